@@ -1,0 +1,87 @@
+"""A linear-query database: records are stored as the cells of a code, and queries are answered jointly.
+
+>>> import lqdb
+>>> with lqdb.create(":memory:", [b"ab", b"cd", b"ef"], code="hamming:3", log=False) as db:
+...     result = db.query([[1, 1, 1]])
+>>> result.answers, result.cells_read, result.plain_reads
+([b'g`'], 1, 3)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lqdb.errors import DamagedCellError, InputError, InternalError, LimitError, LogError, LqdbError, StoreError
+
+if TYPE_CHECKING:
+    from lqdb.accesslog.reader import sql
+    from lqdb.codes.code import Code
+    from lqdb.codes.radius import covering_radius, radius_bounds, radius_profile
+    from lqdb.codes.specs import get_code
+    from lqdb.covering.cover import cover
+    from lqdb.database import Database
+    from lqdb.formats.inputs import read_queries, read_records
+    from lqdb.formats.relational import sql_records
+    from lqdb.opening import create, migrate, open
+    from lqdb.simulation.recommend import recommend
+    from lqdb.simulation.report import report
+    from lqdb.simulation.sweep import sweep
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
+_HOMES = {
+    "Code": "codes.code",
+    "Database": "database",
+    "cover": "covering.cover",
+    "covering_radius": "codes.radius",
+    "create": "opening",
+    "get_code": "codes.specs",
+    "migrate": "opening",
+    "open": "opening",
+    "radius_bounds": "codes.radius",
+    "radius_profile": "codes.radius",
+    "read_queries": "formats.inputs",
+    "read_records": "formats.inputs",
+    "recommend": "simulation.recommend",
+    "report": "simulation.report",
+    "sql": "accesslog.reader",
+    "sql_records": "formats.relational",
+    "sweep": "simulation.sweep",
+}
+
+__all__ = [
+    "Code",
+    "DamagedCellError",
+    "Database",
+    "InputError",
+    "InternalError",
+    "LimitError",
+    "LogError",
+    "LqdbError",
+    "StoreError",
+    "cover",
+    "covering_radius",
+    "create",
+    "get_code",
+    "migrate",
+    "open",
+    "radius_bounds",
+    "radius_profile",
+    "read_queries",
+    "read_records",
+    "recommend",
+    "report",
+    "sql",
+    "sql_records",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lqdb' has no attribute {name!r}")
+    return getattr(import_module(f"lqdb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

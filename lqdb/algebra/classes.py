@@ -1,0 +1,65 @@
+"""Sorts columns into classes of equal ones, with a small hash table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.jit import Array, inline
+from lqdb.algebra.words import is_zero
+
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Classes(NamedTuple):
+    """Scratch space. After `classify`, first[j] is the first column equal to column j, or −1 if column j
+    is zero, and size[first[j]] is the size of the class."""
+
+    slots: Array
+    first: Array
+    size: Array
+
+
+def make_classes(columns: int) -> Classes:
+    return Classes(np.empty(4 * columns + 4, np.int32), np.empty(columns, np.int32), np.empty(columns, np.int32))
+
+
+@inline
+def classify(u: Array, count: int, classes: Classes) -> int:
+    """Classify the first `count` columns of the (w, ·) array u, and return the index of a most frequent one.
+
+    Zero wins a tie, and is returned as −1. Among the others, the first to reach its count wins.
+    """
+    slots, first, size = classes
+    bits = 1
+    while 1 << bits < 2 * count:
+        bits += 1
+    for slot in range(1 << bits):
+        slots[slot] = -1
+    zeros, best, best_size = 0, -1, 0
+    for j in range(count):
+        size[j] = 0
+        if is_zero(u, j):
+            first[j] = -1
+            zeros += 1
+            continue
+        digest = np.uint64(0)
+        for x in range(len(u)):
+            digest = (digest + np.uint64(u[x, j])) * _GOLDEN_RATIO
+        slot = np.int64(digest >> np.uint64(64 - bits))
+        while slots[slot] >= 0 and not _equal(u, slots[slot], j):
+            slot = (slot + 1) & ((1 << bits) - 1)
+        if slots[slot] < 0:
+            slots[slot] = j
+        first[j] = slots[slot]
+        size[first[j]] += 1
+        if size[first[j]] > best_size:
+            best, best_size = j, size[first[j]]
+    return best if best_size > zeros else -1
+
+
+@inline
+def _equal(u: Array, i: int, j: int) -> bool:
+    bits = 0
+    for x in range(len(u)):
+        bits |= u[x, i] ^ u[x, j]
+    return bits == 0

@@ -1,0 +1,58 @@
+"""The ways in which lqdb compiles a function, and two bit operations that Numba lacks.
+
+Compiled functions trust their input: it is checked once, where it enters lqdb.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python. It releases the GIL, may allocate, and is cached on disk."""
+    return _compile(function, nogil=True, cache=True)
+
+
+def loop(function: Function) -> Function:
+    """A kernel that cannot allocate, so that its slices need no reference counts."""
+    return _compile(function, nogil=True, cache=True, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """A function for kernels to call. It cannot allocate."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """As `inner`, for lines that should melt into their caller."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    try:
+        return cast(Function, numba.njit(function, error_model="numpy", **options))
+    except RuntimeError:  # A read-only install, and no writable cache folder either.
+        return cast(Function, numba.njit(function, error_model="numpy", **options | {"cache": False}))
+
+
+def _popcount(_context: Any, _word: Any) -> Any:
+    return numba.int64(numba.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+def _lowest_bit(_context: Any, _word: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.int64), emit
+
+
+#: The number of set bits of a 64-bit word.
+popcount: Callable[[int], int] = intrinsic(_popcount)
+#: The position of the lowest set bit of a 64-bit word.
+lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)

@@ -1,0 +1,89 @@
+"""Checks users' arrays, once, where they enter lqdb."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lqdb.algebra.field import Field, field_of
+from lqdb.algebra.jit import Array
+from lqdb.errors import InputError
+
+_AXES = ("stripe", "row", "column")
+
+
+def as_array(field: Field, values: object, name: str) -> Array:
+    """`values` as a plain array, without a copy where it is one already. The entries are not checked."""
+    given = field_of(values)
+    if given not in (None, field):
+        detail = " under another polynomial" if given and given.q == field.q else ""
+        raise InputError(f"{name} is an array over {given}{detail}, but the code is over {field}")
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}") from None
+
+
+def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: tuple[int, ...] = ()) -> Array:
+    """`array` in the field's type, once every entry is known to be an element of the field.
+
+    With `signed`, −a in a prime field means the inverse of a. `origin` is the index that the array's
+    first entry has in what the user gave.
+
+    >>> from lqdb.algebra.field import get_field
+    >>> as_symbols(get_field(5), np.array([[1, -1, 3.0]]), "queries", signed=True)
+    array([[1, 4, 3]], dtype=uint8)
+    """
+    if array.size == 0 or _plainly_valid(field, array):
+        return array.astype(field.dtype, copy=False)
+    low = lowest(field, signed)
+    if array.dtype.kind in "iuf":
+        wide = array.astype(np.float64) if array.dtype.kind == "f" else array
+        good = (wide >= low) & (wide < field.q) & (wide == np.floor(wide))
+    else:
+        good = np.vectorize(lambda value: _is_whole(value) and low <= value < field.q, [bool])(array)
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), array.shape)
+        counted = [i + start for i, start in zip_longest(index, origin, fillvalue=0)]
+        place = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-array.ndim :], counted, strict=False))
+        refuse_value(field, array.item(*index), f"{name}, {place} (counting from 0)", signed)
+    return np.asarray(array.astype(np.int64) % field.q, field.dtype)
+
+
+def lowest(field: Field, signed: bool) -> int:
+    """The lowest integer that stands for an element."""
+    return 1 - field.q if signed and field.is_prime else 0
+
+
+def refuse_value(field: Field, value: object, place: str, signed: bool) -> NoReturn:
+    """Explain why `value` is no element of the field."""
+    if not _is_whole(value):
+        raise InputError(f"{place}: {value!r} is not a whole number")
+    raise InputError(f"{place}: {value} is outside {field}: use {lowest(field, signed)} to {field.q - 1}")
+
+
+def _plainly_valid(field: Field, array: Array) -> bool:
+    if array.dtype.kind not in "iu":
+        return array.dtype.kind == "b"
+    # Seen as unsigned, a negative entry is a large one, so one pass checks both ends.
+    largest = int(array.view(array.dtype.str.replace("i", "u")).max())
+    return largest < field.q and largest <= np.iinfo(array.dtype).max
+
+
+def _is_whole(value: Any) -> bool:
+    try:
+        return bool(value == int(value))
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _first_ragged_row(values: object) -> str:
+    if isinstance(values, Sequence):
+        lengths = [len(row) if hasattr(row, "__len__") else 1 for row in values]
+        for i, length in enumerate(lengths):
+            if length != lengths[0]:
+                return f": row {i} has {length} entries and row 0 has {lengths[0]}"
+    return ""

@@ -1,0 +1,52 @@
+"""Every limit on the size of work. docs/limits.md explains them, and a test keeps the two in step."""
+
+import math
+import numbers
+
+from lqdb.errors import InputError, LimitError
+
+EXTENSION_FIELD = 2**16
+PRIME_FIELD = 2**31
+CODE_LENGTH = 2**64
+REED_MULLER_DEGREE = 2**18
+WORD_LENGTH = 2**24
+MATRIX_ENTRIES = 2**26
+STORED_LENGTH = 2**13
+QUERIES = 2**16
+STRIPE_SYMBOLS = 2**27
+BATCH_COEFFICIENTS = 2**32
+RECORD_BYTES = 2**26
+STRIPE_BYTES = 2**30
+ANSWER_BYTES = 2**30
+HIERARCHY_WORK = 2**40
+TABLE_ENTRIES = 2**28
+BRANCH_NODES = 2**30
+FIRST_ORDER_CODEWORDS = 2**32
+EFFORT = 2**24
+SWEEP_BATCHES = 2**20
+SIMULATED_COEFFICIENTS = 2**27
+
+
+def about(size: int) -> str:
+    """A size for a message: in full while it is short, and then as a power of two.
+
+    >>> about(65536), about(2**70), about(3**100)
+    ('65,536', '2^70', '2^158.5')
+    """
+    return f"{size:,}" if size < 10**8 else f"2^{math.log2(size):.1f}".removesuffix(".0")
+
+
+def require(size: int, limit: int, what: str, instead: str = "") -> None:
+    """Refuse work whose `size` is past `limit`."""
+    if size > limit:
+        advice = f"; {instead}" if instead else ""
+        raise LimitError(f"{what} is {about(size)}, past the limit of {about(limit)}{advice}")
+
+
+def whole_number(value: object, name: str, least: int = 1, limit: int | None = None) -> int:
+    """`value` as an int, once it is known to be a whole number in range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if limit is not None:
+        require(int(value), limit, name)
+    return int(value)

@@ -1,0 +1,30 @@
+"""How long work and noteworthy decisions reach whoever is watching. By default nobody is."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+
+Advance = Callable[[int], None]
+Display = Callable[[str, int | None], AbstractContextManager[Advance]]
+
+#: Receives remarks such as "row 1 is taken as a header". The command line prints them on stderr.
+notes = logging.getLogger("lqdb")
+
+_display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def shown_by(display: Display | None) -> Iterator[None]:
+    """Send the progress of work in this block to `display`."""
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+
+
+def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
+    """Announce work of `total` units. The block gets a function to call with each amount done."""
+    display = _display.get()
+    return display(label, total) if display else nullcontext(lambda _: None)

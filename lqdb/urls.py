@@ -1,0 +1,39 @@
+"""Tells URLs from paths, and keeps their passwords out of messages and logs."""
+
+import re
+from urllib.parse import unquote
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9.-]+)(?:\+\w+)?://")
+# Up to the last @, since a password typed without escapes may hold @, / or ? itself.
+_IN_AUTHORITY = re.compile(r"(?<=:/)/?[^:/]*:(.+)@", re.DOTALL)
+_IN_OPTIONS = re.compile(r"\w*(?:password|passwd|pwd|secret|token)\w*=([^&\s]+)", re.IGNORECASE)
+
+
+def scheme_of(target: object) -> str | None:
+    """The back end that a URL names, or None for anything but a URL.
+
+    >>> scheme_of("postgresql+psycopg://db/app"), scheme_of("store.db")
+    ('postgresql', None)
+    """
+    match = _SCHEME.match(target) if isinstance(target, str) else None
+    return match[1].lower() if match else None
+
+
+def redacted(url: str) -> str:
+    """The URL with its passwords starred out.
+
+    >>> redacted("postgresql://ada:p@ss@db/app?sslpassword=key")
+    'postgresql://ada:***@db/app?sslpassword=***'
+    """
+    for pattern in (_IN_OPTIONS, _IN_AUTHORITY):
+        url = pattern.sub(lambda match: "***".join(match[0].rsplit(match[1], 1)), url)
+    return url
+
+
+def scrubbed(message: str, url: str) -> str:
+    """Someone else's message, without any piece of the passwords in `url`."""
+    secrets = [*_IN_OPTIONS.findall(url), *_IN_AUTHORITY.findall(url)]
+    pieces = {piece for secret in secrets for piece in (secret, unquote(secret), *re.split("[@/:?]", secret))}
+    for piece in sorted(filter(None, pieces), key=len, reverse=True):
+        message = re.sub(rf"(?<!\w){re.escape(piece)}(?!\w)", "***", message)
+    return message
