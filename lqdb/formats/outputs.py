@@ -1,0 +1,100 @@
+"""Writing files: whole or not at all, and with users' text kept as text."""
+
+import csv
+import datetime
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+from typing import Any, TextIO
+
+from lqdb.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+
+    def records(self) -> list[dict[str, Any]]:
+        """A dictionary a row. A repeated column name gets a number, so that no value is lost."""
+        names: list[str] = []
+        for name in self.columns:
+            taken = {*names, *self.columns} if name in names else set()
+            names.append(next(new for i in count() if (new := f"{name}_{i}" if i else name) not in taken))
+        return [dict(zip(names, row, strict=True)) for row in self.rows]
+
+
+def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace something.
+
+    The files in `spare` are in use, and not even `force` replaces them.
+    """
+    refuse_same(path, spare)
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path} must be a file in a folder that exists")
+    if path.is_file() and path.stat().st_size and not force:
+        raise InputError(f"{path} already exists; --force (force=True) replaces it")
+
+
+def refuse_same(path: Path, others: Iterable[Path]) -> None:
+    if any(os.path.realpath(path) == os.path.realpath(other) for other in others):
+        raise InputError(f"{path} is named twice, and writing it would destroy what is being read")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the place of `path` only if the block succeeds."""
+    if path.exists() and not path.is_file():  # A pipe or a device.
+        yield path
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def as_text(cell: Any) -> Any:
+    """A CSV cell that a spreadsheet will not run as a formula.
+
+    >>> as_text("=1+1"), as_text(-1)
+    ("'=1+1", -1)
+    """
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def write_csv(file: TextIO, table: Table) -> None:
+    rows = ([as_text(cell) for cell in row] for row in (table.columns, *table.rows))
+    csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: bytes become hex, and numbers that are not finite become null."""
+    return json.dumps(_plain(value))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        value = int(value) if value == int(value) else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,92 @@
+"""SQLAlchemy engines for paths and URLs, their transactions, and their failures as lqdb's errors."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from lqdb.errors import InputError, StoreError
+from lqdb.urls import redacted, scheme_of, scrubbed
+
+SQLITE_WAIT_SECONDS = 60
+
+
+class ForeignFileError(StoreError):
+    """The path holds a file that is not a database."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is not an lqdb store, nor any SQLite database")
+        self.path = path
+
+
+class Server:
+    """A SQL database. `path` is its file if it has one. A caller's engine is used as it is, and left open."""
+
+    def __init__(self, target: object) -> None:
+        self.owned = not isinstance(target, sa.Engine)
+        if isinstance(target, sa.Engine | sa.URL):
+            url = target.url if isinstance(target, sa.Engine) else target
+            self._typed = url.render_as_string(hide_password=False)
+        elif isinstance(target, str | os.PathLike) and os.fspath(target):
+            self._typed = os.fspath(target)
+            url = _parse(self._typed)
+        else:
+            raise InputError(f"a database is a path, a URL or a SQLAlchemy Engine, not {type(target).__name__}")
+        self.location = redacted(self._typed)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        on_disk = self.is_sqlite and url.database not in (None, "", ":memory:") and "uri" not in url.query
+        self.path = Path(str(url.database)) if on_disk else None
+        self.engine = target if isinstance(target, sa.Engine) else self._create(url)
+
+    def _create(self, url: sa.URL) -> sa.Engine:
+        if url.drivername in ("postgres", "postgresql"):
+            url = url.set(drivername="postgresql+psycopg")
+        if self.path:
+            url = url.set(database=str(self.path.absolute()))
+        wait = {"timeout": SQLITE_WAIT_SECONDS} if self.is_sqlite and "timeout" not in url.query else {}
+        try:
+            return sa.create_engine(url, connect_args=wait)
+        except (ImportError, ValueError, sa.exc.ArgumentError) as error:
+            extra = "; install lqdb with its postgres extra" if "psycopg" in str(error) else ""
+            raise StoreError(f"cannot use {self.location}: {scrubbed(str(error), self._typed)}{extra}") from None
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[sa.Connection]:
+        """Readers get a snapshot. On SQLite a writer also takes the write lock at once."""
+        try:
+            with self.engine.connect() as connection:
+                if self.engine.dialect.name == "postgresql":
+                    level = "READ COMMITTED" if write else "REPEATABLE READ"
+                    connection.execution_options(isolation_level=level)
+                with connection.begin():
+                    if self.is_sqlite and not getattr(connection.connection.driver_connection, "in_transaction", 0):
+                        # Python's sqlite3 would begin only at the first write, and never for DDL.
+                        connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+                    yield connection
+        except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
+            raise self._explained(error, write) from None  # The original may quote the URL or the cells.
+
+    def close(self) -> None:
+        if self.owned:
+            self.engine.dispose()
+
+    def _explained(self, error: Exception, write: bool) -> StoreError:
+        cause = getattr(error, "orig", None) or error
+        if getattr(cause, "sqlite_errorname", "") == "SQLITE_NOTADB" and self.path:
+            return ForeignFileError(self.path)
+        reason = scrubbed(str(cause).strip().partition("\n")[0], self._typed)
+        if getattr(error, "connection_invalidated", False):
+            outcome = "; the write took effect whole or not at all" if write else ""
+            return StoreError(f"lost the connection to {self.location} ({reason}){outcome}; the next call reconnects")
+        return StoreError(f"cannot {'write to' if write else 'read'} {self.location}: {reason}")
+
+
+def _parse(text: str) -> sa.URL:
+    if not scheme_of(text):
+        return sa.URL.create("sqlite", database=os.path.expanduser(text))
+    try:
+        return sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError(f"cannot read the URL {redacted(text)}; escape any @ : / in a password") from None

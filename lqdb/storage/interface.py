@@ -1,0 +1,58 @@
+"""What a cell store has to provide. `lqdb.storage.conformance` tests it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol
+
+
+class Reader(Protocol):
+    """One consistent state of a dataset: a few named texts, and cells with keys below 2^40."""
+
+    def get_text(self, name: str) -> str | None:
+        """The text of that name, or None."""
+
+    def fetch(self, keys: Sequence[int]) -> Iterable[bytes | None]:
+        """The cell of each key, in the order given, or None if it is absent. Valid until the next call."""
+
+
+class Writer(Reader, Protocol):
+    """A reader that also writes, and sees its own writes."""
+
+    def put_text(self, name: str, text: str) -> None:
+        """Add or replace a text."""
+
+    def put(self, keys: Sequence[int], values: Sequence[bytes]) -> None:
+        """Add or replace cells. The keys are distinct."""
+
+    def clear(self) -> None:
+        """Remove every text and cell of the dataset."""
+
+
+class CellStore(ABC):
+    """The home of one dataset. Failures are raised as `lqdb.StoreError`."""
+
+    #: Where the store is, for messages and the log. It must hold no password.
+    location: str
+    #: The store's file, if it is one, so that no output is written over it.
+    path: Path | None = None
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[Reader]:
+        """A transaction that no concurrent writer can disturb."""
+
+    @abstractmethod
+    def writing(self) -> AbstractContextManager[Writer]:
+        """A transaction that excludes other writers. It commits whole, or not at all if the block raises."""
+
+    def datasets(self) -> list[str]:
+        """The names of all datasets at this location, where the store can tell."""
+        return []
+
+    def migrate(self) -> tuple[str, str] | None:
+        """Upgrade the store's own schema, if it has one, and return its version before and after."""
+        return None
+
+    def close(self) -> None:  # noqa: B027 (most stores have nothing to release)
+        """Release connections."""

@@ -1,0 +1,171 @@
+"""Cells as rows of SQLite or PostgreSQL: one row and one binary value a cell.
+
+A row's id is its dataset's number times 2^40, plus the cell's key.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+
+import sqlalchemy as sa
+
+from lqdb.errors import StoreError
+from lqdb.storage import schema
+from lqdb.storage.engines import ForeignFileError, Server
+from lqdb.storage.interface import CellStore, Reader, Writer
+
+_KEY_BITS = 40
+_SMALLEST_DATABASE = 512
+#: SQLite files up to this size are memory-mapped once they are read again and again. See docs/performance.md.
+MAPPED_BYTES = 2**30
+
+# The keys travel as one parameter, and an outer join answers each of them in turn.
+_FETCH_SQLITE = "SELECT c.value FROM json_each(?) AS k LEFT JOIN lqdb_cells AS c ON c.id = k.value + ?"
+_FETCH_POSTGRESQL = sa.text(
+    "SELECT (SELECT value FROM lqdb_cells WHERE id = k.key + :base) "
+    "FROM unnest(CAST(:keys AS bigint[])) WITH ORDINALITY AS k(key, place) ORDER BY k.place"
+)
+_REPLACE = " ON CONFLICT (id) DO UPDATE SET value = excluded.value"
+_PUT_SQLITE = "INSERT INTO lqdb_cells (id, value) VALUES (?, ?)" + _REPLACE
+_PUT_POSTGRESQL = sa.text(
+    "INSERT INTO lqdb_cells (id, value) "
+    "SELECT * FROM unnest(CAST(:ids AS bigint[]), CAST(:values AS bytea[]))" + _REPLACE
+)
+
+
+class SqlStore(CellStore):
+    def __init__(self, target: object, dataset: str, create: bool) -> None:
+        self._server = server = Server(target)
+        self.location, self._dataset, self._current, self._fetches = server.location, dataset, False, 0
+        if server.engine.dialect.name not in ("sqlite", "postgresql"):
+            raise StoreError(f"{self.location}: cells can live in SQLite or PostgreSQL, or in a plugin's store")
+        self.path = path = server.path
+        self._new_file = path is not None and not path.exists()
+        if path is None:
+            return
+        if self._new_file and not (create and path.parent.is_dir()):
+            raise StoreError(f"there is no folder {path.parent}" if create else f"there is no store at {path}")
+        if path.is_dir():
+            raise StoreError(f"{path} is a folder, and a store is a file")
+        if not self._new_file and 0 < path.stat().st_size < _SMALLEST_DATABASE:
+            raise ForeignFileError(path)  # SQLite would take a file of one byte for an empty database.
+
+    @contextmanager
+    def reading(self) -> Iterator[Reader]:
+        with self._server.transaction(write=False) as connection:
+            self._map_if_reused(connection)
+            number = connection.scalar(self._number()) if self._has_tables(connection) else None
+            transaction = _Transaction(connection, number)
+            try:
+                yield transaction
+            finally:
+                transaction.finish()
+            self._fetches += transaction.fetched
+
+    @contextmanager
+    def writing(self) -> Iterator[Writer]:
+        with self._server.transaction(write=True) as connection:
+            if not self._has_tables(connection):
+                schema.upgrade(connection)
+            # On PostgreSQL, the lock on the dataset's row is what makes writers take turns.
+            if (number := connection.scalar(self._number().with_for_update())) is None:
+                add = "INSERT INTO lqdb_datasets (name) VALUES (:name) ON CONFLICT (name) DO NOTHING"
+                connection.execute(sa.text(add), {"name": self._dataset})
+                number = connection.scalar(self._number().with_for_update())
+            transaction = _Transaction(connection, number)
+            try:
+                yield transaction
+            finally:
+                transaction.finish()
+
+    def datasets(self) -> list[str]:
+        with self._server.transaction(write=False) as connection:
+            names = connection.scalars(sa.select(schema.datasets.c.name)) if self._has_tables(connection) else ()
+            return sorted(names)
+
+    def migrate(self) -> tuple[str, str]:
+        with self._server.transaction(write=True) as connection:
+            before = schema.revision(connection, self.location)
+            if before is None:
+                raise StoreError(f"{self.location} is not an lqdb store")
+            schema.upgrade(connection)
+        return before, schema.HEAD
+
+    def close(self) -> None:
+        self._server.close()
+        if self._new_file and self.path and self.path.exists() and self.path.stat().st_size == 0:
+            self.path.unlink()  # Nothing was ever committed.
+
+    def _number(self) -> sa.Select[int]:
+        return sa.select(schema.datasets.c.id).where(schema.datasets.c.name == self._dataset)
+
+    def _has_tables(self, connection: sa.Connection) -> bool:
+        if not self._current:
+            found = schema.revision(connection, self.location)
+            if found not in (None, schema.HEAD):
+                raise StoreError(f"{self.location} has the older schema {found}; run `lqdb migrate` on it")
+            self._current = found is not None
+        return self._current
+
+    def _map_if_reused(self, connection: sa.Connection) -> None:
+        """Mapping a page costs as much as reading it, so it pays only from the second batch on."""
+        if self._fetches and self._server.owned and self.path:
+            size = connection.exec_driver_sql("SELECT * FROM pragma_page_count(), pragma_page_size()").one()
+            wanted = MAPPED_BYTES if size[0] * size[1] <= MAPPED_BYTES else 0
+            if connection.info.get("mapped", 0) != wanted:  # Setting it again would drop the mapping.
+                connection.exec_driver_sql(f"PRAGMA mmap_size = {wanted}").close()
+                connection.info["mapped"] = wanted
+
+
+class _Transaction:
+    def __init__(self, connection: sa.Connection, number: int | None) -> None:
+        self._connection, self._number = connection, number
+        self._base = (number or 0) << _KEY_BITS
+        self._sqlite = connection.dialect.name == "sqlite"
+        self._rows: sa.CursorResult[bytes] | None = None
+        self.fetched = False
+
+    def get_text(self, name: str) -> str | None:
+        if self._number is None:
+            return None
+        return self._connection.scalar(sa.select(schema.texts.c.value).where(*self._text(name)))
+
+    def fetch(self, keys: Sequence[int]) -> Iterable[bytes | None]:
+        if self._number is None:
+            return [None] * len(keys)
+        if not self._sqlite:
+            return self._connection.scalars(_FETCH_POSTGRESQL, {"keys": list(keys), "base": self._base}).all()
+        self.finish()
+        self._rows = self._connection.exec_driver_sql(_FETCH_SQLITE, (json.dumps(list(keys)), self._base))
+        self.fetched = True
+        # Straight from the driver's cursor: wrapping each row would cost a fifth of the read.
+        return chain.from_iterable(self._rows.cursor)  # type: ignore[arg-type]
+
+    def finish(self) -> None:
+        """A half-read cursor would keep SQLite's lock after the transaction."""
+        if self._rows is not None:
+            self._rows.close()
+
+    def put_text(self, name: str, text: str) -> None:
+        self._connection.execute(sa.delete(schema.texts).where(*self._text(name)))
+        self._connection.execute(sa.insert(schema.texts).values(dataset=self._number, name=name, value=text))
+
+    def put(self, keys: Sequence[int], values: Sequence[bytes]) -> None:
+        ids = [self._base + key for key in keys]
+        if ids and self._sqlite:
+            self._connection.exec_driver_sql(_PUT_SQLITE, list(zip(ids, values, strict=True)))
+        elif ids:
+            self._connection.execute(_PUT_POSTGRESQL, {"ids": ids, "values": list(values)})
+
+    def clear(self) -> None:
+        ours = schema.cells.c.id.between(self._base, self._base + (1 << _KEY_BITS) - 1)
+        self._connection.execute(sa.delete(schema.cells).where(ours))
+        self._connection.execute(sa.delete(schema.texts).where(schema.texts.c.dataset == self._number))
+
+    def _text(self, name: str) -> tuple[sa.ColumnElement[bool], ...]:
+        return schema.texts.c.dataset == self._number, schema.texts.c.name == name
+
+
+def connect(url: object, dataset: str, create: bool) -> CellStore:
+    return SqlStore(url, dataset, create)
