@@ -1,0 +1,1 @@
+"""Linear codes: their families, chains, weights, radii and bounds."""

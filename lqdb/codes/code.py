@@ -1,0 +1,215 @@
+"""The `Code` type, and its two kinds: given by a matrix, or by a family whose chain is known."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.field import Field, field_of, get_field
+from lqdb.algebra.jit import Array
+from lqdb.algebra.linear import null_space, row_reduce
+from lqdb.algebra.symbols import as_array, as_symbols
+from lqdb.codes import hierarchy
+from lqdb.codes.greedy import greedy_staircase
+from lqdb.codes.staircase import Staircase, Systematic, systematic_form
+from lqdb.errors import InputError
+
+
+class Code(ABC):
+    """An [n, k] linear code over GF(q), 0 < k < n. Matrices and weights are computed on first use.
+
+    >>> code = Code.from_generator([[1, 1, 0, 0], [0, 1, 1, 1]], q=2)
+    >>> code.weights, code.is_chained, code.mu(1)
+    ([2, 4], True, 2)
+    """
+
+    def __init__(self, field: Field, n: int, k: int, name: str) -> None:
+        if k == n:
+            raise InputError(f"{name} has n = k = {n}: a stripe holds n − k records, so it can store nothing")
+        if k == 0:
+            raise InputError(f"{name} has k = 0, which is the plain table; a code needs 0 < k < n")
+        limits.require(n, limits.CODE_LENGTH, f"the length of {name}")
+        self.field, self.q, self.n, self.k, self.name = field, field.q, n, k, name
+
+    def __repr__(self) -> str:
+        return f"<Code {self.name}: [{self.n}, {self.k}] over {self.field}>"
+
+    @staticmethod
+    def from_generator(G: object, q: int | None = None, name: str | None = None) -> "Code":
+        """The code spanned by the rows of G. `q` defaults to the field of a galois array, or else to 2."""
+        field, matrix = _checked_matrix(G, q, "the generator")
+        return MatrixCode(field, matrix[row_reduce(field, matrix.T)[1]], name)
+
+    @staticmethod
+    def from_parity_check(H: object, q: int | None = None, name: str | None = None) -> "Code":
+        """The code of the words orthogonal to the rows of H."""
+        field, matrix = _checked_matrix(H, q, "the parity-check matrix")
+        n = matrix.shape[1]
+        limits.require((n - len(matrix)) * n, limits.MATRIX_ENTRIES, "the size of the generator")
+        return MatrixCode(field, null_space(field, matrix), name)
+
+    @property
+    @abstractmethod
+    def staircase(self) -> Staircase:
+        """The chain in use. It is settled at first need, and never changes."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> list[int]:
+        """The true generalized Hamming weights. Raises `LimitError` if they are out of reach."""
+
+    @property
+    @abstractmethod
+    def is_chained(self) -> bool:
+        """Whether some chain attains all the weights. Raises `LimitError` if that is out of reach."""
+
+    @property
+    def chain(self) -> list[int]:
+        """d_1, …, d_k of the chain in use: the weights if it attains them, and upper bounds if not."""
+        return self.staircase.chain.tolist()
+
+    @cached_property
+    def gaps(self) -> Counter[int]:
+        """How often each value of d_r − d_{r−1} occurs along the chain in use."""
+        return Counter(np.diff(self.chain, prepend=0).tolist())
+
+    def mu(self, t: int) -> int:
+        """μ_t = n − Σ ⌈(d_r − d_{r−1}) / q^t⌉, the most cells that t queries read in a stripe."""
+        columns = self.q ** min(limits.whole_number(t, "t"), self.n.bit_length())
+        return self.n - sum(count * -(-gap // columns) for gap, count in self.gaps.items())
+
+    def known_radius(self, t: int) -> int | None:
+        """R_t where a closed form gives it."""
+        if t >= self.n - self.k:
+            return self.n - self.k
+        return self.mu(t) if self.k == 1 else None
+
+    def settle_quickly(self) -> None:
+        """Fix the chain in use without a long search, unless it is fixed already."""
+        _ = self.staircase
+
+    @property
+    def storage(self) -> float:
+        """Cells stored for each record: n / (n − k)."""
+        return self.n / (self.n - self.k)
+
+    @cached_property
+    def systematic(self) -> Systematic:
+        limits.require((self.n - self.k) * self.n, limits.MATRIX_ENTRIES, f"the size of H for {self.name}")
+        return systematic_form(self.field, self.staircase)
+
+    @property
+    def generator(self) -> Array:
+        """A generator matrix, k × n, in the user's column order."""
+        return self.staircase.generator().astype(np.int64)
+
+    @property
+    def parity_check(self) -> Array:
+        """The systematic H that a store uses, (n − k) × n, in the user's column order."""
+        return self.systematic.matrix().astype(np.int64)
+
+    @property
+    def chained_matrix(self) -> Array:
+        """Γ, as a staircase. It spans the same code as `generator[:, column_order]`."""
+        return self.staircase.matrix.astype(np.int64)
+
+    @property
+    def column_order(self) -> Array:
+        """For each column of Γ, its position in the user's words."""
+        return self.staircase.order.copy()
+
+
+class MatrixCode(Code):
+    """A code known only by a generator with independent rows. Its chain and weights take a search."""
+
+    def __init__(self, field: Field, rows: Array, name: str | None = None) -> None:
+        k, n = rows.shape
+        super().__init__(field, n, k, name or f"matrix[{n},{k}],q={field.q}")
+        self._rows = rows
+        self._staircase: Staircase | None = None
+
+    @staticmethod
+    def settled(field: Field, staircase: Staircase, name: str) -> "MatrixCode":
+        """The code that a staircase spans, with that staircase in use."""
+        code = MatrixCode(field, staircase.generator(), name)
+        code._staircase = staircase
+        return code
+
+    @property
+    def generator(self) -> Array:
+        return self._rows.astype(np.int64)
+
+    @property
+    def staircase(self) -> Staircase:
+        return self._settle(limits.HIERARCHY_WORK)
+
+    def settle_quickly(self) -> None:
+        self._settle(hierarchy.QUICK_WORK)
+
+    @property
+    def weights(self) -> list[int]:
+        return self._hierarchy.weights.tolist()
+
+    @property
+    def is_chained(self) -> bool:
+        return self._hierarchy.chained is not None
+
+    def _settle(self, work: int) -> Staircase:
+        if self._staircase is None:
+            known = "_hierarchy" in vars(self) or hierarchy.search_work(self.field, self.n, self.k) <= work
+            self._staircase = (self._hierarchy.chained if known else None) or self._greedy
+        return self._staircase
+
+    @cached_property
+    def _greedy(self) -> Staircase:
+        return greedy_staircase(self.field, self._rows)
+
+    @cached_property
+    def _hierarchy(self) -> hierarchy.Hierarchy:
+        hierarchy.require_reach(self.field, self.n, self.k)
+        return hierarchy.find_hierarchy(self.field, self._staircase or self._greedy)
+
+
+class FamilyCode(Code):
+    """A code that is chained by a theorem. A family gives the weights and Γ, and nothing is searched."""
+
+    @abstractmethod
+    def _weights(self) -> Array:
+        """d_1, …, d_k."""
+
+    @abstractmethod
+    def _chained_matrix(self) -> Array:
+        """Γ. Its column order is the code's."""
+
+    @cached_property
+    def staircase(self) -> Staircase:
+        limits.require(self.k * self.n, limits.MATRIX_ENTRIES, f"the size of Γ for {self.name}")
+        matrix = np.ascontiguousarray(self._chained_matrix(), self.field.dtype)
+        return Staircase(matrix, np.arange(self.n), self._weights())
+
+    @property
+    def weights(self) -> list[int]:
+        limits.require(self.n, limits.WORD_LENGTH, f"the length of {self.name}", "mu(t) needs no list of weights")
+        return self._weights().tolist()
+
+    @property
+    def chain(self) -> list[int]:
+        return self.weights
+
+    @property
+    def is_chained(self) -> bool:
+        return True
+
+
+def _checked_matrix(values: Any, q: int | None, name: str) -> tuple[Field, Array]:
+    field = field_of(values)
+    if field is None or q not in (None, field.q):
+        field = get_field(2 if q is None else q)
+    matrix = as_array(field, values, name)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"{name} must be a matrix with at least one row and column, not of shape {matrix.shape}")
+    limits.require(matrix.size, limits.MATRIX_ENTRIES, f"the size of {name}")
+    return field, as_symbols(field, matrix, name, signed=True)

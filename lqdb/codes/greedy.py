@@ -1,0 +1,54 @@
+"""A good staircase for any code, in polynomial time.
+
+Find a light codeword, make it the next row, puncture its support, and repeat. Light codewords are sought
+among the rows of a systematic generator, along a random walk through information sets.
+"""
+
+import numpy as np
+
+from lqdb.algebra.field import Field, Tables
+from lqdb.algebra.jit import Array, kernel
+from lqdb.algebra.linear import pivot, row_reduce
+from lqdb.algebra.randomness import below
+from lqdb.codes.staircase import Staircase, staircase_along
+
+_SYMBOL_OPERATIONS = 2**28
+_MOST_PIVOTS = 512
+
+
+def greedy_staircase(field: Field, generator: Array) -> Staircase:
+    """The same generator always gives the same staircase."""
+    rows, _ = row_reduce(field, generator)
+    k, n = rows.shape
+    pivots = min(_MOST_PIVOTS, _SYMBOL_OPERATIONS // (k * k * n))
+    state = np.zeros(1, np.uint64)
+    columns, order = np.arange(n), []
+    while len(rows):
+        weights = np.count_nonzero(rows, axis=1)
+        if pivots and weights.min() > 1:
+            rows = _lightest_form(field.tables, np.ascontiguousarray(rows), pivots, state)
+            weights = np.count_nonzero(rows, axis=1)
+        taken = np.flatnonzero(weights == 1) if weights.min() == 1 else [weights.argmin()]
+        covered = rows[taken].any(axis=0)
+        order.append(columns[covered])
+        rows, columns = np.delete(rows, taken, axis=0)[:, ~covered], columns[~covered]
+    return staircase_along(field, generator, np.concatenate([*order, columns]))
+
+
+@kernel
+def _lightest_form(F: Tables, rows: Array, pivots: int, state: Array) -> Array:
+    """The systematic form with the lightest row among those that `pivots` random pivots pass through."""
+    k, n = rows.shape
+    best, least = rows, n + 1
+    for _ in range(pivots + 1):
+        for i in range(k):
+            weight = 0
+            for j in range(n):
+                weight += rows[i, j] != 0
+            if weight < least:
+                best, least = rows.copy(), weight
+        i, j = below(state, k), below(state, n)
+        while rows[i, j] == 0:
+            j = (j + 1) % n
+        pivot(F, rows, i, j)
+    return best

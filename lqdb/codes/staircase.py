@@ -1,0 +1,56 @@
+"""Generator matrices whose first r rows cover exactly the first d_r columns: all that Algorithm 1 needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqdb.algebra.field import Field
+from lqdb.algebra.jit import Array
+from lqdb.algebra.linear import null_space, row_reduce
+
+
+@dataclass(frozen=True, eq=False)
+class Staircase:
+    """Γ, whose column j is column `order[j]` of the code. Row r is nonzero on d_{r−1} < j ≤ d_r."""
+
+    matrix: Array
+    order: Array
+    chain: Array  # d_1, …, d_k
+
+    def generator(self) -> Array:
+        """Γ in the code's own column order."""
+        return self.matrix[:, np.argsort(self.order)]
+
+
+@dataclass(frozen=True, eq=False)
+class Systematic:
+    """H: the identity on `record_cells`, and `mixing` on `mixed_cells`. Both lists ascend."""
+
+    record_cells: Array
+    mixed_cells: Array
+    mixing: Array  # (n − k, k)
+
+    def matrix(self) -> Array:
+        r, k = self.mixing.shape
+        H = np.zeros((r, r + k), self.mixing.dtype)
+        H[np.arange(r), self.record_cells] = 1
+        H[:, self.mixed_cells] = self.mixing
+        return H
+
+
+def staircase_along(field: Field, generator: Array, order: Array) -> Staircase:
+    """The staircase whose subcodes are those that fit in the first columns of `order`."""
+    rows = row_reduce(field, generator[:, order[::-1]])[0][::-1, ::-1]
+    k = len(rows)
+    first_row = np.where(rows.any(axis=0), (rows != 0).argmax(axis=0), k)
+    moved = np.argsort(first_row, kind="stable")  # Remark 1 of the paper; zero columns go last.
+    chain = np.cumsum(np.bincount(first_row, minlength=k)[:k])
+    return Staircase(np.ascontiguousarray(rows[:, moved]), order[moved], chain)
+
+
+def systematic_form(field: Field, staircase: Staircase) -> Systematic:
+    """Columns d_1, …, d_k of Γ are an information set, so H can be the identity on the others."""
+    mixed = np.sort(staircase.order[staircase.chain - 1])
+    records = np.setdiff1d(staircase.order, mixed)
+    H = null_space(field, staircase.generator()[:, np.concatenate([mixed, records])])
+    return Systematic(records, mixed, np.ascontiguousarray(H[:, : len(mixed)]))

@@ -1,0 +1,1 @@
+"""Planners: each finds codewords close to t words, and returns the *errors*, words less codewords."""

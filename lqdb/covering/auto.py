@@ -1,0 +1,33 @@
+"""`auto`: as much planning as the reads that it saves can pay for, and never worse than chain or plain.
+
+The choice depends on the code and t alone, so a simulation and a store plan alike. A read from a local
+SQLite file takes a microsecond or more, so the budget is about that much for each record of a stripe.
+"""
+
+import math
+
+from lqdb.codes.code import Code
+from lqdb.covering import exact_table, list_decoding, search
+from lqdb.covering.interface import Planner, Stripes, Tuning
+
+_NANOSECONDS_A_RECORD = 1000
+_TABLE_WORK = 2**28  # Entries × columns: a fraction of a second, once.
+_STEPS = 32
+
+
+def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
+    if code.k == 1 or not search.has_matrices(code):
+        return Planner(Stripes.cheaper)
+    if exact_table.is_quick(code, t, _TABLE_WORK // max(code.k, 16)):
+        return exact_table.prepare(code, t)
+    if tuning.effort is not None:
+        return search.prepare(code, t, tuning)
+    r = code.n - code.k
+    steps = min(_STEPS, int(_NANOSECONDS_A_RECORD * r / search.step_work(code, t)))
+    # A step helps only when two rows agree. Where chance makes that rare, take just what structure offers.
+    if t * math.log(code.q) > math.log(_STEPS * code.k * r * r):
+        steps = min(steps, 4)
+    # Setting the walk up costs about r / 2 pivots, which a walk this short would not earn back.
+    if steps < 2 or (steps < _STEPS and r > 16 * steps):
+        steps = 0
+    return search.searcher(code, t, steps, list_decoding.list_size(code, t, _STEPS), tuning.seed)

@@ -1,0 +1,47 @@
+"""Covering on its own, with no store: words in, codewords out."""
+
+import numpy as np
+
+from lqdb import progress
+from lqdb.algebra.field import field_of
+from lqdb.algebra.jit import Array
+from lqdb.algebra.linear import subtract_multiple
+from lqdb.algebra.symbols import as_array, as_symbols
+from lqdb.algebra.words import pack, unpack, weights
+from lqdb.codes.specs import CodeLike, get_code
+from lqdb.covering import planners
+from lqdb.covering.interface import Stripes, Tuning
+from lqdb.errors import InputError
+
+
+def cover(code: CodeLike, words: object, planner: str = "chain", *, effort: int | None = None, seed: int = 0) -> Array:
+    """Codewords that differ from t words in few columns: at most μ_t, for every planner but `plain`.
+
+    `words` is (n,), (t, n) or (stripes, t, n). The codewords have the same shape and the field's narrowest
+    unsigned type; a galois array gives a galois array.
+
+    >>> cover("rm:1,3", [[1, 0, 0, 1, 1, 1, 0, 1]], planner="exact")
+    array([[1, 0, 0, 1, 1, 0, 0, 1]], dtype=uint8)
+    """
+    code = get_code(code)
+    field = code.field
+    given = as_array(field, words, "words")
+    if not 1 <= given.ndim <= 3 or given.shape[-1] != code.n or 0 in given.shape[-2:]:
+        raise InputError(f"words must be (t, {code.n}) or (stripes, t, {code.n}), not {given.shape}")
+    stacked = given.reshape((1,) * (3 - given.ndim) + given.shape)
+    count, t, _ = stacked.shape
+    prepared = planners.prepare(planner, code, t, Tuning(effort, seed))
+    codewords = np.empty(stacked.shape, field.dtype)
+
+    def work(share: slice) -> int:
+        symbols = as_symbols(field, stacked[share], "words", signed=True, origin=(share.start,))
+        errors = prepared.errors(Stripes(code, pack(field, symbols)))
+        planners.check_guarantee(planner, code, t, weights(errors))
+        codewords[share] = subtract_multiple(field, symbols, 1, unpack(field, errors, t))
+        return len(symbols)
+
+    with progress.task("covering", count) as advance:
+        for done in planners.in_shares(prepared, code, t, count, work):
+            advance(done)
+    result = codewords.reshape(given.shape)
+    return type(words)(result) if field_of(words) else result  # type: ignore[call-arg, return-value]

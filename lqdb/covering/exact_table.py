@@ -1,0 +1,53 @@
+"""Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
+
+import numpy as np
+
+from lqdb.algebra.field import Tables
+from lqdb.algebra.jit import Array, loop
+from lqdb.algebra.words import Words
+from lqdb.codes.code import Code
+from lqdb.codes.table import fewest_reads, lines, minus, table_fits
+from lqdb.covering.interface import Planner, Stripes
+
+_QUICK_LOOKUPS = 2**14
+
+
+def is_quick(code: Code, t: int, entries: int) -> bool:
+    """Whether the table has at most `entries` entries, and a plan takes few look-ups in it."""
+    return table_fits(code, t, entries) and code.n * code.q**t <= _QUICK_LOOKUPS
+
+
+def prepare(code: Code, t: int) -> Planner:
+    F, table = code.field.tables, fewest_reads(code, t)
+    line = lines(F, np.ascontiguousarray(code.parity_check.T), t)
+    record_cells = code.systematic.record_cells
+
+    def errors(stripes: Stripes) -> Words:
+        result = np.zeros_like(stripes.words)
+        _descend(F, table, line, record_cells, stripes.plain(), result)
+        return result
+
+    return Planner(errors, 2.0 * line.size)
+
+
+@loop
+def _descend(F: Tables, table: Array, line: Array, record_cells: Array, plain: Words, errors: Words) -> None:
+    n, values = line.shape
+    for s in range(len(plain)):
+        index = 0
+        for i in range(len(record_cells) - 1, -1, -1):
+            for x in range(plain.shape[1] - 1, -1, -1):
+                index = index * (values if F.q == 2 else F.q) + plain[s, x, record_cells[i]]
+        # The first cell that helps is the first of any best plan, so the rest of the plan lies after it.
+        left = table[index]
+        for j in range(n):
+            if left == 0:
+                break
+            for a in range(1, values):
+                rest = minus(F.p, index, line[j, a])
+                if table[np.uint64(rest)] < left:
+                    index, left, digits = rest, table[rest], a
+                    for x in range(errors.shape[1]):
+                        errors[s, x, j] = a if F.q == 2 else digits % F.q
+                        digits //= F.q
+                    break

@@ -1,0 +1,70 @@
+"""What every planner is given, and what it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lqdb import limits
+from lqdb.algebra.words import Words, lighter
+from lqdb.codes.code import Code
+from lqdb.codes.families.reed_muller import ReedMuller
+from lqdb.covering.chain import algorithm_1
+from lqdb.covering.chain_reed_muller import algorithm_1_recursively
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`effort` is the number of steps that a search takes in a stripe; None leaves it to the planner."""
+
+    effort: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.effort is not None:
+            object.__setattr__(self, "effort", limits.whole_number(self.effort, "effort", 0, limits.EFFORT))
+        object.__setattr__(self, "seed", limits.whole_number(self.seed, "seed", 0, 2**63 - 1))
+
+
+class Stripes:
+    """Words to cover, and the two covers that are always at hand. Each is worked out at most once.
+
+    `lifted` promises that the words are zero outside the record cells, so they are their own plain plan.
+    """
+
+    def __init__(self, code: Code, words: Words, lifted: bool = False) -> None:
+        self.code, self.words = code, words
+        self._plain = words if lifted else None
+        self._chain: Words | None = None
+
+    def plain(self) -> Words:
+        if self._plain is None:
+            self._plain = self._reduce(plain=True)
+        return self._plain
+
+    def syndromes(self) -> Words:
+        """S = V·Hᵀ, which is the plain plan on the record cells."""
+        return self.plain().take(self.code.systematic.record_cells, axis=2)
+
+    def chain(self) -> Words:
+        if self._chain is None:
+            self._chain = self._reduce(plain=False)
+        return self._chain
+
+    def cheaper(self) -> Words:
+        return lighter(self.plain(), self.chain())
+
+    def _reduce(self, plain: bool) -> Words:
+        if isinstance(self.code, ReedMuller):
+            return algorithm_1_recursively(self.code, self.words, plain)
+        return algorithm_1(self.code, self.words, plain)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """A planner, made ready for one code and one t by the `prepare` function of its module.
+
+    A stripe's errors depend on that stripe alone, so neither threads nor batching can change a plan.
+    `work` is roughly the nanoseconds that a stripe takes. It only decides how stripes are shared out.
+    """
+
+    errors: Callable[[Stripes], Words]
+    work: float = 0

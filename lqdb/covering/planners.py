@@ -1,0 +1,65 @@
+"""The planners by name, and the guarantee that every one of them is held to."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from lqdb import limits
+from lqdb.algebra import threads
+from lqdb.algebra.jit import Array
+from lqdb.algebra.words import height
+from lqdb.codes.code import Code
+from lqdb.covering import auto, exact, recursive, search
+from lqdb.covering.interface import Planner, Stripes, Tuning
+from lqdb.errors import InputError, InternalError
+
+Result = TypeVar("Result")
+
+PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
+    "auto": auto.prepare,
+    "chain": lambda *_: Planner(Stripes.chain),
+    "plain": lambda *_: Planner(Stripes.plain),
+    "search": search.prepare,
+    "exact": exact.prepare,
+    "recursive": recursive.prepare,
+    "recursive-chain": recursive.prepare_chain,
+}
+
+_WORDS_A_SHARE = 2**16  # Small enough to stay in a core's cache.
+_NANOSECONDS_A_SHARE = 2e7
+
+
+def check_name(name: object) -> str:
+    if not isinstance(name, str) or name not in PLANNERS:
+        raise InputError(f"unknown planner {name!r}; use one of {', '.join(PLANNERS)}")
+    return name
+
+
+def prepare(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
+    """Make a planner ready, or refuse at once."""
+    check_name(name)
+    limits.require(t, limits.QUERIES, "t, the number of queries in a batch,", "split the batch")
+    limits.require(code.n, limits.WORD_LENGTH, f"the length of {code.name}")
+    limits.require(t * code.n, limits.STRIPE_SYMBOLS, "t × n", "split the batch")
+    code.mu(t)  # Settles the chain here, where a search can show progress, and not in a worker.
+    return PLANNERS[name](code, t, tuning)
+
+
+def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable[[slice], Result]) -> Iterator[Result]:
+    """Run `work` on slices of the stripes, on all cores, and yield the results in any order."""
+    words = code.n * height(code.field, t)
+    # Long codes have a fixed cost for each call, which a few stripes can share.
+    size = max(min(_WORDS_A_SHARE // words, _NANOSECONDS_A_SHARE // (planner.work + 1)), min(64, 2**18 // words))
+    size = min(size, 20 * _NANOSECONDS_A_SHARE // (planner.work + 1))
+    shares = threads.spans(stripes, int(size))
+    if len(shares) == 1 and stripes * planner.work < _NANOSECONDS_A_SHARE:
+        return map(work, shares)
+    return threads.completed(work, shares)
+
+
+def check_guarantee(name: str, code: Code, t: int, reads: Array) -> None:
+    """Every plan but the plain one stays within μ_t."""
+    if name != "plain" and len(reads) and reads.max() > code.mu(t):
+        raise InternalError(
+            f"planner {name} planned {reads.max()} reads for a stripe of {code.name}, above "
+            f"μ_{t} = {code.mu(t)}. This is a bug in lqdb; please report it"
+        )
