@@ -1,0 +1,6 @@
+"""`python -m lqdb`."""
+
+from lqdb.cli import main
+
+if __name__ == "__main__":
+    main()

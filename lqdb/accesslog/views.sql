@@ -1,0 +1,92 @@
+-- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
+-- A *setting* is one workload, code, t, planner and effort; n, k and mu tell apart codes of one name.
+
+CREATE VIEW stripe_reads AS
+SELECT * FROM (
+    SELECT batch_id, unnest(range(len(by_reads))) AS reads, unnest(by_reads) AS stripes FROM batch_details
+) WHERE stripes > 0;
+
+CREATE VIEW cell_reads AS
+SELECT batch_id, unnest(range(len(by_cell))) AS cell, unnest(by_cell) AS reads FROM batch_details;
+
+CREATE VIEW cell_trace AS
+SELECT batch_id, cell_key // n AS stripe, cell_key % n AS cell
+FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batches USING (batch_id);
+
+CREATE VIEW tradeoff AS
+WITH numbered AS (
+    SELECT *, min(batch_id) OVER (PARTITION BY workload, code, n, k, mu, t, planner, effort) AS setting
+    FROM batches
+), totals AS (
+    SELECT setting, simulated, workload, code, q, n, k, mu, t, planner, effort,
+        count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
+        sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
+        max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread
+    FROM numbered GROUP BY ALL
+), histograms AS (
+    SELECT setting, reads, sum(h.stripes) AS stripes
+    FROM stripe_reads AS h JOIN numbered USING (batch_id) GROUP BY ALL
+), shapes AS (
+    SELECT setting, min(reads) FILTER (WHERE below >= 0.99 * total) AS p99,
+        sum(stripes * reads * reads) / max(total) - pow(sum(stripes * reads) / max(total), 2) AS variance
+    FROM (
+        SELECT *, sum(stripes) OVER (PARTITION BY setting ORDER BY reads) AS below,
+            sum(stripes) OVER (PARTITION BY setting) AS total
+        FROM histograms
+    ) GROUP BY setting
+)
+SELECT simulated, workload, code, q, n, k, t, planner, effort, batches,
+    n / (n - k) AS storage,
+    cells / records AS reads_per_record,
+    -- 95%: Student's t over batches, or with a single batch the normal interval over its stripes.
+    CASE WHEN batches > 1 THEN spread / sqrt(batches) * coalesce(
+            [12.706, 4.303, 3.182, 2.776, 2.571][batches - 1],
+            1.96 + 2.38 / (batches - 1) + 3.2 / pow(batches - 1, 2))
+        WHEN stripes > 1 THEN 1.96 * sqrt(greatest(variance, 0) * stripes) / records
+    END AS reads_per_record_ci,
+    p99 / (n - k) AS p99_per_record,
+    worst / (n - k) AS worst_per_record,
+    chain / records AS chain_per_record,
+    plain / records AS plain_per_record,
+    1 - cells / nullif(plain, 0) AS saving,
+    cells / nullif(stripes, 0) AS mean_stripe_reads,
+    p99 AS p99_stripe_reads,
+    worst AS worst_stripe_reads,
+    mu,
+    mu - worst AS below_mu,
+    floor,
+    cells / records * (n - k) / floor AS over_floor,
+    seconds / nullif(stripes, 0) AS plan_seconds_per_stripe
+FROM totals LEFT JOIN shapes USING (setting);
+
+CREATE VIEW joint_saving AS
+WITH settings AS (
+    SELECT simulated, workload, code, n, k, t, planner, effort,
+        sum(cells_read) / sum(records) AS joint,
+        sum(separate_reads) / sum(records) AS measured
+    FROM batches GROUP BY ALL
+), compared AS (
+    SELECT *, coalesce(
+        measured, t * max(joint) FILTER (WHERE t = 1) OVER (PARTITION BY workload, code, n, k, planner, effort)
+    ) AS separate
+    FROM settings
+)
+SELECT simulated, workload, code, t, planner, effort,
+    joint AS joint_per_record, separate AS separate_per_record, 1 - joint / nullif(separate, 0) AS saving
+FROM compared;
+
+CREATE VIEW bound_violations AS
+SELECT * FROM batches WHERE planner <> 'plain' AND (max_stripe_reads > mu OR cells_read > bound);
+
+CREATE VIEW hot_cells AS
+SELECT *, reads / nullif(avg(reads) OVER (PARTITION BY workload, code, n, t, planner, effort), 0) AS load
+FROM (
+    SELECT simulated, workload, code, n, t, planner, effort, cell, sum(reads)::BIGINT AS reads
+    FROM cell_reads JOIN batches USING (batch_id) GROUP BY ALL
+) ORDER BY load DESC;
+
+CREATE VIEW write_cost AS
+SELECT code, operation, count(*) AS writes, sum(records)::BIGINT AS records,
+    sum(cells_written)::BIGINT AS cells_written, sum(bytes_written)::BIGINT AS bytes_written,
+    sum(cells_written) / nullif(sum(records), 0) AS cells_per_record
+FROM writes GROUP BY ALL;

@@ -1,0 +1,137 @@
+"""Adds rows to the log. Rows that find the file held wait in the folder LOG.pending, and are merged later."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from lqdb.accesslog import file
+from lqdb.accesslog.file import Connection, LogBusyError
+from lqdb.errors import InputError, LogError
+from lqdb.progress import notes
+
+#: A table's name and a row for it. A row of `batches` also carries the columns of `batch_details`.
+Entry = tuple[str, dict[str, Any]]
+LogPath = str | os.PathLike[str]
+
+DEFAULT_LOG = "access.duckdb"
+_TABLES = ("runs", "skipped", "writes", "batches")
+_structures: dict[str, str] = {}
+
+
+def log_path(log: object) -> Path:
+    if not isinstance(log, str | os.PathLike):
+        raise InputError(f"the log must be a path, not {log!r}")
+    return Path(log).expanduser().resolve()
+
+
+class AccessLog:
+    """Holds no lock between calls. Making one checks the file, so that a bad log fails before any work."""
+
+    def __init__(self, log: LogPath, create: bool = True) -> None:
+        self.path = log_path(log)
+        self._folder = self.path.with_name(self.path.name + ".pending")
+        if create:
+            file.create(self.path)
+            with suppress(LogBusyError):
+                self._write([])
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        """Log the rows, or keep them aside. The work that they describe is done, so this never raises."""
+        now = datetime.now(UTC).replace(tzinfo=None).isoformat()
+        stamped = [(table, {"uid": uuid.uuid4().hex, "logged_at": now} | row) for table, row in entries]
+        try:
+            file.create(self.path)
+            self._write(stamped)
+        except (LogError, OSError) as error:
+            if not isinstance(error, LogBusyError):
+                notes.warning("%s", error)
+            self._keep_aside(stamped)
+
+    def waiting(self) -> list[Path]:
+        return sorted(self._folder.glob("*.json"))
+
+    def merge(self, patience: float) -> None:
+        """Merge the rows that wait. Raises `LogBusyError` if the file stays held for `patience` seconds."""
+        if self.waiting():
+            file.retry(lambda: self._write([]), patience)
+
+    def close(self) -> None:
+        try:
+            self.merge(patience=1)
+        except LogError as error:
+            notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self._folder.name)
+
+    def _write(self, entries: list[Entry]) -> None:
+        try:
+            with file.visit(self.path, write=True) as connection:
+                kept = self._read_waiting()
+                earlier = [entry for rows in kept.values() for entry in rows]
+                connection.begin()
+                for table in _TABLES:
+                    rows = [row for name, row in earlier + entries if name == table]
+                    # Only rows that waited, or that a sweep named, can be in the file already.
+                    if rows and (earlier or any("run_id" in row for row in rows)):
+                        rows = _unseen(connection, table, rows)
+                    if rows:
+                        _insert(connection, table, rows)
+                connection.commit()
+                for path in kept:  # If this is cut short, the uids keep the rows from counting twice.
+                    path.unlink(missing_ok=True)
+        except (duckdb.Error, OSError) as error:
+            raise LogError(f"cannot write the log {self.path}: {str(error).splitlines()[0]}") from None
+        if kept:
+            with suppress(OSError):
+                self._folder.rmdir()
+
+    def _read_waiting(self) -> dict[Path, list[Entry]]:
+        kept = {}
+        for path in self.waiting():
+            try:
+                kept[path] = [(table, dict(row)) for table, row in json.loads(path.read_bytes())]
+            except (ValueError, TypeError):
+                notes.warning("%s is damaged, and was renamed to %s", path, path.rename(path.with_suffix(".bad")))
+        return kept
+
+    def _keep_aside(self, entries: list[Entry]) -> None:
+        draft = self._folder / f"{time.time_ns()}-{uuid.uuid4().hex}.draft"
+        try:
+            while not draft.exists():  # A merge may remove the folder while it is empty.
+                with suppress(FileExistsError):
+                    self._folder.mkdir()
+                with suppress(FileNotFoundError):
+                    draft.write_text(json.dumps(entries))
+            draft.rename(draft.with_suffix(".json"))
+        except OSError as error:
+            notes.warning("%d row(s) could not be logged: %s", len(entries), error)
+
+
+def _unseen(connection: Connection, table: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    by_uid = {row["uid"]: row for row in rows}
+    seen = f"SELECT uid FROM {table} WHERE uid IN (SELECT unnest(string_split(?, ' ')))"
+    for (uid,) in connection.execute(seen, [" ".join(by_uid)]).fetchall():
+        by_uid.pop(uid, None)
+    return list(by_uid.values())
+
+
+def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
+    """All rows travel as one JSON parameter: far quicker than a parameter a value, and text stays text."""
+    targets = [table]
+    if table == "batches":
+        [(last,)] = connection.execute("SELECT coalesce(max(batch_id), 0) FROM batches").fetchall()
+        rows = [row | {"batch_id": last + i} for i, row in enumerate(rows, 1)]
+        targets.append("batch_details")
+    document = json.dumps(rows)
+    for target in targets:
+        if target not in _structures:
+            columns = connection.execute(f"DESCRIBE {target}").fetchall()
+            _structures[target] = file.quoted(json.dumps([{name: kind for name, kind, *_ in columns}]))
+        parsed = f"SELECT unnest(from_json(?, {_structures[target]})) AS entry"
+        connection.execute(f"INSERT INTO {target} BY NAME SELECT entry.* FROM ({parsed})", [document])

@@ -1,0 +1,60 @@
+"""The command line: parsing and printing only. Commands import their work when they run, so help is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import lqdb
+from lqdb import progress
+from lqdb.cli import analysis, codes, querying, storing
+from lqdb.cli.terminal import complain, progress_bar, show_notes
+
+app = typer.Typer(
+    help="Store records as the cells of a code, answer linear queries jointly, and count every read.",
+    epilog="Start with: lqdb demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+for command in (
+    *(analysis.demo, codes.code, storing.encode, querying.query, storing.update, storing.append),
+    *(storing.info, storing.verify, storing.export, storing.migrate),
+    *(analysis.sql, analysis.sweep, analysis.report, analysis.recommend, codes.figures),
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lqdb {lqdb.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0, with 1 on an error, with 2 on wrong usage, or with 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has μ.
+    try:
+        with show_notes(), progress.shown_by(progress_bar):
+            app(arguments, prog_name="lqdb")
+    except lqdb.LqdbError as error:
+        complain(f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error))
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        complain("out of memory; try a smaller batch or code")
+    sys.exit(1)

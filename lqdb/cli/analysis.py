@@ -1,0 +1,218 @@
+"""Commands that measure and analyse."""
+
+import sys
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import lqdb
+from lqdb.cli.options import DEFAULT_LOG, Effort, Force, Json, Log, LogFile, names, t_values
+from lqdb.cli.terminal import counted, print_json, print_table
+from lqdb.errors import InputError
+
+_WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir or replay:FILE."
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    parquet = "parquet"
+
+
+def demo(
+    folder: Annotated[Path, Option("--dir", metavar="DIR", help="Where the store and log go.")] = Path("lqdb-demo"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Store Unicode's character names, and fetch some privately.
+
+    Example: lqdb demo
+    """
+    from lqdb.simulation.demo import run_demo
+
+    if not json:
+        print("Storing and querying; a first run also compiles lqdb's kernels.", file=sys.stderr)
+    facts = run_demo(folder, force)
+    if json:
+        return print_json(facts)
+    print(f"{facts['records']:,} character names, {facts['record_bytes']} bytes each, are stored with {facts['code']}.")
+    print("Fetched by two-server private retrieval, and equal to the originals:\n")
+    for character, name in facts["fetched"].items():
+        print(f"  U+{ord(character):04X}\t{name}")
+    print("\nCells that one server reads for t queries answered jointly, by SQL on the log:\n")
+    rows = [
+        (t, *(f"{n:,}" for n in reads), f"{saving:.0%}", f"{storage:.2f}×")
+        for t, *reads, saving, storage in map(dict.values, facts["reads"])
+    ]
+    print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
+    print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
+    print(f"\nStore: {facts['store']}\nLog:   {facts['log']}")
+    print(f'Next:  lqdb sql {facts["log"]} "SELECT t, cells_read, plain_reads FROM batches"')
+
+
+def sql(
+    log: LogFile,
+    query: Annotated[str | None, Argument(metavar="[SQL]", help="One or more SELECT statements.")] = None,
+    file: Annotated[Path | None, Option(metavar="PATH", help="Read the SQL from a file.")] = None,
+    format: Annotated[Format | None, Option(help="By default a table, or what the name of --out implies.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the result to a file.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run read-only SQL on the log.
+
+    Example: lqdb sql access.duckdb "SELECT code, t, planner, saving FROM tradeoff"
+    """
+    from lqdb.accesslog import reader
+    from lqdb.formats.outputs import check_output, replacing, write_csv
+    from lqdb.formats.text import open_text
+
+    if (query is None) == (file is None):
+        raise InputError("give the SQL either as an argument or with --file")
+    if file:
+        with open_text(file, str(file), None) as script:
+            query = script.read()
+    statements = reader.statements(query or "")
+    implied = Format.__members__.get(out.suffix.lower()[1:], Format.csv) if out else Format.table
+    format = Format.json if json else format or implied
+    if len(statements) > 1 and (out or format is not Format.table):
+        raise InputError(f"one file or format holds one result, and the SQL has {len(statements)} statements")
+    if out:
+        check_output(out, force, spare=[log])
+    if format is Format.parquet:
+        if not out:
+            raise InputError("Parquet needs --out FILE")
+        return reader.write_parquet(log, statements[0], out)
+    tables = [reader.select(log, statement) for statement in statements]
+    with ExitStack() as stack:
+        if out:
+            draft = stack.enter_context(replacing(out)).open("w", encoding="utf-8", newline="")
+            stack.enter_context(redirect_stdout(stack.enter_context(draft)))
+        for i, table in enumerate(tables):
+            if format is Format.json:
+                print_json(table.records())
+            elif format is Format.csv:
+                write_csv(sys.stdout, table)
+            else:
+                print(end="\n" * bool(i))
+                print_table(table.columns, table.rows)
+
+
+def sweep(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="Settings in TOML. Flags override them.")] = None,
+    code: Annotated[list[str] | None, Option(metavar="SPEC", help="A code to try. Repeat for more.")] = None,
+    t: Annotated[list[str] | None, Option("--t", metavar="T,T", help="Batch sizes; 1,2,4 by default.")] = None,
+    planner: Annotated[list[str] | None, Option(metavar="P,P", help="Planners; chain,auto by default.")] = None,
+    workload: Annotated[list[str] | None, Option(metavar="W", help=f"{_WORKLOADS} Repeat for more.")] = None,
+    records: Annotated[int | None, Option(metavar="N", help="The table's size; 10,000 by default.")] = None,
+    stripes: Annotated[int | None, Option(metavar="N", help="The table's size in stripes of each code.")] = None,
+    batches: Annotated[int | None, Option(metavar="N", help="Batches for each combination; 10 by default.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of the workloads; 0 by default.")] = None,
+    effort: Effort = None,
+    trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    log: Log = DEFAULT_LOG,
+    json: Json = False,
+) -> None:
+    """Simulate codes × t × planners × workloads, without data.
+
+    Run it again to resume after an interruption.
+
+    Example: lqdb sweep --code rm:2,5 --code golay:23 --t 1,2,4 --log access.duckdb
+    """
+    from lqdb.simulation.settings import read_settings
+    from lqdb.simulation.sweep import swept_rows
+
+    settings = read_settings(file) if file else {}
+    if records is not None or stripes is not None:
+        settings |= {"records": None, "stripes": None}
+    lists = {"codes": code, "t": t and t_values(*t), "planners": planner and names(*planner), "workloads": workload}
+    numbers = {"records": records, "stripes": stripes, "batches": batches, "seed": seed, "effort": effort}
+    settings |= {key: value for key, value in (lists | {"trace": trace}).items() if value}
+    settings |= {key: value for key, value in numbers.items() if value is not None}
+    if "codes" not in settings:
+        raise InputError("give at least one --code, or a sweep file with codes")
+    result = lqdb.sweep(**settings, log=log, scheduler=scheduler)
+    if not result.batches + result.resumed:
+        raise InputError(f"no combination can run: {result.skipped[0]['reason']}")
+    rows = swept_rows(log, result)
+    if json:
+        return print_json(asdict(result) | {"tradeoff": rows})
+    columns = ["workload", "code", "storage", "t", "planner", "reads a record", "plain", "saving", "worst", "μ_t"]
+    print_table(columns, map(_swept_row, rows))
+    for row in result.skipped:
+        print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
+    resumed = f", and found {result.resumed:,} in the log already" if result.resumed else ""
+    print(f"\nSimulated {counted(result.batches, 'batch', 'batches')} in {result.seconds:.1f} s{resumed}.")
+    print(f"Next: lqdb report {log} --out report.html")
+
+
+def report(
+    log: LogFile,
+    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
+    plots: Annotated[Path | None, Option(metavar="DIR", help="Also write each plot to this folder.")] = None,
+    format: Annotated[str, Option(metavar="png|svg", help="The format of those plots.")] = "png",
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Write one self-contained HTML page about a log.
+
+    Example: lqdb report access.duckdb --out report.html
+    """
+    files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force)))
+    print_json({"files": files}) if json else print("\n".join(files))
+
+
+def recommend(
+    q: Annotated[int, Option("--q", metavar="Q", help="The size of the field.")] = 2,
+    t: Annotated[int, Option("--t", metavar="T", help="Queries in a batch.")] = 2,
+    max_storage: Annotated[float, Option(metavar="X", help="The budget, in cells stored a record.")] = 2.1,
+    workload: Annotated[str, Option(metavar="W", help=_WORKLOADS)] = "uniform",
+    seed: Annotated[int, Option(metavar="N", help="The seed of the workload.")] = 0,
+    top: Annotated[int, Option(metavar="N", min=1, help="How many codes to list.")] = 10,
+    json: Json = False,
+) -> None:
+    """Find the built-in code that reads least within a storage budget.
+
+    Example: lqdb recommend --q 2 --t 2 --max-storage 2.1
+    """
+    advice = lqdb.recommend(q, t, max_storage, workload, seed)
+    if json:
+        return print_json(asdict(advice))
+    rows = [
+        (
+            *(c.code, f"{c.storage:.2f}×", f"{c.reads_per_record:.4f}", f"{c.plain_per_record:.4f}", f"{c.saving:.1%}"),
+            *(f"{c.mu} of {c.n - c.k}", f"{c.plan_seconds_per_record * 1e6:.2f}", f"{c.cells_per_update:.1f}"),
+        )
+        for c in advice.ranking[:top]
+    ]
+    if rows:
+        print_table(
+            [
+                "code",
+                "storage",
+                "reads a record",
+                "plain",
+                "saving",
+                "guarantee μ_t",
+                "planning µs a record",
+                "cells an update",
+            ],
+            rows,
+        )
+        print(f"\n{counted(len(advice.ranking), 'code')} tried on {workload} queries, with the default planner.")
+    print(advice.verdict + (f"\n\n  {advice.command}" if advice.command else ""))
+
+
+def _swept_row(row: dict[str, Any]) -> list[object]:
+    interval = "" if row["reads_per_record_ci"] is None else f" ± {row['reads_per_record_ci']:.4f}"
+    return [
+        *(row["workload"], row["code"], f"{row['storage']:.2f}×", row["t"], row["planner"]),
+        *(f"{row['reads_per_record']:.4f}{interval}", f"{row['plain_per_record']:.4f}", f"{row['saving'] or 0:.1%}"),
+        *(row["worst_stripe_reads"], row["mu"]),
+    ]

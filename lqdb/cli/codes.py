@@ -1,0 +1,99 @@
+"""Commands about codes themselves."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from lqdb.cli.options import Force, Json, t_values
+from lqdb.cli.terminal import print_fields, print_json, print_table
+
+_LISTED_RUNS = 40
+
+
+def code(
+    spec: Annotated[str, Argument(metavar="SPEC", help="Such as rm:2,5, golay:23, rs:7,4,q=8 or file:G.csv,q=3.")],
+    t: Annotated[str, Option("--t", metavar="T,T", help="The batch sizes to show.")] = "1,2,3,4",
+    witness: Annotated[bool, Option("--witness", help="Also show a worst batch and the histogram of reads.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Give bounds in place of any long search.")] = False,
+    json: Json = False,
+) -> None:
+    """Show a code's weights, its guarantee μ_t and its true radius R_t.
+
+    Example: lqdb code golay:23 --t 1,2
+    """
+    from lqdb.codes.specs import get_code
+    from lqdb.codes.summary import summarize
+
+    facts = summarize(get_code(spec), t_values(t), quick)
+    if json:
+        return print_json(facts)
+    n, k = facts["n"], facts["k"]
+    print_fields(
+        {
+            "code": f"{facts['code']}: [{n}, {k}] over GF({facts['q']})",
+            "storage": f"{facts['storage']:.2f}×: a stripe of {n - k} records is {n} cells",
+            **_weights(facts),
+        }
+    )
+    print("\nCells read in one stripe by t queries: at worst, and on average over uniform queries.\n")
+    columns = ["t", "μ_t", "R_t", "R_t proved by", "plain mean", "best mean", "floor"]
+    print_table(columns, [_row(facts, t) for t in facts["mu"]])
+    for size, batch in facts["witness"].items() if witness else ():
+        if batch is None:
+            print(f"\nt = {size}: the table of all batches is too large for a witness.")
+            continue
+        print(f"\nt = {size}: batches by fewest reads, from 0: {facts['fewest_reads_histogram'][size]}. A worst one:")
+        print("\n".join("  " + " ".join(map(str, query)) for query in batch))
+
+
+def figures(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("figures"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Plot the paper's comparisons of μ_t with the recursive bound.
+
+    Example: lqdb figures --out figures
+    """
+    from lqdb.simulation.figures import write_figures
+
+    files = list(map(str, write_figures(out, force)))
+    print_json({"files": files}) if json else print("\n".join(files))
+
+
+def _weights(facts: dict[str, Any]) -> dict[str, str]:
+    if facts["is_chained"] and facts["weights"] == facts["chain"]:
+        return {"weights": f"{_runs(facts['weights'])} (proved)", "chained": "yes (proved)"}
+    known = facts["is_chained"] is not None
+    return {
+        "weights": f"{_runs(facts['weights'])} (proved)" if known else "unknown: too large to search",
+        "chained": f"{'yes' if facts['is_chained'] else 'no'} (proved)" if known else "unknown",
+        "chain in use": f"{_runs(facts['chain'])} (upper bounds on the weights; μ_t comes from these, and holds)",
+    }
+
+
+def _row(facts: dict[str, Any], t: int) -> list[object]:
+    lower, lower_by, upper, upper_by = facts["radius_bounds"][t].values()
+    reason = lower_by if lower_by == upper_by else f"≥ {lower_by}, ≤ {upper_by}"
+    means = (facts[key][t] for key in ("plain_mean", "best_mean", "floor"))
+    return [
+        t,
+        facts["mu"][t],
+        lower if lower == upper else f"{lower}–{upper}",
+        reason,
+        *(m and f"{m:.2f}" for m in means),
+    ]
+
+
+def _runs(numbers: list[int] | None) -> str:
+    """
+    >>> _runs([3, 5, 6, 7])
+    '3, 5–7'
+    """
+    if numbers is None:
+        return "too many to list"
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    parts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    return ", ".join(parts if len(parts) <= _LISTED_RUNS else [*parts[:_LISTED_RUNS], "… see --json"])

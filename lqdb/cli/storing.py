@@ -1,0 +1,208 @@
+"""Commands that write, check and read out a store."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import lqdb
+from lqdb.cli import options
+from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
+from lqdb.cli.terminal import counted, print_fields, print_json, print_table
+from lqdb.errors import InputError
+
+if TYPE_CHECKING:
+    from lqdb.dataset.writes import WriteResult
+    from lqdb.formats.blocks import RecordSource
+
+Input = Annotated[str, Argument(metavar="INPUT", help="A file, - for standard input, or a database.")]
+
+_LISTED_PROBLEMS = 50
+
+
+def encode(
+    source: Input,
+    store: Store,
+    code: Annotated[str, Option(metavar="SPEC", help="The code; see `lqdb recommend`.")] = "rm:2,5",
+    record_bytes: Annotated[int | None, Option(metavar="N", help="Store any file, in records of N bytes.")] = None,
+    table: options.TableName = None,
+    select: options.Select = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    dataset: Dataset = "default",
+    force: Force = False,
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Store a table of symbols, one record a row, or any file as bytes.
+
+    Example: lqdb encode records.csv store.db --code golay:23
+    """
+    from lqdb.formats.outputs import refuse_same
+
+    refuse_same(Path(store), [log] if table or select else [log, Path(source)])
+    records = _records(source, record_bytes, table, select, columns, header=header, sheet=sheet, encoding=encoding)
+    with lqdb.create(store, records, code, None if no_log else log, dataset=dataset, force=force) as db:
+        facts = db.info()
+    if json:
+        return print_json(facts)
+    print(
+        f"Stored {counted(facts['records'], 'record')} as {counted(facts['cells'], 'cell')} of {facts['code']} "
+        f"({facts['cells'] / facts['records']:.2f}× storage) in {facts['store']}."
+    )
+
+
+def update(
+    store: Store,
+    index: Annotated[int, Argument(metavar="INDEX", help="The record's number, from 0.")],
+    source: Annotated[str | None, Argument(metavar="[INPUT]", help="A file with the one new record, or -.")] = None,
+    values: Annotated[str | None, Option(metavar="1,0,2", help="The new record's symbols, in place of INPUT.")] = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    dataset: Dataset = "default",
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Replace one record, rewriting only the cells that change.
+
+    Example: lqdb update store.db 3 --values 1,0,1
+    """
+    if (source is None) == (values is None):
+        raise InputError("give the new record either as INPUT or as --values")
+    if values is not None and not all(part.strip().isdecimal() for part in values.split(",")):
+        raise InputError(f"--values takes symbols separated by commas, such as 1,0,1, not {values!r}")
+    with opened(store, dataset, log, no_log) as db:
+        record: object = [int(value) for value in names(values)]
+        if source is not None:
+            record = _records(source, _record_bytes(db.info()), None, None, columns, header=header)
+        _print_write("Updated", db.update(index, record), json)
+
+
+def append(
+    store: Store,
+    source: Input,
+    table: options.TableName = None,
+    select: options.Select = None,
+    columns: options.Columns = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    dataset: Dataset = "default",
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Add records at the end: all of them, or none.
+
+    Example: lqdb append store.db more.csv
+    """
+    with opened(store, dataset, log, no_log) as db:
+        size = None if table or select else _record_bytes(db.info())
+        records = _records(source, size, table, select, columns, header=header, sheet=sheet, encoding=encoding)
+        _print_write("Appended", db.append(records), json)
+
+
+def info(store: Store, dataset: Dataset = "default", json: Json = False) -> None:
+    """Describe a stored dataset.
+
+    Example: lqdb info store.db
+    """
+    with opened(store, dataset) as db:
+        facts = db.info()
+    if json:
+        return print_json(facts)
+    lists = {key: ", ".join(value) for key, value in facts.items() if isinstance(value, list)}
+    print_fields(
+        {key.replace("_", " "): value for key, value in (facts | lists).items()}
+        | {"storage": f"{facts['storage']:.2f}×"}
+    )
+
+
+def verify(
+    store: Store,
+    repair: Annotated[bool, Option("--repair", help="Rebuild the cells that the others determine.")] = False,
+    dataset: Dataset = "default",
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Check every cell. Exits with 1 if damage remains.
+
+    Example: lqdb verify store.db --repair
+    """
+    with opened(store, dataset, log, no_log or not repair) as db:
+        report = db.verify(repair)
+    problems = report.problems
+    if json:
+        print_json({"ok": report.ok, **asdict(report)})
+    elif not problems:
+        print(f"All {counted(report.cells, 'cell')} in {counted(report.stripes, 'stripe')} are sound.")
+    else:
+        outcomes = [
+            "repaired" if p.repaired else "--repair can rebuild it" if p.repairable else "cannot be rebuilt"
+            for p in problems
+        ]
+        rows = [(p.stripe, p.cell, p.fault, outcome) for p, outcome in zip(problems, outcomes, strict=True)]
+        print_table(["stripe", "cell", "fault", "outcome"], rows[:_LISTED_PROBLEMS])
+        more = "; --json lists them all" if len(rows) > _LISTED_PROBLEMS else ""
+        repaired, lost = outcomes.count("repaired"), outcomes.count("cannot be rebuilt")
+        print(f"\n{counted(len(rows), 'problem')}: {repaired:,} repaired, {lost:,} beyond repair{more}.")
+    if not report.ok:
+        raise Exit(1)
+
+
+def export(
+    store: Store,
+    output: Annotated[str, Argument(metavar="OUTPUT", help="A file, or - for standard output.")],
+    dataset: Dataset = "default",
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Give back the records: a file's exact bytes, or a table.
+
+    OUTPUT's name chooses among .csv, .tsv, .npy, .json, .parquet and .xlsx.
+
+    Example: lqdb export store.db copy.csv
+    """
+    with opened(store, dataset) as db:
+        count = db.export(output, force)
+    if output != "-":
+        print_json({"records": count, "output": output}) if json else print(
+            f"Wrote {counted(count, 'record')} to {output}."
+        )
+
+
+def migrate(store: Store, json: Json = False) -> None:
+    """Upgrade a store to this version's schema.
+
+    Example: lqdb migrate store.db
+    """
+    before, after = lqdb.migrate(store) or (None, None)
+    if json:
+        return print_json({"from": before, "to": after})
+    print("The store is up to date." if before == after else f"Upgraded the store from schema {before} to {after}.")
+
+
+def _records(
+    source: str, size: int | None, table: str | None, select: str | None, columns: str | None, **reading: Any
+) -> "RecordSource":
+    if table is None and select is None:
+        return lqdb.read_records(source, size, columns=names(columns) or None, **reading)
+    if size is not None:
+        raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
+    return lqdb.sql_records(source, table=table, select=select, columns=names(columns) or None)
+
+
+def _record_bytes(facts: dict[str, Any]) -> int | None:
+    return facts["record_length"] if facts["record_type"] == "bytes" else None
+
+
+def _print_write(verb: str, result: "WriteResult", json: bool) -> None:
+    if json:
+        return print_json(asdict(result))
+    print(f"{verb} {counted(result.records, 'record')}, writing {counted(result.cells_written, 'cell')}.")

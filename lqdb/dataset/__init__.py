@@ -1,0 +1,1 @@
+"""How records lie in a cell store: layout, checksums, writes and repair."""

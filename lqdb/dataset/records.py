@@ -1,0 +1,82 @@
+"""Records as users hold them, to payloads and back."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.jit import Array
+from lqdb.algebra.payload import SYMBOLS_PER_BYTE, to_payloads, to_symbols
+from lqdb.codes.code import Code
+from lqdb.dataset.layout import Layout
+from lqdb.errors import InputError
+from lqdb.formats.blocks import Block
+
+#: A list of `bytes`, or an (N, L) array of symbols.
+Records = list[bytes] | Array
+
+
+def layout_for(code: Code, first: Block, salt: int) -> Layout:
+    """The layout for records like those of the first block."""
+    if first.raw and code.q not in SYMBOLS_PER_BYTE:
+        raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
+    layout = Layout(code, first.raw, first.data.shape[1], first.columns, salt)
+    if layout.length == 0:
+        raise InputError("the records are empty: each needs at least one symbol or byte")
+    limits.require(layout.cell_bytes, limits.RECORD_BYTES, "the size of a record in bytes")
+    limits.require(layout.cell_bytes * code.n, limits.STRIPE_BYTES, "a stripe's size in bytes", "use smaller records")
+    return layout
+
+
+def payloads_of(layout: Layout, block: Block) -> Array:
+    if (block.raw, block.data.shape[1]) != (layout.raw, layout.length):
+        raise InputError(
+            f"this dataset's records are {layout.length} {'bytes' if layout.raw else 'symbols'} long, "
+            f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else 'symbols'}"
+        )
+    if block.columns and layout.columns and block.columns != layout.columns:
+        raise InputError(
+            f"this dataset's columns are {', '.join(layout.columns)}, but the new ones are "
+            f"{', '.join(block.columns)}; choose and order them with --columns"
+        )
+    return block.data if block.raw else to_payloads(layout.code.field, block.data)
+
+
+def records_of(layout: Layout, payloads: Array) -> Records:
+    if layout.raw:
+        return list(map(np.ndarray.tobytes, payloads))
+    return to_symbols(layout.code.field, payloads, layout.length).astype(np.int64)
+
+
+def record_keys(code: Code, indices: Array) -> Array:
+    """The cells that hold these records as they are."""
+    stripes, places = np.divmod(indices, code.n - code.k)
+    return stripes * code.n + code.systematic.record_cells[places]
+
+
+def checked_indices(indices: object, count: int) -> Array:
+    """Record numbers as an array, once all are known to exist."""
+    if isinstance(indices, slice):
+        indices = range(count)[indices]
+    listed = indices if isinstance(indices, np.ndarray) or not isinstance(indices, Iterable) else list(indices)
+    array = np.asarray(listed, object if isinstance(listed, list) else None)
+    if array.ndim > 1:
+        raise InputError(f"record numbers must be one number or a flat list, not of shape {array.shape}")
+    for index in array.reshape(-1).tolist():
+        if limits.whole_number(index, "a record number", 0) >= count:
+            raise InputError(f"there is no record {index}: the records are numbered 0 to {count - 1}")
+    return array.astype(np.int64)
+
+
+def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
+    """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
+    held: list[Array] = []
+    room = first or size
+    for piece in pieces:
+        while len(piece) >= room:
+            yield np.concatenate([*held, piece[:room]])
+            held, piece, room = [], piece[room:], size
+        held.append(piece)
+        room -= len(piece)
+    if sum(map(len, held)):
+        yield np.concatenate(held)

@@ -1,0 +1,56 @@
+"""What a database gives back for a batch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqdb.algebra.jit import Array
+from lqdb.covering.batch import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    planner: str
+    t: int
+    stripes: int  #: The stripes on which some coefficient is not zero.
+    cells_read: int
+    max_stripe_reads: int
+    mu: int
+    bound: int  #: μ_t × stripes.
+    chain_reads: int  #: What Algorithm 1 reads on this batch.
+    plain_reads: int  #: What an uncoded table reads on this batch.
+
+
+@dataclass(frozen=True, eq=False)
+class QueryResult(Counts):
+    answers: list[bytes] | Array
+    bytes_read: int
+    plan_seconds: float
+    read_seconds: float
+
+
+@dataclass(frozen=True)
+class StripePlan:
+    """This stripe's share of answer τ is the sum of multiples[τ][i] times cell cells[i]."""
+
+    stripe: int
+    cells: list[int]
+    multiples: list[list[int]]
+    chain_reads: int
+    plain_reads: int
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation(Counts):
+    """The counts that a batch would have, and the plan of each stripe that it touches."""
+
+    plans: list[StripePlan]
+
+
+def stripe_plans(plan: Plan, n: int) -> list[StripePlan]:
+    ends = np.cumsum(plan.reads)
+    columns = np.column_stack([plan.stripes, ends - plan.reads, ends, plan.chain_reads, plan.plain_reads])
+    return [
+        StripePlan(stripe, (plan.keys[start:end] % n).tolist(), plan.multiples[:, start:end].tolist(), *others)
+        for stripe, start, end, *others in columns.tolist()
+    ]

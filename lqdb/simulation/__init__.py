@@ -1,0 +1,1 @@
+"""What storage buys on a workload: sweeps, recommendations, reports and the paper's figures."""

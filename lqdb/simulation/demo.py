@@ -1,0 +1,73 @@
+"""The demo: Unicode's character names, fetched by two-server private retrieval with queries answered jointly."""
+
+import os
+import sys
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqdb import opening
+from lqdb.accesslog.reader import sql
+from lqdb.database import Database
+from lqdb.errors import InternalError, StoreError
+
+CODE = "golay:23"
+_WANTED = {1: "μ", 2: "Γ∑", 4: "☃♞€🦉"}
+
+SUMMARY = """
+SELECT t,
+    avg(plain_reads)::BIGINT AS plain,
+    avg(chain_reads)::BIGINT AS algorithm_1,
+    avg(cells_read)::BIGINT AS default_planner,
+    avg(floor * records / (n - k))::BIGINT AS floor,
+    max(bound) AS mu_bound,
+    1 - sum(cells_read) / sum(plain_reads) AS saving,
+    max(n / (n - k)) AS storage
+FROM (FROM batches ORDER BY batch_id DESC LIMIT ?) GROUP BY t ORDER BY t
+"""
+
+
+def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
+    """A store left by an earlier run is used again, and the log grows."""
+    names = {chr(point): name for point in range(sys.maxunicode + 1) if (name := unicodedata.name(chr(point), ""))}
+    width, characters = max(map(len, names.values())), list(names)
+    records = [name.encode().ljust(width) for name in names.values()]
+    folder.mkdir(parents=True, exist_ok=True)
+    store, log = folder / "names.db", folder / "access.duckdb"
+    fetched = {}
+    with _store(store, log, records, force) as db:
+        for wanted in _WANTED.values():
+            answers = _retrieve(db, [characters.index(character) for character in wanted])
+            for character, answer in zip(wanted, answers, strict=True):
+                if answer != records[characters.index(character)]:
+                    raise InternalError(f"the name fetched for {character} is not the one stored: {answer!r}")
+                fetched[character] = answer.decode().rstrip()
+    return {
+        "records": len(records),
+        "record_bytes": width,
+        "code": CODE,
+        "fetched": fetched,
+        "reads": sql(log, SUMMARY, [2 * len(_WANTED)]),
+        "store": str(store),
+        "log": str(log),
+    }
+
+
+def _store(store: Path, log: Path, records: list[bytes], force: bool) -> Database:
+    if store.exists() and not force:
+        with suppress(StoreError), opening.open(store, log=False) as db:
+            if db.code.name == CODE and len(db) == len(records) and db.read(range(len(records))) == records:
+                return opening.open(store, log=log)
+    return opening.create(store, records, CODE, log, force=force)
+
+
+def _retrieve(db: Database, wanted: list[int]) -> list[bytes]:
+    """Each server sees only uniform bits. Their answers differ by exactly the wanted records."""
+    masks = (np.frombuffer(os.urandom(len(wanted) * len(db)), np.uint8) & 1).reshape(len(wanted), -1)
+    flipped = masks.copy()
+    flipped[range(len(wanted)), wanted] ^= 1
+    first, second = db.query(masks).answers, db.query(flipped).answers  # One store plays both servers.
+    return [bytes(x ^ y for x, y in zip(a, b, strict=True)) for a, b in zip(first, second, strict=True)]

@@ -1,0 +1,134 @@
+"""One self-contained HTML page about a log."""
+
+import base64
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from lqdb import progress
+from lqdb.accesslog.reader import sql
+from lqdb.accesslog.writer import LogPath
+from lqdb.errors import InputError, LogError
+from lqdb.formats.outputs import check_output, replacing
+from lqdb.simulation import plots, style
+from lqdb.simulation.plots import Setting, grouped
+
+_PLOTS = {
+    "tradeoff": (
+        plots.storage_against_reads,
+        "Storage against reads",
+        "Down and to the left is better. The Pareto front joins the codes that nothing cheaper beats.",
+    ),
+    "reads-by-t": (
+        plots.reads_against_t,
+        "Reads a query, against t",
+        "Queries answered jointly share their reads. So do the plain table's: only the gap to it is due to coding.",
+    ),
+    "distribution": (
+        plots.distribution,
+        "Reads in a stripe, against μₜ",
+        "For each code's best planner. A dashed line is the guarantee for the t of its colour.",
+    ),
+    "cell-load": (
+        plots.cell_load,
+        "Cell load",
+        "How evenly each code's best planner spreads its reads over the positions in a stripe.",
+    ),
+}
+_SETTING = ("workload", "code", "n", "k", "mu", "t", "planner", "effort")
+_APPENDIX = {
+    "Writes": "SELECT code, operation, writes, records, cells_written, round(cells_per_record, 2) AS cells_per_record "
+    "FROM write_cost WHERE records > 0 ORDER BY ALL",
+    "Combinations that could not run": "SELECT DISTINCT code, t, planner, workload, reason FROM skipped ORDER BY ALL",
+    "Sweeps": "SELECT strftime(logged_at, '%Y-%m-%d %H:%M UTC') AS logged_at, seed, lqdb_version, parameters "
+    "FROM runs ORDER BY 1",
+}
+
+
+def report(
+    log: LogPath, out: LogPath, *, plots_to: LogPath | None = None, plot_format: str = "png", force: bool = False
+) -> list[Path]:
+    """Write the page, and with `plots_to` each plot as "png" or "svg" in that folder. Returns the files.
+
+    An earlier report at `out` is replaced, with its plots. Any other file needs `force`.
+    """
+    if plot_format not in ("png", "svg"):
+        raise InputError(f"plots are png or svg, not {plot_format!r}")
+    page = Path(out)
+    force = force or _is_report(page)
+    check_output(page, force, spare=[Path(log)])
+    settings = read_settings(log)
+    if not settings:
+        raise LogError(f"the log {log} holds no batches yet; run `lqdb query` or `lqdb sweep` first")
+    workloads, sections, files = grouped(settings, "workload"), [], {}
+    with progress.task("drawing", len(workloads) * len(_PLOTS)) as advance, style.styled():
+        for workload, rows in workloads.items():
+            drawn = []
+            for name, (draw, title, caption) in _PLOTS.items():
+                figure = draw(rows)
+                svg = base64.b64encode(style.rendered(figure, "svg")).decode()
+                drawn.append({"title": title, "caption": caption, "svg": svg})
+                if plots_to is not None:
+                    stem = f"{name}-{re.sub(r'[^A-Za-z0-9.]+', '-', workload)}"
+                    while Path(plots_to, f"{stem}.{plot_format}") in files:
+                        stem += "-"
+                    files[Path(plots_to, f"{stem}.{plot_format}")] = style.rendered(figure, plot_format)
+                advance(1)
+            title = "Real queries" if workload == "real" else f"Workload {workload}, simulated"
+            sections.append({"title": title, "settings": rows, "winners": _winners(rows), "plots": drawn})
+    files[page] = _page(log, settings, sections).encode()
+    for path in files:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        check_output(path, force)
+    for path, content in files.items():
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    return list(files)
+
+
+def read_settings(log: LogPath) -> list[Setting]:
+    """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
+    keys = ", ".join(_SETTING)
+    settings = sql(log, "SELECT * FROM tradeoff ORDER BY simulated, workload, q, storage, n, code, t, planner, effort")
+    for name, view, index, count in (
+        ("by_reads", "stripe_reads", "reads", "stripes"),
+        ("by_cell", "cell_reads", "cell", "reads"),
+    ):
+        totals = f"SELECT {keys}, {index} AS i, sum(h.{count}) AS total FROM {view} h JOIN batches USING (batch_id) GROUP BY ALL"
+        found = grouped(sql(log, totals), *_SETTING)
+        for setting in settings:
+            rows = found.get(tuple(setting[key] for key in _SETTING), [{"i": 0, "total": 0}])
+            setting[name] = np.bincount([row["i"] for row in rows], [row["total"] for row in rows])
+    for code, rows in grouped(settings, "code").items():
+        for s in rows:
+            s["label"] = code if len(grouped(rows, "n", "k")) == 1 else f"{code} [{s['n']},{s['k']}]"
+            s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
+    return settings
+
+
+def _winners(settings: list[Setting]) -> list[Setting]:
+    panels = sorted(grouped(plots.best_planners(settings), "q", "t").items())
+    return [front[-1] for _, panel in panels if (front := plots.pareto_front(panel))]
+
+
+def _page(log: LogPath, settings: list[Setting], sections: list[dict[str, Any]]) -> str:
+    template = jinja2.Template(
+        Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True, trim_blocks=True
+    )
+    return template.render(
+        log=Path(log).name,
+        batches=sum(setting["batches"] for setting in settings),
+        violations=len(sql(log, "SELECT batch_id FROM bound_violations")),
+        sections=sections,
+        appendix={title: sql(log, query) for title, query in _APPENDIX.items()},
+    )
+
+
+def _is_report(path: Path) -> bool:
+    if path.suffix.lower() not in (".html", ".htm") or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"<title>lqdb report: " in file.read(512)

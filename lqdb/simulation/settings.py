@@ -1,0 +1,144 @@
+"""What a sweep runs, from arguments or a TOML file, and the trials that this comes to."""
+
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, fields
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from lqdb import limits
+from lqdb.accesslog.writer import Entry
+from lqdb.codes.code import Code
+from lqdb.codes.specs import CodeLike, get_code
+from lqdb.covering.interface import Tuning
+from lqdb.covering.planners import check_name
+from lqdb.errors import InputError
+from lqdb.formats.inputs import read_queries
+from lqdb.formats.text import open_text
+from lqdb.progress import notes
+from lqdb.simulation.trial import Trial, skipped
+from lqdb.simulation.workloads import Workload
+
+DEFAULT_RECORDS = 10_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Every combination of the four lists gets `batches` batches on a table of `records` or `stripes`."""
+
+    codes: list[Code]
+    t: list[int]
+    planners: list[str]
+    workloads: list[Workload]
+    records: int | None
+    stripes: int | None
+    batches: int
+    seed: int
+    effort: int | None
+    trace: bool
+
+    @staticmethod
+    def checked(
+        codes: CodeLike,
+        t: object = (1, 2, 4),
+        planners: object = ("chain", "auto"),
+        workloads: object = ("uniform",),
+        records: int | None = None,
+        stripes: int | None = None,
+        batches: int = 10,
+        seed: int = 0,
+        effort: int | None = None,
+        trace: bool = False,
+    ) -> "Settings":
+        if records is not None and stripes is not None:
+            raise InputError("give the table's size as records or as stripes, not both")
+        if not isinstance(trace, bool):
+            raise InputError(f"trace must be true or false, not {trace!r}")
+        tuning = Tuning(effort, seed)
+        settings = Settings(
+            _each(codes, "codes", get_code),
+            _each(t, "t", lambda value: limits.whole_number(value, "t", 1, 2**62)),
+            _each(planners, "planners", check_name),
+            _each(workloads, "workloads", Workload.parse),
+            None
+            if stripes is not None
+            else limits.whole_number(DEFAULT_RECORDS if records is None else records, "records"),
+            None if stripes is None else limits.whole_number(stripes, "stripes"),
+            limits.whole_number(batches, "batches"),
+            tuning.seed,
+            tuning.effort,
+            trace,
+        )
+        names = [code.name for code in settings.codes]
+        if len(set(names)) < len(names):
+            raise InputError(f"two codes are both named {max(names, key=names.count)}; give each its own name")
+        size = len(names) * len(settings.t) * len(settings.planners) * len(settings.workloads) * settings.batches
+        limits.require(size, limits.SWEEP_BATCHES, "the number of batches in the sweep", "split it")
+        return settings
+
+    def described(self) -> dict[str, Any]:
+        """The settings as `checked` would take them again."""
+        workloads = [f"replay:{w.path}" if w.path else w.name for w in self.workloads]
+        return vars(self) | {"codes": [code.name for code in self.codes], "workloads": workloads}
+
+    def trials(self, separately: bool = True) -> Iterator[Trial | Entry]:
+        """The trials, and a `skipped` row for each combination that is known at once to have none."""
+        read = cache(read_queries)
+        for code, workload, t, planner in product(self.codes, self.workloads, self.t, self.planners):
+            common = partial(
+                Trial,
+                code,
+                t,
+                planner,
+                workload,
+                seed=self.seed,
+                effort=self.effort,
+                trace=self.trace,
+                separately=separately,
+            )
+            if workload.path is None:
+                records = self.records or (self.stripes or 0) * (code.n - code.k)
+                yield from (common(records, batch) for batch in range(self.batches))
+                continue
+            try:
+                queries = read(workload.path, code.field)
+                if len(queries) < t:
+                    raise InputError(f"{workload.path} has {len(queries)} queries, too few for one batch of {t}")
+            except InputError as error:
+                yield skipped(code, t, planner, workload, error)
+                continue
+            if len(queries) % t and (code, planner) == (self.codes[0], self.planners[0]):
+                notes.info(
+                    "%s: the last %d queries fill no batch of %d, and are left out", workload.path, len(queries) % t, t
+                )
+            for batch in range(len(queries) // t):
+                yield common(queries.shape[1], batch, replayed=queries[batch * t : (batch + 1) * t])
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The keys of a sweep file. A path in it is relative to the file."""
+    try:
+        with open_text(path, str(path), None) as file:
+            given = tomllib.loads(file.read())
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    keys = [field.name for field in fields(Settings)]
+    for key in given.keys() - keys:
+        raise InputError(f"{path} has the unknown key {key!r}; the keys are {', '.join(keys)}")
+
+    def located(spec: object) -> object:
+        kind, _, rest = str(spec).partition(":")
+        return f"{kind}:{path.parent / rest}" if kind in ("file", "replay") else spec
+
+    return given | {key: _each(given[key], key, located) for key in ("codes", "workloads") if key in given}
+
+
+def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:
+    """One value or many, checked, without repeats."""
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    checked = [check(value) for value in (values if many else [values])]
+    if not checked:
+        raise InputError(f"a sweep needs at least one value for {name}")
+    return [value for i, value in enumerate(checked) if value not in checked[:i]]

@@ -1,0 +1,39 @@
+"""The look that all plots share. Colours are from Okabe and Ito's palette for colour-blind readers."""
+
+import io
+import warnings
+from contextlib import AbstractContextManager
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+GREY, INK = "#8A8F98", "#22262B"
+SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY)
+
+
+def styled() -> AbstractContextManager[None]:
+    """Draw and save inside this. It also keeps a $ in a user's text from being read as mathematics."""
+    return mpl.rc_context(
+        {
+            "font.size": 9,
+            "axes.titlesize": 10,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "grid.color": "#E8EAED",
+            "legend.frameon": False,
+            "text.parse_math": False,
+            "svg.hashsalt": "lqdb",
+        }
+    )
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as "png" or "svg"."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else {"Software": None})
+    return file.getvalue()

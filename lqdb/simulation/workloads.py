@@ -1,0 +1,122 @@
+"""Seeded batches of queries. They depend on the field but not on the code, so all codes face the same ones."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from xxhash import xxh3_64_intdigest
+
+from lqdb.algebra.field import Field
+from lqdb.algebra.jit import Array
+from lqdb.algebra.payload import product, to_payloads, to_symbols
+from lqdb.errors import InputError
+
+Random = np.random.Generator
+Shape = tuple[int, int]
+
+
+def _uniform(random: Random, field: Field, shape: Shape, _: float = 0) -> Array:
+    return random.integers(0, field.q, shape, field.dtype)
+
+
+def _sparse(random: Random, field: Field, shape: Shape, density: float | Array) -> Array:
+    """Each coefficient is nonzero with probability `density`."""
+    return random.integers(1, field.q, shape, field.dtype) * (random.random(shape, np.float32) < density)
+
+
+def _zipf(random: Random, field: Field, shape: Shape, exponent: float) -> Array:
+    """Each query makes N/4 draws, and record i is drawn in proportion to (i + 1)^−exponent."""
+    popularity = np.arange(1.0, shape[1] + 1) ** -exponent
+    return _sparse(random, field, shape, -np.expm1(-shape[1] / 4 * popularity / popularity.sum()))
+
+
+def _range(random: Random, field: Field, shape: Shape, longest: float) -> Array:
+    """Each query sums a run of records, up to the share `longest` of the table."""
+    queries = np.zeros(shape, field.dtype)
+    for query in queries:
+        length = random.integers(1, max(1, round(longest * shape[1])), endpoint=True)
+        start = random.integers(0, shape[1] - length, endpoint=True)
+        query[start : start + length] = 1
+    return queries
+
+
+def _correlated(random: Random, field: Field, shape: Shape, rank: float) -> Array:
+    """`rank` uniform queries, and random combinations of them."""
+    t, records = shape
+    basis = _uniform(random, field, (min(t, int(rank)), records))
+    mixed = product(field, _uniform(random, field, (t - len(basis), len(basis))), to_payloads(field, basis))
+    return np.vstack([basis, to_symbols(field, mixed, records)])
+
+
+def _private(random: Random, field: Field, shape: Shape, _: float) -> Array:
+    """What the second of two servers is asked: a random mask, changed at the wanted record."""
+    queries = _uniform(random, field, shape)
+    wanted = np.arange(shape[0]), random.integers(0, shape[1], shape[0])
+    masks = queries[wanted].astype(np.int64)
+    queries[wanted] = masks - masks % field.p + (masks + 1) % field.p
+    return queries
+
+
+@dataclass(frozen=True)
+class _Kind:
+    draw: Callable[[Random, Field, Shape, float], Array]
+    default: float | None = None
+    allows: Callable[[float], bool] = bool
+    rule: str = ""
+
+
+_KINDS = {
+    "uniform": _Kind(_uniform),
+    "sparse": _Kind(_sparse, 0.05, lambda x: 0 < x <= 1, "a density above 0 and at most 1"),
+    "zipf": _Kind(_zipf, 1, lambda x: 0 <= x <= 16, "an exponent from 0 to 16"),
+    "range": _Kind(_range, 1, lambda x: 0 < x <= 1, "a share of the table above 0 and at most 1"),
+    "correlated": _Kind(_correlated, 1, lambda x: x >= 1 and x.is_integer(), "a whole rank of at least 1"),
+    "pir": _Kind(_private),
+}
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A kind of batch, or with `path` the queries of a file.
+
+    >>> Workload.parse("sparse").name
+    'sparse:0.05'
+    """
+
+    kind: str
+    parameter: float | None = None
+    path: str | None = None
+
+    @staticmethod
+    def parse(spec: str) -> "Workload":
+        name, _, argument = str(spec).strip().partition(":")
+        if name == "replay" and Path(argument).expanduser().is_file():
+            return Workload(name, path=argument)
+        if name == "replay":
+            raise InputError(f"replay:PATH needs a file of queries, and {argument!r} is not one")
+        if name not in _KINDS:
+            raise InputError(f"unknown workload {spec!r}; use {', '.join(_KINDS)} or replay:PATH")
+        kind = _KINDS[name]
+        if not argument:
+            return Workload(name, kind.default)
+        with suppress(ValueError):
+            if kind.default is not None and kind.allows(float(argument)):
+                return Workload(name, float(argument))
+        raise InputError(f"the workload {name} takes {kind.rule or 'no parameter'}, not {argument!r}")
+
+    @property
+    def name(self) -> str:
+        if self.path:
+            return f"replay:{Path(self.path).name}"
+        return self.kind if self.parameter is None else f"{self.kind}:{self.parameter:.12g}"
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the floor applies. One server's private queries are uniform: that is the privacy."""
+        return self.kind in ("uniform", "pir")
+
+    def draw(self, field: Field, t: int, records: int, seed: int, batch: int) -> Array:
+        random = np.random.default_rng([seed, xxh3_64_intdigest(self.name.encode()), field.q, t, batch])
+        return _KINDS[self.kind].draw(random, field, (t, records), self.parameter or 0)
