@@ -1,5 +1,10 @@
-"""Adds rows to the log. Rows that find the file held wait in the folder LOG.pending, and are merged later."""
+"""Adds rows to the log, or keeps them in the folder LOG.pending until they can be merged.
 
+Rows wait there when the file is held. They also wait when they come in a rush, since a visit to the file
+takes many times as long as a small batch does.
+"""
+
+import atexit
 import json
 import os
 import time
@@ -23,6 +28,7 @@ LogPath = str | os.PathLike[str]
 
 DEFAULT_LOG = "access.duckdb"
 _TABLES = ("runs", "skipped", "writes", "batches")
+_VISITS_IN_A_ROW = 8  # After these, one a second.
 _structures: dict[str, str] = {}
 
 
@@ -38,6 +44,7 @@ class AccessLog:
     def __init__(self, log: LogPath, create: bool = True) -> None:
         self.path = log_path(log)
         self._folder = self.path.with_name(self.path.name + ".pending")
+        self._visits, self._counted_at = float(_VISITS_IN_A_ROW), time.monotonic()
         if create:
             file.create(self.path)
             with suppress(LogBusyError):
@@ -47,6 +54,8 @@ class AccessLog:
         """Log the rows, or keep them aside. The work that they describe is done, so this never raises."""
         now = datetime.now(UTC).replace(tzinfo=None).isoformat()
         stamped = [(table, {"uid": uuid.uuid4().hex, "logged_at": now} | row) for table, row in entries]
+        if not self._may_visit():
+            return self._keep_aside(stamped)
         try:
             file.create(self.path)
             self._write(stamped)
@@ -64,10 +73,17 @@ class AccessLog:
             file.retry(lambda: self._write([]), patience)
 
     def close(self) -> None:
+        _unmerged.discard(self)
         try:
             self.merge(patience=1)
         except LogError as error:
             notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self._folder.name)
+
+    def _may_visit(self) -> bool:
+        now = time.monotonic()
+        visits = min(self._visits + now - self._counted_at, _VISITS_IN_A_ROW)
+        self._visits, self._counted_at = visits - (visits >= 1), now
+        return visits >= 1
 
     def _write(self, entries: list[Entry]) -> None:
         try:
@@ -101,6 +117,7 @@ class AccessLog:
         return kept
 
     def _keep_aside(self, entries: list[Entry]) -> None:
+        _unmerged.add(self)
         draft = self._folder / f"{time.time_ns()}-{uuid.uuid4().hex}.draft"
         try:
             while not draft.exists():  # A merge may remove the folder while it is empty.
@@ -111,6 +128,15 @@ class AccessLog:
             draft.rename(draft.with_suffix(".json"))
         except OSError as error:
             notes.warning("%d row(s) could not be logged: %s", len(entries), error)
+
+
+_unmerged: set[AccessLog] = set()
+
+
+@atexit.register
+def _close_at_exit() -> None:
+    for log in list(_unmerged):
+        log.close()
 
 
 def _unseen(connection: Connection, table: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.jit import Array, inline
+from lqdb.algebra.jit import Array, inline, wide
 from lqdb.algebra.words import is_zero
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
@@ -45,7 +45,7 @@ def classify(u: Array, count: int, classes: Classes) -> int:
         digest = np.uint64(0)
         for x in range(len(u)):
             digest = (digest + np.uint64(u[x, j])) * _GOLDEN_RATIO
-        slot = np.int64(digest >> np.uint64(64 - bits))
+        slot = wide(digest >> np.uint64(64 - bits))
         while slots[slot] >= 0 and not _equal(u, slots[slot], j):
             slot = (slot + 1) & ((1 << bits) - 1)
         if slots[slot] < 0:

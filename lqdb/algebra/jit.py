@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -52,6 +53,8 @@ def _lowest_bit(_context: Any, _word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
+#: Any integer as a signed 64-bit one. Inside a kernel, `int` keeps the type that it is given.
+wide = cast(Callable[[Any], int], np.int64)
 #: The number of set bits of a 64-bit word.
 popcount: Callable[[int], int] = intrinsic(_popcount)
 #: The position of the lowest set bit of a 64-bit word.

@@ -4,7 +4,7 @@ import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple, divide, multiply, negative
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inner, kernel
+from lqdb.algebra.jit import Array, inner, kernel, wide
 
 
 def row_reduce(field: Field, matrix: Array) -> tuple[Array, Array]:
@@ -56,7 +56,7 @@ def _add_multiple(F: Tables, y: Array, c: int, x: Array, subtract: bool) -> None
 @inner
 def pivot(F: Tables, rows: Array, i: int, j: int) -> None:
     """Make column j the i-th unit vector by row operations."""
-    row, lead = rows[i], np.int64(rows[i, j])
+    row, lead = rows[i], wide(rows[i, j])
     if lead != 1:
         scale = divide(F, 1, lead)
         for column in range(len(row)):

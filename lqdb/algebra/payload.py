@@ -8,7 +8,7 @@ import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inline, inner, kernel
+from lqdb.algebra.jit import Array, inline, inner, kernel, wide
 
 #: Symbols in a byte, for the fields whose records may be raw bytes.
 SYMBOLS_PER_BYTE = {2: 8, 4: 4, 16: 2, 256: 1}
@@ -53,7 +53,7 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
     dtype = field.dtype
     sums, rows = sums.view(dtype), np.ascontiguousarray(rows).view(dtype)
     rows.flags.writeable = False  # One array type, whatever the source, so one compiled version.
-    matrix, length = np.require(coefficients, dtype, "CW"), size // dtype.itemsize
+    matrix, length = np.require(coefficients, dtype, ["C", "W"]), size // dtype.itemsize
     if field.p == 2:
         top_bits = sum(field.q >> 1 << field.m * i for i in range(SYMBOLS_PER_BYTE.get(field.q, 1)))
         _accumulate_binary(sums, matrix, rows, length, field.m, top_bits, field.modulus ^ field.q)
@@ -146,7 +146,7 @@ def _accumulate_prime(sums: Array, matrix: Array, rows: Array, length: int, p: i
             total[:] = 0
             terms = 0
             for j in range(matrix.shape[1]):
-                c = np.int64(matrix[i, j])
+                c = wide(matrix[i, j])
                 if c == 0:
                     continue
                 if terms == room:
@@ -154,10 +154,10 @@ def _accumulate_prime(sums: Array, matrix: Array, rows: Array, length: int, p: i
                         total[x] %= p
                     terms = 0
                 for x in range(length):
-                    total[x] += c * np.int64(rows[s, j, x])
+                    total[x] += c * wide(rows[s, j, x])
                 terms += 1
             for x in range(length):
-                sums[s, i, x] = (total[x] % p + np.int64(sums[s, i, x])) % p
+                sums[s, i, x] = (total[x] % p + wide(sums[s, i, x])) % p
 
 
 @kernel
@@ -165,4 +165,4 @@ def _accumulate_by_table(F: Tables, sums: Array, matrix: Array, rows: Array, len
     for s in range(len(sums)):
         for i in range(len(matrix)):
             for j in range(matrix.shape[1]):
-                add_multiple(F, sums[s, i][:length], np.int64(matrix[i, j]), rows[s, j])
+                add_multiple(F, sums[s, i][:length], wide(matrix[i, j]), rows[s, j])

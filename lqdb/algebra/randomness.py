@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqdb.algebra.jit import Array, inline
+from lqdb.algebra.jit import Array, inline, wide
 
 
 @inline
@@ -12,4 +12,4 @@ def below(state: Array, bound: int) -> int:
     z = state[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(((z >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))
+    return wide(((z >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))

@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lqdb.algebra.field import Field, field_of
-from lqdb.algebra.jit import Array
+from lqdb.algebra.jit import Array, loop
 from lqdb.errors import InputError
 
 _AXES = ("stripe", "row", "column")
+_WORTH_A_KERNEL = 2**18
 
 
 def as_array(field: Field, values: object, name: str) -> Array:
@@ -37,6 +38,10 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: tupl
     >>> as_symbols(get_field(5), np.array([[1, -1, 3.0]]), "queries", signed=True)
     array([[1, 4, 3]], dtype=uint8)
     """
+    if field.q == 2 and array.dtype == np.int64 and array.flags.c_contiguous and array.size >= _WORTH_A_KERNEL:
+        bits = np.empty(array.shape, np.uint8)
+        if _narrow(array.reshape(-1), bits.reshape(-1)) >> 1 == 0:
+            return bits
     if array.size == 0 or _plainly_valid(field, array):
         return array.astype(field.dtype, copy=False)
     low = lowest(field, signed)
@@ -71,6 +76,16 @@ def _plainly_valid(field: Field, array: Array) -> bool:
     # Seen as unsigned, a negative entry is a large one, so one pass checks both ends.
     largest = int(array.view(array.dtype.str.replace("i", "u")).max())
     return largest < field.q and largest <= np.iinfo(array.dtype).max
+
+
+@loop
+def _narrow(source: Array, target: Array) -> int:
+    """Copy, and return every bit seen. NumPy would need two passes, and memory is what they wait for."""
+    seen = 0
+    for i in range(len(source)):
+        seen |= source[i]
+        target[i] = source[i]
+    return seen
 
 
 def _is_whole(value: Any) -> bool:

@@ -25,7 +25,7 @@ def pack(field: Field, symbols: Array) -> Words:
     if field.q != 2 or t == 1:
         return symbols.astype(np.int64, order="C")
     words = np.zeros((stripes, height(field, t), n), np.int64)
-    _pack_bits(np.require(symbols, np.uint8, "CW"), words)
+    _pack_bits(np.require(symbols, np.uint8, ["C", "W"]), words)
     return words
 
 

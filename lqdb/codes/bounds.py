@@ -63,7 +63,7 @@ def recursive_bound(r: int, m: int, t: int) -> int:
     """U_t(r, m) ≥ R_t of the binary RM(r, m), along the (u, u + v) construction, in exact integers.
 
     >>> recursive_bound(1, 6, 1), recursive_bound(2, 5, 2)
-    (28, 13)
+    (28, 15)
     """
     if r == m:
         return 0

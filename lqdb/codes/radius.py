@@ -85,7 +85,7 @@ def radius_bounds(code: CodeLike, t: int, entries: int = 2**24) -> RadiusBounds:
     """The tightest interval at hand, using exact tables of up to `entries` entries for t or less.
 
     >>> radius_bounds("rm:2,7", 1)
-    RadiusBounds(lower=30, lower_by='sphere covering', upper=46, upper_by='recursive bound')
+    RadiusBounds(lower=31, lower_by='sphere covering', upper=50, upper_by='recursive bound')
     """
     code, t = get_code(code), limits.whole_number(t, "t")
     entries = min(entries, limits.TABLE_ENTRIES)

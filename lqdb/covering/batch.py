@@ -49,7 +49,7 @@ def plan_batch(code: Code, queries: Array, name: str, tuning: Tuning) -> Iterato
                 return _summary(stripes, planner.errors(stripes), touched + offset + share.start, t)
 
             for part in planners.in_shares(planner, code, t, span.stop - span.start, work):
-                planners.check_guarantee(name, code, t, part.reads)
+                planners.check_guarantee(name, code, t, part.reads.max(initial=0))
                 parts.append(part)
             yield _joined(parts, time.perf_counter() - started)
             advance(span.stop - span.start)

@@ -35,9 +35,13 @@ def cover(code: CodeLike, words: object, planner: str = "chain", *, effort: int 
 
     def work(share: slice) -> int:
         symbols = as_symbols(field, stacked[share], "words", signed=True, origin=(share.start,))
-        errors = prepared.errors(Stripes(code, pack(field, symbols)))
-        planners.check_guarantee(planner, code, t, weights(errors))
-        codewords[share] = subtract_multiple(field, symbols, 1, unpack(field, errors, t))
+        if prepared.direct:
+            most = prepared.direct(symbols, codewords[share])
+        else:
+            errors = prepared.errors(Stripes(code, pack(field, symbols)))
+            codewords[share] = subtract_multiple(field, symbols, 1, unpack(field, errors, t))
+            most = weights(errors).max()
+        planners.check_guarantee(planner, code, t, most)
         return len(symbols)
 
     with progress.task("covering", count) as advance:

@@ -1,5 +1,8 @@
 """Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
 from lqdb.algebra.field import Tables
@@ -7,9 +10,11 @@ from lqdb.algebra.jit import Array, loop
 from lqdb.algebra.words import Words
 from lqdb.codes.code import Code
 from lqdb.codes.table import fewest_reads, lines, minus, table_fits
+from lqdb.covering import exact_leaders
 from lqdb.covering.interface import Planner, Stripes
 
 _QUICK_LOOKUPS = 2**14
+_LEADERS = 2**16
 
 
 def is_quick(code: Code, t: int, entries: int) -> bool:
@@ -27,7 +32,20 @@ def prepare(code: Code, t: int) -> Planner:
         _descend(F, table, line, record_cells, stripes.plain(), result)
         return result
 
-    return Planner(errors, 2.0 * line.size)
+    def direct(words: Array, codewords: Array) -> int:
+        return _decoder(code)(words, codewords)
+
+    has_leaders = code.q == 2 and t == 1 and code.n <= exact_leaders.LONGEST and len(table) <= _LEADERS
+    return Planner(errors, 2.0 * line.size, direct if has_leaders else None)
+
+
+@lru_cache(maxsize=4)
+def _decoder(code: Code) -> Callable[[Array, Array], int]:
+    r = code.n - code.k
+    words = np.zeros((2**r, 1, code.n), np.int64)
+    words[:, 0, code.systematic.record_cells] = np.arange(2**r)[:, None] >> np.arange(r) & 1
+    leaders = prepare(code, 1).errors(Stripes(code, words, lifted=True))
+    return exact_leaders.decoder(code.parity_check, leaders[:, 0])
 
 
 @loop

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lqdb import limits
+from lqdb.algebra.jit import Array
 from lqdb.algebra.words import Words, lighter
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
@@ -64,7 +65,10 @@ class Planner:
 
     A stripe's errors depend on that stripe alone, so neither threads nor batching can change a plan.
     `work` is roughly the nanoseconds that a stripe takes. It only decides how stripes are shared out.
+    `direct`, where there is one, is a short cut for `cover`. It takes symbols (stripes, t, n), fills an array
+    like them with the codewords that `errors` would give, and returns the most columns changed in a stripe.
     """
 
     errors: Callable[[Stripes], Words]
     work: float = 0
+    direct: Callable[[Array, Array], int] | None = None

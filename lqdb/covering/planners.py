@@ -5,7 +5,6 @@ from typing import TypeVar
 
 from lqdb import limits
 from lqdb.algebra import threads
-from lqdb.algebra.jit import Array
 from lqdb.algebra.words import height
 from lqdb.codes.code import Code
 from lqdb.covering import auto, exact, recursive, search
@@ -47,6 +46,8 @@ def prepare(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
 def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable[[slice], Result]) -> Iterator[Result]:
     """Run `work` on slices of the stripes, on all cores, and yield the results in any order."""
     words = code.n * height(code.field, t)
+    if planner.direct:  # It keeps a symbol in a byte, not in a machine word.
+        words = -(-words // 8)
     # Long codes have a fixed cost for each call, which a few stripes can share.
     size = max(min(_WORDS_A_SHARE // words, _NANOSECONDS_A_SHARE // (planner.work + 1)), min(64, 2**18 // words))
     size = min(size, 20 * _NANOSECONDS_A_SHARE // (planner.work + 1))
@@ -56,10 +57,10 @@ def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable
     return threads.completed(work, shares)
 
 
-def check_guarantee(name: str, code: Code, t: int, reads: Array) -> None:
-    """Every plan but the plain one stays within μ_t."""
-    if name != "plain" and len(reads) and reads.max() > code.mu(t):
+def check_guarantee(name: str, code: Code, t: int, most: int) -> None:
+    """Every plan but the plain one stays within μ_t. `most` is the most reads planned in any stripe."""
+    if name != "plain" and most > code.mu(t):
         raise InternalError(
-            f"planner {name} planned {reads.max()} reads for a stripe of {code.name}, above "
+            f"planner {name} planned {most} reads for a stripe of {code.name}, above "
             f"μ_{t} = {code.mu(t)}. This is a bug in lqdb; please report it"
         )

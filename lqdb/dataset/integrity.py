@@ -87,7 +87,7 @@ def _rebuild(layout: Layout, Y: Array, bad: dict[int, str], padding: Array) -> l
     solutions, checks = _eliminate(layout, equations, list(bad))
     if (syndrome := product(code.field, checks, Y)).any():
         # A single wrong cell makes the syndrome vanish exactly where its column of the checks does.
-        alike = ((checks != 0) == syndrome.any(axis=1)[:, None]).all(axis=0)
+        alike = ((checks != 0) == syndrome.any(axis=1, keepdims=True)).all(axis=0)
         suspects = [
             cell
             for cell in np.flatnonzero(alike).tolist()

@@ -79,8 +79,9 @@ def _rows(lines: Iterator[str], separator: str, name: str) -> Iterator[Row]:
 
     def remembered() -> Iterator[str]:
         nonlocal last
-        for last in lines:
-            yield last
+        for line in lines:
+            last = line
+            yield line
 
     reader = csv.reader(remembered(), delimiter=separator, skipinitialspace=True)
     try:

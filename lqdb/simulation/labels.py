@@ -23,7 +23,7 @@ def place_labels(axes: Axes, labels: list[tuple[str, Point]], marks: list[Point]
     taken = [Bbox([centre - 4 * scale, centre + 4 * scale]) for centre in axes.transData.transform(marks)]
     for text, point in labels:
         label = axes.annotate(text, point, (0, 0), textcoords="offset points", ha="center", va="center", size=8)
-        half = label.get_window_extent().size / 2 + scale
+        half = np.array(label.get_window_extent().size) / 2 + scale
         origin, choices = axes.transData.transform(point), []
         for offset in _OFFSETS:
             # The offset is to the label's nearest edge, so a long label moves out further.

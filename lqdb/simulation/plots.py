@@ -72,12 +72,12 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     axes.axhline(plain, color=style.INK, linewidth=1, label="plain table")
     marks = [(1.0, plain)]
     axes.plot(1, plain, "s", color=style.INK, markersize=5)
-    for label, marker, colour, value in (
-        ("guarantee μₜ", "v", style.RED, lambda s: s["mu"] / (s["n"] - s["k"])),
-        ("Algorithm 1", "D", style.ORANGE, lambda s: s["chain_per_record"]),
-        ("floor", "_", style.GREEN, lambda s: s["floor"] and s["floor"] / (s["n"] - s["k"])),
+    for label, marker, colour, values in (
+        ("guarantee μₜ", "v", style.RED, [s["mu"] / (s["n"] - s["k"]) for s in panel]),
+        ("Algorithm 1", "D", style.ORANGE, [s["chain_per_record"] for s in panel]),
+        ("floor", "_", style.GREEN, [s["floor"] and s["floor"] / (s["n"] - s["k"]) for s in panel]),
     ):
-        if points := [(s["storage"], value(s)) for s in panel if value(s) is not None]:
+        if points := [(s["storage"], value) for s, value in zip(panel, values, strict=True) if value is not None]:
             size = {"_": 9, "v": 4, "D": 3}[marker]
             axes.plot(
                 *zip(*points, strict=True), marker, color=colour, markersize=size, markeredgewidth=1.2, label=label

@@ -97,7 +97,8 @@ def read_settings(log: LogPath) -> list[Setting]:
         ("by_reads", "stripe_reads", "reads", "stripes"),
         ("by_cell", "cell_reads", "cell", "reads"),
     ):
-        totals = f"SELECT {keys}, {index} AS i, sum(h.{count}) AS total FROM {view} h JOIN batches USING (batch_id) GROUP BY ALL"
+        joined = f"{view} AS h JOIN batches USING (batch_id)"
+        totals = f"SELECT {keys}, {index} AS i, sum(h.{count}) AS total FROM {joined} GROUP BY ALL"
         found = grouped(sql(log, totals), *_SETTING)
         for setting in settings:
             rows = found.get(tuple(setting[key] for key in _SETTING), [{"i": 0, "total": 0}])

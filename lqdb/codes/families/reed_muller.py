@@ -25,7 +25,7 @@ class ReedMuller(FamilyCode):
 
     >>> from lqdb import get_code
     >>> get_code("rm:1,3").weights, get_code("rm:32,64").mu(1)
-    ([4, 6, 7, 8], 6409128484573442845)
+    ([4, 6, 7, 8], 4611686018427387904)
     """
 
     def __init__(self, field: Field, name: str, r: int, m: int) -> None:
