@@ -6,7 +6,7 @@ from typing import TypeVar
 from lqdb import limits
 from lqdb.algebra import threads
 from lqdb.algebra.words import height
-from lqdb.codes.code import Code
+from lqdb.codes.code import Code, MatrixCode
 from lqdb.covering import auto, exact, recursive, search
 from lqdb.covering.interface import Planner, Stripes, Tuning
 from lqdb.errors import InputError, InternalError
@@ -39,7 +39,8 @@ def prepare(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     limits.require(t, limits.QUERIES, "t, the number of queries in a batch,", "split the batch")
     limits.require(code.n, limits.WORD_LENGTH, f"the length of {code.name}")
     limits.require(t * code.n, limits.STRIPE_SYMBOLS, "t × n", "split the batch")
-    code.mu(t)  # Settles the chain here, where a search can show progress, and not in a worker.
+    if isinstance(code, MatrixCode):
+        code.settle_quickly()  # Here, and not in a worker.
     return PLANNERS[name](code, t, tuning)
 
 
