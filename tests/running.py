@@ -13,7 +13,6 @@ from textwrap import dedent
 from lqdb.cli import main
 
 ROOT = Path(__file__).parents[1]
-LQDB = [sys.executable, "-m", "lqdb"]
 
 
 @dataclass

@@ -19,7 +19,7 @@ def code(
     quick: Annotated[bool, Option("--quick", help="Give bounds in place of any long search.")] = False,
     json: Json = False,
 ) -> None:
-    """Show a code's weights, its guarantee μ_t and its true radius R_t.
+    """Show a code's weights, guarantee μ_t and true radius R_t.
 
     Example: lqdb code golay:23 --t 1,2
     """

@@ -38,7 +38,7 @@ def encode(
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
-    """Store a table of symbols, one record a row, or any file as bytes.
+    """Store a table, one record a row, or any file as bytes.
 
     Example: lqdb encode records.csv store.db --code golay:23
     """

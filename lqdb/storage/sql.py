@@ -6,7 +6,7 @@ A row's id is its dataset's number times 2^40, plus the cell's key.
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import accumulate, chain
 
 import sqlalchemy as sa
 
@@ -24,13 +24,16 @@ MAPPED_BYTES = 2**30
 _FETCH_SQLITE = "SELECT c.value FROM json_each(?) AS k LEFT JOIN lqdb_cells AS c ON c.id = k.value + ?"
 _FETCH_POSTGRESQL = sa.text(
     "SELECT (SELECT value FROM lqdb_cells WHERE id = k.key + :base) "
-    "FROM unnest(CAST(:keys AS bigint[])) WITH ORDINALITY AS k(key, place) ORDER BY k.place"
+    "FROM unnest(CAST(CAST(:keys AS text) AS bigint[])) WITH ORDINALITY AS k(key, place) ORDER BY k.place"
 )
 _REPLACE = " ON CONFLICT (id) DO UPDATE SET value = excluded.value"
 _PUT_SQLITE = "INSERT INTO lqdb_cells (id, value) VALUES (?, ?)" + _REPLACE
+# The values travel end to end as one binary parameter. Drivers write an array of them as text, which is slower.
 _PUT_POSTGRESQL = sa.text(
     "INSERT INTO lqdb_cells (id, value) "
-    "SELECT * FROM unnest(CAST(:ids AS bigint[]), CAST(:values AS bytea[]))" + _REPLACE
+    "SELECT id, substr(CAST(:joined AS bytea), start, size) FROM unnest("
+    "CAST(CAST(:ids AS text) AS bigint[]), CAST(CAST(:starts AS text) AS int[]), CAST(CAST(:sizes AS text) AS int[])"
+    ") AS k(id, start, size)" + _REPLACE
 )
 
 
@@ -135,7 +138,7 @@ class _Transaction:
         if self._number is None:
             return [None] * len(keys)
         if not self._sqlite:
-            return self._connection.scalars(_FETCH_POSTGRESQL, {"keys": list(keys), "base": self._base}).all()
+            return self._connection.scalars(_FETCH_POSTGRESQL, {"keys": _array(keys), "base": self._base}).all()
         self.finish()
         self._rows = self._connection.exec_driver_sql(_FETCH_SQLITE, (json.dumps(list(keys)), self._base))
         self.fetched = True
@@ -156,7 +159,9 @@ class _Transaction:
         if ids and self._sqlite:
             self._connection.exec_driver_sql(_PUT_SQLITE, list(zip(ids, values, strict=True)))
         elif ids:
-            self._connection.execute(_PUT_POSTGRESQL, {"ids": ids, "values": list(values)})
+            sizes = list(map(len, values))
+            arrays = {"ids": _array(ids), "starts": _array(accumulate(sizes[:-1], initial=1)), "sizes": _array(sizes)}
+            self._connection.execute(_PUT_POSTGRESQL, arrays | {"joined": b"".join(values)})
 
     def clear(self) -> None:
         ours = schema.cells.c.id.between(self._base, self._base + (1 << _KEY_BITS) - 1)
@@ -165,6 +170,10 @@ class _Transaction:
 
     def _text(self, name: str) -> tuple[sa.ColumnElement[bool], ...]:
         return schema.texts.c.dataset == self._number, schema.texts.c.name == name
+
+
+def _array(numbers: Iterable[int]) -> str:
+    return "{" + ",".join(map(str, numbers)) + "}"
 
 
 def connect(url: object, dataset: str, create: bool) -> CellStore:

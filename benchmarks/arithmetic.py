@@ -1,0 +1,46 @@
+"""Encoding and combining, on one core, beside galois's matrix product and a copy of the same records."""
+
+from collections.abc import Iterator
+
+import galois
+import numpy as np
+
+import lqdb
+from lqdb.algebra.payload import product, to_symbols
+from lqdb.dataset import cells
+from lqdb.dataset.layout import Layout
+
+from measure import at_least, print_table, side_by_side, uniform
+
+SIZE, STRIPES, T = 4096, 64, 4
+
+
+def rows(spec: str) -> Iterator[list[object]]:
+    code = lqdb.get_code(spec)
+    GF, r, length = galois.GF(code.q), code.n - code.k, SIZE * 8 // code.field.m
+    records = uniform(STRIPES * r, SIZE, q=256)
+    symbols = GF(to_symbols(code.field, records, length))
+    side_to_side = GF(np.hstack(np.split(symbols, STRIPES)))  # All stripes in one product is galois's best case.
+    layout, queries, transposed = (
+        Layout(code, True, SIZE, None, 0),
+        uniform(T, len(records), q=code.q),
+        GF(code.parity_check.T),
+    )
+    target = np.empty_like(records)
+    for name, ours, theirs in (
+        (
+            "encoding",
+            lambda: cells.encode(layout, records.reshape(STRIPES, r, SIZE))[0],
+            lambda: transposed @ side_to_side,
+        ),
+        (f"combining, t = {T}", lambda: product(code.field, queries, records), lambda: GF(queries) @ symbols),
+    ):
+        assert np.array_equal(to_symbols(code.field, ours(), length), theirs()[:, :length])
+        times = side_by_side(ours, theirs, lambda: np.copyto(target, records), rounds=5)
+        at_least(f"{name}, GF({code.q}), against galois", times[1] / times[0], 10)
+        yield [spec, name, *(records.nbytes / 1e6 / seconds for seconds in times)]
+
+
+def run() -> None:
+    columns = ["code", "work", "lqdb, MB/s", "galois, MB/s", "copy, MB/s"]
+    print_table(columns, [*rows("golay:23"), *rows("rs:24,12,q=256")])

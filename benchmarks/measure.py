@@ -1,0 +1,83 @@
+"""Timing side by side, and printing the results."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lqdb
+
+_targets: list[tuple[str, str, str, str]] = []
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def once(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The median seconds of each, warm. They take turns, so that a slow spell of the machine hits them all."""
+    times = [[once(work) for work in works] for _ in range(rounds + 1)]
+    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def python(*arguments: str) -> None:
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+
+
+def peak_megabytes(*arguments: str) -> float:
+    """The most resident memory of a Python process with these arguments."""
+    return int(subprocess.check_output([sys.executable, "-c", _WATCHER, sys.executable, *arguments])) / 1e6
+
+
+def uniform(*shape: int, q: int = 2) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, q, shape, np.uint8)
+
+
+def reads_of(code: lqdb.Code, words: np.ndarray, planner: str, effort: int | None = None) -> tuple[np.ndarray, float]:
+    """The cells that each stripe reads, and the warm seconds a stripe."""
+    lqdb.cover(code, words[:1], planner, effort=effort)
+    started = time.perf_counter()
+    codewords = lqdb.cover(code, words, planner, effort=effort)
+    seconds = (time.perf_counter() - started) / len(words)
+    return (words != codewords).any(axis=1).sum(axis=1), seconds
+
+
+def reference_codes() -> list[dict[str, Any]]:
+    return json.loads((Path(__file__).parents[1] / "tests" / "data" / "codes.json").read_text())
+
+
+def short(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    for row in rows:
+        print("| " + " | ".join(short(x) if isinstance(x, float) else str(x) for x in row) + " |", flush=True)
+
+
+def at_least(what: str, value: float, target: float, unit: str = "×") -> None:
+    _targets.append((what, f"≥ {target:,}{unit}", short(value) + unit, "met" if value >= target else "MISSED"))
+
+
+def at_most(what: str, value: float, target: float, unit: str = "×") -> None:
+    _targets.append((what, f"≤ {target:,}{unit}", short(value) + unit, "met" if value <= target else "MISSED"))
+
+
+def print_targets() -> None:
+    print("\n## targets")
+    print_table(["what", "target", "measured", ""], _targets)

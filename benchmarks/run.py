@@ -1,0 +1,34 @@
+"""Runs the benchmarks, and prints the tables of docs/performance.md.
+
+Usage: python benchmarks/run.py [NAME ...]. Stores go in a temporary folder (TMPDIR), which needs 4 GB.
+"""
+
+import contextlib
+import importlib
+import os
+import platform
+import sqlite3
+import sys
+import tempfile
+from importlib.metadata import version
+
+import measure
+
+NAMES = ("reads", "clock", "covering", "hierarchy", "arithmetic", "scale", "simulator")
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"unknown benchmark {min(unknown)!r}; use {', '.join(NAMES)}")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "galois", "duckdb"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {packages}")
+    for name in names or NAMES:
+        print(f"\n## {name}")
+        benchmark = importlib.import_module(name)
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            benchmark.run()
+    measure.print_targets()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
