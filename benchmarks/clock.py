@@ -5,12 +5,13 @@ without memory mapping, at two page sizes. It checks no checksums and logs nothi
 """
 
 import json
+import os
 import sqlite3
 import statistics
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import chain, cycle, islice, product
+from itertools import chain, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +20,12 @@ import lqdb
 from lqdb.algebra.field import get_field
 from lqdb.algebra.payload import accumulate
 
-from measure import at_least, once, print_table, uniform
+from measure import at_least, once, print_table, side_by_side, uniform
 
 RECORDS = {64: 60_000, 4096: 60_000, 65_536: 6_000}
 PAGE_SIZES = (4096, 65_536)
-BATCHES = 15
+WARM, TIMED, ROUNDS = 8, 12, 3
+Way = Callable[[np.ndarray], list[bytes]]
 
 
 def records_of(size: int) -> Iterator[bytes]:
@@ -46,7 +48,7 @@ def uncoded(connection: sqlite3.Connection, size: int, scan: bool, queries: np.n
     return list(map(bytes, sums[0]))
 
 
-def uncoded_ways(size: int, stack: ExitStack) -> dict[str, Callable[[np.ndarray], list[bytes]]]:
+def uncoded_ways(size: int, stack: ExitStack) -> dict[str, Way]:
     ways = {}
     for page in PAGE_SIZES:
         with closing(sqlite3.connect(f"plain-{page}.db")) as connection, connection:
@@ -61,34 +63,33 @@ def uncoded_ways(size: int, stack: ExitStack) -> dict[str, Callable[[np.ndarray]
     return ways
 
 
-def compare(size: int, t: int, ways: dict[str, Callable[[np.ndarray], list[bytes]]]) -> list[object]:
-    batches = uniform(BATCHES, t, RECORDS[size])
+def compare(size: int, t: int, ways: dict[str, Way]) -> list[object]:
+    batches = uniform(WARM + TIMED, t, RECORDS[size])
+    trial = dict(zip(ways, side_by_side(*(partial(way, batches[0]) for way in ways.values()), rounds=3), strict=True))
+    best = min(trial, key=trial.__getitem__)
+    stock = min(("scan, 4 KiB pages", "selective, 4 KiB pages"), key=trial.__getitem__)
     with lqdb.open("coded.db") as db:
-        for queries in islice(cycle(batches), 10):  # A log's first few visits are not paced, so get past them.
-            result = db.query(queries)
-        assert all(way(queries) == result.answers for way in ways.values())
-        ways = ways | {"lqdb": db.query, "lqdb plain": partial(db.query, planner="plain")}
-        # The rounds take turns, so that a slow spell of the machine hits every way. Each is a mean over batches.
-        rounds = [
-            {name: once(partial(answer_all, way, part)) / len(part) for name, way in ways.items()}
-            for part in np.split(batches, 3)
-        ]
-    times = {name: 1e3 * statistics.median(seconds[name] for seconds in rounds) for name in ways}
-    coded, own_plain = times.pop("lqdb"), times.pop("lqdb plain")
-    stock = min(times["scan, 4 KiB pages"], times["selective, 4 KiB pages"])
-    best = min(times, key=times.__getitem__)
+        result = db.query(batches[0])
+        assert all(way(batches[0]) == result.answers for way in ways.values())
+        finalists = [db.query, partial(db.query, planner="plain"), ways[stock], ways[best]]
+        rounds = [[in_a_run(way, batches) for way in finalists] for _ in range(ROUNDS)]
+    coded, *others = map(statistics.median, zip(*rounds, strict=True))
     if (size, t) == (4096, 2):
-        at_least("a batch on 4 KiB records, t = 2, against the best uncoded way", times[best] / coded, 1.4)
-    ratios = (
-        f"{x:.2f}×"
-        for x in (result.plain_reads / result.cells_read, own_plain / coded, stock / coded, times[best] / coded)
-    )
-    return [f"{RECORDS[size]:,} × {size:,} B", t, coded, *ratios, best]
+        at_least("a batch on 4 KiB records, t = 2, against the best uncoded way", others[-1] / coded, 1.4)
+    ratios = [result.plain_reads / result.cells_read, *(seconds / coded for seconds in others)]
+    return [f"{RECORDS[size]:,} × {size:,} B", t, 1e3 * coded, *(f"{ratio:.2f}×" for ratio in ratios), best]
 
 
-def answer_all(way: Callable[[np.ndarray], object], batches: np.ndarray) -> None:
-    for queries in batches:
-        way(queries)
+def in_a_run(way: Callable[[np.ndarray], object], batches: np.ndarray) -> float:
+    """The mean seconds of a batch, once caches are warm and visits to the log are paced."""
+    return statistics.mean([once(partial(way, queries)) for queries in batches][WARM:])
+
+
+def lone_batch() -> list[float]:
+    """The milliseconds of a tiny batch without a log, and with its row written at once."""
+    lqdb.create("tiny.db", [[1]] * 100, "golay:23").close()
+    with lqdb.open("tiny.db", log=False) as unlogged, lqdb.open("tiny.db") as logged:
+        return [1e3 * x for x in side_by_side(*(partial(db.query, uniform(2, 100)) for db in (unlogged, logged)))]
 
 
 def rows() -> Iterator[list[object]]:
@@ -96,6 +97,7 @@ def rows() -> Iterator[list[object]]:
         lqdb.create("coded.db", records_of(size), "golay:23").close()
         with ExitStack() as stack:
             ways = uncoded_ways(size, stack)
+            os.sync()
             yield from (compare(size, t, ways) for t in (1, 2, 4, 8))
         for file in Path().glob("*.db"):
             file.unlink()
@@ -104,3 +106,4 @@ def rows() -> Iterator[list[object]]:
 def run() -> None:
     against = ["reads allow", "against planner plain", "against stock SQLite", "against the best", "the best"]
     print_table(["records", "t", "lqdb, ms", *against], rows())
+    print_table(["a batch on 100 records, ms", "with its row written at once, ms"], [lone_batch()])

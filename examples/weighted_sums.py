@@ -5,7 +5,7 @@ lqdb's `examples` extra.
 
 The repetition code adds one cell to each stripe: minus the sum of its records. So a query that weighs a whole
 stripe alike reads one cell. Sums over runs of rows gain a lot, as they would from a table of subtotals.
-Scattered groups gain little, and arbitrary weights gain nothing, from this code or any other of modest size.
+Scattered groups gain less. Arbitrary weights gain next to nothing: only what equal weights in a stripe allow.
 """
 
 import numpy as np

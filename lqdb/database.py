@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -76,7 +77,7 @@ class Database:
             tally.add_plan(plan)
             tally.add_reads(plan.keys)
             plans += stripe_plans(plan, self.code.n)
-        return Explanation(planner, len(batch), **tally.counts(), plans=plans)
+        return Explanation(planner, len(batch), **tally.counts(), plans=sorted(plans, key=attrgetter("stripe")))
 
     def read(self, indices: object) -> Records | bytes:
         """Records by number, counting from 0, at one cell each. A single number gives a single record."""

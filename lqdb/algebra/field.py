@@ -39,7 +39,7 @@ class Field:
     def __str__(self) -> str:
         return f"GF({self.q})"
 
-    @property
+    @cached_property
     def m(self) -> int:
         return round(math.log(self.q, self.p))
 
@@ -47,7 +47,7 @@ class Field:
     def is_prime(self) -> bool:
         return self.q == self.p
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         """The narrowest type that holds a symbol."""
         return np.min_scalar_type(self.q - 1)

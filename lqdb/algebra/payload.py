@@ -13,6 +13,7 @@ from lqdb.algebra.jit import Array, inline, inner, kernel, wide
 #: Symbols in a byte, for the fields whose records may be raw bytes.
 SYMBOLS_PER_BYTE = {2: 8, 4: 4, 16: 2, 256: 1}
 
+_TOP_BITS = {2: 0xFF, 4: 0xAA, 16: 0x88}  # The highest bit of each symbol in a byte.
 _BLOCK = 4096  # Entries of a row handled at once, so that a stripe's worth stays in the cache.
 
 
@@ -53,9 +54,9 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
     dtype = field.dtype
     sums, rows = sums.view(dtype), np.ascontiguousarray(rows).view(dtype)
     rows.flags.writeable = False  # One array type, whatever the source, so one compiled version.
-    matrix, length = np.require(coefficients, dtype, ["C", "W"]), size // dtype.itemsize
+    matrix, length = np.array(coefficients, dtype, order="C"), size // dtype.itemsize
     if field.p == 2:
-        top_bits = sum(field.q >> 1 << field.m * i for i in range(SYMBOLS_PER_BYTE.get(field.q, 1)))
+        top_bits = _TOP_BITS.get(field.q, field.q >> 1)
         _accumulate_binary(sums, matrix, rows, length, field.m, top_bits, field.modulus ^ field.q)
     elif field.is_prime:
         _accumulate_prime(sums, matrix, rows, length, field.q)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,11 +28,14 @@ class Plan:
     plain_reads: Array
     keys: Array  #: The cells to read, as stripe·n + cell, ascending.
     multiples: Array  #: (t, cells): answer τ is the sum of multiples[τ, i] times cell keys[i].
-    seconds: float = 0
+    seconds: float = 0  #: How long the caller waited for this plan.
 
 
 def plan_batch(code: Code, queries: Array, name: str, tuning: Tuning) -> Iterator[Plan]:
-    """Plan the (t, N) array `queries`, whose entries are checked on the way."""
+    """Plan the (t, N) array `queries`, whose entries are checked on the way.
+
+    Plans come in any order, each as soon as it is ready, so that reading one overlaps with making the next.
+    """
     t, r = len(queries), code.n - code.k
     started = time.perf_counter()
     planner = planners.prepare(name, code, t, tuning)
@@ -41,19 +44,17 @@ def plan_batch(code: Code, queries: Array, name: str, tuning: Tuning) -> Iterato
         for span in spans(total, _SYMBOLS_A_ROUND // (t * code.n)):
             first = span.start * r
             block = as_symbols(code.field, queries[:, first : span.stop * r], "queries", True, (0, first))
-            parts = []
 
             def work(share: slice, block: Array = block, offset: int = span.start) -> Plan:
                 touched, words = _lift(code, block[:, share.start * r : share.stop * r])
                 stripes = Stripes(code, words, lifted=True)
                 return _summary(stripes, planner.errors(stripes), touched + offset + share.start, t)
 
-            for part in planners.in_shares(planner, code, t, span.stop - span.start, work):
-                planners.check_guarantee(name, code, t, part.reads.max(initial=0))
-                parts.append(part)
-            yield _joined(parts, time.perf_counter() - started)
+            for plan in planners.in_shares(planner, code, t, span.stop - span.start, work):
+                planners.check_guarantee(name, code, t, plan.reads.max(initial=0))
+                yield replace(plan, seconds=time.perf_counter() - started)
+                started = time.perf_counter()
             advance(span.stop - span.start)
-            started = time.perf_counter()
 
 
 def _lift(code: Code, queries: Array) -> tuple[Array, Words]:
@@ -98,10 +99,3 @@ def _gather(errors: Words, numbers: Array, keys: Array, columns: Array) -> None:
             for x in range(len(columns)):
                 columns[x, count] = errors[s, x, j]
             count += not is_zero(errors[s], j)
-
-
-def _joined(parts: list[Plan], seconds: float) -> Plan:
-    parts = sorted(parts, key=lambda part: part.stripes[:1].tolist())
-    arrays = ("stripes", "reads", "chain_reads", "plain_reads", "keys", "multiples")
-    joined = {name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in arrays}
-    return Plan(**joined, seconds=seconds)

@@ -7,7 +7,7 @@ value that is damaged, or is in the wrong place, or belongs to another dataset, 
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from operator import add, itemgetter
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from lqdb.errors import DamagedCellError, InternalError
 from lqdb.storage import Reader, Writer
 
 _CHECKSUM = 8
-_payload = itemgetter(slice(None, -_CHECKSUM))
 
 #: Stripes are fetched and written in calls of about this size, and checked in blocks that fit in the cache.
 CALL_BYTES = 2**24
@@ -90,7 +89,7 @@ def _checked(values: list[Any], seeds: list[int], width: int) -> Array | None:
     """The values as rows, or None if any is bad."""
     with suppress(TypeError, ValueError):
         rows = np.frombuffer(b"".join(values), np.uint8).reshape(len(seeds), width)
-        if b"".join(map(xxh3_64_digest, map(_payload, values), seeds)) == rows[:, -_CHECKSUM:].tobytes():
+        if b"".join(map(xxh3_64_digest, rows[:, :-_CHECKSUM], seeds)) == rows[:, -_CHECKSUM:].tobytes():
             return rows
     return None
 
