@@ -7,7 +7,6 @@ without memory mapping, at two page sizes. It checks no checksums and logs nothi
 import json
 import os
 import sqlite3
-import statistics
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
@@ -24,7 +23,7 @@ from measure import at_least, once, print_table, side_by_side, uniform
 
 RECORDS = {64: 60_000, 4096: 60_000, 65_536: 6_000}
 PAGE_SIZES = (4096, 65_536)
-WARM, TIMED, ROUNDS = 8, 12, 3
+WARM, TIMED = 8, 40
 Way = Callable[[np.ndarray], list[bytes]]
 
 
@@ -65,24 +64,23 @@ def uncoded_ways(size: int, stack: ExitStack) -> dict[str, Way]:
 
 def compare(size: int, t: int, ways: dict[str, Way]) -> list[object]:
     batches = uniform(WARM + TIMED, t, RECORDS[size])
-    trial = dict(zip(ways, side_by_side(*(partial(way, batches[0]) for way in ways.values()), rounds=3), strict=True))
+    trial = dict(zip(ways, side_by_side(*(partial(way, batches[0]) for way in ways.values()), rounds=5), strict=True))
     best = min(trial, key=trial.__getitem__)
     stock = min(("scan, 4 KiB pages", "selective, 4 KiB pages"), key=trial.__getitem__)
     with lqdb.open("coded.db") as db:
         result = db.query(batches[0])
         assert all(way(batches[0]) == result.answers for way in ways.values())
         finalists = [db.query, partial(db.query, planner="plain"), ways[stock], ways[best]]
-        rounds = [[in_a_run(way, batches) for way in finalists] for _ in range(ROUNDS)]
-    coded, *others = map(statistics.median, zip(*rounds, strict=True))
+        # They take turns in a random order, so that slow spells and visits to the log hit them alike.
+        times, random = np.empty((len(batches), len(finalists))), np.random.default_rng(0)
+        for row, queries in zip(times, batches, strict=True):
+            for i in random.permutation(len(finalists)):
+                row[i] = once(partial(finalists[i], queries))
+    coded, *others = times[WARM:].mean(axis=0).tolist()
     if (size, t) == (4096, 2):
         at_least("a batch on 4 KiB records, t = 2, against the best uncoded way", others[-1] / coded, 1.4)
     ratios = [result.plain_reads / result.cells_read, *(seconds / coded for seconds in others)]
     return [f"{RECORDS[size]:,} × {size:,} B", t, 1e3 * coded, *(f"{ratio:.2f}×" for ratio in ratios), best]
-
-
-def in_a_run(way: Callable[[np.ndarray], object], batches: np.ndarray) -> float:
-    """The mean seconds of a batch, once caches are warm and visits to the log are paced."""
-    return statistics.mean([once(partial(way, queries)) for queries in batches][WARM:])
 
 
 def lone_batch() -> list[float]:

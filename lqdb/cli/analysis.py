@@ -177,7 +177,7 @@ def recommend(
     top: Annotated[int, Option(metavar="N", min=1, help="How many codes to list.")] = 10,
     json: Json = False,
 ) -> None:
-    """Find the built-in code that reads least within a storage budget.
+    """Find the code that reads least within a storage budget.
 
     Example: lqdb recommend --q 2 --t 2 --max-storage 2.1
     """

@@ -54,7 +54,7 @@ def storage_against_reads(settings: list[Setting]) -> Figure:
     key = textwrap.wrap("    ".join(f"{names[code]}\xa0{_short(code)}" for code in codes), 140, break_on_hyphens=False)
     footer = 0.16 * len(key) + 0.1 if numbered else 0
     columns = 1 if len(panels) == 1 else 2 if numbered or len(panels) in (2, 4) else 3
-    figure, grid = _grid(len(panels), columns, 4.2 if numbered or columns == 1 else 3.4, footer)
+    figure, grid = _grid(len(panels), columns, 3.4 if columns == 3 else 4.2, footer)
     marks = [_draw_storage(axes, panel, q, t) for axes, ((q, t), panel) in zip(grid, panels.items(), strict=True)]
     _finish(figure, grid, "cells stored a record", "cells read a record")
     if numbered:
@@ -92,7 +92,8 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
         axes.set_xscale("log")
         _ticks(axes, [2**i for i in range(int(math.log2(widest)) + 1)])
     axes.margins(x=0.1, y=0.1)
-    axes.set_ylim(bottom=0)
+    if len(panel) <= _NAMED_CODES:  # A crowd needs all the room there is.
+        axes.set_ylim(bottom=0)
     axes.set_title(f"t = {t}, GF({q})")
     return marks + means
 

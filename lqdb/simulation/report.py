@@ -92,7 +92,8 @@ def report(
 def read_settings(log: LogPath) -> list[Setting]:
     """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
     keys = ", ".join(_SETTING)
-    settings = sql(log, "SELECT * FROM tradeoff ORDER BY simulated, workload, q, storage, n, code, t, planner, effort")
+    order = "simulated, workload <> 'uniform', workload, q, storage, n, code, t, planner, effort"
+    settings = sql(log, f"SELECT * FROM tradeoff ORDER BY {order}")
     for name, view, index, count in (
         ("by_reads", "stripe_reads", "reads", "stripes"),
         ("by_cell", "cell_reads", "cell", "reads"),

@@ -1,0 +1,29 @@
+import runpy
+import sys
+
+import pytest
+
+from running import ROOT, cli
+
+EXAMPLES = ROOT / "examples"
+LAST_WORDS = {
+    "paper_example": "at distance 1; R_1 = 2.",
+    "private_retrieval": "404 Not Found",
+    "network_coding": "of argparse.py are back",
+    "weighted_sums": "weighted by bill length",
+    "own_code": "t = 3: μ_t = 6, R_t = 5",
+}
+
+
+@pytest.mark.parametrize("program", sorted(EXAMPLES.glob("*.py")), ids=lambda program: program.stem)
+def test_a_program_passes_its_own_checks(program, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(program)])
+    runpy.run_path(str(program), run_name="__main__")
+    assert LAST_WORDS[program.stem] in capsys.readouterr().out
+
+
+def test_the_sweep_file_and_its_analysis():
+    cli("sweep", EXAMPLES / "sweep.toml", "--records", 1000)
+    tables = cli("sql", "access.duckdb", "--file", EXAMPLES / "analysis.sql").out.split("\n\n")
+    assert len(tables) == 5 and all(len(table.splitlines()) > 2 for table in tables)
+    assert tables[-1].split()[-1] == "0"
