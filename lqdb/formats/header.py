@@ -47,12 +47,15 @@ def _find_header(sheet: Sheet, sample: list[Row], reading: Reading) -> tuple[int
     wordy = [any(row) and not any(map(VALUE_LIKE.fullmatch, row)) for row in rows]
     headers = [i for i, row in enumerate(rows) if len(row) == width and (wordy[i] or reading.header)]
     for i, row in enumerate(rows[:-1]):
-        if len(row) != width:
-            starts_with_text = row and row[0] and not VALUE_LIKE.fullmatch(row[0])
-            is_title = starts_with_text and (len(row) == 1 or sheet.spaced or (headers and headers[0] > i))
+        if not row:  # A lone "" is a gap between a title and a header, and an empty cell anywhere else.
+            is_title = i > 0 and any(j > i for j in headers)
+        elif len(row) != width:
+            starts_with_text = bool(row[0]) and not VALUE_LIKE.fullmatch(row[0])
+            is_title = starts_with_text and (len(row) == 1 or sheet.spaced or min(headers, default=0) > i)
         else:  # In a single column, only a phrase or a gap tells a title from a header above a bad value.
-            apart = " " in "".join(row) or sample[i + 1][0] > sample[i][0] + 1
-            is_title = width == 1 and wordy[i] and wordy[i + 1] and apart
+            below = next((j for j in range(i + 1, len(rows)) if rows[j]), i + 1)
+            apart = " " in "".join(row) or sample[below][0] > sample[i][0] + 1
+            is_title = width == 1 and wordy[i] and wordy[below] and apart
         if not is_title:
             return i, bool(wordy[i] or reading.header)
     return len(rows) - 1, bool(wordy[-1] or reading.header)

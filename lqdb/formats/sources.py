@@ -58,6 +58,10 @@ class Opened:
         file = self.stack.enter_context(text.open_text(self.path, self.name, reading.encoding))
         start = file.read(4096).lstrip()
         file.seek(0)
+        if start.startswith("```"):
+            raise InputError(f"{self.name} starts with a Markdown fence; remove the ``` lines")
+        if re.match(r"//.*\n\s*[\[{]", start) and not printed_over:
+            raise InputError(f"{self.name} starts with a // comment, which JSON does not allow")
         if printed_over and not start.startswith(("{", "[{")):
             content = file.read()
             if sheet := printed_sheet(content, self.name, printed_over) if '"' not in content else None:
@@ -124,7 +128,9 @@ def open_table(source: Source) -> Iterator[Opened]:
                 raise InputError(f"{name} {reason}")
         kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "text")
         if kind == "text" and path.suffix.lower() in (".npy", ".parquet", ".xlsx"):
-            raise InputError(f"{name} is not a {path.suffix} file, whatever its name says; lqdb never unpickles")
+            hint = "; lqdb never unpickles" if start and path.suffix.lower() == ".npy" else ""
+            found = f"is not a {path.suffix} file, whatever its name says" if start else "is empty"
+            raise InputError(f"{name} {found}{hint}")
         yield Opened(path, name, kind, stack)
 
 

@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from decimal import Decimal
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, product, zip_longest
 from pathlib import Path
 from typing import Any
 
 from lqdb.errors import InputError
-from lqdb.formats.sheet import Row, Sheet, text_of, trimmed
+from lqdb.formats.sheet import VALUE_LIKE, Row, Sheet, text_of, trimmed
 from lqdb.progress import notes
 
 _VALUE = re.compile(r"\S")
@@ -75,9 +75,11 @@ def xlsx_sheet(path: Path, name: str, wanted: str | None, stack: ExitStack) -> S
     titles = [sheet.title for sheet in values.worksheets]
     if wanted is not None and wanted not in titles:
         raise InputError(f"{name} has no sheet {wanted!r}, only {', '.join(map(repr, titles))}")
-    for title in [wanted] if wanted else titles:
+    # The first sheet with a number in it, so that a page of notes is passed over. Failing that, the first with text.
+    for needs_number, title in product((True, False), [wanted] if wanted else titles):
         rows = _xlsx_rows(values[title], formulas[title], name)
-        if sample := list(islice(rows, 50)):
+        sample = list(islice(rows, 50))
+        if any(not needs_number or VALUE_LIKE.fullmatch(text_of(cell)) for _, cells in sample for cell in cells):
             if len(titles) > 1 and not wanted:
                 notes.info("%s: reading the sheet %r; --sheet chooses another", name, title)
             margin = min(next(j for j, cell in enumerate(cells) if text_of(cell)) for _, cells in sample)

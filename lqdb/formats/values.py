@@ -15,9 +15,11 @@ from lqdb.algebra.symbols import lowest, refuse_value
 from lqdb.errors import InputError
 from lqdb.formats.blocks import BLOCK_ENTRIES, BYTES, Block
 from lqdb.formats.sheet import VALUE_LIKE, Reading, Row, Sheet, column_places, place_of, text_of, trimmed
+from lqdb.progress import notes
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 _BOOLEANS = {"true": 1, "false": 0}
 
 
@@ -51,13 +53,18 @@ def chosen_rows(sheet: Sheet, reading: Reading) -> Iterator[tuple[list[int], lis
             "If it is an index and not data, choose the others with --columns"
         )
     weight = sum(len(cell) if isinstance(cell, BYTES) else 8 for cell in head[0][1])
-    source = chain(head, sheet.rows)
+    if sheet.text and not sheet.columns and len(head[0][1]) > width:
+        notes.info("%s: row %d ends in a separator, and no column is read after it", sheet.name, head[0][0])
+    source, last = chain(head, sheet.rows), head[0]
     while rows := list(islice(source, 1 + BLOCK_ENTRIES // (weight + 16))):
+        last = rows[-1]
         for i, (number, cells) in enumerate(rows):
             if len(cells) != width:
                 cells = _fitted(sheet, (number, cells), width, head[0], max(places))
             rows[i] = number, [cells[j] for j in places] if reading.columns else cells
         yield places, names, rows
+    if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in last[1]):
+        notes.warning("%s: row %d looks like a total, but is taken as data like every row", sheet.name, last[0])
 
 
 def _fitted(sheet: Sheet, row: Row, width: int, first: Row, last_needed: int) -> list[Any]:

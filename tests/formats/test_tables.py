@@ -64,6 +64,27 @@ def test_binary_formats():
         assert stored(name) == lqdb.read_queries(name, 5).tolist() == ROWS
 
 
+def test_a_sheet_of_notes_is_passed_over():
+    book = openpyxl.Workbook()
+    book.active.append(["Exported on 2017-11-02"])
+    sheet = book.create_sheet("data")
+    for row in ROWS:
+        sheet.append(row)
+    book.save("table.xlsx")
+    assert stored("table.xlsx") == ROWS
+
+
+def test_a_single_column_under_a_title():
+    Path("table.csv").write_text('Sales report\n""\nunits\n1\n4\n')
+    assert stored("table.csv") == [[1], [4]]
+
+
+def test_a_total_row_is_stored_with_a_warning(caplog):
+    Path("table.csv").write_text("name,units\nAda,1\nBo,2\nTotal,3\n")
+    assert stored("table.csv", columns=["units"]) == [[1], [2], [3]]
+    assert "row 4 looks like a total" in caplog.text
+
+
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TEXTS["UTF-16"])))
     assert stored("-") == ROWS
@@ -94,6 +115,10 @@ def test_columns_are_chosen_by_name_and_a_header_is_announced():
         ("1,0\n1,1_0\n", "row 2, column 2"),
         ("[[1, 0], [1, null]]", "row 2, column 2: the cell is empty"),
         ("[[1, 0], [1, 0]", "not JSON"),
+        ("```\n1,0\n```\n", "Markdown fence"),
+        ("// saved today\n[[1, 0]]", "comment"),
+        ('unit price\n""\n1\n', r"row 2, column 1 \(unit price\): the cell is empty"),
+        ('unit price\n""\n1\nx\n2\n', r"row 2, column 1 \(unit price\): the cell is empty"),
         ("a,b\n", "no records"),
         ("", "no records"),
     ],
