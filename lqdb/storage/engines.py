@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -81,6 +82,21 @@ class Server:
             outcome = "; the write took effect whole or not at all" if write else ""
             return StoreError(f"lost the connection to {self.location} ({reason}){outcome}; the next call reconnects")
         return StoreError(f"cannot {'write to' if write else 'read'} {self.location}: {reason}")
+
+
+@contextmanager
+def binary_results(connection: sa.Connection) -> Iterator[None]:
+    """Have psycopg fetch values as they are. By default they travel as hex, which takes twice as long."""
+
+    def ask(_: sa.Connection, cursor: Any, *__: object) -> None:
+        if connection.dialect.driver == "psycopg" and type(cursor) is connection.dialect.loaded_dbapi.Cursor:
+            cursor.format = connection.dialect.loaded_dbapi.pq.Format.BINARY
+
+    sa.event.listen(connection, "before_cursor_execute", ask)
+    try:
+        yield
+    finally:
+        sa.event.remove(connection, "before_cursor_execute", ask)
 
 
 def _parse(text: str) -> sa.URL:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from lqdb.errors import StoreError
 from lqdb.storage import schema
-from lqdb.storage.engines import ForeignFileError, Server
+from lqdb.storage.engines import ForeignFileError, Server, binary_results
 from lqdb.storage.interface import CellStore, Reader, Writer
 
 _KEY_BITS = 40
@@ -138,7 +138,8 @@ class _Transaction:
         if self._number is None:
             return [None] * len(keys)
         if not self._sqlite:
-            return self._connection.scalars(_FETCH_POSTGRESQL, {"keys": _array(keys), "base": self._base}).all()
+            with binary_results(self._connection):
+                return self._connection.scalars(_FETCH_POSTGRESQL, {"keys": _array(keys), "base": self._base}).all()
         self.finish()
         self._rows = self._connection.exec_driver_sql(_FETCH_SQLITE, (json.dumps(list(keys)), self._base))
         self.fetched = True

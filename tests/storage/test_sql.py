@@ -4,6 +4,7 @@ import traceback
 from pathlib import Path
 
 import numpy as np
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic.script import ScriptDirectory
@@ -49,6 +50,17 @@ def test_a_binary_column_gives_records_of_bytes(url):
     source = lqdb.sql_records(url, select="SELECT substr(value, 1, 1) AS b FROM lqdb_cells")
     with lqdb.create(":memory:", source, log=False) as db:
         assert db.read([0, 1]) == [b"\xc0", b"\xc0"]
+
+
+@pytest.mark.parametrize(("cursor", "binary"), [(psycopg.Cursor, True), (psycopg.ClientCursor, False)])
+def test_cells_leave_postgresql_in_binary_where_the_cursor_can(postgres, cursor, binary):
+    engine, formats = sa.create_engine(postgres, connect_args={"cursor_factory": cursor}), []
+    sa.event.listen(engine, "after_cursor_execute", lambda _, cursor, *__: formats.append(cursor.format))
+    with lqdb.create(engine, [b"\x00\\x", b"\xff'%"], log=False) as db:
+        assert db.read([1, 0]) == [b"\xff'%", b"\x00\\x"]
+        assert len(db) == 2
+    assert formats.count(psycopg.pq.Format.BINARY) == binary
+    engine.dispose()
 
 
 def test_a_callers_engine_stays_usable():
