@@ -8,19 +8,40 @@ from lqdb.algebra.jit import Array, inline, wide
 from lqdb.algebra.words import is_zero
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+_SMALL_BITS = 10
 
 
 class Classes(NamedTuple):
     """Scratch space. After `classify`, first[j] is the first column equal to column j, or −1 if column j
-    is zero, and size[first[j]] is the size of the class."""
+    is zero, and size[first[j]] is the size of the class. `tally` is all zeros between calls."""
 
     slots: Array
     first: Array
     size: Array
+    tally: Array
 
 
 def make_classes(columns: int) -> Classes:
-    return Classes(np.empty(4 * columns + 4, np.int32), np.empty(columns, np.int32), np.empty(columns, np.int32))
+    return Classes(*(np.zeros(size, np.int32) for size in (4 * columns + 4, columns, columns, 1 << _SMALL_BITS)))
+
+
+@inline
+def most_frequent(u: Array, count: int, classes: Classes) -> int:
+    """What `classify` returns. Columns that are small numbers are simply counted, with no branch to mispredict."""
+    seen, tally = 0, classes.tally
+    for j in range(count):
+        seen |= u[0, j]
+    if len(u) > 1 or seen >> _SMALL_BITS:
+        return classify(u, count, classes)
+    best, best_size = -1, 0
+    for j in range(count):
+        size = tally[u[0, j]] + 1
+        tally[u[0, j]] = size
+        best, best_size = j if size > best_size else best, max(size, best_size)
+    zeros = tally[0]
+    for j in range(count):
+        tally[u[0, j]] = 0
+    return best if best_size > zeros else -1
 
 
 @inline
@@ -29,7 +50,7 @@ def classify(u: Array, count: int, classes: Classes) -> int:
 
     Zero wins a tie, and is returned as −1. Among the others, the first to reach its count wins.
     """
-    slots, first, size = classes
+    slots, first, size, _ = classes
     bits = 1
     while 1 << bits < 2 * count:
         bits += 1

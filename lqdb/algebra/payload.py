@@ -13,8 +13,10 @@ from lqdb.algebra.jit import Array, inline, inner, kernel, wide
 #: Symbols in a byte, for the fields whose records may be raw bytes.
 SYMBOLS_PER_BYTE = {2: 8, 4: 4, 16: 2, 256: 1}
 
-_TOP_BITS = {2: 0xFF, 4: 0xAA, 16: 0x88}  # The highest bit of each symbol in a byte.
 _BLOCK = 4096  # Entries of a row handled at once, so that a stripe's worth stays in the cache.
+
+#: One buffer, seen as a payload's entries and as 64-bit words.
+Scratch = tuple[Array, Array]
 
 
 def payload_bytes(field: Field, length: int) -> int:
@@ -56,7 +58,8 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
     rows.flags.writeable = False  # One array type, whatever the source, so one compiled version.
     matrix, length = np.array(coefficients, dtype, order="C"), size // dtype.itemsize
     if field.p == 2:
-        top_bits = _TOP_BITS.get(field.q, field.q >> 1)
+        width = 8 * dtype.itemsize // SYMBOLS_PER_BYTE.get(field.q, 1)
+        top_bits = np.uint64((2**64 - 1) // (2**width - 1) << (field.m - 1))  # Of every symbol in a 64-bit word.
         _accumulate_binary(sums, matrix, rows, length, field.m, top_bits, field.modulus ^ field.q)
     elif field.is_prime:
         _accumulate_prime(sums, matrix, rows, length, field.q)
@@ -73,7 +76,7 @@ def product(field: Field, coefficients: Array, rows: Array) -> Array:
 
 @kernel
 def _accumulate_binary(
-    sums: Array, matrix: Array, rows: Array, length: int, m: int, top_bits: int, reduction: int
+    sums: Array, matrix: Array, rows: Array, length: int, m: int, top_bits: np.uint64, reduction: int
 ) -> None:
     """Over GF(2^m), by Horner's rule in x: for each bit of the coefficients, XOR the rows that have it.
 
@@ -88,25 +91,28 @@ def _accumulate_binary(
                 chosen[i, bit, count] = j
                 count += (matrix[i, j] >> bit) & 1
             counts[i, bit] = count
-    partial = np.empty(min(length, _BLOCK), sums.dtype)
-    _horner(sums, chosen, counts, rows, length, top_bits, reduction, partial)
+    words = np.empty((min(length, _BLOCK) * sums.itemsize + 7) // 8, np.uint64)
+    _horner(sums, chosen, counts, rows, length, top_bits, reduction, (words.view(sums.dtype), words))
 
 
 @inner
 def _horner(
-    sums: Array, chosen: Array, counts: Array, rows: Array, length: int, top: int, reduction: int, work: Array
+    sums: Array, chosen: Array, counts: Array, rows: Array, length: int, top: np.uint64, reduction: int, work: Scratch
 ) -> None:
-    m = counts.shape[1]
+    m, (entries, words) = counts.shape[1], work
     for s in range(len(sums)):
         for start in range(0, length, _BLOCK):
             stop = min(start + _BLOCK, length)
             for i in range(len(counts)):
-                total, partial = sums[s, i][start:stop], work[: stop - start]
-                if m > 1:
-                    partial[:] = 0
-                    for bit in range(m - 1, 0, -1):
+                total, partial = sums[s, i][start:stop], entries[: stop - start]
+                highest = m - 1
+                while highest and not counts[i, highest]:
+                    highest -= 1
+                if highest:
+                    words[:] = 0
+                    for bit in range(highest, 0, -1):
                         _xor_rows(partial, rows[s], chosen[i, bit][: counts[i, bit]], start)
-                        _times_x(partial, m, top, reduction)
+                        _times_x(words, m, top, reduction)
                     for x in range(len(total)):
                         total[x] ^= partial[x]
                 _xor_rows(total, rows[s], chosen[i, 0][: counts[i, 0]], start)
@@ -127,14 +133,11 @@ def _xor_rows(total: Array, rows: Array, chosen: Array, start: int) -> None:
 
 
 @inline
-def _times_x(vector: Array, m: int, top_bits: int, reduction: int) -> None:
-    if top_bits & (top_bits - 1) == 0:  # One symbol an entry.
-        for x in range(len(vector)):
-            vector[x] = ((vector[x] & ~top_bits) << 1) ^ (reduction if vector[x] & top_bits else 0)
-    else:
-        for x in range(len(vector)):
-            top = vector[x] & top_bits
-            vector[x] = ((vector[x] ^ top) << 1) ^ ((top >> (m - 1)) * reduction)
+def _times_x(words: Array, m: int, top_bits: np.uint64, reduction: int) -> None:
+    """On all the symbols of each 64-bit word at once. Nothing carries from one to the next."""
+    for x in range(len(words)):
+        top = words[x] & top_bits
+        words[x] = ((words[x] ^ top) << np.uint64(1)) ^ ((top >> np.uint64(m - 1)) * np.uint64(reduction))
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_row, divide, negative
-from lqdb.algebra.classes import Classes, classify, make_classes
+from lqdb.algebra.classes import Classes, make_classes, most_frequent
 from lqdb.algebra.field import Tables
 from lqdb.algebra.jit import Array, inline, loop
 from lqdb.algebra.words import Words
@@ -60,7 +60,7 @@ def subtract_best_multiple(
         for j in range(len(segment)):
             ratios[x, j] = segment[j] if F.q == 2 else divide(F, segment[j], divisors[j])
     # Line 6: a is the most frequent u_j / r_j. Ties go to zero, so that sparse queries stay sparse.
-    a = classify(ratios, stop - start, scratch.classes) if stop - start > 1 else 0
+    a = most_frequent(ratios, stop - start, scratch.classes) if stop - start > 1 else 0
     if a >= 0:
         for x in range(len(u)):  # line 7
             add_row(F, u[x][left:stop], negative(F, ratios[x, a]), row)

@@ -22,7 +22,7 @@ def test_the_appendix_example():
     assert (codeword ^ code.chained_matrix[0]).tolist() == [1, 0, 1, 0, 0, 1, 0, 1]
 
 
-@pytest.mark.parametrize("t", [1, 2, 5, 66])
+@pytest.mark.parametrize("t", [1, 2, 5, 11, 66])
 @pytest.mark.parametrize(
     "spec", ["rm:2,4", "golay:23", "bch:15,7", "rm:2,2,q=3", "golay:11", "rm:2,2,q=4", "rs:8,3,q=9", "rs:5,2,q=65537"]
 )
