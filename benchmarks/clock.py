@@ -19,7 +19,7 @@ import uncoded
 from measure import at_least, once, print_table, side_by_side, uniform
 
 RECORDS = {64: 60_000, 4096: 60_000, 65_536: 6_000}
-WARM, TIMED = 8, 40
+WARM, TIMED = 8, {"SQLite": 40, "PostgreSQL": 12}
 
 
 def records_of(size: int) -> Iterator[bytes]:
@@ -28,7 +28,7 @@ def records_of(size: int) -> Iterator[bytes]:
 
 
 def compare(engine: str, store: str, size: int, t: int, ways: dict[str, uncoded.Way]) -> list[object]:
-    batches = uniform(WARM + TIMED, t, RECORDS[size])
+    batches = uniform(WARM + TIMED[engine], t, RECORDS[size])
     trial = dict(zip(ways, side_by_side(*(partial(way, batches[0]) for way in ways.values()), rounds=5), strict=True))
     best, stock = min(trial, key=trial.__getitem__), min(("scan", "selective"), key=trial.__getitem__)
     with lqdb.open(store) as db:
