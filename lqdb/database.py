@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
+from itertools import chain, islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +31,7 @@ from lqdb.formats.export import Export, write_records
 from lqdb.formats.outputs import check_output
 from lqdb.results import Explanation, QueryResult, stripe_plans
 from lqdb.storage import CellStore
+from lqdb.urls import as_path
 
 
 class Database:
@@ -98,8 +100,10 @@ class Database:
     def append(self, records: object) -> writes.WriteResult:
         """Add records at the end: all of them, or none."""
         started = time.perf_counter()
-        with as_blocks(records, self.code.field) as blocks, self._transaction(write=True) as (writer, state):
-            result = writes.append(writer, self._layout, state, blocks)
+        with as_blocks(records, self.code.field) as blocks:
+            first = list(islice(blocks, 1))  # Before the lock is taken: a SQL source is read whole here.
+            with self._transaction(write=True) as (writer, state):
+                result = writes.append(writer, self._layout, state, chain(first, blocks))
         return self._written("append", result, started)
 
     def verify(self, repair: bool = False) -> integrity.Verification:
@@ -114,7 +118,7 @@ class Database:
 
     def export(self, output: str | os.PathLike[str], force: bool = False) -> int:
         """Write the records to a file, as exact bytes or in the format that its name implies. Returns how many."""
-        check_output(Path(output), force, spare=self.files())
+        check_output(as_path(output, "the output"), force, spare=self.files())
         layout = self._layout
         with self._transaction() as (reader, state), progress.task("exporting", state.records) as advance:
 
@@ -135,7 +139,7 @@ class Database:
         return {
             "store": self.location,
             "dataset": self.dataset,
-            "datasets": self._store.datasets(),
+            "datasets": self.datasets(),
             "format_version": FORMAT_VERSION,
             "code": code.name,
             "q": code.q,
@@ -150,6 +154,10 @@ class Database:
             "cell_bytes": layout.cell_bytes,
             "storage": code.storage,
         }
+
+    def datasets(self) -> list[str]:
+        """The names of all the datasets in this store."""
+        return self._store.datasets()
 
     def files(self) -> list[Path]:
         """The files that this database uses: its store, if that is a file, and its log."""

@@ -27,7 +27,7 @@ class DamagedCellError(StoreError):
     def __str__(self) -> str:
         return (
             f"stripe {self.stripe}, cell {self.cell} is {self.fault}; "
-            "`lqdb verify STORE --repair` rebuilds what the redundancy allows"
+            "`lqdb verify STORE --repair [--dataset NAME]` rebuilds what the redundancy allows"
         )
 
 

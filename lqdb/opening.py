@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
+from pathlib import Path
 
-from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath
+from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath, log_path
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.database import Database
 from lqdb.dataset import writes
@@ -14,7 +15,7 @@ from lqdb.dataset.layout import Layout, State, read_layout, require_storable, wr
 from lqdb.dataset.records import layout_for
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.blocks import Block, as_blocks
-from lqdb.formats.outputs import replacing
+from lqdb.formats.outputs import refuse_same, replacing
 from lqdb.storage import CellStore, registry
 from lqdb.storage.engines import ForeignFileError
 
@@ -45,14 +46,15 @@ def create(
         if first is None:
             raise InputError("there are no records to store")
         layout, blocks = layout_for(code, first, secrets.randbits(63)), chain([first], blocks)
-        access_log = _log(log)
         try:
             store = on_failure.enter_context(closing(registry.connect(target, dataset, create=True)))
+            access_log = _log(log, store.path)
             result = _encode(store, dataset, layout, blocks, force)
         except ForeignFileError as error:
             if not force:
                 raise StoreError(f"{error}; --force (force=True) replaces it") from None
             on_failure.close()
+            access_log = _log(log, error.path)
             with replacing(error.path) as draft, closing(registry.connect(draft, dataset, create=True)) as store:
                 result = _encode(store, dataset, layout, blocks, force)
             store = registry.connect(target, dataset, create=False)
@@ -72,9 +74,10 @@ def open(
             layout = read_layout(reader, store.location)
         if layout is None:
             if names := store.datasets():
-                raise StoreError(f"{store.location} has no dataset {dataset!r}, only {', '.join(map(repr, names))}")
+                others = ", ".join(map(repr, names))
+                raise StoreError(f"{store.location} has no dataset {dataset!r}, only {others}; --dataset chooses one")
             raise StoreError(f"{store.location} is not an lqdb store: it holds no finished dataset")
-        database = Database(store, dataset, layout, _log(log))
+        database = Database(store, dataset, layout, _log(log, store.path))
         on_failure.pop_all()
     return database
 
@@ -97,7 +100,9 @@ def _encode(store: CellStore, dataset: str, layout: Layout, blocks: Iterator[Blo
         return writes.append(writer, layout, State(), blocks)
 
 
-def _log(log: LogPath | bool | None) -> AccessLog | None:
+def _log(log: LogPath | bool | None, store: Path | None) -> AccessLog | None:
     if log is None or log is False:
         return None
-    return AccessLog(DEFAULT_LOG if log is True else log)
+    path = log_path(DEFAULT_LOG if log is True else log)
+    refuse_same(path, [store] if store else [])
+    return AccessLog(path)

@@ -165,3 +165,52 @@ def test_a_bad_call_names_its_cause_and_changes_nothing(call, cause):
         with pytest.raises(lqdb.LqdbError, match=cause):
             call(db)
         assert db.read(range(len(db))).tolist() == records
+
+
+@pytest.mark.parametrize("buffer", [bytearray(2), memoryview(bytearray(2)), np.zeros(2, int), [0, 0]])
+def test_a_generator_may_reuse_its_buffer(buffer):
+    def records():
+        for value in range(4):
+            buffer[0], buffer[1] = value, 3 - value
+            yield buffer
+
+    with lqdb.create(":memory:", records(), "hamming:2,q=4", log=False) as db:
+        assert list(map(list, db.read(range(4)))) == [[0, 3], [1, 2], [2, 1], [3, 0]]
+
+
+@pytest.mark.parametrize("target", ["access.duckdb", "sqlite:///access.duckdb"])
+def test_force_never_replaces_the_log_in_use(target):
+    lqdb.create("first.db", [[1]]).close()
+    with pytest.raises(lqdb.InputError, match="named twice"):
+        lqdb.create(target, [[1]], force=True)
+    assert len(lqdb.sql("access.duckdb", "FROM writes")) == 1
+
+
+def test_an_export_never_replaces_its_store():
+    lqdb.create("store.db", [[1]], log=False).close()
+    with lqdb.open("sqlite:///file:store.db?mode=ro&uri=true", log=False) as db:
+        with pytest.raises(lqdb.InputError, match="named twice"):
+            db.export("store.db", force=True)
+        assert db.read(0).tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda _: lqdb.open(np.zeros((2, 2))),
+        lambda _: lqdb.open("x" * 300),
+        lambda db: db.read(slice(0, 3, 0)),
+        lambda db: db.export(None),
+        lambda _: lqdb.sql("access.duckdb", "SELECT ?", 5),
+        lambda _: lqdb.sql("access.duckdb", "SELECT '\udce9'"),
+        lambda _: lqdb.sql("access.duckdb", "SELECT INTERVAL 1000000000 DAY"),
+        lambda _: lqdb.open("store.db", log="~no-such-user/log"),
+        lambda _: lqdb.report("access.duckdb", "page.html", plots_to="store.db"),
+        lambda _: lqdb.sweep("golay:23", planner="auto"),
+    ],
+)
+def test_odd_arguments_raise_lqdbs_own_errors(call):
+    with lqdb.create("store.db", [[1]]) as db:
+        db.query([[1]])
+        with pytest.raises(lqdb.LqdbError):
+            call(db)

@@ -133,6 +133,8 @@ def _explained(error: duckdb.Error, path: Path) -> LogError:
         return LogBusyError(f"the log {path} is held by {holder[1]}")
     if re.search("Could not set lock|used by another process", message):
         return LogBusyError(f"the log {path} is held by another process")
+    if "not a valid DuckDB database" in message:
+        return LogError(f"the log {path} is not a valid DuckDB file; move it away, or name another log")
     return LogError(f"cannot open the log {path}: {message.splitlines()[0]}")
 
 

@@ -1,6 +1,6 @@
 """Read-only SQL on the log."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -41,9 +41,11 @@ def write_parquet(log: LogPath, query: str, out: Path) -> None:
 
 def statements(script: str) -> list[str]:
     """The statements of a script, once all are known to be queries."""
+    if not isinstance(script, str):
+        raise LogError(f"the SQL must be text, not {type(script).__name__}")
     try:
-        found = duckdb.extract_statements(script)
-    except duckdb.Error as error:
+        found = duckdb.extract_statements(script.encode().decode())
+    except (duckdb.Error, UnicodeError) as error:
         raise LogError(f"cannot read the SQL: {error}") from None
     for statement in found:
         if statement.type != duckdb.StatementType.SELECT:
@@ -56,6 +58,8 @@ def statements(script: str) -> list[str]:
 def _relation(connection: file.Connection, query: str, parameters: Sequence[Any]) -> duckdb.DuckDBPyRelation:
     if len(statements(query)) > 1:
         raise LogError("give one SQL statement at a time")
+    if not isinstance(parameters, Iterable) or isinstance(parameters, str):
+        raise LogError(f"the parameters must be a list, not {type(parameters).__name__}")
     return connection.sql(query, params=list(parameters) or None)
 
 
@@ -71,5 +75,5 @@ def _read(log: LogPath, run: Callable[[file.Connection], Result]) -> Result:
 
     try:
         return file.retry(attempt, _PATIENCE)
-    except duckdb.Error as error:
+    except (duckdb.Error, OverflowError) as error:  # Some of DuckDB's values have no Python form.
         raise LogError(f"the query failed: {error}") from None

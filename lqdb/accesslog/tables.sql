@@ -8,6 +8,7 @@ CREATE TABLE batches (
     batch_id BIGINT NOT NULL,
     logged_at TIMESTAMP NOT NULL,
     code VARCHAR NOT NULL,
+    code_digest VARCHAR,
     q BIGINT NOT NULL,
     n INTEGER NOT NULL,
     k INTEGER NOT NULL,

@@ -1,5 +1,12 @@
 -- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
--- A *setting* is one workload, code, t, planner and effort; n, k and mu tell apart codes of one name.
+-- A *setting* is one workload, code, t, planner and effort, and in a simulation one size of table.
+
+CREATE VIEW batch_settings AS
+SELECT *, CASE WHEN simulated THEN records END AS table_size,
+    min(batch_id) OVER (
+        PARTITION BY workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort
+    ) AS setting
+FROM batches;
 
 CREATE VIEW stripe_reads AS
 SELECT * FROM (
@@ -14,18 +21,15 @@ SELECT batch_id, cell_key // n AS stripe, cell_key % n AS cell
 FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batches USING (batch_id);
 
 CREATE VIEW tradeoff AS
-WITH numbered AS (
-    SELECT *, min(batch_id) OVER (PARTITION BY workload, code, n, k, mu, t, planner, effort) AS setting
-    FROM batches
-), totals AS (
-    SELECT setting, simulated, workload, code, q, n, k, mu, t, planner, effort,
+WITH totals AS (
+    SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, mu, t, planner, effort,
         count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
         sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
         max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread
-    FROM numbered GROUP BY ALL
+    FROM batch_settings GROUP BY ALL
 ), histograms AS (
     SELECT setting, reads, sum(h.stripes) AS stripes
-    FROM stripe_reads AS h JOIN numbered USING (batch_id) GROUP BY ALL
+    FROM stripe_reads AS h JOIN batch_settings USING (batch_id) GROUP BY ALL
 ), shapes AS (
     SELECT setting, min(reads) FILTER (WHERE below >= 0.99 * total) AS p99,
         sum(stripes * reads * reads) / max(total) - pow(sum(stripes * reads) / max(total), 2) AS variance
@@ -35,7 +39,7 @@ WITH numbered AS (
         FROM histograms
     ) GROUP BY setting
 )
-SELECT simulated, workload, code, q, n, k, t, planner, effort, batches,
+SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, planner, effort, batches,
     n / (n - k) AS storage,
     cells / records AS reads_per_record,
     -- 95%: Student's t over batches, or with a single batch the normal interval over its stripes.
@@ -61,17 +65,17 @@ FROM totals LEFT JOIN shapes USING (setting);
 
 CREATE VIEW joint_saving AS
 WITH settings AS (
-    SELECT simulated, workload, code, n, k, t, planner, effort,
+    SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort,
         sum(cells_read) / sum(records) AS joint,
         sum(separate_reads) / sum(records) AS measured
-    FROM batches GROUP BY ALL
+    FROM batch_settings GROUP BY ALL
 ), compared AS (
-    SELECT *, coalesce(
-        measured, t * max(joint) FILTER (WHERE t = 1) OVER (PARTITION BY workload, code, n, k, planner, effort)
-    ) AS separate
+    SELECT *, coalesce(measured, t * max(joint) FILTER (WHERE t = 1) OVER (
+        PARTITION BY workload, table_size, code, code_digest, planner, effort
+    )) AS separate
     FROM settings
 )
-SELECT simulated, workload, code, t, planner, effort,
+SELECT setting, simulated, workload, code, t, planner, effort,
     joint AS joint_per_record, separate AS separate_per_record, 1 - joint / nullif(separate, 0) AS saving
 FROM compared;
 
@@ -79,10 +83,10 @@ CREATE VIEW bound_violations AS
 SELECT * FROM batches WHERE planner <> 'plain' AND (max_stripe_reads > mu OR cells_read > bound);
 
 CREATE VIEW hot_cells AS
-SELECT *, reads / nullif(avg(reads) OVER (PARTITION BY workload, code, n, t, planner, effort), 0) AS load
+SELECT *, reads / nullif(avg(reads) OVER (PARTITION BY setting), 0) AS load
 FROM (
-    SELECT simulated, workload, code, n, t, planner, effort, cell, sum(reads)::BIGINT AS reads
-    FROM cell_reads JOIN batches USING (batch_id) GROUP BY ALL
+    SELECT setting, simulated, workload, code, n, t, planner, effort, cell, sum(reads)::BIGINT AS reads
+    FROM cell_reads JOIN batch_settings USING (batch_id) GROUP BY ALL
 ) ORDER BY load DESC;
 
 CREATE VIEW write_cost AS

@@ -21,6 +21,7 @@ from lqdb.accesslog import file
 from lqdb.accesslog.file import Connection, LogBusyError
 from lqdb.errors import InputError, LogError
 from lqdb.progress import notes
+from lqdb.urls import as_path
 
 #: A table's name and a row for it. A row of `batches` also carries the columns of `batch_details`.
 Entry = tuple[str, dict[str, Any]]
@@ -29,13 +30,15 @@ LogPath = str | os.PathLike[str]
 DEFAULT_LOG = "access.duckdb"
 _TABLES = ("runs", "skipped", "writes", "batches")
 _VISITS_IN_A_ROW = 8  # After these, one a second.
+_BAD_ROWS = (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.ConstraintException, KeyError)
 _structures: dict[str, str] = {}
 
 
 def log_path(log: object) -> Path:
-    if not isinstance(log, str | os.PathLike):
-        raise InputError(f"the log must be a path, not {log!r}")
-    return Path(log).expanduser().resolve()
+    path = as_path(log, "the log").resolve()
+    if _encodable(str(path)) != str(path):
+        raise InputError(f"DuckDB needs a path in UTF-8, and the log {_encodable(str(path))} is not")
+    return path
 
 
 class AccessLog:
@@ -53,7 +56,10 @@ class AccessLog:
     def add(self, entries: Iterable[Entry]) -> None:
         """Log the rows, or keep them aside. The work that they describe is done, so this never raises."""
         now = datetime.now(UTC).replace(tzinfo=None).isoformat()
-        stamped = [(table, {"uid": uuid.uuid4().hex, "logged_at": now} | row) for table, row in entries]
+        stamped = [
+            (table, {"uid": uuid.uuid4().hex, "logged_at": now} | {key: _encodable(row[key]) for key in row})
+            for table, row in entries
+        ]
         if not self._may_visit():
             return self._keep_aside(stamped)
         try:
@@ -89,16 +95,15 @@ class AccessLog:
         try:
             with file.visit(self.path, write=True) as connection:
                 kept = self._read_waiting()
-                earlier = [entry for rows in kept.values() for entry in rows]
-                connection.begin()
-                for table in _TABLES:
-                    rows = [row for name, row in earlier + entries if name == table]
-                    # Only rows that waited, or that a sweep named, can be in the file already.
-                    if rows and (earlier or any("run_id" in row for row in rows)):
-                        rows = _unseen(connection, table, rows)
-                    if rows:
-                        _insert(connection, table, rows)
-                connection.commit()
+                try:
+                    _commit(connection, [entry for rows in kept.values() for entry in rows], entries)
+                except _BAD_ROWS:  # One file must not hold up the others for ever.
+                    for path, rows in kept.items():
+                        try:
+                            _commit(connection, rows, [])
+                        except _BAD_ROWS:
+                            _set_aside(path)
+                    _commit(connection, [], entries)
                 for path in kept:  # If this is cut short, the uids keep the rows from counting twice.
                     path.unlink(missing_ok=True)
         except (duckdb.Error, OSError) as error:
@@ -113,18 +118,19 @@ class AccessLog:
             try:
                 kept[path] = [(table, dict(row)) for table, row in json.loads(path.read_bytes())]
             except (ValueError, TypeError):
-                notes.warning("%s is damaged, and was renamed to %s", path, path.rename(path.with_suffix(".bad")))
+                _set_aside(path)
         return kept
 
     def _keep_aside(self, entries: list[Entry]) -> None:
         _unmerged.add(self)
         draft = self._folder / f"{time.time_ns()}-{uuid.uuid4().hex}.draft"
         try:
-            while not draft.exists():  # A merge may remove the folder while it is empty.
+            for _ in range(100):  # A merge may remove the folder while it is empty.
                 with suppress(FileExistsError):
                     self._folder.mkdir()
                 with suppress(FileNotFoundError):
                     draft.write_text(json.dumps(entries))
+                    break
             draft.rename(draft.with_suffix(".json"))
         except OSError as error:
             notes.warning("%d row(s) could not be logged: %s", len(entries), error)
@@ -137,6 +143,31 @@ _unmerged: set[AccessLog] = set()
 def _close_at_exit() -> None:
     for log in list(_unmerged):
         log.close()
+
+
+def _encodable(value: Any) -> Any:
+    """A file's name may hold bytes that are not UTF-8, which DuckDB refuses."""
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+
+
+def _set_aside(path: Path) -> None:
+    notes.warning("%s is damaged, and was renamed to %s", path, path.rename(path.with_suffix(".bad")))
+
+
+def _commit(connection: Connection, waited: list[Entry], fresh: list[Entry]) -> None:
+    connection.begin()
+    try:
+        for table in _TABLES:
+            rows = [row for name, row in waited + fresh if name == table]
+            # Only rows that waited, or that a sweep named, can be in the file already.
+            if rows and (waited or any("run_id" in row for row in rows)):
+                rows = _unseen(connection, table, rows)
+            if rows:
+                _insert(connection, table, rows)
+    except _BAD_ROWS:
+        connection.rollback()
+        raise
+    connection.commit()
 
 
 def _unseen(connection: Connection, table: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ import lqdb
 from lqdb import progress
 from lqdb.cli import analysis, codes, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
+from lqdb.urls import redacted
 
 app = typer.Typer(
     help="Store records as the cells of a code, answer linear queries jointly, and count every read.",
@@ -52,9 +54,13 @@ def main(arguments: list[str] | None = None) -> None:
         with show_notes(), progress.shown_by(progress_bar):
             app(arguments, prog_name="lqdb")
     except lqdb.LqdbError as error:
-        complain(f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error))
+        message = f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error)
     except OSError as error:
-        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
-        complain("out of memory; try a smaller batch or code")
+        message = "out of memory; try a smaller batch or code"
+    for argument in sys.argv[1:] if arguments is None else arguments:  # A URL may stand in any argument's place.
+        for form in (argument, str(Path(argument))):
+            message = message.replace(form, redacted(form))
+    complain(message)
     sys.exit(1)

@@ -69,7 +69,7 @@ def sql(
     Example: lqdb sql access.duckdb "SELECT code, t, planner, saving FROM tradeoff"
     """
     from lqdb.accesslog import reader
-    from lqdb.formats.outputs import check_output, replacing, write_csv
+    from lqdb.formats.outputs import check_output, note_format, replacing, write_csv
     from lqdb.formats.text import open_text
 
     if (query is None) == (file is None):
@@ -79,6 +79,8 @@ def sql(
             query = script.read()
     statements = reader.statements(query or "")
     implied = Format.__members__.get(out.suffix.lower()[1:], Format.csv) if out else Format.table
+    if out and not (format or json):
+        note_format(out, "CSV", [".csv", ".json", ".parquet"])
     format = Format.json if json else format or implied
     if len(statements) > 1 and (out or format is not Format.table):
         raise InputError(f"one file or format holds one result, and the SQL has {len(statements)} statements")
@@ -126,7 +128,6 @@ def sweep(
     Example: lqdb sweep --code rm:2,5 --code golay:23 --t 1,2,4 --log access.duckdb
     """
     from lqdb.simulation.settings import read_settings
-    from lqdb.simulation.sweep import swept_rows
 
     settings = read_settings(file) if file else {}
     if records is not None or stripes is not None:
@@ -140,11 +141,10 @@ def sweep(
     result = lqdb.sweep(**settings, log=log, scheduler=scheduler)
     if not result.batches + result.resumed:
         raise InputError(f"no combination can run: {result.skipped[0]['reason']}")
-    rows = swept_rows(log, result)
     if json:
-        return print_json(asdict(result) | {"tradeoff": rows})
+        return print_json(asdict(result))
     columns = ["workload", "code", "storage", "t", "planner", "reads a record", "plain", "saving", "worst", "μ_t"]
-    print_table(columns, map(_swept_row, rows))
+    print_table(columns, map(_swept_row, result.tradeoff))
     for row in result.skipped:
         print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
     resumed = f", and found {result.resumed:,} in the log already" if result.resumed else ""

@@ -10,6 +10,7 @@ import lqdb
 from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
 from lqdb.cli.terminal import counted, print_json, print_table
+from lqdb.urls import as_path
 
 if TYPE_CHECKING:
     from lqdb.results import Counts, Explanation
@@ -46,9 +47,11 @@ def query(
     from lqdb.formats.export import Export, write_records
     from lqdb.formats.outputs import check_output
 
+    if explain and out:
+        raise lqdb.InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
     with opened(store, dataset, log, no_log or explain) as db:
         if out:
-            check_output(out, force, spare=db.files())
+            check_output(as_path(out, "--out"), force, spare=db.files())
         batch = lqdb.read_queries(
             queries,
             db.code.field,

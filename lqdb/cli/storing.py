@@ -11,6 +11,7 @@ from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
 from lqdb.cli.terminal import counted, print_fields, print_json, print_table
 from lqdb.errors import InputError
+from lqdb.progress import notes
 
 if TYPE_CHECKING:
     from lqdb.dataset.writes import WriteResult
@@ -44,10 +45,12 @@ def encode(
     """
     from lqdb.formats.outputs import refuse_same
 
-    refuse_same(Path(store), [log] if table or select else [log, Path(source)])
+    refuse_same(Path(store), [] if table or select else [Path(source)])
     records = _records(source, record_bytes, table, select, columns, header=header, sheet=sheet, encoding=encoding)
     with lqdb.create(store, records, code, None if no_log else log, dataset=dataset, force=force) as db:
         facts = db.info()
+    if store == ":memory:" or store.startswith("memory://"):
+        notes.info("a store in memory ends with this command")
     if json:
         return print_json(facts)
     print(
@@ -77,6 +80,8 @@ def update(
     if values is not None and not all(part.strip().isdecimal() for part in values.split(",")):
         raise InputError(f"--values takes symbols separated by commas, such as 1,0,1, not {values!r}")
     with opened(store, dataset, log, no_log) as db:
+        if values is not None and _record_bytes(db.info()):
+            raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
         record: object = [int(value) for value in names(values)]
         if source is not None:
             record = _records(source, _record_bytes(db.info()), None, None, columns, header=header)
@@ -131,12 +136,14 @@ def verify(
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
-    """Check every cell. Exits with 1 if damage remains.
+    """Check every cell of a dataset. Exits with 1 if damage remains.
 
     Example: lqdb verify store.db --repair
     """
     with opened(store, dataset, log, no_log or not repair) as db:
         report = db.verify(repair)
+        if others := [name for name in db.datasets() if name != dataset]:
+            notes.info("only the dataset %r is checked; --dataset chooses %s", dataset, ", ".join(map(repr, others)))
     problems = report.problems
     if json:
         print_json({"ok": report.ok, **asdict(report)})
@@ -152,6 +159,9 @@ def verify(
         more = "; --json lists them all" if len(rows) > _LISTED_PROBLEMS else ""
         repaired, lost = outcomes.count("repaired"), outcomes.count("cannot be rebuilt")
         print(f"\n{counted(len(rows), 'problem')}: {repaired:,} repaired, {lost:,} beyond repair{more}.")
+    if report.lost_records and not json:
+        shown = ", ".join(map(str, report.lost_records[:_LISTED_PROBLEMS]))
+        print(f"Lost records: {shown}{', …' * (len(report.lost_records) > _LISTED_PROBLEMS)}")
     if not report.ok:
         raise Exit(1)
 
@@ -169,6 +179,9 @@ def export(
 
     Example: lqdb export store.db copy.csv
     """
+    from lqdb.formats.outputs import refuse_same
+
+    refuse_same(Path(output), [DEFAULT_LOG])
     with opened(store, dataset) as db:
         count = db.export(output, force)
     if output != "-":

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from xxhash import xxh3_64_hexdigest
 
 from lqdb import limits
 from lqdb.algebra.field import Field, field_of, get_field
@@ -91,6 +92,11 @@ class Code(ABC):
         """Fix the chain in use without a long search, unless it is fixed already."""
         _ = self.staircase
 
+    @cached_property
+    def digest(self) -> str | None:
+        """Tells apart matrices, and chains, that go by one name. None where the name says all."""
+        return None
+
     @property
     def storage(self) -> float:
         """Cells stored for each record: n / (n − k)."""
@@ -127,7 +133,7 @@ class MatrixCode(Code):
 
     def __init__(self, field: Field, rows: Array, name: str | None = None) -> None:
         k, n = rows.shape
-        super().__init__(field, n, k, name or f"matrix[{n},{k}],q={field.q}")
+        super().__init__(field, n, k, str(name) if name else f"matrix[{n},{k}],q={field.q}")
         self._rows = rows
         self._staircase: Staircase | None = None
 
@@ -156,6 +162,10 @@ class MatrixCode(Code):
     @property
     def is_chained(self) -> bool:
         return self._hierarchy.chained is not None
+
+    @cached_property
+    def digest(self) -> str:
+        return xxh3_64_hexdigest(self.staircase.matrix.tobytes() + self.staircase.order.astype("<i8").tobytes())
 
     def _settle(self, work: int) -> Staircase:
         if self._staircase is None:

@@ -11,7 +11,7 @@ from lqdb.codes.bounds import recursive_bound, sphere_covering
 from lqdb.codes.code import Code, FamilyCode
 from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.codes.table import fewest_reads, table_bits, table_fits
+from lqdb.codes.table import fewest_reads, table_fits
 from lqdb.errors import LimitError
 
 _SUBADDITIVE_PARTS = 16
@@ -66,7 +66,7 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
     r = code.n - code.k
     if not table_fits(code, t):
         raise LimitError(
-            f"R_{t} of {code.name} needs a table of {code.q}^{t * r} ≈ 2^{table_bits(code, t):.0f} entries, "
+            f"R_{t} of {code.name} needs a table of {code.q}^{t * r} entries, "
             f"past the limit of {limits.about(limits.TABLE_ENTRIES)}; "
             "lqdb.radius_bounds(code, t) and `lqdb code` give a proved interval"
         )

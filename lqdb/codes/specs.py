@@ -1,5 +1,6 @@
 """Finds the code that a user names."""
 
+import os
 import re
 from collections.abc import Callable
 from functools import lru_cache
@@ -18,6 +19,7 @@ from lqdb.codes.families.repetition import Repetition
 from lqdb.codes.families.simplex import Simplex
 from lqdb.errors import InputError
 from lqdb.formats.inputs import read_matrix
+from lqdb.formats.values import TEXT_HINT
 
 #: A `Code`, a spec, or a `galois.BCH` or `galois.ReedSolomon`.
 CodeLike = Code | str | Any
@@ -52,6 +54,8 @@ def get_code(spec: CodeLike) -> Code:
             "for a matrix use Code.from_generator"
         )
     family, _, rest = spec.strip().partition(":")
+    if not rest and os.path.isfile(family):
+        raise InputError(f"to use the matrix in {family} as a code, write file:{family}")
     return _from_file(rest) if family.lower() == "file" else _built_in(family.lower(), rest.replace(" ", ""))
 
 
@@ -79,7 +83,11 @@ def _from_file(arguments: str) -> Code:
         flags.add(match[3])
     if not path:
         raise InputError("the spec file: needs a path, as in file:G.csv,q=3")
-    matrix = read_matrix(path, get_field(q), header=True if "header" in flags else None)
+    try:
+        matrix = read_matrix(path, get_field(q), header=True if "header" in flags else None)
+    except InputError as error:  # A spec has its own options.
+        hint = ", or name the field with ,q=Q" * ("is outside GF" in str(error))
+        raise InputError(str(error).replace(TEXT_HINT, "; ,header in the spec marks a header") + hint) from None
     build = Code.from_parity_check if "parity-check" in flags else Code.from_generator
     return build(matrix, q, f"file:{Path(path).name}{arguments[len(path) :]}")
 

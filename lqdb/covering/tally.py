@@ -55,6 +55,7 @@ class Tally:
         code = self.code
         return self.counts() | {
             "code": code.name,
+            "code_digest": code.digest,
             "q": code.q,
             "n": code.n,
             "k": code.k,

@@ -37,6 +37,7 @@ class Verification:
     stripes: int
     cells: int
     problems: list[Problem]
+    lost_records: list[int]  #: Those whose own cell cannot be rebuilt.
 
     @property
     def ok(self) -> bool:
@@ -72,7 +73,9 @@ def verify(reader: Reader, layout: Layout, state: State, put: Callable[[Array, A
                 if rebuilt and put:
                     put(stripe * n + np.array(rebuilt), Y[rebuilt])
             advance(span.stop - span.start)
-    return Verification(stripes, stripes * n, problems)
+    places = {cell: place for place, cell in enumerate(record_cells.tolist())}
+    gone = (p.stripe * r + places[p.cell] for p in problems if p.cell in places and not p.repairable)
+    return Verification(stripes, stripes * n, problems, sorted(index for index in gone if index < state.records))
 
 
 def _rebuild(layout: Layout, Y: Array, bad: dict[int, str], padding: Array) -> list[int] | None:

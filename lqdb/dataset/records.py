@@ -57,7 +57,10 @@ def record_keys(code: Code, indices: Array) -> Array:
 def checked_indices(indices: object, count: int) -> Array:
     """Record numbers as an array, once all are known to exist."""
     if isinstance(indices, slice):
-        indices = range(count)[indices]
+        try:
+            indices = range(count)[indices]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"cannot use {indices} for record numbers: {error}") from None
     listed = indices if isinstance(indices, np.ndarray) or not isinstance(indices, Iterable) else list(indices)
     array = np.asarray(listed, object if isinstance(listed, list) else None)
     if array.ndim > 1:

@@ -53,12 +53,16 @@ def append(writer: Writer, layout: Layout, state: State, blocks: Iterable[Block]
 def update(writer: Writer, layout: Layout, state: State, index: int, block: Block) -> WriteResult:
     """Replace one record, by adding the difference to every cell that it is part of."""
     field = layout.code.field
-    new = payloads_of(layout, block)
+    new, ends_file = payloads_of(layout, block), index == state.records - 1 and state.padding
+    if block.padding and not ends_file:
+        raise InputError(
+            f"record {index} is {layout.length} bytes long, but the new one is {layout.length - block.padding}"
+        )
     old = cells.fetch(writer, layout, record_keys(layout.code, np.array([index])))
     difference = product(field, np.array([[1, field.p - 1]]), np.vstack([new, old]))
     written = _add_to_records(writer, layout, index, difference)
-    if index == state.records - 1 and state.padding and new[0, -state.padding :].any():
-        write_state(writer, layout, State(state.records, block.padding))  # The record has outgrown the file.
+    if ends_file and (block.padding or new[0, -state.padding :].any()):
+        write_state(writer, layout, State(state.records, block.padding))  # The file now ends elsewhere.
     return WriteResult(1, 1 + written, written)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from itertools import chain, islice
 from os import PathLike
@@ -89,6 +90,7 @@ def array_blocks(field: Field, array: Array, name: str, first: int = 0, signed: 
 
 
 def _iterable_blocks(field: Field, records: Iterator[object]) -> Iterator[Block]:
+    records = map(_snapshot, records)
     head = list(islice(records, 1))
     if not head:
         return
@@ -108,6 +110,12 @@ def _iterable_blocks(field: Field, records: Iterator[object]) -> Iterator[Block]
             as_array(field, rows[0], "records")  # A galois row must be over this field.
             yield from array_blocks(field, as_array(field, rows, "records"), "records", done)
         done += len(rows)
+
+
+def _snapshot(record: object) -> object:
+    """A copy, since a generator may fill the same buffer again before its block is complete."""
+    _shape(record)
+    return bytes(record) if isinstance(record, BYTES) else copy(record)
 
 
 def _shape(record: object) -> tuple[str, int]:

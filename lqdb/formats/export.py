@@ -16,7 +16,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lqdb import limits
-from lqdb.formats.outputs import as_text, replacing
+from lqdb.formats.outputs import csv_line, note_format, replacing
+from lqdb.urls import as_path
 
 _XLSX_ROWS, _XLSX_COLUMNS = 2**20 - 1, 2**14
 
@@ -35,13 +36,15 @@ class Export:
 
 def write_records(output: str | os.PathLike[str], export: Export) -> None:
     """`output` is a path, or "-" for standard output."""
-    suffix = Path(output).suffix.lower()
-    write = _bytes if export.raw else _WRITERS.get(suffix, _csv)
+    path = as_path(output, "the output")
+    write = _bytes if export.raw else _WRITERS.get(path.suffix.lower(), _csv)
+    if not export.raw:
+        note_format(path, "CSV", list(_WRITERS))
     if output == "-":
         write(sys.stdout.buffer, export)
         sys.stdout.buffer.flush()
         return
-    with replacing(Path(output)) as draft, draft.open("wb") as file:
+    with replacing(path) as draft, draft.open("wb") as file:
         write(file, export)
 
 
@@ -54,10 +57,9 @@ def _bytes(file: BinaryIO, export: Export) -> None:
 def _csv(file: BinaryIO, export: Export, separator: str = ",") -> None:
     text = io.TextIOWrapper(file, "utf-8", newline="")
     try:
-        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
         if export.columns:
-            writer.writerow(map(as_text, export.columns))
-        writer.writerows(export.rows())
+            text.write(csv_line(export.columns, separator))
+        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(export.rows())
     finally:
         text.detach()
 
@@ -109,6 +111,7 @@ def _parquet(file: BinaryIO, export: Export) -> None:
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, Export], None]] = {
+    ".csv": _csv,
     ".tsv": partial(_csv, separator="\t"),
     ".npy": _npy,
     ".json": _json,

@@ -2,11 +2,12 @@
 
 import csv
 import datetime
+import io
 import json
 import math
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from lqdb.errors import InputError
+from lqdb.progress import notes
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,21 @@ def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
     The files in `spare` are in use, and not even `force` replaces them.
     """
     refuse_same(path, spare)
-    if path.is_dir() or not path.parent.is_dir():
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path} must be a file in a folder that exists")
     if path.is_file() and path.stat().st_size and not force:
         raise InputError(f"{path} already exists; --force (force=True) replaces it")
 
 
+def check_folder(path: Path) -> None:
+    """Refuse, before any work, a folder that a file stands in the way of."""
+    for part in filter(os.path.isfile, (path, *path.parents)):
+        raise InputError(f"{path} must be a folder, but {part} is a file")
+
+
 def refuse_same(path: Path, others: Iterable[Path]) -> None:
     if any(os.path.realpath(path) == os.path.realpath(other) for other in others):
-        raise InputError(f"{path} is named twice, and writing it would destroy what is being read")
+        raise InputError(f"{path} is named twice, and writing it would destroy a file that is in use")
 
 
 @contextmanager
@@ -73,8 +81,20 @@ def as_text(cell: Any) -> Any:
 
 
 def write_csv(file: TextIO, table: Table) -> None:
-    rows = ([as_text(cell) for cell in row] for row in (table.columns, *table.rows))
-    csv.writer(file, lineterminator="\n").writerows(rows)
+    file.writelines(map(csv_line, (table.columns, *table.rows)))
+
+
+def csv_line(cells: Iterable[Any], separator: str = ",") -> str:
+    line = io.StringIO()
+    # The writer quotes CR only if its own lines end with one, and a bare CR would start a new cell.
+    csv.writer(line, delimiter=separator, lineterminator="\r\n").writerow(map(as_text, cells))
+    return line.getvalue()[:-2] + "\n"
+
+
+def note_format(path: Path, written: str, suffixes: Sequence[str]) -> None:
+    """Say so when a file's name promises a format that it will not have."""
+    if path.suffix.lower() not in ("", *suffixes):
+        notes.info("%s is written as %s; the endings known here are %s", path, written, ", ".join(suffixes))
 
 
 def to_json(value: Any) -> str:

@@ -34,6 +34,9 @@ def printed_sheet(text: str, name: str, field: Field) -> Sheet | None:
     if (modulus := re.search(r"\((\d+) decimal\)", text)) and field.modulus not in (0, int(modulus[1])):
         raise InputError(f"{name} numbers {field} by the polynomial {modulus[1]}; lqdb uses {field.modulus}")
     rows = _bracketed(text, opening.start(), name) if opening else _displayed(text, name)
+    for degree in re.findall(r"\bz(\d{1,2})\b", " ".join(map(" ".join, rows))):
+        if int(degree) != field.m:
+            raise InputError(f"{name} is over a field of size p^{degree} (z{degree}), not {field}; give its ,q=Q")
     if "z = Z(" in text:
         rows = [[cell.replace("z", f"Z({field.q})") for cell in row] for row in rows]
     numbered: list[Row] = [(i, [_element(cell, field) for cell in row]) for i, row in enumerate(rows, 1)]

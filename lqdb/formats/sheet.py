@@ -13,7 +13,9 @@ Row = tuple[int, list[Any]]
 
 # What stands in a data row, rightly or not. A row with any of these is never taken for a header.
 VALUE_LIKE = re.compile(
-    r"[-+−]?[\d.,/ %]+(e[-+]?\d+)?|0[xb][\da-f]+|true|false|n/?a|nan|null|none|-?inf|[-?]|#[a-z/0]+[!?]|#n/a", re.I
+    r"[-+−]?[\d.,/ %]+(e[-+]?\d+)?|0[xb][\da-f]+|true|false|n/?a|nan|null|none|-?inf|[-?]|#[a-z/0]+[!?]|#n/a"
+    r"|\d[\doil]+",  # With a letter typed for a digit.
+    re.I,
 )
 
 

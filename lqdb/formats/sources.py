@@ -23,7 +23,7 @@ from lqdb.formats.blocks import BLOCK_ENTRIES, Block, array_blocks
 from lqdb.formats.header import take_header
 from lqdb.formats.printed import printed_sheet
 from lqdb.formats.sheet import Reading, Sheet, column_places
-from lqdb.urls import redacted
+from lqdb.urls import as_path, redacted
 
 #: A path, or "-" for standard input.
 Source = str | os.PathLike[str]
@@ -105,8 +105,9 @@ def open_bytes(source: Source) -> Iterator[BinaryIO]:
     if source == "-":
         yield sys.stdin.buffer
         return
+    path = as_path(source, "the input")
     try:
-        file = Path(source).expanduser().open("rb")
+        file = path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read {name_of(source)}: {error.strerror}") from None
     with file:
@@ -116,7 +117,7 @@ def open_bytes(source: Source) -> Iterator[BinaryIO]:
 @contextmanager
 def open_table(source: Source) -> Iterator[Opened]:
     with ExitStack() as stack:
-        file, path, name = stack.enter_context(open_bytes(source)), Path(source).expanduser(), name_of(source)
+        file, path, name = stack.enter_context(open_bytes(source)), as_path(source, "the input"), name_of(source)
         if source == "-" or not path.is_file():  # A pipe can be read only once.
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
             file, pipe = stack.enter_context(path.open("w+b")), file

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 _BOOLEANS = {"true": 1, "false": 0}
+
+TEXT_HINT = "; --columns leaves a column out, and --header marks a header"
 
 
 def symbol_blocks(sheet: Sheet, reading: Reading, field: Field, signed: bool) -> Iterator[Block]:
@@ -55,8 +57,10 @@ def chosen_rows(sheet: Sheet, reading: Reading) -> Iterator[tuple[list[int], lis
     weight = sum(len(cell) if isinstance(cell, BYTES) else 8 for cell in head[0][1])
     if sheet.text and not sheet.columns and len(head[0][1]) > width:
         notes.info("%s: row %d ends in a separator, and no column is read after it", sheet.name, head[0][0])
-    source, last = chain(head, sheet.rows), head[0]
+    source, last, blank = chain(head, sheet.rows), head[0], None
     while rows := list(islice(source, 1 + BLOCK_ENTRIES // (weight + 16))):
+        if not blank and (blank := _first_blank([last, *rows])):
+            notes.info("%s: row %d is blank, so it is skipped and the rows below move up", sheet.name, blank)
         last = rows[-1]
         for i, (number, cells) in enumerate(rows):
             if len(cells) != width:
@@ -65,6 +69,12 @@ def chosen_rows(sheet: Sheet, reading: Reading) -> Iterator[tuple[list[int], lis
         yield places, names, rows
     if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in last[1]):
         notes.warning("%s: row %d looks like a total, but is taken as data like every row", sheet.name, last[0])
+
+
+def _first_blank(rows: list[Row]) -> int | None:
+    """The first row number that is missing, other than inside a quoted cell of several lines."""
+    gaps = ((above, cells) for (above, _), (number, cells) in pairwise(rows) if number > above + 1)
+    return next((above + 1 for above, cells in gaps if not any("\n" in str(cell) for cell in cells)), None)
 
 
 def _fitted(sheet: Sheet, row: Row, width: int, first: Row, last_needed: int) -> list[Any]:
@@ -110,7 +120,7 @@ def _whole_number(text: str, q: int) -> int:
         raise ValueError(f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone")
     plain = plain.replace(",", ".")
     if not _NUMBER.fullmatch(plain):
-        hint = "" if VALUE_LIKE.fullmatch(text) else "; --columns leaves a column out, and --header marks a header"
+        hint = "" if VALUE_LIKE.fullmatch(text) else TEXT_HINT
         raise ValueError(f"{text[:40]!r} is not a whole number{hint}")
     number = Decimal(plain)
     if number != number.to_integral_value():

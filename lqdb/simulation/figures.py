@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lqdb.codes.bounds import recursive_bound
 from lqdb.codes.specs import get_code
-from lqdb.formats.outputs import Table, check_output, write_csv
+from lqdb.formats.outputs import Table, check_folder, check_output, write_csv
 from lqdb.simulation import style
 
 T_VALUES = (1, 2, 3, 4, 8)
@@ -35,6 +35,7 @@ COMPARISONS = {
 
 def write_figures(folder: Path, force: bool = False) -> list[Path]:
     """A PNG and a CSV for each comparison. The CSV is exact."""
+    check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{name}.{kind}" for name in COMPARISONS for kind in ("png", "csv")]
     for path in paths:

@@ -17,7 +17,6 @@ from lqdb.codes.specs import get_code
 from lqdb.errors import InputError, LimitError
 from lqdb.simulation.runners import run_trials
 from lqdb.simulation.settings import Settings
-from lqdb.simulation.sweep import settled_digest
 from lqdb.simulation.trial import Trial
 
 LONGEST = 512
@@ -93,7 +92,7 @@ def _candidates(q: int, max_storage: float) -> Iterator[Code]:
 
 def _measured(settings: Settings) -> dict[str, list[dict[str, Any]]]:
     for code in settings.codes:
-        settled_digest(code)
+        code.settle_quickly()
     items = list(settings.trials(separately=False))
     trials = [item for item in items if isinstance(item, Trial)]
     entries = [item for item in items if not isinstance(item, Trial)]

@@ -10,11 +10,12 @@ import numpy as np
 
 from lqdb import progress
 from lqdb.accesslog.reader import sql
-from lqdb.accesslog.writer import LogPath
+from lqdb.accesslog.writer import LogPath, log_path
 from lqdb.errors import InputError, LogError
-from lqdb.formats.outputs import check_output, replacing
+from lqdb.formats.outputs import check_folder, check_output, note_format, replacing
 from lqdb.simulation import plots, style
 from lqdb.simulation.plots import Setting, grouped
+from lqdb.urls import as_path
 
 _PLOTS = {
     "tradeoff": (
@@ -38,7 +39,6 @@ _PLOTS = {
         "How evenly each code's best planner spreads its reads over the positions in a stripe.",
     ),
 }
-_SETTING = ("workload", "code", "n", "k", "mu", "t", "planner", "effort")
 _APPENDIX = {
     "Writes": "SELECT code, operation, writes, records, cells_written, round(cells_per_record, 2) AS cells_per_record "
     "FROM write_cost WHERE records > 0 ORDER BY ALL",
@@ -57,9 +57,12 @@ def report(
     """
     if plot_format not in ("png", "svg"):
         raise InputError(f"plots are png or svg, not {plot_format!r}")
-    page = Path(out)
+    page = as_path(out, "the report")
+    note_format(page, "HTML", [".html", ".htm"])
+    if plots_to is not None:
+        check_folder(plots_to := as_path(plots_to, "the folder for plots"))
     force = force or _is_report(page)
-    check_output(page, force, spare=[Path(log)])
+    check_output(page, force, spare=[log_path(log)])
     settings = read_settings(log)
     if not settings:
         raise LogError(f"the log {log} holds no batches yet; run `lqdb query` or `lqdb sweep` first")
@@ -91,22 +94,23 @@ def report(
 
 def read_settings(log: LogPath) -> list[Setting]:
     """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
-    keys = ", ".join(_SETTING)
-    order = "simulated, workload <> 'uniform', workload, q, storage, n, code, t, planner, effort"
-    settings = sql(log, f"SELECT * FROM tradeoff ORDER BY {order}")
+    order = "workload, q, storage, n, code, code_digest, table_size, t, planner, effort"
+    settings = sql(log, f"SELECT * FROM tradeoff ORDER BY simulated, workload <> 'uniform', {order}")
     for name, view, index, count in (
         ("by_reads", "stripe_reads", "reads", "stripes"),
         ("by_cell", "cell_reads", "cell", "reads"),
     ):
-        joined = f"{view} AS h JOIN batches USING (batch_id)"
-        totals = f"SELECT {keys}, {index} AS i, sum(h.{count}) AS total FROM {joined} GROUP BY ALL"
-        found = grouped(sql(log, totals), *_SETTING)
+        joined = f"{view} AS h JOIN batch_settings USING (batch_id)"
+        totals = f"SELECT setting, {index} AS i, sum(h.{count}) AS total FROM {joined} GROUP BY ALL"
+        found = grouped(sql(log, totals), "setting")
         for setting in settings:
-            rows = found.get(tuple(setting[key] for key in _SETTING), [{"i": 0, "total": 0}])
+            rows = found.get(setting["setting"], [{"i": 0, "total": 0}])
             setting[name] = np.bincount([row["i"] for row in rows], [row["total"] for row in rows])
-    for code, rows in grouped(settings, "code").items():
+    for rows in grouped(settings, "workload", "code").values():
+        matrices, sizes = len(grouped(rows, "code_digest")), len(grouped(rows, "table_size"))
         for s in rows:
-            s["label"] = code if len(grouped(rows, "n", "k")) == 1 else f"{code} [{s['n']},{s['k']}]"
+            s["label"] = s["code"] + (f" #{str(s['code_digest'])[:4]}" if matrices > 1 else "")
+            s["label"] += f", {s['table_size']:,} records" if sizes > 1 else ""
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
     return settings
 

@@ -51,7 +51,9 @@ class Settings:
         seed: int = 0,
         effort: int | None = None,
         trace: bool = False,
+        **unknown: object,
     ) -> "Settings":
+        _require_known(unknown, "the sweep")
         if records is not None and stripes is not None:
             raise InputError("give the table's size as records or as stripes, not both")
         if not isinstance(trace, bool):
@@ -124,15 +126,19 @@ def read_settings(path: Path) -> dict[str, Any]:
             given = tomllib.loads(file.read())
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    keys = [field.name for field in fields(Settings)]
-    for key in given.keys() - keys:
-        raise InputError(f"{path} has the unknown key {key!r}; the keys are {', '.join(keys)}")
+    _require_known(given, str(path))
 
     def located(spec: object) -> object:
         kind, _, rest = str(spec).partition(":")
         return f"{kind}:{path.parent / rest}" if kind in ("file", "replay") else spec
 
     return given | {key: _each(given[key], key, located) for key in ("codes", "workloads") if key in given}
+
+
+def _require_known(given: dict[str, Any], place: str) -> None:
+    keys = [field.name for field in fields(Settings)]
+    for key in given.keys() - keys:
+        raise InputError(f"{place} has the unknown key {key!r}; the keys are {', '.join(keys)}")
 
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:

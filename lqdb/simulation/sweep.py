@@ -3,23 +3,21 @@
 import json
 import time
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from xxhash import xxh3_128_hexdigest
-
 import lqdb
-from lqdb import limits, progress
+from lqdb import progress
 from lqdb.accesslog.file import LogBusyError
 from lqdb.accesslog.reader import select
 from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, Entry, LogPath
-from lqdb.codes.code import Code
 from lqdb.codes.specs import CodeLike
+from lqdb.progress import notes
 from lqdb.simulation.runners import run_trials
 from lqdb.simulation.settings import Settings
 from lqdb.simulation.trial import Trial
-from lqdb.simulation.workloads import Workload
 
 _FLUSH_SECONDS = 1  # A killed sweep loses about this much work.
 
@@ -33,6 +31,7 @@ class SweepResult:
     skipped: list[dict[str, Any]]  #: The combinations that cannot run, each with its reason.
     seconds: float
     log_seconds: float
+    tradeoff: list[dict[str, Any]]  #: That view's rows for this sweep's settings; none while the log is held.
 
 
 def sweep(codes: CodeLike, *, log: LogPath = DEFAULT_LOG, scheduler: str | None = None, **settings: Any) -> SweepResult:
@@ -42,9 +41,8 @@ def sweep(codes: CodeLike, *, log: LogPath = DEFAULT_LOG, scheduler: str | None 
     and `trace`; docs/simulator.md explains them. `scheduler` is the address of a Dask scheduler.
     """
     started, checked = time.perf_counter(), Settings.checked(codes, **settings)
-    digests = {code: settled_digest(code) for code in checked.codes}
     items = list(checked.trials())
-    trials = {item.uid(digests[item.code]): item for item in items if isinstance(item, Trial)}
+    trials = {item.uid(): item for item in items if isinstance(item, Trial)}
     run = _Run(log, checked)
     uids = [uid for uid in trials if uid not in run.finished]
     try:
@@ -58,33 +56,22 @@ def sweep(codes: CodeLike, *, log: LogPath = DEFAULT_LOG, scheduler: str | None 
     finally:
         run.flush()
         run.log.close()
-    seconds = time.perf_counter() - started
-    return SweepResult(
-        run.id, checked.described(), run.batches, len(trials) - len(uids), run.skipped, seconds, run.seconds
-    )
+    seconds, resumed = time.perf_counter() - started, len(trials) - len(uids)
+    if checked.trace and (untraced := len(run.untraced & trials.keys())):
+        notes.warning("%d batches are in the log already, without a trace; use another seed or log", untraced)
+    rows = _tradeoff(log, trials)
+    return SweepResult(run.id, checked.described(), run.batches, resumed, run.skipped, seconds, run.seconds, rows)
 
 
-def swept_rows(log: LogPath, result: SweepResult) -> list[dict[str, Any]]:
-    """The rows of `tradeoff` for a sweep's combinations; none while someone else holds the log."""
+def _tradeoff(log: LogPath, uids: Iterable[str]) -> list[dict[str, Any]]:
     query = """
         SELECT * FROM tradeoff
-        WHERE workload IN ? AND code IN ? AND t IN ? AND planner IN ? AND effort IS NOT DISTINCT FROM ?
+        WHERE setting IN (SELECT setting FROM batch_settings WHERE uid IN (SELECT unnest(string_split(?, ' '))))
         ORDER BY workload, storage, code, t, reads_per_record DESC, planner
     """
-    workloads = [Workload.parse(spec).name for spec in result.settings["workloads"]]
     with suppress(LogBusyError):
-        return select(
-            log, query, [workloads, *map(result.settings.get, ("codes", "t", "planners", "effort"))]
-        ).records()
+        return select(log, query, [" ".join(uids)]).records()
     return []
-
-
-def settled_digest(code: Code) -> str:
-    """Settle the chain as a store would, before any worker does, and name the result."""
-    if code.n > limits.STORED_LENGTH:
-        return ""
-    code.settle_quickly()
-    return xxh3_128_hexdigest(code.staircase.generator().tobytes() + code.systematic.mixing.tobytes())
 
 
 class _Run:
@@ -94,9 +81,11 @@ class _Run:
         started = time.perf_counter()
         self.id, self.log, self.batches = uuid.uuid4().hex[:12], AccessLog(log), 0
         self.skipped: list[dict[str, Any]] = []
-        self.finished: set[str] = set()
+        logged = []
         with suppress(LogBusyError):  # Then everything runs, and merging drops what the log already has.
-            self.finished = {uid for (uid,) in select(log, "SELECT uid FROM batches WHERE simulated").rows}
+            query = "SELECT uid, trace IS NULL FROM batches JOIN batch_details USING (batch_id) WHERE simulated"
+            logged = select(log, query).rows
+        self.finished, self.untraced = {uid for uid, _ in logged}, {uid for uid, bare in logged if bare}
         row = {"seed": settings.seed, "parameters": json.dumps(settings.described()), "lqdb_version": lqdb.__version__}
         self._held: list[Entry] = [("runs", row | {"run_id": self.id})]
         self._flushed = time.perf_counter()

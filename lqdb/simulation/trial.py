@@ -34,13 +34,19 @@ class Trial:
     separately: bool = True  # Whether to plan each query alone too, for comparison.
     replayed: Array | None = None
 
-    def uid(self, code_digest: str) -> str:
-        """The same for any two trials that must give the same row."""
+    def uid(self) -> str:
+        """The same for any two trials that must give the same counts."""
         queries = xxh3_128_hexdigest(self.replayed.tobytes()) if self.replayed is not None else self.seed
-        setting = (self.code.name, code_digest, self.t, self.planner, self.effort, self.workload.name)
-        return xxh3_128_hexdigest(
-            repr((lqdb.__version__, setting, self.records, self.batch, queries, self.trace)).encode()
-        )
+        setting = (self.code.name, self.digest, self.t, self.planner, self.effort, self.workload.name)
+        return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
+
+    @property
+    def digest(self) -> str | None:
+        """The code's, once its chain is settled as a store would settle it. None for a code too long to run."""
+        if self.code.n > limits.STORED_LENGTH:
+            return None
+        self.code.settle_quickly()
+        return self.code.digest
 
     def queries(self) -> Array:
         if self.replayed is not None:

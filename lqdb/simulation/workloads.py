@@ -1,17 +1,19 @@
 """Seeded batches of queries. They depend on the field but not on the code, so all codes face the same ones."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64, xxh3_64_intdigest
 
 from lqdb.algebra.field import Field
 from lqdb.algebra.jit import Array
 from lqdb.algebra.payload import product, to_payloads, to_symbols
 from lqdb.errors import InputError
+from lqdb.formats.sources import open_bytes
 
 Random = np.random.Generator
 Shape = tuple[int, int]
@@ -88,12 +90,17 @@ class Workload:
     kind: str
     parameter: float | None = None
     path: str | None = None
+    digest: str = ""  # Of the file, so that two files of one name stay apart.
 
     @staticmethod
     def parse(spec: str) -> "Workload":
         name, _, argument = str(spec).strip().partition(":")
-        if name == "replay" and Path(argument).expanduser().is_file():
-            return Workload(name, path=argument)
+        if name == "replay" and os.path.isfile(os.path.expanduser(argument)):
+            with open_bytes(argument) as file:
+                digest = xxh3_64()
+                while piece := file.read(2**20):
+                    digest.update(piece)
+            return Workload(name, path=argument, digest=digest.hexdigest()[:8])
         if name == "replay":
             raise InputError(f"replay:PATH needs a file of queries, and {argument!r} is not one")
         if name not in _KINDS:
@@ -109,7 +116,7 @@ class Workload:
     @property
     def name(self) -> str:
         if self.path:
-            return f"replay:{Path(self.path).name}"
+            return f"replay:{Path(self.path).name}#{self.digest}"
         return self.kind if self.parameter is None else f"{self.kind}:{self.parameter:.12g}"
 
     @property

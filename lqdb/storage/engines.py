@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import sqlalchemy as sa
 
 from lqdb.errors import InputError, StoreError
-from lqdb.urls import redacted, scheme_of, scrubbed
+from lqdb.urls import as_path, redacted, scheme_of, scrubbed
 
 SQLITE_WAIT_SECONDS = 60
 
@@ -37,14 +38,13 @@ class Server:
             raise InputError(f"a database is a path, a URL or a SQLAlchemy Engine, not {type(target).__name__}")
         self.location = redacted(self._typed)
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        on_disk = self.is_sqlite and url.database not in (None, "", ":memory:") and "uri" not in url.query
-        self.path = Path(str(url.database)) if on_disk else None
+        self.path, self._process = _file_of(url) if self.is_sqlite else None, os.getpid()
         self.engine = target if isinstance(target, sa.Engine) else self._create(url)
 
     def _create(self, url: sa.URL) -> sa.Engine:
         if url.drivername in ("postgres", "postgresql"):
             url = url.set(drivername="postgresql+psycopg")
-        if self.path:
+        if self.path and "uri" not in url.query:
             url = url.set(database=str(self.path.absolute()))
         wait = {"timeout": SQLITE_WAIT_SECONDS} if self.is_sqlite and "timeout" not in url.query else {}
         try:
@@ -56,22 +56,41 @@ class Server:
     @contextmanager
     def transaction(self, write: bool) -> Iterator[sa.Connection]:
         """Readers get a snapshot. On SQLite a writer also takes the write lock at once."""
+        self._leave_inherited_connections()
         try:
+            self._refuse_callers_transaction()
             with self.engine.connect() as connection:
+                connection.execution_options(stream_results=False, yield_per=None)  # A server's cursor cannot write.
                 if self.engine.dialect.name == "postgresql":
                     level = "READ COMMITTED" if write else "REPEATABLE READ"
                     connection.execution_options(isolation_level=level)
-                with connection.begin():
-                    if self.is_sqlite and not getattr(connection.connection.driver_connection, "in_transaction", 0):
-                        # Python's sqlite3 would begin only at the first write, and never for DDL.
-                        connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+                with _sqlite_transaction(connection, write) if self.is_sqlite else connection.begin():
                     yield connection
         except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
             raise self._explained(error, write) from None  # The original may quote the URL or the cells.
 
     def close(self) -> None:
+        self._leave_inherited_connections()
         if self.owned:
             self.engine.dispose()
+
+    def _leave_inherited_connections(self) -> None:
+        """After a fork they are still the parent's, and sharing one would mix up the replies."""
+        if self._process != os.getpid() and (self.path or not self.is_sqlite):
+            self._process = os.getpid()
+            self.engine.dispose(close=False)
+
+    def _refuse_callers_transaction(self) -> None:
+        """These two pools hand everyone the same connection, so lqdb's commit or rollback would end it."""
+        pool, driver = self.engine.pool, None
+        if isinstance(pool, sa.StaticPool):
+            driver = pool.connection.driver_connection  # Checking it out and in again would roll it back.
+        elif isinstance(pool, sa.SingletonThreadPool):
+            with closing(pool.connect()) as shared:
+                driver = shared.driver_connection
+        # With autocommit=False, sqlite3 is in a transaction at all times.
+        if getattr(driver, "in_transaction", False) and getattr(driver, "autocommit", None) is not False:
+            raise StoreError(f"the engine of {self.location} has one connection, with a transaction open; end it first")
 
     def _explained(self, error: Exception, write: bool) -> StoreError:
         cause = getattr(error, "orig", None) or error
@@ -82,6 +101,20 @@ class Server:
             outcome = "; the write took effect whole or not at all" if write else ""
             return StoreError(f"lost the connection to {self.location} ({reason}){outcome}; the next call reconnects")
         return StoreError(f"cannot {'write to' if write else 'read'} {self.location}: {reason}")
+
+
+@contextmanager
+def _sqlite_transaction(connection: sa.Connection, write: bool) -> Iterator[None]:
+    driver: Any = connection.connection.driver_connection
+    with connection.begin():
+        if not driver.in_transaction:  # Python's sqlite3 would begin only at the first write, and never for DDL.
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+        try:
+            yield
+        except BaseException:
+            if not connection.invalidated:
+                driver.rollback()  # An engine in autocommit mode may skip its own.
+            raise
 
 
 @contextmanager
@@ -99,9 +132,17 @@ def binary_results(connection: sa.Connection) -> Iterator[None]:
         sa.event.remove(connection, "before_cursor_execute", ask)
 
 
+def _file_of(url: sa.URL) -> Path | None:
+    name = url.database or ""
+    if "uri" in url.query and name.startswith("file:"):
+        in_memory = url.query.get("mode") == "memory" or url.query.get("vfs") == "memdb"
+        name = "" if in_memory else unquote(urlsplit(name).path)
+    return None if name in ("", ":memory:") else Path(name)
+
+
 def _parse(text: str) -> sa.URL:
     if not scheme_of(text):
-        return sa.URL.create("sqlite", database=os.path.expanduser(text))
+        return sa.URL.create("sqlite", database=str(as_path(text, "a database")))
     try:
         return sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):

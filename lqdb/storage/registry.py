@@ -26,7 +26,7 @@ def connect(target: Target, dataset: str, create: bool) -> CellStore:
         raise InputError(f"a dataset's name must be 1 to 200 printable characters, not {dataset!r}")
     if isinstance(target, CellStore):
         return target
-    if target == ":memory:":
+    if isinstance(target, str) and target == ":memory:":
         return MemoryStore()
     return _connector(scheme_of(target) or "sqlite")(target, dataset, create)
 

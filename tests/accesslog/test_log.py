@@ -134,8 +134,10 @@ def test_a_file_that_is_not_our_log_is_refused(change, cause, db):
 
 def test_a_store_named_as_the_log_is_left_alone(db):
     before = Path("store.db").read_bytes()
-    with pytest.raises(lqdb.LogError, match=r"store\.db"):
+    with pytest.raises(lqdb.InputError, match=r"store\.db is named twice"):
         lqdb.open("store.db", log="store.db")
+    with pytest.raises(lqdb.LogError, match=r"store\.db"):
+        lqdb.create("other.db", [[1]], log="store.db")
     assert Path("store.db").read_bytes() == before
 
 
@@ -159,3 +161,23 @@ def test_sql_writes_each_format_and_keeps_text_as_text(db):
     assert duckdb.sql("FROM 'out.parquet'").fetchall() == [("=1+1", -2, "[red]")]
     assert "--force" in refusal("sql", LOG, query, "--out", "out.csv")
     assert "destroy" in refusal("sql", LOG, query, "--out", LOG, "--force")
+
+
+def test_a_name_that_is_not_utf_8_is_logged():
+    lqdb.create("store.db", [[1]], lqdb.Code.from_generator([[1, 1]], name="caf\udce9")).close()
+    assert lqdb.sql(LOG, "SELECT code FROM writes") == [{"code": "caf\\udce9"}]
+
+
+def test_a_waiting_row_that_the_log_refuses_holds_up_no_other(db, queries, caplog):
+    PENDING.mkdir()
+    (PENDING / "0.json").write_text(json.dumps([["batches", {"uid": "no other column"}]]))
+    db.query(queries)
+    assert batches() == [1]
+    assert [path.name for path in PENDING.iterdir()] == ["0.bad"] and "0.json is damaged" in caplog.text
+
+
+def test_a_query_outlives_a_broken_waiting_folder(db, queries, caplog):
+    PENDING.symlink_to("gone/folder")
+    with duckdb.connect(LOG, read_only=True):
+        assert db.query(queries).cells_read
+    assert "could not be logged" in caplog.text

@@ -126,3 +126,21 @@ def test_the_demo_runs_twice():
     )
     assert facts["log"] in cli("demo").out
     assert len(lqdb.sql(facts["log"], "FROM batches")) == 12
+
+
+def test_only_the_end_of_a_file_may_be_updated_with_fewer_bytes():
+    Path("long").write_bytes(b"hello world")
+    Path("short").write_bytes(b"hi")
+    cli("encode", "long", "store.db", "--record-bytes", 8)
+    assert "8 bytes long, but the new one is 2" in refusal("update", "store.db", 0, "short")
+    cli("update", "store.db", 1, "short")
+    assert cli("export", "store.db", "-").out == "hello wohi"
+
+
+@pytest.mark.usefixtures("table")
+def test_a_request_that_cannot_be_met_as_typed_is_not_passed_over():
+    assert "is written as CSV" in cli("export", "store.db", "copy.xls").err
+    assert "is written as CSV" in cli("sql", "access.duckdb", "FROM writes", "--out", "writes.xlsx").err
+    assert "named twice" in refusal("export", "store.db", "access.duckdb", "--force")
+    assert "--explain" in refusal("query", "store.db", "queries.npy", "--explain", "--out", "plan.csv")
+    assert "write file:records.csv" in refusal("code", "records.csv")

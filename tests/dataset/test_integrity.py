@@ -71,3 +71,12 @@ def test_a_damaged_description_is_not_believed(name, url, execute, records):
     execute("UPDATE lqdb_texts SET value = replace(value, '0', '1') WHERE name = :name", name=name)
     with pytest.raises(lqdb.StoreError, match=f"the {name} .* damaged"), lqdb.open(url, log=False) as db:
         db.read(0)
+
+
+def test_lost_records_and_unchecked_datasets_are_named(url, execute, records):
+    execute("DELETE FROM lqdb_cells WHERE id >= :id", id=BASE + 46)
+    lqdb.create(url, [[1]], log=False, dataset="other").close()
+    outcome = cli("verify", url, status=1)
+    assert "Lost records: 22, 23, 24, 25, 26, 27, 28, 29\n" in outcome.out and "chooses 'other'" in outcome.err
+    with lqdb.open(url, log=False) as db:
+        assert db.read(range(22)) == records[:22]

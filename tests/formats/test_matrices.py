@@ -55,3 +55,18 @@ def test_a_bad_matrix_names_its_cause(text, complaint):
     Path("G.txt").write_text(text)
     with pytest.raises(lqdb.InputError, match=complaint):
         lqdb.get_code("file:G.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "complaint"),
+    [
+        ("1O11\n0110\n1100\n", "", "row 1, column 1: '1O11'"),
+        ("[1 0 z2 z2 + 1]\n[0 1 1 z2]\n", ",q=8", r"\(z2\), not GF\(8\)"),
+        ("1 0 2\n0 1 1\n", "", "name the field with ,q=Q"),
+        ("l 0 1\n0 1 1\n", "", ",header in the spec"),
+    ],
+)
+def test_a_slip_in_a_matrix_is_named(text, options, complaint):
+    Path("G.txt").write_text(text)
+    with pytest.raises(lqdb.InputError, match=complaint):
+        lqdb.get_code(f"file:G.txt{options}")

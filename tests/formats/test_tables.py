@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import pickle
@@ -172,3 +173,17 @@ def test_a_name_never_becomes_a_formula():
     cli("export", "store.db", "copy.xlsx")
     assert openpyxl.load_workbook("copy.xlsx").active["A1"].data_type == "s"
     assert cli("export", "store.db", "-").out == "'=A1,b\n1,0\n"
+
+
+def test_a_blank_row_between_data_is_announced():
+    Path("table.csv").write_text("a,b\n1,0\n,\n0,1\n\n")
+    assert "row 3 is blank" in cli("encode", "table.csv", "s.db").err
+    Path("table.csv").write_text('a,b\n1,x\n0,"two\nlines"\n\n')
+    assert "blank" not in cli("encode", "table.csv", "t.db", "--columns", "a").err
+
+
+def test_a_carriage_return_cannot_start_a_formula():
+    Path("table.json").write_text(json.dumps([{"a\r=1+1": 1, "b": 0}]))
+    cli("encode", "table.json", "s.db")
+    for command in (("export", "s.db", "-"), ("sql", "access.duckdb", 'SELECT 1 "a\r=1+1", 0 b', "--format", "csv")):
+        assert list(csv.reader(io.StringIO(cli(*command).out, newline=""))) == [["a\r=1+1", "b"], ["1", "0"]]

@@ -9,6 +9,7 @@ import pytest
 import lqdb
 from lqdb.algebra.field import get_field
 from lqdb.simulation import runners
+from lqdb.simulation.report import read_settings
 from lqdb.simulation.workloads import Workload
 
 import oracle
@@ -119,3 +120,26 @@ def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
         assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=cluster.scheduler_address).batches == 96
         assert victim not in client.run(os.getpid).values()
     assert counts("dask.duckdb") == counts("local.duckdb")
+
+
+def test_an_edited_file_or_another_size_is_another_setting():
+    def swept(**settings):
+        [row] = lqdb.sweep("file:G.txt", t=2, planners="auto", batches=2, **settings).tradeoff
+        return row
+
+    Path("G.txt").write_text("1000110\n0100101\n0010011\n0001111\n")
+    rows = [swept(records=99)]
+    Path("G.txt").write_text("1100000\n0011000\n0000110\n0000001\n")
+    rows += [swept(records=99), swept(records=30)]
+    assert [(row["batches"], row["saving"] > 0.1) for row in rows] == [(2, True), (2, False), (2, False)]
+    assert len({setting["label"] for setting in read_settings("access.duckdb")}) == 3
+    for text in ("111\n101\n", "100\n000\n"):
+        Path("queries.txt").write_text(text)
+        assert swept(workloads="replay:queries.txt")["batches"] == 1
+
+
+def test_asking_for_a_trace_does_not_count_a_batch_twice(caplog):
+    for trace in (False, True):
+        [row] = lqdb.sweep("rm:1,3", t=2, planners="auto", batches=3, records=100, trace=trace).tradeoff
+        assert row["batches"] == 3
+    assert "3 batches are in the log already, without a trace" in caplog.text

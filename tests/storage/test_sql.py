@@ -12,7 +12,7 @@ from alembic.script import ScriptDirectory
 import lqdb
 from lqdb.storage import schema
 
-from running import cli, refusal
+from running import cli, finish, refusal, start
 
 
 def test_datasets_share_a_database_with_an_application(url, execute):
@@ -131,3 +131,68 @@ def test_a_password_reaches_no_error(form):
         unanswered.bind(("127.0.0.1", 0))
         lqdb.open(form.format(f"127.0.0.1:{unanswered.getsockname()[1]}"), log=False)
     assert "hunter2" not in "".join(traceback.format_exception(caught.value))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "host=db user=ada password=s3cret",
+        " postgresql://ada:s3cret@db/app",
+        "postgresql:/ada:s3cret@db/app",
+        "jdbc:postgresql://db/app?password=s3cret",
+    ],
+)
+def test_a_mistyped_url_keeps_its_password(typed):
+    lqdb.create("store.db", [[1]], log=False).close()
+    for call in (lqdb.open, lambda x: lqdb.create(x, [[1]]), lambda x: lqdb.open("store.db", log=x)):
+        with pytest.raises(lqdb.InputError) as caught:
+            call(typed)
+        assert "s3cret" not in str(caught.value) and "***" in str(caught.value)
+    for arguments in (("query", "store.db"), ("export", "store.db"), ("code",)):
+        assert "s3cret" not in refusal(*arguments, typed)
+
+
+@pytest.mark.parametrize("pool", [sa.SingletonThreadPool, sa.StaticPool])
+def test_a_transaction_on_a_shared_connection_is_left_to_its_owner(pool):
+    engine = sa.create_engine("sqlite://", poolclass=pool)
+    with lqdb.create(engine, [[0]], log=False) as db:
+        with engine.begin() as connection:
+            connection.exec_driver_sql("CREATE TABLE app (a)")
+            connection.exec_driver_sql("INSERT INTO app VALUES (1)")
+            with pytest.raises(lqdb.StoreError, match="transaction open"):
+                db.read(0)
+        db.append(lqdb.sql_records(engine, table="app"))
+        assert db.read([0, 1]).tolist() == [[0], [1]]
+
+
+def test_an_engine_that_streams_results_can_write(postgres):
+    engine = sa.create_engine(postgres, execution_options={"stream_results": True})
+    with lqdb.create(engine, [[0]], log=False) as db:
+        db.append(lqdb.sql_records(engine, select="SELECT 1"))
+        assert db.read([0, 1]).tolist() == [[0], [1]]
+    engine.dispose()
+
+
+def test_a_failed_write_on_an_autocommit_engine_lets_go_of_the_lock():
+    engine = sa.create_engine("sqlite:///store.db", isolation_level="AUTOCOMMIT", skip_autocommit_rollback=True)
+    with lqdb.create(engine, [[0]], log=False) as db, lqdb.open("sqlite:///store.db?timeout=0", log=False) as other:
+        with pytest.raises(lqdb.InputError):
+            db.append([[1, 1]])
+        other.append([[1]])
+        assert db.read([0, 1]).tolist() == [[0], [1]]
+    engine.dispose()
+
+
+def test_forked_processes_do_not_share_a_connection(postgres):
+    script = """
+        import os, signal, sys, lqdb
+        db = lqdb.create(sys.argv[1], [b"a", b"b"], log=False)
+        for i in range(2):
+            if not os.fork():
+                signal.alarm(60)
+                right = all(db.read(i) == b"ab"[i : i + 1] for _ in range(50))
+                db.close()
+                os._exit(not right)
+        print(os.wait()[1], os.wait()[1], len(db))
+    """
+    assert finish(start(script, postgres)) == "0 0 2\n"
