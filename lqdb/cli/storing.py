@@ -45,7 +45,7 @@ def encode(
     """
     from lqdb.formats.outputs import refuse_same
 
-    refuse_same(Path(store), [] if table or select else [Path(source)])
+    refuse_same(Path(store), [log] if table or select else [log, Path(source)])
     records = _records(source, record_bytes, table, select, columns, header=header, sheet=sheet, encoding=encoding)
     with lqdb.create(store, records, code, None if no_log else log, dataset=dataset, force=force) as db:
         facts = db.info()

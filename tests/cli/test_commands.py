@@ -142,5 +142,6 @@ def test_a_request_that_cannot_be_met_as_typed_is_not_passed_over():
     assert "is written as CSV" in cli("export", "store.db", "copy.xls").err
     assert "is written as CSV" in cli("sql", "access.duckdb", "FROM writes", "--out", "writes.xlsx").err
     assert "named twice" in refusal("export", "store.db", "access.duckdb", "--force")
+    assert "named twice" in refusal("encode", "records.csv", "access.duckdb", "--no-log", "--force")
     assert "--explain" in refusal("query", "store.db", "queries.npy", "--explain", "--out", "plan.csv")
     assert "write file:records.csv" in refusal("code", "records.csv")
