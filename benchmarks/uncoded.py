@@ -63,7 +63,6 @@ def on_sqlite(records: Records, size: int, stack: ExitStack) -> dict[str, Way]:
 
 def on_postgresql(url: str, records: Records, size: int, stack: ExitStack) -> dict[str, Way]:
     connection = stack.enter_context(psycopg.connect(url, autocommit=True))
-    count = sum(1 for _ in records())
 
     def fetch(table: str, binary: bool, wanted: list[int] | None) -> Iterator[tuple[bytes]]:
         for span in spans(count if wanted is None else len(wanted), ROWS_A_CALL):
@@ -80,6 +79,7 @@ def on_postgresql(url: str, records: Records, size: int, stack: ExitStack) -> di
         with connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
             for row in enumerate(records()):
                 copy.write_row(row)
+    [(count,)] = connection.execute("SELECT count(*) FROM inline")
     connection.execute("VACUUM ANALYZE")
     connection.execute("CHECKPOINT")
     return (

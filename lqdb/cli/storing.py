@@ -140,6 +140,8 @@ def verify(
 
     Example: lqdb verify store.db --repair
     """
+    from lqdb.formats.sheet import listed
+
     with opened(store, dataset, log, no_log or not repair) as db:
         report = db.verify(repair)
         if others := [name for name in db.datasets() if name != dataset]:
@@ -160,8 +162,7 @@ def verify(
         repaired, lost = outcomes.count("repaired"), outcomes.count("cannot be rebuilt")
         print(f"\n{counted(len(rows), 'problem')}: {repaired:,} repaired, {lost:,} beyond repair{more}.")
     if report.lost_records and not json:
-        shown = ", ".join(map(str, report.lost_records[:_LISTED_PROBLEMS]))
-        print(f"Lost records: {shown}{', …' * (len(report.lost_records) > _LISTED_PROBLEMS)}")
+        print(f"Lost records: {listed(list(map(str, report.lost_records)), _LISTED_PROBLEMS)}")
     if not report.ok:
         raise Exit(1)
 

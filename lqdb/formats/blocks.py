@@ -90,20 +90,13 @@ def array_blocks(field: Field, array: Array, name: str, first: int = 0, signed: 
 
 
 def _iterable_blocks(field: Field, records: Iterator[object]) -> Iterator[Block]:
-    records = map(_snapshot, records)
     head = list(islice(records, 1))
     if not head:
         return
     raw, done = isinstance(head[0], BYTES), 0
     shape = _shape(head[0])
-    records = chain(head, records)
+    records = _checked_copies(chain(head, records), shape)
     while rows := list(islice(records, 1 + BLOCK_ENTRIES // (shape[1] + 16))):
-        for i, row in enumerate(rows):
-            if (found := _shape(row)) != shape:
-                raise InputError(
-                    f"records must all be alike, but record {done + i} is {found[1]} {found[0]} long "
-                    f"and record 0 is {shape[1]} {shape[0]}"
-                )
         if raw:
             yield Block(np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), shape[1]), raw=True)  # type: ignore[arg-type]
         else:
@@ -112,10 +105,15 @@ def _iterable_blocks(field: Field, records: Iterator[object]) -> Iterator[Block]
         done += len(rows)
 
 
-def _snapshot(record: object) -> object:
-    """A copy, since a generator may fill the same buffer again before its block is complete."""
-    _shape(record)
-    return bytes(record) if isinstance(record, BYTES) else copy(record)
+def _checked_copies(records: Iterator[object], shape: tuple[str, int]) -> Iterator[object]:
+    """Copies, since a generator may fill the same buffer again before its block is complete."""
+    for i, record in enumerate(records):
+        if (found := _shape(record)) != shape:
+            raise InputError(
+                f"records must all be alike, but record {i} is {found[1]} {found[0]} long "
+                f"and record 0 is {shape[1]} {shape[0]}"
+            )
+        yield bytes(record) if isinstance(record, BYTES) else copy(record)
 
 
 def _shape(record: object) -> tuple[str, int]:

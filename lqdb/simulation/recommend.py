@@ -91,8 +91,6 @@ def _candidates(q: int, max_storage: float) -> Iterator[Code]:
 
 
 def _measured(settings: Settings) -> dict[str, list[dict[str, Any]]]:
-    for code in settings.codes:
-        code.settle_quickly()
     items = list(settings.trials(separately=False))
     trials = [item for item in items if isinstance(item, Trial)]
     entries = [item for item in items if not isinstance(item, Trial)]

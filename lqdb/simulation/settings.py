@@ -87,6 +87,9 @@ class Settings:
 
     def trials(self, separately: bool = True) -> Iterator[Trial | Entry]:
         """The trials, and a `skipped` row for each combination that is known at once to have none."""
+        for code in self.codes:
+            if code.n <= limits.STORED_LENGTH:
+                code.settle_quickly()  # As a store would, and before any worker does.
         read = cache(read_queries)
         for code, workload, t, planner in product(self.codes, self.workloads, self.t, self.planners):
             common = partial(

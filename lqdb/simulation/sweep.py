@@ -57,7 +57,7 @@ def sweep(codes: CodeLike, *, log: LogPath = DEFAULT_LOG, scheduler: str | None 
         run.flush()
         run.log.close()
     seconds, resumed = time.perf_counter() - started, len(trials) - len(uids)
-    if checked.trace and (untraced := len(run.untraced & trials.keys())):
+    if untraced := len(run.untraced & trials.keys()):
         notes.warning("%d batches are in the log already, without a trace; use another seed or log", untraced)
     rows = _tradeoff(log, trials)
     return SweepResult(run.id, checked.described(), run.batches, resumed, run.skipped, seconds, run.seconds, rows)
@@ -81,11 +81,13 @@ class _Run:
         started = time.perf_counter()
         self.id, self.log, self.batches = uuid.uuid4().hex[:12], AccessLog(log), 0
         self.skipped: list[dict[str, Any]] = []
-        logged = []
+        self.finished: set[str] = set()
+        self.untraced: set[str] = set()  # Looked up only when this run wants a trace.
         with suppress(LogBusyError):  # Then everything runs, and merging drops what the log already has.
-            query = "SELECT uid, trace IS NULL FROM batches JOIN batch_details USING (batch_id) WHERE simulated"
-            logged = select(log, query).rows
-        self.finished, self.untraced = {uid for uid, _ in logged}, {uid for uid, bare in logged if bare}
+            self.finished = {uid for (uid,) in select(log, "SELECT uid FROM batches WHERE simulated").rows}
+            if settings.trace:
+                query = "SELECT uid FROM batches JOIN batch_details USING (batch_id) WHERE simulated AND trace IS NULL"
+                self.untraced = {uid for (uid,) in select(log, query).rows}
         row = {"seed": settings.seed, "parameters": json.dumps(settings.described()), "lqdb_version": lqdb.__version__}
         self._held: list[Entry] = [("runs", row | {"run_id": self.id})]
         self._flushed = time.perf_counter()

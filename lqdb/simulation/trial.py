@@ -37,16 +37,9 @@ class Trial:
     def uid(self) -> str:
         """The same for any two trials that must give the same counts."""
         queries = xxh3_128_hexdigest(self.replayed.tobytes()) if self.replayed is not None else self.seed
-        setting = (self.code.name, self.digest, self.t, self.planner, self.effort, self.workload.name)
+        digest = self.code.digest if self.code.n <= limits.STORED_LENGTH else None  # A longer code never runs.
+        setting = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
         return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
-
-    @property
-    def digest(self) -> str | None:
-        """The code's, once its chain is settled as a store would settle it. None for a code too long to run."""
-        if self.code.n > limits.STORED_LENGTH:
-            return None
-        self.code.settle_quickly()
-        return self.code.digest
 
     def queries(self) -> Array:
         if self.replayed is not None:
