@@ -7,7 +7,6 @@ import numpy as np
 
 import lqdb
 from lqdb.algebra.payload import product, to_symbols
-from lqdb.dataset import cells
 from lqdb.dataset.layout import Layout
 
 from measure import at_least, print_table, side_by_side, uniform
@@ -30,7 +29,7 @@ def rows(spec: str) -> Iterator[list[object]]:
     for name, ours, theirs in (
         (
             "encoding",
-            lambda: cells.encode(layout, records.reshape(STRIPES, r, SIZE))[0],
+            lambda: layout.scheme.encode(records.reshape(STRIPES, r, SIZE))[0],
             lambda: transposed @ side_to_side,
         ),
         (f"combining, t = {T}", lambda: product(code.field, queries, records), lambda: GF(queries) @ symbols),

@@ -1,11 +1,13 @@
 """Timing side by side, and printing the results."""
 
 import json
+import re
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,15 @@ def side_by_side(*works: Callable[[], object], rounds: int = 7) -> list[float]:
     return [statistics.median(column) for column in zip(*times[1:], strict=True)]
 
 
+def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[Any], warm: int) -> list[float]:
+    """The mean seconds of each on all inputs but the first few. Unlike a median, it counts the log's rare visits."""
+    times, random = np.empty((len(inputs), len(works))), np.random.default_rng(0)
+    for row, given in zip(times, inputs, strict=True):
+        for i in random.permutation(len(works)):
+            row[i] = once(partial(works[i], given))
+    return times[warm:].mean(axis=0).tolist()
+
+
 def python(*arguments: str) -> None:
     subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
 
@@ -41,6 +52,18 @@ def python(*arguments: str) -> None:
 def peak_megabytes(*arguments: str) -> float:
     """The most resident memory of a Python process with these arguments."""
     return int(subprocess.check_output([sys.executable, "-c", _WATCHER, sys.executable, *arguments])) / 1e6
+
+
+def peak_private_megabytes(*arguments: str) -> float:
+    """The same without the pages of mapped files, by looking at Linux's count every millisecond."""
+    most = 0
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            if found := re.search(r"RssAnon:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text()):
+                most = max(most, int(found[1]))
+            time.sleep(0.001)
+    assert process.returncode == 0
+    return most * 1024 / 1e6
 
 
 def uniform(*shape: int, q: int = 2) -> np.ndarray:

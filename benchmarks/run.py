@@ -1,6 +1,6 @@
 """Runs the benchmarks, and prints the tables of docs/performance.md.
 
-Usage: python benchmarks/run.py [NAME ...]. Stores go in a temporary folder (TMPDIR), which needs 4 GB.
+Usage: python benchmarks/run.py [NAME ...]. Stores go in a temporary folder (TMPDIR), which needs 25 GB.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from importlib.metadata import version
 
 import measure
 
-NAMES = ("reads", "clock", "covering", "hierarchy", "arithmetic", "scale", "simulator")
+NAMES = ("reads", "segments", "clock", "network", "covering", "hierarchy", "arithmetic", "scale", "simulator")
 
 
 def main(names: list[str]) -> None:

@@ -10,9 +10,10 @@ from itertools import chain, islice, product
 import numpy as np
 import psycopg
 
+from lqdb.algebra.addresses import addresses_of
+from lqdb.algebra.arrays import spans
+from lqdb.algebra.combination import combine
 from lqdb.algebra.field import get_field
-from lqdb.algebra.payload import accumulate
-from lqdb.algebra.threads import spans
 
 Way = Callable[[np.ndarray], list[bytes]]
 Records = Callable[[], Iterator[bytes]]
@@ -29,11 +30,12 @@ def answer(fetch: Fetch, size: int, scan: bool, queries: np.ndarray) -> list[byt
     else:
         wanted = np.flatnonzero(queries.any(axis=0))
         rows, queries = fetch(wanted.tolist()), queries[:, wanted]
-    values, sums, step = chain.from_iterable(rows), np.zeros((1, len(queries), size), np.uint8), 2**19 // size
+    values, sums, step = chain.from_iterable(rows), np.zeros((len(queries), size), np.uint8), 2**19 // size
     for start in range(0, queries.shape[1], step):
-        block = np.frombuffer(b"".join(islice(values, step)), np.uint8).reshape(1, -1, size)
-        accumulate(get_field(2), sums, queries[:, start : start + step], block, size)
-    return list(map(bytes, sums[0]))
+        block = np.frombuffer(b"".join(islice(values, step)), np.uint8).reshape(-1, size)
+        combine(get_field(2), sums, queries[:, start : start + step], addresses_of(block))
+    next(values, None)  # Let a stream end.
+    return list(map(bytes, sums))
 
 
 def ways_of(fetch: Fetch, size: int, tuning: list[str]) -> dict[str, Way]:
@@ -73,6 +75,12 @@ def on_postgresql(url: str, records: Records, size: int, stack: ExitStack) -> di
             select = f"SELECT value FROM {table} WHERE {where} ORDER BY id"
             yield from connection.execute(select, parameters, binary=binary).fetchall()
 
+    def stream(wanted: list[int] | None) -> Iterator[tuple[bytes]]:
+        """One statement, whose rows are added while later ones are on their way."""
+        where = "" if wanted is None else f"WHERE id = ANY('{{{json.dumps(wanted)[1:-1]}}}')"
+        select = f"SELECT value FROM inline {where} ORDER BY id"
+        return connection.cursor(binary=True).stream(select, size=ROWS_A_CALL)
+
     for table, storage in (("toasted", "EXTENDED"), ("inline", "MAIN")):
         connection.execute(f"CREATE TABLE {table} (id bigint PRIMARY KEY, value bytea)")
         connection.execute(f"ALTER TABLE {table} ALTER value SET STORAGE {storage}")
@@ -86,4 +94,5 @@ def on_postgresql(url: str, records: Records, size: int, stack: ExitStack) -> di
         ways_of(partial(fetch, "toasted", False), size, [])
         | ways_of(partial(fetch, "toasted", True), size, ["binary"])
         | ways_of(partial(fetch, "inline", True), size, ["binary", "inline"])
+        | ways_of(stream, size, ["binary", "inline", "streamed"])
     )

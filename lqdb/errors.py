@@ -18,15 +18,16 @@ class StoreError(LqdbError):
 
 
 class DamagedCellError(StoreError):
-    """A cell is missing or fails its checksum."""
+    """A cell is missing or fails its check. `segment` says what is wrong with its file, if it is in one."""
 
-    def __init__(self, stripe: int, cell: int, fault: str) -> None:
-        super().__init__(stripe, cell, fault)
-        self.stripe, self.cell, self.fault = stripe, cell, fault
+    def __init__(self, stripe: int, cell: int, fault: str, segment: str | None = None) -> None:
+        super().__init__(stripe, cell, fault, segment)
+        self.stripe, self.cell, self.fault, self.segment = stripe, cell, fault, segment
 
     def __str__(self) -> str:
+        detail = f" ({self.segment})" if self.segment else ""
         return (
-            f"stripe {self.stripe}, cell {self.cell} is {self.fault}; "
+            f"stripe {self.stripe}, cell {self.cell} is {self.fault}{detail}; "
             "`lqdb verify STORE --repair [--dataset NAME]` rebuilds what the redundancy allows"
         )
 

@@ -1,22 +1,25 @@
 """Makes, opens and upgrades stores."""
 
+import os
 import secrets
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath, log_path
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.database import Database
-from lqdb.dataset import writes
-from lqdb.dataset.layout import Layout, State, read_layout, require_storable, write_layout
+from lqdb.database import Database, log_write
+from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.layout import Layout, read_layout, require_storable
 from lqdb.dataset.records import layout_for
+from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError, StoreError
-from lqdb.formats.blocks import Block, as_blocks
+from lqdb.formats.blocks import as_blocks
 from lqdb.formats.outputs import refuse_same, replacing
 from lqdb.storage import CellStore, registry
+from lqdb.storage.addressing import address_of
 from lqdb.storage.engines import ForeignFileError
 
 DEFAULT_CODE = "rm:2,5"
@@ -31,12 +34,14 @@ def create(
     *,
     dataset: str = DEFAULT_DATASET,
     force: bool = False,
+    segments: str | os.PathLike[str] | None = None,
 ) -> Database:
     """Encode records into a store, in one transaction, and open it.
 
     `target` is a path (SQLite), a URL, a SQLAlchemy `Engine` or ":memory:". `records` is an (N, L) array of
     symbols, an iterable of equal-length `bytes`, or what `read_records` or `sql_records` returns. Data that
     is already there is replaced only with `force`, and only if the new data is stored whole.
+    With `segments`, the cells go to files in that folder, and the store is their catalog.
     """
     started, code = time.perf_counter(), get_code(code)
     require_storable(code)
@@ -46,22 +51,27 @@ def create(
         if first is None:
             raise InputError("there are no records to store")
         layout, blocks = layout_for(code, first, secrets.randbits(63)), chain([first], blocks)
+
+        def encode(store: CellStore) -> tuple[Layout, WriteResult]:
+            address = address_of(segments, store)
+            data = Dataset(store, dataset, replace(layout, segmented=address is not None))
+            return data.layout, data.encode(blocks, address, force)
+
         try:
             store = on_failure.enter_context(closing(registry.connect(target, dataset, create=True)))
-            access_log = _log(log, store.path)
-            result = _encode(store, dataset, layout, blocks, force)
+            access_log = _log(log, store.path, quick=segments is not None)
+            layout, result = encode(store)
         except ForeignFileError as error:
             if not force:
                 raise StoreError(f"{error}; --force (force=True) replaces it") from None
             on_failure.close()
-            access_log = _log(log, error.path)
+            access_log = _log(log, error.path, quick=segments is not None)
             with replacing(error.path) as draft, closing(registry.connect(draft, dataset, create=True)) as store:
-                result = _encode(store, dataset, layout, blocks, force)
+                layout, result = encode(store)
             store = registry.connect(target, dataset, create=False)
         on_failure.pop_all()
-    database = Database(store, dataset, layout, access_log)
-    database._written("encode", result, started)
-    return database
+    log_write(access_log, Dataset(store, dataset, layout), "encode", result, started)
+    return Database(store, dataset, layout, access_log)
 
 
 def open(
@@ -77,7 +87,9 @@ def open(
                 others = ", ".join(map(repr, names))
                 raise StoreError(f"{store.location} has no dataset {dataset!r}, only {others}; --dataset chooses one")
             raise StoreError(f"{store.location} is not an lqdb store: it holds no finished dataset")
-        database = Database(store, dataset, layout, _log(log, store.path))
+        database = Database(
+            store, dataset, layout, _log(log, store.path, quick=layout.segmented and store.own_place is None)
+        )
         on_failure.pop_all()
     return database
 
@@ -88,21 +100,9 @@ def migrate(target: registry.Target) -> tuple[str, str] | None:
         return store.migrate()
 
 
-def _encode(store: CellStore, dataset: str, layout: Layout, blocks: Iterator[Block], force: bool) -> writes.WriteResult:
-    with store.writing() as writer:
-        if writer.get_text("format_version") is not None and not force:
-            raise StoreError(
-                f"{store.location} already holds the dataset {dataset!r}; "
-                "--force (force=True) replaces it, and --dataset names another"
-            )
-        writer.clear()
-        write_layout(writer, layout)
-        return writes.append(writer, layout, State(), blocks)
-
-
-def _log(log: LogPath | bool | None, store: Path | None) -> AccessLog | None:
+def _log(log: LogPath | bool | None, store: Path | None, quick: bool) -> AccessLog | None:
     if log is None or log is False:
         return None
     path = log_path(DEFAULT_LOG if log is True else log)
     refuse_same(path, [store] if store else [])
-    return AccessLog(path)
+    return AccessLog(path, quick_batches=quick)

@@ -1,11 +1,12 @@
 """What a database gives back for a batch."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lqdb.algebra.jit import Array
-from lqdb.covering.batch import Plan
+from lqdb.algebra.arrays import Array
+from lqdb.covering.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,12 @@ class QueryResult(Counts):
     plan_seconds: float
     read_seconds: float
 
+    @staticmethod
+    def of(answers: list[bytes] | Array, row: dict[str, Any]) -> "QueryResult":
+        """The answers, with the counts from their row of the log."""
+        values: dict[str, Any] = row | {"answers": answers}
+        return QueryResult(*(values[name] for name in QueryResult.__match_args__))
+
 
 @dataclass(frozen=True)
 class StripePlan:
@@ -47,10 +54,10 @@ class Explanation(Counts):
     plans: list[StripePlan]
 
 
-def stripe_plans(plan: Plan, n: int) -> list[StripePlan]:
-    ends = np.cumsum(plan.reads)
+def stripe_plans(plan: Plan, n: int, t: int) -> list[StripePlan]:
+    ends, multiples = np.cumsum(plan.reads), plan.all_multiples(t)
     columns = np.column_stack([plan.stripes, ends - plan.reads, ends, plan.chain_reads, plan.plain_reads])
     return [
-        StripePlan(stripe, (plan.keys[start:end] % n).tolist(), plan.multiples[:, start:end].tolist(), *others)
+        StripePlan(stripe, (plan.keys[start:end] % n).tolist(), multiples[:, start:end].tolist(), *others)
         for stripe, start, end, *others in columns.tolist()
     ]

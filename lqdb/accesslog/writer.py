@@ -8,7 +8,6 @@ import atexit
 import json
 import os
 import time
-import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -29,7 +28,9 @@ LogPath = str | os.PathLike[str]
 
 DEFAULT_LOG = "access.duckdb"
 _TABLES = ("runs", "skipped", "writes", "batches")
-_VISITS_IN_A_ROW = 8  # After these, one a second.
+_VISITS_IN_A_ROW = 8
+_QUIET_SECONDS = 1  # Rows closer together than this are a rush.
+_SECONDS_A_VISIT = 20  # In a rush.
 _BAD_ROWS = (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.ConstraintException, KeyError)
 _structures: dict[str, str] = {}
 
@@ -42,12 +43,16 @@ def log_path(log: object) -> Path:
 
 
 class AccessLog:
-    """Holds no lock between calls. Making one checks the file, so that a bad log fails before any work."""
+    """Holds no lock between calls. Making one checks the file, so that a bad log fails before any work.
 
-    def __init__(self, log: LogPath, create: bool = True) -> None:
+    With `quick_batches`, even a large batch takes less time than a visit, so all rows count as a rush.
+    """
+
+    def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False) -> None:
         self.path = log_path(log)
         self._folder = self.path.with_name(self.path.name + ".pending")
-        self._visits, self._counted_at = float(_VISITS_IN_A_ROW), time.monotonic()
+        self._most_visits = self._visits = 0 if quick_batches else _VISITS_IN_A_ROW
+        self._added_at = self._visited_at = time.monotonic()
         if create:
             file.create(self.path)
             with suppress(LogBusyError):
@@ -57,8 +62,7 @@ class AccessLog:
         """Log the rows, or keep them aside. The work that they describe is done, so this never raises."""
         now = datetime.now(UTC).replace(tzinfo=None).isoformat()
         stamped = [
-            (table, {"uid": uuid.uuid4().hex, "logged_at": now} | {key: _encodable(row[key]) for key in row})
-            for table, row in entries
+            (table, {"uid": os.urandom(16).hex(), "logged_at": now} | _encodable_row(row)) for table, row in entries
         ]
         if not self._may_visit():
             return self._keep_aside(stamped)
@@ -87,9 +91,12 @@ class AccessLog:
 
     def _may_visit(self) -> bool:
         now = time.monotonic()
-        visits = min(self._visits + now - self._counted_at, _VISITS_IN_A_ROW)
-        self._visits, self._counted_at = visits - (visits >= 1), now
-        return visits >= 1
+        earned = int((now - self._added_at) / _QUIET_SECONDS)
+        self._visits, self._added_at = min(self._visits + earned, self._most_visits), now
+        if not self._visits and now - self._visited_at < _SECONDS_A_VISIT:
+            return False
+        self._visits, self._visited_at = max(0, self._visits - 1), now
+        return True
 
     def _write(self, entries: list[Entry]) -> None:
         try:
@@ -123,15 +130,15 @@ class AccessLog:
 
     def _keep_aside(self, entries: list[Entry]) -> None:
         _unmerged.add(self)
-        draft = self._folder / f"{time.time_ns()}-{uuid.uuid4().hex}.draft"
+        name, text = f"{self._folder}{os.sep}{time.time_ns()}-{os.urandom(8).hex()}", json.dumps(entries).encode()
         try:
-            for _ in range(100):  # A merge may remove the folder while it is empty.
+            for _ in range(100):  # A merge removes the folder whenever it is empty.
+                with suppress(FileNotFoundError), open(f"{name}.draft", "xb") as draft:
+                    draft.write(text)
+                    break
                 with suppress(FileExistsError):
                     self._folder.mkdir()
-                with suppress(FileNotFoundError):
-                    draft.write_text(json.dumps(entries))
-                    break
-            draft.rename(draft.with_suffix(".json"))
+            os.rename(f"{name}.draft", f"{name}.json")
         except OSError as error:
             notes.warning("%d row(s) could not be logged: %s", len(entries), error)
 
@@ -143,6 +150,10 @@ _unmerged: set[AccessLog] = set()
 def _close_at_exit() -> None:
     for log in list(_unmerged):
         log.close()
+
+
+def _encodable_row(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {key: _encodable(value) for key, value in row.items() if type(value) is str and not value.isascii()}
 
 
 def _encodable(value: Any) -> Any:

@@ -4,8 +4,9 @@ Over GF(2) one operand may be a machine word that holds 64 symbols, so a kernel 
 functions serves packed binary words and the symbols of any other field alike.
 """
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, inline, inner
+from lqdb.algebra.jit import inline, inner
 
 
 @inline

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.jit import Array, inline, wide
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.jit import inline, wide
 from lqdb.algebra.words import is_zero
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.conway import CONWAY
-from lqdb.algebra.jit import Array
 from lqdb.errors import InputError
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple, divide, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inline, inner
+from lqdb.algebra.jit import inline, inner
 from lqdb.algebra.words import copy, is_zero, lead, pack
 
 NEVER = 2**62

@@ -1,4 +1,4 @@
-"""The ways in which lqdb compiles a function, and two bit operations that Numba lacks.
+"""The ways in which lqdb compiles a function, and the bit operations that Numba lacks.
 
 Compiled functions trust their input: it is checked once, where it enters lqdb.
 """
@@ -9,9 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -53,9 +51,18 @@ def _lowest_bit(_context: Any, _word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
+def _leading_zeros(_context: Any, _word: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.int64), emit
+
+
 #: Any integer as a signed 64-bit one. Inside a kernel, `int` keeps the type that it is given.
 wide = cast(Callable[[Any], int], np.int64)
 #: The number of set bits of a 64-bit word.
 popcount: Callable[[int], int] = intrinsic(_popcount)
 #: The position of the lowest set bit of a 64-bit word.
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+#: The number of zero bits above the highest set bit of a 64-bit word.
+leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple, divide, multiply, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inner, kernel, wide
+from lqdb.algebra.jit import inner, kernel, wide
 
 
 def row_reduce(field: Field, matrix: Array) -> tuple[Array, Array]:

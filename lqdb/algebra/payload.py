@@ -4,11 +4,13 @@ A *payload* is a row of bytes. Over GF(2), GF(4) and GF(16) a byte holds 8, 4 or
 its high bits, so any bytes are a valid payload. Other fields use 1, 2 or 4 little-endian bytes a symbol.
 """
 
+from functools import cache, lru_cache
+
 import numpy as np
 
-from lqdb.algebra.arithmetic import add_multiple
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inline, inner, kernel, wide
+from lqdb.algebra.jit import inline, inner, kernel, wide
 
 #: Symbols in a byte, for the fields whose records may be raw bytes.
 SYMBOLS_PER_BYTE = {2: 8, 4: 4, 16: 2, 256: 1}
@@ -58,13 +60,18 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
     rows.flags.writeable = False  # One array type, whatever the source, so one compiled version.
     matrix, length = np.array(coefficients, dtype, order="C"), size // dtype.itemsize
     if field.p == 2:
-        width = 8 * dtype.itemsize // SYMBOLS_PER_BYTE.get(field.q, 1)
-        top_bits = np.uint64((2**64 - 1) // (2**width - 1) << (field.m - 1))  # Of every symbol in a 64-bit word.
-        _accumulate_binary(sums, matrix, rows, length, field.m, top_bits, field.modulus ^ field.q)
+        _accumulate_binary(sums, matrix, rows, length, field.m, top_bits(field), field.modulus ^ field.q)
     elif field.is_prime:
         _accumulate_prime(sums, matrix, rows, length, field.q)
     else:
-        _accumulate_by_table(field.tables, sums, matrix, rows, length)
+        _accumulate_by_digits(field.tables, _spread_powers(field), field.m, sums, matrix, rows, length)
+
+
+@cache
+def top_bits(field: Field) -> np.uint64:
+    """The highest bit of every symbol in a 64-bit word of a payload over GF(2^m)."""
+    width = 8 * field.dtype.itemsize // SYMBOLS_PER_BYTE.get(field.q, 1)
+    return np.uint64((2**64 - 1) // (2**width - 1) << (field.m - 1))
 
 
 def product(field: Field, coefficients: Array, rows: Array) -> Array:
@@ -112,7 +119,7 @@ def _horner(
                     words[:] = 0
                     for bit in range(highest, 0, -1):
                         _xor_rows(partial, rows[s], chosen[i, bit][: counts[i, bit]], start)
-                        _times_x(words, m, top, reduction)
+                        times_x(words, m, top, reduction)
                     for x in range(len(total)):
                         total[x] ^= partial[x]
                 _xor_rows(total, rows[s], chosen[i, 0][: counts[i, 0]], start)
@@ -133,7 +140,7 @@ def _xor_rows(total: Array, rows: Array, chosen: Array, start: int) -> None:
 
 
 @inline
-def _times_x(words: Array, m: int, top_bits: np.uint64, reduction: int) -> None:
+def times_x(words: Array, m: int, top_bits: np.uint64, reduction: int) -> None:
     """On all the symbols of each 64-bit word at once. Nothing carries from one to the next."""
     for x in range(len(words)):
         top = words[x] & top_bits
@@ -164,9 +171,32 @@ def _accumulate_prime(sums: Array, matrix: Array, rows: Array, length: int, p: i
                 sums[s, i, x] = (total[x] % p + wide(sums[s, i, x])) % p
 
 
+@lru_cache(maxsize=8)
+def _spread_powers(field: Field) -> Array:
+    """`exp`, with each of an element's m digits in bits of its own, so that elements add as integers."""
+    digits = field.tables.exp[:, None] // field.p ** np.arange(field.m) % field.p
+    return (digits << (63 // field.m * np.arange(field.m))).sum(axis=1)
+
+
 @kernel
-def _accumulate_by_table(F: Tables, sums: Array, matrix: Array, rows: Array, length: int) -> None:
+def _accumulate_by_digits(
+    F: Tables, spread: Array, m: int, sums: Array, matrix: Array, rows: Array, length: int
+) -> None:
+    """Over GF(p^m), p odd. Digits are reduced only when another term might carry into the next."""
+    bits = 63 // m
+    room, total = ((1 << bits) - 1) // (F.p - 1) - 1, np.empty(length, np.int64)
     for s in range(len(sums)):
         for i in range(len(matrix)):
-            for j in range(matrix.shape[1]):
-                add_multiple(F, sums[s, i][:length], wide(matrix[i, j]), rows[s, j])
+            for start in range(0, matrix.shape[1], room):
+                for x in range(length):
+                    total[x] = spread[F.log[sums[s, i, x]]]
+                for j in range(start, min(start + room, matrix.shape[1])):
+                    if matrix[i, j]:
+                        times_c, row = spread[F.log[matrix[i, j]] :], rows[s, j]
+                        for x in range(length):
+                            total[x] += times_c[np.uint32(F.log[row[x]])]
+                for x in range(length):
+                    element = 0
+                    for digit in range(m - 1, -1, -1):
+                        element = element * F.p + (total[x] >> bits * digit & (1 << bits) - 1) % F.p
+                    sums[s, i, x] = element

@@ -6,9 +6,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, field_of
-from lqdb.algebra.jit import Array, loop
+from lqdb.algebra.jit import loop
 from lqdb.errors import InputError
+
+Origin = tuple[int | Array, ...]
 
 _AXES = ("stripe", "row", "column")
 _WORTH_A_KERNEL = 2**18
@@ -28,11 +31,11 @@ def as_array(field: Field, values: object, name: str) -> Array:
         raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}") from None
 
 
-def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: tuple[int, ...] = ()) -> Array:
+def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Origin = ()) -> Array:
     """`array` in the field's type, once every entry is known to be an element of the field.
 
     With `signed`, −a in a prime field means the inverse of a. `origin` is the index that the array's
-    first entry has in what the user gave.
+    first entry has in what the user gave; along an axis that was gathered, it lists the index of every entry.
 
     >>> from lqdb.algebra.field import get_field
     >>> as_symbols(get_field(5), np.array([[1, -1, 3.0]]), "queries", signed=True)
@@ -52,10 +55,15 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: tupl
         good = np.vectorize(lambda value: _is_whole(value) and low <= value < field.q, [bool])(array)
     if not good.all():
         index = np.unravel_index(np.argmin(good), array.shape)
-        counted = [i + start for i, start in zip_longest(index, origin, fillvalue=0)]
-        place = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-array.ndim :], counted, strict=False))
-        refuse_value(field, array.item(*index), f"{name}, {place} (counting from 0)", signed)
+        refuse_value(field, array.item(*index), place_in(name, index, origin), signed)
     return np.asarray(array.astype(np.int64) % field.q, field.dtype)
+
+
+def place_in(name: str, index: Sequence[Any], origin: Origin) -> str:
+    """Where an entry of a user's array is, for a message."""
+    counted = [start[i] if np.ndim(start) else start + i for i, start in zip_longest(index, origin, fillvalue=0)]  # type: ignore[index]
+    place = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-len(index) :], counted, strict=False))
+    return f"{name}, {place} (counting from 0)"
 
 
 def lowest(field: Field, signed: bool) -> int:

@@ -1,8 +1,13 @@
 """Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
 
+import os
 import queue
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numba
@@ -10,7 +15,13 @@ import numba
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_Inbox = queue.SimpleQueue[Callable[[], None]]
+
 _WORKER = "lqdb-worker"
+_IDLE_SECONDS = 1
+_idle: list[_Inbox] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 def thread_count() -> int:
@@ -42,7 +53,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
 
     try:
         for _ in range(min(thread_count(), len(items))):
-            threading.Thread(target=serve, name=_WORKER, daemon=True).start()
+            _start(serve)
         for _ in items:
             result, error = done.get()
             if error is not None:
@@ -52,11 +63,43 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
         stop.set()
 
 
-def spans(count: int, size: int) -> list[slice]:
-    """`range(count)` cut into slices of `size`.
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], ahead: int) -> Iterator[Result]:
+    """Yield `work(item)` for every item in turn, while up to `ahead` later ones are being worked on.
 
-    >>> spans(5, 3)
-    [slice(0, 3, None), slice(3, 5, None)]
+    The items are drawn in the caller's thread, and no sooner than they are needed.
     """
-    size = max(1, size)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    source = iter(items)
+    head = list(islice(source, 2 if ahead else 0))
+    if len(head) < 2:
+        yield from map(work, chain(head, source))
+        return
+    with ThreadPoolExecutor(min(thread_count(), ahead)) as pool:
+        started = deque(pool.submit(work, item) for item in head)
+        head.clear()
+        for item in source:
+            started.append(pool.submit(work, item))
+            if len(started) > ahead:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+
+
+def _start(job: Callable[[], None]) -> None:
+    """Run a job on an idle worker, or else on a new one. Starting a thread takes as long as a small batch."""
+    try:
+        _idle.pop().put(job)
+    except IndexError:
+        inbox: _Inbox = queue.SimpleQueue()
+        inbox.put(job)
+        threading.Thread(target=_work, args=(inbox,), name=_WORKER, daemon=True).start()
+
+
+def _work(inbox: _Inbox) -> None:
+    while True:
+        try:
+            inbox.get(timeout=_IDLE_SECONDS)()
+            _idle.append(inbox)
+        except queue.Empty:
+            with suppress(ValueError):  # Unless it has just been taken for a job.
+                _idle.remove(inbox)
+                return

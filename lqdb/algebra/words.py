@@ -8,8 +8,9 @@ ever added or scaled by GF(q), so no extension field has to be built.
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple, divide, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inline, inner, kernel, lowest_bit
+from lqdb.algebra.jit import inline, inner, kernel, lowest_bit
 
 Words = Array
 

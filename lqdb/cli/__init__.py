@@ -23,11 +23,25 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-for command in (
-    *(analysis.demo, codes.code, storing.encode, querying.query, storing.update, storing.append),
-    *(storing.info, storing.verify, storing.export, storing.migrate),
-    *(analysis.sql, analysis.sweep, analysis.report, analysis.recommend, codes.figures),
-):
+COMMANDS = (
+    analysis.demo,
+    codes.code,
+    storing.encode,
+    querying.query,
+    storing.update,
+    storing.append,
+    storing.compact,
+    storing.info,
+    storing.verify,
+    storing.export,
+    storing.migrate,
+    analysis.sql,
+    analysis.sweep,
+    analysis.report,
+    analysis.recommend,
+    codes.figures,
+)
+for command in COMMANDS:
     app.command()(command)
 
 

@@ -29,7 +29,7 @@ def demo(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Store Unicode's character names, and fetch some privately.
+    """Fetch records privately, and time a large batch.
 
     Example: lqdb demo
     """
@@ -51,6 +51,7 @@ def demo(
     ]
     print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
     print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
+    _print_race(**facts["clock"])
     print(f"\nStore: {facts['store']}\nLog:   {facts['log']}")
     print(f'Next:  lqdb sql {facts["log"]} "SELECT t, cells_read, plain_reads FROM batches"')
 
@@ -207,6 +208,25 @@ def recommend(
         )
         print(f"\n{counted(len(advice.ranking), 'code')} tried on {workload} queries, with the default planner.")
     print(advice.verdict + (f"\n\n  {advice.command}" if advice.command else ""))
+
+
+def _print_race(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
+    print(
+        f"\nOn the clock: {records * record_bytes >> 20} MiB of this machine's Python libraries, in records of "
+        f"{record_bytes >> 10} KiB. The uncoded file is mapped\nand uses the same kernel and cores; "
+        "lqdb also plans, checks and logs.\n"
+    )
+    rows = [
+        (
+            row["t"],
+            f"{1e3 * row['uncoded_seconds']:.1f}",
+            f"{1e3 * row['lqdb_seconds']:.1f}",
+            f"{row['uncoded_seconds'] / row['lqdb_seconds']:.2f}×",
+            f"{row['plain_reads'] / row['cells_read']:.2f}×",
+        )
+        for row in times
+    ]
+    print_table(["t", "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)
 
 
 def _swept_row(row: dict[str, Any]) -> list[object]:

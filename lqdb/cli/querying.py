@@ -61,6 +61,7 @@ def query(
             header=header,
             sheet=sheet,
             encoding=encoding,
+            dense=False,
         )
         if explain:
             explanation = db.explain(batch, planner, effort=effort, seed=seed)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 Input = Annotated[str, Argument(metavar="INPUT", help="A file, - for standard input, or a database.")]
 
 _LISTED_PROBLEMS = 50
+# From either of these on, fetching rows takes several times as long as the rest of a batch.
+_MANY_CELLS, _MANY_BYTES = 2**15, 2**23
 
 
 def encode(
@@ -27,6 +29,9 @@ def encode(
     store: Store,
     code: Annotated[str, Option(metavar="SPEC", help="The code; see `lqdb recommend`.")] = "rm:2,5",
     record_bytes: Annotated[int | None, Option(metavar="N", help="Store any file, in records of N bytes.")] = None,
+    segments: Annotated[
+        str | None, Option(metavar="PLACE", help="Keep the cells in files in this folder, which is far quicker.")
+    ] = None,
     table: options.TableName = None,
     select: options.Select = None,
     columns: options.Columns = None,
@@ -47,15 +52,19 @@ def encode(
 
     refuse_same(Path(store), [log] if table or select else [log, Path(source)])
     records = _records(source, record_bytes, table, select, columns, header=header, sheet=sheet, encoding=encoding)
-    with lqdb.create(store, records, code, None if no_log else log, dataset=dataset, force=force) as db:
+    used_log = None if no_log else log
+    with lqdb.create(store, records, code, used_log, dataset=dataset, force=force, segments=segments) as db:
         facts = db.info()
+    if not facts["segments"] and _segments_would_pay(facts):
+        notes.info("with --segments FOLDER, queries on a dataset of this size are several times as quick")
     if store == ":memory:" or store.startswith("memory://"):
         notes.info("a store in memory ends with this command")
     if json:
         return print_json(facts)
+    beside = f", with its segments in {facts['segments']}" if segments else ""
     print(
         f"Stored {counted(facts['records'], 'record')} as {counted(facts['cells'], 'cell')} of {facts['code']} "
-        f"({facts['cells'] / facts['records']:.2f}× storage) in {facts['store']}."
+        f"({facts['cells'] / facts['records']:.2f}× storage) in {facts['store']}{beside}."
     )
 
 
@@ -110,6 +119,25 @@ def append(
         size = None if table or select else _record_bytes(db.info())
         records = _records(source, size, table, select, columns, header=header, sheet=sheet, encoding=encoding)
         _print_write("Appended", db.append(records), json)
+
+
+def compact(
+    store: Store, dataset: Dataset = "default", log: Log = DEFAULT_LOG, no_log: NoLog = False, json: Json = False
+) -> None:
+    """Fold changes into segments, and remove leftover files.
+
+    Example: lqdb compact store.db
+    """
+    with opened(store, dataset, log, no_log) as db:
+        result, has_segments = db.compact(), db.info()["segments"]
+    if json:
+        return print_json(asdict(result))
+    if not has_segments:
+        notes.info("this dataset has no segments; `lqdb encode --segments FOLDER` makes one that has")
+    print(
+        f"Folded {counted(result.rows_folded, 'row')} into segments, writing {counted(result.cells_written, 'cell')}, "
+        f"and removed {counted(result.files_removed, 'file')}."
+    )
 
 
 def info(store: Store, dataset: Dataset = "default", json: Json = False) -> None:
@@ -210,6 +238,10 @@ def _records(
     if size is not None:
         raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
     return lqdb.sql_records(source, table=table, select=select, columns=names(columns) or None)
+
+
+def _segments_would_pay(facts: dict[str, Any]) -> bool:
+    return facts["cells"] >= _MANY_CELLS or facts["cells"] * facts["cell_bytes"] >= _MANY_BYTES
 
 
 def _record_bytes(facts: dict[str, Any]) -> int | None:

@@ -9,8 +9,8 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, field_of, get_field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.linear import null_space, row_reduce
 from lqdb.algebra.symbols import as_array, as_symbols
 from lqdb.codes import hierarchy

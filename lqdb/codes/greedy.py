@@ -6,8 +6,9 @@ among the rows of a systematic generator, along a random walk through informatio
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, kernel
+from lqdb.algebra.jit import kernel
 from lqdb.algebra.linear import pivot, row_reduce
 from lqdb.algebra.randomness import below
 from lqdb.codes.staircase import Staircase, staircase_along

@@ -13,9 +13,10 @@ import numpy as np
 
 from lqdb import limits, progress
 from lqdb.algebra import threads
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
 from lqdb.algebra.flats import NEVER, Walk, most_flats, next_flat, start_walk
-from lqdb.algebra.jit import Array, kernel
+from lqdb.algebra.jit import kernel
 from lqdb.algebra.linear import null_space
 from lqdb.algebra.words import height, is_zero
 from lqdb.codes.staircase import Staircase, staircase_along

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.jit import Array
-from lqdb.algebra.threads import spans
+from lqdb.algebra.arrays import Array, spans
 from lqdb.codes.bounds import recursive_bound, sphere_covering
 from lqdb.codes.code import Code, FamilyCode
 from lqdb.codes.families.reed_muller import ReedMuller

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.linear import null_space, row_reduce
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from lqdb import limits, progress
 from lqdb.algebra import threads
 from lqdb.algebra.arithmetic import multiply
+from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, inline, kernel
+from lqdb.algebra.jit import inline, kernel
 from lqdb.codes.code import Code
 
 _building = threading.Lock()
@@ -66,8 +67,14 @@ def _take_in(field: Field, table: Array, column: Array, t: int) -> None:
     def relax(runs: slice) -> None:
         _relax(field.p, table, line - line % block, shuffles, top, runs.start, runs.stop)
 
-    runs = threads.spans(len(table) // len(line) // block, 2**21 // len(line) // block)
+    runs = spans(len(table) // len(line) // block, 2**21 // len(line) // block)
     list(threads.completed(relax, runs))
+
+
+@lru_cache(maxsize=16)
+def cell_lines(code: Code, t: int) -> Array:
+    """The line of each cell of the code."""
+    return lines(code.field.tables, np.ascontiguousarray(code.parity_check.T), t)
 
 
 @kernel

@@ -7,7 +7,7 @@ SQLite file takes a microsecond or more, so the budget is about that much for ea
 import math
 
 from lqdb.codes.code import Code
-from lqdb.covering import exact_table, list_decoding, search
+from lqdb.covering import exact_table, list_decoding, search, tour
 from lqdb.covering.interface import Planner, Stripes, Tuning
 
 _NANOSECONDS_A_RECORD = 1000
@@ -22,6 +22,8 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
         return exact_table.prepare(code, t)
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
+    if steps := tour.steps_for(code, t):
+        return tour.prepare(code, t, steps)
     r = code.n - code.k
     steps = min(_STEPS, int(_NANOSECONDS_A_RECORD * r / search.step_work(code, t)))
     # A step helps only when two rows agree. Where chance makes that rare, take just what structure offers.

@@ -1,101 +1,123 @@
-"""Lifts a batch of queries stripe by stripe, and covers it. Stores and simulations both plan through here."""
+"""Plans a batch of queries, a share of its stripes at a time. Stores and simulations both plan through here."""
 
+import math
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 from lqdb import progress
-from lqdb.algebra.jit import Array, loop
-from lqdb.algebra.symbols import as_symbols
-from lqdb.algebra.threads import spans
-from lqdb.algebra.words import Words, is_zero, pack, unpack, weights
+from lqdb.algebra import threads
+from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.field import Field
+from lqdb.algebra.symbols import Origin, as_array, as_symbols
 from lqdb.codes.code import Code
 from lqdb.covering import planners
-from lqdb.covering.interface import Stripes, Tuning
+from lqdb.covering.interface import Tuning
+from lqdb.covering.lifting import lift, plan_of
+from lqdb.covering.plan import Plan, joined
+from lqdb.covering.queries import Queries, dense_queries, is_sparse, sparse_queries
 
-_SYMBOLS_A_ROUND = 2**21  # Plans are made and used a round at a time, so memory does not grow with the store.
+Result = TypeVar("Result")
 
-
-@dataclass(frozen=True)
-class Plan:
-    """The plan for some of the stripes that a batch touches. The first four arrays have one entry each."""
-
-    stripes: Array
-    reads: Array
-    chain_reads: Array
-    plain_reads: Array
-    keys: Array  #: The cells to read, as stripe·n + cell, ascending.
-    multiples: Array  #: (t, cells): answer τ is the sum of multiples[τ, i] times cell keys[i].
-    seconds: float = 0  #: How long the caller waited for this plan.
+_SYMBOLS_A_SHARE = 2**20
+_NANOSECONDS_A_SHARE = 5e6
+_BYTES_A_SHARE = 2**31  # Of cells, of which a plan reads a part. Ctrl-C and progress wait for no more than this.
+_SHARES_A_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
+_SYMBOLS_WORTH_A_THREAD = 2**16
+_BYTES_WORTH_A_THREAD = 2**23
 
 
-def plan_batch(code: Code, queries: Array, name: str, tuning: Tuning) -> Iterator[Plan]:
-    """Plan the (t, N) array `queries`, whose entries are checked on the way.
+class Batch(ABC):
+    """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
 
-    Plans come in any order, each as soon as it is ready, so that reading one overlaps with making the next.
-    """
-    t, r = len(queries), code.n - code.k
-    started = time.perf_counter()
-    planner = planners.prepare(name, code, t, tuning)
-    total = -(-queries.shape[1] // r)
-    with progress.task("answering", total) as advance:
-        for span in spans(total, _SYMBOLS_A_ROUND // (t * code.n)):
-            first = span.start * r
-            block = as_symbols(code.field, queries[:, first : span.stop * r], "queries", True, (0, first))
+    def __init__(self, code: Code, queries: Queries, planner: str, stripe_cells: int) -> None:
+        self.code, self.queries, self.planner, self.stripe_cells = code, queries, planner, stripe_cells
+        self.t, self.mu = queries.t, code.mu(queries.t)
+        self.plan_seconds = 0.0  #: The time spent planning, divided among the cores that shared it.
 
-            def work(share: slice, block: Array = block, offset: int = span.start) -> Plan:
-                touched, words = _lift(code, block[:, share.start * r : share.stop * r])
-                stripes = Stripes(code, words, lifted=True)
-                return _summary(stripes, planner.errors(stripes), touched + offset + share.start, t)
+    @abstractmethod
+    def plan(self, stripes: Array) -> Plan:
+        """The plan for some of `queries.stripes()`, at least one, in ascending order."""
 
-            for plan in planners.in_shares(planner, code, t, span.stop - span.start, work):
-                planners.check_guarantee(name, code, t, plan.reads.max(initial=0))
-                yield replace(plan, seconds=time.perf_counter() - started)
-                started = time.perf_counter()
-            advance(span.stop - span.start)
+    def stripes_a_share(self) -> int:
+        """The most stripes that one core should plan before it hands the plan on."""
+        return _SYMBOLS_A_SHARE // (self.t * self.stripe_cells)
 
+    def plans(self) -> Iterator[Plan]:
+        """Plans for the whole batch, in any order."""
+        return self.shared_out(self.queries.stripes(), lambda plan: plan)
 
-def _lift(code: Code, queries: Array) -> tuple[Array, Words]:
-    """The stripes on which S is not zero, and words V with V·Hᵀ = S. H is systematic, so this is a scatter."""
-    cells = code.systematic.record_cells
-    syndromes = pack(code.field, queries[None])[0]
-    count = -(-queries.shape[1] // len(cells))
-    touched, words = np.empty(count, np.int64), np.zeros((count, len(syndromes), code.n), np.int64)
-    count = _scatter(syndromes, cells, touched, words)
-    return touched[:count], words[:count]
+    def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
+        """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
 
+        `cell_bytes` is the size of a cell, if `use` reads them.
+        """
 
-@loop
-def _scatter(syndromes: Array, cells: Array, touched: Array, words: Words) -> int:
-    count, r = 0, len(cells)
-    for s in range(len(words)):
-        bits = 0
-        for x in range(len(syndromes)):
-            for i in range(min(r, syndromes.shape[1] - s * r)):
-                words[count, x, cells[i]] = syndromes[x, s * r + i]
-                bits |= syndromes[x, s * r + i]
-        touched[count] = s
-        count += bits != 0
-    return count
+        def work(share: slice) -> tuple[Result, int, float]:
+            started = time.perf_counter()
+            plan = self.plan(stripes[share])
+            seconds = time.perf_counter() - started
+            return use(plan), share.stop - share.start, seconds
 
+        if not len(stripes):
+            return
+        shares, cores = self._shares(len(stripes), self.stripe_cells * cell_bytes)
+        with progress.task("answering", len(stripes)) as advance:
+            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
+                for result, done, seconds in threads.completed(work, shares[span]) if cores else map(work, shares):
+                    self.plan_seconds += seconds / max(cores, 1)
+                    yield result
+                    advance(done)
 
-def _summary(stripes: Stripes, errors: Words, numbers: Array, t: int) -> Plan:
-    reads = weights(errors)
-    keys, columns = (np.empty(reads.sum() + 1, np.int64), np.empty((errors.shape[1], reads.sum() + 1), np.int64))
-    _gather(errors, numbers, keys, columns)
-    multiples = unpack(stripes.code.field, columns[None, :, :-1], t)[0]
-    return Plan(numbers, reads, weights(stripes.chain()), weights(stripes.plain()), keys[:-1], multiples)
+    def _shares(self, stripes: int, stripe_bytes: int) -> tuple[list[slice], int]:
+        """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
+        most = max(1, min(self.stripes_a_share(), _BYTES_A_SHARE // (stripe_bytes + 1)))
+        few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
+        if stripes < most and few_symbols and stripes * stripe_bytes < _BYTES_WORTH_A_THREAD:
+            return spans(stripes, stripes), 0
+        cores = min(threads.thread_count(), stripes)
+        count = cores * math.ceil(stripes / most / cores)
+        return spans(stripes, math.ceil(stripes / count)), cores
 
 
-@loop
-def _gather(errors: Words, numbers: Array, keys: Array, columns: Array) -> None:
-    """Writes every column and keeps the nonzero ones, so it needs no branch, and one spare entry."""
-    count, n = 0, errors.shape[2]
-    for s in range(len(errors)):
-        for j in range(n):
-            keys[count] = numbers[s] * n + j
-            for x in range(len(columns)):
-                columns[x, count] = errors[s, x, j]
-            count += not is_zero(errors[s], j)
+class FieldBatch(Batch):
+    """Queries over the code's own field: lift, then cover."""
+
+    def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning) -> None:
+        self._prepared = planners.prepare(planner, code, queries.t, tuning)
+        super().__init__(code, queries, planner, code.n)
+        self._stripes_at_once = planners.share_size(self._prepared, code, self.t)
+
+    def stripes_a_share(self) -> int:
+        on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (self._prepared.work + 1)))
+        return min(super().stripes_a_share(), on_time)
+
+    def plan(self, stripes: Array) -> Plan:
+        window, look_up = self.queries.window(stripes, self._prepared.needs_every_row), self._prepared.look_up
+        plan = look_up(window.coefficients, window.stripes) if look_up else None
+        if plan is None:
+            parts = spans(len(window.stripes), self._stripes_at_once)
+            plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
+        if (most := plan.reads.max(initial=0)) > self.mu:
+            planners.check_guarantee(self.planner, self.code, self.t, most)
+        return plan if window.queries is None else replace(plan, queries=window.queries)
+
+    def _cover(self, coefficients: Array, numbers: Array, part: slice) -> Plan:
+        width = self.queries.width
+        touched, stripes = lift(self.code, coefficients[:, part.start * width : part.stop * width])
+        return plan_of(stripes, self._prepared.errors(stripes), numbers[part][touched], len(coefficients))
+
+
+def field_queries(code: Code, queries: object, records: int) -> Queries:
+    """The user's queries on a table of so many records."""
+    check, width = partial(_symbols, code.field), code.n - code.k
+    if is_sparse(queries):
+        return sparse_queries(queries, records, width, check)
+    return dense_queries(as_array(code.field, queries, "queries"), records, width, check)
+
+
+def _symbols(field: Field, coefficients: Array, origin: Origin) -> Array:
+    return as_symbols(field, coefficients, "queries", signed=True, origin=origin)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_row, divide, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.classes import Classes, make_classes, most_frequent
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, inline, loop
+from lqdb.algebra.jit import inline, loop
 from lqdb.algebra.words import Words
 from lqdb.codes.code import Code
 

@@ -8,8 +8,9 @@ The codeword is the block before less the block after, so the work is done in pl
 import numpy as np
 
 from lqdb.algebra.arithmetic import add_multiple, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, inline, loop
+from lqdb.algebra.jit import inline, loop
 from lqdb.algebra.words import Words
 from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.covering.chain import Scratch, make_scratch, subtract_best_multiple

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lqdb import progress
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import field_of
-from lqdb.algebra.jit import Array
 from lqdb.algebra.linear import subtract_multiple
 from lqdb.algebra.symbols import as_array, as_symbols
 from lqdb.algebra.words import pack, unpack, weights

@@ -9,9 +9,10 @@ generator with the words stacked below it. This side is quick when k is small.
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Tables
 from lqdb.algebra.flats import NEVER, Walk, most_flats, next_flat, start_walk
-from lqdb.algebra.jit import Array, kernel
+from lqdb.algebra.jit import kernel
 from lqdb.algebra.linear import row_reduce
 from lqdb.algebra.words import Words, height, is_zero, pack, rank, unpack, weights
 from lqdb.codes.code import Code
@@ -73,7 +74,7 @@ def prepare(code: Code, t: int) -> Planner:
                 best[s][:, cells[pivots]] = pack(field, solved[None, :, len(cells) :].transpose(0, 2, 1))[0]
         return best
 
-    return Planner(errors, 1e5 + nodes(code, t))
+    return Planner(errors, 1e5 + nodes(code, t), needs_every_row=True)
 
 
 @kernel

@@ -7,7 +7,8 @@ folds the votes are for the constant term. For t = 1 this is the fast Hadamard t
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.jit import Array, inline, kernel
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.jit import inline, kernel
 from lqdb.algebra.words import Words
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lqdb.algebra.jit import Array, inline, loop, popcount, wide
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.jit import inline, loop, popcount, wide
 
 LONGEST = 64
 

@@ -1,16 +1,17 @@
 """Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, loop
+from lqdb.algebra.jit import loop
 from lqdb.algebra.words import Words
 from lqdb.codes.code import Code
-from lqdb.codes.table import fewest_reads, lines, minus, table_fits
-from lqdb.covering import exact_leaders
+from lqdb.codes.table import cell_lines, fewest_reads, minus, table_fits
+from lqdb.covering import exact_leaders, patterns
 from lqdb.covering.interface import Planner, Stripes
 
 _QUICK_LOOKUPS = 2**14
@@ -23,20 +24,27 @@ def is_quick(code: Code, t: int, entries: int) -> bool:
 
 
 def prepare(code: Code, t: int) -> Planner:
-    F, table = code.field.tables, fewest_reads(code, t)
-    line = lines(F, np.ascontiguousarray(code.parity_check.T), t)
-    record_cells = code.systematic.record_cells
+    """Each table is built when it is first used, since a batch and `cover` need different ones."""
+    F, record_cells = code.field.tables, code.systematic.record_cells
 
     def errors(stripes: Stripes) -> Words:
         result = np.zeros_like(stripes.words)
-        _descend(F, table, line, record_cells, stripes.plain(), result)
+        _descend(F, fewest_reads(code, t), cell_lines(code, t), record_cells, stripes.plain(), result)
         return result
 
     def direct(words: Array, codewords: Array) -> int:
         return _decoder(code)(words, codewords)
 
-    has_leaders = code.q == 2 and t == 1 and code.n <= exact_leaders.LONGEST and len(table) <= _LEADERS
-    return Planner(errors, 2.0 * line.size, direct if has_leaders else None)
+    has_leaders = code.q == 2 and t == 1 and code.n <= exact_leaders.LONGEST and table_fits(code, t, _LEADERS)
+    has_patterns = is_quick(code, t, patterns.MOST_ENTRIES)
+    if not has_patterns:
+        fewest_reads(code, t)  # Here, where it can use every core and show its progress.
+    return Planner(
+        errors,
+        work=2.0 * code.n * code.q**t,
+        direct=direct if has_leaders else None,
+        look_up=partial(patterns.look_up, code) if has_patterns else None,
+    )
 
 
 @lru_cache(maxsize=4)

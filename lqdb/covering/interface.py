@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lqdb import limits
-from lqdb.algebra.jit import Array
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.words import Words, lighter
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.covering.chain import algorithm_1
 from lqdb.covering.chain_reed_muller import algorithm_1_recursively
+from lqdb.covering.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,12 @@ class Planner:
     `work` is roughly the nanoseconds that a stripe takes. It only decides how stripes are shared out.
     `direct`, where there is one, is a short cut for `cover`. It takes symbols (stripes, t, n), fills an array
     like them with the codewords that `errors` would give, and returns the most columns changed in a stripe.
+    `look_up` is a short cut for batches: it gives the plan that `errors` would, or None if it has no table.
+    `needs_every_row` is False if `errors` also takes fewer than t words, and plans as if the rest were zero.
     """
 
     errors: Callable[[Stripes], Words]
     work: float = 0
     direct: Callable[[Array, Array], int] | None = None
+    look_up: Callable[[Array, Array], Plan | None] | None = None
+    needs_every_row: bool = False

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from lqdb.algebra.jit import Array, inner, kernel
-from lqdb.algebra.threads import spans
+from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.jit import inner, kernel
 from lqdb.algebra.words import Words
 from lqdb.codes.bounds import sphere_covering
 from lqdb.codes.code import Code

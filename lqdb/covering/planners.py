@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from lqdb import limits
 from lqdb.algebra import threads
+from lqdb.algebra.arrays import spans
 from lqdb.algebra.words import height
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.covering import auto, exact, recursive, search
@@ -24,7 +25,10 @@ PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
 }
 
 _WORDS_A_SHARE = 2**16  # Small enough to stay in a core's cache.
+_MOST_WORDS = 2**18
+_STRIPES_A_CALL = 64
 _NANOSECONDS_A_SHARE = 2e7
+_MOST_NANOSECONDS = 4e8
 
 
 def check_name(name: object) -> str:
@@ -44,15 +48,23 @@ def prepare(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     return PLANNERS[name](code, t, tuning)
 
 
+def share_size(planner: Planner, code: Code, t: int, direct: bool = False) -> int:
+    """How many stripes one core plans at a time."""
+    words = code.n * height(code.field, t)
+    if direct:  # It keeps a symbol in a byte, not in a machine word.
+        words = -(-words // 8)
+    in_cache = _WORDS_A_SHARE // words
+    on_time = int(_NANOSECONDS_A_SHARE // (planner.work + 1))
+    # Long codes have a fixed cost for each call, which a few stripes can share.
+    worth_a_call = min(_STRIPES_A_CALL, _MOST_WORDS // words)
+    interruptible = int(_MOST_NANOSECONDS // (planner.work + 1))
+    wanted = max(min(in_cache, on_time), worth_a_call)
+    return max(1, min(wanted, interruptible))
+
+
 def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable[[slice], Result]) -> Iterator[Result]:
     """Run `work` on slices of the stripes, on all cores, and yield the results in any order."""
-    words = code.n * height(code.field, t)
-    if planner.direct:  # It keeps a symbol in a byte, not in a machine word.
-        words = -(-words // 8)
-    # Long codes have a fixed cost for each call, which a few stripes can share.
-    size = max(min(_WORDS_A_SHARE // words, _NANOSECONDS_A_SHARE // (planner.work + 1)), min(64, 2**18 // words))
-    size = min(size, 20 * _NANOSECONDS_A_SHARE // (planner.work + 1))
-    shares = threads.spans(stripes, int(size))
+    shares = spans(stripes, share_size(planner, code, t, direct=planner.direct is not None))
     if len(shares) == 1 and stripes * planner.work < _NANOSECONDS_A_SHARE:
         return map(work, shares)
     return threads.completed(work, shares)

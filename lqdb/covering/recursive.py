@@ -42,7 +42,7 @@ def _cover(code: Code, t: int, together: Planner, alone: Planner) -> Planner:
         joint = together.errors(stripes)
         return joint if t == 1 else lighter(joint, subadditive(stripes.words))
 
-    return Planner(errors, together.work + t * (alone.work + 10 * code.n))
+    return Planner(errors, together.work + t * (alone.work + 10 * code.n), needs_every_row=True)
 
 
 def _recursive(code: ReedMuller, t: int) -> Planner:

@@ -1,70 +1,101 @@
 """Adds up the access counts of one batch."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lqdb.algebra.jit import Array
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.jit import loop, wide
 from lqdb.codes.bounds import floor_reads
-from lqdb.codes.code import Code
-from lqdb.covering.batch import Plan
+from lqdb.covering.batch import Batch
+from lqdb.covering.plan import Plan
 
 
+@dataclass
 class Tally:
-    """What was planned comes from `add_plan`; what was read comes from `add_reads`, and from nowhere else."""
+    """The counts of some plans. A store counts a plan once all its cells have been read."""
 
-    def __init__(self, code: Code, t: int, planner: str, records: int, trace: bool = False) -> None:
-        self.code, self.t, self.planner, self.records = code, t, planner, records
-        self.stripes = self.chain_reads = self.plain_reads = 0
-        self.plan_seconds = 0.0
-        self.by_reads = np.zeros(code.n + 1, np.int64)  # stripes, by the cells read in them
-        self.by_cell = np.zeros(code.n, np.int64)  # reads, by position in the stripe
-        self.trace: list[int] | None = [] if trace else None
+    by_reads: Array  # Stripes, by the cells read in them.
+    by_cell: Array  # Reads, by position in the stripe.
+    trace: list[Array] | None
+    stripes: int = 0
+    chain_reads: int = 0
+    plain_reads: int = 0
 
-    def add_plan(self, plan: Plan) -> None:
+    @staticmethod
+    def empty(stripe_cells: int, trace: bool = False) -> "Tally":
+        return Tally(np.zeros(stripe_cells + 1, np.int64), np.zeros(stripe_cells, np.int64), [] if trace else None)
+
+    def count(self, plan: Plan) -> None:
         self.stripes += len(plan.stripes)
-        self.chain_reads += int(plan.chain_reads.sum())
-        self.plain_reads += int(plan.plain_reads.sum())
-        self.plan_seconds += plan.seconds
-
-    def add_reads(self, keys: Array) -> None:
-        """Count the cells read for some whole stripes."""
-        if len(keys):
-            stripes = keys // self.code.n
-            starts = np.flatnonzero(np.diff(stripes, prepend=-1, append=-1))
-            self.by_reads += np.bincount(np.diff(starts), minlength=self.code.n + 1)
-            self.by_cell += np.bincount(keys - stripes * self.code.n, minlength=self.code.n)
+        chain, plain = _count(plan.reads, plan.chain_reads, plan.plain_reads, plan.keys, self.by_reads, self.by_cell)
+        self.chain_reads += chain
+        self.plain_reads += plain
         if self.trace is not None:
-            self.trace += keys.tolist()
+            self.trace.append(plan.keys)
 
-    def counts(self) -> dict[str, int]:
+    def add(self, other: "Tally") -> None:
+        self.stripes += other.stripes
+        self.chain_reads += other.chain_reads
+        self.plain_reads += other.plain_reads
+        self.by_reads += other.by_reads
+        self.by_cell += other.by_cell
+        if self.trace is not None:
+            self.trace += other.trace or []
+
+    def counts(self, batch: Batch) -> dict[str, Any]:
         """The counts that a result and the log share."""
-        mu = self.code.mu(self.t)
+        mu = batch.mu
         return {
+            "planner": batch.planner,
+            "t": batch.t,
             "stripes": self.stripes,
-            "cells_read": int(self.by_cell.sum()),
-            "max_stripe_reads": int(np.flatnonzero(self.by_reads).max(initial=0)),
+            "cells_read": sum(self.by_cell.tolist()),
+            "max_stripe_reads": self._most_reads(),
             "mu": mu,
             "bound": mu * self.stripes,
             "chain_reads": self.chain_reads,
             "plain_reads": self.plain_reads,
         }
 
-    def row(self) -> dict[str, Any]:
+    def row(self, batch: Batch) -> dict[str, Any]:
         """The columns of the log that do not depend on where the batch ran."""
-        code = self.code
-        return self.counts() | {
+        code = batch.code
+        return self.counts(batch) | {
             "code": code.name,
             "code_digest": code.digest,
             "q": code.q,
             "n": code.n,
             "k": code.k,
-            "t": self.t,
-            "planner": self.planner,
-            "records": self.records,
-            "floor": floor_reads(code.q, code.n, code.k, self.t),
-            "plan_seconds": self.plan_seconds,
-            "by_reads": np.trim_zeros(self.by_reads, "b").tolist(),
+            "records": batch.queries.records,
+            "floor": floor_reads(code.q, code.n, code.k, batch.t),
+            "plan_seconds": batch.plan_seconds,
+            "by_reads": self.by_reads[: self._most_reads() + bool(self.stripes)].tolist(),
             "by_cell": self.by_cell.tolist(),
-            "trace": self.trace,
+            "trace": None if self.trace is None else sorted(key for keys in self.trace for key in keys.tolist()),
         }
+
+    def _most_reads(self) -> int:
+        return int(self.by_reads.nonzero()[0][-1]) if self.stripes else 0
+
+
+def tally_of(batch: Batch, trace: bool = False) -> Tally:
+    """The counts of a batch that is planned and not read."""
+    tally = Tally.empty(batch.stripe_cells, trace)
+    for plan in batch.plans():
+        tally.count(plan)
+    return tally
+
+
+@loop
+def _count(reads: Array, chain: Array, plain: Array, keys: Array, by_reads: Array, by_cell: Array) -> tuple[int, int]:
+    """Add to the two histograms, and return the sums of `chain` and `plain`."""
+    chain_reads, plain_reads, n = 0, 0, len(by_cell)
+    for s in range(len(reads)):
+        by_reads[np.uint64(reads[s])] += 1
+        chain_reads, plain_reads = chain_reads + chain[s], plain_reads + plain[s]
+    reciprocal = 1 / n  # Far quicker than a division, and exact for keys below 2^40.
+    for key in keys:
+        by_cell[np.uint64(key - n * wide((key + 0.5) * reciprocal))] += 1
+    return chain_reads, plain_reads

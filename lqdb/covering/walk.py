@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lqdb.algebra.arithmetic import add, add_multiple, divide, multiply, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.classes import Classes, classify, make_classes
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, inline, inner, loop
+from lqdb.algebra.jit import inline, inner, loop
 from lqdb.algebra.randomness import below
 from lqdb.algebra.words import Words, copy, is_zero, lead, rank, weight
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.classes import classify
 from lqdb.algebra.field import Tables
-from lqdb.algebra.jit import Array, inline, loop, lowest_bit, popcount
+from lqdb.algebra.jit import inline, loop, lowest_bit, popcount
 from lqdb.algebra.randomness import below
 from lqdb.algebra.words import Words, is_zero, weight
 from lqdb.covering.walk import Job, State, begin, keep, make_state

@@ -1,4 +1,4 @@
-"""Cells on their way in and out of a store.
+"""Cells as the rows of a store, on their way in and out.
 
 A stored value is the payload and then its XXH3-64, seeded with the cell's key and the dataset's salt. So a
 value that is damaged, or is in the wrong place, or belongs to another dataset, fails the same check.
@@ -13,9 +13,7 @@ from typing import Any
 import numpy as np
 from xxhash import xxh3_64_digest
 
-from lqdb.algebra.jit import Array
-from lqdb.algebra.payload import accumulate
-from lqdb.algebra.threads import spans
+from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.layout import Layout
 from lqdb.errors import DamagedCellError, InternalError
 from lqdb.storage import Reader, Writer
@@ -29,16 +27,11 @@ _CELL_OVERHEAD = 200  # What Python spends on a cell besides its payload.
 
 
 def stripes_a_call(layout: Layout) -> int:
-    return max(1, CALL_BYTES // (layout.code.n * (layout.cell_bytes + _CELL_OVERHEAD)))
+    return max(1, CALL_BYTES // size_as_rows(layout, layout.scheme.stripe_cells))
 
 
-def encode(layout: Layout, records: Array) -> Array:
-    """Y = HᵀX for each stripe: payloads (stripes, n − k, bytes) to (stripes, n, bytes)."""
-    code, form = layout.code, layout.code.systematic
-    stripes, _, size = records.shape
-    cells = np.zeros((stripes, code.n, size), np.uint8)
-    accumulate(code.field, cells, form.matrix().T, records, size)
-    return cells
+def size_as_rows(layout: Layout, cells: int) -> int:
+    return cells * (layout.scheme.cell_bytes + _CELL_OVERHEAD)
 
 
 def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
@@ -49,7 +42,7 @@ def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
 
 def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice, Array]]:
     """Fetch and check cells. Yields a slice of `keys` and one row for each: a payload, then its checksum."""
-    width = layout.cell_bytes + _CHECKSUM
+    width = layout.scheme.cell_bytes + _CHECKSUM
     for call in spans(len(keys), CALL_BYTES // (width + _CELL_OVERHEAD)):
         values, seeds = iter(reader.fetch(keys[call].tolist())), (keys[call] ^ layout.salt).tolist()
         for block in spans(len(seeds), _BLOCK_BYTES // width):
@@ -61,21 +54,13 @@ def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice,
                 if not faults:
                     raise InternalError("a block of cells failed its check, though each cell passes")
                 key = min(faults)
-                raise DamagedCellError(*divmod(key, layout.code.n), faults[key])
+                raise DamagedCellError(*divmod(key, layout.scheme.stripe_cells), faults[key])
             yield span, rows
 
 
-def fetch(reader: Reader, layout: Layout, keys: Array) -> Array:
-    """The payloads of some cells, all at once."""
-    payloads = np.empty((len(keys), layout.cell_bytes), np.uint8)
-    for span, rows in blocks(reader, layout, keys):
-        payloads[span] = rows[:, :-_CHECKSUM]
-    return payloads
-
-
 def salvage(reader: Reader, layout: Layout, keys: Array) -> tuple[Array, dict[int, str]]:
-    """As `fetch`, but a bad cell comes back as zeros, and its fault is listed under its key."""
-    width = layout.cell_bytes + _CHECKSUM
+    """The payloads of some cells. A bad one comes back as zeros, and its fault is listed under its key."""
+    width = layout.scheme.cell_bytes + _CHECKSUM
     values = list(reader.fetch(keys.tolist()))
     rows, faults = _checked(values, (keys ^ layout.salt).tolist(), width), {}
     if rows is None:
@@ -98,5 +83,5 @@ def _faults(layout: Layout, keys: Array, values: list[Any]) -> dict[int, str]:
     return {
         key: "missing" if value is None else "damaged or misplaced"
         for key, value in zip(keys.tolist(), values, strict=True)
-        if _checked([value], [key ^ layout.salt], layout.cell_bytes + _CHECKSUM) is None
+        if _checked([value], [key ^ layout.salt], layout.scheme.cell_bytes + _CHECKSUM) is None
     }

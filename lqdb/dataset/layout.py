@@ -1,30 +1,33 @@
 """What a store says about itself. docs/storage.md gives the format.
 
 The layout holds the field and the matrices themselves, so no later change to a code family can change what
-a store means. It never changes. The state is the little that does.
+a store means. It never changes.
 """
 
 import base64
-import json
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from xxhash import xxh3_64_hexdigest
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, get_field
-from lqdb.algebra.jit import Array
-from lqdb.algebra.payload import payload_bytes
 from lqdb.codes.code import Code, FamilyCode, MatrixCode
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
+from lqdb.dataset.field_scheme import FieldScheme
+from lqdb.dataset.scheme import Scheme
+from lqdb.dataset.sealing import sealed, unsealed
 from lqdb.errors import LqdbError, StoreError
 from lqdb.storage import Reader, Writer
 
-FORMAT_VERSION = 1
+#: A dataset has the oldest format that can hold it, so that older versions of lqdb open all that they can read.
+ROWS_FORMAT, SEGMENTS_FORMAT = 1, 2
+FORMAT_VERSION = SEGMENTS_FORMAT
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,15 @@ class Layout:
     length: int  # A record's length, in bytes or in symbols.
     columns: list[str] | None  # The names of the symbols, if the input had any.
     salt: int  # Random. It ties the state and every cell's checksum to this dataset.
+    segmented: bool = False
 
     @property
-    def cell_bytes(self) -> int:
-        return self.length if self.raw else payload_bytes(self.code.field, self.length)
+    def format_version(self) -> int:
+        return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
 
-
-@dataclass(frozen=True)
-class State:
-    records: int = 0
-    padding: int = 0  # Zero bytes that filled up the last record of a file.
+    @cached_property
+    def scheme(self) -> Scheme:
+        return FieldScheme(self.code, self.raw, self.length, self.salt)
 
 
 def require_storable(code: Code) -> None:
@@ -64,8 +66,10 @@ def write_layout(writer: Writer, layout: Layout) -> None:
         "mixing": _matrix_text(form.mixing),
         "records": {"raw": layout.raw, "length": layout.length, "columns": layout.columns},
     }
-    writer.put_text("format_version", str(FORMAT_VERSION))
-    writer.put_text("layout", _sealed(content))
+    if layout.segmented:
+        content["segmented"] = True
+    writer.put_text("format_version", str(layout.format_version))
+    writer.put_text("layout", sealed(content))
 
 
 def read_layout(reader: Reader, location: str) -> Layout | None:
@@ -73,24 +77,16 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
     version = reader.get_text("format_version")
     if version is None:
         return None
-    if version != str(FORMAT_VERSION):
+    layout = None
+    if version in map(str, range(1, FORMAT_VERSION + 1)):
+        content = unsealed(reader.get_text("layout"), "layout", location)
+        layout = Layout(_code(content), **content["records"], salt=content["salt"], segmented="segmented" in content)
+    if layout is None or str(layout.format_version) != version:
         raise StoreError(
             f"{location} was written by a newer version of lqdb "
-            f"(format {version}; this one knows {FORMAT_VERSION}); upgrade lqdb"
+            f"(format {version}; this one knows up to {FORMAT_VERSION}); upgrade lqdb"
         )
-    content = _unsealed(reader, "layout", location)
-    return Layout(_code(content), **content["records"], salt=content["salt"])
-
-
-def write_state(writer: Writer, layout: Layout, state: State) -> None:
-    writer.put_text("state", _sealed({"salt": layout.salt, "records": state.records, "padding": state.padding}))
-
-
-def read_state(reader: Reader, layout: Layout, location: str) -> State:
-    content = _unsealed(reader, "state", location)
-    if content["salt"] != layout.salt:
-        raise StoreError(f"the dataset in {location} was replaced after it was opened; open it again")
-    return State(content["records"], content["padding"])
+    return layout
 
 
 def _code(content: dict[str, Any]) -> Code:
@@ -117,19 +113,3 @@ def _matrix_text(matrix: Array) -> str:
 def _matrix(field: Field, text: str, rows: int) -> Array:
     entries = np.frombuffer(zlib.decompress(base64.b64decode(text)), field.dtype.newbyteorder("<"))
     return entries.astype(field.dtype).reshape(rows, -1)
-
-
-def _sealed(content: dict[str, Any]) -> str:
-    return json.dumps({"checksum": _checksum(content), "content": content})
-
-
-def _unsealed(reader: Reader, name: str, location: str) -> dict[str, Any]:
-    with suppress(ValueError, KeyError, TypeError):
-        sealed = json.loads(reader.get_text(name) or "")
-        if sealed["checksum"] == _checksum(sealed["content"]):
-            return sealed["content"]
-    raise StoreError(f"the {name} of the dataset in {location} is missing or damaged; restore it from a backup")
-
-
-def _checksum(content: object) -> str:
-    return xxh3_64_hexdigest(json.dumps(content, sort_keys=True, separators=(",", ":")).encode())

@@ -1,19 +1,16 @@
 """Records as users hold them, to payloads and back."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.jit import Array
-from lqdb.algebra.payload import SYMBOLS_PER_BYTE, to_payloads, to_symbols
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.payload import SYMBOLS_PER_BYTE, to_payloads
 from lqdb.codes.code import Code
 from lqdb.dataset.layout import Layout
 from lqdb.errors import InputError
 from lqdb.formats.blocks import Block
-
-#: A list of `bytes`, or an (N, L) array of symbols.
-Records = list[bytes] | Array
 
 
 def layout_for(code: Code, first: Block, salt: int) -> Layout:
@@ -23,8 +20,8 @@ def layout_for(code: Code, first: Block, salt: int) -> Layout:
     layout = Layout(code, first.raw, first.data.shape[1], first.columns, salt)
     if layout.length == 0:
         raise InputError("the records are empty: each needs at least one symbol or byte")
-    limits.require(layout.cell_bytes, limits.RECORD_BYTES, "the size of a record in bytes")
-    limits.require(layout.cell_bytes * code.n, limits.STRIPE_BYTES, "a stripe's size in bytes", "use smaller records")
+    limits.require(layout.scheme.cell_bytes, limits.RECORD_BYTES, "the size of a record in bytes")
+    limits.require(layout.scheme.stripe_bytes, limits.STRIPE_BYTES, "a stripe's size in bytes", "use smaller records")
     return layout
 
 
@@ -42,18 +39,6 @@ def payloads_of(layout: Layout, block: Block) -> Array:
     return block.data if block.raw else to_payloads(layout.code.field, block.data)
 
 
-def records_of(layout: Layout, payloads: Array) -> Records:
-    if layout.raw:
-        return list(map(np.ndarray.tobytes, payloads))
-    return to_symbols(layout.code.field, payloads, layout.length).astype(np.int64)
-
-
-def record_keys(code: Code, indices: Array) -> Array:
-    """The cells that hold these records as they are."""
-    stripes, places = np.divmod(indices, code.n - code.k)
-    return stripes * code.n + code.systematic.record_cells[places]
-
-
 def checked_indices(indices: object, count: int) -> Array:
     """Record numbers as an array, once all are known to exist."""
     if isinstance(indices, slice):
@@ -61,25 +46,14 @@ def checked_indices(indices: object, count: int) -> Array:
             indices = range(count)[indices]
         except (TypeError, ValueError) as error:
             raise InputError(f"cannot use {indices} for record numbers: {error}") from None
+    if isinstance(indices, range) and all(0 <= end < count for end in (*indices[:1], *indices[-1:])):
+        return np.arange(indices.start, indices.stop, indices.step) if len(indices) > 1 else np.array(indices, np.int64)
     listed = indices if isinstance(indices, np.ndarray) or not isinstance(indices, Iterable) else list(indices)
     array = np.asarray(listed, object if isinstance(listed, list) else None)
     if array.ndim > 1:
         raise InputError(f"record numbers must be one number or a flat list, not of shape {array.shape}")
-    for index in array.reshape(-1).tolist():
+    suspects = array[(array < 0) | (array >= count)] if array.dtype.kind in "iu" else array
+    for index in suspects.reshape(-1).tolist():
         if limits.whole_number(index, "a record number", 0) >= count:
             raise InputError(f"there is no record {index}: the records are numbered 0 to {count - 1}")
     return array.astype(np.int64)
-
-
-def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
-    """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
-    held: list[Array] = []
-    room = first or size
-    for piece in pieces:
-        while len(piece) >= room:
-            yield np.concatenate([*held, piece[:room]])
-            held, piece, room = [], piece[room:], size
-        held.append(piece)
-        room -= len(piece)
-    if sum(map(len, held)):
-        yield np.concatenate(held)

@@ -1,18 +1,21 @@
 """Changes to a dataset. Each runs inside the caller's transaction, and rewrites only cells that change."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from lqdb.algebra.jit import Array
-from lqdb.algebra.payload import accumulate, product
+from lqdb.algebra.arrays import Array, regrouped
 from lqdb.dataset import cells
-from lqdb.dataset.layout import Layout, State, write_state
-from lqdb.dataset.records import payloads_of, record_keys, regrouped
+from lqdb.dataset.records import payloads_of
+from lqdb.dataset.segment_writer import as_stripes, write_segments
+from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
 from lqdb.formats.blocks import Block
-from lqdb.storage import Writer
+
+#: An append whose cells come to less than this goes to the rows of the store, and not to a segment of its own.
+SMALL_APPEND_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -24,56 +27,82 @@ class WriteResult:
     cells_written: int
 
 
-def append(writer: Writer, layout: Layout, state: State, blocks: Iterable[Block]) -> WriteResult:
-    """Fill the zeros of the last stripe, and then encode new stripes."""
-    n, r = layout.code.n, layout.code.n - layout.code.k
-    count, padding, read, written = state.records, 0, 0, 0
+def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
+    """Fill the zeros of the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
+    scheme, before = draft.layout.scheme, draft.state.records
+    count, padding, changed = before, 0, 0
 
     def payloads() -> Iterator[Array]:
-        nonlocal padding
+        nonlocal count, padding
         for block in blocks:
-            padding = block.padding
-            yield payloads_of(layout, block)
+            count, padding = count + len(block.data), block.padding
+            yield payloads_of(draft.layout, block)
 
-    for records in regrouped(payloads(), -count % r, r * cells.stripes_a_call(layout)):
-        if count % r:
-            read = written = _add_to_records(writer, layout, count, records)
-        else:
-            padded = np.pad(records, ((0, -len(records) % r), (0, 0))) if len(records) % r else records
-            encoded = cells.encode(layout, padded.reshape(-1, r, layout.cell_bytes)).reshape(-1, layout.cell_bytes)
-            cells.put(writer, layout, count // r * n + np.arange(len(encoded)), encoded)
-            written += len(encoded)
-        count += len(records)
-    if count == state.records:
+    pieces = payloads()
+    if room := -before % scheme.stripe_records:
+        head, pieces = _split_off(pieces, room)
+        if head:
+            new = np.concatenate(head)
+            changed = _change_records(draft, before, np.zeros_like(new), new)
+    _add_stripes(draft, scheme.stripes_for(before), pieces, prefix)
+    if count == before:
         raise InputError("there are no records to store")
-    write_state(writer, layout, State(count, padding))
-    return WriteResult(count - state.records, read, written)
+    draft.state = replace(draft.state, records=count, padding=padding)
+    added = (scheme.stripes_for(count) - scheme.stripes_for(before)) * scheme.stripe_cells
+    return WriteResult(count - before, changed, changed + added)
 
 
-def update(writer: Writer, layout: Layout, state: State, index: int, block: Block) -> WriteResult:
+def update(draft: Draft, index: int, block: Block) -> WriteResult:
     """Replace one record, by adding the difference to every cell that it is part of."""
-    field = layout.code.field
+    layout, state = draft.layout, draft.state
     new, ends_file = payloads_of(layout, block), index == state.records - 1 and state.padding
     if block.padding and not ends_file:
         raise InputError(
             f"record {index} is {layout.length} bytes long, but the new one is {layout.length - block.padding}"
         )
-    old = cells.fetch(writer, layout, record_keys(layout.code, np.array([index])))
-    difference = product(field, np.array([[1, field.p - 1]]), np.vstack([new, old]))
-    written = _add_to_records(writer, layout, index, difference)
+    old = draft.fetch(layout.scheme.record_keys(np.array([index])))
+    written = _change_records(draft, index, old, new)
     if ends_file and (block.padding or new[0, -state.padding :].any()):
-        write_state(writer, layout, State(state.records, block.padding))  # The file now ends elsewhere.
+        draft.state = replace(draft.state, padding=block.padding)  # The file now ends elsewhere.
     return WriteResult(1, 1 + written, written)
 
 
-def _add_to_records(writer: Writer, layout: Layout, first: int, amounts: Array) -> int:
-    """Add payloads to consecutive records of one stripe. Returns the number of cells that changed."""
-    code = layout.code
-    stripe, place = divmod(first, code.n - code.k)
-    changes = product(code.field, code.systematic.matrix()[place : place + len(amounts)].T, amounts)
+def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str) -> None:
+    layout, scheme = draft.layout, draft.layout.scheme
+    if draft.place is not None:
+        few = SMALL_APPEND_BYTES // cells.size_as_rows(layout, scheme.stripe_cells) * scheme.stripe_records
+        head, rest = _split_off(pieces, few + 1)
+        pieces = chain(head, rest)
+        if first == 0 or sum(map(len, head)) > few:
+            segments = write_segments(scheme, draft.place, prefix, first, pieces)
+            draft.state = replace(draft.state, segments=(*draft.state.segments, *segments))
+            return
+    key = first * scheme.stripe_cells
+    for records in regrouped(pieces, 0, scheme.stripe_records * cells.stripes_a_call(layout)):
+        encoded = scheme.encode(as_stripes(scheme, records)).reshape(-1, scheme.cell_bytes)
+        draft.put(key + np.arange(len(encoded)), encoded)
+        key += len(encoded)
+
+
+def _change_records(draft: Draft, first: int, old: Array, new: Array) -> int:
+    """Change consecutive records of one stripe. Returns the number of cells that changed."""
+    scheme = draft.layout.scheme
+    stripe, place = divmod(first, scheme.stripe_records)
+    changes = scheme.changes(place, old, new)
     changed = np.flatnonzero(changes.any(axis=1))
-    keys = stripe * code.n + changed
-    payloads = cells.fetch(writer, layout, keys)
-    accumulate(code.field, payloads[:, None], np.ones((1, 1)), changes[changed, None], layout.cell_bytes)
-    cells.put(writer, layout, keys, payloads)
+    keys = stripe * scheme.stripe_cells + changed
+    payloads = draft.fetch(keys)
+    scheme.apply(payloads, changes[changed])
+    draft.put(keys, payloads)
     return len(keys)
+
+
+def _split_off(pieces: Iterator[Array], count: int) -> tuple[list[Array], Iterator[Array]]:
+    """The first `count` rows, or all if there are fewer, and the rest."""
+    head = []
+    for piece in pieces:
+        head.append(piece[:count])
+        if len(piece) >= count:
+            return head, chain([piece[count:]], pieces)
+        count -= len(piece)
+    return head, pieces

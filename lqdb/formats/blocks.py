@@ -10,10 +10,9 @@ from os import PathLike
 import numpy as np
 
 from lqdb import progress
+from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.symbols import as_array, as_symbols
-from lqdb.algebra.threads import spans
 from lqdb.errors import InputError
 
 BLOCK_ENTRIES = 2**20

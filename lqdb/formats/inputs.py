@@ -1,16 +1,18 @@
 """Records, queries and matrices from users' files. docs/files.md lists the formats."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, get_field
-from lqdb.algebra.jit import Array
 from lqdb.errors import InputError
 from lqdb.formats.blocks import BLOCK_ENTRIES, Block, RecordSource
 from lqdb.formats.sheet import Reading, Sheet, text_of, trimmed
@@ -56,18 +58,22 @@ def read_queries(
     header: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> Array:
-    """A (t, records) array from a file with one query a row, or with rows of query, record, coefficient."""
+    dense: bool = True,
+) -> Any:
+    """A (t, records) array from a file with one query a row, or with rows of query, record, coefficient.
+
+    With `dense=False`, a file of the second kind gives a SciPy sparse array.
+    """
     field, reading = q if isinstance(q, Field) else get_field(q), Reading(columns, header, sheet, encoding)
     with open_table(source) as file:
         if file.kind == "npy" and sparse:
-            return sparse_queries(file.npy_sheet(), reading, field, records)
+            return _shaped(sparse_queries(file.npy_sheet(), reading, field, records), dense)
         if file.kind == "npy":
             blocks = file.npy_blocks(reading, field, signed=True, flat_is_row=True)
         else:
             table = file.sheet(reading, flat_is_row=True)
             if sparse or is_sparse(table):
-                return sparse_queries(table, reading, field, records)
+                return _shaped(sparse_queries(table, reading, field, records), dense)
             blocks = symbol_blocks(_with_digit_rows(table, field, records), reading, field, signed=True)
         queries = np.vstack([block.data for block in _some(blocks, f"{file.name} holds no queries")])
     if records not in (None, queries.shape[1]):
@@ -88,6 +94,13 @@ def read_matrix(source: Source, field: Field, header: bool | None = None) -> Arr
             table = file.sheet(reading, flat_is_row=True, printed_over=field)
             blocks = symbol_blocks(_with_digit_rows(table, field, None), reading, field, signed=True)
         return np.vstack([block.data for block in _some(blocks, f"{file.name} holds no matrix")])
+
+
+def _shaped(queries: Any, dense: bool) -> Any:
+    if not dense:
+        return queries
+    limits.require(math.prod(queries.shape), limits.BATCH_COEFFICIENTS, "queries × records", "pass dense=False")
+    return queries.toarray()
 
 
 def _byte_records(source: Source, size: int) -> RecordSource:

@@ -15,8 +15,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from lqdb.algebra.arrays import spans
 from lqdb.algebra.field import Field
-from lqdb.algebra.threads import spans
 from lqdb.errors import InputError
 from lqdb.formats import structured, text
 from lqdb.formats.blocks import BLOCK_ENTRIES, Block, array_blocks

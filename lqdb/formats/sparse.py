@@ -1,12 +1,12 @@
 """Queries given as rows of (query, record, coefficient). Queries and records count from 0."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.symbols import lowest, refuse_value
 from lqdb.errors import InputError
 from lqdb.formats.sheet import Reading, Sheet, name_key, place_of
@@ -20,8 +20,10 @@ def is_sparse(sheet: Sheet) -> bool:
     return set(_COLUMNS) <= set(map(name_key, sheet.columns or ()))
 
 
-def sparse_queries(sheet: Sheet, reading: Reading, field: Field, records: int | None) -> Array:
-    """The dense (t, records) array. Without `records`, the highest record named is the last."""
+def sparse_queries(sheet: Sheet, reading: Reading, field: Field, records: int | None) -> Any:
+    """A (t, records) SciPy sparse array. Without `records`, the highest record named is the last."""
+    from scipy.sparse import coo_array
+
     if is_sparse(sheet) and not reading.columns:
         reading = replace(reading, columns=_COLUMNS)
     parts, numbers = [], []
@@ -41,7 +43,6 @@ def sparse_queries(sheet: Sheet, reading: Reading, field: Field, records: int | 
         raise InputError(f"{sheet.name} holds no queries")
     query, record, coefficient = np.vstack(parts).T
     shape = int(query.max()) + 1, records or int(record.max()) + 1
-    limits.require(shape[0] * shape[1], limits.BATCH_COEFFICIENTS, "queries × records", "split the batch")
     keys = query * shape[1] + record
     order = np.argsort(keys, kind="stable")
     for i in np.flatnonzero(np.diff(keys[order]) == 0)[:1]:
@@ -52,6 +53,4 @@ def sparse_queries(sheet: Sheet, reading: Reading, field: Field, records: int | 
         )
     if len(absent := np.setdiff1d(np.arange(shape[0]), query)):
         notes.info("%s: queries count from 0, and query %d has no row, so it is zero", sheet.name, absent[0])
-    queries = np.zeros(shape, field.dtype)
-    queries[query, record] = coefficient % field.q
-    return queries
+    return coo_array(((coefficient % field.q).astype(field.dtype), (query, record)), shape)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.symbols import lowest, refuse_value
 from lqdb.errors import InputError
 from lqdb.formats.blocks import BLOCK_ENTRIES, BYTES, Block

@@ -13,6 +13,7 @@ from lqdb import opening
 from lqdb.accesslog.reader import sql
 from lqdb.database import Database
 from lqdb.errors import InternalError, StoreError
+from lqdb.simulation.race import run_race
 
 CODE = "golay:23"
 _WANTED = {1: "μ", 2: "Γ∑", 4: "☃♞€🦉"}
@@ -51,6 +52,7 @@ def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
         "code": CODE,
         "fetched": fetched,
         "reads": sql(log, SUMMARY, [2 * len(_WANTED)]),
+        "clock": run_race(folder, CODE),
         "store": str(store),
         "log": str(log),
     }

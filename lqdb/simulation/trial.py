@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from xxhash import xxh3_128_hexdigest
 
 import lqdb
 from lqdb import limits
 from lqdb.accesslog.writer import Entry
-from lqdb.algebra.jit import Array
+from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
-from lqdb.covering.batch import plan_batch
+from lqdb.covering.batch import FieldBatch, field_queries
 from lqdb.covering.interface import Tuning
-from lqdb.covering.tally import Tally
+from lqdb.covering.tally import tally_of
 from lqdb.dataset.layout import require_storable
 from lqdb.errors import InputError, LimitError
 from lqdb.simulation.workloads import Workload
@@ -64,19 +65,20 @@ def run_trial(trial: Trial) -> Entry:
 
 def _measure(trial: Trial) -> dict[str, Any]:
     code, planner, tuning, queries = trial.code, trial.planner, Tuning(trial.effort), trial.queries()
+
+    def batch_of(rows: Array) -> FieldBatch:
+        return FieldBatch(code, field_queries(code, rows, rows.shape[1]), planner, tuning)
+
     if (setting := (code.name, trial.t, planner)) not in _warmed:  # Keep compiling and tables out of the timing.
-        list(plan_batch(code, queries[:, :1], planner, tuning))
+        tally_of(batch_of(np.ones_like(queries[:, :1])))
         _warmed.add(setting)
-    tally = Tally(code, trial.t, planner, trial.records, trial.trace)
-    for plan in plan_batch(code, queries, planner, tuning):
-        tally.add_plan(plan)
-        tally.add_reads(plan.keys)
-    row = tally.row() | {"effort": trial.effort, "simulated": True, "workload": trial.workload.name}
+    batch = batch_of(queries)
+    row = tally_of(batch, trial.trace).row(batch)
+    row |= {"effort": trial.effort, "simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
         row["floor"] = None
     if trial.t == 1:
         row["separate_reads"] = row["cells_read"]
     elif trial.separately:
-        plans = (plan for query in queries for plan in plan_batch(code, query[None], planner, tuning))
-        row["separate_reads"] = sum(len(plan.keys) for plan in plans)
+        row["separate_reads"] = sum(len(plan.keys) for query in queries for plan in batch_of(query[None]).plans())
     return row

@@ -1,8 +1,9 @@
 """SQLAlchemy engines for paths and URLs, their transactions, and their failures as lqdb's errors."""
 
 import os
+import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -68,6 +69,17 @@ class Server:
                     yield connection
         except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
             raise self._explained(error, write) from None  # The original may quote the URL or the cells.
+
+    def quick_select(self, statement: str, parameters: tuple[object, ...]) -> list[Any] | None:
+        """The rows of one statement on lqdb's own SQLite file, at a fifth of the cost of a transaction.
+
+        None if that way is closed or fails, and the caller should use a transaction, which explains failures.
+        """
+        if self.owned and self.path:
+            self._leave_inherited_connections()
+            with suppress(sa.exc.SQLAlchemyError, sqlite3.Error), closing(self.engine.raw_connection()) as connection:
+                return connection.driver_connection.execute(statement, parameters).fetchall()  # type: ignore[union-attr]
+        return None
 
     def close(self) -> None:
         self._leave_inherited_connections()

@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from lqdb.storage.places import Place
 
 
 class Reader(Protocol):
@@ -37,6 +40,8 @@ class CellStore(ABC):
     location: str
     #: The store's file, if it is one, so that no output is written over it.
     path: Path | None = None
+    #: Where the store itself keeps segments. Only the stores in memory have such a place.
+    own_place: "Place | None" = None
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Reader]:
@@ -45,6 +50,11 @@ class CellStore(ABC):
     @abstractmethod
     def writing(self) -> AbstractContextManager[Writer]:
         """A transaction that excludes other writers. It commits whole, or not at all if the block raises."""
+
+    def peek(self, name: str) -> str | None:
+        """One text as it is now. A store may have a quicker way to it than a transaction."""
+        with self.reading() as reader:
+            return reader.get_text(name)
 
     def datasets(self) -> list[str]:
         """The names of all datasets at this location, where the store can tell."""

@@ -65,4 +65,13 @@ _named: dict[tuple[str, str], MemoryStore] = {}
 
 
 def connect(url: str, dataset: str, create: bool) -> CellStore:
-    return _named.setdefault((url, dataset), MemoryStore(url))
+    return _named.setdefault((url, dataset), with_segments(url))
+
+
+def with_segments(location: str) -> MemoryStore:
+    """A store that keeps the bulk of its cells in flat arrays."""
+    from lqdb.storage.places import MemoryPlace
+
+    store = MemoryStore(location)
+    store.own_place = MemoryPlace(location)
+    return store

@@ -7,7 +7,7 @@ from typing import Any
 
 from lqdb.errors import InputError
 from lqdb.storage.interface import CellStore
-from lqdb.storage.memory import MemoryStore
+from lqdb.storage.memory import with_segments
 from lqdb.urls import scheme_of
 
 #: A path, a URL, a SQLAlchemy `Engine` or a `CellStore`.
@@ -27,7 +27,7 @@ def connect(target: Target, dataset: str, create: bool) -> CellStore:
     if isinstance(target, CellStore):
         return target
     if isinstance(target, str) and target == ":memory:":
-        return MemoryStore()
+        return with_segments(target)
     return _connector(scheme_of(target) or "sqlite")(target, dataset, create)
 
 

@@ -26,6 +26,11 @@ _FETCH_POSTGRESQL = sa.text(
     "SELECT (SELECT value FROM lqdb_cells WHERE id = k.key + :base) "
     "FROM unnest(CAST(CAST(:keys AS text) AS bigint[])) WITH ORDINALITY AS k(key, place) ORDER BY k.place"
 )
+# A first encoding that failed leaves at most a claim on its segments.
+_FINISHED = sa.text(
+    "SELECT DISTINCT d.name FROM lqdb_datasets AS d JOIN lqdb_texts AS t ON t.dataset = d.id WHERE t.name <> 'claim'"
+)
+_PEEK = "SELECT value FROM lqdb_texts WHERE dataset = (SELECT id FROM lqdb_datasets WHERE name = ?) AND name = ?"
 _REPLACE = " ON CONFLICT (id) DO UPDATE SET value = excluded.value"
 _PUT_SQLITE = "INSERT INTO lqdb_cells (id, value) VALUES (?, ?)" + _REPLACE
 # The values travel end to end as one binary parameter. Drivers write an array of them as text, which is slower.
@@ -82,9 +87,13 @@ class SqlStore(CellStore):
             finally:
                 transaction.finish()
 
+    def peek(self, name: str) -> str | None:
+        rows = self._server.quick_select(_PEEK, (self._dataset, name)) if self._current else None
+        return rows[0][0] if rows else super().peek(name)
+
     def datasets(self) -> list[str]:
         with self._server.transaction(write=False) as connection:
-            names = connection.scalars(sa.select(schema.datasets.c.name)) if self._has_tables(connection) else ()
+            names = connection.scalars(_FINISHED) if self._has_tables(connection) else ()
             return sorted(names)
 
     def migrate(self) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import typer.main
 
 import lqdb
 from lqdb.cli import app
+from lqdb.simulation import race
 
 from running import ROOT, cli, finish, refusal, start
 
@@ -116,7 +117,8 @@ def test_code_tells_proved_values_from_bounds(random):
     assert "too many to list" in cli("code", "rm:32,64").out
 
 
-def test_the_demo_runs_twice():
+def test_the_demo_runs_twice(monkeypatch):
+    monkeypatch.setattr(race, "MOST_BYTES", 2**24)
     facts = cli("demo", "--json").json
     assert facts["fetched"] == {character: unicodedata.name(character) for character in facts["fetched"]}
     assert facts["records"] > 130_000
@@ -124,7 +126,10 @@ def test_the_demo_runs_twice():
     assert all(
         row["default_planner"] < row["algorithm_1"] < min(row["plain"], row["mu_bound"]) for row in facts["reads"]
     )
-    assert facts["log"] in cli("demo").out
+    assert (facts["clock"]["records"], [row["t"] for row in facts["clock"]["times"]]) == (256, [1, 2])
+    shown = cli("demo").out
+    assert facts["log"] in shown and "16 MiB of this machine's" in shown
+    assert {path.name for path in Path("lqdb-demo").iterdir()} == {"names.db", "access.duckdb"}
     assert len(lqdb.sql(facts["log"], "FROM batches")) == 12
 
 

@@ -90,6 +90,7 @@ def test_the_first_order_search_finds_the_minimum(m, t, random):
 @pytest.mark.parametrize("spec", ["hamming:3", "golay:23", "rm:2,5", "bch:63,51", "rm:4,6"])
 def test_coset_leaders_give_the_plans_of_the_table(spec, random):
     code = lqdb.get_code(spec)
+    code.settle_quickly()
     words, planner = random.integers(0, 2, (12_001, 1, code.n)), exact_table.prepare(code, 1)
     assert planner.direct
     assert np.array_equal(lqdb.cover(code, words, "exact"), words ^ planner.errors(Stripes(code, words)))

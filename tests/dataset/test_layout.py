@@ -25,7 +25,7 @@ def test_a_store_outlives_a_change_to_its_code_family(random, monkeypatch):
 @pytest.mark.parametrize(
     "change",
     [
-        "UPDATE lqdb_texts SET value = '2' WHERE name = 'format_version'",
+        "UPDATE lqdb_texts SET value = '99' WHERE name = 'format_version'",
         "UPDATE lqdb_alembic_version SET version_num = '0999'",
     ],
 )

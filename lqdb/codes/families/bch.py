@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, get_field
-from lqdb.algebra.jit import Array
 from lqdb.algebra.linear import subtract_multiple
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.errors import InputError

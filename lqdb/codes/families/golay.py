@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.codes.code import FamilyCode, MatrixCode
 from lqdb.codes.families.bch import cyclic_generator
 from lqdb.codes.staircase import Staircase

@@ -13,8 +13,9 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arithmetic import add, divide, multiply, negative
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import Array, kernel
+from lqdb.algebra.jit import kernel
 from lqdb.algebra.linear import scaled
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError

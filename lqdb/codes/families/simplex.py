@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.jit import Array
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError
 

@@ -1,0 +1,33 @@
+"""Plain NumPy arrays: their type, and ways to cut them up."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def spans(count: int, size: int) -> list[slice]:
+    """`range(count)` cut into slices of `size`.
+
+    >>> spans(5, 3)
+    [slice(0, 3, None), slice(3, 5, None)]
+    """
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
+    """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
+    held: list[Array] = []
+    room = first or size
+    for piece in pieces:
+        while len(piece) >= room:
+            yield np.concatenate([*held, piece[:room]])
+            held, piece, room = [], piece[room:], size
+        held.append(piece)
+        room -= len(piece)
+    if sum(map(len, held)):
+        yield np.concatenate(held)

@@ -1,0 +1,42 @@
+"""A plan: the cells to read in some stripes, and the multiple of each in every answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first four arrays have an entry for each stripe on which some coefficient is not zero."""
+
+    stripes: Array
+    reads: Array
+    chain_reads: Array
+    plain_reads: Array
+    keys: Array  #: The cells to read, as stripe·n + cell, ascending.
+    multiples: Array  #: (queries, cells): row τ gives the multiple of each cell in answer τ.
+    queries: Array | None = None  #: Which queries the rows of `multiples` are, if zero ones are left out.
+
+    def all_multiples(self, t: int) -> Array:
+        """`multiples` with a row for every query."""
+        if self.queries is None:
+            return self.multiples
+        multiples = np.zeros((t, len(self.keys)), self.multiples.dtype)
+        multiples[self.queries] = self.multiples
+        return multiples
+
+
+def joined(plans: list[Plan]) -> Plan:
+    """One plan from those of consecutive runs of stripes, for the same queries."""
+    if len(plans) == 1:
+        return plans[0]
+    return Plan(
+        np.concatenate([plan.stripes for plan in plans]),
+        np.concatenate([plan.reads for plan in plans]),
+        np.concatenate([plan.chain_reads for plan in plans]),
+        np.concatenate([plan.plain_reads for plan in plans]),
+        np.concatenate([plan.keys for plan in plans]),
+        np.concatenate([plan.multiples for plan in plans], axis=1),
+    )

@@ -1,0 +1,127 @@
+"""One dataset in a store: its transactions, and the snapshots that they give."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+
+from lqdb.dataset import compaction, writes
+from lqdb.dataset.housekeeping import Housekeeper
+from lqdb.dataset.layout import Layout, write_layout
+from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
+from lqdb.dataset.state import State, parse_state, write_state
+from lqdb.errors import StoreError
+from lqdb.formats.blocks import Block
+from lqdb.storage import CellStore, Reader
+from lqdb.storage.addressing import Address, Finder
+from lqdb.storage.places import Place
+
+
+class Dataset:
+    """No lock is held between transactions."""
+
+    def __init__(self, store: CellStore, name: str, layout: Layout) -> None:
+        self.store, self.name, self.layout, self.is_closed = store, name, layout, False
+        self._finder = Finder(store)
+        self._housekeeper = Housekeeper(store, self._finder)
+
+    def state(self) -> State:
+        self._require_open()
+        return self._checked(self.store.peek("state"))
+
+    def place_of(self, state: State) -> Place | None:
+        if state.place is None:
+            return None
+        return self._finder.find(state.place, [segment.name for segment in state.segments])
+
+    @contextmanager
+    def reading(self) -> Iterator[Snapshot]:
+        """A compaction may remove a segment between the reading of the state and the opening of its files."""
+        seen = None
+        while True:
+            with self._reader() as (reader, state):
+                snapshot = Snapshot(reader, self.layout, state, self.place_of(state))
+                if snapshot.segments is None or snapshot.segments.all_found or state.segments == seen:
+                    yield snapshot
+                    return
+            seen = state.segments
+
+    @contextmanager
+    def writing(self) -> Iterator[Draft]:
+        self._require_open()
+        with self.store.writing() as writer:
+            state = self._checked(writer.get_text("state"))
+            draft = Draft(writer, self.layout, state, self.place_of(state))
+            yield draft
+            if draft.state is not state:
+                write_state(writer, draft.state)
+
+    def encode(self, blocks: Iterable[Block], address: Address | None, force: bool) -> writes.WriteResult:
+        """Store the dataset, in place of any other of its name if `force`."""
+        place = None if address is None else self._finder.find(address, [])
+        if address is not None and place is not None:
+            with self.store.writing() as writer:
+                self._require_room(writer, force)
+                self._housekeeper.claim(writer, address, place)
+        with ExitStack() as afterwards, self.store.writing() as writer:
+            self._require_room(writer, force)
+            if self._housekeeper.clear(writer):
+                afterwards.enter_context(self._housekeeper.sweeping_after())
+            write_layout(writer, self.layout)
+            draft = Draft(writer, self.layout, State(self.layout.salt, place=address), place)
+            result = writes.append(draft, blocks, self._housekeeper.prefix(writer))
+            write_state(writer, draft.state)
+        return result
+
+    def append(self, blocks: Iterable[Block]) -> writes.WriteResult:
+        with self._making_segments() if self.layout.segmented else nullcontext(), self.writing() as draft:
+            return writes.append(draft, blocks, self._housekeeper.prefix(draft.writer))
+
+    def compact(self) -> compaction.Compaction:
+        before = self._housekeeper.removed
+        with self._making_segments(), self.writing() as draft:
+            result = compaction.compact(draft, self._housekeeper.prefix(draft.writer))
+            if result.rows_folded:
+                self._housekeeper.clear(draft.writer)
+                write_layout(draft.writer, self.layout)
+        self._finder.keep_open({segment.name for segment in draft.state.segments})
+        return replace(result, files_removed=self._housekeeper.removed - before)
+
+    def close(self) -> None:
+        self.is_closed = True
+        self._finder.keep_open(set())
+        self.store.close()
+
+    @contextmanager
+    def _making_segments(self) -> Iterator[None]:
+        with self.writing() as draft:
+            if draft.state.place is not None and draft.place is not None:
+                self._housekeeper.claim(draft.writer, draft.state.place, draft.place)
+        with self._housekeeper.sweeping_after():
+            yield
+
+    @contextmanager
+    def _reader(self) -> Iterator[tuple[Reader, State]]:
+        """A dataset that is all in segments needs no transaction."""
+        self._require_open()
+        if self.layout.segmented and not compaction.row_count(self.layout.scheme, state := self.state()):
+            yield NoRows(), state
+            return
+        with self.store.reading() as reader:
+            yield reader, self._checked(reader.get_text("state"))
+
+    def _checked(self, text: str | None) -> State:
+        state = parse_state(text, self.store.location)
+        if state.salt != self.layout.salt:
+            raise StoreError(f"the dataset in {self.store.location} was replaced after it was opened; open it again")
+        return state
+
+    def _require_open(self) -> None:
+        if self.is_closed:
+            raise StoreError(f"this database on {self.store.location} is closed")
+
+    def _require_room(self, reader: Reader, force: bool) -> None:
+        if reader.get_text("format_version") is not None and not force:
+            raise StoreError(
+                f"{self.store.location} already holds the dataset {self.name!r}; "
+                "--force (force=True) replaces it, and --dataset names another"
+            )

@@ -1,0 +1,131 @@
+"""Reads cells from segments.
+
+A cell's tag is its linear hash, XORed with words of the stream of the segment's salt at the cell's key. Damage,
+a misplaced cell and another file in the segment's place all make the hash and the tag disagree.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.addresses import copied, view
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.jit import loop
+from lqdb.algebra.randomness import word_at
+from lqdb.dataset.scheme import Scheme
+from lqdb.dataset.state import Segment
+from lqdb.storage import mapping
+from lqdb.storage.places import Place
+
+_PAGE = 4096
+_COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
+
+
+class Located(NamedTuple):
+    """Some of the cells that were asked for. They stay where they are until the next are given."""
+
+    span: slice
+    addresses: Array  # 0 for a cell that is missing.
+    hashes: Array  # What each should hash to.
+    complete: bool  # Whether none is missing.
+
+
+# The columns of the table of segments that the kernels get. The keys stop at the last cell that the file really has.
+_FIRST_KEY, _STOP_KEY, _TAGS, _CELLS, _SALT = range(5)
+
+
+class MappedSegments:
+    """The segments of one state, all opened at once, so that removing them cannot disturb a reader."""
+
+    def __init__(self, scheme: Scheme, place: Place, segments: tuple[Segment, ...]) -> None:
+        self._scheme, self._place, self._segments = scheme, place, segments
+        self._files = [place.open(segment.name) for segment in segments]
+        place.keep_open({segment.name for segment in segments})
+        rows = []
+        for segment, file in zip(segments, self._files, strict=True):
+            address, size = (file.address, file.size) if file else (0, 0)
+            first, whole = segment.first * scheme.stripe_cells, segment.stripes * scheme.stripe_cells
+            present = min(whole, max(0, size - segment.cells_at) // scheme.cell_bytes)
+            rows.append((first, first + present, address, address + segment.cells_at, segment.salt))
+        self._extents = np.array(rows, np.int64).reshape(-1, 5)
+
+    @property
+    def all_found(self) -> bool:
+        return all(self._files)
+
+    def locate(self, keys: Array) -> Iterator[Located]:
+        """The cells with these ascending keys. Read them inside `mapping.guarded`."""
+        size = self._scheme.cell_bytes
+        addresses, hashes = np.empty(len(keys), np.int64), np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
+        missing = _addresses(self._extents, keys, size, addresses)
+        if missing or self._place.path is None or not mapping.is_cold(addresses):
+            _hashes(self._extents, keys, hashes.view(np.uint64))
+            yield Located(slice(0, len(keys)), addresses, hashes, not missing)
+            return
+        step = max(1, _COLD_BYTES // max(size, _PAGE))
+        mapping.read_ahead(self._tag_addresses(keys), self._scheme.hash_bytes)
+        mapping.read_ahead(addresses[:step], size)
+        _hashes(self._extents, keys, hashes.view(np.uint64))
+        for start in range(0, len(keys), step):
+            mapping.read_ahead(addresses[start + step : start + 2 * step], size)
+            span = slice(start, start + step)
+            yield Located(span, addresses[span], hashes[span], True)
+
+    def describe(self, key: int) -> str:
+        """What is known of the file of a bad cell."""
+        number = int(np.searchsorted(self._extents[:, _FIRST_KEY], key, "right")) - 1
+        segment, file = self._segments[number], self._files[number]
+        name = f"the segment {segment.name} in {self._place.location}"
+        whole = segment.cells_at + segment.stripes * self._scheme.stripe_bytes
+        if file is None:
+            return f"{name} is missing"
+        if file.broken:
+            return f"{name} was cut short while it was read, or the disk failed"
+        if file.size != whole:
+            return f"{name} has {file.size:,} bytes, and should have {whole:,}"
+        return f"{name} was changed, or another file has taken its place"
+
+    def _tag_addresses(self, keys: Array) -> Array:
+        numbers = np.searchsorted(self._extents[:, _FIRST_KEY], keys, "right") - 1
+        return self._extents[numbers, _TAGS] + (keys - self._extents[numbers, _FIRST_KEY]) * self._scheme.hash_bytes
+
+
+def salvage(segments: MappedSegments, scheme: Scheme, keys: Array) -> tuple[Array, dict[int, str]]:
+    """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
+    payloads, faults = np.zeros((len(keys), scheme.cell_bytes), np.uint8), {}
+    with mapping.guarded():
+        for span, addresses, hashes, _ in segments.locate(keys):
+            present, found = addresses != 0, payloads[span]
+            found[present] = copied(addresses[present], scheme.cell_bytes)
+            bad = ~present | (scheme.hashes(found) != hashes).any(axis=1)
+            found[bad] = 0
+            for key, is_there in zip(keys[span][bad].tolist(), present[bad].tolist(), strict=True):
+                faults[key] = "damaged or misplaced" if is_there else "missing"
+    return payloads, faults
+
+
+@loop
+def _addresses(extents: Array, keys: Array, size: int, addresses: Array) -> int:
+    """Returns how many cells are missing."""
+    addresses[:], found = 0, 0
+    for extent in extents:
+        start, stop = np.searchsorted(keys, extent[_FIRST_KEY]), np.searchsorted(keys, extent[_STOP_KEY])
+        own, targets, base = keys[start:stop], addresses[start:stop], extent[_CELLS] - extent[_FIRST_KEY] * size
+        for i in range(len(own)):
+            targets[i] = base + own[i] * size
+        found += len(own)
+    return len(keys) - found
+
+
+@loop
+def _hashes(extents: Array, keys: Array, hashes: Array) -> None:
+    words = hashes.shape[1]
+    for extent in extents:
+        first, salt = extent[_FIRST_KEY], extent[_SALT]
+        start, stop = np.searchsorted(keys, first), np.searchsorted(keys, extent[_STOP_KEY])
+        own, targets = keys[start:stop], hashes[start:stop]
+        tags = view(extent[_TAGS], (extent[_STOP_KEY] - first) * words, np.uint64)
+        for x in range(words):
+            for i in range(len(own)):
+                targets[i, x] = tags[np.uint64((own[i] - first) * words + x)] ^ word_at(salt, own[i] * words + x)

@@ -1,0 +1,104 @@
+"""One state of a dataset, and its cells wherever they are: in segments, or in the rows of the store."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array, spans
+from lqdb.dataset import cells, segments
+from lqdb.dataset.layout import Layout
+from lqdb.dataset.segments import MappedSegments
+from lqdb.dataset.state import State
+from lqdb.errors import DamagedCellError
+from lqdb.storage import Reader, Writer
+from lqdb.storage.places import Place
+
+
+class NoRows:
+    """The reader of a state that has no rows to read."""
+
+    def get_text(self, name: str) -> None:
+        return None
+
+    def fetch(self, keys: Sequence[int]) -> list[None]:
+        return [None] * len(keys)
+
+
+class Snapshot:
+    """Its rows can be read while the reader's transaction lasts, and its segments for as long as it lives."""
+
+    def __init__(self, reader: Reader, layout: Layout, state: State, place: Place | None) -> None:
+        self.reader, self.layout, self.state, self.place = reader, layout, state, place
+        self.segments = MappedSegments(layout.scheme, place, state.segments) if place else None
+        self._edges = np.array([edge for segment in state.segments for edge in (segment.first, segment.stop)], np.int64)
+
+    def in_segments(self, stripes: Array) -> Array:
+        """Whether a segment has each of these stripes."""
+        return np.searchsorted(self._edges, stripes, "right") % 2 == 1
+
+    def in_rows(self, keys: Array) -> Array:
+        """Whether each of these cells is a row of the store."""
+        return ~self.in_segments(keys // self.layout.scheme.stripe_cells) | _among(keys, self.state.overrides)
+
+    def split(self, stripes: Array) -> tuple[Array, Array]:
+        """These ascending stripes as two arrays: those with a cell in the rows, and those without."""
+        if not self.state.segments:
+            return stripes, stripes[:0]
+        if isinstance(self.reader, NoRows):
+            return stripes[:0], stripes
+        gaps = np.concatenate([[0], self._edges, [self.layout.scheme.stripes_for(self.state.records)]]).reshape(-1, 2)
+        has_rows = np.zeros(len(stripes), np.bool_)
+        for start, stop in np.searchsorted(stripes, gaps).tolist():
+            has_rows[start:stop] = True
+        overridden = self.state.overrides // self.layout.scheme.stripe_cells
+        has_rows[np.searchsorted(stripes, overridden[_among(overridden, stripes)])] = True
+        return stripes[has_rows], stripes[~has_rows]
+
+    def salvage(self, keys: Array) -> tuple[Array, dict[int, str]]:
+        """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
+        in_rows = self.in_rows(keys)
+        if self.segments is None or in_rows.all():
+            return cells.salvage(self.reader, self.layout, keys)
+        found, faults = segments.salvage(self.segments, self.layout.scheme, keys[~in_rows])
+        if not in_rows.any():
+            return found, faults
+        payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
+        payloads[~in_rows] = found
+        payloads[in_rows], more = cells.salvage(self.reader, self.layout, keys[in_rows])
+        return payloads, faults | more
+
+    def fetch(self, keys: Array) -> Array:
+        """The checked payloads of some cells, in any order."""
+        order = np.argsort(keys, kind="stable")
+        payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
+        for span in spans(len(keys), cells.CALL_BYTES // cells.size_as_rows(self.layout, 1)):
+            payloads[order[span]], faults = self.salvage(keys[order[span]])
+            if faults:
+                raise self._damage(min(faults), faults[min(faults)])
+        return payloads
+
+    def _damage(self, key: int, fault: str) -> DamagedCellError:
+        file = None if self.segments is None or self.in_rows(np.array([key]))[0] else self.segments.describe(key)
+        return DamagedCellError(*divmod(key, self.layout.scheme.stripe_cells), fault, file)
+
+
+class Draft(Snapshot):
+    """The next state, while a transaction writes it. Whoever began that transaction writes `state` at its end."""
+
+    def __init__(self, writer: Writer, layout: Layout, state: State, place: Place | None) -> None:
+        super().__init__(writer, layout, state, place)
+        self.writer = writer
+
+    def put(self, keys: Array, payloads: Array) -> None:
+        """Write cells as rows, which override any segment that has them."""
+        cells.put(self.writer, self.layout, keys, payloads)
+        overriding = keys[self.in_segments(keys // self.layout.scheme.stripe_cells)]
+        if len(overriding):
+            self.state = replace(self.state, overrides=np.union1d(self.state.overrides, overriding))
+
+
+def _among(values: Array, ascending: Array) -> Array:
+    if not len(ascending):
+        return np.zeros(len(values), np.bool_)
+    return ascending.take(np.searchsorted(ascending, values), mode="clip") == values
