@@ -14,7 +14,18 @@ from importlib.metadata import version
 
 import measure
 
-NAMES = ("reads", "segments", "clock", "network", "covering", "hierarchy", "arithmetic", "scale", "simulator")
+NAMES = (
+    "reads",
+    "segments",
+    "clock",
+    "network",
+    "covering",
+    "hierarchy",
+    "arithmetic",
+    "reading",
+    "scale",
+    "simulator",
+)
 
 
 def main(names: list[str]) -> None:

@@ -10,7 +10,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lqdb.errors import DamagedCellError, InputError, InternalError, LimitError, LogError, LqdbError, StoreError
+from lqdb.errors import (
+    AmbiguousInputError,
+    DamagedCellError,
+    InputError,
+    InternalError,
+    LimitError,
+    LogError,
+    LqdbError,
+    ReadError,
+    StoreError,
+)
 
 if TYPE_CHECKING:
     from lqdb.accesslog.reader import sql
@@ -50,6 +60,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AmbiguousInputError",
     "Code",
     "DamagedCellError",
     "Database",
@@ -58,6 +69,7 @@ __all__ = [
     "LimitError",
     "LogError",
     "LqdbError",
+    "ReadError",
     "StoreError",
     "cover",
     "covering_radius",

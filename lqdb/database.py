@@ -27,6 +27,7 @@ from lqdb.dataset.writes import WriteResult
 from lqdb.formats.blocks import as_blocks, one_record
 from lqdb.formats.export import Export, write_records
 from lqdb.formats.outputs import check_output
+from lqdb.formats.values import Domain, Symbols
 from lqdb.results import Explanation, QueryResult, stripe_plans
 from lqdb.storage import CellStore
 from lqdb.urls import as_path
@@ -75,7 +76,7 @@ class Database:
 
     def update(self, index: int, record: object) -> WriteResult:
         """Replace one record."""
-        started, block = time.perf_counter(), one_record(record, self.code.field)
+        started, block = time.perf_counter(), one_record(record, self._domain())
         with self._data.writing() as draft:
             [number] = checked_indices([index], draft.state.records).tolist()
             result = writes.update(draft, number, block)
@@ -85,7 +86,7 @@ class Database:
     def append(self, records: object) -> WriteResult:
         """Add records at the end: all of them, or none."""
         started = time.perf_counter()
-        with as_blocks(records, self.code.field) as blocks:
+        with as_blocks(records, self._domain()) as blocks:
             first = list(islice(blocks, 1))  # Before the lock is taken: a SQL source is read whole here.
             result = self._data.append(chain(first, blocks))
         self._log_write("append", result, started)
@@ -182,6 +183,9 @@ class Database:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _domain(self) -> Domain:
+        return Symbols(self.code.field, names=self._data.layout.columns)
 
     def _log_batch(self, batch: Batch, tally: Tally, tuning: Tuning, started: float) -> dict[str, Any]:
         """Returns the row."""

@@ -1,12 +1,57 @@
-"""Every error that lqdb raises on purpose."""
+"""Every error that lqdb raises on purpose. Each carries its facts as attributes, so no caller need read its text."""
+
+from typing import Any
+
+from lqdb.wording import action
 
 
 class LqdbError(Exception):
     """The base of all of lqdb's errors. The message names the cause and the place."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Errors travel from other processes with their facts, whatever their constructors take."""
+        return _rebuilt, (type(self), self.args), vars(self)
+
+
+def _rebuilt(kind: type[LqdbError], arguments: tuple[Any, ...]) -> LqdbError:
+    error = kind.__new__(kind)
+    error.args = arguments
+    return error
+
 
 class InputError(LqdbError, ValueError):
     """An argument or a file is not what it has to be."""
+
+
+class ReadError(InputError):
+    """A file or a table cannot be read.
+
+    Attributes:
+        source: Its name.
+        row: Where the fault is, if it is in one row.
+        column: Where the fault is, if it is in one column.
+    """
+
+    def __init__(self, source: str, problem: str, row: int | None = None, column: int | None = None, name: str = ""):
+        place = [source]
+        if row is not None:
+            place.append(f"row {row}")
+        if column is not None:
+            place.append(f"column {column} ({name})" if name else f"column {column}")
+        super().__init__(f"{', '.join(place)}: {problem}")
+        self.source, self.row, self.column = source, row, column
+
+
+class AmbiguousInputError(ReadError):
+    """A file can be read in two ways.
+
+    Attributes:
+        options: The names of the arguments that decide.
+    """
+
+    def __init__(self, source: str, problem: str, options: tuple[str, ...], row: int | None = None) -> None:
+        super().__init__(source, problem, row)
+        self.options = options
 
 
 class LimitError(LqdbError):
@@ -18,17 +63,25 @@ class StoreError(LqdbError):
 
 
 class DamagedCellError(StoreError):
-    """A cell is missing or fails its check. `segment` says what is wrong with its file, if it is in one."""
+    """A cell is missing or fails its check.
+
+    Attributes:
+        stripe: The stripe of the cell.
+        cell: Its position in the stripe.
+        fault: "missing", or "damaged or misplaced".
+        segment: What is wrong with its file, if it is in one.
+    """
 
     def __init__(self, stripe: int, cell: int, fault: str, segment: str | None = None) -> None:
-        super().__init__(stripe, cell, fault, segment)
+        super().__init__(stripe, cell, fault)
         self.stripe, self.cell, self.fault, self.segment = stripe, cell, fault, segment
 
     def __str__(self) -> str:
         detail = f" ({self.segment})" if self.segment else ""
+        repair = action("verify STORE --repair [--dataset NAME]", "db.verify(repair=True)")
         return (
             f"stripe {self.stripe}, cell {self.cell} is {self.fault}{detail}; "
-            "`lqdb verify STORE --repair [--dataset NAME]` rebuilds what the redundancy allows"
+            f"{repair} rebuilds what the redundancy allows"
         )
 
 

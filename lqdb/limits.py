@@ -40,7 +40,9 @@ def require(size: int, limit: int, what: str, instead: str = "") -> None:
     """Refuse work whose `size` is past `limit`."""
     if size > limit:
         advice = f"; {instead}" if instead else ""
-        raise LimitError(f"{what} is {about(size)}, past the limit of {about(limit)}{advice}")
+        looks_equal = about(size) == about(limit)
+        found, most = (f"{size:,}", f"{limit:,}") if looks_equal else (about(size), about(limit))
+        raise LimitError(f"{what} is {found}, past the limit of {most}{advice}")
 
 
 def whole_number(value: object, name: str, least: int = 1, limit: int | None = None) -> int:

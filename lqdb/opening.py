@@ -18,9 +18,11 @@ from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.blocks import as_blocks
 from lqdb.formats.outputs import refuse_same, replacing
+from lqdb.formats.values import Symbols
 from lqdb.storage import CellStore, registry
 from lqdb.storage.addressing import address_of
 from lqdb.storage.engines import ForeignFileError
+from lqdb.wording import option
 
 DEFAULT_CODE = "rm:2,5"
 DEFAULT_DATASET = "default"
@@ -46,7 +48,7 @@ def create(
     started, code = time.perf_counter(), get_code(code)
     require_storable(code)
     code.settle_quickly()
-    with ExitStack() as on_failure, as_blocks(records, code.field) as blocks:
+    with ExitStack() as on_failure, as_blocks(records, Symbols(code.field)) as blocks:
         first = next(blocks, None)
         if first is None:
             raise InputError("there are no records to store")
@@ -63,7 +65,7 @@ def create(
             layout, result = encode(store)
         except ForeignFileError as error:
             if not force:
-                raise StoreError(f"{error}; --force (force=True) replaces it") from None
+                raise StoreError(f"{error}; {option('force', True)} replaces it") from None
             on_failure.close()
             access_log = _log(log, error.path, quick=segments is not None)
             with replacing(error.path) as draft, closing(registry.connect(draft, dataset, create=True)) as store:
@@ -85,7 +87,9 @@ def open(
         if layout is None:
             if names := store.datasets():
                 others = ", ".join(map(repr, names))
-                raise StoreError(f"{store.location} has no dataset {dataset!r}, only {others}; --dataset chooses one")
+                raise StoreError(
+                    f"{store.location} has no dataset {dataset!r}, only {others}; {option('dataset')} chooses one"
+                )
             raise StoreError(f"{store.location} is not an lqdb store: it holds no finished dataset")
         database = Database(
             store, dataset, layout, _log(log, store.path, quick=layout.segmented and store.own_place is None)

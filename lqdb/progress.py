@@ -28,3 +28,8 @@ def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
     """Announce work of `total` units. The block gets a function to call with each amount done."""
     display = _display.get()
     return display(label, total) if display else nullcontext(lambda _: None)
+
+
+def silence() -> None:
+    """Show no progress in this context. A worker's own tasks are part of one that is shown already."""
+    _display.set(None)

@@ -1,62 +1,71 @@
 """Short visits to the log file. DuckDB lets one process write a file, so nobody stays longer than needed.
 
-The file is never opened except by DuckDB: closing any other handle would drop this process's lock on it.
+While DuckDB has the file, nothing else here opens it: closing any other handle would drop this process's lock.
 """
 
 import os
 import random
-import re
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
 import duckdb
 
+from lqdb import forks
+from lqdb.accesslog import detour, holders
+from lqdb.durable import sync_folder
 from lqdb.errors import LogError
+from lqdb.formats.engine import Connection, new_engine, quoted
 
-Connection = duckdb.DuckDBPyConnection
 Result = TypeVar("Result")
 
 SCHEMA_VERSION = 1
 # Older clients can read this storage version. Small blocks and row groups keep each checkpoint short.
 _NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 _WRITING = "ROW_GROUP_SIZE 2048"
+_TRIES = 3  # A holder may let go between DuckDB's refusal and the look at who holds the file.
+_FORK_PATIENCE = 2
 
-_visiting = threading.RLock()
+#: Held during every visit.
+visiting = forks.Lock()
 
 
 class LogBusyError(LogError):
     """Another connection holds the file."""
 
 
-def new_engine(threads: int | None = None) -> Connection:
-    """An in-memory DuckDB that never downloads anything."""
-    limit = {"threads": str(threads)} if threads else {}
-    return duckdb.connect(config={"autoinstall_known_extensions": "false", **limit})
+class OpenHereError(LogBusyError):
+    """Another connection of this very process holds the file."""
 
 
-def quoted(text: object) -> str:
-    """A SQL string literal, for the few places that take no parameter."""
-    return "'" + str(text).replace("'", "''") + "'"
+class OlderLogError(LogError):
+    """The file needs an upgrade, and is open only for reading."""
 
 
 @contextmanager
 def visit(path: Path, write: bool) -> Iterator[Connection]:
-    """A connection whose default database is the log."""
-    with _visiting:
-        engine = _writing_engine(os.getpid()) if write else new_engine()
-        try:
-            with _attached(engine, path, _WRITING if write else "READ_ONLY") as connection:
-                _check_version(connection, path)
-                yield connection
-        finally:
-            if not write:
-                engine.close()
+    """A connection whose default database is the log. To write, the log is first brought up to date."""
+    with visiting, ExitStack() as stack:
+        if write:
+            name = stack.enter_context(detour.writable(path))
+            connection = stack.enter_context(_attached(_writing_engine(os.getpid()), name, _WRITING))
+        else:
+            connection = stack.enter_context(_attached(stack.enter_context(new_engine()), path, "READ_ONLY"))
+        _version(connection, path)
+        yield connection
+
+
+def attach(engine: Connection, path: Path, options: str) -> None:
+    """Make an up-to-date log the default database of a new engine."""
+    _attach(engine, path, options)
+    if _version(engine, path) < SCHEMA_VERSION:
+        engine.execute("USE memory; DETACH lqdb_log")
+        raise OlderLogError(f"the log {path} has an older schema")
 
 
 def retry(attempt: Callable[[], Result], patience: float) -> Result:
@@ -77,15 +86,16 @@ def create(path: Path) -> None:
         return
     draft = path.with_name(f".{uuid.uuid4().hex}.duckdb")
     try:
-        with _visiting, _attached(_writing_engine(os.getpid()), draft, _NEW_FILE) as connection:
-            script = (Path(__file__).with_name(name).read_text("utf-8") for name in ("tables.sql", "views.sql"))
-            connection.execute(f"BEGIN;\n{''.join(script)}\nCOMMIT")
+        with visiting, detour.writable(draft) as name, _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new:
+            script = (Path(__file__).with_name(part).read_text("utf-8") for part in ("tables.sql", "views.sql"))
+            new.execute(f"BEGIN;\n{''.join(script)}\nCOMMIT")
         try:
             os.link(draft, path)
         except OSError:  # Someone was quicker, an empty file is there, or the file system has no links.
             if not (path.exists() and path.stat().st_size):
                 draft.replace(path)
-    except (LogError, duckdb.Error) as error:
+        sync_folder(path.parent)
+    except (LogError, duckdb.Error, OSError) as error:
         raise LogError(f"cannot create the log {path}: {str(error).rpartition(': ')[2]}") from None
     finally:
         draft.unlink(missing_ok=True)
@@ -102,11 +112,9 @@ def _attached(engine: Connection, path: Path, options: str) -> Iterator[Connecti
     connection, attached = engine.cursor(), False
     try:
         try:
-            connection.execute(f"ATTACH {quoted(path)} AS lqdb_log (TYPE duckdb, {options}); USE lqdb_log")
+            _attach(connection, path, options)
             attached = True
-        except duckdb.Error as error:
-            if "Unique file handle conflict" not in str(error):
-                raise _explained(error, path) from None
+        except OpenHereError:
             connection = _share(path, read_only=options == "READ_ONLY")
         yield connection
     finally:
@@ -124,27 +132,54 @@ def _share(path: Path, read_only: bool) -> Connection:
     for mode in {False, read_only}:
         with suppress(duckdb.Error):
             return duckdb.connect(str(path), read_only=mode)
-    raise LogBusyError(f"the log {path} is held by another DuckDB connection of this process (PID {os.getpid()})")
+    raise _open_here(path)
 
 
-def _explained(error: duckdb.Error, path: Path) -> LogError:
-    message = str(error)
-    if holder := re.search(r"held in (.+? \(PID \d+\)|PID \d+)", message):
-        return LogBusyError(f"the log {path} is held by {holder[1]}")
-    if re.search("Could not set lock|used by another process", message):
-        return LogBusyError(f"the log {path} is held by another process")
-    if "not a valid DuckDB database" in message:
-        return LogError(f"the log {path} is not a valid DuckDB file; move it away, or name another log")
-    return LogError(f"cannot open the log {path}: {message.splitlines()[0]}")
+def _attach(connection: Connection, path: Path, options: str) -> None:
+    for tries_left in reversed(range(_TRIES)):
+        try:
+            connection.execute(f"ATTACH {quoted(path)} AS lqdb_log (TYPE duckdb, {options}); USE lqdb_log")
+            return
+        except duckdb.ResourceInUseException:
+            raise _open_here(path) from None
+        except duckdb.Error as error:
+            reason, start = str(error).splitlines()[0], holders.first_bytes(path)
+            if holders.is_held(path, write=options != "READ_ONLY"):
+                raise LogBusyError(f"the log {path} is held by another process: {reason}") from None
+            if start.startswith(b"SQLite format 3"):
+                raise LogError(f"{path} is a SQLite file, such as a store, and not a log; name the log") from None
+            if start and start[8:12] != b"DUCK":
+                raise LogError(f"the log {path} is not a valid DuckDB file; name another log") from None
+            if not tries_left:
+                raise LogError(f"cannot open the log {path}: {reason}") from None
 
 
-def _check_version(connection: Connection, path: Path) -> None:
+def _open_here(path: Path) -> OpenHereError:
+    return OpenHereError(f"the log {path} is held by another DuckDB connection of this process (PID {os.getpid()})")
+
+
+def _version(connection: Connection, path: Path) -> int:
     try:
         [(version,)] = connection.execute("SELECT max(version) FROM log_schema").fetchall()
     except (duckdb.CatalogException, duckdb.BinderException):
         raise LogError(f"{path} is a DuckDB file, but not an lqdb log; choose another file") from None
-    if version != SCHEMA_VERSION:
+    if version not in range(1, SCHEMA_VERSION + 1):
         raise LogError(
             f"the log {path} was written by a newer version of lqdb "
-            f"(schema {version}; this one knows {SCHEMA_VERSION}); upgrade lqdb"
+            f"(schema {version}; this one knows up to {SCHEMA_VERSION}); upgrade lqdb"
         )
+    return int(version)
+
+
+def _before_fork() -> None:
+    """Let a visit end, so that the child inherits no open log. A long one is not waited for."""
+    _forking.has_waited = visiting.acquire(_FORK_PATIENCE)
+
+
+def _after_fork() -> None:
+    if _forking.has_waited:
+        visiting.release()
+
+
+_forking = threading.local()
+forks.around_fork(_before_fork, _after_fork, _after_fork)

@@ -1,5 +1,6 @@
 """Read-only SQL on the log."""
 
+import shutil
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,13 +8,16 @@ from typing import Any, TypeVar
 import duckdb
 
 from lqdb.accesslog import file
+from lqdb.accesslog.sandbox import Sandbox, sandbox_for
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.errors import LogError
+from lqdb.formats.engine import interruptibly, new_engine
 from lqdb.formats.outputs import Table, replacing
 
 Result = TypeVar("Result")
 
 _PATIENCE = 3
+_QUERIES = ("SELECT", "EXPLAIN", "MULTI")  # A PIVOT is several statements to DuckDB.
 
 
 def sql(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> list[dict[str, Any]]:
@@ -22,8 +26,8 @@ def sql(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> list[dict[s
 
 
 def select(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> Table:
-    def run(connection: file.Connection) -> Table:
-        relation = _relation(connection, query, parameters)
+    def run(sandbox: Sandbox) -> Table:
+        relation = _relation(sandbox, query, parameters)
         names = relation.columns
         # DuckDB needs pytz to hand these to Python.
         zoned = ["WITH TIME ZONE" in str(kind) for kind in relation.types]
@@ -35,45 +39,67 @@ def select(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> Table:
 
 
 def write_parquet(log: LogPath, query: str, out: Path) -> None:
-    with replacing(out) as draft:
-        _read(log, lambda connection: _relation(connection, query, ()).write_parquet(str(draft)))
+    def run(sandbox: Sandbox) -> None:
+        result = sandbox.scratch / "result.parquet"
+        _relation(sandbox, query, ()).write_parquet(str(result))
+        with replacing(out) as draft, result.open("rb") as source, draft.open("wb") as target:
+            shutil.copyfileobj(source, target)
+
+    _read(log, run)
 
 
 def statements(script: str) -> list[str]:
-    """The statements of a script, once all are known to be queries."""
+    """The statements of a script. Those that are plainly no queries are refused here, for a clearer message."""
     if not isinstance(script, str):
         raise LogError(f"the SQL must be text, not {type(script).__name__}")
     try:
-        found = duckdb.extract_statements(script.encode().decode())
+        with new_engine() as engine:
+            found = engine.extract_statements(script.encode().decode())
     except (duckdb.Error, UnicodeError) as error:
         raise LogError(f"cannot read the SQL: {error}") from None
     for statement in found:
-        if statement.type != duckdb.StatementType.SELECT:
+        if statement.type.name not in _QUERIES:
             raise LogError(f"the log is read-only here: only queries run, and this is {statement.type.name}")
     if not found:
         raise LogError("the SQL holds no statement")
     return [statement.query for statement in found]
 
 
-def _relation(connection: file.Connection, query: str, parameters: Sequence[Any]) -> duckdb.DuckDBPyRelation:
+def _relation(sandbox: Sandbox, query: str, parameters: Sequence[Any]) -> duckdb.DuckDBPyRelation:
     if len(statements(query)) > 1:
         raise LogError("give one SQL statement at a time")
     if not isinstance(parameters, Iterable) or isinstance(parameters, str):
         raise LogError(f"the parameters must be a list, not {type(parameters).__name__}")
-    return connection.sql(query, params=list(parameters) or None)
+    relation: duckdb.DuckDBPyRelation | None = sandbox.connection.sql(
+        sandbox.with_copies(query), params=list(parameters) or None
+    )
+    if relation is None:
+        raise LogError("the log is read-only here: only queries run")
+    return relation
 
 
-def _read(log: LogPath, run: Callable[[file.Connection], Result]) -> Result:
+def _read(log: LogPath, run: Callable[[Sandbox], Result]) -> Result:
     access = AccessLog(log, create=False)
     if not access.path.is_file():
         raise LogError(f"there is no log at {log}")
-    access.merge(_PATIENCE)
+    is_merged = _merged(access)
 
     def attempt() -> Result:
-        with file.visit(access.path, write=False) as connection:
-            return run(connection)
+        with sandbox_for(access, is_merged) as sandbox:
+            return interruptibly(sandbox.connection, lambda: run(sandbox))
 
     try:
         return file.retry(attempt, _PATIENCE)
     except (duckdb.Error, OverflowError) as error:  # Some of DuckDB's values have no Python form.
         raise LogError(f"the query failed: {error}") from None
+
+
+def _merged(log: AccessLog) -> bool:
+    """Merge the rows that wait. False if the file cannot be written from here, and no other process is to blame."""
+    try:
+        log.merge(_PATIENCE)
+    except LogError as error:
+        if type(error) is file.LogBusyError:
+            raise
+        return False
+    return True

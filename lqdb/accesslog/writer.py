@@ -17,8 +17,9 @@ from typing import Any
 import duckdb
 
 from lqdb.accesslog import file
-from lqdb.accesslog.file import Connection, LogBusyError
+from lqdb.accesslog.file import LogBusyError
 from lqdb.errors import InputError, LogError
+from lqdb.formats.engine import Connection, quoted
 from lqdb.progress import notes
 from lqdb.urls import as_path
 
@@ -50,7 +51,7 @@ class AccessLog:
 
     def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False) -> None:
         self.path = log_path(log)
-        self._folder = self.path.with_name(self.path.name + ".pending")
+        self.folder = self.path.with_name(self.path.name + ".pending")
         self._most_visits = self._visits = 0 if quick_batches else _VISITS_IN_A_ROW
         self._added_at = self._visited_at = time.monotonic()
         if create:
@@ -75,7 +76,7 @@ class AccessLog:
             self._keep_aside(stamped)
 
     def waiting(self) -> list[Path]:
-        return sorted(self._folder.glob("*.json"))
+        return sorted(self.folder.glob("*.json"))
 
     def merge(self, patience: float) -> None:
         """Merge the rows that wait. Raises `LogBusyError` if the file stays held for `patience` seconds."""
@@ -87,7 +88,7 @@ class AccessLog:
         try:
             self.merge(patience=1)
         except LogError as error:
-            notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self._folder.name)
+            notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self.folder.name)
 
     def _may_visit(self) -> bool:
         now = time.monotonic()
@@ -111,33 +112,35 @@ class AccessLog:
                         except _BAD_ROWS:
                             _set_aside(path)
                     _commit(connection, [], entries)
-                for path in kept:  # If this is cut short, the uids keep the rows from counting twice.
-                    path.unlink(missing_ok=True)
+            for path in kept:  # Until then, and if this is cut short, the uids keep the rows from counting twice.
+                path.unlink(missing_ok=True)
         except (duckdb.Error, OSError) as error:
             raise LogError(f"cannot write the log {self.path}: {str(error).splitlines()[0]}") from None
         if kept:
             with suppress(OSError):
-                self._folder.rmdir()
+                self.folder.rmdir()
 
     def _read_waiting(self) -> dict[Path, list[Entry]]:
         kept = {}
         for path in self.waiting():
             try:
                 kept[path] = [(table, dict(row)) for table, row in json.loads(path.read_bytes())]
+            except FileNotFoundError:  # Another process has just merged it.
+                continue
             except (ValueError, TypeError):
                 _set_aside(path)
         return kept
 
     def _keep_aside(self, entries: list[Entry]) -> None:
         _unmerged.add(self)
-        name, text = f"{self._folder}{os.sep}{time.time_ns()}-{os.urandom(8).hex()}", json.dumps(entries).encode()
+        name, text = f"{self.folder}{os.sep}{time.time_ns()}-{os.urandom(8).hex()}", json.dumps(entries).encode()
         try:
             for _ in range(100):  # A merge removes the folder whenever it is empty.
                 with suppress(FileNotFoundError), open(f"{name}.draft", "xb") as draft:
                     draft.write(text)
                     break
                 with suppress(FileExistsError):
-                    self._folder.mkdir()
+                    self.folder.mkdir()
             os.rename(f"{name}.draft", f"{name}.json")
         except OSError as error:
             notes.warning("%d row(s) could not be logged: %s", len(entries), error)
@@ -200,6 +203,6 @@ def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> N
     for target in targets:
         if target not in _structures:
             columns = connection.execute(f"DESCRIBE {target}").fetchall()
-            _structures[target] = file.quoted(json.dumps([{name: kind for name, kind, *_ in columns}]))
+            _structures[target] = quoted(json.dumps([{name: kind for name, kind, *_ in columns}]))
         parsed = f"SELECT unnest(from_json(?, {_structures[target]})) AS entry"
         connection.execute(f"INSERT INTO {target} BY NAME SELECT entry.* FROM ({parsed})", [document])

@@ -64,6 +64,11 @@ class Field:
         exp = np.concatenate([powers, powers, np.zeros(2 * q, np.int32)])
         return Tables(q, p, log, exp, log[powers - powers % p + (powers + 1) % p])
 
+    def power_of_x(self, exponent: int) -> int:
+        """The number of x^exponent, where x is the root of the modulus."""
+        log, exp = self.tables.log, self.tables.exp
+        return int(exp[int(log[self.p]) * exponent % (self.q - 1)])
+
     def _powers(self) -> Array:
         """g^0, …, g^(q−2) for the first primitive element g. Under a Conway polynomial that is x."""
         times = self._multiplier()

@@ -3,11 +3,14 @@
 Compiled functions trust their input: it is checked once, where it enters lqdb.
 """
 
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,11 +36,28 @@ def inline(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    try:
-        return cast(Function, numba.njit(function, error_model="numpy", **options))
-    except RuntimeError:  # A read-only install, and no writable cache folder either.
-        return cast(Function, numba.njit(function, error_model="numpy", **options | {"cache": False}))
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A crash or a full disk can leave a cache file empty or cut. Compile again, and write it anew."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling can raise nearly anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, data)
+
+
+def _compile(function: Function, cache: bool = False, **options: bool) -> Function:
+    compiled = numba.njit(function, error_model="numpy", **options)
+    if cache:
+        with suppress(RuntimeError):  # A read-only install, and no writable cache folder either.
+            compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def _popcount(_context: Any, _word: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, field_of
 from lqdb.algebra.jit import loop
 from lqdb.errors import InputError
+from lqdb.wording import Caller, caller
 
 Origin = tuple[int | Array, ...]
 
@@ -25,8 +26,11 @@ def as_array(field: Field, values: object, name: str) -> Array:
         raise InputError(f"{name} is an array over {given}{detail}, but the code is over {field}")
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
+    kinds = getattr(values, "dtypes", None) if hasattr(values, "schema") else None
+    if any(kind.is_temporal() for kind in kinds or ()):  # polars would hand them over as numbers.
+        raise InputError(f"{name} holds dates or durations, which are not numbers")
     try:
-        return np.asarray(values)
+        return np.asarray(values.toarray() if hasattr(values, "toarray") else values)
     except ValueError:
         raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}") from None
 
@@ -47,6 +51,8 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Orig
             return bits
     if array.size == 0 or _plainly_valid(field, array):
         return array.astype(field.dtype, copy=False)
+    if array.dtype.kind in "mM":
+        raise InputError(f"{name} holds dates or durations, which are not numbers")
     low = lowest(field, signed)
     if array.dtype.kind in "iuf":
         wide = array.astype(np.float64) if array.dtype.kind == "f" else array
@@ -55,7 +61,7 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Orig
         good = np.vectorize(lambda value: _is_whole(value) and low <= value < field.q, [bool])(array)
     if not good.all():
         index = np.unravel_index(np.argmin(good), array.shape)
-        refuse_value(field, array.item(*index), place_in(name, index, origin), signed)
+        raise InputError(f"{place_in(name, index, origin)}: {problem_with(field, array.item(*index), signed)}")
     return np.asarray(array.astype(np.int64) % field.q, field.dtype)
 
 
@@ -71,11 +77,13 @@ def lowest(field: Field, signed: bool) -> int:
     return 1 - field.q if signed and field.is_prime else 0
 
 
-def refuse_value(field: Field, value: object, place: str, signed: bool) -> NoReturn:
-    """Explain why `value` is no element of the field."""
+def problem_with(field: Field, value: object, signed: bool) -> str:
+    """Why `value` is no element of the field."""
     if not _is_whole(value):
-        raise InputError(f"{place}: {value!r} is not a whole number")
-    raise InputError(f"{place}: {value} is outside {field}: use {lowest(field, signed)} to {field.q - 1}")
+        return f"{value!r:.40} is not a whole number"
+    shown = f"{value}" if abs(int(value)) < 10**40 else "a number this large"  # type: ignore[call-overload]
+    hint = ", or name the field with ,q=Q" if caller() is Caller.SPEC else ""
+    return f"{shown} is outside {field}: use {lowest(field, signed)} to {field.q - 1}{hint}"
 
 
 def _plainly_valid(field: Field, array: Array) -> bool:

@@ -1,16 +1,19 @@
 """Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
 
-import os
+import contextvars
 import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numba
+
+from lqdb import forks, progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,8 +23,7 @@ _Inbox = queue.SimpleQueue[Callable[[], None]]
 _WORKER = "lqdb-worker"
 _IDLE_SECONDS = 1
 _idle: list[_Inbox] = []
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
+forks.around_fork(in_child=_idle.clear)
 
 
 def thread_count() -> int:
@@ -44,6 +46,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
 
     def serve() -> None:
         try:
+            progress.silence()
             for item in waiting:
                 if stop.is_set():
                     return
@@ -53,7 +56,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
 
     try:
         for _ in range(min(thread_count(), len(items))):
-            _start(serve)
+            _start(partial(contextvars.copy_context().run, serve))
         for _ in items:
             result, error = done.get()
             if error is not None:

@@ -12,6 +12,7 @@ from lqdb import progress
 from lqdb.cli import analysis, codes, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
 from lqdb.urls import redacted
+from lqdb.wording import Caller, called_from
 
 app = typer.Typer(
     help="Store records as the cells of a code, answer linear queries jointly, and count every read.",
@@ -65,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has μ.
     try:
-        with show_notes(), progress.shown_by(progress_bar):
+        with called_from(Caller.COMMAND_LINE), show_notes(), progress.shown_by(progress_bar):
             app(arguments, prog_name="lqdb")
     except lqdb.LqdbError as error:
         message = f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error)

@@ -1,5 +1,6 @@
 """Commands that measure and analyse."""
 
+import shlex
 import sys
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import asdict
@@ -53,7 +54,7 @@ def demo(
     print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
     _print_race(**facts["clock"])
     print(f"\nStore: {facts['store']}\nLog:   {facts['log']}")
-    print(f'Next:  lqdb sql {facts["log"]} "SELECT t, cells_read, plain_reads FROM batches"')
+    print(f'Next:  lqdb sql {shlex.quote(facts["log"])} "SELECT t, cells_read, plain_reads FROM batches"')
 
 
 def sql(
@@ -75,6 +76,7 @@ def sql(
 
     if (query is None) == (file is None):
         raise InputError("give the SQL either as an argument or with --file")
+    out = None if str(out) == "-" else out
     if file:
         with open_text(file, str(file), None) as script:
             query = script.read()
@@ -128,9 +130,9 @@ def sweep(
 
     Example: lqdb sweep --code rm:2,5 --code golay:23 --t 1,2,4 --log access.duckdb
     """
-    from lqdb.simulation.settings import read_settings
+    from lqdb.simulation.settings import settings_in_file
 
-    settings = read_settings(file) if file else {}
+    settings = settings_in_file(file) if file else {}
     if records is not None or stripes is not None:
         settings |= {"records": None, "stripes": None}
     lists = {"codes": code, "t": t and t_values(*t), "planners": planner and names(*planner), "workloads": workload}
@@ -150,7 +152,7 @@ def sweep(
         print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
     resumed = f", and found {result.resumed:,} in the log already" if result.resumed else ""
     print(f"\nSimulated {counted(result.batches, 'batch', 'batches')} in {result.seconds:.1f} s{resumed}.")
-    print(f"Next: lqdb report {log} --out report.html")
+    print(f"Next: lqdb report {shlex.quote(str(log))} --out report.html")
 
 
 def report(

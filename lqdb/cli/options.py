@@ -1,16 +1,21 @@
 """Arguments that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from lqdb.errors import InputError
+from lqdb.formats.reading import Reading
 
 if TYPE_CHECKING:
     from lqdb.database import Database
 
 DEFAULT_LOG = Path("access.duckdb")
+DETECTED = Reading()
 
 Store = Annotated[str, Argument(metavar="STORE", help="A SQLite file, or a URL such as postgresql://host/db.")]
 Dataset = Annotated[str, Option(metavar="NAME", help="Which dataset of the store.")]
@@ -20,14 +25,44 @@ NoLog = Annotated[bool, Option("--no-log", help="Log nothing.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
 Effort = Annotated[int | None, Option(metavar="STEPS", help="Steps of search in each stripe.")]
-Columns = Annotated[str | None, Option(metavar="A,B", help="Read only these columns, by name, in this order.")]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Whether the input has a header. Detected by default.")
-]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The worksheet of an xlsx file.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of a text file, such as cp1251.")]
 TableName = Annotated[str | None, Option(metavar="NAME", help="INPUT is a database: read this table.")]
 Select = Annotated[str | None, Option(metavar="SQL", help="INPUT is a database: read the rows of this SELECT.")]
+
+_READING: dict[str, Any] = {
+    "columns": Annotated[str | None, Option(metavar="A,B", help="Read only these columns, by name, in this order.")],
+    "header": Annotated[bool | None, Option("--header/--no-header", help="Whether the input has a header.")],
+    "sheet": Annotated[str | None, Option(metavar="NAME", help="The worksheet of an xlsx file, or array of an npz.")],
+    "encoding": Annotated[str | None, Option(metavar="NAME", help="The code page of a text file, such as cp1251.")],
+    "delimiter": Annotated[str | None, Option(metavar="MARK", help="Between cells: a mark, tab, space or none.")],
+    "skip_rows": Annotated[int | None, Option(metavar="N", help="Pass over the first N lines of the input.")],
+    "index_column": Annotated[
+        bool | None, Option("--index-column/--no-index-column", help="Whether the first column only labels the rows.")
+    ],
+    "comments": Annotated[bool | None, Option("--comments/--no-comments", help="Whether # begins a comment line.")],
+    "quote": Annotated[str | None, Option(metavar="MARK", help='Around cells: a mark, or none. By default ".')],
+    "orient": Annotated[str | None, Option(metavar="columns|index", help="What the outer keys of JSON name.")],
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each field of `Reading`, in place of its parameter `reading`."""
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name == "reading":
+            parameters += [
+                parameter.replace(name=name, annotation=kind, default=None) for name, kind in _READING.items()
+            ]
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        reading = Reading(**{name: arguments.pop(name) for name in _READING})
+        command(**arguments, reading=reading)
+
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
 
 
 def names(*values: str | None) -> list[str]:

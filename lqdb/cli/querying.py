@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 import lqdb
 from lqdb.cli import options
-from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
+from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import counted, print_json, print_table
+from lqdb.formats.reading import Reading
 from lqdb.urls import as_path
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _LISTED_STRIPES = 50
 
 
+@options.with_reading_options
 def query(
     store: Store,
     queries: Annotated[str, Argument(metavar="QUERIES", help="A file with one query a row, or -.")],
@@ -27,13 +29,12 @@ def query(
     effort: options.Effort = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and read nothing.")] = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write the answers to a file, as `export` would.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the answers to a file, or -, as `export` would.")
+    ] = None,
     force: Force = False,
     sparse: Annotated[bool, Option("--sparse", help="The rows are query, record, coefficient.")] = False,
-    columns: options.Columns = None,
-    header: options.Header = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
+    reading: Reading = options.DETECTED,
     dataset: Dataset = "default",
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
     log: Log = DEFAULT_LOG,
@@ -45,24 +46,18 @@ def query(
     Example: lqdb query store.db queries.csv --planner chain
     """
     from lqdb.formats.export import Export, write_records
+    from lqdb.formats.inputs import queries_in
     from lqdb.formats.outputs import check_output
+    from lqdb.formats.values import Symbols
 
+    if json and str(out) == "-":
+        raise lqdb.InputError("--json and --out - both write to standard output; give one")
     if explain and out:
         raise lqdb.InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
     with opened(store, dataset, log, no_log or explain) as db:
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
-        batch = lqdb.read_queries(
-            queries,
-            db.code.field,
-            len(db),
-            sparse=sparse,
-            columns=names(columns) or None,
-            header=header,
-            sheet=sheet,
-            encoding=encoding,
-            dense=False,
-        )
+        batch = queries_in(queries, Symbols(db.code.field, signed=True), len(db), sparse, reading)
         if explain:
             explanation = db.explain(batch, planner, effort=effort, seed=seed)
             return print_json(asdict(explanation)) if json else _print_plans(explanation)
@@ -71,6 +66,8 @@ def query(
         if out:
             raw = isinstance(answers, list)
             write_records(out, Export([answers], (len(answers), len(answers[0])), raw, db.info()["columns"]))
+    if str(out) == "-":
+        return
     if json:
         return print_json(vars(result))
     for answer in () if out else answers:

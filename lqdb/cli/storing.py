@@ -11,6 +11,7 @@ from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
 from lqdb.cli.terminal import counted, print_fields, print_json, print_table
 from lqdb.errors import InputError
+from lqdb.formats.reading import Reading
 from lqdb.progress import notes
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _LISTED_PROBLEMS = 50
 _MANY_CELLS, _MANY_BYTES = 2**15, 2**23
 
 
+@options.with_reading_options
 def encode(
     source: Input,
     store: Store,
@@ -34,10 +36,7 @@ def encode(
     ] = None,
     table: options.TableName = None,
     select: options.Select = None,
-    columns: options.Columns = None,
-    header: options.Header = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
+    reading: Reading = options.DETECTED,
     dataset: Dataset = "default",
     force: Force = False,
     log: Log = DEFAULT_LOG,
@@ -51,7 +50,7 @@ def encode(
     from lqdb.formats.outputs import refuse_same
 
     refuse_same(Path(store), [log] if table or select else [log, Path(source)])
-    records = _records(source, record_bytes, table, select, columns, header=header, sheet=sheet, encoding=encoding)
+    records = _records(source, record_bytes, table, select, reading)
     used_log = None if no_log else log
     with lqdb.create(store, records, code, used_log, dataset=dataset, force=force, segments=segments) as db:
         facts = db.info()
@@ -68,13 +67,13 @@ def encode(
     )
 
 
+@options.with_reading_options
 def update(
     store: Store,
     index: Annotated[int, Argument(metavar="INDEX", help="The record's number, from 0.")],
     source: Annotated[str | None, Argument(metavar="[INPUT]", help="A file with the one new record, or -.")] = None,
     values: Annotated[str | None, Option(metavar="1,0,2", help="The new record's symbols, in place of INPUT.")] = None,
-    columns: options.Columns = None,
-    header: options.Header = None,
+    reading: Reading = options.DETECTED,
     dataset: Dataset = "default",
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
@@ -86,26 +85,24 @@ def update(
     """
     if (source is None) == (values is None):
         raise InputError("give the new record either as INPUT or as --values")
-    if values is not None and not all(part.strip().isdecimal() for part in values.split(",")):
+    if values is not None and not all(part.strip().isdecimal() and len(part) < 100 for part in values.split(",")):
         raise InputError(f"--values takes symbols separated by commas, such as 1,0,1, not {values!r}")
     with opened(store, dataset, log, no_log) as db:
         if values is not None and _record_bytes(db.info()):
             raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
         record: object = [int(value) for value in names(values)]
         if source is not None:
-            record = _records(source, _record_bytes(db.info()), None, None, columns, header=header)
+            record = _records(source, _record_bytes(db.info()), None, None, reading)
         _print_write("Updated", db.update(index, record), json)
 
 
+@options.with_reading_options
 def append(
     store: Store,
     source: Input,
     table: options.TableName = None,
     select: options.Select = None,
-    columns: options.Columns = None,
-    header: options.Header = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
+    reading: Reading = options.DETECTED,
     dataset: Dataset = "default",
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
@@ -117,7 +114,7 @@ def append(
     """
     with opened(store, dataset, log, no_log) as db:
         size = None if table or select else _record_bytes(db.info())
-        records = _records(source, size, table, select, columns, header=header, sheet=sheet, encoding=encoding)
+        records = _records(source, size, table, select, reading)
         _print_write("Appended", db.append(records), json)
 
 
@@ -168,7 +165,7 @@ def verify(
 
     Example: lqdb verify store.db --repair
     """
-    from lqdb.formats.sheet import listed
+    from lqdb.formats.names import listed
 
     with opened(store, dataset, log, no_log or not repair) as db:
         report = db.verify(repair)
@@ -213,10 +210,11 @@ def export(
     refuse_same(Path(output), [DEFAULT_LOG])
     with opened(store, dataset) as db:
         count = db.export(output, force)
-    if output != "-":
-        print_json({"records": count, "output": output}) if json else print(
-            f"Wrote {counted(count, 'record')} to {output}."
-        )
+    if output == "-":
+        return
+    if json:
+        return print_json({"records": count, "output": output})
+    print(f"Wrote {counted(count, 'record')} to {output}.")
 
 
 def migrate(store: Store, json: Json = False) -> None:
@@ -230,14 +228,15 @@ def migrate(store: Store, json: Json = False) -> None:
     print("The store is up to date." if before == after else f"Upgraded the store from schema {before} to {after}.")
 
 
-def _records(
-    source: str, size: int | None, table: str | None, select: str | None, columns: str | None, **reading: Any
-) -> "RecordSource":
+def _records(source: str, size: int | None, table: str | None, select: str | None, reading: Reading) -> "RecordSource":
+    from lqdb.formats.inputs import records_in
+
     if table is None and select is None:
-        return lqdb.read_records(source, size, columns=names(columns) or None, **reading)
+        return records_in(source, size, reading)
     if size is not None:
         raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
-    return lqdb.sql_records(source, table=table, select=select, columns=names(columns) or None)
+    reading.refuse_all_but(("columns", "header", "sheet", "encoding"), "a database")
+    return lqdb.sql_records(source, table=table, select=select, columns=reading.columns)
 
 
 def _segments_would_pay(facts: dict[str, Any]) -> bool:

@@ -12,6 +12,7 @@ from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.codes.table import fewest_reads, table_fits
 from lqdb.errors import LimitError
+from lqdb.wording import action
 
 _SUBADDITIVE_PARTS = 16
 
@@ -67,7 +68,7 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
         raise LimitError(
             f"R_{t} of {code.name} needs a table of {code.q}^{t * r} entries, "
             f"past the limit of {limits.about(limits.TABLE_ENTRIES)}; "
-            "lqdb.radius_bounds(code, t) and `lqdb code` give a proved interval"
+            f"{action('code', 'lqdb.radius_bounds(code, t)')} gives a proved interval"
         )
     table = fewest_reads(code, t)
     worst = int(table.argmax())

@@ -18,8 +18,10 @@ from lqdb.codes.families.reed_solomon import GivenReedSolomon, ReedSolomon
 from lqdb.codes.families.repetition import Repetition
 from lqdb.codes.families.simplex import Simplex
 from lqdb.errors import InputError
-from lqdb.formats.inputs import read_matrix
-from lqdb.formats.values import TEXT_HINT
+from lqdb.formats.matrices import read_matrix
+from lqdb.formats.printed_words import Role
+from lqdb.formats.reading import Reading
+from lqdb.wording import Caller, called_from
 
 #: A `Code`, a spec, or a `galois.BCH` or `galois.ReedSolomon`.
 CodeLike = Code | str | Any
@@ -34,6 +36,10 @@ _FAMILIES: dict[str, tuple[Callable[..., Code], str]] = {
     "repetition": (Repetition, "repetition:N"),
     "parity": (Parity, "parity:N"),
 }
+_FILE_OPTION = re.compile(
+    r"(?P<path>.+), *(?:(?P<no>no-)?(?P<flag>parity-check|generator|header|index-column|comments)"
+    r"|(?P<name>q|delimiter|skip-rows|quote|sheet|encoding|orient)=(?P<value>,|[^,]+))"
+)
 
 
 def get_code(spec: CodeLike) -> Code:
@@ -65,31 +71,42 @@ def _built_in(family: str, arguments: str) -> Code:
         forms = ", ".join(form for _, form in _FAMILIES.values())
         raise InputError(f"unknown code family {family!r}; use {forms} or file:PATH, with ,q=Q for a field")
     build, form = _FAMILIES[family]
-    match = re.fullmatch(r"(\d{1,20}(?:,\d{1,20})*)(?:,q=(\d{1,20}))?", arguments)
+    match = re.fullmatch(r"(\d{1,1000}(?:,\d{1,1000})*)(?:,q=(.+))?", arguments)
     if not match or match[1].count(",") != form.count(","):
         raise InputError(f"cannot read the spec {family}:{arguments}; write {form} or {form},q=Q in whole numbers")
     numbers = [int(number) for number in match[1].split(",")]
     default = 3 if family == "golay" and numbers[0] in (11, 12) else 2
-    field = get_field(int(match[2] or default))
+    field = get_field(_size(match[2]) if match[2] else default)
     name = f"{family}:{','.join(map(str, numbers))}" + (f",q={field.q}" if field.q != default else "")
     return build(field, name, *numbers)
 
 
 def _from_file(arguments: str) -> Code:
-    """`PATH[,q=Q][,parity-check][,header]`."""
-    path, q, flags = arguments, 2, set()
-    while match := re.fullmatch(r"(.+), *(?:q=(\d{1,20})|(parity-check|header))", path):
-        path, q = match[1], int(match[2] or q)
-        flags.add(match[3])
+    """`PATH`, and then any of `,q=Q`, `,parity-check`, `,generator` and the options of a table."""
+    path = arguments
+    given: dict[str, Any] = {}
+    while match := _FILE_OPTION.fullmatch(path):
+        path, name = match["path"], (match["flag"] or match["name"]).replace("-", "_")
+        given[name] = match["value"] if match["name"] else not match["no"]
     if not path:
         raise InputError("the spec file: needs a path, as in file:G.csv,q=3")
-    try:
-        matrix = read_matrix(path, get_field(q), header=True if "header" in flags else None)
-    except InputError as error:  # A spec has its own options.
-        hint = ", or name the field with ,q=Q" * ("is outside GF" in str(error))
-        raise InputError(str(error).replace(TEXT_HINT, "; ,header in the spec marks a header") + hint) from None
-    build = Code.from_parity_check if "parity-check" in flags else Code.from_generator
-    return build(matrix, q, f"file:{Path(path).name}{arguments[len(path) :]}")
+    field, roles = get_field(_size(given.pop("q", "2"))), [role for role in Role if given.pop(role.value, False)]
+    if len(roles) > 1:
+        raise InputError("a file holds a generator or a parity-check matrix, not both")
+    if re.fullmatch(r"[0-9]{1,9}", given.get("skip_rows", "")):
+        given["skip_rows"] = int(given["skip_rows"])
+    with called_from(Caller.SPEC):
+        matrix, role = read_matrix(path, field, Reading(**given), roles[0] if roles else None)
+    build = Code.from_parity_check if role is Role.PARITY_CHECK else Code.from_generator
+    return build(matrix, field.q, f"file:{Path(path).name}{arguments[len(path) :]}")
+
+
+def _size(text: str) -> int:
+    """A field's size, as 256 or 2^8."""
+    match = re.fullmatch(r"([0-9]{1,1000})(?:(?:\^|\*\*)([0-9]{1,3}))?", text.strip())
+    if not match:
+        raise InputError(f"q is a whole number or a power such as 2^8, not {text[:40]!r}")
+    return int(int(match[1]) ** int(match[2] or 1))
 
 
 def _from_galois(code: Any, field: Field) -> Code:

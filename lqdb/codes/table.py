@@ -6,12 +6,11 @@ a column after a column. Reading cell j adds a·h_j for some a in GF(q)^t, and t
 """
 
 import math
-import threading
 from functools import lru_cache
 
 import numpy as np
 
-from lqdb import limits, progress
+from lqdb import forks, limits, progress
 from lqdb.algebra import threads
 from lqdb.algebra.arithmetic import multiply
 from lqdb.algebra.arrays import Array, spans
@@ -19,7 +18,7 @@ from lqdb.algebra.field import Field, Tables
 from lqdb.algebra.jit import inline, kernel
 from lqdb.codes.code import Code
 
-_building = threading.Lock()
+_building = forks.Lock()
 
 
 def table_bits(code: Code, t: int) -> float:

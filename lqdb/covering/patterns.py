@@ -5,12 +5,12 @@ a plan's moves packed into one word, with the first in the low bits. The top byt
 Algorithm 1 reads, where that is quick to tabulate. A batch's *index* has its symbols as base-q digits, query by query.
 """
 
-import threading
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from lqdb import forks
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.jit import kernel, leading_zeros, popcount, wide
 from lqdb.algebra.words import copy, weights
@@ -23,7 +23,7 @@ from lqdb.covering.plan import Plan
 MOST_ENTRIES = 2**22
 
 _PATTERN_BITS = 56
-_building = threading.Lock()
+_building = forks.Lock()
 
 
 class Patterns(NamedTuple):

@@ -15,6 +15,7 @@ from lqdb.dataset.snapshot import Draft, Snapshot
 from lqdb.dataset.state import Segment, State
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
+from lqdb.wording import action
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def checked_records(snapshot: Snapshot, start: int, stop: int) -> Array:
     disagrees = (scheme.encode(records) != stored).any(axis=(1, 2))
     if disagrees.any():
         stripe = start + int(disagrees.argmax())
-        raise StoreError(f"the cells of stripe {stripe} disagree; run `lqdb verify STORE --repair` first")
+        repair = action("verify STORE --repair", "db.verify(repair=True)")
+        raise StoreError(f"the cells of stripe {stripe} disagree; run {repair} first")
     return records.reshape(-1, scheme.cell_bytes)
 
 

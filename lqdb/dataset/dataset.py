@@ -10,10 +10,11 @@ from lqdb.dataset.layout import Layout, write_layout
 from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
 from lqdb.dataset.state import State, parse_state, write_state
 from lqdb.errors import StoreError
-from lqdb.formats.blocks import Block
+from lqdb.formats.values import Block
 from lqdb.storage import CellStore, Reader
 from lqdb.storage.addressing import Address, Finder
 from lqdb.storage.places import Place
+from lqdb.wording import option
 
 
 class Dataset:
@@ -64,6 +65,8 @@ class Dataset:
                 self._housekeeper.claim(writer, address, place)
         with ExitStack() as afterwards, self.store.writing() as writer:
             self._require_room(writer, force)
+            if address is not None and place is not None:
+                self._housekeeper.claim(writer, address, place)  # Again, if another's failure has just removed it.
             if self._housekeeper.clear(writer):
                 afterwards.enter_context(self._housekeeper.sweeping_after())
             write_layout(writer, self.layout)
@@ -123,5 +126,5 @@ class Dataset:
         if reader.get_text("format_version") is not None and not force:
             raise StoreError(
                 f"{self.store.location} already holds the dataset {self.name!r}; "
-                "--force (force=True) replaces it, and --dataset names another"
+                f"{option('force', True)} replaces it, and {option('dataset')} names another"
             )

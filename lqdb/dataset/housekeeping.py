@@ -20,6 +20,7 @@ from lqdb.progress import notes
 from lqdb.storage import CellStore, Reader, Writer
 from lqdb.storage.addressing import Address, Finder
 from lqdb.storage.places import Place
+from lqdb.wording import action
 
 _CLAIM = "claim"
 
@@ -71,7 +72,7 @@ class Housekeeper:
         try:
             self._sweep_now()
         except StoreError as error:
-            notes.warning("%s; `lqdb compact` removes the files that are left over", error)
+            notes.warning("%s; %s removes the files that are left over", error, action("compact", "db.compact()"))
 
     def sweep(self, writer: Writer) -> None:
         claim = self._read(writer)
@@ -97,6 +98,8 @@ class Housekeeper:
     def _sweep_now(self) -> None:
         with self._store.writing() as writer:
             self.sweep(writer)
+            if writer.get_text("format_version") is None:  # A first encoding has failed, and nothing of it is left.
+                writer.clear()
 
     def _read(self, reader: Reader) -> Claim | None:
         text = reader.get_text(_CLAIM)

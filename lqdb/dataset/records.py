@@ -10,7 +10,9 @@ from lqdb.algebra.payload import SYMBOLS_PER_BYTE, to_payloads
 from lqdb.codes.code import Code
 from lqdb.dataset.layout import Layout
 from lqdb.errors import InputError
-from lqdb.formats.blocks import Block
+from lqdb.formats.names import Names, listed
+from lqdb.formats.values import Block
+from lqdb.wording import option
 
 
 def layout_for(code: Code, first: Block, salt: int) -> Layout:
@@ -31,12 +33,20 @@ def payloads_of(layout: Layout, block: Block) -> Array:
             f"this dataset's records are {layout.length} {'bytes' if layout.raw else 'symbols'} long, "
             f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else 'symbols'}"
         )
-    if block.columns and layout.columns and block.columns != layout.columns:
+    return block.data if block.raw else to_payloads(layout.code.field, in_column_order(layout, block))
+
+
+def in_column_order(layout: Layout, block: Block) -> Array:
+    """Where both have names, the new columns are matched to the dataset's by name."""
+    if not (block.columns and layout.columns) or block.columns == layout.columns:
+        return block.data
+    order = Names(block.columns).order_of(layout.columns)
+    if order is None:
         raise InputError(
-            f"this dataset's columns are {', '.join(layout.columns)}, but the new ones are "
-            f"{', '.join(block.columns)}; choose and order them with --columns"
+            f"this dataset's columns are {listed(layout.columns, 30)}, but the new ones are "
+            f"{listed(block.columns, 30)}; rename them, or choose others with {option('columns')}"
         )
-    return block.data if block.raw else to_payloads(layout.code.field, block.data)
+    return block.data[:, order]
 
 
 def checked_indices(indices: object, count: int) -> Array:

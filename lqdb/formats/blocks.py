@@ -1,57 +1,37 @@
 """Records arrive as a stream of checked blocks, whatever held them, so memory does not grow with them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from lqdb import progress
 from lqdb.algebra.arrays import Array, spans
-from lqdb.algebra.field import Field
-from lqdb.algebra.symbols import as_array, as_symbols
 from lqdb.errors import InputError
-
-BLOCK_ENTRIES = 2**20
-BYTES = (bytes, bytearray, memoryview)
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some records, a row each: bytes if `raw`, and otherwise symbols in the field's type."""
-
-    data: Array
-    raw: bool = False
-    columns: list[str] | None = None
-    padding: int = 0  # Zero bytes that fill up the last record.
+from lqdb.formats.frames import array_sheet, frame_sheet
+from lqdb.formats.names import Names, listed
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import BYTES, PIECE_ENTRIES
+from lqdb.formats.values import Block, Domain, sheet_blocks
 
 
 @dataclass(frozen=True)
 class RecordSource:
-    """Records that are read only when they are stored, once the field is known."""
+    """Records that are read only when they are stored, once it is known what their values are to be."""
 
-    blocks: Callable[[Field], Iterator[Block]]
+    blocks: Callable[[Domain], Iterator[Block]]
     count: int | None = None
 
 
 @contextmanager
-def as_blocks(records: object, field: Field) -> Iterator[Iterator[Block]]:
-    """The blocks of a `RecordSource`, an array, or an iterable of bytes or of rows. It reports progress."""
-    if isinstance(records, RecordSource):
-        blocks, count = records.blocks(field), records.count
-    elif isinstance(records, (str, PathLike, *BYTES)) or not isinstance(records, Iterable):
-        raise InputError(
-            f"records must be an (N, L) array or a sequence of bytes, not {type(records).__name__}; "
-            "for a file use lqdb.read_records"
-        )
-    elif hasattr(records, "__array__") and (array := as_array(field, records, "records")).dtype != object:
-        blocks, count = array_blocks(field, array, "records"), len(array) if array.ndim else None
-    else:
-        rows = np.asarray(records) if hasattr(records, "__array__") else records
-        blocks, count = _iterable_blocks(field, iter(rows)), len(rows) if isinstance(rows, Sized) else None
+def as_blocks(records: object, domain: Domain) -> Iterator[Iterator[Block]]:
+    """The blocks of a `RecordSource`, a table, an array, or an iterable of bytes or of rows. It reports progress."""
+    blocks, count = _blocks_of(records, domain, "records")
     with progress.task("encoding", count) as advance:
 
         def counted() -> Iterator[Block]:
@@ -59,52 +39,78 @@ def as_blocks(records: object, field: Field) -> Iterator[Iterator[Block]]:
                 yield block
                 advance(len(block.data))
 
-        yield counted()
+        try:
+            yield counted()
+        finally:
+            if isinstance(blocks, Generator):  # Let go of its files now, and not when an error is forgotten.
+                blocks.close()
 
 
-def one_record(record: object, field: Field) -> Block:
-    if isinstance(record, RecordSource):
-        blocks = list(islice(record.blocks(field), 2))
+def one_record(record: object, domain: Domain) -> Block:
+    is_table = getattr(record, "ndim", None) != 1 and frame_sheet(record, "the record") is not None
+    if isinstance(record, RecordSource) or is_table or hasattr(record, "tocsr"):
+        blocks = list(islice(_blocks_of(record, domain, "the record")[0], 2))
         if sum(len(block.data) for block in blocks) != 1:
             raise InputError(f"an update takes exactly one record, and the input holds {'more' if blocks else 'none'}")
         return blocks[0]
     if isinstance(record, BYTES):
         return Block(np.frombuffer(bytes(record), np.uint8)[None], raw=True)
-    array = np.atleast_2d(as_array(field, record, "the record"))
+    names, values = _named(record)
+    array = np.atleast_2d(domain.as_array(values, "the record"))
     if array.ndim != 2 or len(array) != 1:
-        raise InputError(f"a record is bytes or one row of symbols, not of shape {array.shape}")
-    return Block(as_symbols(field, array, "the record", signed=False))
+        raise InputError(f"a record is bytes or one row of values, not of shape {array.shape}")
+    return replace(domain.from_array(array, "the record", 0), columns=names)
 
 
-def array_blocks(field: Field, array: Array, name: str, first: int = 0, signed: bool = False) -> Iterator[Block]:
+def _blocks_of(records: Any, domain: Domain, name: str) -> tuple[Iterator[Block], int | None]:
+    if isinstance(records, RecordSource):
+        return records.blocks(domain), records.count
+    sheet = frame_sheet(records, name)
+    if sheet is None and hasattr(records, "tocsr"):
+        sheet = array_sheet(f"{name} (counting from 0)", records.reshape(-1, records.shape[-1]), first=0)
+    if sheet is not None:
+        return sheet_blocks(sheet, Reading(), domain), getattr(records, "shape", [None])[0]
+    if isinstance(records, (str, PathLike, Mapping, *BYTES)) or not isinstance(records, Iterable):
+        raise InputError(
+            f"records must be a table, an (N, L) array or a sequence of bytes, not {type(records).__name__}; "
+            "for a file use lqdb.read_records"
+        )
+    if hasattr(records, "__array__"):
+        records = domain.as_array(records, name)
+        if records.dtype != object or records.ndim != 1:
+            return _array_blocks(domain, records, name), len(records) if records.ndim else None
+    return _iterable_blocks(domain, iter(records)), len(records) if isinstance(records, Sized) else None
+
+
+def _array_blocks(domain: Domain, array: Array, name: str, first: int = 0) -> Iterator[Block]:
     raw = array.dtype.kind == "S" and array.ndim == 1
     if array.ndim != 2 and array.shape != (0,) and not raw:
-        hint = "; for one symbol a record use reshape(-1, 1)" if array.ndim == 1 else ""
+        hint = "; for one value a record use reshape(-1, 1)" if array.ndim == 1 else ""
         raise InputError(f"{name} must have a row for each record, but the shape is {array.shape}{hint}")
-    for span in spans(len(array), BLOCK_ENTRIES // max(1, array.itemsize if raw else array.shape[-1])):
+    for span in spans(len(array), PIECE_ENTRIES // max(1, array.itemsize if raw else array.shape[-1])):
         if raw:
             yield Block(np.ascontiguousarray(array[span]).view(np.uint8).reshape(-1, array.itemsize), raw=True)
         else:
-            yield Block(as_symbols(field, array[span], name, signed, (first + span.start,)))
+            yield domain.from_array(array[span], name, first + span.start)
 
 
-def _iterable_blocks(field: Field, records: Iterator[object]) -> Iterator[Block]:
+def _iterable_blocks(domain: Domain, records: Iterator[object]) -> Iterator[Block]:
     head = list(islice(records, 1))
     if not head:
         return
-    raw, done = isinstance(head[0], BYTES), 0
-    shape = _shape(head[0])
-    records = _checked_copies(chain(head, records), shape)
-    while rows := list(islice(records, 1 + BLOCK_ENTRIES // (shape[1] + 16))):
-        if raw:
-            yield Block(np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), shape[1]), raw=True)  # type: ignore[arg-type]
+    (unit, length), names, done = _shape(head[0]), _named(head[0])[0], 0
+    copies = _checked_copies(chain(head, records), (unit, length), names)
+    while rows := list(islice(copies, 1 + PIECE_ENTRIES // (length + 16))):
+        if unit == "bytes":
+            yield Block(np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), length), raw=True)
         else:
-            as_array(field, rows[0], "records")  # A galois row must be over this field.
-            yield from array_blocks(field, as_array(field, rows, "records"), "records", done)
+            domain.as_array(rows[0], "records")  # A galois row must be over this field.
+            for block in _array_blocks(domain, domain.as_array(rows, "records"), "records", done):
+                yield replace(block, columns=names)
         done += len(rows)
 
 
-def _checked_copies(records: Iterator[object], shape: tuple[str, int]) -> Iterator[object]:
+def _checked_copies(records: Iterator[object], shape: tuple[str, int], names: list[str] | None) -> Iterator[Any]:
     """Copies, since a generator may fill the same buffer again before its block is complete."""
     for i, record in enumerate(records):
         if (found := _shape(record)) != shape:
@@ -112,12 +118,28 @@ def _checked_copies(records: Iterator[object], shape: tuple[str, int]) -> Iterat
                 f"records must all be alike, but record {i} is {found[1]} {found[0]} long "
                 f"and record 0 is {shape[1]} {shape[0]}"
             )
-        yield bytes(record) if isinstance(record, BYTES) else copy(record)
+        if isinstance(record, BYTES):
+            yield bytes(record)
+            continue
+        own, values = _named(record)
+        if own and names and own != names:
+            if (order := Names(own).order_of(names)) is None:
+                raise InputError(f"record {i} has the columns {listed(own)}, but record 0 has {listed(names)}")
+            values = [values[j] for j in order]
+        yield copy(values)
+
+
+def _named(record: Any) -> tuple[list[str] | None, Any]:
+    """The names and values of a dictionary or a pandas row. Any other record has no names."""
+    if not hasattr(record, "keys") or not hasattr(record, "items"):
+        return None, record
+    keys = list(record.keys())
+    return None if keys == list(range(len(keys))) else list(map(str, keys)), [value for _, value in record.items()]
 
 
 def _shape(record: object) -> tuple[str, int]:
     if isinstance(record, BYTES):
         return "bytes", memoryview(record).nbytes
     if isinstance(record, str) or not isinstance(record, Sized):
-        raise InputError(f"a record must be bytes or a row of symbols, not {type(record).__name__}")
-    return "symbols", len(record)
+        raise InputError(f"a record must be bytes or a row of values, not {type(record).__name__}")
+    return "values", len(record)

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lqdb import limits
+from lqdb.errors import InputError
 from lqdb.formats.outputs import csv_line, note_format, replacing
 from lqdb.urls import as_path
 
@@ -40,7 +41,7 @@ def write_records(output: str | os.PathLike[str], export: Export) -> None:
     write = _bytes if export.raw else _WRITERS.get(path.suffix.lower(), _csv)
     if not export.raw:
         note_format(path, "CSV", list(_WRITERS))
-    if output == "-":
+    if os.fspath(output) == "-":
         write(sys.stdout.buffer, export)
         sys.stdout.buffer.flush()
         return
@@ -98,14 +99,16 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
 
 
 def _parquet(file: BinaryIO, export: Export) -> None:
-    import duckdb
+    from lqdb.formats.engine import interruptibly, new_engine
 
     names = export.columns or [f"s{j}" for j in range(export.shape[1])]
-    with tempfile.TemporaryDirectory() as folder, duckdb.connect() as connection:
+    if len({name.lower() for name in names}) < len(names) or not all(names):
+        raise InputError("lqdb writes Parquet only for columns whose names differ by more than case; write CSV or xlsx")
+    with tempfile.TemporaryDirectory() as folder, new_engine() as connection:
         text, parquet = Path(folder, "rows.csv"), Path(folder, "rows.parquet")
         write_records(text, replace(export, columns=None))
         rows = connection.read_csv(str(text), header=False, sep=",", names=names, dtype=["BIGINT"] * len(names))
-        rows.write_parquet(str(parquet))
+        interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
         with parquet.open("rb") as written:
             shutil.copyfileobj(written, file)
 

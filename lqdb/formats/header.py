@@ -1,61 +1,154 @@
-"""Tells a header, and titles above it, from data. Every row that is not taken as data is announced."""
+"""Tells titles and a header from data, in the first rows of a table that does not say which is which.
 
+The rules, in order:
+
+1. Nothing is a title or a header if the user says that there is no header, and nothing is a title after `skip_rows`.
+2. The first row that has all the names that the user asked for is the header.
+3. Otherwise rows are titles for as long as they hold no data and do not fit the table.
+4. The next row is the header if it holds no value, if it is pandas' header of numbers, or if the user says so.
+
+Where a rule might drop or relabel data, the result has a `doubt`, and reading stops.
+"""
+
+import re
 from collections import Counter
-from itertools import chain, islice
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
 
-from lqdb.formats.blocks import BLOCK_ENTRIES
-from lqdb.formats.sheet import VALUE_LIKE, Reading, Row, Sheet, listed, name_key, text_of, trimmed
-from lqdb.progress import notes
-
-_SAMPLE_ROWS = 50
-
-
-def take_header(sheet: Sheet, reading: Reading) -> None:
-    """Move the header, and any titles above it, out of `sheet.rows`."""
-    if sheet.columns is not None or reading.header is False:
-        return
-    sample = list(islice(sheet.rows, 2))
-    sample += islice(sheet.rows, min(_SAMPLE_ROWS, BLOCK_ENTRIES // (1 + sum(len(row) for _, row in sample))))
-    titles, has_header = _find_header(sheet, sample, reading) if sample else (0, False)
-    for number, _ in sample[:titles]:
-        notes.info("%s: row %d is taken as a title", sheet.name, number)
-    if has_header:
-        number, cells = sample[titles]
-        sheet.columns = [text_of(cell) for cell in trimmed(cells)]
-        notes.info("%s: row %d is taken as a header (%s)", sheet.name, number, listed(sheet.columns))
-    elif (
-        sample
-        and len(first := sample[titles][1]) > 2
-        and list(map(text_of, first)) == list(map(str, range(len(first))))
-    ):
-        notes.info(
-            "%s: row %d counts 0, 1, 2, … and is taken as data; if it is a header, say --header",
-            sheet.name,
-            sample[titles][0],
-        )
-    sheet.rows = chain(sample[titles + has_header :], sheet.rows)
+from lqdb.errors import AmbiguousInputError
+from lqdb.formats.cells import counts, is_number, is_value, text_of, trimmed
+from lqdb.formats.names import Names
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import Row
+from lqdb.wording import option
 
 
-def _find_header(sheet: Sheet, sample: list[Row], reading: Reading) -> tuple[int, bool]:
-    """The number of title rows, and whether a header follows them."""
-    rows = [[text_of(cell) for cell in trimmed(cells)] for _, cells in sample]
-    if reading.columns:
-        for i, row in enumerate(rows):
-            if set(map(name_key, reading.columns)) <= set(map(name_key, row)):
-                return i, True
-    [(width, _)] = Counter(map(len, reversed(rows))).most_common(1)
-    wordy = [any(row) and not any(map(VALUE_LIKE.fullmatch, row)) for row in rows]
-    headers = [i for i, row in enumerate(rows) if len(row) == width and (wordy[i] or reading.header)]
-    for i, row in enumerate(rows[:-1]):
+@dataclass(frozen=True)
+class Top:
+    """The top of a table."""
+
+    titles: int
+    names: list[str] | None
+    width: int
+    has_index: bool = False
+    doubt: AmbiguousInputError | None = None
+
+    @property
+    def skipped(self) -> int:
+        return self.titles + (self.names is not None)
+
+
+class Sample:
+    """The first rows of a table, at least one. With `spaced`, cells were split at spaces, so a title has several."""
+
+    def __init__(self, source: str, rows: list[Row], spaced: bool = False) -> None:
+        self.source, self.spaced = source, spaced
+        self.numbers = [number for number, _ in rows]
+        self.rows = [[text_of(cell) for cell in trimmed(cells)] for _, cells in rows]
+        self.wordy = [bool(trimmed(cells)) and not any(map(is_value, cells)) for _, cells in rows]
+        [(self.width, _)] = Counter(map(len, reversed(self.rows))).most_common(1)
+
+    def top(self, reading: Reading, expected: Sequence[str] | None = None) -> Top:
+        """`expected` has the names of a dataset that the rows are for."""
+        if reading.header is False:
+            return Top(0, None, max(1, len(self.rows[0])))
+        candidates = range(1 if reading.skip_rows is not None else len(self.rows))
+        named = next((i for i in candidates if reading.columns and Names(self.rows[i]).has(reading.columns)), None)
+        if named is not None:
+            return self._headed(named, reading, self._data_above(named, reading))
+        start = next(i for i in candidates if i == candidates[-1] or not self._is_title(i, reading))
+        is_expected = expected is not None and Names(self.rows[start]).order_of(expected) is not None
+        if reading.header or self.wordy[start] or is_expected or self._is_pandas_header(start, reading):
+            return self._headed(start, reading, None)
+        return Top(start, None, max(1, len(self.rows[start])), doubt=self._header_as_title(start))
+
+    def has_gap_below(self, i: int) -> bool:
+        return self.numbers[i + 1] > self.numbers[i] + 1
+
+    def _is_title(self, i: int, reading: Reading) -> bool:
+        row, above_header = self.rows[i], self._has_header_below(i)
         if not row:  # A lone "" is a gap between a title and a header, and an empty cell anywhere else.
-            is_title = i > 0 and any(j > i for j in headers)
-        elif len(row) != width:
-            starts_with_text = bool(row[0]) and not VALUE_LIKE.fullmatch(row[0])
-            is_title = starts_with_text and (len(row) == 1 or sheet.spaced or min(headers, default=0) > i)
-        else:  # In a single column, only a phrase or a gap tells a title from a header above a bad value.
-            below = next((j for j in range(i + 1, len(rows)) if rows[j]), i + 1)
-            apart = " " in "".join(row) or sample[below][0] > sample[i][0] + 1
-            is_title = width == 1 and wordy[i] and wordy[below] and apart
-        if not is_title:
-            return i, bool(wordy[i] or reading.header)
-    return len(rows) - 1, bool(wordy[-1] or reading.header)
+            return i > 0 and above_header
+        if len(row) == self.width:
+            return self._is_title_of_one_column(i)
+        if not row[0] or is_value(row[0]) or (len(row) > self.width and self.wordy[i] and not self.spaced):
+            return False
+        if above_header:
+            return not _is_mostly_numbers(row) or len(row) < self.width
+        if reading.index_column and len(row) == self.width - 1 and self.wordy[i]:
+            return False
+        if reading.header and not (self.has_gap_below(i) or counts(self.rows[i + 1])):
+            return False  # Or the first record would become the header.
+        return (len(row) == 1 or self.spaced) and not _is_mostly_numbers(row)
+
+    def _is_title_of_one_column(self, i: int) -> bool:
+        """Only a phrase or a gap tells a title above a header from a header above a bad value."""
+        below = next((j for j in range(i + 1, len(self.rows)) if self.rows[j]), i + 1)
+        stands_apart = " " in self.rows[i][0] or self.numbers[below] > self.numbers[i] + 1
+        return self.width == 1 and self.wordy[i] and self.wordy[below] and stands_apart
+
+    def _has_header_below(self, i: int) -> bool:
+        """Whether the next row that fits the table is all names."""
+        fitting = (j for j in range(i + 1, len(self.rows)) if len(self.rows[j]) >= self.width > 0)
+        return any(self.wordy[j] for j in islice(fitting, 1))
+
+    def _is_pandas_header(self, i: int, reading: Reading) -> bool:
+        """`,0,1,2`. A shorter one could be a row of bits that has lost a cell."""
+        first, *rest = self.rows[i] or [""]
+        return bool(rest) and not first and ((counts(rest) and len(rest) > 2) or bool(reading.index_column))
+
+    def _headed(self, i: int, reading: Reading, doubt: AmbiguousInputError | None) -> Top:
+        names, below = self.rows[i], self.rows[i + 1 :]
+        if below and len(below[0]) == len(names) + 1:  # R leaves the column of labels out of the header.
+            if reading.index_column:
+                return Top(i, ["", *names], len(names) + 1, doubt=doubt)
+            problem = (
+                f"the header has {len(names)} names, but the row has {len(names) + 1} values. If the first labels the "
+                f"row, say {option('index_column', True)}; if the header is a title, say "
+                f"{option('skip_rows', self.numbers[i])}"
+            )
+            doubt = AmbiguousInputError(self.source, problem, ("index_column", "skip_rows"), self.numbers[i + 1])
+        unnamed = len(names) > 1 and not names[0]
+        if not unnamed or reading.columns or reading.index_column is not None:
+            return Top(i, names, max(1, len(names)), doubt=doubt)
+        labels = [row[0] if row else "" for row in below]
+        if not (counts(labels) or counts(labels, 1) or not any(map(is_value, labels))):
+            problem = (
+                f"column 1 has no name. If it labels the rows, say {option('index_column', True)}; "
+                f"if it is data, say {option('index_column', False)}"
+            )
+            doubt = doubt or AmbiguousInputError(self.source, problem, ("index_column",), self.numbers[i])
+        return Top(i, names, len(names), has_index=True, doubt=doubt)
+
+    def _data_above(self, header: int, reading: Reading) -> AmbiguousInputError | None:
+        names = self.rows[header]
+        wanted = Names(names).found(reading.columns or ())
+        for i, row in enumerate(self.rows[:header]):
+            fits = len(row) == len(names) and any(is_value(row[j]) for j in wanted)
+            if fits or (row and is_value(row[0])):
+                problem = (
+                    f"it looks like data, but the header is in row {self.numbers[header]}. "
+                    f"To leave out what is above the header, say {option('skip_rows', self.numbers[header] - 1)}"
+                )
+                return AmbiguousInputError(self.source, problem, ("skip_rows",), self.numbers[i])
+        return None
+
+    def _header_as_title(self, start: int) -> AmbiguousInputError | None:
+        """The last title might be a header that is one name short, above rows with labels."""
+        if start == 0 or self.has_gap_below(start - 1) or not self.wordy[start - 1]:
+            return None
+        title, labels = self.rows[start - 1], [row[0] for row in self.rows[start:] if row]
+        if len(title) != self.width - 1 or title[-1].endswith((":", "=")) or len(set(labels)) < len(labels):
+            return None
+        problem = (
+            f"it may be a title, or a header above rows with labels. "
+            f"Say {option('skip_rows', self.numbers[start - 1])} or {option('index_column', True)}"
+        )
+        return AmbiguousInputError(self.source, problem, ("skip_rows", "index_column"), self.numbers[start - 1])
+
+
+def _is_mostly_numbers(row: list[str]) -> bool:
+    """Whatever separates them."""
+    words = [word for word in re.split(r"[\s,;|]+", " ".join(row)) if word]
+    return 2 * sum(map(is_number, words)) > len(words)

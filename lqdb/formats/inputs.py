@@ -1,24 +1,26 @@
-"""Records, queries and matrices from users' files. docs/files.md lists the formats."""
+"""Records and queries from users' files. docs/files.md lists the formats."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, get_field
-from lqdb.errors import InputError
-from lqdb.formats.blocks import BLOCK_ENTRIES, Block, RecordSource
-from lqdb.formats.sheet import Reading, Sheet, text_of, trimmed
-from lqdb.formats.sources import Source, name_of, open_bytes, open_table
-from lqdb.formats.sparse import is_sparse, sparse_queries
-from lqdb.formats.values import symbol_blocks
+from lqdb.errors import ReadError
+from lqdb.formats.blocks import RecordSource
+from lqdb.formats.cells import text_of
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import PIECE_ENTRIES, Piece, Sheet, objects
+from lqdb.formats.sources import Opened, Source, name_of, open_bytes, open_table
+from lqdb.formats.sparse import is_sparse, sparse_entries
+from lqdb.formats.values import Block, Domain, Symbols, sheet_blocks
+from lqdb.urls import as_path
+from lqdb.wording import option
 
 
 def read_records(
@@ -29,21 +31,27 @@ def read_records(
     header: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    delimiter: str | None = None,
+    skip_rows: int | None = None,
+    index_column: bool | None = None,
+    comments: bool | None = None,
+    quote: str | None = None,
+    orient: str | None = None,
 ) -> RecordSource:
     """Records for `create` or `append`, streamed from a table of symbols, or with `record_bytes` from any file."""
-    reading = Reading(columns, header, sheet, encoding)
-    if record_bytes is not None:
-        if reading != Reading():
-            raise InputError("--record-bytes stores a file as it is, so columns, header and sheet do not apply")
-        return _byte_records(source, limits.whole_number(record_bytes, "--record-bytes", 1, limits.RECORD_BYTES))
+    reading = Reading(columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient)
+    return records_in(source, record_bytes, reading)
 
-    def blocks(field: Field) -> Iterator[Block]:
-        with open_table(source) as file:
-            if file.kind == "npy":
-                found = file.npy_blocks(reading, field, signed=False, flat_is_row=False)
-            else:
-                found = symbol_blocks(file.sheet(reading, flat_is_row=False), reading, field, signed=False)
-            yield from _some(found, f"{file.name} holds no records")
+
+def records_in(source: Source, record_bytes: int | None, reading: Reading) -> RecordSource:
+    if record_bytes is not None:
+        reading.refuse_all_but((), f"a file that {option('record_bytes')} stores as it is")
+        return _byte_records(source, limits.whole_number(record_bytes, option("record_bytes"), 1, limits.RECORD_BYTES))
+
+    def blocks(domain: Domain) -> Iterator[Block]:
+        with open_table(source, reading) as file:
+            table = file.sheet(flat_is_row=False, expected=domain.names)
+            yield from at_least_one(sheet_blocks(table, reading, domain), file.name, "records")
 
     return RecordSource(blocks)
 
@@ -58,76 +66,116 @@ def read_queries(
     header: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    delimiter: str | None = None,
+    skip_rows: int | None = None,
+    index_column: bool | None = None,
+    comments: bool | None = None,
+    quote: str | None = None,
+    orient: str | None = None,
     dense: bool = True,
 ) -> Any:
     """A (t, records) array from a file with one query a row, or with rows of query, record, coefficient.
 
-    With `dense=False`, a file of the second kind gives a SciPy sparse array.
+    With `dense=False`, a sparse file gives a SciPy sparse array.
     """
-    field, reading = q if isinstance(q, Field) else get_field(q), Reading(columns, header, sheet, encoding)
-    with open_table(source) as file:
-        if file.kind == "npy" and sparse:
-            return _shaped(sparse_queries(file.npy_sheet(), reading, field, records), dense)
-        if file.kind == "npy":
-            blocks = file.npy_blocks(reading, field, signed=True, flat_is_row=True)
-        else:
-            table = file.sheet(reading, flat_is_row=True)
-            if sparse or is_sparse(table):
-                return _shaped(sparse_queries(table, reading, field, records), dense)
-            blocks = symbol_blocks(_with_digit_rows(table, field, records), reading, field, signed=True)
-        queries = np.vstack([block.data for block in _some(blocks, f"{file.name} holds no queries")])
-    if records not in (None, queries.shape[1]):
-        hint = "; if its rows are query, record, coefficient, say --sparse" if queries.shape[1] == 3 else ""
-        hint = "; it has one query a column, so transpose it" if len(queries) == records else hint
-        raise InputError(
-            f"{file.name}: a query has {queries.shape[1]} coefficients, but there are {records} records{hint}"
-        )
-    return queries
-
-
-def read_matrix(source: Source, field: Field, header: bool | None = None) -> Array:
-    reading = Reading(header=header)
-    with open_table(source) as file:
-        if file.kind == "npy":
-            blocks = file.npy_blocks(reading, field, signed=True, flat_is_row=True)
-        else:
-            table = file.sheet(reading, flat_is_row=True, printed_over=field)
-            blocks = symbol_blocks(_with_digit_rows(table, field, None), reading, field, signed=True)
-        return np.vstack([block.data for block in _some(blocks, f"{file.name} holds no matrix")])
-
-
-def _shaped(queries: Any, dense: bool) -> Any:
-    if not dense:
+    reading = Reading(columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient)
+    queries = queries_in(
+        source, Symbols(q if isinstance(q, Field) else get_field(q), signed=True), records, sparse, reading
+    )
+    if not dense or isinstance(queries, np.ndarray):
         return queries
     limits.require(math.prod(queries.shape), limits.BATCH_COEFFICIENTS, "queries × records", "pass dense=False")
     return queries.toarray()
 
 
+def queries_in(source: Source, domain: Symbols, records: int | None, sparse: bool, reading: Reading) -> Any:
+    """An array, or from a sparse file a SciPy sparse one. Without `records`, the highest record named is the last."""
+    with open_table(source, reading) as file:
+        matrix = file.matrix()
+        if hasattr(matrix, "nnz"):
+            queries = _checked_sparse(matrix, file, domain)
+        else:
+            queries = _from_sheet(file.sheet(flat_is_row=True), reading, domain, records, sparse)
+    t, length = queries.shape
+    if records not in (None, length):
+        hint = ""
+        if t == records:
+            hint = "; it has one query a column, so transpose it"
+        elif length == 3:
+            hint = f"; if its rows are query, record, coefficient, say {option('sparse', True)}"
+        elif length - 1 == records:
+            hint = f"; if its first column labels the rows, say {option('index_column', True)}"
+        raise ReadError(file.name, f"a query has {length} coefficients, but there are {records} records{hint}")
+    return queries
+
+
+def _from_sheet(sheet: Sheet, reading: Reading, domain: Symbols, records: int | None, sparse: bool) -> Any:
+    if not (sparse or is_sparse(sheet, reading)):
+        return stacked(with_digit_rows(sheet, domain.field, records), reading, domain, "queries")
+    from scipy.sparse import coo_array
+
+    (query, record), blocks = sparse_entries(sheet, reading, domain, records)
+    shape = int(query.max()) + 1, records or int(record.max()) + 1
+    return coo_array((np.vstack([block.data for block in blocks])[:, 0], (query, record)), shape)
+
+
+def _checked_sparse(matrix: Any, file: Opened, domain: Domain) -> Any:
+    from scipy.sparse import coo_array
+
+    file.reading.refuse_all_but(("encoding",), f"{file.name}, which is a sparse matrix")
+    first = int(file.kind == "MatrixMarket")
+    matrix = matrix.astype(np.int64) if matrix.dtype.kind in "iub" and matrix.dtype != np.uint64 else matrix
+    matrix.sum_duplicates()
+
+    def blame(problem: str, i: int, _: int) -> ReadError:
+        return ReadError(file.name, problem, int(matrix.row[i]) + first, int(matrix.col[i]) + first)
+
+    values = domain.from_parts([matrix.data[:, None]], blame).data[:, 0] if matrix.nnz else matrix.data
+    return coo_array((values, (matrix.row, matrix.col)), matrix.shape)
+
+
+def stacked(sheet: Sheet, reading: Reading, domain: Domain, what: str) -> Any:
+    return np.vstack([block.data for block in at_least_one(sheet_blocks(sheet, reading, domain), sheet.name, what)])
+
+
+def with_digit_rows(sheet: Sheet, field: Field, length: int | None) -> Sheet:
+    """Split rows like 1011000 into their digits. A spreadsheet drops leading zeros, so only text counts."""
+    if sheet.width != 1 or field.q > 10 or length == 1:
+        return sheet
+    rest = sheet.pieces([0])
+    head = list(islice(rest, 1))
+    first = head[0].parts[0][0, 0] if head else None
+    if not (isinstance(first, str) and re.fullmatch(r"\d{2,}", text_of(first))):
+        return replace(sheet, pieces=lambda _: chain(head, rest))
+
+    def pieces(places: list[int]) -> Iterator[Piece]:
+        for piece in chain(head, rest):
+            rows = [text_of(cell) for cell in piece.parts[0][:, 0]]
+            for number, row in zip(piece.numbers, rows, strict=True):
+                if len(row) != split.width:
+                    problem = f"the row has {len(row)} values, but row {head[0].numbers[0]} has {split.width}"
+                    raise split.error(problem, number, min(len(row), split.width))
+            yield Piece(piece.numbers, [objects("".join(rows), split.width)[:, places]])
+
+    split = Sheet(sheet.name, len(text_of(first)), None, pieces)
+    return split
+
+
+def at_least_one(blocks: Iterator[Block], name: str, what: str) -> Iterator[Block]:
+    first = next(blocks, None)
+    if first is None:
+        raise ReadError(name, f"it holds no {what}")
+    yield first
+    yield from blocks
+
+
 def _byte_records(source: Source, size: int) -> RecordSource:
-    def blocks(_: Field) -> Iterator[Block]:
+    def blocks(_: Domain) -> Iterator[Block]:
         with open_bytes(source) as file:
-            while data := file.read(size * max(1, BLOCK_ENTRIES // size)):
+            while data := file.read(size * max(1, PIECE_ENTRIES // size)):
                 padding = -len(data) % size
                 yield Block(np.frombuffer(data + bytes(padding), np.uint8).reshape(-1, size), True, None, padding)
 
-    count = -(-Path(source).stat().st_size // size) if Path(source).is_file() else None
-    return RecordSource(lambda field: _some(blocks(field), f"{name_of(source)} holds no records"), count)
-
-
-def _with_digit_rows(sheet: Sheet, field: Field, length: int | None) -> Sheet:
-    """Split rows like 1011000 into their digits. A spreadsheet drops leading zeros, so only text counts."""
-    head = list(islice(sheet.rows, 1))
-    rows = chain(head, sheet.rows)
-    cells = trimmed(head[0][1]) if head else []
-    digits = len(cells) == 1 and isinstance(cells[0], str) and re.fullmatch(r"\d{2,}", text_of(cells[0]))
-    if not digits or field.q > 10 or length == 1:
-        return replace(sheet, rows=rows)
-    split = ((number, list(" ".join(map(text_of, trimmed(cells))))) for number, cells in rows)
-    return replace(sheet, rows=split, columns=None, text=True)
-
-
-def _some(blocks: Iterator[Block], complaint: str) -> Iterator[Block]:
-    first = next(blocks, None)
-    if first is None:
-        raise InputError(complaint)
-    return chain([first], blocks)
+    path = as_path(source, "the input")
+    count = -(-path.stat().st_size // size) if path.is_file() else None
+    return RecordSource(lambda domain: at_least_one(blocks(domain), name_of(source), "records"), count)

@@ -6,17 +6,20 @@ import io
 import json
 import math
 import os
+import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import count
 from pathlib import Path
 from typing import Any, TextIO
 
+from lqdb.durable import sync_file, sync_folder
 from lqdb.errors import InputError
 from lqdb.progress import notes
+from lqdb.wording import option
 
 
 @dataclass(frozen=True)
@@ -38,35 +41,55 @@ def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
 
     The files in `spare` are in use, and not even `force` replaces them.
     """
+    if str(path) == "-":
+        return
     refuse_same(path, spare)
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path} must be a file in a folder that exists")
     if path.is_file() and path.stat().st_size and not force:
-        raise InputError(f"{path} already exists; --force (force=True) replaces it")
+        raise InputError(f"{path} already exists; {option('force', True)} replaces it")
 
 
 def check_folder(path: Path) -> None:
     """Refuse, before any work, a folder that a file stands in the way of."""
-    for part in filter(os.path.isfile, (path, *path.parents)):
-        raise InputError(f"{path} must be a folder, but {part} is a file")
+    in_the_way = next(filter(os.path.isfile, (path, *path.parents)), None)
+    if in_the_way:
+        raise InputError(f"{path} must be a folder, but {in_the_way} is a file")
 
 
 def refuse_same(path: Path, others: Iterable[Path]) -> None:
-    if any(os.path.realpath(path) == os.path.realpath(other) for other in others):
+    if any(_is_same(path, other) for other in others):
         raise InputError(f"{path} is named twice, and writing it would destroy a file that is in use")
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    """Two names may differ in case, or be links, and still be one file."""
+    try:
+        return os.path.samefile(path, other)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the place of `path` only if the block succeeds."""
+    """A draft to write. If the block succeeds it is synced, and takes the place and the permissions of `path`."""
     if path.exists() and not path.is_file():  # A pipe or a device.
         yield path
         return
     path = path.resolve()
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    draft, old = path.with_name(f".{uuid.uuid4().hex}{path.suffix}"), path.stat() if path.exists() else None
     try:
+        if old:
+            draft.touch(0o600)
         yield draft
+        sync_file(draft)
+        if old:
+            if hasattr(os, "chown"):
+                with suppress(OSError):
+                    os.chown(draft, old.st_uid, old.st_gid)
+            draft.chmod(stat.S_IMODE(old.st_mode))
         os.replace(draft, path)
+        sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -1,111 +1,133 @@
-"""Matrices as Sage, GAP, MATLAB and NumPy print them.
-
-Sage and GAP use Conway polynomials too, so their `a^2 + 1` and `Z(4)^2` name elements without doubt.
-"""
+"""Finds the one matrix in what Sage, GAP, Magma, MATLAB, Octave or NumPy printed, or in a statement for them."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
 
-from lqdb.algebra.field import Field
-from lqdb.errors import InputError
-from lqdb.formats.sheet import Row, Sheet
-from lqdb.progress import notes
+from lqdb.errors import ReadError
+from lqdb.formats.printed_literals import Rows, cells_of, matrix_in
 
-_OPENING = re.compile(r"^[ \t]*(?:(?:sage:|gap>|>>>?) *)?(?:\w+\s*:?=\s*)?(?:[\w.]+\([^\[\n]*\s*)?\[", re.M)
-_DISPLAY = re.compile(r"^\s*(?:Columns? \d|Array elements|z = Z\(|[\d. ]*(?<!\S)\.(?!\S)[\d. ]*$)", re.M)
-_COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
-_FIELD = re.compile(r"(?:GF\(|order=|^z = Z\()(\d{1,10})(?:(?:\^|\*\*)(\d{1,2}))?", re.M)
-# What may stand around the brackets. A nonzero factor, as in GAP's *Z(3), leaves the code as it is.
-_DECORATION = re.compile(
-    r"sage:|gap>|>>>?|\*\s*Z\([\d^]+\)(\^\d+)?|GF\([^()\[]*\)|(dtype|order)=[\w.^']+|shape=\([\d, ]*\)"
-    r"|\w+\s*:?=|[A-Za-z][\w.]*\s*\(|ZZ|[\s,;*()\[\]]"
-)
-_POWER = re.compile(r"(0\*)?Z\((\d{1,5})(?:\^(\d{1,2}))?\)(?:\^(\d+))?")
-_TERM = re.compile(r"(?:(\d+)\*)?([a-zα]\d*)(?:\^(\d+))?")
-
-
-def printed_sheet(text: str, name: str, field: Field) -> Sheet | None:
-    """The matrix in `text`, or None if the text is an ordinary table."""
-    opening = _OPENING.search(text) if "]" in text.rstrip().rpartition("\n")[2] else None
-    if not opening and not _DISPLAY.search(text):
-        return None
-    for base, exponent in _FIELD.findall(text):
-        if (q := int(base) ** int(exponent or 1)) != field.q:
-            raise InputError(f"{name} is over GF({q}), not {field}; add ,q={q} to the spec")
-    if (modulus := re.search(r"\((\d+) decimal\)", text)) and field.modulus not in (0, int(modulus[1])):
-        raise InputError(f"{name} numbers {field} by the polynomial {modulus[1]}; lqdb uses {field.modulus}")
-    rows = _bracketed(text, opening.start(), name) if opening else _displayed(text, name)
-    for degree in re.findall(r"\bz(\d{1,2})\b", " ".join(map(" ".join, rows))):
-        if int(degree) != field.m:
-            raise InputError(f"{name} is over a field of size p^{degree} (z{degree}), not {field}; give its ,q=Q")
-    if "z = Z(" in text:
-        rows = [[cell.replace("z", f"Z({field.q})") for cell in row] for row in rows]
-    numbered: list[Row] = [(i, [_element(cell, field) for cell in row]) for i, row in enumerate(rows, 1)]
-    return Sheet(name, iter(numbered), columns=[], text=True)
+_PROMPT = re.compile(r"^[ \t]*(?:sage:|\.{4}:|gap>|julia>|octave:\d+>|In \[\d+\]:|Out\[\d+\]:|>{1,3})[ \t]?", re.M)
+_COMMENT = re.compile(r"(?:#|//|%(?![ \t]*\d+[ \t]*[;)]*[ \t]*$)).*$", re.M)
+_COLUMNS = re.compile(r"Columns? \d+(?: (?:through|and) \d+)?:?")
+_DISPLAY = re.compile(r"^[ \t]*(?:Columns? \d|Array elements|z = Z\()|^(?=[\d. \t]*$)[^\n]*?(?<!\S)\.(?!\S)", re.M)
+_DISPLAYED_ROW = re.compile(r"[-\d.z^\s]+")
+_RULE = re.compile(r"\[[-+]+\]")
+_ROW = re.compile(r"\[([^\[\];]*)\]|\(([^()\[\],]*)\)")
+_NAMES_A_CODE = re.compile(r"\[\d+, ?\d+[\d,. ]*\][\w .-]*\b[Cc]ode\b")
+_LITERAL = re.compile(r"(?:^|[=(,|*]|^[\w.]+ ?\()\s*\[\s*(?:[-\d\[$α]|Z\(|[a-z]\b|z\d|True|False)")
 
 
-def _bracketed(text: str, start: int, name: str) -> list[list[str]]:
-    _skip_titles(text[:start].splitlines(), name)
-    body = text[start:].replace("\\\n", "")
-    if body.count("[") == 1:
-        body = re.sub(r"\.\.\.[ \t]*\n", " ", body)  # MATLAB continues a line so.
-    if "..." in body:
-        raise InputError(f"{name} was cut short with '...' when it was printed; print or save it in full")
-    groups = re.findall(r"\[([^\[\]]*)\]", body)
-    stray = _DECORATION.sub("", re.sub(r"\[[^\[\]]*\]", "", body))
-    if stray or body.count("[") != body.count("]"):
-        found = f"{stray[:20]!r} stands outside its rows" if stray else "its brackets do not match"
-        raise InputError(f"cannot read the matrix in {name}: {found}; write one bracketed list a row")
-    if body.count("[") == 1:
-        groups = [row for row in re.split(r"[;\n]", groups[0]) if row.strip()]
-    return [_cells(group) for group in groups if not re.fullmatch(r"[-+]+", group)]
+@dataclass(frozen=True)
+class Printed:
+    rows: Rows
+    words: str  # All that is not the matrix.
+    is_literal: bool  # Whether it was typed, with any calls around it honoured, and not printed.
 
 
-def _displayed(text: str, name: str) -> list[list[str]]:
+def printed_matrix(text: str, name: str) -> Printed | None:
+    """None if the text is an ordinary table."""
+    comments = "\n".join(_COMMENT.findall(text))
+    text = _PROMPT.sub("", _COMMENT.sub("", text.replace("\\\n", "")))
+    statements = list(_statements(text))
+    kinds = list(map(_kind, statements))
+    if not {"rows", "literal"} & set(kinds):
+        return _displayed(text, comments, name) if _DISPLAY.search(text) else None
+    first = next(i for i, kind in enumerate(kinds) if kind in ("rows", "literal"))
+    stop = _end_of_matrix(kinds, first)
+    _require_alone(statements[:first], statements[stop:], kinds[stop:], name)
+    body = "\n".join(statements[first:stop])
+    if "..." in re.sub(r"\.\.\.[ \t]*\n", " ", body) or (body.count("[") > 1 and "..." in body) or "…" in body:
+        raise ReadError(name, "it was cut short with '...' when it was printed; print or save it in full")
+    if kinds[first] == "rows" and len(found := _ROW.findall(_RULE.sub("", body))) > 1:
+        rows, around = [cells_of(square or curved) for square, curved in found], ""
+    else:
+        body = body if "[" in body else f"[{body.strip('(),')}]"
+        rows, around = matrix_in(body, name), body[: body.find("[")] + " " + body[body.rfind("]") + 1 :]
+    words = "\n".join([comments, *statements[:first], around, *statements[stop:]])
+    return Printed(rows, words, is_literal=kinds[first] == "literal" and bool(around.strip()))
+
+
+def _statements(text: str) -> Iterator[str]:
+    """Lines, joined while a bracket is open."""
+    held, depth = [], 0
+    for line in text.split("\n"):
+        held.append(line)
+        depth += line.count("[") + line.count("(") - line.count("]") - line.count(")")
+        depth += line.count("LinearCode<") - (depth > 0 and "LinearCode<" in held[0] and ">" in line)
+        depth -= depth > 0 and len(held) == 1 and "LinearCode<" in line and ">" in line
+        if depth <= 0:
+            yield "\n".join(held).strip()
+            held, depth = [], 0
+    if held:
+        yield "\n".join(held).strip()
+
+
+def _kind(statement: str) -> str:
+    if not statement:
+        return "blank"
+    if re.search(r"[\d-]", statement) and not _ROW.sub("", statement).strip(", \t\n"):
+        is_remark = statement.startswith("(") and re.search("[A-Za-z]{3}", statement)
+        return "words" if is_remark else "rows"
+    return "literal" if _LITERAL.search(statement) and not _NAMES_A_CODE.search(statement) else "words"
+
+
+def _end_of_matrix(kinds: list[str], first: int) -> int:
+    """Rows run on without a gap, or with a blank line after every one."""
+    if kinds[first] == "literal":
+        return first + 1
+    step = 2 if kinds[first + 1 : first + 3] == ["blank", "rows"] else 1
+    stop = first + 1
+    while kinds[stop : stop + step] == ["blank", "rows"][-step:]:
+        stop += step
+    return stop
+
+
+def _require_alone(before: list[str], after: list[str], kinds: list[str], name: str) -> None:
+    _require_words(before, name)
+    if {"rows", "literal"} & set(kinds):
+        raise ReadError(name, "it holds more than one matrix; keep one in the file")
+    for statement in after:
+        is_echo = _NAMES_A_CODE.search(statement) or re.fullmatch(r"[A-Za-z_]\w*\s*;*", statement)
+        if statement.strip(";") and not is_echo:
+            raise ReadError(name, f"{statement[:40]!r} follows the matrix, and may change it; remove that")
+
+
+def _require_words(lines: list[str], name: str) -> None:
+    for line in filter(None, lines):
+        if not re.search(r"[A-Za-z]{2}|=|^[A-Za-z]\w*[:;]*$", line) or re.fullmatch(r"[\d.e+]+ \*", line):
+            raise ReadError(name, f"{line[:30]!r} stands before the matrix, and is no title")
+
+
+def _displayed(text: str, comments: str, name: str) -> Printed:
     """GAP's Display, and MATLAB's, which may come in several blocks of columns."""
-    lines = [line for line in text.splitlines() if line.strip()]
-    first = next((i for i, line in enumerate(lines) if re.fullmatch(r"[-\d.z^\s]+", line)), len(lines))
-    _skip_titles([line for line in lines[:first] if not _COLUMNS.fullmatch(line)], name)
-    blocks: list[list[list[str]]] = [[]]
+    lines = [line.strip() for line in text.split("\n")]
+    first = next((i for i, line in enumerate(lines) if _DISPLAYED_ROW.fullmatch(line)), len(lines))
+    titles = [line for line in lines[:first] if not _COLUMNS.fullmatch(line)]
+    _require_words(titles, name)
+    blocks: list[Rows] = [[]]
+    ended = False
     for line in lines[first:]:
         if _COLUMNS.fullmatch(line):
             blocks.append([])
-        else:
+        elif line and (not _DISPLAYED_ROW.fullmatch(line) or (ended and blocks[-1])):
+            raise ReadError(
+                name, f"{line[:40]!r} follows the matrix; keep one matrix in the file, and nothing after it"
+            )
+        elif line:
             blocks[-1].append(line.split())
+        ended = not line
     if len(set(map(len, blocks))) > 1:
-        raise InputError(f"{name}: its blocks of columns have different numbers of rows")
-    return [[cell for part in parts for cell in part] for parts in zip(*blocks, strict=True)]
-
-
-def _skip_titles(lines: list[str], name: str) -> None:
-    for line in filter(str.strip, lines):
-        if not re.search("[A-Za-z]{2}|=", line):
-            raise InputError(f"cannot read the matrix in {name}: {line.strip()[:30]!r} stands before it")
-        notes.info("%s: %r is taken as a title", name, line.strip()[:60])
-
-
-def _cells(row: str) -> list[str]:
-    row = re.sub(r" \+ ", "+", row).replace("|", " ").strip()
-    return [cell.strip() for cell in row.removesuffix(",").split(",")] if "," in row else row.split()
-
-
-def _element(cell: str, field: Field) -> str:
-    """The number of the element, or the cell as it is if it is in no notation of this field."""
-    q, p, exp = field.q, field.p, field.tables.exp
-    if cell == ".":
-        return "0"
-    if power := _POWER.fullmatch(cell):
-        size = int(power[2]) ** int(power[3] or 1)
-        if size > 1 and size % p == 0 and (q - 1) % (size - 1) == 0 and len(exp):
-            return "0" if power[1] else str(exp[int(power[4] or 1) * (q - 1) // (size - 1) % (q - 1)])
-    if field.is_prime or not _TERM.search(cell):
-        return cell
-    digits = {}
-    for text in cell.split("+"):
-        term = _TERM.fullmatch(text)
-        if not (term or text.isdecimal()):
-            return cell
-        degree, coefficient = (int(term[3] or 1), int(term[1] or 1)) if term else (0, int(text))
-        if degree >= field.m or coefficient >= p or degree in digits:
-            return cell
-        digits[degree] = coefficient
-    return str(sum(coefficient * p**degree for degree, coefficient in digits.items()))
+        raise ReadError(name, "its blocks of columns have different numbers of rows")
+    rows = [[cell for part in parts for cell in part] for parts in zip(*blocks, strict=True)]
+    declared = [list(map(int, re.findall(r"\d{1,9}", line))) for line in lines if _COLUMNS.fullmatch(line)]
+    widths = [len(block[0]) for block in blocks if block]
+    ends = list(accumulate(widths))
+    if declared and [(ends[0], ends[-1]) for ends in declared] != [
+        (end - w + 1, end) for w, end in zip(widths, ends, strict=True)
+    ]:
+        raise ReadError(name, "its blocks do not have the columns that their titles give")
+    if generator := re.search(r"z = (Z\([\d^]+\))", text):
+        rows = [[cell.replace("z", generator[1]) for cell in row] for row in rows]
+    return Printed(rows, "\n".join([comments, *titles]), is_literal=False)

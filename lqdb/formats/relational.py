@@ -1,21 +1,24 @@
 """Records straight from a SQL table or SELECT."""
 
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from lqdb.algebra.field import Field
 from lqdb.errors import InputError
-from lqdb.formats.blocks import Block, RecordSource
-from lqdb.formats.sheet import Reading
-from lqdb.formats.structured import named_sheet
-from lqdb.formats.values import symbol_blocks
+from lqdb.formats.blocks import RecordSource
+from lqdb.formats.names import listed
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import Piece, Sheet, pieces_of
+from lqdb.formats.values import Block, Domain, sheet_blocks
 from lqdb.progress import notes
 from lqdb.storage.engines import Server
+from lqdb.wording import option
 
 
 def sql_records(
@@ -28,11 +31,13 @@ def sql_records(
     if (table is None) == (select is None):
         raise InputError("give either a table or a SELECT")
 
-    def blocks(field: Field) -> Iterator[Block]:
+    reading = Reading(columns)
+
+    def blocks(domain: Domain) -> Iterator[Block]:
         # Through a file, so that the reading is over before the writing starts: they may share a database.
         with tempfile.TemporaryFile() as spool:
             empties = []
-            for block in _fetch(source, table, select, Reading(columns), field):
+            for block in _fetch(source, table, select, reading, domain):
                 np.save(spool, block.data)
                 empties.append(replace(block, data=np.empty(0)))
             spool.seek(0)
@@ -42,27 +47,42 @@ def sql_records(
     return RecordSource(blocks)
 
 
-def _fetch(source: object, table: str | None, select: str | None, reading: Reading, field: Field) -> Iterator[Block]:
+def _fetch(source: object, table: str | None, select: str | None, reading: Reading, domain: Domain) -> Iterator[Block]:
     with closing(Server(source)) as server:
         if server.path and not server.path.is_file():
             raise InputError(f"there is no database at {server.location}")
         with server.transaction(write=False) as connection:
-            if server.engine.dialect.name == "postgresql":
-                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            if table is not None:
-                query = _whole_table(connection, table, server.location)
-            else:  # As a subquery nothing but a SELECT parses. Escaped colons are not taken for parameters.
-                inner = str(select).strip().rstrip(";").replace(":", r"\:")
-                query = sa.text(f"SELECT * FROM (\n{inner}\n) AS records")
-            with connection.execute(query, execution_options={"stream_results": True}) as result:
-                name = f"table {table}" if table else "the SELECT"
-                sheet = named_sheet(name, list(result.keys()), map(list, result))
-                if not reading.columns and sheet.columns:
-                    notes.info("%s: a record is %s; --columns chooses others", name, ", ".join(sheet.columns))
-                yield from symbol_blocks(sheet, reading, field, signed=False)
+            rows = _whole_table(connection, table, server.location) if table is not None else _selected(str(select))
+            name = f"table {table}" if table else "the SELECT"
+            columns = list(connection.execute(rows.add_columns(sa.text("*")).limit(0)).keys())
+
+            def pieces(places: list[int]) -> Iterator[Piece]:
+                every = places == list(range(len(columns)))  # Then a name may repeat.
+                chosen: list[Any] = (
+                    [sa.text("*")] if every else [sa.column(sa.quoted_name(columns[j], True)) for j in places]
+                )
+                with connection.execute(
+                    rows.add_columns(*chosen), execution_options={"stream_results": True}
+                ) as result:
+                    yield from pieces_of(enumerate(map(list, result), 1), len(places))
+
+            if not reading.columns and len(columns) > 1:
+                notes.info("%s: a record is %s; %s chooses others", name, listed(columns, 30), option("columns"))
+            yield from sheet_blocks(Sheet(name, len(columns), columns, pieces), reading, domain)
 
 
-def _whole_table(connection: sa.Connection, table: str, location: str) -> sa.Executable:
+def _selected(select: str) -> sa.Select[Any]:
+    """As a subquery nothing but a SELECT parses. Escaped colons are not taken for parameters."""
+    outermost = re.sub(r"'[^']*'|\"[^\"]*\"|--.*|/\*(?s:.*?)\*/", " ", select)
+    while (shorter := re.sub(r"\([^()]*\)", " ", outermost)) != outermost:
+        outermost = shorter
+    if not re.search(r"\border\s+by\b", outermost, re.I):
+        notes.info("the SELECT has no ORDER BY, so its rows come in the database's own order")
+    inner = select.strip().rstrip(";").replace(":", r"\:")
+    return sa.select().select_from(sa.text(f"(\n{inner}\n) AS records"))
+
+
+def _whole_table(connection: sa.Connection, table: str, location: str) -> sa.Select[Any]:
     inspector, schema, name = sa.inspect(connection), None, table
     if "." in table and not inspector.has_table(table):
         schema, name = table.split(".", 1)
@@ -71,4 +91,4 @@ def _whole_table(connection: sa.Connection, table: str, location: str) -> sa.Exe
     key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
     if not key:
         notes.info("table %s has no primary key, so its rows come in the database's own order", table)
-    return sa.select(sa.text("*")).select_from(sa.table(name, schema=schema)).order_by(*map(sa.column, key))
+    return sa.select().select_from(sa.table(name, schema=schema)).order_by(*map(sa.column, key))

@@ -1,78 +1,77 @@
-"""A table as any kind of file gives it: numbered rows of cells, not yet understood."""
+"""A table as any source gives it: its columns, and on request the cells of some of them, not yet understood."""
 
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any
 
-from lqdb.errors import InputError
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import ReadError
+from lqdb.formats.names import Names, listed
+from lqdb.formats.reading import Reading
+from lqdb.progress import notes
+from lqdb.wording import option
 
 #: A row's number in its file, counting from 1, and its cells.
 Row = tuple[int, list[Any]]
 
-# What stands in a data row, rightly or not. A row with any of these is never taken for a header.
-VALUE_LIKE = re.compile(
-    r"[-+−]?[\d.,/ %]+(e[-+]?\d+)?|0[xb][\da-f]+|true|false|n/?a|nan|null|none|-?inf|[-?]|#[a-z/0]+[!?]|#n/a"
-    r"|\d[\doil]+",  # With a letter typed for a digit.
-    re.I,
-)
+BYTES = (bytes, bytearray, memoryview)
+#: A piece holds about this many numbers, or an eighth as many Python objects.
+PIECE_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What the user says about a file. By default everything is detected."""
+class Piece:
+    """Some rows of the chosen columns, as arrays that lie side by side. Each is numeric, or holds objects."""
 
-    columns: Sequence[str] | None = None
-    header: bool | None = None
-    sheet: str | None = None
-    encoding: str | None = None
+    numbers: Sequence[int]
+    parts: list[Array]
 
 
 @dataclass
 class Sheet:
     name: str
-    rows: Iterator[Row]
-    columns: list[str] | None = None  # Known where the format has names; otherwise found by `take_header`.
-    text: bool = False  # Every cell is a string.
-    spaced: bool = False  # Cells were split at spaces, so a title has several.
-    margin: int = 0  # Empty columns to the left of the table.
+    width: int
+    columns: list[str] | None
+    pieces: Callable[[list[int]], Iterator[Piece]]  # A column that is not asked for is never converted.
+    index: list[int] = field(default_factory=list)  # Columns that label the rows, and are left out unless named.
+    first_column: int = 1  # The number that messages give the first column.
+
+    def chosen(self, reading: Reading) -> list[int]:
+        """The places of the columns to read."""
+        if reading.columns and not self.columns:
+            raise ReadError(self.name, "it has no header, so columns cannot be chosen by name")
+        if reading.columns and self.columns:
+            return Names(self.columns).places(reading.columns, self.name)
+        index = {None: self.index, True: self.index or [0], False: []}[reading.index_column]
+        if index and reading.index_column is None:
+            labels = listed([(self.columns and self.columns[j]) or f"column {j + self.first_column}" for j in index])
+            notes.info(
+                "%s: %s labels the rows, and is left out; %s keeps it", self.name, labels, option("index_column", False)
+            )
+        if len(index) >= self.width > 0:
+            raise ReadError(self.name, "it has no column besides the labels of its rows")
+        return [j for j in range(self.width) if j not in index]
+
+    def names(self, places: list[int]) -> list[str] | None:
+        return [self.columns[j] for j in places] if self.columns else None
+
+    def error(self, problem: str, row: int, place: int) -> ReadError:
+        name = self.columns[place] if self.columns and place < len(self.columns) else ""
+        return ReadError(self.name, problem, row, place + self.first_column, name[:60])
 
 
-def column_places(name: str, columns: Sequence[str] | None, wanted: Sequence[str] | None) -> list[int]:
-    """Where the wanted columns are. An exact name wins over one that differs in case."""
-    if wanted and not columns:
-        raise InputError(f"{name} has no header, so columns cannot be chosen by name")
-    places = []
-    for column in wanted or ():
-        found = [j for j, have in enumerate(columns or ()) if have == column]
-        found = found or [j for j, have in enumerate(columns or ()) if name_key(have) == name_key(column)]
-        if len(found) != 1:
-            problem = "more than one column" if found else "no column"
-            raise InputError(f"{name} has {problem} named {column!r}; its columns are {listed(columns or (), 30)}")
-        places += found
-    return places
+def objects(cells: Iterable[Any], width: int) -> Array:
+    """Cells, row after row, as a table of objects. Lists and bytes stay whole."""
+    return np.fromiter(cells, object).reshape(-1, width)
 
 
-def place_of(sheet: Sheet, number: int, column: int) -> str:
-    named = f" ({sheet.columns[column]})" if sheet.columns and column < len(sheet.columns) else ""
-    return f"{sheet.name}, row {number}, column {sheet.margin + column + 1}{named}"
-
-
-def text_of(cell: object) -> str:
-    return "" if cell is None else str(cell).strip().strip("\ufeff\u200b")
-
-
-def name_key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def trimmed(cells: list[Any]) -> list[Any]:
-    count = len(cells)
-    while count and not text_of(cells[count - 1]):
-        count -= 1
-    return cells[:count]
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (", …" if len(names) > most else "")
+def pieces_of(rows: Iterable[Row], width: int) -> Iterator[Piece]:
+    """Rows of `width` cells."""
+    source = iter(rows)
+    for first in source:
+        weight = sum(len(cell) // 8 if isinstance(cell, (*BYTES, list, tuple)) else 0 for cell in first[1])
+        taken = [first, *islice(source, PIECE_ENTRIES // 8 // (width + weight + 2))]
+        yield Piece([number for number, _ in taken], [objects(chain.from_iterable(row for _, row in taken), width)])

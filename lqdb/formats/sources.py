@@ -1,103 +1,113 @@
-"""Opens a user's file or standard input, and tells its format by its content."""
+"""Opens a user's file or standard input, unpacks it, and tells its format by its content."""
 
-import io
+import bz2
+import gzip
+import lzma
 import os
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO, TextIO
 
-import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
-
-from lqdb.algebra.arrays import spans
-from lqdb.algebra.field import Field
-from lqdb.errors import InputError
-from lqdb.formats import structured, text
-from lqdb.formats.blocks import BLOCK_ENTRIES, Block, array_blocks
-from lqdb.formats.header import take_header
-from lqdb.formats.printed import printed_sheet
-from lqdb.formats.sheet import Reading, Sheet, column_places
+from lqdb.errors import InputError, ReadError
+from lqdb.formats import matrix_files, numpy_files
+from lqdb.formats.delimited import delimited_sheet
+from lqdb.formats.frames import array_sheet
+from lqdb.formats.json_tables import json_sheet, looks_like_json
+from lqdb.formats.names import listed
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import Sheet
+from lqdb.formats.text import open_text
+from lqdb.formats.workbooks import xlsx_sheet
 from lqdb.urls import as_path, redacted
+from lqdb.wording import action, option
 
 #: A path, or "-" for standard input.
 Source = str | os.PathLike[str]
 
-_MAGIC = {b"\x93NUMPY": "npy", b"PAR1": "parquet", b"PK\x03\x04": "xlsx"}
-_REFUSED = {
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it, or store it as bytes with --record-bytes",
-    b"SQLite format 3": "is a SQLite database; give --table or --select",
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
+_MOST_LAYERS = 3
+# These are passed over where they mean nothing, so that one call can read files of several formats.
+_ALWAYS = ("columns", "header", "sheet", "encoding", "index_column")
+_OPTIONS = {
+    "xlsx": ("skip_rows",),
+    "json": ("skip_rows", "orient"),
+    "text": ("delimiter", "skip_rows", "comments", "quote"),
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Opened:
-    path: Path  # A regular file.
+    path: Path  # A regular file, unpacked.
     name: str
-    kind: str
+    reading: Reading
     stack: ExitStack
+    container: str | None  # The kind, where the bytes alone tell it.
 
-    def sheet(self, reading: Reading, flat_is_row: bool, printed_over: Field | None = None) -> Sheet:
-        """The file's rows, with the header taken off. With `printed_over`, it may be a printed matrix."""
-        if self.kind == "parquet":
-            sheet = structured.parquet_sheet(self.path, self.name, self.stack)
-        elif self.kind == "xlsx":
-            sheet = structured.xlsx_sheet(self.path, self.name, reading.sheet, self.stack)
-        else:
-            sheet = self._text_sheet(reading, flat_is_row, printed_over)
-        take_header(sheet, reading)
-        return sheet
+    @cached_property
+    def text(self) -> TextIO:
+        return self.stack.enter_context(open_text(self.path, self.name, self.reading.encoding))
 
-    def _text_sheet(self, reading: Reading, flat_is_row: bool, printed_over: Field | None) -> Sheet:
-        file = self.stack.enter_context(text.open_text(self.path, self.name, reading.encoding))
-        start = file.read(4096).lstrip()
-        file.seek(0)
+    @cached_property
+    def kind(self) -> str:
+        if self.container:
+            return self.container
+        start = self.text.read(4096).lstrip()
+        self.text.seek(0)
         if start.startswith("```"):
-            raise InputError(f"{self.name} starts with a Markdown fence; remove the ``` lines")
-        if re.match(r"//.*\n\s*[\[{]", start) and not printed_over:
-            raise InputError(f"{self.name} starts with a // comment, which JSON does not allow")
-        if printed_over and not start.startswith(("{", "[{")):
-            content = file.read()
-            if sheet := printed_sheet(content, self.name, printed_over) if '"' not in content else None:
-                return sheet
-            file = io.StringIO(content)
-        if re.match(r'\{\s*"|\[\s*([-\d\[\]{"]|true|false|null)', start) and not re.match(r".*\] *[^\s,\]}]", start):
-            return structured.json_sheet(file.read(), self.name, flat_is_row)
-        return text.delimited_sheet(file, self.name)
+            raise ReadError(self.name, "it starts with a Markdown fence; remove the ``` lines")
+        if matrix_files.is_matrix_market(start):
+            return "MatrixMarket"
+        if matrix_files.is_octave(start):
+            return "Octave"
+        return "json" if looks_like_json(start) else "text"
 
-    def npy_blocks(self, reading: Reading, field: Field, signed: bool, flat_is_row: bool) -> Iterator[Block]:
-        """Each block is mapped afresh, so that pages already read do not stay in this process's memory."""
-        array = self._mapped()
-        names = list(array.dtype.names or ())
-        chosen = [names[j] for j in column_places(self.name, names, reading.columns)] or names
-        if array.ndim == 1 and flat_is_row and not names:
-            yield from array_blocks(field, array[None], self.name, 0, signed)
-            return
-        if array.ndim not in (1, 2):
-            raise InputError(f"{self.name} must hold a table, not an array of shape {array.shape}")
-        for span in spans(len(array), 8 * BLOCK_ENTRIES // max(1, array[:1].nbytes)):
-            part = np.array(self._mapped()[span])
-            part = structured_to_unstructured(part[chosen]) if names else part
-            part = part[:, None] if part.ndim == 1 and part.dtype.kind != "S" else part
-            for block in array_blocks(field, part, self.name, span.start, signed):
-                yield Block(block.data, block.raw, chosen or None)
+    def whole_text(self) -> str:
+        self.text.seek(0)
+        content = self.text.read()
+        self.text.seek(0)
+        return content
 
-    def npy_sheet(self) -> Sheet:
-        return Sheet(self.name, enumerate(np.atleast_2d(self._mapped()).tolist(), 1))
+    def matrix(self) -> Any:
+        """The array of a format that may be sparse, or None for any other."""
+        if self.kind == "sparse npz":
+            return numpy_files.sparse_npz(self.path, self.name)
+        return matrix_files.matrix_market(self.whole_text(), self.name) if self.kind == "MatrixMarket" else None
 
-    def _mapped(self) -> np.ndarray:
-        try:
-            return np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))
-        except Exception as error:  # NumPy's header parser lets several kinds through.
-            pickled = "object" in str(error).lower()
-            reason = "it holds Python objects, and lqdb never unpickles" if pickled else str(error)
-            raise InputError(f"cannot read {self.name} as .npy: {reason}") from None
+    def sheet(self, flat_is_row: bool, expected: Sequence[str] | None = None) -> Sheet:
+        """With `flat_is_row`, a flat list is one row. `expected` has the names of a dataset that the rows are for."""
+        kind, name, reading = self.kind, self.name, self.reading
+        reading.refuse_all_but((*_ALWAYS, *_OPTIONS.get(kind, ())), f"{name}, which is {kind}")
+        if kind == "parquet":
+            from lqdb.formats.parquet import parquet_sheet
+
+            return parquet_sheet(self.path, name, self.stack)
+        if kind == "xlsx":
+            return xlsx_sheet(self.path, name, reading, expected, self.stack)
+        if kind == "npy":
+            return numpy_files.npy_sheet(self.path, name, flat_is_row)
+        if kind == "json":
+            return json_sheet(self.whole_text(), name, reading, expected, flat_is_row)
+        if kind == "Octave":
+            return array_sheet(name, matrix_files.octave(self.whole_text(), name))
+        if kind != "text":
+            return array_sheet(name, self.matrix())
+        if re.match(r"\s*//.*\n\s*[\[{]", self.text.read(4096)):
+            raise ReadError(name, "it starts with a // comment, which JSON does not allow")
+        self.text.seek(0)
+        return delimited_sheet(self.text, name, reading, expected)
 
 
 @contextmanager
@@ -115,25 +125,73 @@ def open_bytes(source: Source) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def open_table(source: Source) -> Iterator[Opened]:
+def open_table(source: Source, reading: Reading) -> Iterator[Opened]:
     with ExitStack() as stack:
         file, path, name = stack.enter_context(open_bytes(source)), as_path(source, "the input"), name_of(source)
+        suffix = path.suffix.lower()
         if source == "-" or not path.is_file():  # A pipe can be read only once.
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
-            file, pipe = stack.enter_context(path.open("w+b")), file
-            shutil.copyfileobj(pipe, file)
-            file.seek(0)
-        start = file.read(16)
-        for magic, reason in _REFUSED.items():
-            if start.startswith(magic):
-                raise InputError(f"{name} {reason}")
-        kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "text")
-        if kind == "text" and path.suffix.lower() in (".npy", ".parquet", ".xlsx"):
-            hint = "; lqdb never unpickles" if start and path.suffix.lower() == ".npy" else ""
-            found = f"is not a {path.suffix} file, whatever its name says" if start else "is empty"
-            raise InputError(f"{name} {found}{hint}")
-        yield Opened(path, name, kind, stack)
+            path = _spooled(file, stack)
+        try:
+            path, container = _unpacked(path, name, reading, stack)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError) as error:
+            raise ReadError(name, f"it cannot be unpacked: {error}") from None
+        if container is None and suffix in (".npy", ".npz", ".parquet", ".xlsx"):
+            if not path.stat().st_size:
+                raise ReadError(name, "it is empty")
+            hint = "; lqdb never unpickles" if suffix in (".npy", ".npz") else ""
+            raise ReadError(name, f"it is not a {suffix} file, whatever its name says{hint}")
+        yield Opened(path, name, reading, stack, container)
 
 
 def name_of(source: Source) -> str:
     return "standard input" if source == "-" else redacted(os.fspath(source))
+
+
+def _unpacked(path: Path, name: str, reading: Reading, stack: ExitStack) -> tuple[Path, str | None]:
+    for _ in range(_MOST_LAYERS):
+        with path.open("rb") as file:
+            start = file.read(512)
+        _refuse_foreign(start, name)
+        if opener := next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, start)), None):
+            with opener(path) as content:
+                path = _spooled(content, stack)
+        elif start.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(path) as archive:
+                if "[Content_Types].xml" in archive.namelist():
+                    return path, "xlsx"
+                if numpy_files.is_sparse_npz(archive):
+                    return path, "sparse npz"
+                with archive.open(_member(archive, name, reading)) as content:
+                    path = _spooled(content, stack)
+        else:
+            is_parquet = start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t\r\n "
+            return path, "npy" if start.startswith(b"\x93NUMPY") else "parquet" if is_parquet else None
+    raise ReadError(name, "it is packed too many times over")
+
+
+def _member(archive: zipfile.ZipFile, name: str, reading: Reading) -> str:
+    members = [member for member in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", member)]
+    if members and all(member.endswith(".npy") for member in members):
+        return numpy_files.member_of_npz(archive, name, reading.sheet)
+    if "mimetype" in members:
+        raise ReadError(name, "it is an OpenDocument file; save it as .xlsx or CSV")
+    if len(members) != 1:
+        raise ReadError(name, f"it holds {len(members)} files ({listed(members)}); unpack the one to read")
+    return members[0]
+
+
+def _refuse_foreign(start: bytes, name: str) -> None:
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ReadError(name, "it is an old or encrypted Excel file; save it as plain .xlsx or CSV")
+    if start.startswith(b"SQLite format 3"):
+        advice = action("encode --table or --select", "lqdb.sql_records")
+        raise ReadError(name, f"it is a SQLite database; read it with {advice}")
+    if start.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")) or start[257:263] in (b"ustar\0", b"ustar "):
+        raise ReadError(name, f"it is an archive that lqdb cannot open; unpack it, or give {option('record_bytes')}")
+
+
+def _spooled(content: IO[bytes], stack: ExitStack) -> Path:
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
+    with path.open("wb") as file:
+        shutil.copyfileobj(content, file)
+    return path

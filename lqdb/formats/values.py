@@ -1,138 +1,202 @@
-"""Turns the cells of a sheet into symbols. Nothing is dropped or reduced: a bad cell is an error."""
+"""Turns the cells of a sheet into blocks of values. Nothing is dropped or reduced: a bad cell is an error."""
 
+import numbers
 import re
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.symbols import lowest, refuse_value
-from lqdb.errors import InputError
-from lqdb.formats.blocks import BLOCK_ENTRIES, BYTES, Block
-from lqdb.formats.sheet import VALUE_LIKE, Reading, Row, Sheet, column_places, place_of, text_of, trimmed
-from lqdb.progress import notes
+from lqdb.algebra.symbols import as_array, as_symbols, lowest, problem_with
+from lqdb.formats.cells import Uncalculated, is_value, text_of
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import BYTES, Piece, Sheet, objects
+from lqdb.wording import Caller, caller, option
+
+#: Makes the error for a problem with the cell at a row and column of an array.
+Blame = Callable[[str, int, int], Exception]
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 _BOOLEANS = {"true": 1, "false": 0}
-
-TEXT_HINT = "; --columns leaves a column out, and --header marks a header"
-
-
-def symbol_blocks(sheet: Sheet, reading: Reading, field: Field, signed: bool) -> Iterator[Block]:
-    """The chosen columns as symbols. A single column of binary values gives records of bytes."""
-    low, size = lowest(field, signed), None
-    for places, names, rows in chosen_rows(sheet, reading):
-        if size is not None or (len(places) == 1 and isinstance(rows[0][1][0], BYTES) and not signed):
-            size = len(rows[0][1][0]) if size is None else size
-            yield _bytes_block(sheet, places[0], rows, size)
-            continue
-        values = whole_numbers(sheet, places, rows, field.q)
-        bad = (values < low) | (values >= field.q)
-        if bad.any():
-            i, j = np.argwhere(bad)[0]
-            refuse_value(field, values[i, j], place_of(sheet, rows[i][0], places[j]), signed)
-        yield Block((values % field.q).astype(field.dtype), columns=names)
+_LONGEST = 400
 
 
-def chosen_rows(sheet: Sheet, reading: Reading) -> Iterator[tuple[list[int], list[str] | None, list[Row]]]:
-    """Yields the positions and names of the chosen columns, and some rows cut down to them."""
-    head = list(islice(sheet.rows, 1))
-    if not head:
+@dataclass(frozen=True)
+class Block:
+    """Some records, a row each: bytes if `raw`, and otherwise values as their `Domain` gives them."""
+
+    data: Array
+    raw: bool = False
+    columns: list[str] | None = None
+    padding: int = 0  # Zero bytes that fill up the last record.
+
+
+class Domain(ABC):
+    """What values are read as."""
+
+    #: The columns of the dataset that the values are for, if it exists and they have names.
+    names: Sequence[str] | None = None
+    takes_bytes = False
+
+    @abstractmethod
+    def as_array(self, values: object, name: str) -> Array:
+        """A user's array or nested lists, with the entries not yet checked."""
+
+    @abstractmethod
+    def from_array(self, array: Array, name: str, first: int) -> Block:
+        """Rows of a user's array, from row `first` on."""
+
+    @abstractmethod
+    def from_parts(self, parts: list[Array], blame: Blame) -> Block:
+        """The arrays of a `Piece`."""
+
+
+@dataclass(frozen=True)
+class Symbols(Domain):
+    """Elements of a field. With `signed`, −a in a prime field means the inverse of a."""
+
+    field: Field
+    signed: bool = False
+    names: Sequence[str] | None = None
+
+    @property
+    def takes_bytes(self) -> bool:  # type: ignore[override]
+        return not self.signed
+
+    def as_array(self, values: object, name: str) -> Array:
+        return as_array(self.field, values, name)
+
+    def from_array(self, array: Array, name: str, first: int) -> Block:
+        return Block(as_symbols(self.field, array, name, self.signed, (first,)))
+
+    def from_parts(self, parts: list[Array], blame: Blame) -> Block:
+        field, values = self.field, whole_numbers(parts, blame, self.field.q)
+        least, most = int(values.min()), int(values.max())
+        if least < lowest(field, self.signed) or most >= field.q:
+            i, j = np.argwhere((values < lowest(field, self.signed)) | (values >= field.q))[0].tolist()
+            raise blame(problem_with(field, int(values[i, j]), self.signed), i, j)
+        return Block((values.astype(np.int64) % field.q if least < 0 else values).astype(field.dtype))
+
+
+def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Block]:
+    """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
+    if not sheet.width:
         return
-    width = len(sheet.columns or trimmed(head[0][1])) or 1
-    places = column_places(sheet.name, sheet.columns, reading.columns) or list(range(width))
-    names = sheet.columns and [sheet.columns[j] for j in places]
-    if names and "" in names:
-        raise InputError(
-            f"{sheet.name}: column {places[names.index('')] + 1} has no name in the header. "
-            "If it is an index and not data, choose the others with --columns"
-        )
-    weight = sum(len(cell) if isinstance(cell, BYTES) else 8 for cell in head[0][1])
-    if sheet.text and not sheet.columns and len(head[0][1]) > width:
-        notes.info("%s: row %d ends in a separator, and no column is read after it", sheet.name, head[0][0])
-    source, last, blank = chain(head, sheet.rows), head[0], None
-    while rows := list(islice(source, 1 + BLOCK_ENTRIES // (weight + 16))):
-        if not blank and (blank := _first_blank([last, *rows])):
-            notes.info("%s: row %d is blank, so it is skipped and the rows below move up", sheet.name, blank)
-        last = rows[-1]
-        for i, (number, cells) in enumerate(rows):
-            if len(cells) != width:
-                cells = _fitted(sheet, (number, cells), width, head[0], max(places))
-            rows[i] = number, [cells[j] for j in places] if reading.columns else cells
-        yield places, names, rows
-    if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in last[1]):
-        notes.warning("%s: row %d looks like a total, but is taken as data like every row", sheet.name, last[0])
+    places = sheet.chosen(reading)
+    names, like = sheet.names(places), None
+    for piece in sheet.pieces(places):
+        like = piece.parts[0][0, 0] if like is None else like
+        blame = blamer(sheet, piece, places)
+        if len(places) == 1 and isinstance(like, BYTES) and domain.takes_bytes:
+            yield _bytes_block(piece.parts[0][:, 0], len(like), blame)
+        elif len(places) == 1 and isinstance(like, list | tuple | np.ndarray):
+            rows = _list_rows(piece.parts[0][:, 0], len(like), blame)
+            yield domain.from_parts([rows], lambda problem, i, j, blame=blame: blame(f"entry {j}: {problem}", i, 0))  # type: ignore[misc]
+        else:
+            yield replace(domain.from_parts(piece.parts, blame), columns=names)
 
 
-def _first_blank(rows: list[Row]) -> int | None:
-    """The first row number that is missing, other than inside a quoted cell of several lines."""
-    gaps = ((above, cells) for (above, _), (number, cells) in pairwise(rows) if number > above + 1)
-    return next((above + 1 for above, cells in gaps if not any("\n" in str(cell) for cell in cells)), None)
+def blamer(sheet: Sheet, piece: Piece, places: list[int]) -> Blame:
+    return lambda problem, i, j: sheet.error(problem, piece.numbers[i], places[j])
 
 
-def _fitted(sheet: Sheet, row: Row, width: int, first: Row, last_needed: int) -> list[Any]:
-    number, cells = row
-    count = len(trimmed(cells))
-    if count > width and not sheet.columns and len(first[1]) > width:
-        raise InputError(f"{place_of(sheet, first[0], width)}: the cell is empty")
-    # A short line of text may have lost any of its cells, but a spreadsheet only leaves out the last ones.
-    if count > width or (len(cells) < width and (sheet.text or len(cells) <= last_needed)):
-        other = "the header" if sheet.columns else f"row {first[0]}"
-        raise InputError(
-            f"{place_of(sheet, number, min(count, width))}: the row has {count} values, but {other} has {width}"
-        )
-    return cells[:width]
-
-
-def whole_numbers(sheet: Sheet, places: list[int], rows: list[Row], q: int) -> Array:
+def whole_numbers(parts: list[Array], blame: Blame, q: int) -> Array:
     """The cells as integers. `q` is only used to tell whether 1.000 might mean a thousand."""
-    cells = [cell for _, row in rows for cell in row]
+    converted, offset = [], 0
+    for part in parts:
+        converted.append(_whole_part(part, lambda problem, i, j, offset=offset: blame(problem, i, offset + j), q))  # type: ignore[misc]
+        offset += part.shape[1]
+    return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
+
+
+def refusal_of_text(cell: object, wanted: str) -> str:
+    """Why a cell that is no number at all is refused."""
+    if isinstance(cell, Uncalculated):
+        return f"the formula {cell.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
+    text = text_of(cell)
+    hints = [] if is_value(text) else [f"{option('header', True)} marks a header"]
+    if hints and caller() is not Caller.SPEC:
+        hints.insert(0, f"{option('columns')} leaves a column out")
+    if hints and text.startswith("#"):
+        hints = [f"{option('comments', True)} skips such rows"]
+    return f"{text[:40]!r} is not {wanted}" + (f"; {', and '.join(hints)}" if hints else "")
+
+
+def _whole_part(part: Array, blame: Blame, q: int) -> Array:
+    kind = part.dtype.kind
+    if kind in "ib" or (kind == "u" and part.dtype.itemsize < 8):
+        return part
+    if kind in "fu":
+        wide = part.astype(np.float64)
+        if ((wide == np.floor(wide)) & (np.abs(wide) < 2**62)).all():
+            return part.astype(np.int64)
+    cells = list(part.reshape(-1)) if kind != "O" else part.reshape(-1).tolist()
     with suppress(ValueError, OverflowError):
-        if "_" not in "".join(cells) if sheet.text else set(map(type, cells)) == {int}:
-            return np.array(list(map(int, cells)), np.int64).reshape(len(rows), -1)
+        kinds = set(map(type, cells))
+        if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
+            return np.array(list(map(int, cells)), np.int64).reshape(part.shape)
     known: dict[str, int] = {}
     for i, cell in enumerate(cells):
+        try:
+            if type(cell) is not str:
+                cells[i] = _whole_number(cell, q)
+            else:
+                cells[i] = known[cell] if cell in known else known.setdefault(cell, _whole_number(cell, q))
+        except ValueError as error:
+            raise blame(str(error), *divmod(i, part.shape[1])) from None
+    return np.array(cells, np.int64).reshape(part.shape)
+
+
+def _whole_number(cell: Any, q: int) -> int:
+    number = typed_number(cell)
+    if number is None:
         text = text_of(cell)
-        if text not in known:
-            try:
-                known[text] = _whole_number(text, q)
-            except ValueError as error:
-                number = rows[i // len(places)][0]
-                raise InputError(f"{place_of(sheet, number, places[i % len(places)])}: {error}") from None
-        cells[i] = known[text]
-    return np.array(cells, np.int64).reshape(len(rows), -1)
-
-
-def _whole_number(text: str, q: int) -> int:
-    if not text:
-        raise ValueError("the cell is empty")
-    if text.lower() in _BOOLEANS:
-        return _BOOLEANS[text.lower()]
-    plain = text.replace("−", "-")
-    if _THOUSANDS.fullmatch(plain) and ("," in plain or q > 1000):
-        raise ValueError(f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone")
-    plain = plain.replace(",", ".")
-    if not _NUMBER.fullmatch(plain):
-        hint = "" if VALUE_LIKE.fullmatch(text) else TEXT_HINT
-        raise ValueError(f"{text[:40]!r} is not a whole number{hint}")
-    number = Decimal(plain)
-    if number != number.to_integral_value():
-        raise ValueError(f"{text[:40]} is not a whole number")
-    if abs(number) >= 2**63:
-        raise ValueError(f"{text[:40]} is outside every field")
+        plain = text.replace("−", "-")
+        if not text:
+            raise ValueError("the cell is empty")
+        if text.lower() in _BOOLEANS:
+            return _BOOLEANS[text.lower()]
+        if _THOUSANDS.fullmatch(plain) and ("," in plain or q > 1000):
+            raise ValueError(f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone")
+        if not isinstance(cell, str) or len(plain) > _LONGEST or not _NUMBER.fullmatch(plain.replace(",", ".")):
+            raise ValueError(refusal_of_text(cell, "a whole number"))
+        number = Decimal(plain.replace(",", "."))
+    if number.is_finite() and number.adjusted() > 17 and number:
+        raise ValueError(f"{text_of(number)[:40]} is outside every field")
+    if not number.is_finite() or number != number.to_integral_value():
+        raise ValueError(f"{text_of(cell)[:40]} is not a whole number")
     return int(number)
 
 
-def _bytes_block(sheet: Sheet, column: int, rows: list[Row], size: int) -> Block:
-    for number, (cell,) in rows:
+def typed_number(cell: object) -> Decimal | None:
+    """The value of a cell that is a number by its type. A float is the shortest decimal that rounds to it."""
+    if isinstance(cell, Decimal):
+        return cell
+    if isinstance(cell, float | np.floating):
+        return Decimal(str(cell))
+    if isinstance(cell, numbers.Integral | np.bool_) and not isinstance(cell, np.timedelta64):
+        return Decimal(int(cell))
+    return None
+
+
+def _bytes_block(cells: Array, size: int, blame: Blame) -> Block:
+    for i, cell in enumerate(cells):
         if not isinstance(cell, BYTES) or len(cell) != size:
             found = f"has {len(cell)}" if isinstance(cell, BYTES) else "is empty or not binary"
-            raise InputError(f"{place_of(sheet, number, column)}: the first record has {size} bytes, and this {found}")
-    return Block(np.frombuffer(b"".join(cell for _, (cell,) in rows), np.uint8).reshape(len(rows), size), raw=True)
+            raise blame(f"the first record has {size} bytes, and this {found}", i, 0)
+    return Block(np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), size), raw=True)
+
+
+def _list_rows(cells: Array, length: int, blame: Blame) -> Array:
+    for i, cell in enumerate(cells):
+        if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != length or not length:
+            found = f"has {len(cell)}" if isinstance(cell, list | tuple | np.ndarray) else "is no list"
+            raise blame(f"the first list has {length} values, and this {found}", i, 0)
+    return objects((entry for cell in cells for entry in cell), length)

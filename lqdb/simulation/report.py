@@ -65,7 +65,7 @@ def report(
     check_output(page, force, spare=[log_path(log)])
     settings = read_settings(log)
     if not settings:
-        raise LogError(f"the log {log} holds no batches yet; run `lqdb query` or `lqdb sweep` first")
+        raise LogError(f"the log {log} holds no batches yet; run a query or a sweep first")
     workloads, sections, files = grouped(settings, "workload"), [], {}
     with progress.task("drawing", len(workloads) * len(_PLOTS)) as advance, style.styled():
         for workload, rows in workloads.items():

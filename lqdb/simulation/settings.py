@@ -122,12 +122,16 @@ class Settings:
                 yield common(queries.shape[1], batch, replayed=queries[batch * t : (batch + 1) * t])
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def settings_in_file(path: Path) -> dict[str, Any]:
     """The keys of a sweep file. A path in it is relative to the file."""
     try:
         with open_text(path, str(path), None) as file:
             given = tomllib.loads(file.read())
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a sweep's settings") from None
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     _require_known(given, str(path))
 
@@ -140,8 +144,8 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def _require_known(given: dict[str, Any], place: str) -> None:
     keys = [field.name for field in fields(Settings)]
-    for key in given.keys() - keys:
-        raise InputError(f"{place} has the unknown key {key!r}; the keys are {', '.join(keys)}")
+    if unknown := given.keys() - keys:
+        raise InputError(f"{place} has the unknown key {min(unknown)!r}; the keys are {', '.join(keys)}")
 
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:

@@ -10,7 +10,6 @@ import os
 import platform
 import signal
 import sys
-import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from lqdb import forks
 from lqdb.algebra.arrays import Array
 
 _POSIX = os.name == "posix"
@@ -123,7 +123,7 @@ def _on_bus_error(number: int, info: Any, _context: object) -> None:
 
 
 _ours, _theirs = _Action(handler=_Handler(_on_bus_error), flags=_SA_SIGINFO), _Action()
-_guards, _guarding = 0, threading.Lock()
+_guards, _guarding = 0, forks.Lock()
 
 
 @contextmanager

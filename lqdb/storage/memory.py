@@ -1,11 +1,11 @@
 """A store in this process's memory. `memory://NAME` is the same store each time it is named."""
 
-import threading
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from lqdb import forks
 from lqdb.storage.interface import CellStore, Reader, Writer
 
 
@@ -23,7 +23,7 @@ class MemoryStore(CellStore):
     def __init__(self, location: str = ":memory:") -> None:
         self.location = location
         self._items: dict[int | str, Any] = {}
-        self._turn = threading.RLock()
+        self._turn = forks.Lock()
 
     @contextmanager
     def reading(self) -> Iterator[Reader]:

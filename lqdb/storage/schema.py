@@ -1,6 +1,5 @@
 """The SQL store's tables, and their Alembic history, which is kept apart from an application's own."""
 
-import threading
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -16,7 +15,6 @@ texts = sa.table("lqdb_texts", sa.column("dataset"), sa.column("name"), sa.colum
 cells = sa.table("lqdb_cells", sa.column("id", sa.BigInteger), sa.column("value", sa.LargeBinary))
 
 _SCHEMA_LOCK = int.from_bytes(b"lqdb")
-_alembic = threading.Lock()  # Alembic keeps its context in a global.
 
 
 def revision(connection: sa.Connection, location: str) -> str | None:
@@ -33,16 +31,23 @@ def revision(connection: sa.Connection, location: str) -> str | None:
 
 
 def upgrade(connection: sa.Connection) -> None:
-    """Make or upgrade the tables, inside the caller's transaction."""
-    from alembic import command
-    from alembic.config import Config
+    """Make or upgrade the tables, inside the caller's transaction.
+
+    Alembic's commands keep their context in globals, which an application's own migration may be using. So each
+    revision gets an `op` of its own.
+    """
+    from alembic.migration import MigrationContext
+    from alembic.operations import Operations
+    from alembic.script import ScriptDirectory
 
     if connection.dialect.name == "postgresql":
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
-    with _alembic:
-        command.upgrade(config, "head")
+    scripts = ScriptDirectory(str(migrations_folder()))
+    context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+    for script in reversed(list(scripts.iterate_revisions("head", context.get_current_revision()))):
+        vars(script.module)["op"] = Operations(context)
+        script.module.upgrade()
+    context.stamp(scripts, "head")
 
 
 def migrations_folder() -> Path:

@@ -4,19 +4,25 @@ A row's id is its dataset's number times 2^40, plus the cell's key.
 """
 
 import json
+import os
+import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import accumulate, chain
+from pathlib import Path
 
 import sqlalchemy as sa
 
+from lqdb.algebra.arrays import spans
 from lqdb.errors import StoreError
-from lqdb.storage import schema
+from lqdb.storage import forking, schema
 from lqdb.storage.engines import ForeignFileError, Server, binary_results
 from lqdb.storage.interface import CellStore, Reader, Writer
+from lqdb.wording import action
 
 _KEY_BITS = 40
 _SMALLEST_DATABASE = 512
+_PUT_BYTES = 2**25  # PostgreSQL drops the connection at a message of 1 GiB.
 #: SQLite files up to this size are memory-mapped once they are read again and again. See docs/performance.md.
 MAPPED_BYTES = 2**30
 
@@ -31,6 +37,7 @@ _FINISHED = sa.text(
     "SELECT DISTINCT d.name FROM lqdb_datasets AS d JOIN lqdb_texts AS t ON t.dataset = d.id WHERE t.name <> 'claim'"
 )
 _PEEK = "SELECT value FROM lqdb_texts WHERE dataset = (SELECT id FROM lqdb_datasets WHERE name = ?) AND name = ?"
+_ANY_DATA = "SELECT 1 FROM lqdb_texts UNION ALL SELECT 1 FROM lqdb_cells LIMIT 1"
 _REPLACE = " ON CONFLICT (id) DO UPDATE SET value = excluded.value"
 _PUT_SQLITE = "INSERT INTO lqdb_cells (id, value) VALUES (?, ?)" + _REPLACE
 # The values travel end to end as one binary parameter. Drivers write an array of them as text, which is slower.
@@ -50,6 +57,7 @@ class SqlStore(CellStore):
             raise StoreError(f"{self.location}: cells can live in SQLite or PostgreSQL, or in a plugin's store")
         self.path = path = server.path
         self._new_file = path is not None and not path.exists()
+        self._creator = os.getpid()
         if path is None:
             return
         if self._new_file and not (create and path.parent.is_dir()):
@@ -73,7 +81,7 @@ class SqlStore(CellStore):
 
     @contextmanager
     def writing(self) -> Iterator[Writer]:
-        with self._server.transaction(write=True) as connection:
+        with self._server.transaction(write=True, about=self._dataset) as connection:
             if not self._has_tables(connection):
                 schema.upgrade(connection)
             # On PostgreSQL, the lock on the dataset's row is what makes writers take turns.
@@ -106,8 +114,8 @@ class SqlStore(CellStore):
 
     def close(self) -> None:
         self._server.close()
-        if self._new_file and self.path and self.path.exists() and self.path.stat().st_size == 0:
-            self.path.unlink()  # Nothing was ever committed.
+        if self._new_file and self._server.file and self._creator == os.getpid():
+            _remove_if_unused(self._server.file)
 
     def _number(self) -> sa.Select[int]:
         return sa.select(schema.datasets.c.id).where(schema.datasets.c.name == self._dataset)
@@ -116,7 +124,9 @@ class SqlStore(CellStore):
         if not self._current:
             found = schema.revision(connection, self.location)
             if found not in (None, schema.HEAD):
-                raise StoreError(f"{self.location} has the older schema {found}; run `lqdb migrate` on it")
+                raise StoreError(
+                    f"{self.location} has the older schema {found}; run {action('migrate', 'lqdb.migrate')} on it"
+                )
             self._current = found is not None
         return self._current
 
@@ -169,9 +179,11 @@ class _Transaction:
         if ids and self._sqlite:
             self._connection.exec_driver_sql(_PUT_SQLITE, list(zip(ids, values, strict=True)))
         elif ids:
-            sizes = list(map(len, values))
-            arrays = {"ids": _array(ids), "starts": _array(accumulate(sizes[:-1], initial=1)), "sizes": _array(sizes)}
-            self._connection.execute(_PUT_POSTGRESQL, arrays | {"joined": b"".join(values)})
+            for span in spans(len(ids), _PUT_BYTES // max(1, *map(len, values))):
+                sizes = list(map(len, values[span]))
+                starts = accumulate(sizes[:-1], initial=1)
+                arrays = {"ids": _array(ids[span]), "starts": _array(starts), "sizes": _array(sizes)}
+                self._connection.execute(_PUT_POSTGRESQL, arrays | {"joined": b"".join(values[span])})
 
     def clear(self) -> None:
         ours = schema.cells.c.id.between(self._base, self._base + (1 << _KEY_BITS) - 1)
@@ -180,6 +192,19 @@ class _Transaction:
 
     def _text(self, name: str) -> tuple[sa.ColumnElement[bool], ...]:
         return schema.texts.c.dataset == self._number, schema.texts.c.name == name
+
+
+def _remove_if_unused(file: Path) -> None:
+    """Remove a new file that holds no data, under the write lock: another process may be creating a dataset in it."""
+    with suppress(sqlite3.Error, OSError), forking.using(file):
+        if forking.has_crossed(file):
+            return
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=rw", timeout=0, uri=True, isolation_level=None)) as own:
+            own.execute("BEGIN IMMEDIATE")
+            tables = {name for (name,) in own.execute("SELECT tbl_name FROM sqlite_master")}
+            ours = all(name.startswith("lqdb_") for name in tables)
+            if not tables or (ours and not own.execute(_ANY_DATA).fetchone()):
+                file.unlink()
 
 
 def _array(numbers: Iterable[int]) -> str:

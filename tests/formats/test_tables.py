@@ -149,7 +149,7 @@ def test_sparse_queries():
     expected = [[0, 0, 0, 4, 0], [2, 0, 0, 0, 0]]
     assert lqdb.read_queries("named.csv", 5, 5).tolist() == expected
     assert lqdb.read_queries("bare.csv", 5, 5, sparse=True).tolist() == expected
-    with pytest.raises(lqdb.InputError, match="--sparse"):
+    with pytest.raises(lqdb.InputError, match="sparse=True"):
         lqdb.read_queries("bare.csv", 5, 5)
     with pytest.raises(lqdb.InputError, match=r"row 2, column 1 .*no record 3"):
         lqdb.read_queries("named.csv", 5, 3)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lqdb
+from lqdb import cluster
 from lqdb.algebra.field import get_field
 from lqdb.simulation import runners
 from lqdb.simulation.report import read_settings
@@ -115,11 +116,26 @@ def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
     settings = {"codes": ["rm:2,5", "bch:15,7"], "t": [1, 3], "records": 20_000, "batches": 12}
     lqdb.sweep(**settings, log="local.duckdb")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with LocalCluster(**options) as local, Client(local) as client:
         victim = min(client.run(os.getpid).values())
-        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=cluster.scheduler_address).batches == 96
+        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=local.scheduler_address).batches == 96
         assert victim not in client.run(os.getpid).values()
     assert counts("dask.duckdb") == counts("local.duckdb")
+
+
+def test_a_scheduler_without_lqdb_is_a_clear_error(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_VERSION", cluster._VERSION.replace("lqdb", "not_installed"))
+    options = {
+        "n_workers": 0,
+        "processes": False,
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**options) as local, pytest.raises(lqdb.LqdbError, match="the scheduler does not have lqdb"):
+        lqdb.sweep("rm:1,3", scheduler=local.scheduler_address)
 
 
 def test_an_edited_file_or_another_size_is_another_setting():

@@ -91,7 +91,7 @@ def test_a_file_that_is_no_store_is_replaced_only_by_force(content):
     Path("thesis").write_bytes(content)
     with pytest.raises(lqdb.StoreError, match="not an lqdb store"):
         lqdb.open("thesis", log=False)
-    with pytest.raises(lqdb.StoreError, match="--force"):
+    with pytest.raises(lqdb.StoreError, match="force=True"):
         lqdb.create("thesis", [[1]], log=False)
     assert Path("thesis").read_bytes() == content
     with lqdb.create("thesis", [[1]], log=False, force=True) as db:

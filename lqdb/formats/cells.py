@@ -1,0 +1,58 @@
+"""What a cell looks like, before anyone converts it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d+)*\.?|\.\d+)([eE][-+]?\d+)?|true|false", re.I)
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[ ,.'’\u00a0\u202f]\d{2,3})*[ ,.'’\u00a0\u202f]\d{3}(?:[.,]\d+)?")
+_VALUE = re.compile(
+    r"[-+−($€£¥<>≤≥~']*\s?[\d.,/ %'’_\u00a0\u202f]+(e[-+]?\d+)?[-)$€£¥*?]?"  # A number, however it is dressed.
+    r"|0[xb][\da-f]+|true|false|n/?a|<na>|nan|null|none|[-+]?inf|[-?]|#[a-z/0]+[!?]|#n/a"
+    r"|\d[\doil]+",  # With a letter typed for a digit.
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    """A formula in a workbook that holds no result for it."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+
+def text_of(cell: object) -> str:
+    return "" if cell is None else str(cell).strip().strip("\ufeff\u200b")
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def has_thousands(text: str) -> bool:
+    """Whether it could be one number with its digits in groups.
+
+    >>> has_thousands("25,000"), has_thousands("1 200 000,5"), has_thousands("25,00")
+    (True, True, False)
+    """
+    return len(text) < 60 and bool(_GROUPED.fullmatch(text))
+
+
+def is_value(cell: object) -> bool:
+    """Whether it stands for a value, rightly or not. A row with any such cell is no header, unless the user says so."""
+    return isinstance(cell, Uncalculated) or bool(_VALUE.fullmatch(text_of(cell)))
+
+
+def trimmed(cells: list[Any]) -> list[Any]:
+    count = len(cells)
+    while count and not text_of(cells[count - 1]):
+        count -= 1
+    return cells[:count]
+
+
+def counts(labels: list[Any], first: int = 0) -> bool:
+    """Whether they are first, first + 1, …"""
+    return all(text_of(label) == str(i) for i, label in enumerate(labels, first))

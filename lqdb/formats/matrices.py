@@ -1,0 +1,91 @@
+"""A code's matrix from a user's file: a table, a printout, or a format made for matrices."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.field import Field
+from lqdb.errors import ReadError
+from lqdb.formats import matrix_files, printed_words
+from lqdb.formats.frames import array_sheet
+from lqdb.formats.grid import Body
+from lqdb.formats.inputs import stacked, with_digit_rows
+from lqdb.formats.printed import Printed, printed_matrix
+from lqdb.formats.printed_elements import numbered
+from lqdb.formats.printed_words import Role
+from lqdb.formats.reading import Reading
+from lqdb.formats.sheet import Piece, Sheet
+from lqdb.formats.sources import Opened, Source, open_table
+from lqdb.formats.values import Symbols
+from lqdb.progress import notes
+
+_TYPED_OVER_A_FIELD = re.compile(r"\b[Mm]atrix\s*\(|LinearCode|\*\s*Z\(|One\(")
+
+
+def read_matrix(source: Source, field: Field, reading: Reading, role: Role | None) -> tuple[Array, Role]:
+    """The matrix, and whether it is G or H: as `role` says, or else as the file does, or else G."""
+    with open_table(source, reading) as file:
+        text = file.whole_text() if file.container is None else ""
+        text = text.split("\n", reading.skip_rows)[-1] if reading.skip_rows else text
+        if file.kind == "text" and (file.name.lower().endswith(".alist") or matrix_files.is_alist(text)):
+            return matrix_files.alist(text, file.name), role or Role.PARITY_CHECK
+        is_table = file.kind not in ("text", "json") or text.lstrip().startswith(("{", "[{")) or reading.delimiter
+        printed = None if is_table or re.match(r'\s*\[\s*\[?\s*[{"]', text) else printed_matrix(text, file.name)
+        words = printed.words if printed else _words_in(text)
+        printed_words.check_field(words, field, file.name)
+        sheet = _printed_sheet(printed, field, file.name) if printed else _table(file, field)
+        matrix = stacked(sheet, Reading() if printed else reading, Symbols(field, signed=True), "matrix")
+    if not (printed and printed.is_literal):
+        printed_words.check_size(words, len(matrix), matrix.shape[1], file.name)
+    found = printed_words.role_in(words, file.name, role, bool(printed and printed.is_literal))
+    if role is None and found is Role.PARITY_CHECK:
+        notes.info("%s says that it holds a parity-check matrix, and is read as one", file.name)
+    return matrix, found or Role.GENERATOR
+
+
+def _words_in(text: str) -> str:
+    """The titles and comments of a table. A header of single letters says nothing."""
+    lines = [line[:200] for line in text.split("\n", 200)[:200] if re.search(r"[A-Za-z]", line)]
+    return "\n".join(
+        line
+        for line in lines
+        if not re.fullmatch(r"\W*(\w{1,3}[\s,;|\"]+){2,}\w{0,3}\W*", line) or "=" in line or " mod " in line
+    )
+
+
+def _printed_sheet(printed: Printed, field: Field, name: str) -> Sheet:
+    rows = numbered(
+        printed.rows,
+        field,
+        name,
+        bool(_TYPED_OVER_A_FIELD.search(printed.words)) and printed.is_literal and "np." not in printed.words,
+    )
+    if not rows or not rows[0]:
+        raise ReadError(name, "it holds no matrix")
+    sheet: Sheet = Sheet(name, len(rows[0]), None, lambda places: Body(sheet, places, False).pieces(enumerate(rows, 1)))
+    return with_digit_rows(sheet, field, None)
+
+
+def _table(file: Opened, field: Field) -> Sheet:
+    if (matrix := file.matrix()) is not None:
+        limits.require(
+            matrix.shape[0] * matrix.shape[1], limits.MATRIX_ENTRIES, f"the size of the matrix in {file.name}"
+        )
+        return array_sheet(file.name, matrix)
+    sheet = with_digit_rows(file.sheet(flat_is_row=True), field, None)
+
+    def pieces(places: list[int]) -> Iterator[Piece]:
+        numbers: list[int] = []
+        for piece in sheet.pieces(places):
+            numbers += piece.numbers
+            yield piece
+        steps = np.diff(numbers)
+        if len(set(steps.tolist())) > 1:
+            row = numbers[int(steps.argmax()) + 1]
+            raise ReadError(file.name, "a second matrix may begin here; keep one in the file, with no gap in it", row)
+
+    return replace(sheet, pieces=pieces)

@@ -1,0 +1,79 @@
+"""Finds columns by name. An exact name wins over one that differs in case, spacing or form."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+from lqdb.errors import ReadError
+
+# A header's comment mark, and the apostrophe that keeps a spreadsheet from running an exported name.
+_DRESSING = re.compile(r"^#\s*(?=\S)|^'(?=[-=+@\s])")
+_LISTED_NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?:,|$)|([^,]*)(?:,|$)')
+_MOST_COMMAS = 8
+
+
+def name_key(name: str) -> str:
+    return " ".join(_DRESSING.sub("", unicodedata.normalize("NFKC", name)).casefold().split())
+
+
+class Names:
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self._exact: dict[str, list[int]] = defaultdict(list)
+        self._loose: dict[str, list[int]] = defaultdict(list)
+        for place, name in enumerate(names):
+            self._exact[name].append(place)
+            self._loose[name_key(name)].append(place)
+
+    def matches(self, name: str) -> list[int]:
+        return self._exact.get(name) or self._loose.get(name_key(name), [])
+
+    def found(self, wanted: Sequence[str] | str) -> list[int]:
+        """The places of those that are here."""
+        return [place for name in self._listed(wanted) for place in self.matches(name)]
+
+    def has(self, wanted: Sequence[str] | str) -> bool:
+        return all(map(self.matches, self._listed(wanted)))
+
+    def places(self, wanted: Sequence[str] | str, source: str) -> list[int]:
+        """Where the wanted columns are. One text is a list with commas, in which a name may have commas too.
+
+        >>> Names(["qty", "Price, EUR"]).places("price, EUR,qty", "t.csv")
+        [1, 0]
+        """
+        places = []
+        for name in self._listed(wanted):
+            found = self.matches(name)
+            if len(found) != 1:
+                problem = "more than one column" if found else "no column"
+                raise ReadError(source, f"there is {problem} named {name!r}; the columns are {listed(self._names, 30)}")
+            places += found
+        return places
+
+    def order_of(self, wanted: Sequence[str]) -> list[int] | None:
+        """The order that turns these columns into the wanted ones, if they are the same columns."""
+        if len(wanted) != len(self._names):
+            return None
+        if list(wanted) == list(self._names):
+            return list(range(len(wanted)))
+        found = [self.matches(name) for name in wanted]
+        if all(len(places) == 1 for places in found) and len({places[0] for places in found}) == len(wanted):
+            return [places[0] for places in found]
+        return list(range(len(wanted))) if list(map(name_key, wanted)) == list(map(name_key, self._names)) else None
+
+    def _listed(self, wanted: Sequence[str] | str) -> list[str]:
+        if not isinstance(wanted, str):
+            return list(wanted)
+        parts = [quoted.replace('""', '"') or bare for quoted, bare in _LISTED_NAME.findall(wanted)]
+        names, start = [], 0
+        while start < len(parts):
+            stops = range(start + 1, min(start + 1 + _MOST_COMMAS, len(parts)) + 1)
+            stop = next((stop for stop in stops if self.matches(",".join(parts[start:stop]).strip())), start + 1)
+            names.append(",".join(parts[start:stop]).strip())
+            start = stop
+        return [name for name in names if name]
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(name[:60] for name in names[:most]) + (", …" if len(names) > most else "")

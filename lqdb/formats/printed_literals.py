@@ -1,0 +1,134 @@
+"""A statement with a matrix in brackets, in the languages of Sage, GAP, Magma, MATLAB and NumPy.
+
+The brackets are parsed here, and what stands around them by Python's parser. Every call is honoured or refused.
+"""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass
+
+from lqdb.errors import ReadError
+
+Rows = list[list[str]]
+
+_HOLE = "_matrix_"
+_LONGEST_WRAPPER = 600
+_KEEPS = re.compile(
+    r"(?i:(immutable)?matrix|mat|(as)?array|asmatrix|tensor|sparse|full|logical|double|single|u?int\d*|bool|copy|print"
+    r"|display|disp|list|astype|change_ring|changering|gf\d*|field|linearcode|blockcode|generatormatcode|checkmatcode"
+    r"|from_parity_check(_matrix)?|linearcodefromcheckmatrix|from_generator|matrixspace|kmatrixspace)|F\d*|K|MS?"
+)
+_TRANSPOSES = re.compile(r"(?i:transpose|transposedmat)|T|t")
+_HARMLESS_KEYWORDS = {"dtype", "order", "sparse", "ring", "base_ring", "q", "copy", "shape", "name", "immutable"}
+_FIELD_CALLS = re.compile(r"GF|FiniteField|GaloisField|Integers|IntegerModRing|Zmod")
+
+
+@dataclass
+class Literal:
+    rows: Rows
+    is_flat: bool  # One list, which a size may yet cut into rows.
+
+
+def matrix_in(statement: str, name: str) -> Rows:
+    """The statement has exactly one group in brackets."""
+    statement = re.sub(r"LinearCode\s*<([^|<>]{1,60}),\s*\d+\s*\|([^<>]*)>", r"LinearCode(\1, [\2])", statement)
+    start, stop = statement.find("["), statement.rfind("]") + 1
+    literal = _literal(statement[start:stop], name)
+    after = re.sub(r"^\s*\.?'", ".T", statement[stop:])
+    wrapper = " ".join(f"{statement[:start]}{_HOLE}{after}".replace(":=", "=").replace("^", "**").split()).rstrip("; ,")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            *earlier, last = ast.parse(wrapper if len(wrapper) < _LONGEST_WRAPPER else "?").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _refused(name, wrapper.replace(_HOLE, "[…]")) from None
+    if not isinstance(last, ast.Assign | ast.Expr) or any(map(_has_hole, earlier)):
+        raise _refused(name, wrapper.replace(_HOLE, "[…]"))
+    if isinstance(last, ast.Assign) and not all(isinstance(target, ast.Name) for target in last.targets):
+        raise _refused(name, wrapper.replace(_HOLE, "[…]"))
+    return _value(last.value, literal, name).rows
+
+
+def cells_of(row: str) -> list[str]:
+    """Sage draws bars between blocks, and writes spaces around the + inside an element."""
+    row = " ".join(row.replace("|", " ").split()).replace(" + ", "+")
+    return [cell.strip() for cell in row.removesuffix(",").split(",")] if "," in row else row.split()
+
+
+def _literal(text: str, name: str) -> Literal:
+    inside = text[1:-1]
+    if "[" not in inside and "]" not in inside:
+        lines = [line for line in re.split(r"[;\n]", re.sub(r"\.\.\.[ \t]*\n", " ", inside)) if line.strip()]
+        is_wrapped = ";" not in inside and all(line.rstrip().endswith(",") for line in lines[:-1])
+        rows = [cells_of(" ".join(lines))] if is_wrapped else list(map(cells_of, lines))
+        return Literal(rows, is_flat=len(rows) == 1)
+    between = re.split(r"\[[^\[\]]*\]", inside)
+    stray = "".join(between).replace(",", " ").replace(";", " ").split()
+    if stray and set("".join(stray)) <= set("[]"):
+        raise ReadError(name, "it holds more than one matrix, or its brackets do not match; keep one in the file")
+    if stray:
+        raise ReadError(name, f"{stray[0][:20]!r} stands outside its rows; write one bracketed list a row")
+    groups = re.findall(r"\[([^\[\]]*)\]", inside)
+    if any(";" in group for group in groups):
+        raise ReadError(name, "it joins blocks of several rows; print the whole matrix, and save that")
+    return Literal(list(map(cells_of, groups)), is_flat=False)
+
+
+def _value(node: ast.expr, literal: Literal, name: str) -> Literal:
+    if isinstance(node, ast.Name):
+        return literal
+    if isinstance(node, ast.Attribute) and node.attr == "T":
+        return _transposed(_value(node.value, literal, name), name)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+        inner, factor = (node.left, node.right) if _has_hole(node.left) else (node.right, node.left)
+        if re.fullmatch(r"Z\([\d *]+\)( \*\* \d+)?|One\(.*\)", ast.unparse(factor)):  # Not zero, so the same code.
+            return _value(inner, literal, name)
+    if isinstance(node, ast.Call):
+        return _called(node, literal, name)
+    raise _refused(name, ast.unparse(node).replace(_HOLE, "[…]"))
+
+
+def _called(call: ast.Call, literal: Literal, name: str) -> Literal:
+    maker = call.func if isinstance(call.func, ast.Call) else call  # As in GF(4)([…]) and MatrixSpace(F, 2, 5)([…]).
+    function = ast.unparse(maker.func).rpartition(".")[2]
+    operands = [*call.args, *(keyword.value for keyword in call.keywords), getattr(call.func, "value", None)]
+    inner = next((operand for operand in operands if operand is not None and _has_hole(operand)), None)
+    odd = {keyword.arg for keyword in call.keywords if keyword.value is not inner} - _HARMLESS_KEYWORDS
+    if inner is None or odd or not (_KEEPS.fullmatch(function) or _TRANSPOSES.fullmatch(function)):
+        raise _refused(name, ast.unparse(call).replace(_HOLE, "[…]"))
+    value = _value(inner, literal, name)
+    numbers = [given.value for given in maker.args if isinstance(given, ast.Constant) and type(given.value) is int]
+    if _TRANSPOSES.fullmatch(function) and len(call.args) <= 1 and not numbers:
+        return _transposed(value, name)
+    if (not numbers and not _TRANSPOSES.fullmatch(function)) or (
+        maker is not call and _FIELD_CALLS.fullmatch(function)
+    ):
+        return value
+    if "matrix" in function.lower() and (len(numbers) == 2 or (len(numbers) == 1 and function == "matrix")):
+        return _sized(value, numbers, name)
+    raise _refused(name, ast.unparse(call).replace(_HOLE, "[…]"))
+
+
+def _sized(value: Literal, size: list[int], name: str) -> Literal:
+    """A lone size counts rows in Sage's `matrix`. In `Matrix` it is refused, since Magma counts columns."""
+    cells = [cell for row in value.rows for cell in row]
+    height = size[0]
+    width = size[1] if len(size) == 2 else len(cells) // max(1, height)
+    fits = value.is_flat or [len(row) for row in value.rows] == [width] * min(height, len(cells) + 1)
+    if height * width != len(cells) or not cells or not fits:
+        raise ReadError(name, f"its entries do not make the {' × '.join(map(str, size))} matrix that it declares")
+    return Literal([cells[start : start + width] for start in range(0, len(cells), width)], is_flat=False)
+
+
+def _transposed(value: Literal, name: str) -> Literal:
+    if len(set(map(len, value.rows))) != 1:
+        raise ReadError(name, "its rows differ in length")
+    return Literal(list(map(list, zip(*value.rows, strict=True))), is_flat=False)
+
+
+def _has_hole(node: ast.AST) -> bool:
+    return any(isinstance(inside, ast.Name) and inside.id == _HOLE for inside in ast.walk(node))
+
+
+def _refused(name: str, expression: str) -> ReadError:
+    return ReadError(name, f"lqdb cannot work out {expression[:80]}; print the matrix itself, and save that")

@@ -1,0 +1,53 @@
+"""Messages name an option as its reader would type it: as an argument, as a flag, or inside a code's spec."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum, auto
+
+
+class Caller(Enum):
+    PYTHON = auto()
+    COMMAND_LINE = auto()
+    SPEC = auto()
+
+
+_caller = ContextVar("caller", default=Caller.PYTHON)
+
+
+@contextmanager
+def called_from(caller: Caller) -> Iterator[None]:
+    token = _caller.set(caller)
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def caller() -> Caller:
+    return _caller.get()
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option, with its value if one is given.
+
+    >>> option("skip_rows", 2), option("header", False), option("columns")
+    ('skip_rows=2', 'header=False', 'columns=')
+    >>> with called_from(Caller.COMMAND_LINE):
+    ...     option("skip_rows", 2), option("header", False), option("columns")
+    ('--skip-rows 2', '--no-header', '--columns')
+    """
+    if caller() is Caller.PYTHON:
+        return f"{name}=" if value is ... else f"{name}={value!r}"
+    word = ("no-" if value is False else "") + name.replace("_", "-")
+    if caller() is Caller.SPEC:
+        setting = "" if isinstance(value, bool) else "=" if value is ... else f"={value}"
+        return f",{word}{setting} in the spec"
+    if value is ... or isinstance(value, bool):
+        return f"--{word}"
+    return f"--{word} {value}" if str(value).isalnum() else f"--{word} {value!r}"
+
+
+def action(command: str, call: str) -> str:
+    """Something to do next: the command for a user of the command line, and the call for anyone else."""
+    return f"`lqdb {command}`" if caller() is Caller.COMMAND_LINE else f"`{call}`"
