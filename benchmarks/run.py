@@ -17,6 +17,7 @@ import measure
 NAMES = (
     "reads",
     "segments",
+    "numeric",
     "clock",
     "network",
     "covering",

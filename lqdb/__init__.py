@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
     from lqdb.database import Database
+    from lqdb.filtering import select
     from lqdb.formats.inputs import read_queries, read_records
     from lqdb.formats.relational import sql_records
     from lqdb.opening import create, migrate, open
@@ -54,6 +55,7 @@ _HOMES = {
     "read_records": "formats.inputs",
     "recommend": "simulation.recommend",
     "report": "simulation.report",
+    "select": "filtering",
     "sql": "accesslog.reader",
     "sql_records": "formats.relational",
     "sweep": "simulation.sweep",
@@ -83,6 +85,7 @@ __all__ = [
     "read_records",
     "recommend",
     "report",
+    "select",
     "sql",
     "sql_records",
     "sweep",

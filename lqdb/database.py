@@ -2,33 +2,30 @@
 
 import os
 import time
-from collections.abc import Iterator
 from itertools import chain, islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from lqdb import progress
 from lqdb.accesslog.writer import AccessLog
-from lqdb.algebra.arrays import spans
 from lqdb.covering.batch import Batch
 from lqdb.covering.interface import Tuning
 from lqdb.covering.tally import Tally
-from lqdb.dataset import cells, integrity, writes
+from lqdb.dataset import integrity
 from lqdb.dataset.answering import Answering
 from lqdb.dataset.compaction import Compaction, row_count
 from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.exporting import exported
 from lqdb.dataset.layout import Layout
 from lqdb.dataset.records import checked_indices
 from lqdb.dataset.scheme import Records
+from lqdb.dataset.snapshot import Snapshot
 from lqdb.dataset.writes import WriteResult
 from lqdb.formats.blocks import as_blocks, one_record
-from lqdb.formats.export import Export, write_records
+from lqdb.formats.export import write_records
 from lqdb.formats.outputs import check_output
-from lqdb.formats.values import Domain, Symbols
-from lqdb.results import Explanation, QueryResult, stripe_plans
+from lqdb.results import Explanation, QueryResult, query_result, stripe_plans
 from lqdb.storage import CellStore
 from lqdb.urls import as_path
 
@@ -51,42 +48,40 @@ class Database:
             answering = Answering(snapshot, batch, trace)
             answering.read_rows()
         answering.read_segments()
-        answers = scheme.answers(batch, answering.sums)
-        row = self._log_batch(batch, answering.tally, tuning, started)
-        return QueryResult.of(answers, row)
+        answers = scheme.answers(batch, answering.sums, snapshot.state)
+        return query_result(answers, self._log_batch(snapshot, batch, answering.tally, tuning, started))
 
     def explain(
         self, queries: object, planner: str = "auto", *, effort: int | None = None, seed: int = 0
     ) -> Explanation:
         """The plan that `query` would follow. No cell is read, and nothing is logged."""
-        records = len(self)
-        batch = self._data.layout.scheme.batch(queries, records, planner, Tuning(effort, seed))
+        state = self._data.state()
+        batch = self._data.layout_in(state).scheme.batch(queries, state.records, planner, Tuning(effort, seed))
         tally, plans = Tally.empty(batch.stripe_cells), []
         for plan in batch.plans():
             tally.count(plan)
             plans += stripe_plans(plan, batch.stripe_cells, batch.t)
         return Explanation(**tally.counts(batch), plans=sorted(plans, key=attrgetter("stripe")))
 
-    def read(self, indices: object) -> Records | bytes:
+    def read(self, indices: object, *, exact: bool = False) -> Records | bytes:
         """Records by number, counting from 0, at one cell each. A single number gives a single record."""
         with self._data.reading() as snapshot:
             scheme, numbers = snapshot.layout.scheme, checked_indices(indices, snapshot.state.records)
-            records = scheme.decode(snapshot.fetch(scheme.record_keys(numbers.reshape(-1))))
+            payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
+        records = scheme.decode_exactly(payloads) if exact else scheme.decode(payloads)
         return records if numbers.ndim else records[0]
 
     def update(self, index: int, record: object) -> WriteResult:
         """Replace one record."""
-        started, block = time.perf_counter(), one_record(record, self._domain())
-        with self._data.writing() as draft:
-            [number] = checked_indices([index], draft.state.records).tolist()
-            result = writes.update(draft, number, block)
+        started = time.perf_counter()
+        result = self._data.update(index, one_record(record, self._data.layout.domain()))
         self._log_write("update", result, started)
         return result
 
     def append(self, records: object) -> WriteResult:
         """Add records at the end: all of them, or none."""
         started = time.perf_counter()
-        with as_blocks(records, self._domain()) as blocks:
+        with as_blocks(records, self._data.layout.domain()) as blocks:
             first = list(islice(blocks, 1))  # Before the lock is taken: a SQL source is read whole here.
             result = self._data.append(chain(first, blocks))
         self._log_write("append", result, started)
@@ -116,22 +111,13 @@ class Database:
         """Write the records to a file, as exact bytes or in the format that its name implies. Returns how many."""
         check_output(as_path(output, "the output"), force, spare=self.files())
         with self._data.reading() as snapshot, progress.task("exporting", snapshot.state.records) as advance:
-            layout, state = snapshot.layout, snapshot.state
-
-            def pieces() -> Iterator[Records]:
-                for span in spans(state.records, cells.stripes_a_call(layout) * layout.scheme.stripe_records):
-                    keys = layout.scheme.record_keys(np.arange(span.start, span.stop))
-                    yield layout.scheme.decode(snapshot.fetch(keys))
-                    advance(len(keys))
-
-            shape = (state.records, layout.length)
-            write_records(output, Export(pieces(), shape, layout.raw, layout.columns, state.padding))
-        return state.records
+            write_records(output, exported(snapshot, advance))
+        return snapshot.state.records
 
     def info(self) -> dict[str, Any]:
         """What `lqdb info` shows."""
         state = self._data.state()
-        code, layout, place = self.code, self._data.layout, self._data.place_of(state)
+        code, layout, place = self.code, self._data.layout_in(state), self._data.place_of(state)
         scheme = layout.scheme
         stripes = scheme.stripes_for(state.records)
         return {
@@ -144,7 +130,7 @@ class Database:
             "n": code.n,
             "k": code.k,
             "records": state.records,
-            "record_type": "bytes" if layout.raw else "symbols",
+            "record_type": "bytes" if layout.raw else "numbers" if layout.rules else "symbols",
             "record_length": layout.length,
             "columns": layout.columns,
             "stripes": stripes,
@@ -154,7 +140,7 @@ class Database:
             "segments": place and place.location,
             "segment_files": len(state.segments),
             "cells_in_rows": row_count(scheme, state),
-        }
+        } | _about_numbers(layout)
 
     def datasets(self) -> list[str]:
         """The names of all the datasets in this store."""
@@ -184,14 +170,14 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _domain(self) -> Domain:
-        return Symbols(self.code.field, names=self._data.layout.columns)
-
-    def _log_batch(self, batch: Batch, tally: Tally, tuning: Tuning, started: float) -> dict[str, Any]:
+    def _log_batch(
+        self, snapshot: Snapshot, batch: Batch, tally: Tally, tuning: Tuning, started: float
+    ) -> dict[str, Any]:
         """Returns the row."""
         row = tally.row(batch)
         row |= {
-            "bytes_read": row["cells_read"] * self._data.layout.scheme.cell_bytes,
+            "bytes_read": row["cells_read"] * snapshot.layout.scheme.cell_bytes,
+            "plain_bytes": row["plain_reads"] * snapshot.layout.scheme.plain_record_bytes(snapshot.state),
             "plan_seconds": batch.plan_seconds,
             "read_seconds": max(0.0, time.perf_counter() - started - batch.plan_seconds),
             "effort": tuning.effort,
@@ -205,10 +191,18 @@ class Database:
         log_write(self._log, self._data, operation, result, started)
 
 
+def _about_numbers(layout: Layout) -> dict[str, Any]:
+    if layout.form is None or layout.rules is None:
+        return {}
+    held = {"cell_type": f"int{8 * layout.form.itemsize}", "decimal_places": list(layout.form.scales)}
+    return held | {"rounded_to": layout.rules.decimals, "missing": layout.rules.missing}
+
+
 def log_write(log: AccessLog | None, data: Dataset, operation: str, result: WriteResult, started: float) -> None:
     row = {
         "operation": operation,
         "code": data.layout.code.name,
+        "scheme": data.layout.scheme.name,
         "records": result.records,
         "cells_read": result.cells_read,
         "cells_written": result.cells_written,

@@ -8,35 +8,37 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+from lqdb import defaults
 from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath, log_path
+from lqdb.codes.signs import signed_sums
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.database import Database, log_write
 from lqdb.dataset.dataset import Dataset
-from lqdb.dataset.layout import Layout, read_layout, require_storable
+from lqdb.dataset.layout import Layout, domain_for, read_layout, require_storable
+from lqdb.dataset.numbers import Rules
 from lqdb.dataset.records import layout_for
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.blocks import as_blocks
 from lqdb.formats.outputs import refuse_same, replacing
-from lqdb.formats.values import Symbols
 from lqdb.storage import CellStore, registry
 from lqdb.storage.addressing import address_of
 from lqdb.storage.engines import ForeignFileError
 from lqdb.wording import option
 
-DEFAULT_CODE = "rm:2,5"
-DEFAULT_DATASET = "default"
-
 
 def create(
     target: registry.Target,
     records: object,
-    code: CodeLike = DEFAULT_CODE,
+    code: CodeLike | None = None,
     log: LogPath | bool | None = DEFAULT_LOG,
     *,
-    dataset: str = DEFAULT_DATASET,
+    dataset: str = defaults.DATASET,
     force: bool = False,
     segments: str | os.PathLike[str] | None = None,
+    numeric: bool = False,
+    decimals: int | None = None,
+    missing: str | None = None,
 ) -> Database:
     """Encode records into a store, in one transaction, and open it.
 
@@ -45,19 +47,27 @@ def create(
     is already there is replaced only with `force`, and only if the new data is stored whole.
     With `segments`, the cells go to files in that folder, and the store is their catalog.
     """
-    started, code = time.perf_counter(), get_code(code)
+    started, rules = time.perf_counter(), Rules(decimals, missing) if numeric else None
+    if not numeric and (decimals, missing) != (None, None):
+        raise InputError(f"{option('decimals')} and {option('missing')} apply only with {option('numeric', True)}")
+    if code is None:
+        code = defaults.NUMERIC_CODE if numeric else defaults.CODE
+    code = get_code(code)
     require_storable(code)
+    if numeric:
+        signed_sums(code)
     code.settle_quickly()
-    with ExitStack() as on_failure, as_blocks(records, Symbols(code.field)) as blocks:
+    with ExitStack() as on_failure, as_blocks(records, domain_for(code, rules)) as blocks:
         first = next(blocks, None)
         if first is None:
             raise InputError("there are no records to store")
-        layout, blocks = layout_for(code, first, secrets.randbits(63)), chain([first], blocks)
+        layout, blocks = layout_for(code, first, secrets.randbits(63), rules), chain([first], blocks)
 
         def encode(store: CellStore) -> tuple[Layout, WriteResult]:
             address = address_of(segments, store)
             data = Dataset(store, dataset, replace(layout, segmented=address is not None))
-            return data.layout, data.encode(blocks, address, force)
+            result = data.encode(blocks, address, force)
+            return data.layout, result
 
         try:
             store = on_failure.enter_context(closing(registry.connect(target, dataset, create=True)))
@@ -77,7 +87,7 @@ def create(
 
 
 def open(
-    target: registry.Target, log: LogPath | bool | None = DEFAULT_LOG, *, dataset: str = DEFAULT_DATASET
+    target: registry.Target, log: LogPath | bool | None = DEFAULT_LOG, *, dataset: str = defaults.DATASET
 ) -> Database:
     """Open a dataset that `create` stored. `log=False` turns logging off."""
     with ExitStack() as on_failure:
@@ -100,7 +110,7 @@ def open(
 
 def migrate(target: registry.Target) -> tuple[str, str] | None:
     """Upgrade a store's schema in one transaction. Returns its version before and after, if it has one."""
-    with closing(registry.connect(target, DEFAULT_DATASET, create=False)) as store:
+    with closing(registry.connect(target, defaults.DATASET, create=False)) as store:
         return store.migrate()
 
 

@@ -1,12 +1,15 @@
 """What a database gives back for a batch."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.decimals import Decimals
 from lqdb.covering.plan import Plan
+from lqdb.dataset.scheme import Answers
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +31,32 @@ class QueryResult(Counts):
     bytes_read: int
     plan_seconds: float
     read_seconds: float
+    plain_bytes: int = 0  #: What an uncoded table reads, in its own narrowest type.
 
-    @staticmethod
-    def of(answers: list[bytes] | Array, row: dict[str, Any]) -> "QueryResult":
-        """The answers, with the counts from their row of the log."""
-        values: dict[str, Any] = row | {"answers": answers}
-        return QueryResult(*(values[name] for name in QueryResult.__match_args__))
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NumericResult(QueryResult):
+    digits: Array
+    places: Array
+
+    @property
+    def exact(self) -> list[list[Decimal]]:
+        """The answers with nothing rounded."""
+        return Decimals(self.digits, self.places).as_objects().tolist()
+
+    def at_common_scales(self) -> tuple[Array, list[int]]:
+        """The answers as integers, and for each column the decimal places that they stand for."""
+        scales = self.places.max(axis=0)
+        return Decimals(self.digits, self.places).at_scale(scales), scales.tolist()
+
+
+def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
+    """The answers, with the counts from their row of the log."""
+    values: dict[str, Any] = row | {"answers": answers.records}
+    shared = [values[name] for name in QueryResult.__match_args__]
+    if answers.digits is None or answers.places is None:
+        return QueryResult(*shared)
+    return NumericResult(*shared, digits=answers.digits, places=answers.places)
 
 
 @dataclass(frozen=True)

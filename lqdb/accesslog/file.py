@@ -24,7 +24,7 @@ from lqdb.formats.engine import Connection, new_engine, quoted
 
 Result = TypeVar("Result")
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 # Older clients can read this storage version. Small blocks and row groups keep each checkpoint short.
 _NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 _WRITING = "ROW_GROUP_SIZE 2048"
@@ -56,7 +56,9 @@ def visit(path: Path, write: bool) -> Iterator[Connection]:
             connection = stack.enter_context(_attached(_writing_engine(os.getpid()), name, _WRITING))
         else:
             connection = stack.enter_context(_attached(stack.enter_context(new_engine()), path, "READ_ONLY"))
-        _version(connection, path)
+        version = _version(connection, path)
+        if write and version < SCHEMA_VERSION:
+            _upgrade(connection, version)
         yield connection
 
 
@@ -87,8 +89,7 @@ def create(path: Path) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.duckdb")
     try:
         with visiting, detour.writable(draft) as name, _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new:
-            script = (Path(__file__).with_name(part).read_text("utf-8") for part in ("tables.sql", "views.sql"))
-            new.execute(f"BEGIN;\n{''.join(script)}\nCOMMIT")
+            _upgrade(new, 0)
         try:
             os.link(draft, path)
         except OSError:  # Someone was quicker, an empty file is there, or the file system has no links.
@@ -99,6 +100,13 @@ def create(path: Path) -> None:
         raise LogError(f"cannot create the log {path}: {str(error).rpartition(': ')[2]}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _upgrade(connection: Connection, version: int) -> None:
+    """In one transaction. A new log is made by the same steps that bring an old one up to date."""
+    steps = ["tables.sql", *(f"to_version_{later}.sql" for later in range(2, SCHEMA_VERSION + 1))]
+    script = "".join(Path(__file__).with_name(name).read_text("utf-8") for name in [*steps[version:], "views.sql"])
+    connection.execute(f"BEGIN;\n{script}\nCOMMIT")
 
 
 @cache

@@ -1,28 +1,35 @@
 -- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
--- A *setting* is one workload, code, t, planner and effort, and in a simulation one size of table.
+-- A *setting* is one scheme, workload, code, t, planner and effort, and in a simulation one size of table.
 
-CREATE VIEW batch_settings AS
-SELECT *, CASE WHEN simulated THEN records END AS table_size,
+CREATE OR REPLACE VIEW batch_settings AS
+SELECT * REPLACE (
+        -- Rows from version 1 have none of these.
+        coalesce(stripe_records, n - k) AS stripe_records,
+        coalesce(stripe_cells, n) AS stripe_cells,
+        coalesce(stripe_bound, mu) AS stripe_bound
+    ),
+    CASE WHEN simulated THEN records END AS table_size,
     min(batch_id) OVER (
-        PARTITION BY workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort
+        PARTITION BY scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort
     ) AS setting
 FROM batches;
 
-CREATE VIEW stripe_reads AS
+CREATE OR REPLACE VIEW stripe_reads AS
 SELECT * FROM (
     SELECT batch_id, unnest(range(len(by_reads))) AS reads, unnest(by_reads) AS stripes FROM batch_details
 ) WHERE stripes > 0;
 
-CREATE VIEW cell_reads AS
+CREATE OR REPLACE VIEW cell_reads AS
 SELECT batch_id, unnest(range(len(by_cell))) AS cell, unnest(by_cell) AS reads FROM batch_details;
 
-CREATE VIEW cell_trace AS
-SELECT batch_id, cell_key // n AS stripe, cell_key % n AS cell
-FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batches USING (batch_id);
+CREATE OR REPLACE VIEW cell_trace AS
+SELECT batch_id, cell_key // stripe_cells AS stripe, cell_key % stripe_cells AS cell
+FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batch_settings USING (batch_id);
 
-CREATE VIEW tradeoff AS
+CREATE OR REPLACE VIEW tradeoff AS
 WITH totals AS (
     SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, mu, t, planner, effort,
+        scheme, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
         count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
         sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
         max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread
@@ -40,7 +47,7 @@ WITH totals AS (
     ) GROUP BY setting
 )
 SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, planner, effort, batches,
-    n / (n - k) AS storage,
+    stripe_cells / stripe_records AS storage,
     cells / records AS reads_per_record,
     -- 95%: Student's t over batches, or with a single batch the normal interval over its stripes.
     CASE WHEN batches > 1 THEN spread / sqrt(batches) * coalesce(
@@ -48,8 +55,8 @@ SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, 
             1.96 + 2.38 / (batches - 1) + 3.2 / pow(batches - 1, 2))
         WHEN stripes > 1 THEN 1.96 * sqrt(greatest(variance, 0) * stripes) / records
     END AS reads_per_record_ci,
-    p99 / (n - k) AS p99_per_record,
-    worst / (n - k) AS worst_per_record,
+    p99 / stripe_records AS p99_per_record,
+    worst / stripe_records AS worst_per_record,
     chain / records AS chain_per_record,
     plain / records AS plain_per_record,
     1 - cells / nullif(plain, 0) AS saving,
@@ -57,40 +64,41 @@ SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, 
     p99 AS p99_stripe_reads,
     worst AS worst_stripe_reads,
     mu,
-    mu - worst AS below_mu,
+    stripe_bound - worst AS below_mu,
     floor,
-    cells / records * (n - k) / floor AS over_floor,
-    seconds / nullif(stripes, 0) AS plan_seconds_per_stripe
+    cells / records * stripe_records / floor AS over_floor,
+    seconds / nullif(stripes, 0) AS plan_seconds_per_stripe,
+    scheme, stripe_records, stripe_cells, stripe_bound
 FROM totals LEFT JOIN shapes USING (setting);
 
-CREATE VIEW joint_saving AS
+CREATE OR REPLACE VIEW joint_saving AS
 WITH settings AS (
-    SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort,
+    SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort, scheme,
         sum(cells_read) / sum(records) AS joint,
         sum(separate_reads) / sum(records) AS measured
     FROM batch_settings GROUP BY ALL
 ), compared AS (
     SELECT *, coalesce(measured, t * max(joint) FILTER (WHERE t = 1) OVER (
-        PARTITION BY workload, table_size, code, code_digest, planner, effort
+        PARTITION BY scheme, workload, table_size, code, code_digest, planner, effort
     )) AS separate
     FROM settings
 )
 SELECT setting, simulated, workload, code, t, planner, effort,
-    joint AS joint_per_record, separate AS separate_per_record, 1 - joint / nullif(separate, 0) AS saving
+    joint AS joint_per_record, separate AS separate_per_record, 1 - joint / nullif(separate, 0) AS saving, scheme
 FROM compared;
 
-CREATE VIEW bound_violations AS
-SELECT * FROM batches WHERE planner <> 'plain' AND (max_stripe_reads > mu OR cells_read > bound);
+CREATE OR REPLACE VIEW bound_violations AS
+SELECT * FROM batches WHERE planner <> 'plain' AND (max_stripe_reads > coalesce(stripe_bound, mu) OR cells_read > bound);
 
-CREATE VIEW hot_cells AS
-SELECT *, reads / nullif(avg(reads) OVER (PARTITION BY setting), 0) AS load
+CREATE OR REPLACE VIEW hot_cells AS
+SELECT * EXCLUDE (scheme), reads / nullif(avg(reads) OVER (PARTITION BY setting), 0) AS load, scheme
 FROM (
-    SELECT setting, simulated, workload, code, n, t, planner, effort, cell, sum(reads)::BIGINT AS reads
+    SELECT setting, simulated, workload, code, n, t, planner, effort, cell, sum(reads)::BIGINT AS reads, scheme
     FROM cell_reads JOIN batch_settings USING (batch_id) GROUP BY ALL
 ) ORDER BY load DESC;
 
-CREATE VIEW write_cost AS
+CREATE OR REPLACE VIEW write_cost AS
 SELECT code, operation, count(*) AS writes, sum(records)::BIGINT AS records,
     sum(cells_written)::BIGINT AS cells_written, sum(bytes_written)::BIGINT AS bytes_written,
-    sum(cells_written) / nullif(sum(records), 0) AS cells_per_record
+    sum(cells_written) / nullif(sum(records), 0) AS cells_per_record, scheme
 FROM writes GROUP BY ALL;

@@ -16,6 +16,7 @@ from typing import Any
 
 import duckdb
 
+from lqdb import defaults
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
 from lqdb.errors import InputError, LogError
@@ -27,7 +28,7 @@ from lqdb.urls import as_path
 Entry = tuple[str, dict[str, Any]]
 LogPath = str | os.PathLike[str]
 
-DEFAULT_LOG = "access.duckdb"
+DEFAULT_LOG = defaults.LOG
 _TABLES = ("runs", "skipped", "writes", "batches")
 _VISITS_IN_A_ROW = 8
 _QUIET_SECONDS = 1  # Rows closer together than this are a rush.
@@ -199,7 +200,7 @@ def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> N
         [(last,)] = connection.execute("SELECT coalesce(max(batch_id), 0) FROM batches").fetchall()
         rows = [row | {"batch_id": last + i} for i, row in enumerate(rows, 1)]
         targets.append("batch_details")
-    document = json.dumps(rows)
+    document = json.dumps([{"scheme": "field"} | row for row in rows])  # A row may have waited since version 1.
     for target in targets:
         if target not in _structures:
             columns = connection.execute(f"DESCRIBE {target}").fetchall()

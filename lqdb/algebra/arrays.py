@@ -1,12 +1,36 @@
 """Plain NumPy arrays: their type, and ways to cut them up."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+class SparseArray(NamedTuple):
+    """Entry i is `data[i]`, at `row[i]` and `col[i]`; no place repeats. Unlike SciPy's, it can hold any numbers."""
+
+    shape: tuple[int, int]
+    row: Array
+    col: Array
+    data: Array
+
+    def toarray(self) -> Array:
+        dense = np.zeros(self.shape, self.data.dtype)
+        dense[self.row, self.col] = self.data
+        return dense
+
+    @staticmethod
+    def from_scipy(matrix: Any) -> "SparseArray":
+        """Entries that repeat add up, as they do in SciPy."""
+        entries = matrix.tocoo(copy=True).reshape(-1, matrix.shape[-1])
+        if entries.dtype.kind in "iu" and entries.dtype.itemsize < 8:  # So that no sum of repeats wraps.
+            entries.data = entries.data.astype(np.int64)
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        return SparseArray(entries.shape, entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data)
 
 
 def spans(count: int, size: int) -> list[slice]:

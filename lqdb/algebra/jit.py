@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
@@ -78,6 +79,15 @@ def _leading_zeros(_context: Any, _word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
+def _high_product(_context: Any, _a: Any, _b: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        double = ir.IntType(128)
+        product = builder.mul(builder.zext(args[0], double), builder.zext(args[1], double))
+        return builder.trunc(builder.lshr(product, double(64)), ir.IntType(64))
+
+    return numba.uint64(numba.uint64, numba.uint64), emit
+
+
 #: Any integer as a signed 64-bit one. Inside a kernel, `int` keeps the type that it is given.
 wide = cast(Callable[[Any], int], np.int64)
 #: The number of set bits of a 64-bit word.
@@ -86,3 +96,5 @@ popcount: Callable[[int], int] = intrinsic(_popcount)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 #: The number of zero bits above the highest set bit of a 64-bit word.
 leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
+#: The upper 64 bits of the product of two unsigned words.
+high_product: Callable[[np.uint64, np.uint64], np.uint64] = intrinsic(_high_product)

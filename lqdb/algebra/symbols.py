@@ -1,7 +1,9 @@
 """Checks users' arrays, once, where they enter lqdb."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import zip_longest
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, field_of
 from lqdb.algebra.jit import loop
 from lqdb.errors import InputError
-from lqdb.wording import Caller, caller
+from lqdb.wording import Caller, caller, option
 
 Origin = tuple[int | Array, ...]
 
@@ -24,6 +26,22 @@ def as_array(field: Field, values: object, name: str) -> Array:
     if given not in (None, field):
         detail = " under another polynomial" if given and given.q == field.q else ""
         raise InputError(f"{name} is an array over {given}{detail}, but the code is over {field}")
+    return _plain_array(values, name)
+
+
+def as_numbers(values: object, name: str) -> Array:
+    """The same for ordinary numbers. NumPy would round a large integer in a list that also has a float."""
+    if field_of(values):
+        raise InputError(f"{name} is an array over {field_of(values)}, but this dataset holds ordinary numbers")
+    array = _plain_array(values, name)
+    if array.dtype.kind in "mM":
+        raise InputError(f"{name} holds dates or durations, which are not numbers")
+    if not isinstance(values, np.ndarray) and array.dtype.kind == "f" and (np.abs(array) >= 2**53).any():
+        return np.array(values, object)
+    return array
+
+
+def _plain_array(values: object, name: str) -> Array:
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     kinds = getattr(values, "dtypes", None) if hasattr(values, "schema") else None
@@ -80,10 +98,16 @@ def lowest(field: Field, signed: bool) -> int:
 def problem_with(field: Field, value: object, signed: bool) -> str:
     """Why `value` is no element of the field."""
     if not _is_whole(value):
-        return f"{value!r:.40} is not a whole number"
+        return f"{value!r:.40} is not a whole number" + (numeric_hint() if isinstance(value, Real | Decimal) else "")
     shown = f"{value}" if abs(int(value)) < 10**40 else "a number this large"  # type: ignore[call-overload]
-    hint = ", or name the field with ,q=Q" if caller() is Caller.SPEC else ""
+    hint = ", or name the field with ,q=Q" if caller() is Caller.SPEC else numeric_hint()
     return f"{shown} is outside {field}: use {lowest(field, signed)} to {field.q - 1}{hint}"
+
+
+def numeric_hint() -> str:
+    if caller() is Caller.SPEC:
+        return ""
+    return f"; a dataset made with {option('numeric', True)} takes ordinary numbers"
 
 
 def _plainly_valid(field: Field, array: Array) -> bool:

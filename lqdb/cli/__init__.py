@@ -29,6 +29,7 @@ COMMANDS = (
     codes.code,
     storing.encode,
     querying.query,
+    querying.read,
     storing.update,
     storing.append,
     storing.compact,

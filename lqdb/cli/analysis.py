@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import lqdb
-from lqdb.cli.options import DEFAULT_LOG, Effort, Force, Json, Log, LogFile, names, t_values
+from lqdb.cli.options import DEFAULT_LOG, Effort, Force, Json, Log, LogFile, Numeric, names, t_values
 from lqdb.cli.terminal import counted, print_json, print_table
 from lqdb.errors import InputError
 
@@ -120,6 +120,7 @@ def sweep(
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the workloads; 0 by default.")] = None,
     effort: Effort = None,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
+    numeric: Numeric = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     log: Log = DEFAULT_LOG,
     json: Json = False,
@@ -137,7 +138,7 @@ def sweep(
         settings |= {"records": None, "stripes": None}
     lists = {"codes": code, "t": t and t_values(*t), "planners": planner and names(*planner), "workloads": workload}
     numbers = {"records": records, "stripes": stripes, "batches": batches, "seed": seed, "effort": effort}
-    settings |= {key: value for key, value in (lists | {"trace": trace}).items() if value}
+    settings |= {key: value for key, value in (lists | {"trace": trace, "numeric": numeric}).items() if value}
     settings |= {key: value for key, value in numbers.items() if value is not None}
     if "codes" not in settings:
         raise InputError("give at least one --code, or a sweep file with codes")
@@ -146,7 +147,7 @@ def sweep(
         raise InputError(f"no combination can run: {result.skipped[0]['reason']}")
     if json:
         return print_json(asdict(result))
-    columns = ["workload", "code", "storage", "t", "planner", "reads a record", "plain", "saving", "worst", "μ_t"]
+    columns = ["workload", "code", "storage", "t", "planner", "reads a record", "plain", "saving", "worst", "guarantee"]
     print_table(columns, map(_swept_row, result.tradeoff))
     for row in result.skipped:
         print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
@@ -160,6 +161,9 @@ def report(
     out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
     plots: Annotated[Path | None, Option(metavar="DIR", help="Also write each plot to this folder.")] = None,
     format: Annotated[str, Option(metavar="png|svg", help="The format of those plots.")] = "png",
+    numeric: Annotated[
+        bool | None, Option("--numeric/--no-numeric", help="Only numeric batches, or none. By default both, apart.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -167,7 +171,7 @@ def report(
 
     Example: lqdb report access.duckdb --out report.html
     """
-    files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force)))
+    files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force, numeric=numeric)))
     print_json({"files": files}) if json else print("\n".join(files))
 
 
@@ -177,6 +181,7 @@ def recommend(
     max_storage: Annotated[float, Option(metavar="X", help="The budget, in cells stored a record.")] = 2.1,
     workload: Annotated[str, Option(metavar="W", help=_WORKLOADS)] = "uniform",
     seed: Annotated[int, Option(metavar="N", help="The seed of the workload.")] = 0,
+    numeric: Numeric = False,
     top: Annotated[int, Option(metavar="N", min=1, help="How many codes to list.")] = 10,
     json: Json = False,
 ) -> None:
@@ -184,13 +189,17 @@ def recommend(
 
     Example: lqdb recommend --q 2 --t 2 --max-storage 2.1
     """
-    advice = lqdb.recommend(q, t, max_storage, workload, seed)
+    advice = lqdb.recommend(q, t, max_storage, workload, seed, numeric=numeric)
     if json:
         return print_json(asdict(advice))
     rows = [
         (
             *(c.code, f"{c.storage:.2f}×", f"{c.reads_per_record:.4f}", f"{c.plain_per_record:.4f}", f"{c.saving:.1%}"),
-            *(f"{c.mu} of {c.n - c.k}", f"{c.plan_seconds_per_record * 1e6:.2f}", f"{c.cells_per_update:.1f}"),
+            *(
+                f"{c.mu} of {c.n if numeric else c.n - c.k}",
+                f"{c.plan_seconds_per_record * 1e6:.2f}",
+                f"{c.cells_per_update:.1f}",
+            ),
         )
         for c in advice.ranking[:top]
     ]
@@ -202,7 +211,7 @@ def recommend(
                 "reads a record",
                 "plain",
                 "saving",
-                "guarantee μ_t",
+                "guarantee",
                 "planning µs a record",
                 "cells an update",
             ],
@@ -236,5 +245,5 @@ def _swept_row(row: dict[str, Any]) -> list[object]:
     return [
         *(row["workload"], row["code"], f"{row['storage']:.2f}×", row["t"], row["planner"]),
         *(f"{row['reads_per_record']:.4f}{interval}", f"{row['plain_per_record']:.4f}", f"{row['saving'] or 0:.1%}"),
-        *(row["worst_stripe_reads"], row["mu"]),
+        *(row["worst_stripe_reads"], row["stripe_bound"]),
     ]

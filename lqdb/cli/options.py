@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from lqdb import defaults
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 
 if TYPE_CHECKING:
     from lqdb.database import Database
 
-DEFAULT_LOG = Path("access.duckdb")
+DEFAULT_LOG = Path(defaults.LOG)
 DETECTED = Reading()
 
 Store = Annotated[str, Argument(metavar="STORE", help="A SQLite file, or a URL such as postgresql://host/db.")]
@@ -24,6 +25,7 @@ Log = Annotated[Path, Option(metavar="FILE", help="The DuckDB access log.")]
 NoLog = Annotated[bool, Option("--no-log", help="Log nothing.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
+Numeric = Annotated[bool, Option("--numeric", help="For ordinary numbers, and not a finite field.")]
 Effort = Annotated[int | None, Option(metavar="STEPS", help="Steps of search in each stripe.")]
 TableName = Annotated[str | None, Option(metavar="NAME", help="INPUT is a database: read this table.")]
 Select = Annotated[str | None, Option(metavar="SQL", help="INPUT is a database: read the rows of this SELECT.")]
@@ -41,6 +43,7 @@ _READING: dict[str, Any] = {
     "comments": Annotated[bool | None, Option("--comments/--no-comments", help="Whether # begins a comment line.")],
     "quote": Annotated[str | None, Option(metavar="MARK", help='Around cells: a mark, or none. By default ".')],
     "orient": Annotated[str | None, Option(metavar="columns|index", help="What the outer keys of JSON name.")],
+    "decimal": Annotated[str | None, Option(metavar="MARK", help="The decimal mark of numeric data: . or ,")],
 }
 
 

@@ -1,20 +1,26 @@
-"""`lqdb query`."""
+"""`lqdb query` and `lqdb read`."""
 
+import math
 from dataclasses import asdict
+from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-import lqdb
+from lqdb import defaults
 from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import counted, print_json, print_table
+from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
+from lqdb.progress import notes
 from lqdb.urls import as_path
 
 if TYPE_CHECKING:
-    from lqdb.results import Counts, Explanation
+    from lqdb.formats.export import Export
+    from lqdb.formats.filters import Selection
+    from lqdb.results import Counts, Explanation, QueryResult
 
 _LISTED_STRIPES = 50
 
@@ -22,10 +28,16 @@ _LISTED_STRIPES = 50
 @options.with_reading_options
 def query(
     store: Store,
-    queries: Annotated[str, Argument(metavar="QUERIES", help="A file with one query a row, or -.")],
+    queries: Annotated[
+        str, Argument(metavar="QUERIES", help="A file with one query a row, or -. With a filter, one row a record.")
+    ],
+    where: Annotated[
+        list[str] | None, Option(metavar="SQL", help="Sum the records whose rows meet this. Repeat for more.")
+    ] = None,
+    group_by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group.")] = None,
     planner: Annotated[
         str, Option(metavar="NAME", help="auto, chain, plain, search, exact, recursive or recursive-chain.")
-    ] = "auto",
+    ] = defaults.PLANNER,
     effort: options.Effort = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and read nothing.")] = False,
@@ -35,7 +47,7 @@ def query(
     force: Force = False,
     sparse: Annotated[bool, Option("--sparse", help="The rows are query, record, coefficient.")] = False,
     reading: Reading = options.DETECTED,
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
@@ -43,39 +55,130 @@ def query(
 ) -> None:
     """Answer a batch of queries jointly, and log the reads.
 
+    Answers are in the dataset's finite field, so sums are modulo q, unless it was stored with --numeric.
+
     Example: lqdb query store.db queries.csv --planner chain
     """
-    from lqdb.formats.export import Export, write_records
-    from lqdb.formats.inputs import queries_in
+    from lqdb.formats.export import write_records
     from lqdb.formats.outputs import check_output
-    from lqdb.formats.values import Symbols
 
-    if json and str(out) == "-":
-        raise lqdb.InputError("--json and --out - both write to standard output; give one")
+    only_answers = str(out) == "-"
+    if json and only_answers:
+        raise InputError("--json and --out - both write to standard output; give one")
     if explain and out:
-        raise lqdb.InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
+        raise InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
     with opened(store, dataset, log, no_log or explain) as db:
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
-        batch = queries_in(queries, Symbols(db.code.field, signed=True), len(db), sparse, reading)
+        facts = db.info()
+        batch = _batch(queries, where or [], group_by or [], sparse, reading, facts, db.code.field)
         if explain:
             explanation = db.explain(batch, planner, effort=effort, seed=seed)
-            return print_json(asdict(explanation)) if json else _print_plans(explanation)
+            return print_json(asdict(explanation)) if json else _print_plans(explanation, facts)
         result = db.query(batch, planner, effort=effort, seed=seed, trace=trace)
-        answers = result.answers
-        if out:
-            raw = isinstance(answers, list)
-            write_records(out, Export([answers], (len(answers), len(answers[0])), raw, db.info()["columns"]))
-    if str(out) == "-":
-        return
+    answers, groups = _answers(result, facts["columns"]), batch if where or group_by else None
+    if out:
+        write_records(out, answers)
     if json:
-        return print_json(vars(result))
-    for answer in () if out else answers:
-        print(answer.hex() if isinstance(answer, bytes) else ",".join(map(str, answer.tolist())))
-    _print_counts("Read", result, gap=not out)
+        return print_json(_as_json(result, groups))
+    if only_answers:
+        return
+    if groups:
+        _print_groups(groups, None if out else answers)
+    elif not out:
+        print("\n".join(",".join(cells) for cells in _texts(answers)))
+    _print_counts("Read", result, facts, gap=bool(groups) or not out)
+    _print_units(result, facts)
 
 
-def _print_plans(explanation: "Explanation") -> None:
+def read(
+    store: Store,
+    indices: Annotated[list[int], Argument(metavar="INDEX...", help="The records' numbers, from 0.")],
+    dataset: Dataset = defaults.DATASET,
+    json: Json = False,
+) -> None:
+    """Print records by number, at one cell each; bytes as hex.
+
+    Example: lqdb read store.db 0 3
+    """
+    import numpy as np
+
+    with opened(store, dataset) as db:
+        if json:
+            return print_json({"indices": indices, "records": db.read(indices)})
+        records = db.read(indices, exact=True)
+    for record in records:
+        print(
+            record.hex()
+            if isinstance(record, bytes)
+            else ",".join(f"{Decimal(value):f}" for value in np.asarray(record).tolist())
+        )
+
+
+def _batch(
+    source: str,
+    where: list[str],
+    group_by: list[str],
+    sparse: bool,
+    reading: Reading,
+    facts: dict[str, Any],
+    field: Any,
+) -> Any:
+    from lqdb.formats.inputs import queries_in
+    from lqdb.formats.quantities import Weights
+    from lqdb.formats.values import Symbols
+
+    if not (where or group_by):
+        domain = Weights() if _is_numeric(facts) else Symbols(field, signed=True)
+        return queries_in(source, domain, facts["records"], sparse, reading)
+    if sparse:
+        raise InputError("--sparse is for a file of queries; with --where or --group-by the file has a row a record")
+    from lqdb.formats.filters import selection
+
+    return selection(source, where, group_by, reading, facts["records"])
+
+
+def _is_numeric(facts: dict[str, Any]) -> bool:
+    return bool(facts["record_type"] == "numbers")
+
+
+def _answers(result: "QueryResult", columns: list[str] | None) -> "Export":
+    from lqdb.formats.export import Export
+    from lqdb.results import NumericResult
+
+    shape = len(result.answers), len(result.answers[0])
+    if isinstance(result, NumericResult):
+        digits, scales = result.at_common_scales()
+        return Export([digits], shape, False, columns, scales=scales)
+    return Export([result.answers], shape, isinstance(result.answers, list), columns)
+
+
+def _texts(answers: "Export") -> list[list[str]]:
+    if answers.raw:
+        return [[answer.hex()] for piece in answers.pieces for answer in piece]
+    return [list(map(str, row)) for row in answers.rows()]
+
+
+def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any]:
+    from lqdb.results import NumericResult
+
+    facts = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
+    if isinstance(result, NumericResult):
+        facts["exact"] = [[f"{value:f}" for value in row] for row in result.exact]
+    return facts if groups is None else facts | {"labels": groups.labels, "counts": groups.counts}
+
+
+def _print_groups(groups: "Selection", answers: "Export | None") -> None:
+    heads = [*groups.labels[0], "count"]
+    rows = [[*label.values(), count] for label, count in zip(groups.labels, groups.counts, strict=True)]
+    if answers:
+        texts = _texts(answers)
+        heads += answers.columns or (["answer"] if answers.raw else [f"sum {j}" for j in range(len(texts[0]))])
+        rows = [row + cells for row, cells in zip(rows, texts, strict=True)]
+    print_table(heads, rows)
+
+
+def _print_plans(explanation: "Explanation", facts: dict[str, Any]) -> None:
     rows = [
         (
             plan.stripe,
@@ -93,17 +196,35 @@ def _print_plans(explanation: "Explanation") -> None:
     print_table(["stripe", "reads", "plain", "Algorithm 1", "μ_t", "cell:(its multiple in each query)"], rows)
     if explanation.stripes > len(rows):
         print(f"… and {counted(explanation.stripes - len(rows), 'more stripe')}; --json lists them all.")
-    _print_counts("Would read", explanation, gap=True)
+    _print_counts("Would read", explanation, facts, gap=True)
 
 
-def _print_counts(verb: str, counts: "Counts", gap: bool) -> None:
-    read, plain = counts.cells_read, counts.plain_reads
-    change = (
-        "as many as" if read == plain else f"{abs(read / plain - 1):.1%} {'fewer' if read < plain else 'MORE'} than"
-    )
+def _print_counts(verb: str, counts: "Counts", facts: dict[str, Any], gap: bool) -> None:
+    if gap:
+        print()
     print(
-        "\n" * gap + f"{verb} {counted(read, 'cell')} in {counted(counts.stripes, 'stripe')} with {counts.planner}: "
-        f"{change} a plain table ({plain:,}). Algorithm 1 reads {counts.chain_reads:,}.\n"
-        f"The most in one stripe is {counts.max_stripe_reads}; μ_{counts.t} is {counts.mu}, "
-        f"so the bound is {counts.bound:,}."
+        f"{verb} {counted(counts.cells_read, 'cell')} in {counted(counts.stripes, 'stripe')} with {counts.planner}: "
+        f"{_against(counts.cells_read, counts.plain_reads)}. Algorithm 1 reads {counts.chain_reads:,}."
     )
+    if not _is_numeric(facts):
+        print(
+            f"The most in one stripe is {counts.max_stripe_reads}; μ_{counts.t} is {counts.mu}, "
+            f"so the bound is {counts.bound:,}."
+        )
+
+
+def _print_units(result: "QueryResult", facts: dict[str, Any]) -> None:
+    q = facts["q"]
+    if _is_numeric(facts):
+        print(f"That is {counted(result.bytes_read, 'byte')}: {_against(result.bytes_read, result.plain_bytes)}.")
+    elif facts["record_type"] == "symbols":
+        is_prime = all(q % divisor for divisor in range(2, math.isqrt(q) + 1))
+        arithmetic = f"modulo {q}" if is_prime else f"in the field GF({q}), and not ordinary sums"
+        notes.info("the answers are %s; for ordinary sums, store the table with --numeric", arithmetic)
+
+
+def _against(ours: int, plain: int) -> str:
+    if ours == plain:
+        return f"as many as a plain table ({plain:,})"
+    share = f"{abs(ours / plain - 1):.1%} " if plain else ""
+    return f"{share}{'fewer' if ours < plain else 'MORE'} than a plain table ({plain:,})"

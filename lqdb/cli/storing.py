@@ -1,14 +1,17 @@
 """Commands that write, check and read out a store."""
 
+import re
 from dataclasses import asdict
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import lqdb
+from lqdb import defaults
 from lqdb.cli import options
-from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, names, opened
+from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import counted, print_fields, print_json, print_table
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
@@ -29,7 +32,15 @@ _MANY_CELLS, _MANY_BYTES = 2**15, 2**23
 def encode(
     source: Input,
     store: Store,
-    code: Annotated[str, Option(metavar="SPEC", help="The code; see `lqdb recommend`.")] = "rm:2,5",
+    code: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC", help=f"The code: by default {defaults.CODE}, or {defaults.NUMERIC_CODE} with --numeric."
+        ),
+    ] = None,
+    numeric: Annotated[bool, Option("--numeric", help="Store ordinary numbers, for exact sums.")] = False,
+    decimals: Annotated[int | None, Option(metavar="N", help="With --numeric: round to N decimal places.")] = None,
+    missing: Annotated[str | None, Option(metavar="zero", help="With --numeric: count a missing value as 0.")] = None,
     record_bytes: Annotated[int | None, Option(metavar="N", help="Store any file, in records of N bytes.")] = None,
     segments: Annotated[
         str | None, Option(metavar="PLACE", help="Keep the cells in files in this folder, which is far quicker.")
@@ -37,13 +48,15 @@ def encode(
     table: options.TableName = None,
     select: options.Select = None,
     reading: Reading = options.DETECTED,
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     force: Force = False,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
     """Store a table, one record a row, or any file as bytes.
+
+    Without --numeric, values are elements of the code's finite field, and sums are modulo q.
 
     Example: lqdb encode records.csv store.db --code golay:23
     """
@@ -52,7 +65,18 @@ def encode(
     refuse_same(Path(store), [log] if table or select else [log, Path(source)])
     records = _records(source, record_bytes, table, select, reading)
     used_log = None if no_log else log
-    with lqdb.create(store, records, code, used_log, dataset=dataset, force=force, segments=segments) as db:
+    with lqdb.create(
+        store,
+        records,
+        code,
+        used_log,
+        dataset=dataset,
+        force=force,
+        segments=segments,
+        numeric=numeric,
+        decimals=decimals,
+        missing=missing,
+    ) as db:
         facts = db.info()
     if not facts["segments"] and _segments_would_pay(facts):
         notes.info("with --segments FOLDER, queries on a dataset of this size are several times as quick")
@@ -72,9 +96,9 @@ def update(
     store: Store,
     index: Annotated[int, Argument(metavar="INDEX", help="The record's number, from 0.")],
     source: Annotated[str | None, Argument(metavar="[INPUT]", help="A file with the one new record, or -.")] = None,
-    values: Annotated[str | None, Option(metavar="1,0,2", help="The new record's symbols, in place of INPUT.")] = None,
+    values: Annotated[str | None, Option(metavar="1,0,2", help="The new record's values, in place of INPUT.")] = None,
     reading: Reading = options.DETECTED,
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
@@ -85,14 +109,13 @@ def update(
     """
     if (source is None) == (values is None):
         raise InputError("give the new record either as INPUT or as --values")
-    if values is not None and not all(part.strip().isdecimal() and len(part) < 100 for part in values.split(",")):
-        raise InputError(f"--values takes symbols separated by commas, such as 1,0,1, not {values!r}")
     with opened(store, dataset, log, no_log) as db:
-        if values is not None and _record_bytes(db.info()):
-            raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
-        record: object = [int(value) for value in names(values)]
-        if source is not None:
-            record = _records(source, _record_bytes(db.info()), None, None, reading)
+        facts = db.info()
+        record = (
+            _typed_record(values, facts)
+            if values is not None
+            else _records(source or "", _record_bytes(facts), None, None, reading)
+        )
         _print_write("Updated", db.update(index, record), json)
 
 
@@ -103,7 +126,7 @@ def append(
     table: options.TableName = None,
     select: options.Select = None,
     reading: Reading = options.DETECTED,
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
@@ -119,7 +142,7 @@ def append(
 
 
 def compact(
-    store: Store, dataset: Dataset = "default", log: Log = DEFAULT_LOG, no_log: NoLog = False, json: Json = False
+    store: Store, dataset: Dataset = defaults.DATASET, log: Log = DEFAULT_LOG, no_log: NoLog = False, json: Json = False
 ) -> None:
     """Fold changes into segments, and remove leftover files.
 
@@ -137,7 +160,7 @@ def compact(
     )
 
 
-def info(store: Store, dataset: Dataset = "default", json: Json = False) -> None:
+def info(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) -> None:
     """Describe a stored dataset.
 
     Example: lqdb info store.db
@@ -146,7 +169,7 @@ def info(store: Store, dataset: Dataset = "default", json: Json = False) -> None
         facts = db.info()
     if json:
         return print_json(facts)
-    lists = {key: ", ".join(value) for key, value in facts.items() if isinstance(value, list)}
+    lists = {key: ", ".join(map(str, value)) for key, value in facts.items() if isinstance(value, list)}
     print_fields(
         {key.replace("_", " "): value for key, value in (facts | lists).items()}
         | {"storage": f"{facts['storage']:.2f}×"}
@@ -156,7 +179,7 @@ def info(store: Store, dataset: Dataset = "default", json: Json = False) -> None
 def verify(
     store: Store,
     repair: Annotated[bool, Option("--repair", help="Rebuild the cells that the others determine.")] = False,
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
@@ -195,7 +218,7 @@ def verify(
 def export(
     store: Store,
     output: Annotated[str, Argument(metavar="OUTPUT", help="A file, or - for standard output.")],
-    dataset: Dataset = "default",
+    dataset: Dataset = defaults.DATASET,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -237,6 +260,18 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
         raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
     reading.refuse_all_but(("columns", "header", "sheet", "encoding"), "a database")
     return lqdb.sql_records(source, table=table, select=select, columns=reading.columns)
+
+
+def _typed_record(values: str, facts: dict[str, Any]) -> list[Decimal] | list[int]:
+    if _record_bytes(facts):
+        raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
+    parts, is_numeric = [part.strip() for part in values.split(",")], facts["record_type"] == "numbers"
+    if is_numeric and all(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", part) for part in parts):
+        return list(map(Decimal, parts))
+    if all(part.isdecimal() and len(part) < 100 for part in parts):
+        return list(map(int, parts))
+    kind = "numbers separated by commas, such as 1.5,-2" if is_numeric else "symbols separated by commas, such as 1,0,1"
+    raise InputError(f"--values takes {kind}, not {values!r}")
 
 
 def _segments_would_pay(facts: dict[str, Any]) -> bool:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from lqdb import progress
 from lqdb.algebra import threads
@@ -18,7 +18,7 @@ from lqdb.covering import planners
 from lqdb.covering.interface import Tuning
 from lqdb.covering.lifting import lift, plan_of
 from lqdb.covering.plan import Plan, joined
-from lqdb.covering.queries import Queries, dense_queries, is_sparse, sparse_queries
+from lqdb.covering.queries import Queries, as_sparse, dense_queries, require_shape, sparse_queries
 
 Result = TypeVar("Result")
 
@@ -33,14 +33,29 @@ _BYTES_WORTH_A_THREAD = 2**23
 class Batch(ABC):
     """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
 
+    scheme = "field"
+
     def __init__(self, code: Code, queries: Queries, planner: str, stripe_cells: int) -> None:
         self.code, self.queries, self.planner, self.stripe_cells = code, queries, planner, stripe_cells
         self.t, self.mu = queries.t, code.mu(queries.t)
         self.plan_seconds = 0.0  #: The time spent planning, divided among the cores that shared it.
 
+    @property
+    def stripe_bound(self) -> int:
+        """The most cells that any planner but `plain` reads in a stripe."""
+        return self.mu
+
+    def stripes(self) -> Array:
+        """Those that may have a plan, ascending."""
+        return self.queries.stripes()
+
+    def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
+        """The counts of the batch, given the sums of those of its stripes."""
+        return counts
+
     @abstractmethod
     def plan(self, stripes: Array) -> Plan:
-        """The plan for some of `queries.stripes()`, at least one, in ascending order."""
+        """The plan for some of `stripes()`, at least one, in ascending order."""
 
     def stripes_a_share(self) -> int:
         """The most stripes that one core should plan before it hands the plan on."""
@@ -48,7 +63,7 @@ class Batch(ABC):
 
     def plans(self) -> Iterator[Plan]:
         """Plans for the whole batch, in any order."""
-        return self.shared_out(self.queries.stripes(), lambda plan: plan)
+        return self.shared_out(self.stripes(), lambda plan: plan)
 
     def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
         """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
@@ -114,8 +129,9 @@ class FieldBatch(Batch):
 def field_queries(code: Code, queries: object, records: int) -> Queries:
     """The user's queries on a table of so many records."""
     check, width = partial(_symbols, code.field), code.n - code.k
-    if is_sparse(queries):
-        return sparse_queries(queries, records, width, check)
+    if (sparse := as_sparse(queries)) is not None:
+        require_shape(sparse.shape, records)
+        return sparse_queries(sparse, width, check)
     return dense_queries(as_array(code.field, queries, "queries"), records, width, check)
 
 

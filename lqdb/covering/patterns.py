@@ -43,8 +43,7 @@ def look_up(code: Code, coefficients: Array, stripes: Array) -> Plan | None:
     if patterns is None:
         return None
     if code.q == 2:
-        packed = np.ascontiguousarray(np.packbits(coefficients, axis=1, bitorder="little"))
-        found = _binary_indices(packed, stripes, code.n - code.k)
+        found = binary_indices(coefficients, stripes, code.n - code.k)
     else:
         found = _indices(np.require(coefficients, requirements=["C", "W"]), stripes, code.n - code.k, code.q)
     indices, stripes, plain_reads = found
@@ -52,6 +51,11 @@ def look_up(code: Code, coefficients: Array, stripes: Array) -> Plan | None:
     if not patterns.has_chain_reads:
         chain_reads = weights(lift(code, coefficients)[1].chain())
     return Plan(stripes, reads, chain_reads, plain_reads, keys, multiples)
+
+
+def binary_indices(bits: Array, stripes: Array, r: int, keeps_zeros: bool = False) -> tuple[Array, Array, Array]:
+    """As `_indices`, over GF(2). With `keeps_zeros`, it also lists the stripes that the batch does not touch."""
+    return _binary_indices(np.ascontiguousarray(np.packbits(bits, axis=1, bitorder="little")), stripes, r, keeps_zeros)
 
 
 @lru_cache(maxsize=4)
@@ -116,8 +120,7 @@ def _indices(symbols: Array, stripes: Array, r: int, q: int) -> tuple[Array, Arr
 
 
 @kernel
-def _binary_indices(packed: Array, stripes: Array, r: int) -> tuple[Array, Array, Array]:
-    """The same from queries that are packed into bits."""
+def _binary_indices(packed: Array, stripes: Array, r: int, keeps_zeros: bool) -> tuple[Array, Array, Array]:
     stream = np.zeros(len(stripes) * r // 64 + 2, np.uint64)
     indices, touched, used = np.zeros_like(stripes), np.zeros_like(stripes), np.zeros_like(stripes)
     for query in range(len(packed)):
@@ -132,7 +135,7 @@ def _binary_indices(packed: Array, stripes: Array, r: int) -> tuple[Array, Array
         index = indices[s]
         indices[np.uint64(count)], touched[np.uint64(count)] = index, stripes[s]
         used[np.uint64(count)] = popcount(used[s])
-        count += index != 0
+        count += (index != 0) | keeps_zeros
     return indices[:count], touched[:count], used[:count]
 
 

@@ -19,6 +19,13 @@ class Plan:
     multiples: Array  #: (queries, cells): row τ gives the multiple of each cell in answer τ.
     queries: Array | None = None  #: Which queries the rows of `multiples` are, if zero ones are left out.
 
+    def only(self, kept: Array) -> "Plan":
+        """The plan for the stripes that are marked."""
+        cells = np.repeat(kept, self.reads)
+        counts = (self.stripes, self.reads, self.chain_reads, self.plain_reads)
+        stripes, reads, chain_reads, plain_reads = (array[kept] for array in counts)
+        return Plan(stripes, reads, chain_reads, plain_reads, self.keys[cells], self.multiples[:, cells], self.queries)
+
     def all_multiples(self, t: int) -> Array:
         """`multiples` with a row for every query."""
         if self.queries is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.symbols import Origin
 from lqdb.errors import InputError
 
@@ -37,8 +37,8 @@ class Queries(ABC):
         """The stripes on which a coefficient may be nonzero, ascending."""
 
     @abstractmethod
-    def window(self, stripes: Array, every_row: bool = True) -> Window:
-        """The coefficients on these stripes. It may take in other stripes too, with zeros on them."""
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ class DenseQueries(Queries):
     def stripes(self) -> Array:
         return np.arange(-(-self.records // self.width))
 
-    def window(self, stripes: Array, every_row: bool = True) -> Window:
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         first, stop = int(stripes[0]), int(stripes[-1]) + 1
-        if stop - first > 2 * len(stripes):
+        if stop - first > (1 if tight else 2) * len(stripes):
             columns = (stripes[:, None] * self.width + np.arange(self.width)).reshape(-1)
             columns = columns[columns < self.records]
             return Window(stripes, self.check(self.array[:, columns], (0, columns)))
@@ -88,7 +88,7 @@ class SparseQueries(Queries):
     def stripes(self) -> Array:
         return np.unique(self.record // self.width)
 
-    def window(self, stripes: Array, every_row: bool = True) -> Window:
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         start, stop = np.searchsorted(self.record, [stripes[0] * self.width, (stripes[-1] + 1) * self.width])
         stripe, place = np.divmod(self.record[start:stop], self.width)
         slot = np.searchsorted(stripes, stripe)
@@ -102,25 +102,21 @@ class SparseQueries(Queries):
         return Window(stripes, coefficients, queries)
 
 
-def is_sparse(queries: object) -> bool:
-    """Whether this is one of SciPy's sparse arrays or matrices. It does not import SciPy."""
-    return hasattr(queries, "tocoo") and hasattr(queries, "nnz")
+def as_sparse(queries: Any) -> SparseArray | None:
+    """None unless the queries are sparse: SciPy's, a `SparseArray`, or a `Selection`."""
+    if hasattr(queries, "tocoo"):
+        return SparseArray.from_scipy(queries)
+    queries = getattr(queries, "queries", queries)
+    return queries if isinstance(queries, SparseArray) else None
 
 
 def dense_queries(array: Array, records: int, width: int, check: Check) -> DenseQueries:
-    _require_shape(array.shape, records)
+    require_shape(array.shape, records)
     return DenseQueries(np.atleast_2d(array), width, check)
 
 
-def sparse_queries(matrix: Any, records: int, width: int, check: Check) -> SparseQueries:
-    """Entries that repeat add up, as they do in SciPy."""
-    _require_shape(matrix.shape, records)
-    entries = matrix.tocoo(copy=True).reshape(-1, records)
-    if entries.dtype.kind in "iu" and entries.dtype.itemsize < 8:  # So that no sum of repeats wraps.
-        entries = entries.astype(np.int64)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    query, record = entries.row.astype(np.int64), entries.col.astype(np.int64)
+def sparse_queries(entries: SparseArray, width: int, check: Check) -> SparseQueries:
+    query, record = entries.row, entries.col
     try:
         value = check(entries.data, ())
     except InputError:  # Find it again, this time with its place.
@@ -128,10 +124,10 @@ def sparse_queries(matrix: Any, records: int, width: int, check: Check) -> Spars
             check(entries.data[None, query == number], (number, record[query == number]))
         raise
     order = np.argsort(record, kind="stable")
-    return SparseQueries(entries.shape[0], records, width, query[order], record[order], value[order])
+    return SparseQueries(*entries.shape, width, query[order], record[order], value[order])
 
 
-def _require_shape(shape: tuple[int, ...], records: int) -> None:
+def require_shape(shape: tuple[int, ...], records: int) -> None:
     if len(shape) not in (1, 2) or 0 in shape or shape[-1] != records:
         raise InputError(
             f"queries must have one row a query and one coefficient for each of the {records} "

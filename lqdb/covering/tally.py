@@ -46,18 +46,18 @@ class Tally:
 
     def counts(self, batch: Batch) -> dict[str, Any]:
         """The counts that a result and the log share."""
-        mu = batch.mu
-        return {
+        counts = {
             "planner": batch.planner,
             "t": batch.t,
             "stripes": self.stripes,
             "cells_read": sum(self.by_cell.tolist()),
             "max_stripe_reads": self._most_reads(),
-            "mu": mu,
-            "bound": mu * self.stripes,
+            "mu": batch.mu,
+            "bound": batch.stripe_bound * self.stripes,
             "chain_reads": self.chain_reads,
             "plain_reads": self.plain_reads,
         }
+        return batch.completed(counts)
 
     def row(self, batch: Batch) -> dict[str, Any]:
         """The columns of the log that do not depend on where the batch ran."""
@@ -69,7 +69,11 @@ class Tally:
             "n": code.n,
             "k": code.k,
             "records": batch.queries.records,
-            "floor": floor_reads(code.q, code.n, code.k, batch.t),
+            "floor": floor_reads(code.q, code.n, code.k, batch.t) if batch.scheme == "field" else None,
+            "scheme": batch.scheme,
+            "stripe_records": batch.queries.width,
+            "stripe_cells": batch.stripe_cells,
+            "stripe_bound": batch.stripe_bound,
             "plan_seconds": batch.plan_seconds,
             "by_reads": self.by_reads[: self._most_reads() + bool(self.stripes)].tolist(),
             "by_cell": self.by_cell.tolist(),

@@ -30,7 +30,7 @@ class Answering:
 
     def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool) -> None:
         self._snapshot, self._scheme, self._batch, self._trace = snapshot, snapshot.layout.scheme, batch, trace
-        self._with_rows, self._without_rows = snapshot.split(batch.queries.stripes())
+        self._with_rows, self._without_rows = snapshot.split(batch.stripes())
         self.sums, self.tally = self._scheme.zero_sums(batch.t), Tally.empty(batch.stripe_cells, trace)
 
     def read_rows(self) -> None:
@@ -40,7 +40,7 @@ class Answering:
             share = self._from_segments(plan, ~in_rows)
             multiples = plan.multiples[:, in_rows]
             for span, rows in cells.blocks(self._snapshot.reader, self._snapshot.layout, plan.keys[in_rows]):
-                self._scheme.combine(share.sums, multiples[:, span], addresses_of(rows))
+                share.sums = self._scheme.combine(share.sums, multiples[:, span], addresses_of(rows))
             self.add(share)
 
     def read_segments(self) -> None:
@@ -53,7 +53,9 @@ class Answering:
         if share.queries is None:
             self.sums = self._scheme.added(self.sums, share.sums)
         else:
-            self.sums[share.queries] = self._scheme.added(self.sums[share.queries], share.sums)
+            rows = self._scheme.added(self.sums[share.queries], share.sums)
+            self.sums = self.sums.astype(np.result_type(self.sums, rows), copy=False)
+            self.sums[share.queries] = rows
         self.tally.add(share.tally)
 
     def _from_segments(self, plan: Plan, chosen: Array | slice) -> Share:
@@ -61,14 +63,14 @@ class Answering:
         share = Share(
             plan.queries, self._scheme.zero_sums(len(multiples)), Tally.empty(self._batch.stripe_cells, self._trace)
         )
-        if len(keys) and not self._combine(share.sums, keys, multiples):
+        if len(keys) and not self._combine(share, keys, multiples):
             for start in range(0, len(keys), step := cells.stripes_a_call(self._snapshot.layout)):
                 self._snapshot.fetch(keys[start : start + step])  # It checks each cell, and names the first bad one.
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
         share.tally.count(plan)
         return share
 
-    def _combine(self, sums: Array, keys: Array, multiples: Array) -> bool:
+    def _combine(self, share: Share, keys: Array, multiples: Array) -> bool:
         """Returns whether the sums pass their check."""
         assert self._snapshot.segments is not None
         hashes = []
@@ -76,6 +78,6 @@ class Answering:
             for span, addresses, expected, complete in self._snapshot.segments.locate(keys):
                 if not complete:
                     return False
-                self._scheme.combine(sums, multiples[:, span], addresses)
+                share.sums = self._scheme.combine(share.sums, multiples[:, span], addresses)
                 hashes.append(expected)
-        return self._scheme.agrees(sums, multiples, hashes[0] if len(hashes) == 1 else np.concatenate(hashes))
+        return self._scheme.agrees(share.sums, multiples, hashes[0] if len(hashes) == 1 else np.concatenate(hashes))

@@ -4,11 +4,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 
-from lqdb.dataset import compaction, writes
+from lqdb.dataset import compaction, forms, writes
 from lqdb.dataset.housekeeping import Housekeeper
 from lqdb.dataset.layout import Layout, write_layout
+from lqdb.dataset.numbers import Extremes
+from lqdb.dataset.records import checked_indices
 from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
+from lqdb.dataset.staging import staged
 from lqdb.dataset.state import State, parse_state, write_state
+from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
 from lqdb.formats.values import Block
 from lqdb.storage import CellStore, Reader
@@ -29,6 +33,13 @@ class Dataset:
         self._require_open()
         return self._checked(self.store.peek("state"))
 
+    def layout_in(self, state: State) -> Layout:
+        """A numeric dataset's form can change."""
+        layout = self.layout
+        if state.numbers is not None and state.numbers.form != layout.form:
+            layout = self.layout = replace(layout, form=state.numbers.form)
+        return layout
+
     def place_of(self, state: State) -> Place | None:
         if state.place is None:
             return None
@@ -40,7 +51,7 @@ class Dataset:
         seen = None
         while True:
             with self._reader() as (reader, state):
-                snapshot = Snapshot(reader, self.layout, state, self.place_of(state))
+                snapshot = Snapshot(reader, self.layout_in(state), state, self.place_of(state))
                 if snapshot.segments is None or snapshot.segments.all_found or state.segments == seen:
                     yield snapshot
                     return
@@ -51,37 +62,52 @@ class Dataset:
         self._require_open()
         with self.store.writing() as writer:
             state = self._checked(writer.get_text("state"))
-            draft = Draft(writer, self.layout, state, self.place_of(state))
+            draft = Draft(writer, self.layout_in(state), state, self.place_of(state))
             yield draft
             if draft.state is not state:
                 write_state(writer, draft.state)
 
-    def encode(self, blocks: Iterable[Block], address: Address | None, force: bool) -> writes.WriteResult:
+    def encode(self, blocks: Iterable[Block], address: Address | None, force: bool) -> WriteResult:
         """Store the dataset, in place of any other of its name if `force`."""
         place = None if address is None else self._finder.find(address, [])
-        if address is not None and place is not None:
-            with self.store.writing() as writer:
-                self._require_room(writer, force)
-                self._housekeeper.claim(writer, address, place)
-        with ExitStack() as afterwards, self.store.writing() as writer:
-            self._require_room(writer, force)
+        with self._staged(blocks) as (blocks, extremes):
+            state = State(
+                self.layout.salt,
+                place=address,
+                numbers=forms.empty_numbers(self.layout, extremes) if extremes else None,
+            )
             if address is not None and place is not None:
-                self._housekeeper.claim(writer, address, place)  # Again, if another's failure has just removed it.
-            if self._housekeeper.clear(writer):
-                afterwards.enter_context(self._housekeeper.sweeping_after())
-            write_layout(writer, self.layout)
-            draft = Draft(writer, self.layout, State(self.layout.salt, place=address), place)
-            result = writes.append(draft, blocks, self._housekeeper.prefix(writer))
-            write_state(writer, draft.state)
+                with self.store.writing() as writer:
+                    self._require_room(writer, force)
+                    self._housekeeper.claim(writer, address, place)
+            with ExitStack() as afterwards, self.store.writing() as writer:
+                self._require_room(writer, force)
+                if address is not None and place is not None:
+                    self._housekeeper.claim(writer, address, place)  # Again, if another's failure has just removed it.
+                if self._housekeeper.clear(writer):
+                    afterwards.enter_context(self._housekeeper.sweeping_after())
+                write_layout(writer, self.layout)
+                draft = Draft(writer, self.layout_in(state), state, place)
+                result = writes.append(draft, blocks, self._housekeeper.prefix(writer))
+                write_state(writer, draft.state)
         return result
 
-    def append(self, blocks: Iterable[Block]) -> writes.WriteResult:
-        with self._making_segments() if self.layout.segmented else nullcontext(), self.writing() as draft:
-            return writes.append(draft, blocks, self._housekeeper.prefix(draft.writer))
+    def append(self, blocks: Iterable[Block]) -> WriteResult:
+        with self._staged(blocks) as (blocks, extremes), self._making_segments(), self.writing() as draft:
+            rewritten = forms.make_room(draft, extremes, self._housekeeper)
+            return writes.append(draft, blocks, self._housekeeper.prefix(draft.writer)).plus(rewritten)
+
+    def update(self, index: object, block: Block) -> WriteResult:
+        with self._staged([block]) as (blocks, extremes):
+            may_rewrite = extremes is not None and forms.needs_room(self.layout, self.state(), extremes)
+            with self._making_segments() if may_rewrite else nullcontext(), self.writing() as draft:
+                [number] = checked_indices([index], draft.state.records).tolist()
+                rewritten = forms.make_room(draft, extremes, self._housekeeper)
+                return writes.update(draft, number, next(iter(blocks))).plus(rewritten)
 
     def compact(self) -> compaction.Compaction:
         before = self._housekeeper.removed
-        with self._making_segments(), self.writing() as draft:
+        with self._making_segments(always=True), self.writing() as draft:
             result = compaction.compact(draft, self._housekeeper.prefix(draft.writer))
             if result.rows_folded:
                 self._housekeeper.clear(draft.writer)
@@ -95,7 +121,19 @@ class Dataset:
         self.store.close()
 
     @contextmanager
-    def _making_segments(self) -> Iterator[None]:
+    def _staged(self, blocks: Iterable[Block]) -> Iterator[tuple[Iterable[Block], Extremes | None]]:
+        if self.layout.rules is None:
+            yield blocks, None
+            return
+        with staged(self.layout, blocks) as held:
+            yield held.blocks(), held.extremes
+
+    @contextmanager
+    def _making_segments(self, always: bool = False) -> Iterator[None]:
+        """With `always`, a dataset of rows is swept too: it may have replaced one that had segments."""
+        if not (always or self.layout.segmented):
+            yield
+            return
         with self.writing() as draft:
             if draft.state.place is not None and draft.place is not None:
                 self._housekeeper.claim(draft.writer, draft.state.place, draft.place)
@@ -106,9 +144,11 @@ class Dataset:
     def _reader(self) -> Iterator[tuple[Reader, State]]:
         """A dataset that is all in segments needs no transaction."""
         self._require_open()
-        if self.layout.segmented and not compaction.row_count(self.layout.scheme, state := self.state()):
-            yield NoRows(), state
-            return
+        if self.layout.segmented:
+            state = self.state()
+            if not compaction.row_count(self.layout_in(state).scheme, state):
+                yield NoRows(), state
+                return
         with self.store.reading() as reader:
             yield reader, self._checked(reader.get_text("state"))
 

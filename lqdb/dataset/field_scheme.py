@@ -9,16 +9,20 @@ from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.combination import combine, xor_chosen
 from lqdb.algebra.hashing import LinearHash
-from lqdb.algebra.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, product, to_symbols
+from lqdb.algebra.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, product, to_payloads, to_symbols
 from lqdb.codes.code import Code
 from lqdb.covering.batch import Batch, FieldBatch, field_queries
 from lqdb.covering.interface import Tuning
 from lqdb.dataset import field_repair
-from lqdb.dataset.scheme import Records, Scheme
+from lqdb.dataset.scheme import Answers, Records, Scheme
+from lqdb.dataset.state import State
+from lqdb.formats.values import Block
 
 
 class FieldScheme(Scheme):
     """For records of `length` bytes if `raw`, and otherwise of `length` symbols."""
+
+    name = "field"
 
     def __init__(self, code: Code, raw: bool, length: int, salt: int) -> None:
         self._code, self._field, self._raw, self._length, self._salt = code, code.field, raw, length, salt
@@ -26,6 +30,9 @@ class FieldScheme(Scheme):
         self.record_cells = code.systematic.record_cells
         self.cell_bytes = length if raw else payload_bytes(code.field, length)
         self.hash_bytes = LinearHash.size_over(code.field)
+
+    def payloads(self, block: Block) -> Array:
+        return block.data if block.raw else to_payloads(self._field, block.data)
 
     def encode(self, records: Array) -> Array:
         stripes, _, size = records.shape
@@ -70,8 +77,9 @@ class FieldScheme(Scheme):
     def zero_sums(self, queries: int) -> Array:
         return np.zeros((queries, self.cell_bytes), np.uint8)
 
-    def combine(self, sums: Array, multiples: Array, addresses: Array) -> None:
+    def combine(self, sums: Array, multiples: Array, addresses: Array) -> Array:
         combine(self._field, sums, multiples, addresses)
+        return sums
 
     def added(self, sums: Array, others: Array) -> Array:
         if self._field.p == 2:
@@ -80,16 +88,19 @@ class FieldScheme(Scheme):
             self.apply(sums, others)
         return sums
 
+    def sum_hashes(self, sums: Array) -> bytes:
+        return self.hashes(sums).tobytes()
+
     def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
         if self._field.q == 2:
             expected = xor_chosen(np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1))
         else:
             expected = np.zeros((len(sums), self.hash_bytes), np.uint8)
             combine(self._field, expected, multiples, addresses_of(hashes))
-        return self.hashes(sums).tobytes() == expected.tobytes()
+        return self.sum_hashes(sums) == expected.tobytes()
 
-    def answers(self, batch: Batch, sums: Array) -> Records:
-        return self.decode(sums)
+    def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
+        return Answers(self.decode(sums))
 
     @cached_property
     def _hash(self) -> LinearHash:

@@ -7,7 +7,7 @@ a store means. It never changes.
 import base64
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,14 +20,18 @@ from lqdb.codes.code import Code, FamilyCode, MatrixCode
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
 from lqdb.dataset.field_scheme import FieldScheme
+from lqdb.dataset.numbers import Form, Rules
+from lqdb.dataset.numeric_scheme import NumericScheme
 from lqdb.dataset.scheme import Scheme
 from lqdb.dataset.sealing import sealed, unsealed
 from lqdb.errors import LqdbError, StoreError
+from lqdb.formats.quantities import Quantities
+from lqdb.formats.values import Domain, Symbols
 from lqdb.storage import Reader, Writer
 
 #: A dataset has the oldest format that can hold it, so that older versions of lqdb open all that they can read.
-ROWS_FORMAT, SEGMENTS_FORMAT = 1, 2
-FORMAT_VERSION = SEGMENTS_FORMAT
+ROWS_FORMAT, SEGMENTS_FORMAT, NUMERIC_FORMAT = 1, 2, 3
+FORMAT_VERSION = NUMERIC_FORMAT
 
 
 @dataclass(frozen=True)
@@ -38,14 +42,29 @@ class Layout:
     columns: list[str] | None  # The names of the symbols, if the input had any.
     salt: int  # Random. It ties the state and every cell's checksum to this dataset.
     segmented: bool = False
+    rules: Rules | None = None  # Only a numeric dataset has them.
+    form: Form | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
 
     @property
     def format_version(self) -> int:
+        if self.rules:
+            return NUMERIC_FORMAT
         return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
 
     @cached_property
     def scheme(self) -> Scheme:
-        return FieldScheme(self.code, self.raw, self.length, self.salt)
+        if self.rules is None:
+            return FieldScheme(self.code, self.raw, self.length, self.salt)
+        assert self.form is not None
+        return NumericScheme(self.code, self.form, self.salt)
+
+    def domain(self) -> Domain:
+        """What new records are read as."""
+        return domain_for(self.code, self.rules, self.columns)
+
+
+def domain_for(code: Code, rules: Rules | None, columns: list[str] | None = None) -> Domain:
+    return Quantities(rules.decimals, rules.missing, columns) if rules else Symbols(code.field, names=columns)
 
 
 def require_storable(code: Code) -> None:
@@ -68,6 +87,8 @@ def write_layout(writer: Writer, layout: Layout) -> None:
     }
     if layout.segmented:
         content["segmented"] = True
+    if layout.rules:
+        content["numeric"] = asdict(layout.rules)
     writer.put_text("format_version", str(layout.format_version))
     writer.put_text("layout", sealed(content))
 
@@ -80,7 +101,10 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
     layout = None
     if version in map(str, range(1, FORMAT_VERSION + 1)):
         content = unsealed(reader.get_text("layout"), "layout", location)
-        layout = Layout(_code(content), **content["records"], salt=content["salt"], segmented="segmented" in content)
+        rules = Rules(**content["numeric"]) if "numeric" in content else None
+        layout = Layout(
+            _code(content), **content["records"], salt=content["salt"], segmented="segmented" in content, rules=rules
+        )
     if layout is None or str(layout.format_version) != version:
         raise StoreError(
             f"{location} was written by a newer version of lqdb "

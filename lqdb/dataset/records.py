@@ -6,47 +6,58 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.payload import SYMBOLS_PER_BYTE, to_payloads
+from lqdb.algebra.payload import SYMBOLS_PER_BYTE
 from lqdb.codes.code import Code
 from lqdb.dataset.layout import Layout
+from lqdb.dataset.numbers import Rules
 from lqdb.errors import InputError
 from lqdb.formats.names import Names, listed
 from lqdb.formats.values import Block
 from lqdb.wording import option
 
 
-def layout_for(code: Code, first: Block, salt: int) -> Layout:
+def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layout:
     """The layout for records like those of the first block."""
+    if first.raw and rules:
+        raise InputError("a numeric dataset holds numbers, and these records are bytes")
     if first.raw and code.q not in SYMBOLS_PER_BYTE:
         raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
-    layout = Layout(code, first.raw, first.data.shape[1], first.columns, salt)
+    layout = Layout(code, first.raw, first.data.shape[1], first.columns, salt, rules=rules)
     if layout.length == 0:
         raise InputError("the records are empty: each needs at least one symbol or byte")
-    limits.require(layout.scheme.cell_bytes, limits.RECORD_BYTES, "the size of a record in bytes")
-    limits.require(layout.scheme.stripe_bytes, limits.STRIPE_BYTES, "a stripe's size in bytes", "use smaller records")
+    if rules is None:
+        require_sizes(layout)
     return layout
 
 
+def require_sizes(layout: Layout) -> None:
+    limits.require(layout.scheme.cell_bytes, limits.RECORD_BYTES, "the size of a record in bytes")
+    limits.require(layout.scheme.stripe_bytes, limits.STRIPE_BYTES, "a stripe's size in bytes", "use smaller records")
+
+
 def payloads_of(layout: Layout, block: Block) -> Array:
+    return layout.scheme.payloads(matched(layout, block))
+
+
+def matched(layout: Layout, block: Block) -> Block:
+    """The block, if it fits the dataset. Where both have names, its columns are put in the dataset's order."""
     if (block.raw, block.data.shape[1]) != (layout.raw, layout.length):
+        unit = "numbers" if layout.rules else "symbols"
         raise InputError(
-            f"this dataset's records are {layout.length} {'bytes' if layout.raw else 'symbols'} long, "
-            f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else 'symbols'}"
+            f"this dataset's records are {layout.length} {'bytes' if layout.raw else unit} long, "
+            f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else unit}"
         )
-    return block.data if block.raw else to_payloads(layout.code.field, in_column_order(layout, block))
-
-
-def in_column_order(layout: Layout, block: Block) -> Array:
-    """Where both have names, the new columns are matched to the dataset's by name."""
     if not (block.columns and layout.columns) or block.columns == layout.columns:
-        return block.data
+        return block
     order = Names(block.columns).order_of(layout.columns)
     if order is None:
         raise InputError(
             f"this dataset's columns are {listed(layout.columns, 30)}, but the new ones are "
             f"{listed(block.columns, 30)}; rename them, or choose others with {option('columns')}"
         )
-    return block.data[:, order]
+    return Block(
+        block.data[:, order], columns=layout.columns, scales=None if block.scales is None else block.scales[order]
+    )
 
 
 def checked_indices(indices: object, count: int) -> Array:

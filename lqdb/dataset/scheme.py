@@ -1,20 +1,32 @@
 """What a kind of dataset has to provide. All else, from storage to the log, is shared."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch import Batch
 from lqdb.covering.interface import Tuning
+from lqdb.dataset.state import State
+from lqdb.formats.values import Block
 
 #: A list of `bytes`, or an array with a row for each record.
 Records = list[bytes] | Array
 
 
+class Answers(NamedTuple):
+    """As users hold them. Ordinary numbers are also given exactly, as digits / 10^places."""
+
+    records: Records
+    digits: Array | None = None
+    places: Array | None = None
+
+
 class Scheme(ABC):
     """How records become cells, and cells become answers. Payloads, cells and hashes are all rows of bytes."""
 
+    name: str
     stripe_records: int
     stripe_cells: int
     record_cells: Array  #: The cells of a stripe that hold its records as they are.
@@ -32,6 +44,22 @@ class Scheme(ABC):
         """The cells that hold these records as they are."""
         stripes, places = np.divmod(indices, self.stripe_records)
         return stripes * self.stripe_cells + self.record_cells[places]
+
+    def counted(self, state: State, removed: Array | None, new: Array) -> State:
+        """The state once these payloads have gone and those have come, if it keeps any count of them."""
+        return state
+
+    def decode_exactly(self, payloads: Array) -> Records:
+        """As `decode`, with nothing rounded."""
+        return self.decode(payloads)
+
+    def plain_record_bytes(self, state: State) -> int:
+        """The size of a record in an uncoded table."""
+        return self.cell_bytes
+
+    @abstractmethod
+    def payloads(self, block: Block) -> Array:
+        """Records that fit the dataset, as payloads."""
 
     @abstractmethod
     def encode(self, records: Array) -> Array:
@@ -74,17 +102,21 @@ class Scheme(ABC):
         """An array with a row for each query, in which to add up its answer."""
 
     @abstractmethod
-    def combine(self, sums: Array, multiples: Array, addresses: Array) -> None:
-        """sums[τ] += Σ multiples[τ, i] · (the cell at addresses[i]), which may be damaged."""
+    def combine(self, sums: Array, multiples: Array, addresses: Array) -> Array:
+        """sums[τ] + Σ multiples[τ, i] · (the cell at addresses[i]), which may be damaged. `sums` may be used up."""
 
     @abstractmethod
     def added(self, sums: Array, others: Array) -> Array:
         """sums + others. `sums` may be used up."""
 
     @abstractmethod
+    def sum_hashes(self, sums: Array) -> bytes:
+        """The hashes of sums, by which to check them after they have travelled."""
+
+    @abstractmethod
     def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
         """Whether the sums hash to that combination of the cells' hashes."""
 
     @abstractmethod
-    def answers(self, batch: Batch, sums: Array) -> Records:
-        """The finished sums, as users hold them."""
+    def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
+        """What the finished sums come to."""

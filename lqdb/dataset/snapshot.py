@@ -90,6 +90,10 @@ class Draft(Snapshot):
         super().__init__(writer, layout, state, place)
         self.writer = writer
 
+    def start_over(self, layout: Layout, state: State) -> None:
+        """Go on from another state, whose segments are opened."""
+        super().__init__(self.writer, layout, state, self.place)
+
     def put(self, keys: Array, payloads: Array) -> None:
         """Write cells as rows, which override any segment that has them."""
         cells.put(self.writer, self.layout, keys, payloads)

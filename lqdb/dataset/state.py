@@ -2,13 +2,14 @@
 
 import base64
 import zlib
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.dataset.numbers import Numbers
 from lqdb.dataset.sealing import sealed, unsealed
 from lqdb.storage import Writer
 
@@ -38,6 +39,7 @@ class State:
     place: dict[str, str] | None = None  # How to find the segments; see `addressing.py`.
     segments: tuple[Segment, ...] = ()  # In the order of their stripes.
     overrides: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Ascending.
+    numbers: Numbers | None = None  # In a numeric dataset.
 
 
 def write_state(writer: Writer, state: State) -> None:
@@ -47,14 +49,18 @@ def write_state(writer: Writer, state: State) -> None:
         content["place"] = state.place
         content["segments"] = [list(astuple(segment)) for segment in state.segments]
         content["overrides"] = base64.b64encode(zlib.compress(steps, 1)).decode()
+    if state.numbers is not None:
+        content["numbers"] = state.numbers.content()
     writer.put_text("state", sealed(content))
 
 
 @lru_cache(maxsize=8)
 def parse_state(text: str | None, location: str) -> State:
     content = unsealed(text, "state", location)
+    numbers = Numbers.from_content(content["numbers"]) if "numbers" in content else None
+    state = State(content["salt"], content["records"], content["padding"], numbers=numbers)
     if "place" not in content:
-        return State(content["salt"], content["records"], content["padding"])
+        return state
     segments = tuple(Segment(*fields) for fields in content["segments"])
     overrides = np.frombuffer(zlib.decompress(base64.b64decode(content["overrides"])), "<i8").cumsum()
-    return State(content["salt"], content["records"], content["padding"], content["place"], segments, overrides)
+    return replace(state, place=content["place"], segments=segments, overrides=overrides)

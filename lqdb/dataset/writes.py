@@ -26,6 +26,10 @@ class WriteResult:
     cells_read: int
     cells_written: int
 
+    def plus(self, other: "WriteResult") -> "WriteResult":
+        """With the cells of other work that this write needed."""
+        return WriteResult(self.records, self.cells_read + other.cells_read, self.cells_written + other.cells_written)
+
 
 def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     """Fill the zeros of the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
@@ -36,7 +40,9 @@ def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
         nonlocal count, padding
         for block in blocks:
             count, padding = count + len(block.data), block.padding
-            yield payloads_of(draft.layout, block)
+            new = payloads_of(draft.layout, block)
+            draft.state = scheme.counted(draft.state, None, new)
+            yield new
 
     pieces = payloads()
     if room := -before % scheme.stripe_records:
@@ -62,6 +68,7 @@ def update(draft: Draft, index: int, block: Block) -> WriteResult:
         )
     old = draft.fetch(layout.scheme.record_keys(np.array([index])))
     written = _change_records(draft, index, old, new)
+    draft.state = layout.scheme.counted(draft.state, old, new)
     if ends_file and (block.padding or new[0, -state.padding :].any()):
         draft.state = replace(draft.state, padding=block.padding)  # The file now ends elsewhere.
     return WriteResult(1, 1 + written, written)

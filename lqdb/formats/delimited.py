@@ -1,6 +1,7 @@
 """Delimited text. Plain rows of numbers are parsed a block at a time, and all others line by line."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TextIO
@@ -11,7 +12,7 @@ from lqdb.formats.cells import is_number, is_value, text_of
 from lqdb.formats.dialects import Guess, best_guess, comment_in, is_row
 from lqdb.formats.grid import Body, announce
 from lqdb.formats.reading import Reading
-from lqdb.formats.sheet import Piece, Row, Sheet
+from lqdb.formats.sheet import EmptyRows, Piece, Row, Sheet
 from lqdb.formats.splitting import Dialect, Lines, QuoteWatch
 from lqdb.progress import notes
 from lqdb.wording import option
@@ -37,7 +38,11 @@ def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequenc
     def pieces(places: list[int]) -> Iterator[Piece]:
         return _Reader(lines, guess, reading, Body(sheet, places, is_text=True)).pieces()
 
-    sheet = Sheet(name, guess.top.width, guess.top.names, pieces, [0] if guess.top.has_index else [])
+    sheet = Sheet(
+        name, guess.top.width, guess.top.names, pieces, [0] if guess.top.has_index else [], 1, guess.dialect.delimiter
+    )
+    if guess.body:
+        sheet.preamble = "".join(islice(lines.ahead, guess.body[0][0] - lines.number - 1))
     return sheet
 
 
@@ -69,6 +74,7 @@ class _Reader:
         self._starts_with_number = bool(firsts) and all(map(is_number, firsts))
         self._blank: int | None = None
         self._first_comment = self._comment_count = 0
+        self._empty: deque[int] = deque()  # Rows of empty cells since the last row of data.
         self._warned = False
 
     def pieces(self) -> Iterator[Piece]:
@@ -76,7 +82,7 @@ class _Reader:
         yield from body.pieces(self._rows_ahead())
         while block := lines.block(_BLOCK_CHARACTERS):
             values = plain_rows.parse(block, self._dialect.delimiter, self._width, body.places, self._dialect.quote)
-            if values is None or body.first is None:
+            if values is None or body.first is None or self._empty:
                 lines.put_back(block)
                 yield from body.pieces(self._rows_ahead())
                 continue
@@ -84,6 +90,8 @@ class _Reader:
             yield Piece(range(lines.number + 1, lines.number + 1 + len(values)), [values])
             lines.number += len(values)
             body.last = lines.number, self._dialect.bare(block.rstrip("\n").rpartition("\n")[2])
+        if body.sheet.empty_rows is EmptyRows.ALL and self._width > 1:
+            yield from body.pieces(self._empty_rows())
         body.finish()
         if self._comment_count:
             count, first = self._comment_count, self._first_comment
@@ -113,9 +121,22 @@ class _Reader:
                 continue
             if is_row(cells, line):
                 self._note_blank()
+                yield from self._empty_rows()
                 yield number, cells
-            elif self._body.first is not None:
+            elif self._body.sheet.empty_rows is not EmptyRows.NONE and self._could_be_empty_row(number, cells):
+                self._empty.append(number)
+            elif self._body.first is not None or (len(cells) > 1 and number > max(self._top_rows, default=0)):
                 self._blank = self._blank or number
+
+    def _could_be_empty_row(self, number: int, cells: list[str]) -> bool:
+        is_below_top = (
+            number > max(self._top_rows) if self._top_rows else self._body.first is not None or self._width > 1
+        )
+        return len(cells) == self._width and is_below_top
+
+    def _empty_rows(self) -> Iterator[Row]:
+        while self._empty:
+            yield self._empty.popleft(), [""] * self._width
 
     def _note_blank(self) -> None:
         if self._blank:
@@ -125,14 +146,17 @@ class _Reader:
         """A line that begins like a comment is one if it cannot be a row, or if the table has no plain header."""
         if self._reading.comments is False or (text := comment_in(line, self._dialect)) is None:
             return False
-        if self._reading.comments or number < self._guess.rows[0][0] or number < max(self._top_rows, default=0):
+        if self._reading.comments or number < max(self._top_rows, default=0):
             return True
         cells, places = self._dialect.split(line, ())[0], self._body.places
         fits = len(cells) == self._width and any(is_value(cells[j]) or not text_of(cells[j]) for j in places)
-        is_set_off = line.lstrip()[1:2] in (" ", "#", "/", "%", "\n", "")
+        is_set_off = bool(re.match(r"\s*(#+|%+|//)(\s|$)", line))
+        if self._width == 1 and self._body.first and re.fullmatch(r"#{3,}\s*", line):  # Excel, for a number too wide.
+            return False
         if not fits:  # Only "# …" is surely no row that has lost a cell, or a value that has gained a mark.
             return is_set_off or not self._has_plain_header or not re.search(r"\d", text)
-        if self._starts_with_number and not self._has_plain_header:
+        was_a_row = self._starts_with_number and is_number(text_of(self._dialect.bare(text)[0]))
+        if not self._has_plain_header and (was_a_row or (is_set_off and 0 in places)):
             return True
         if self._has_plain_header and not self._starts_with_number and not is_set_off:
             return False
@@ -141,8 +165,10 @@ class _Reader:
 
     def _warn_of_rows_inside(self, number: int, taken: list[str]) -> None:
         """A pair of stray quotes is valid CSV, so this is no error."""
-        rows = [cells for cells in map(self._dialect.bare, taken) if len(cells) == self._width]
-        like_rows = sum(all(is_number(text_of(cells[j]).strip('"')) for j in self._body.places) for cells in rows)
+        like_rows = 0
+        for cells in map(self._dialect.bare, taken):
+            chosen = [text_of(cells[j]).strip('"') for j in self._body.places if j < len(cells)]
+            like_rows += len(cells) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
         if like_rows > 1 and self._reading.quote is None and not self._warned:
             self._warned = True
             notes.warning(

@@ -74,7 +74,13 @@ def _candidates(lines: list[str]) -> list[str]:
 
 def _merit(guess: Guess, reading: Reading) -> tuple[bool, int, int]:
     has_names = bool(reading.columns and guess.top.names and Names(guess.top.names).has(reading.columns))
+    if guess.dialect.delimiter == " " and not guess.good and guess.fitting < len(guess.rows) and _is_text(guess):
+        return has_names, 0, -1  # One column of text, with spaces in some cells.
     return has_names, guess.good, guess.fitting if guess.dialect.delimiter or guess.good else 0
+
+
+def _is_text(guess: Guess) -> bool:
+    return not any(all(map(is_number, cells)) for _, cells in guess.body)
 
 
 def _guess(
@@ -129,7 +135,9 @@ def _is_wordy(cells: list[str] | None) -> bool:
 
 def _is_plain_number(text: str, dialect: Dialect) -> bool:
     """Without a delimiter, 1,0 is not counted: it is far more often two cells."""
-    return is_number(text) and (bool(dialect.delimiter) or "," not in text)
+    return (is_number(text) or (has_thousands(text) and dialect.delimiter in ("\t", ";", "|"))) and (
+        bool(dialect.delimiter) or "," not in text
+    )
 
 
 def _places(top: Top, reading: Reading) -> list[int]:
@@ -152,6 +160,8 @@ def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> Non
     is_decimal = mark == "," and all(_DECIMAL_COMMA.fullmatch(text) or text.lstrip("-").isdecimal() for text in texts)
     title = guess.rows[top.titles - 1] if top.titles else None
     is_under_a_name = title is not None and (is_grouped or guess.body[0][0] == title[0] + 1)
+    above = lines.get(guess.body[0][0] - 1, "")
+    is_under_a_name |= is_grouped and bool(re.fullmatch(r"#\s*\w+\s*", above))
     has_padded_group = any(re.search(rf"\d{mark}0\d", text) for text in texts)
     is_unpadded = not any(re.match(r"-?0\d", text) for text in texts)
     if (is_grouped or is_decimal) and (is_under_a_name or (has_padded_group and is_unpadded)):

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,6 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.decimals import nearest_floats, number_text
 from lqdb.errors import InputError
 from lqdb.formats.outputs import csv_line, note_format, replacing
 from lqdb.urls import as_path
@@ -25,14 +27,23 @@ _XLSX_ROWS, _XLSX_COLUMNS = 2**20 - 1, 2**14
 
 @dataclass(frozen=True)
 class Export:
-    pieces: Iterable[Any]  # Lists of bytes if `raw`, and otherwise int64 arrays.
+    pieces: Iterable[Any]  # Lists of bytes if `raw`, and otherwise arrays of integers.
     shape: tuple[int, int]
     raw: bool
     columns: list[str] | None = None
     padding: int = 0
+    scales: list[int] | None = None  # The decimal places that each column's integers stand for.
 
-    def rows(self) -> Iterator[list[int]]:
-        return (row for piece in self.pieces for row in piece.tolist())
+    @property
+    def has_decimals(self) -> bool:
+        return any(self.scales or ())
+
+    def rows(self) -> Iterator[list[Any]]:
+        """Integers, and decimals as their exact text."""
+        rows = (row for piece in self.pieces for row in piece.tolist())
+        if not self.has_decimals:
+            return rows
+        return (list(map(number_text, row, self.scales or ())) for row in rows)
 
 
 def write_records(output: str | os.PathLike[str], export: Export) -> None:
@@ -66,17 +77,20 @@ def _csv(file: BinaryIO, export: Export, separator: str = ",") -> None:
 
 
 def _npy(file: BinaryIO, export: Export) -> None:
-    np.lib.format.write_array_header_1_0(file, {"descr": "<i8", "fortran_order": False, "shape": export.shape})
+    kind = "<f8" if export.has_decimals else "<i8"
+    np.lib.format.write_array_header_1_0(file, {"descr": kind, "fortran_order": False, "shape": export.shape})
     for piece in export.pieces:
-        file.write(piece.astype("<i8").tobytes())
+        values = nearest_floats(piece, np.array(export.scales)) if export.has_decimals else piece
+        file.write(values.astype(kind).tobytes())
 
 
 def _json(file: BinaryIO, export: Export) -> None:
-    named = export.columns if export.columns and len(set(export.columns)) == export.shape[1] else None
+    is_named = export.columns and len(set(export.columns)) == export.shape[1]
+    keys = [f"{json.dumps(name)}: " for name in export.columns or ()] if is_named else [""] * export.shape[1]
+    opening, closing = ("{", "}") if is_named else ("[", "]")
     for i, row in enumerate(export.rows()):
-        file.write(
-            (",\n" if i else "[\n").encode() + json.dumps(dict(zip(named, row, strict=True)) if named else row).encode()
-        )
+        entries = ", ".join(f"{key}{value}" for key, value in zip(keys, row, strict=True))
+        file.write(f"{',' if i else '['}\n{opening}{entries}{closing}".encode())
     file.write(b"\n]\n")
 
 
@@ -94,8 +108,13 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
             cell.data_type = "s"  # Never a formula.
         sheet.append(header)
     for row in export.rows():
-        sheet.append(row)
+        sheet.append([_for_a_spreadsheet(str(value)) for value in row])
     book.save(file)
+
+
+def _for_a_spreadsheet(number: str) -> Decimal | str:
+    """A spreadsheet keeps 15 digits of a number, so a longer one goes as text."""
+    return Decimal(number) if len(number.lstrip("-0.").replace(".", "")) <= 15 else number
 
 
 def _parquet(file: BinaryIO, export: Export) -> None:
@@ -104,10 +123,12 @@ def _parquet(file: BinaryIO, export: Export) -> None:
     names = export.columns or [f"s{j}" for j in range(export.shape[1])]
     if len({name.lower() for name in names}) < len(names) or not all(names):
         raise InputError("lqdb writes Parquet only for columns whose names differ by more than case; write CSV or xlsx")
+    scales = export.scales or [0] * len(names)
+    kinds = [f"DECIMAL(38, {scale})" if 0 < scale <= 18 else "DOUBLE" if scale else "BIGINT" for scale in scales]
     with tempfile.TemporaryDirectory() as folder, new_engine() as connection:
         text, parquet = Path(folder, "rows.csv"), Path(folder, "rows.parquet")
         write_records(text, replace(export, columns=None))
-        rows = connection.read_csv(str(text), header=False, sep=",", names=names, dtype=["BIGINT"] * len(names))
+        rows = connection.read_csv(str(text), header=False, sep=",", names=names, dtype=kinds)
         interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
         with parquet.open("rb") as written:
             shutil.copyfileobj(written, file)

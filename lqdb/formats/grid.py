@@ -10,7 +10,7 @@ from lqdb.formats.cells import counts, text_of, trimmed
 from lqdb.formats.header import Sample, Top
 from lqdb.formats.names import listed
 from lqdb.formats.reading import Reading
-from lqdb.formats.sheet import PIECE_ENTRIES, Piece, Row, Sheet, pieces_of
+from lqdb.formats.sheet import PIECE_ENTRIES, EmptyRows, Piece, Row, Sheet, pieces_of
 from lqdb.progress import notes
 from lqdb.wording import option
 
@@ -33,11 +33,20 @@ def grid_sheet(
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         body = Body(sheet, places, is_text=False)
-        yield from body.pieces(chain(sample[top.skipped :], rows))
+        data = chain(sample[top.skipped :], rows)
+        yield from body.pieces(data if sheet.empty_rows is EmptyRows.NONE else _with_gaps_filled(data, top.width))
         body.finish()
 
     sheet = Sheet(name, top.width, top.names, pieces, [0] if top.has_index else [], first_column)
     return sheet
+
+
+def _with_gaps_filled(rows: Iterable[Row], width: int) -> Iterator[Row]:
+    following = None
+    for number, cells in rows:
+        yield from ((gap, [None] * width) for gap in range(following or number, number))
+        yield number, cells
+        following = number + 1
 
 
 def announce(name: str, top: Top, sample: list[Row], reading: Reading) -> None:

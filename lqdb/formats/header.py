@@ -78,7 +78,7 @@ class Sample:
             return not _is_mostly_numbers(row) or len(row) < self.width
         if reading.index_column and len(row) == self.width - 1 and self.wordy[i]:
             return False
-        if reading.header and not (self.has_gap_below(i) or counts(self.rows[i + 1])):
+        if reading.header and not (counts(self.rows[i + 1]) and len(row) < self.width - 1):
             return False  # Or the first record would become the header.
         return (len(row) == 1 or self.spaced) and not _is_mostly_numbers(row)
 
@@ -94,9 +94,9 @@ class Sample:
         return any(self.wordy[j] for j in islice(fitting, 1))
 
     def _is_pandas_header(self, i: int, reading: Reading) -> bool:
-        """`,0,1,2`. A shorter one could be a row of bits that has lost a cell."""
+        """As in `,0,1,2`."""
         first, *rest = self.rows[i] or [""]
-        return bool(rest) and not first and ((counts(rest) and len(rest) > 2) or bool(reading.index_column))
+        return bool(rest) and not first and (counts(rest) or bool(reading.index_column))
 
     def _headed(self, i: int, reading: Reading, doubt: AmbiguousInputError | None) -> Top:
         names, below = self.rows[i], self.rows[i + 1 :]
@@ -113,9 +113,10 @@ class Sample:
         if not unnamed or reading.columns or reading.index_column is not None:
             return Top(i, names, max(1, len(names)), doubt=doubt)
         labels = [row[0] if row else "" for row in below]
-        if not (counts(labels) or counts(labels, 1) or not any(map(is_value, labels))):
+        may_be_bits = reading.header is None and all(cell in ("0", "1") for row in (names[1:], *below) for cell in row)
+        if may_be_bits or not (counts(labels) or counts(labels, 1) or not any(map(is_value, labels))):
             problem = (
-                f"column 1 has no name. If it labels the rows, say {option('index_column', True)}; "
+                f"its first cell is empty. If column 1 labels the rows, say {option('index_column', True)}; "
                 f"if it is data, say {option('index_column', False)}"
             )
             doubt = doubt or AmbiguousInputError(self.source, problem, ("index_column",), self.numbers[i])
@@ -135,17 +136,21 @@ class Sample:
         return None
 
     def _header_as_title(self, start: int) -> AmbiguousInputError | None:
-        """The last title might be a header that is one name short, above rows with labels."""
-        if start == 0 or self.has_gap_below(start - 1) or not self.wordy[start - 1]:
-            return None
-        title, labels = self.rows[start - 1], [row[0] for row in self.rows[start:] if row]
-        if len(title) != self.width - 1 or title[-1].endswith((":", "=")) or len(set(labels)) < len(labels):
-            return None
-        problem = (
-            f"it may be a title, or a header above rows with labels. "
-            f"Say {option('skip_rows', self.numbers[start - 1])} or {option('index_column', True)}"
-        )
-        return AmbiguousInputError(self.source, problem, ("skip_rows", "index_column"), self.numbers[start - 1])
+        """A title might be a header that is one name short, above rows with labels."""
+        labels = [row[0] for row in self.rows[start:] if row]
+        are_counting = len(labels) > 1 and (counts(labels) or counts(labels, 1))
+        for i, title in enumerate(self.rows[:start]):
+            text = " ".join(title)
+            if len(title) != self.width - 1 or re.search(r"[:=]$|\b(matrix|code)\b", text, re.I):
+                continue
+            is_phrase = " " in text and text == text.capitalize()
+            if are_counting or not (is_phrase or (i == start - 1 and self.has_gap_below(i))):
+                problem = (
+                    "it may be a title, or a header above rows with labels. "
+                    f"Say {option('skip_rows', self.numbers[start - 1])} or {option('index_column', True)}"
+                )
+                return AmbiguousInputError(self.source, problem, ("skip_rows", "index_column"), self.numbers[i])
+        return None
 
 
 def _is_mostly_numbers(row: list[str]) -> bool:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.field import Field, get_field
 from lqdb.errors import ReadError
 from lqdb.formats.blocks import RecordSource
 from lqdb.formats.cells import text_of
+from lqdb.formats.quantities import Weights
 from lqdb.formats.reading import Reading
 from lqdb.formats.sheet import PIECE_ENTRIES, Piece, Sheet, objects
 from lqdb.formats.sources import Opened, Source, name_of, open_bytes, open_table
@@ -37,9 +39,12 @@ def read_records(
     comments: bool | None = None,
     quote: str | None = None,
     orient: str | None = None,
+    decimal: str | None = None,
 ) -> RecordSource:
     """Records for `create` or `append`, streamed from a table of symbols, or with `record_bytes` from any file."""
-    reading = Reading(columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient)
+    reading = Reading(
+        columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
+    )
     return records_in(source, record_bytes, reading)
 
 
@@ -58,7 +63,7 @@ def records_in(source: Source, record_bytes: int | None, reading: Reading) -> Re
 
 def read_queries(
     source: Source,
-    q: int | Field,
+    q: int | Field | None,
     records: int | None = None,
     *,
     sparse: bool = False,
@@ -72,28 +77,41 @@ def read_queries(
     comments: bool | None = None,
     quote: str | None = None,
     orient: str | None = None,
+    decimal: str | None = None,
     dense: bool = True,
 ) -> Any:
     """A (t, records) array from a file with one query a row, or with rows of query, record, coefficient.
 
     With `dense=False`, a sparse file gives a SciPy sparse array.
     """
-    reading = Reading(columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient)
-    queries = queries_in(
-        source, Symbols(q if isinstance(q, Field) else get_field(q), signed=True), records, sparse, reading
+    reading = Reading(
+        columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
     )
-    if not dense or isinstance(queries, np.ndarray):
+    domain = Weights() if q is None else Symbols(q if isinstance(q, Field) else get_field(q), signed=True)
+    queries = queries_in(source, domain, records, sparse, reading)
+    if not isinstance(queries, SparseArray):
         return queries
-    limits.require(math.prod(queries.shape), limits.BATCH_COEFFICIENTS, "queries × records", "pass dense=False")
-    return queries.toarray()
+    if dense:
+        limits.require(math.prod(queries.shape), limits.BATCH_COEFFICIENTS, "queries × records", "pass dense=False")
+        return queries.toarray()
+    from scipy.sparse import coo_array
+
+    return (
+        queries
+        if queries.data.dtype == object
+        else coo_array((queries.data, (queries.row, queries.col)), queries.shape)
+    )
 
 
-def queries_in(source: Source, domain: Symbols, records: int | None, sparse: bool, reading: Reading) -> Any:
-    """An array, or from a sparse file a SciPy sparse one. Without `records`, the highest record named is the last."""
+def queries_in(
+    source: Source, domain: Domain, records: int | None, sparse: bool, reading: Reading
+) -> Array | SparseArray:
+    """Without `records`, the highest record that a sparse file names is the last."""
     with open_table(source, reading) as file:
         matrix = file.matrix()
+        queries: Array | SparseArray
         if hasattr(matrix, "nnz"):
-            queries = _checked_sparse(matrix, file, domain)
+            queries = _checked_sparse(SparseArray.from_scipy(matrix), file, domain)
         else:
             queries = _from_sheet(file.sheet(flat_is_row=True), reading, domain, records, sparse)
     t, length = queries.shape
@@ -109,29 +127,29 @@ def queries_in(source: Source, domain: Symbols, records: int | None, sparse: boo
     return queries
 
 
-def _from_sheet(sheet: Sheet, reading: Reading, domain: Symbols, records: int | None, sparse: bool) -> Any:
+def _from_sheet(
+    sheet: Sheet, reading: Reading, domain: Domain, records: int | None, sparse: bool
+) -> Array | SparseArray:
     if not (sparse or is_sparse(sheet, reading)):
-        return stacked(with_digit_rows(sheet, domain.field, records), reading, domain, "queries")
-    from scipy.sparse import coo_array
-
-    (query, record), blocks = sparse_entries(sheet, reading, domain, records)
+        field = domain.field if isinstance(domain, Symbols) else get_field(2)
+        return stacked(with_digit_rows(sheet, field, records), reading, domain, "queries")
+    (query, record), blocks = sparse_entries(sheet, reading, domain.for_sheet(sheet, reading), records)
     shape = int(query.max()) + 1, records or int(record.max()) + 1
-    return coo_array((np.vstack([block.data for block in blocks])[:, 0], (query, record)), shape)
+    return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
 
 
-def _checked_sparse(matrix: Any, file: Opened, domain: Domain) -> Any:
-    from scipy.sparse import coo_array
-
+def _checked_sparse(matrix: SparseArray, file: Opened, domain: Domain) -> SparseArray:
     file.reading.refuse_all_but(("encoding",), f"{file.name}, which is a sparse matrix")
     first = int(file.kind == "MatrixMarket")
-    matrix = matrix.astype(np.int64) if matrix.dtype.kind in "iub" and matrix.dtype != np.uint64 else matrix
-    matrix.sum_duplicates()
 
     def blame(problem: str, i: int, _: int) -> ReadError:
         return ReadError(file.name, problem, int(matrix.row[i]) + first, int(matrix.col[i]) + first)
 
-    values = domain.from_parts([matrix.data[:, None]], blame).data[:, 0] if matrix.nnz else matrix.data
-    return coo_array((values, (matrix.row, matrix.col)), matrix.shape)
+    return (
+        matrix._replace(data=domain.from_parts([matrix.data[:, None]], blame).data[:, 0])
+        if len(matrix.data)
+        else matrix
+    )
 
 
 def stacked(sheet: Sheet, reading: Reading, domain: Domain, what: str) -> Any:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import islice, zip_longest
 from typing import Any
@@ -79,6 +79,10 @@ def _from_keyed(data: dict[str, dict[str, Any]], name: str, reading: Reading) ->
     orient = reading.orient or _orientation(outer, inner, reading)
     if orient is None:
         raise _which_way(name)
+    if orient == "index" and reading.orient is None:
+        notes.info(
+            "%s: its outer keys are taken to label rows; %s reads them as columns", name, option("orient", "columns")
+        )
     labels = inner if orient == "columns" else outer
     if all(map(str.isdecimal, labels)) and labels != sorted(labels, key=_size):
         notes.info("%s: the rows' keys do not ascend, and the rows keep the order of the file", name)
@@ -88,14 +92,19 @@ def _from_keyed(data: dict[str, dict[str, Any]], name: str, reading: Reading) ->
 
 
 def _orientation(outer: list[str], inner: list[str], reading: Reading) -> str | None:
-    """Each test tells the keys of rows from those of columns, and the first that holds for just one side decides."""
-    tests: list[Callable[[list[str]], bool]] = [_counts, lambda keys: all(re.match(r"-?\d", key) for key in keys)]
-    if reading.columns:
-        tests.insert(0, lambda keys: not Names(keys).has(reading.columns or ()))
-    for are_rows in tests:
-        if are_rows(outer) != are_rows(inner):
-            return "index" if are_rows(outer) else "columns"
-    return "columns" if len(outer) == len(inner) == 1 else None
+    """Rows are where the wanted names are not, or else where the keys are numbers.
+
+    Numbers outside are not enough, since pandas puts columns there by default, and years often name them.
+    """
+    if reading.columns and Names(outer).has(reading.columns) != Names(inner).has(reading.columns):
+        return "columns" if Names(outer).has(reading.columns) else "index"
+    are_numbers = all(re.match(r"-?\d", key) for key in inner)
+    if _counts(outer) and not are_numbers:
+        return "index"
+    if len(outer) == 1 and (len(inner) == 1 or not outer[0].isdecimal()):
+        return "columns"
+    is_named = not any(re.match(r"-?\d", key) for key in outer)
+    return "columns" if (_counts(inner) and not _counts(outer)) or (are_numbers and is_named) else None
 
 
 def _counts(keys: list[str]) -> bool:

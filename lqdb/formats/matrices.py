@@ -23,6 +23,7 @@ from lqdb.formats.sources import Opened, Source, open_table
 from lqdb.formats.values import Symbols
 from lqdb.progress import notes
 
+_SHORT_NAMES = re.compile(r"\W*+(?:[A-Za-z]\d*+[\s,;|\"]++){2,}[A-Za-z]\d*\W*")  # A header such as F,G,H says nothing.
 _TYPED_OVER_A_FIELD = re.compile(r"\b[Mm]atrix\s*\(|LinearCode|\*\s*Z\(|One\(")
 
 
@@ -30,31 +31,28 @@ def read_matrix(source: Source, field: Field, reading: Reading, role: Role | Non
     """The matrix, and whether it is G or H: as `role` says, or else as the file does, or else G."""
     with open_table(source, reading) as file:
         text = file.whole_text() if file.container is None else ""
-        text = text.split("\n", reading.skip_rows)[-1] if reading.skip_rows else text
+        *skipped, text = text.split("\n", reading.skip_rows or 0)
         if file.kind == "text" and (file.name.lower().endswith(".alist") or matrix_files.is_alist(text)):
             return matrix_files.alist(text, file.name), role or Role.PARITY_CHECK
         is_table = file.kind not in ("text", "json") or text.lstrip().startswith(("{", "[{")) or reading.delimiter
         printed = None if is_table or re.match(r'\s*\[\s*\[?\s*[{"]', text) else printed_matrix(text, file.name)
-        words = printed.words if printed else _words_in(text)
+        words = "\n".join([_words_in("\n".join(skipped[-1:])), printed.words if printed else _words_in(text)])
         printed_words.check_field(words, field, file.name)
         sheet = _printed_sheet(printed, field, file.name) if printed else _table(file, field)
         matrix = stacked(sheet, Reading() if printed else reading, Symbols(field, signed=True), "matrix")
-    if not (printed and printed.is_literal):
-        printed_words.check_size(words, len(matrix), matrix.shape[1], file.name)
-    found = printed_words.role_in(words, file.name, role, bool(printed and printed.is_literal))
+    is_literal = bool(printed and printed.is_literal)
+    found = role or printed_words.role_in(words, file.name, is_literal)
+    if not is_literal:
+        printed_words.check_size(words, len(matrix), matrix.shape[1], file.name, found)
     if role is None and found is Role.PARITY_CHECK:
         notes.info("%s says that it holds a parity-check matrix, and is read as one", file.name)
     return matrix, found or Role.GENERATOR
 
 
 def _words_in(text: str) -> str:
-    """The titles and comments of a table. A header of single letters says nothing."""
+    """The titles and comments of a table, or the key around one in JSON."""
     lines = [line[:200] for line in text.split("\n", 200)[:200] if re.search(r"[A-Za-z]", line)]
-    return "\n".join(
-        line
-        for line in lines
-        if not re.fullmatch(r"\W*(\w{1,3}[\s,;|\"]+){2,}\w{0,3}\W*", line) or "=" in line or " mod " in line
-    )
+    return "\n".join(line for line in lines if not _SHORT_NAMES.fullmatch(line))
 
 
 def _printed_sheet(printed: Printed, field: Field, name: str) -> Sheet:
@@ -77,6 +75,10 @@ def _table(file: Opened, field: Field) -> Sheet:
         )
         return array_sheet(file.name, matrix)
     sheet = with_digit_rows(file.sheet(flat_is_row=True), field, None)
+    names = sheet.columns or []
+    look_like_elements = all(re.fullmatch(r"[a-zα](\^\d+|\+1)?", name) for name in names)
+    if not field.is_prime and look_like_elements and len({name[0] for name in names}) == 1:
+        raise ReadError(file.name, "its first row may be a header or elements; put each row in brackets")
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         numbers: list[int] = []

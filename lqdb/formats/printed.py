@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from lqdb.errors import ReadError
-from lqdb.formats.printed_literals import Rows, cells_of, matrix_in
+from lqdb.formats.printed_literals import Rows, cells_of, matrix_in, require_even_gaps
 
 _PROMPT = re.compile(r"^[ \t]*(?:sage:|\.{4}:|gap>|julia>|octave:\d+>|In \[\d+\]:|Out\[\d+\]:|>{1,3})[ \t]?", re.M)
 _COMMENT = re.compile(r"(?:#|//|%(?![ \t]*\d+[ \t]*[;)]*[ \t]*$)).*$", re.M)
@@ -15,8 +15,17 @@ _DISPLAY = re.compile(r"^[ \t]*(?:Columns? \d|Array elements|z = Z\()|^(?=[\d. \
 _DISPLAYED_ROW = re.compile(r"[-\d.z^\s]+")
 _RULE = re.compile(r"\[[-+]+\]")
 _ROW = re.compile(r"\[([^\[\];]*)\]|\(([^()\[\],]*)\)")
-_NAMES_A_CODE = re.compile(r"\[\d+, ?\d+[\d,. ]*\][\w .-]*\b[Cc]ode\b")
-_LITERAL = re.compile(r"(?:^|[=(,|*]|^[\w.]+ ?\()\s*\[\s*(?:[-\d\[$α]|Z\(|[a-z]\b|z\d|True|False)")
+_NAMES_A_CODE = re.compile(
+    r"\[\d+, ?\d+[\d,. ]*\][\d_.]* ?[\"A-Za-z][^\[\]\n]{0,120}?(?<![a-z])[Cc]ode\b|\][\d_.]* [Cc]ode\b"
+)
+_USES_IT = re.compile(
+    r"(?:\w+ *:?= *)?(?:codes\.)?(?:LinearCode|GeneratorMatCode|CheckMatCode"
+    r"|from_parity_check_matrix|print|disp|Display)"
+    r"\(\w+(?:, *GF\([\d^]+\))?\);*|[A-Za-z_]\w*\s*;*"
+)
+_LITERAL = re.compile(
+    r"(?:^|[=(,|*!]|\b(?:U?Int\d*|Bool|Float\d+))\s*\[\s*(?:[-\d\[($α]|\w+\(|Z\(|[a-z]\b|z\d|True|False)"
+)
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,14 @@ class Printed:
 def printed_matrix(text: str, name: str) -> Printed | None:
     """None if the text is an ordinary table."""
     comments = "\n".join(_COMMENT.findall(text))
+    is_transcript = bool(_PROMPT.search(text))
     text = _PROMPT.sub("", _COMMENT.sub("", text.replace("\\\n", "")))
     statements = list(_statements(text))
     kinds = list(map(_kind, statements))
     if not {"rows", "literal"} & set(kinds):
-        return _displayed(text, comments, name) if _DISPLAY.search(text) else None
+        return _displayed(text, comments, name) if is_transcript or _DISPLAY.search(text) else None
+    if re.search(r"\[,1\]", text):
+        raise ReadError(name, "it is R's display, with labels in brackets; save the matrix with write.csv")
     first = next(i for i, kind in enumerate(kinds) if kind in ("rows", "literal"))
     stop = _end_of_matrix(kinds, first)
     _require_alone(statements[:first], statements[stop:], kinds[stop:], name)
@@ -41,11 +53,19 @@ def printed_matrix(text: str, name: str) -> Printed | None:
     if "..." in re.sub(r"\.\.\.[ \t]*\n", " ", body) or (body.count("[") > 1 and "..." in body) or "…" in body:
         raise ReadError(name, "it was cut short with '...' when it was printed; print or save it in full")
     if kinds[first] == "rows" and len(found := _ROW.findall(_RULE.sub("", body))) > 1:
+        require_even_gaps(_ROW.split(re.sub(rf"{_RULE.pattern}\n", "", body))[3:-1:3], name)
         rows, around = [cells_of(square or curved) for square, curved in found], ""
     else:
         body = body if "[" in body else f"[{body.strip('(),')}]"
         rows, around = matrix_in(body, name), body[: body.find("[")] + " " + body[body.rfind("]") + 1 :]
-    words = "\n".join([comments, *statements[:first], around, *statements[stop:]])
+    words = "\n".join(
+        [
+            comments,
+            *statements[:first],
+            " ".join(around.split()),
+            *(line for line in statements[stop:] if "Check" in line or "check" in line or "GF" in line),
+        ]
+    )
     return Printed(rows, words, is_literal=kinds[first] == "literal" and bool(around.strip()))
 
 
@@ -89,7 +109,7 @@ def _require_alone(before: list[str], after: list[str], kinds: list[str], name: 
     if {"rows", "literal"} & set(kinds):
         raise ReadError(name, "it holds more than one matrix; keep one in the file")
     for statement in after:
-        is_echo = _NAMES_A_CODE.search(statement) or re.fullmatch(r"[A-Za-z_]\w*\s*;*", statement)
+        is_echo = _NAMES_A_CODE.search(statement) or _USES_IT.fullmatch(statement)
         if statement.strip(";") and not is_echo:
             raise ReadError(name, f"{statement[:40]!r} follows the matrix, and may change it; remove that")
 

@@ -16,7 +16,7 @@ _HOLE = "_matrix_"
 _LONGEST_WRAPPER = 600
 _KEEPS = re.compile(
     r"(?i:(immutable)?matrix|mat|(as)?array|asmatrix|tensor|sparse|full|logical|double|single|u?int\d*|bool|copy|print"
-    r"|display|disp|list|astype|change_ring|changering|gf\d*|field|linearcode|blockcode|generatormatcode|checkmatcode"
+    r"|display|disp|list|astype|change_ring|changering|gf\d*|mod|field|linearcode|blockcode|generatormatcode|checkmatcode"
     r"|from_parity_check(_matrix)?|linearcodefromcheckmatrix|from_generator|matrixspace|kmatrixspace)|F\d*|K|MS?"
 )
 _TRANSPOSES = re.compile(r"(?i:transpose|transposedmat)|T|t")
@@ -33,6 +33,11 @@ class Literal:
 def matrix_in(statement: str, name: str) -> Rows:
     """The statement has exactly one group in brackets."""
     statement = re.sub(r"LinearCode\s*<([^|<>]{1,60}),\s*\d+\s*\|([^<>]*)>", r"LinearCode(\1, [\2])", statement)
+    statement = re.sub(
+        r"\b(?:U?Int\d*|Bool|Float\d+)(?=\[)", "", re.sub(r"\)\s*!\s*(\[.*\])", r")(\1)", statement, flags=re.S)
+    )
+    if re.search(r"=\s*\[\s*\[[^\[\]]*\][ \t]+\[", statement):
+        raise ReadError(name, "blocks side by side may be rows or columns; print the matrix itself, and save that")
     start, stop = statement.find("["), statement.rfind("]") + 1
     literal = _literal(statement[start:stop], name)
     after = re.sub(r"^\s*\.?'", ".T", statement[stop:])
@@ -55,19 +60,27 @@ def cells_of(row: str) -> list[str]:
     return [cell.strip() for cell in row.removesuffix(",").split(",")] if "," in row else row.split()
 
 
+def require_even_gaps(gaps: list[str], name: str) -> None:
+    """Between the rows of one matrix there is the same each time. Only a list with commas may be wrapped anywhere."""
+    kinds = {("," in gap or ";" in gap, min(gap.count("\n"), 2)) for gap in gaps}
+    if len(kinds) > 1 and not kinds <= {(True, 0), (True, 1)}:
+        raise ReadError(name, "it holds more than one matrix, to judge by the gaps between its rows; keep one")
+
+
 def _literal(text: str, name: str) -> Literal:
     inside = text[1:-1]
+    if "[" not in inside and re.fullmatch(r"(?:\s*+\([^()]*+\)\s*+,?)++\s*", inside):  # A list of vectors.
+        inside = inside.replace("(", "[").replace(")", "]")
     if "[" not in inside and "]" not in inside:
         lines = [line for line in re.split(r"[;\n]", re.sub(r"\.\.\.[ \t]*\n", " ", inside)) if line.strip()]
-        is_wrapped = ";" not in inside and all(line.rstrip().endswith(",") for line in lines[:-1])
-        rows = [cells_of(" ".join(lines))] if is_wrapped else list(map(cells_of, lines))
-        return Literal(rows, is_flat=len(rows) == 1)
+        return Literal(list(map(cells_of, lines)), is_flat=";" not in inside)
     between = re.split(r"\[[^\[\]]*\]", inside)
     stray = "".join(between).replace(",", " ").replace(";", " ").split()
-    if stray and set("".join(stray)) <= set("[]"):
+    if "[" in "".join(stray) or "]" in "".join(stray):
         raise ReadError(name, "it holds more than one matrix, or its brackets do not match; keep one in the file")
     if stray:
         raise ReadError(name, f"{stray[0][:20]!r} stands outside its rows; write one bracketed list a row")
+    require_even_gaps(between[1:-1], name)
     groups = re.findall(r"\[([^\[\]]*)\]", inside)
     if any(";" in group for group in groups):
         raise ReadError(name, "it joins blocks of several rows; print the whole matrix, and save that")
@@ -83,6 +96,8 @@ def _value(node: ast.expr, literal: Literal, name: str) -> Literal:
         inner, factor = (node.left, node.right) if _has_hole(node.left) else (node.right, node.left)
         if re.fullmatch(r"Z\([\d *]+\)( \*\* \d+)?|One\(.*\)", ast.unparse(factor)):  # Not zero, so the same code.
             return _value(inner, literal, name)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod) and isinstance(node.right, ast.Constant):
+        return _value(node.left, literal, name)  # The modulus is held against the field, and each entry too.
     if isinstance(node, ast.Call):
         return _called(node, literal, name)
     raise _refused(name, ast.unparse(node).replace(_HOLE, "[…]"))
@@ -103,6 +118,8 @@ def _called(call: ast.Call, literal: Literal, name: str) -> Literal:
     if (not numbers and not _TRANSPOSES.fullmatch(function)) or (
         maker is not call and _FIELD_CALLS.fullmatch(function)
     ):
+        return value
+    if function in ("gf", "mod") and len(numbers) == 1 and inner is call.args[0]:
         return value
     if "matrix" in function.lower() and (len(numbers) == 2 or (len(numbers) == 1 and function == "matrix")):
         return _sized(value, numbers, name)

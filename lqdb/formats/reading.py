@@ -24,6 +24,7 @@ class Reading:
     comments: bool | None = None
     quote: str | None = None
     orient: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
         if self.columns is not None and not isinstance(self.columns, str):
@@ -32,7 +33,7 @@ class Reading:
             except TypeError:
                 raise InputError(f"{option('columns')} takes a list of names, not {self.columns!r}") from None
         if self.skip_rows is not None:
-            limits.whole_number(self.skip_rows, option("skip_rows"), 0)
+            limits.whole_number(self.skip_rows, option("skip_rows"), 0, 2**62)
         for name in ("header", "index_column", "comments"):
             if (value := getattr(self, name)) not in (None, True, False):
                 raise InputError(f"{option(name)} is True, False or None, not {value!r}")
@@ -42,6 +43,8 @@ class Reading:
                 object.__setattr__(self, name, _character(name, value))
         if self.delimiter and self.delimiter == (self.quote or '"'):
             raise InputError(f"{option('delimiter')} cannot be the quote, {self.delimiter}")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"{option('decimal')} is . or , and not {self.decimal!r}")
         if self.orient not in (None, "columns", "index"):
             raise InputError(f"{option('orient')} is columns or index, not {self.orient!r}")
 

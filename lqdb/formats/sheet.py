@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import chain, islice
 from typing import Any
 
@@ -30,6 +31,14 @@ class Piece:
     parts: list[Array]
 
 
+class EmptyRows(Enum):
+    """Which rows of empty cells are rows of missing values. The others are blank, and skipped."""
+
+    NONE = auto()
+    INNER = auto()  # Those with data below them.
+    ALL = auto()
+
+
 @dataclass
 class Sheet:
     name: str
@@ -38,6 +47,9 @@ class Sheet:
     pieces: Callable[[list[int]], Iterator[Piece]]  # A column that is not asked for is never converted.
     index: list[int] = field(default_factory=list)  # Columns that label the rows, and are left out unless named.
     first_column: int = 1  # The number that messages give the first column.
+    delimiter: str | None = None
+    empty_rows: EmptyRows = EmptyRows.NONE
+    preamble: str = ""  # The text above the first row.
 
     def chosen(self, reading: Reading) -> list[int]:
         """The places of the columns to read."""

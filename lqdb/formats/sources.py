@@ -40,7 +40,7 @@ _COMPRESSED: dict[bytes, Any] = {
 }
 _MOST_LAYERS = 3
 # These are passed over where they mean nothing, so that one call can read files of several formats.
-_ALWAYS = ("columns", "header", "sheet", "encoding", "index_column")
+_ALWAYS = ("columns", "header", "sheet", "encoding", "index_column", "decimal")
 _OPTIONS = {
     "xlsx": ("skip_rows",),
     "json": ("skip_rows", "orient"),

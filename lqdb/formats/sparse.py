@@ -1,5 +1,6 @@
 """Queries given as rows of (query, record, coefficient). Queries and records count from 0."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,8 @@ _LIKE_QUERY, _LIKE_RECORD = {"query", "row", "i", "q"}, {"record", "col", "colum
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
+    if sheet.width == 3 and re.search(r"\W+".join(_COLUMNS), sheet.preamble, re.IGNORECASE):
+        return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
         return False
     if Names(sheet.columns).has(_COLUMNS):
@@ -56,7 +59,7 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
         numbers += piece.numbers
     if not pairs:
         raise ReadError(sheet.name, "it holds no queries")
-    query, record = np.vstack(pairs).T
+    query, record = np.vstack(pairs).astype(np.int64).T
     _refuse_repeats(sheet.name, query, record, numbers)
     if len(absent := np.setdiff1d(np.arange(query.max()), query)):
         notes.info("%s: queries count from 0, and query %d has no row, so it is zero", sheet.name, absent[0])

@@ -23,10 +23,12 @@ def open_text(path: Path, name: str, encoding: str | None) -> TextIO:
     """The file as text. Digits are the same in every code page, so a wrong guess can only garble a name."""
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
+    encoding = encoding or _encoding(sample, name)
     try:
-        return path.open(encoding=encoding or _encoding(sample, name), errors="replace")
-    except LookupError:
+        b"0".decode(encoding, "replace")
+    except (LookupError, UnicodeError, TypeError):
         raise InputError(f"unknown encoding {encoding!r}") from None
+    return path.open(encoding=encoding, errors="replace")
 
 
 def _encoding(sample: bytes, name: str) -> str:

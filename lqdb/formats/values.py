@@ -13,7 +13,8 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
-from lqdb.algebra.symbols import as_array, as_symbols, lowest, problem_with
+from lqdb.algebra.symbols import as_array, as_symbols, lowest, numeric_hint, problem_with
+from lqdb.errors import InputError
 from lqdb.formats.cells import Uncalculated, is_value, text_of
 from lqdb.formats.reading import Reading
 from lqdb.formats.sheet import BYTES, Piece, Sheet, objects
@@ -36,6 +37,7 @@ class Block:
     raw: bool = False
     columns: list[str] | None = None
     padding: int = 0  # Zero bytes that fill up the last record.
+    scales: Array | None = None  # For ordinary numbers, the decimal places of each column.
 
 
 class Domain(ABC):
@@ -44,6 +46,10 @@ class Domain(ABC):
     #: The columns of the dataset that the values are for, if it exists and they have names.
     names: Sequence[str] | None = None
     takes_bytes = False
+
+    def for_sheet(self, sheet: Sheet, reading: Reading) -> "Domain":
+        """The domain in which to read one sheet."""
+        return self
 
     @abstractmethod
     def as_array(self, values: object, name: str) -> Array:
@@ -70,6 +76,11 @@ class Symbols(Domain):
     def takes_bytes(self) -> bool:  # type: ignore[override]
         return not self.signed
 
+    def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
+        if reading.decimal is not None:
+            raise InputError(f"{option('decimal')} applies only to a dataset made with {option('numeric', True)}")
+        return self
+
     def as_array(self, values: object, name: str) -> Array:
         return as_array(self.field, values, name)
 
@@ -89,7 +100,7 @@ def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Blo
     """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
     if not sheet.width:
         return
-    places = sheet.chosen(reading)
+    places, domain = sheet.chosen(reading), domain.for_sheet(sheet, reading)
     names, like = sheet.names(places), None
     for piece in sheet.pieces(places):
         like = piece.parts[0][0, 0] if like is None else like
@@ -124,6 +135,8 @@ def refusal_of_text(cell: object, wanted: str) -> str:
     hints = [] if is_value(text) else [f"{option('header', True)} marks a header"]
     if hints and caller() is not Caller.SPEC:
         hints.insert(0, f"{option('columns')} leaves a column out")
+    if caller() is Caller.SPEC and re.match(r"(0\*)?Z\(|[a-z]\^\d|[wz]\d*$", text):
+        hints = ["if it is an element of a field, name the field with ,q=Q"]
     if hints and text.startswith("#"):
         hints = [f"{option('comments', True)} skips such rows"]
     return f"{text[:40]!r} is not {wanted}" + (f"; {', and '.join(hints)}" if hints else "")
@@ -164,14 +177,16 @@ def _whole_number(cell: Any, q: int) -> int:
         if text.lower() in _BOOLEANS:
             return _BOOLEANS[text.lower()]
         if _THOUSANDS.fullmatch(plain) and ("," in plain or q > 1000):
-            raise ValueError(f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone")
+            raise ValueError(
+                f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone{numeric_hint()}"
+            )
         if not isinstance(cell, str) or len(plain) > _LONGEST or not _NUMBER.fullmatch(plain.replace(",", ".")):
             raise ValueError(refusal_of_text(cell, "a whole number"))
         number = Decimal(plain.replace(",", "."))
     if number.is_finite() and number.adjusted() > 17 and number:
-        raise ValueError(f"{text_of(number)[:40]} is outside every field")
+        raise ValueError(f"{text_of(number)[:40]} is outside every field{numeric_hint()}")
     if not number.is_finite() or number != number.to_integral_value():
-        raise ValueError(f"{text_of(cell)[:40]} is not a whole number")
+        raise ValueError(f"{text_of(cell)[:40]} is not a whole number{numeric_hint()}")
     return int(number)
 
 

@@ -37,7 +37,8 @@ def xlsx_sheet(path: Path, name: str, reading: Reading, expected: Sequence[str] 
             if len(titles) > 1 and not reading.sheet:
                 notes.info("%s: reading the sheet %r; %s chooses another", name, title, option("sheet"))
             margin = min(next(j for j, cell in enumerate(cells) if text_of(cell)) for _, cells in sample)
-            return grid_sheet(name, _inside(chain(sample, rows), margin, name), reading, expected, margin + 1)
+            width = max(len(trimmed(cells)) for _, cells in sample) - margin
+            return grid_sheet(name, _inside(chain(sample, rows), margin, width, name), reading, expected, margin + 1)
     if len(visible) < len(titles) and not reading.sheet:
         raise ReadError(name, f"its visible sheets are empty; {option('sheet')} chooses a hidden one")
     return grid_sheet(name, iter(()), reading, expected)
@@ -77,11 +78,11 @@ def _cell(value: Any, source: Any, is_stale: bool) -> Any:
     return value
 
 
-def _inside(rows: Iterator[Row], margin: int, name: str) -> Iterator[Row]:
+def _inside(rows: Iterator[Row], margin: int, width: int, name: str) -> Iterator[Row]:
     for number, cells in rows:
         if outside := trimmed(cells[:margin]):
             raise ReadError(name, "a value left of the table", number, len(outside))
-        yield number, cells[margin:]
+        yield number, cells[margin:] + [None] * (margin + width - len(cells))
 
 
 def _unreadable(name: str, error: Exception) -> ReadError:

@@ -73,9 +73,9 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     marks = [(1.0, plain)]
     axes.plot(1, plain, "s", color=style.INK, markersize=5)
     for label, marker, colour, values in (
-        ("guarantee μₜ", "v", style.RED, [s["mu"] / (s["n"] - s["k"]) for s in panel]),
+        ("guarantee μₜ", "v", style.RED, [s["stripe_bound"] / s["stripe_records"] for s in panel]),
         ("Algorithm 1", "D", style.ORANGE, [s["chain_per_record"] for s in panel]),
-        ("floor", "_", style.GREEN, [s["floor"] and s["floor"] / (s["n"] - s["k"]) for s in panel]),
+        ("floor", "_", style.GREEN, [s["floor"] and s["floor"] / s["stripe_records"] for s in panel]),
     ):
         if points := [(s["storage"], value) for s, value in zip(panel, values, strict=True) if value is not None]:
             size = {"_": 9, "v": 4, "D": 3}[marker]
@@ -104,9 +104,11 @@ def reads_against_t(settings: list[Setting]) -> Figure:
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
         best = sorted(best_planners(panel), key=lambda s: s["t"])
-        t, r = np.array([s["t"] for s in best]), best[0]["n"] - best[0]["k"]
+        t, r = np.array([s["t"] for s in best]), best[0]["stripe_records"]
         axes.plot(t, [s["plain_per_record"] for s in best] / t, ".-", color=style.INK, linewidth=1, label="plain table")
-        axes.plot(t, [s["mu"] / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee μₜ")
+        axes.plot(
+            t, [s["stripe_bound"] / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee μₜ"
+        )
         if all(s["floor"] for s in best):
             axes.plot(t, [s["floor"] / r for s in best] / t, ".:", color=style.GREEN, label="floor")
         for planner, rows in grouped(sorted(panel, key=lambda s: s["t"]), "planner_label").items():
@@ -129,7 +131,7 @@ def distribution(settings: list[Setting]) -> Figure:
             axes.stairs(shares, edges, fill=True, alpha=0.25, color=colour)
             axes.stairs(shares, edges, color=colour, label=f"t = {s['t']}")
             # Dashes start apart, so that equal bounds all show.
-            axes.axvline(s["mu"], color=colour, linestyle=(3 * i, (3, 6)), linewidth=1.4)
+            axes.axvline(s["stripe_bound"], color=colour, linestyle=(3 * i, (3, 6)), linewidth=1.4)
         axes.plot([], [], "--", color=style.GREY, label="μₜ")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from lqdb import progress
+from lqdb import defaults, progress
 from lqdb.algebra.field import get_field
 from lqdb.codes.code import Code
+from lqdb.codes.signs import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.errors import InputError, LimitError
 from lqdb.simulation.runners import run_trials
@@ -33,7 +34,7 @@ class Candidate:
     reads_per_record: float
     plain_per_record: float
     saving: float
-    mu: int  #: The guarantee: the most reads in a stripe of n − k records.
+    mu: int  #: The guarantee: the most reads in a stripe.
     plan_seconds_per_record: float
     cells_per_update: float  #: The cells that changing one record rewrites, on average.
 
@@ -46,16 +47,20 @@ class Recommendation:
     verdict: str
 
 
-def recommend(q: int, t: int, max_storage: float, workload: str = "uniform", seed: int = 0) -> Recommendation:
+def recommend(
+    q: int, t: int, max_storage: float, workload: str = defaults.WORKLOAD, seed: int = 0, *, numeric: bool = False
+) -> Recommendation:
     """Measure every candidate on the same batches, with the default planner."""
     get_field(q)
+    if numeric and q != 2:
+        raise InputError("numeric datasets use binary codes, so q must be 2")
     if not (isinstance(max_storage, Real) and 1 <= max_storage < math.inf):
         raise InputError(f"the storage budget is cells stored a record, so at least 1, not {max_storage!r}")
     # The repetition code only lends its settings, so that they are checked even when no code fits.
-    settings = Settings.checked(f"repetition:2,q={q}", [t], "auto", [workload], batches=4, seed=seed)
-    codes = {code.name: code for code in _candidates(q, max_storage) if code.storage <= max_storage}
+    settings = Settings.checked(f"repetition:2,q={q}", [t], "auto", [workload], batches=4, seed=seed, numeric=numeric)
+    codes = {code.name: code for code in _candidates(q, max_storage) if _storage(code, numeric) <= max_storage}
     rows = _measured(replace(settings, codes=list(codes.values())))
-    ranking = [_candidate(codes[name], batches) for name, batches in rows.items()]
+    ranking = [_candidate(codes[name], batches, numeric) for name, batches in rows.items()]
     ranking.sort(key=lambda candidate: (candidate.reads_per_record, candidate.storage, candidate.n, candidate.code))
     if not ranking:
         return Recommendation(
@@ -71,7 +76,7 @@ def recommend(q: int, t: int, max_storage: float, workload: str = "uniform", see
         f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the "
         f"storage and {best.cells_per_update:.1f} cells written an update."
     )
-    return Recommendation(ranking, best, f"lqdb encode INPUT STORE --code {best.code}", verdict)
+    return Recommendation(ranking, best, f"lqdb encode INPUT STORE {'--numeric ' * numeric}--code {best.code}", verdict)
 
 
 def _candidates(q: int, max_storage: float) -> Iterator[Code]:
@@ -90,6 +95,14 @@ def _candidates(q: int, max_storage: float) -> Iterator[Code]:
                 yield code
 
 
+def _storage(code: Code, numeric: bool) -> float:
+    """Infinite if the code cannot hold such a dataset."""
+    try:
+        return signed_sums(code).storage if numeric else code.storage
+    except (InputError, LimitError):
+        return math.inf
+
+
 def _measured(settings: Settings) -> dict[str, list[dict[str, Any]]]:
     items = list(settings.trials(separately=False))
     trials = [item for item in items if isinstance(item, Trial)]
@@ -106,21 +119,21 @@ def _measured(settings: Settings) -> dict[str, list[dict[str, Any]]]:
     return rows
 
 
-def _candidate(code: Code, rows: list[dict[str, Any]]) -> Candidate:
+def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool) -> Candidate:
     records, cells, plain, seconds = (
         sum(row[key] for row in rows) for key in ("records", "cells_read", "plain_reads", "plan_seconds")
     )
     saving = 1 - cells / plain if plain else 0.0
-    writes = 1 + int(np.count_nonzero(code.systematic.mixing)) / (code.n - code.k)
+    mixed = len(signed_sums(code).signs) if numeric else np.count_nonzero(code.systematic.mixing) / (code.n - code.k)
     return Candidate(
         code.name,
         code.n,
         code.k,
-        code.storage,
+        _storage(code, numeric),
         cells / records,
         plain / records,
         saving,
-        rows[0]["mu"],
+        rows[0]["stripe_bound"],
         seconds / records,
-        writes,
+        1 + float(mixed),
     )

@@ -40,7 +40,8 @@ _PLOTS = {
     ),
 }
 _APPENDIX = {
-    "Writes": "SELECT code, operation, writes, records, cells_written, round(cells_per_record, 2) AS cells_per_record "
+    "Writes": "SELECT code, scheme, operation, writes, records, cells_written, "
+    "round(cells_per_record, 2) AS cells_per_record "
     "FROM write_cost WHERE records > 0 ORDER BY ALL",
     "Combinations that could not run": "SELECT DISTINCT code, t, planner, workload, reason FROM skipped ORDER BY ALL",
     "Sweeps": "SELECT strftime(logged_at, '%Y-%m-%d %H:%M UTC') AS logged_at, seed, lqdb_version, parameters "
@@ -49,7 +50,13 @@ _APPENDIX = {
 
 
 def report(
-    log: LogPath, out: LogPath, *, plots_to: LogPath | None = None, plot_format: str = "png", force: bool = False
+    log: LogPath,
+    out: LogPath,
+    *,
+    plots_to: LogPath | None = None,
+    plot_format: str = "png",
+    force: bool = False,
+    numeric: bool | None = None,
 ) -> list[Path]:
     """Write the page, and with `plots_to` each plot as "png" or "svg" in that folder. Returns the files.
 
@@ -63,24 +70,26 @@ def report(
         check_folder(plots_to := as_path(plots_to, "the folder for plots"))
     force = force or _is_report(page)
     check_output(page, force, spare=[log_path(log)])
-    settings = read_settings(log)
+    settings = [s for s in read_settings(log) if numeric in (None, s["scheme"] == "numeric")]
     if not settings:
         raise LogError(f"the log {log} holds no batches yet; run a query or a sweep first")
-    workloads, sections, files = grouped(settings, "workload"), [], {}
+    workloads, sections, files = grouped(settings, "scheme", "workload"), [], {}
     with progress.task("drawing", len(workloads) * len(_PLOTS)) as advance, style.styled():
-        for workload, rows in workloads.items():
+        for (scheme, workload), rows in workloads.items():
+            suffix = "-numeric" if scheme == "numeric" else ""
             drawn = []
             for name, (draw, title, caption) in _PLOTS.items():
                 figure = draw(rows)
                 svg = base64.b64encode(style.rendered(figure, "svg")).decode()
                 drawn.append({"title": title, "caption": caption, "svg": svg})
                 if plots_to is not None:
-                    stem = f"{name}-{re.sub(r'[^A-Za-z0-9.]+', '-', workload)}"
+                    stem = f"{name}-{re.sub(r'[^A-Za-z0-9.]+', '-', workload)}{suffix}"
                     while Path(plots_to, f"{stem}.{plot_format}") in files:
                         stem += "-"
                     files[Path(plots_to, f"{stem}.{plot_format}")] = style.rendered(figure, plot_format)
                 advance(1)
             title = "Real queries" if workload == "real" else f"Workload {workload}, simulated"
+            title += ", on numeric data" if scheme == "numeric" else ""
             sections.append({"title": title, "settings": rows, "winners": _winners(rows), "plots": drawn})
     files[page] = _page(log, settings, sections).encode()
     for path in files:
@@ -95,7 +104,7 @@ def report(
 def read_settings(log: LogPath) -> list[Setting]:
     """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
     order = "workload, q, storage, n, code, code_digest, table_size, t, planner, effort"
-    settings = sql(log, f"SELECT * FROM tradeoff ORDER BY simulated, workload <> 'uniform', {order}")
+    settings = sql(log, f"SELECT * FROM tradeoff ORDER BY scheme, simulated, workload <> 'uniform', {order}")
     for name, view, index, count in (
         ("by_reads", "stripe_reads", "reads", "stripes"),
         ("by_cell", "cell_reads", "cell", "reads"),
@@ -106,7 +115,7 @@ def read_settings(log: LogPath) -> list[Setting]:
         for setting in settings:
             rows = found.get(setting["setting"], [{"i": 0, "total": 0}])
             setting[name] = np.bincount([row["i"] for row in rows], [row["total"] for row in rows])
-    for rows in grouped(settings, "workload", "code").values():
+    for rows in grouped(settings, "scheme", "workload", "code").values():
         matrices, sizes = len(grouped(rows, "code_digest")), len(grouped(rows, "table_size"))
         for s in rows:
             s["label"] = s["code"] + (f" #{str(s['code_digest'])[:4]}" if matrices > 1 else "")

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from lqdb import limits
+from lqdb import defaults, limits
 from lqdb.accesslog.writer import Entry
 from lqdb.codes.code import Code
 from lqdb.codes.specs import CodeLike, get_code
@@ -20,8 +20,6 @@ from lqdb.formats.text import open_text
 from lqdb.progress import notes
 from lqdb.simulation.trial import Trial, skipped
 from lqdb.simulation.workloads import Workload
-
-DEFAULT_RECORDS = 10_000
 
 
 @dataclass(frozen=True)
@@ -38,26 +36,29 @@ class Settings:
     seed: int
     effort: int | None
     trace: bool
+    numeric: bool
 
     @staticmethod
     def checked(
         codes: CodeLike,
-        t: object = (1, 2, 4),
-        planners: object = ("chain", "auto"),
-        workloads: object = ("uniform",),
+        t: object = defaults.SWEEP_T,
+        planners: object = defaults.SWEEP_PLANNERS,
+        workloads: object = (defaults.WORKLOAD,),
         records: int | None = None,
         stripes: int | None = None,
-        batches: int = 10,
+        batches: int = defaults.SWEEP_BATCHES,
         seed: int = 0,
         effort: int | None = None,
         trace: bool = False,
+        numeric: bool = False,
         **unknown: object,
     ) -> "Settings":
         _require_known(unknown, "the sweep")
         if records is not None and stripes is not None:
             raise InputError("give the table's size as records or as stripes, not both")
-        if not isinstance(trace, bool):
-            raise InputError(f"trace must be true or false, not {trace!r}")
+        for name, flag in {"trace": trace, "numeric": numeric}.items():
+            if not isinstance(flag, bool):
+                raise InputError(f"{name} must be true or false, not {flag!r}")
         tuning = Tuning(effort, seed)
         settings = Settings(
             _each(codes, "codes", get_code),
@@ -66,12 +67,13 @@ class Settings:
             _each(workloads, "workloads", Workload.parse),
             None
             if stripes is not None
-            else limits.whole_number(DEFAULT_RECORDS if records is None else records, "records"),
+            else limits.whole_number(defaults.SWEEP_RECORDS if records is None else records, "records"),
             None if stripes is None else limits.whole_number(stripes, "stripes"),
             limits.whole_number(batches, "batches"),
             tuning.seed,
             tuning.effort,
             trace,
+            numeric,
         )
         names = [code.name for code in settings.codes]
         if len(set(names)) < len(names):
@@ -102,13 +104,14 @@ class Settings:
                 effort=self.effort,
                 trace=self.trace,
                 separately=separately,
+                numeric=self.numeric,
             )
             if workload.path is None:
-                records = self.records or (self.stripes or 0) * (code.n - code.k)
+                records = self.records or (self.stripes or 0) * (code.n if self.numeric else code.n - code.k)
                 yield from (common(records, batch) for batch in range(self.batches))
                 continue
             try:
-                queries = read(workload.path, code.field)
+                queries = read(workload.path, None if self.numeric else code.field)
                 if len(queries) < t:
                     raise InputError(f"{workload.path} has {len(queries)} queries, too few for one batch of {t}")
             except InputError as error:

@@ -6,13 +6,13 @@ import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Never
 
 import lqdb
-from lqdb import progress
+from lqdb import defaults, progress
 from lqdb.accesslog.file import LogBusyError
 from lqdb.accesslog.reader import select
-from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, Entry, LogPath
+from lqdb.accesslog.writer import AccessLog, Entry, LogPath
 from lqdb.codes.specs import CodeLike
 from lqdb.progress import notes
 from lqdb.simulation.runners import run_trials
@@ -34,13 +34,60 @@ class SweepResult:
     tradeoff: list[dict[str, Any]]  #: That view's rows for this sweep's settings; none while the log is held.
 
 
-def sweep(codes: CodeLike, *, log: LogPath = DEFAULT_LOG, scheduler: str | None = None, **settings: Any) -> SweepResult:
-    """Simulate, and log. Batches that the log already has are not run again, so an interrupted sweep resumes.
+def sweep(
+    codes: CodeLike | Iterable[CodeLike],
+    *,
+    t: int | Iterable[int] = defaults.SWEEP_T,
+    planners: str | Iterable[str] = defaults.SWEEP_PLANNERS,
+    workloads: str | Iterable[str] = defaults.WORKLOAD,
+    records: int | None = None,
+    stripes: int | None = None,
+    batches: int = defaults.SWEEP_BATCHES,
+    seed: int = 0,
+    effort: int | None = None,
+    trace: bool = False,
+    numeric: bool = False,
+    log: LogPath = defaults.LOG,
+    scheduler: str | None = None,
+    **unknown: Never,
+) -> SweepResult:
+    """Simulate every combination of codes, t, planners and workloads, with no data, and log each batch.
 
-    The other keywords are `t`, `planners`, `workloads`, `records` or `stripes`, `batches`, `seed`, `effort`
-    and `trace`; docs/simulator.md explains them. `scheduler` is the address of a Dask scheduler.
+    Batches that the log already has are not run again, so an interrupted sweep resumes.
+
+    Args:
+        codes: One code or several.
+        t: The numbers of queries in a batch.
+        planners: The planners to compare.
+        workloads: Such as "uniform", "sparse:0.05" or "replay:FILE".
+        records: The size of the table; 10,000 unless `stripes` is given.
+        stripes: The size of the table in stripes of each code.
+        batches: How many to run for each combination.
+        seed: Of the workloads.
+        effort: Steps of search in a stripe, or None for the planner's own.
+        trace: Also log every cell read.
+        numeric: Simulate numeric datasets, under 0/1 weights.
+        log: The access log.
+        scheduler: The address of a Dask scheduler to run on.
+        **unknown: Any other keyword is refused, with the list of the right ones.
+
+    Returns:
+        What was run, and its rows of the view `tradeoff`.
+
+    Raises:
+        InputError: A setting is wrong. A combination that cannot run is only listed as skipped.
+        LimitError: The sweep has too many batches.
+
+    Examples:
+        >>> import lqdb
+        >>> [row] = lqdb.sweep("golay:23", t=2, planners="auto", batches=3).tradeoff
+        >>> round(row["saving"], 2)
+        0.41
     """
-    started, checked = time.perf_counter(), Settings.checked(codes, **settings)
+    started = time.perf_counter()
+    checked = Settings.checked(
+        codes, t, planners, workloads, records, stripes, batches, seed, effort, trace, numeric, **unknown
+    )
     items = list(checked.trials())
     trials = {item.uid(): item for item in items if isinstance(item, Trial)}
     run = _Run(log, checked)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from xxhash import xxh3_128_hexdigest
 
 import lqdb
@@ -11,14 +10,16 @@ from lqdb import limits
 from lqdb.accesslog.writer import Entry
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
-from lqdb.covering.batch import FieldBatch, field_queries
+from lqdb.covering.batch import Batch, FieldBatch, field_queries
 from lqdb.covering.interface import Tuning
+from lqdb.covering.numeric_batch import NumericBatch
 from lqdb.covering.tally import tally_of
+from lqdb.covering.weights import taken_apart
 from lqdb.dataset.layout import require_storable
 from lqdb.errors import InputError, LimitError
 from lqdb.simulation.workloads import Workload
 
-_warmed: set[tuple[str, int, str]] = set()
+_WARM_UP_STRIPES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,17 @@ class Trial:
     trace: bool = False
     separately: bool = True  # Whether to plan each query alone too, for comparison.
     replayed: Array | None = None
+    numeric: bool = False
 
     def uid(self) -> str:
         """The same for any two trials that must give the same counts."""
-        queries = xxh3_128_hexdigest(self.replayed.tobytes()) if self.replayed is not None else self.seed
+        queries: object = self.seed
+        if self.replayed is not None:
+            is_plain = self.replayed.dtype != object
+            queries = xxh3_128_hexdigest(self.replayed.tobytes() if is_plain else repr(self.replayed.tolist()).encode())
         digest = self.code.digest if self.code.n <= limits.STORED_LENGTH else None  # A longer code never runs.
-        setting = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
+        setting: tuple[object, ...] = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
+        setting = (*setting, "numeric") if self.numeric else setting
         return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
 
     def queries(self) -> Array:
@@ -66,12 +72,12 @@ def run_trial(trial: Trial) -> Entry:
 def _measure(trial: Trial) -> dict[str, Any]:
     code, planner, tuning, queries = trial.code, trial.planner, Tuning(trial.effort), trial.queries()
 
-    def batch_of(rows: Array) -> FieldBatch:
+    def batch_of(rows: Array) -> Batch:
+        if trial.numeric:
+            return NumericBatch(code, taken_apart(rows, rows.shape[1], code.n), planner, tuning)
         return FieldBatch(code, field_queries(code, rows, rows.shape[1]), planner, tuning)
 
-    if (setting := (code.name, trial.t, planner)) not in _warmed:  # Keep compiling and tables out of the timing.
-        tally_of(batch_of(np.ones_like(queries[:, :1])))
-        _warmed.add(setting)
+    tally_of(batch_of(queries[:, : _WARM_UP_STRIPES * code.n]))  # Keep compiling and tables out of the timing.
     batch = batch_of(queries)
     row = tally_of(batch, trial.trace).row(batch)
     row |= {"effort": trial.effort, "simulated": True, "workload": trial.workload.name}
@@ -80,5 +86,9 @@ def _measure(trial: Trial) -> dict[str, Any]:
     if trial.t == 1:
         row["separate_reads"] = row["cells_read"]
     elif trial.separately:
-        row["separate_reads"] = sum(len(plan.keys) for query in queries for plan in batch_of(query[None]).plans())
+        row["separate_reads"] = sum(_cells_read(batch_of(query[None])) for query in queries)
     return row
+
+
+def _cells_read(batch: Batch) -> int:
+    return int(tally_of(batch).counts(batch)["cells_read"])

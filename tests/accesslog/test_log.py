@@ -123,7 +123,7 @@ def test_batches_in_a_rush_all_arrive(ending, merged, db):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [("UPDATE log_schema SET version = 2", "newer version"), ("DROP TABLE log_schema", "not an lqdb log")],
+    [("UPDATE log_schema SET version = 99", "newer version"), ("DROP TABLE log_schema", "not an lqdb log")],
 )
 def test_a_file_that_is_not_our_log_is_refused(change, cause, db):
     with duckdb.connect(LOG) as client:

@@ -80,6 +80,10 @@ def read(source, **options):
         ("n,note\n3,'a\n5,b'\n4,x\n", {"columns": ["n"], "quote": "'"}, [[3], [4]], ""),
         ("Sales in 2023\n3,1200,1\n14,25000,2\n", {}, [[3, 1200, 1], [14, 25000, 2]], "row 1 is taken as a title"),
         ("2023\na,b\n3,1200\n14,25000\n", {"skip_rows": 1}, ROWS, ""),
+        (",0,1\n0,3,1200\n1,14,25000\n", {}, ROWS, "labels the rows"),
+        ("My data\n3,1,2\n4,5,6\n", {}, [[3, 1, 2], [4, 5, 6]], "title"),
+        ("a,b\n,\n3,1200\n14,25000\n", {}, ROWS, "row 2"),
+        ("path,n\n//srv/a,3\n/home,4\n", {"columns": ["n"]}, [[3], [4]], ""),
         ("1,200\n2,300\n", {}, [[1, 200], [2, 300]], ""),
         ('{"0":{"0":3,"1":1200},"1":{"0":14,"1":25000}}\n', {"orient": "index"}, ROWS, ""),
         ('{"x":{"a":3,"b":1200},"y":{"b":25000,"a":14}}\n', {"columns": ["a", "b"]}, ROWS, ""),
@@ -101,6 +105,10 @@ def test_it_is_read_rightly(source, options, rows, note, caplog):
         ("n,note\n3,'a\n5,b'\n", {"columns": ["n"]}, 2, "quote"),
         ('n,note\n3,"a\\"\n5,b"\n', {"columns": ["n"]}, 2, "quote"),
         ("thousands.csv", {}, 2, "delimiter"),
+        ("# amount\n1,200\n1,300\n", {}, 2, "delimiter"),
+        (",0\n0,1\n1,1\n", {}, 1, "index_column"),
+        ("id a b\n\n1 5 6 0\n2 7 8 0\n", {"header": True}, 3, "index_column"),
+        ('{"2020":{"0":3,"2":14},"2021":{"0":1200,"2":25000}}\n', {}, None, "orient"),
         ("1,200\n25,000\n", {}, 1, "delimiter"),
         ("amount\n1 200\n1 300\n", {}, 2, "delimiter"),
         ("price\n1,5\n1,25\n", {}, 2, "delimiter"),
@@ -132,7 +140,7 @@ def test_two_readings_stop_with_the_option_that_decides(source, options, row, de
         ("id\n1,5,6\n2,7,8\n", {"header": True}, (2, 1)),
         ("1;2;3\n4,5,6\n7,8,9\n", {}, (2, 2)),
         ("x 1 2\n3 4\n5 6\n", {}, (2, 3)),
-        (",0\n0,1\n1,1\n", {}, (1, 1)),
+        ("n\n1\n#####\n2\n", {}, (3, 1)),
         ("$5\n6\n7\n", {}, (1, 1)),
         ("1\t\t3\n4\t\t6\n", {}, (1, 2)),
         ("n\n1\n#N/A\n2\n", {}, (3, 1)),
@@ -292,3 +300,14 @@ def test_choosing_columns_looks_at_each_name_a_few_times(monkeypatch):
 def test_each_json_that_pandas_writes(orient):
     Path("t.json").write_text(pd.DataFrame(ROWS, columns=["a", "b"]).to_json(orient=orient))
     assert read(Path("t.json")) == ROWS
+
+
+@pytest.mark.parametrize("options", [{"encoding": "idna"}, {"encoding": "hex"}, {"skip_rows": 10**30}])
+def test_an_impossible_option_is_refused(options):
+    with pytest.raises(lqdb.LqdbError, match=r"encoding|skip_rows"):
+        read("1,2\n", **options)
+
+
+def test_sparse_queries_as_numpy_saves_them():
+    np.savetxt("queries.txt", [[0, 1, 5], [1, 2, 7]], header="query, record, coefficient")
+    assert np.asarray(lqdb.read_queries("queries.txt", 11, 3)).tolist() == [[0, 5, 0], [0, 0, 7]]

@@ -11,6 +11,7 @@ LAST_WORDS = {
     "private_retrieval": "404 Not Found",
     "network_coding": "of argparse.py are back",
     "weighted_sums": "weighted by bill length",
+    "permutation_test": "fewer than a plain table",
     "own_code": "t = 3: μ_t = 6, R_t = 5",
 }
 

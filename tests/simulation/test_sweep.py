@@ -138,6 +138,32 @@ def test_a_scheduler_without_lqdb_is_a_clear_error(monkeypatch):
         lqdb.sweep("rm:1,3", scheduler=local.scheduler_address)
 
 
+def test_the_two_schemes_are_kept_apart():
+    for numeric in ("--numeric", "--trace"):
+        cli(
+            "sweep",
+            "--code",
+            "hamming:3",
+            "--code",
+            "simplex:3",
+            "--t",
+            1,
+            "--planner",
+            "auto",
+            "--batches",
+            3,
+            numeric,
+        )
+    rows = lqdb.sql("access.duckdb", "FROM tradeoff WHERE code = 'hamming:3' ORDER BY scheme")
+    assert [(row["scheme"], row["storage"]) for row in rows] == [("field", 7 / 3), ("numeric", 15 / 7)]
+    assert [row["mean_stripe_reads"] for row in rows] == pytest.approx([1, 1.875], abs=0.02)
+    assert "all-ones word" in lqdb.sql("access.duckdb", "FROM skipped")[0]["reason"]
+    assert lqdb.sql("access.duckdb", "FROM bound_violations") == []
+    assert "tradeoff-uniform-numeric.png" in cli("report", "access.duckdb", "--plots", "plots", "--numeric").out
+    advice = cli("recommend", "--numeric", "--t", 1, "--max-storage", 2.2, "--json").json
+    assert advice["command"].endswith("--numeric --code hamming:3")
+
+
 def test_an_edited_file_or_another_size_is_another_setting():
     def swept(**settings):
         [row] = lqdb.sweep("file:G.txt", t=2, planners="auto", batches=2, **settings).tradeoff

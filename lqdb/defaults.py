@@ -1,0 +1,13 @@
+"""The defaults that the library and the command line share."""
+
+CODE = "rm:2,5"
+NUMERIC_CODE = "hamming:3"
+DATASET = "default"
+LOG = "access.duckdb"
+PLANNER = "auto"
+WORKLOAD = "uniform"
+
+SWEEP_T = (1, 2, 4)
+SWEEP_PLANNERS = ("chain", "auto")
+SWEEP_RECORDS = 10_000
+SWEEP_BATCHES = 10
