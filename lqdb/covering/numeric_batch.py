@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from lqdb.covering.weights import Weights, as_general
 from lqdb.errors import InternalError
 
 _AUTO_BUDGET, _BUDGET_A_STEP = 2**14, 2**10
-_SAMPLE_STRIPES = 512
+_SAMPLE_STRIPES = 256
 
 
 class NumericBatch(Batch):
@@ -94,7 +95,7 @@ class NumericBatch(Batch):
         if not self._can_cover or self._plain_reads <= count:  # The signed form reads a cell in every stripe.
             return local
         size = count if self.planner == "exact" else min(count, _SAMPLE_STRIPES)
-        sample = np.sort(np.random.default_rng(0).choice(count, size, replace=False))  # A stride could meet a period.
+        sample = _sample(count, size)
         window = self.queries.window(sample, tight=True)
         ones = np.count_nonzero(window.coefficients, axis=1)
         stripes_with_ones = np.logical_or.reduceat(window.coefficients != 0, np.arange(size) * self.code.n, axis=1)
@@ -112,6 +113,8 @@ class NumericBatch(Batch):
 
     def _is_safe(self, forms: Array) -> bool:
         """Whether these forms and the table's total read no more than the plain table. A quick plan mostly tells."""
+        if self._planner.most_reads(forms) * -(-self.queries.records // self.code.n) < self._plain_reads:
+            return True
         quick = self._planner if self._planner.has_table(forms) else replace(self._planner, budget=0)
         return any(self._reads(planner, forms) < self._plain_reads for planner in dict.fromkeys([quick, self._planner]))
 
@@ -124,6 +127,12 @@ class NumericBatch(Batch):
         if planner.has_table(forms):
             return sum(map(count, spans(len(stripes), self.stripes_a_share())))
         return sum(threads.completed(count, spans(len(stripes), self.stripes_a_share() // 16)))
+
+
+@lru_cache(maxsize=4)
+def _sample(count: int, size: int) -> Array:
+    """Scattered, since a stride could fall in step with the queries."""
+    return np.sort(np.random.default_rng(0).choice(count, size, replace=False))
 
 
 def _planner(code: Code, name: str, t: int, tuning: Tuning) -> SignedPlanner:

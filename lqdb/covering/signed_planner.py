@@ -36,6 +36,10 @@ class SignedPlanner:
     def has_table(self, forms: Array) -> bool:
         return self.code.n * len(forms) <= TABLE_BITS and GENERAL not in forms
 
+    def most_reads(self, forms: Array) -> int:
+        """A bound on the reads of any stripe."""
+        return _table(self, forms.tobytes()).keys.shape[1] if self.has_table(forms) else self.code.n + len(forms)
+
     def plan(self, window: Window, forms: Array, records: int) -> Plan:
         """`records` is the size of the table. A stripe on which nothing is read is left out."""
         n, stripes = self.code.n, window.stripes
@@ -132,16 +136,19 @@ def _copy_plans(
     reads, chain_reads, count, most = np.empty_like(indices), np.empty_like(indices), 0, of_cells.shape[1]
     for s in range(len(indices)):
         reads[s], chain_reads[s] = of_reads[np.uint64(indices[s])], of_chain[np.uint64(indices[s])]
-    total = reads.sum()
-    keys, multiples = np.empty(total + most, np.int64), np.empty(len(of_multiples) * total + most, np.int8)
+    total, t = reads.sum(), len(of_multiples)
+    keys, entries = np.empty(total + most, np.int64), np.empty(total + most, np.int64)
     for s in range(len(indices)):
-        for i in range(most):
-            keys[np.uint64(count + i)] = stripes[s] * size + of_cells[np.uint64(indices[s]), i]
+        for i in range(0, most, 2):  # Two at a time, or the compiler sets up vector code for so few.
+            entries[np.uint64(count + i)], keys[np.uint64(count + i)] = indices[s] * most + i, stripes[s] * size
+            j = min(i + 1, most - 1)
+            entries[np.uint64(count + j)], keys[np.uint64(count + j)] = indices[s] * most + j, stripes[s] * size
         count += reads[s]
-    count = 0
-    for source in of_multiples:
-        for s in range(len(indices)):
-            for i in range(most):
-                multiples[np.uint64(count + i)] = source[np.uint64(indices[s]), i]
-            count += reads[s]
-    return reads, chain_reads, keys[:total], multiples[:count].reshape(len(of_multiples), total)
+    cells, multiples = of_cells.reshape(-1), np.empty((t, total), np.int8)
+    for i in range(total):
+        keys[i] += cells[np.uint64(entries[i])]
+    for query in range(t):
+        source, target = of_multiples[query].reshape(-1), multiples[query]
+        for i in range(total):
+            target[i] = source[np.uint64(entries[i])]
+    return reads, chain_reads, keys[:total], multiples
