@@ -23,6 +23,7 @@ from lqdb.errors import (
 )
 
 if TYPE_CHECKING:
+    from lqdb import build
     from lqdb.accesslog.reader import sql
     from lqdb.codes.code import Code
     from lqdb.codes.radius import covering_radius, radius_bounds, radius_profile
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from lqdb.formats.inputs import read_queries, read_records
     from lqdb.formats.relational import sql_records
     from lqdb.opening import create, migrate, open
+    from lqdb.simulation.design import design
     from lqdb.simulation.recommend import recommend
     from lqdb.simulation.report import report
     from lqdb.simulation.sweep import sweep
@@ -40,12 +42,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
+_MODULES = ("build",)
 _HOMES = {
     "Code": "codes.code",
     "Database": "database",
     "cover": "covering.cover",
     "covering_radius": "codes.radius",
     "create": "opening",
+    "design": "simulation.design",
     "get_code": "codes.specs",
     "migrate": "opening",
     "open": "opening",
@@ -73,9 +77,11 @@ __all__ = [
     "LqdbError",
     "ReadError",
     "StoreError",
+    "build",
     "cover",
     "covering_radius",
     "create",
+    "design",
     "get_code",
     "migrate",
     "open",
@@ -93,6 +99,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"lqdb.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'lqdb' has no attribute {name!r}")
     return getattr(import_module(f"lqdb.{_HOMES[name]}"), name)

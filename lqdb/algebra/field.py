@@ -47,6 +47,12 @@ class Field:
     def is_prime(self) -> bool:
         return self.q == self.p
 
+    @property
+    def in_spec(self) -> str:
+        """What a spec ends in to choose this field."""
+        own_polynomial = "" if self.modulus == CONWAY.get(self.q, 0) else f",poly={self.modulus}"
+        return "" if self.q == 2 else f",q={self.q}{own_polynomial}"
+
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         """The narrowest type that holds a symbol."""
@@ -96,12 +102,20 @@ class Field:
         return times
 
 
-def get_field(q: object, modulus: int | None = None) -> Field:
+#: The size of a field, or a galois field such as `galois.GF(8, irreducible_poly="x^3 + x^2 + 1")`.
+FieldLike = int | Field | type
+
+
+def get_field(q: FieldLike, modulus: int | None = None) -> Field:
     """GF(q), by default under its Conway polynomial.
 
     >>> get_field(256)
     Field(q=256, p=2, modulus=285)
     """
+    if isinstance(q, Field):
+        return q
+    if isinstance(q, type) and hasattr(q, "irreducible_poly"):
+        return get_field(int(q.order), int(q.irreducible_poly))  # type: ignore[attr-defined]
     return _field(limits.whole_number(q, "the field size q", 2, limits.PRIME_FIELD), modulus)
 
 
@@ -118,7 +132,5 @@ def _field(q: int, modulus: int | None) -> Field:
 
 def field_of(array: object) -> Field | None:
     """The field of a galois array, or None for anything else. It does not import galois."""
-    kind = type(array)
-    if not (isinstance(array, np.ndarray) and hasattr(kind, "irreducible_poly")):
-        return None
-    return get_field(int(kind.order), int(kind.irreducible_poly))  # type: ignore[attr-defined]
+    is_galois = isinstance(array, np.ndarray) and hasattr(type(array), "irreducible_poly")
+    return get_field(type(array)) if is_galois else None

@@ -9,7 +9,7 @@ import typer
 
 import lqdb
 from lqdb import progress
-from lqdb.cli import analysis, codes, querying, storing
+from lqdb.cli import analysis, choosing, codes, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
 from lqdb.urls import redacted
 from lqdb.wording import Caller, called_from
@@ -40,7 +40,8 @@ COMMANDS = (
     analysis.sql,
     analysis.sweep,
     analysis.report,
-    analysis.recommend,
+    choosing.recommend,
+    choosing.design,
     codes.figures,
 )
 for command in COMMANDS:

@@ -11,11 +11,21 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import lqdb
-from lqdb.cli.options import DEFAULT_LOG, Effort, Force, Json, Log, LogFile, Numeric, names, t_values
+from lqdb.cli.options import (
+    DEFAULT_LOG,
+    WORKLOADS,
+    Effort,
+    Force,
+    Json,
+    Log,
+    LogFile,
+    Numeric,
+    Scheduler,
+    names,
+    t_values,
+)
 from lqdb.cli.terminal import counted, print_json, print_table
 from lqdb.errors import InputError
-
-_WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir or replay:FILE."
 
 
 class Format(StrEnum):
@@ -113,7 +123,7 @@ def sweep(
     code: Annotated[list[str] | None, Option(metavar="SPEC", help="A code to try. Repeat for more.")] = None,
     t: Annotated[list[str] | None, Option("--t", metavar="T,T", help="Batch sizes; 1,2,4 by default.")] = None,
     planner: Annotated[list[str] | None, Option(metavar="P,P", help="Planners; chain,auto by default.")] = None,
-    workload: Annotated[list[str] | None, Option(metavar="W", help=f"{_WORKLOADS} Repeat for more.")] = None,
+    workload: Annotated[list[str] | None, Option(metavar="W", help=f"{WORKLOADS} Repeat for more.")] = None,
     records: Annotated[int | None, Option(metavar="N", help="The table's size; 10,000 by default.")] = None,
     stripes: Annotated[int | None, Option(metavar="N", help="The table's size in stripes of each code.")] = None,
     batches: Annotated[int | None, Option(metavar="N", help="Batches for each combination; 10 by default.")] = None,
@@ -121,7 +131,7 @@ def sweep(
     effort: Effort = None,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
     numeric: Numeric = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     log: Log = DEFAULT_LOG,
     json: Json = False,
 ) -> None:
@@ -173,52 +183,6 @@ def report(
     """
     files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force, numeric=numeric)))
     print_json({"files": files}) if json else print("\n".join(files))
-
-
-def recommend(
-    q: Annotated[int, Option("--q", metavar="Q", help="The size of the field.")] = 2,
-    t: Annotated[int, Option("--t", metavar="T", help="Queries in a batch.")] = 2,
-    max_storage: Annotated[float, Option(metavar="X", help="The budget, in cells stored a record.")] = 2.1,
-    workload: Annotated[str, Option(metavar="W", help=_WORKLOADS)] = "uniform",
-    seed: Annotated[int, Option(metavar="N", help="The seed of the workload.")] = 0,
-    numeric: Numeric = False,
-    top: Annotated[int, Option(metavar="N", min=1, help="How many codes to list.")] = 10,
-    json: Json = False,
-) -> None:
-    """Find the code that reads least within a storage budget.
-
-    Example: lqdb recommend --q 2 --t 2 --max-storage 2.1
-    """
-    advice = lqdb.recommend(q, t, max_storage, workload, seed, numeric=numeric)
-    if json:
-        return print_json(asdict(advice))
-    rows = [
-        (
-            *(c.code, f"{c.storage:.2f}×", f"{c.reads_per_record:.4f}", f"{c.plain_per_record:.4f}", f"{c.saving:.1%}"),
-            *(
-                f"{c.mu} of {c.n if numeric else c.n - c.k}",
-                f"{c.plan_seconds_per_record * 1e6:.2f}",
-                f"{c.cells_per_update:.1f}",
-            ),
-        )
-        for c in advice.ranking[:top]
-    ]
-    if rows:
-        print_table(
-            [
-                "code",
-                "storage",
-                "reads a record",
-                "plain",
-                "saving",
-                "guarantee",
-                "planning µs a record",
-                "cells an update",
-            ],
-            rows,
-        )
-        print(f"\n{counted(len(advice.ranking), 'code')} tried on {workload} queries, with the default planner.")
-    print(advice.verdict + (f"\n\n  {advice.command}" if advice.command else ""))
 
 
 def _print_race(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:

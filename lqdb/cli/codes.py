@@ -17,16 +17,26 @@ def code(
     t: Annotated[str, Option("--t", metavar="T,T", help="The batch sizes to show.")] = "1,2,3,4",
     witness: Annotated[bool, Option("--witness", help="Also show a worst batch and the histogram of reads.")] = False,
     quick: Annotated[bool, Option("--quick", help="Give bounds in place of any long search.")] = False,
+    radii: Annotated[bool, Option("--radii", help="Go to the limit for radii, and not for weights.")] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Also save the code, for the spec file:FILE.")] = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Show a code's weights, guarantee μ_t and true radius R_t.
 
     Example: lqdb code golay:23 --t 1,2
     """
+    from lqdb.codes.files import write_code
     from lqdb.codes.specs import get_code
     from lqdb.codes.summary import summarize
+    from lqdb.formats.outputs import check_output
 
-    facts = summarize(get_code(spec), t_values(t), quick)
+    chosen, sizes = get_code(spec), t_values(t)
+    if out:
+        check_output(out, force)
+    facts = summarize(chosen, sizes, quick, radii)
+    if out:
+        write_code(chosen, out, force)
     if json:
         return print_json(facts)
     n, k = facts["n"], facts["k"]
@@ -35,6 +45,7 @@ def code(
             "code": f"{facts['code']}: [{n}, {k}] over GF({facts['q']})",
             "storage": f"{facts['storage']:.2f}×: a stripe of {n - k} records is {n} cells",
             **_weights(facts),
+            **_distribution(facts["weight_distribution"]),
         }
     )
     print("\nCells read in one stripe by t queries: at worst, and on average over uniform queries.\n")
@@ -68,10 +79,28 @@ def _weights(facts: dict[str, Any]) -> dict[str, str]:
         return {"weights": f"{_runs(facts['weights'])} (proved)", "chained": "yes (proved)"}
     known = facts["is_chained"] is not None
     return {
-        "weights": f"{_runs(facts['weights'])} (proved)" if known else "unknown: too large to search",
+        "weights": f"{_runs(facts['weights'])} (proved)" if known else _intervals(facts["weight_bounds"]),
         "chained": f"{'yes' if facts['is_chained'] else 'no'} (proved)" if known else "unknown",
         "chain in use": f"{_runs(facts['chain'])} (upper bounds on the weights; μ_t comes from these, and holds)",
     }
+
+
+def _intervals(bounds: list[tuple[int, int]]) -> str:
+    """
+    >>> _intervals([(5, 5), (8, 9), (11, 11), (12, 12), (13, 13)])
+    '5, [8, 9], 11–13 (proved; d_r lies somewhere in a bracket)'
+    """
+    parts = []
+    for is_exact, run in groupby(bounds, lambda pair: pair[0] == pair[1]):
+        pairs = list(run)
+        parts += [_runs([least for least, _ in pairs])] if is_exact else [str(list(pair)) for pair in pairs]
+    listed = ", ".join(parts if len(parts) <= _LISTED_RUNS else [*parts[:_LISTED_RUNS], "… see --json"])
+    return f"{listed} (proved{'; d_r lies somewhere in a bracket' if '[' in listed else ''})"
+
+
+def _distribution(counts: list[int] | None) -> dict[str, str]:
+    terms = [f"{count} of weight {weight}" for weight, count in enumerate(counts or []) if weight and count]
+    return {"words": ", ".join(terms[:3] + ["… see --json"] * (len(terms) > 3))} if terms else {}
 
 
 def _row(facts: dict[str, Any], t: int) -> list[object]:

@@ -23,6 +23,9 @@ Dataset = Annotated[str, Option(metavar="NAME", help="Which dataset of the store
 LogFile = Annotated[Path, Argument(metavar="LOG", help="The DuckDB access log.")]
 Log = Annotated[Path, Option(metavar="FILE", help="The DuckDB access log.")]
 NoLog = Annotated[bool, Option("--no-log", help="Log nothing.")]
+WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir or replay:FILE."
+
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
 Numeric = Annotated[bool, Option("--numeric", help="For ordinary numbers, and not a finite field.")]

@@ -53,6 +53,22 @@ def floor_reads(q: int, n: int, k: int, t: int) -> float | None:
     return float(-np.expm1(np.minimum(log_balls - t * (n - k) * math.log(q), 0)).sum())
 
 
+def storage_limit(q: int, t: int, storage: float) -> float:
+    """The mean reads per record, on uniform queries, that no code of this storage s can beat: s·H⁻¹(1/s).
+
+    H is the entropy function in base q^t.
+
+    >>> round(storage_limit(2, 1, 3), 3), round(storage_limit(2, 2, 4), 3)
+    (0.184, 0.298)
+    """
+    low, high = 0.0, 1 - float(q) ** -t
+    for _ in range(50):
+        share = (low + high) / 2
+        entropy = share * (_log_nonzero(q, t) - math.log(share)) - (1 - share) * math.log1p(-share)
+        low, high = (share, high) if entropy < t * math.log(q) / storage else (low, share)
+    return storage * low
+
+
 def plain_reads(q: int, n: int, k: int, t: int) -> float:
     """The mean reads of an uncoded table for n − k records, on uniform queries."""
     return (n - k) * (1 - float(q) ** -t)

@@ -6,26 +6,38 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from xxhash import xxh3_64_hexdigest
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, field_of, get_field
+from lqdb.algebra.field import Field, FieldLike, field_of, get_field
 from lqdb.algebra.linear import null_space, row_reduce
 from lqdb.algebra.symbols import as_array, as_symbols
-from lqdb.codes import hierarchy
+from lqdb.codes import codewords, hierarchy, intervals
 from lqdb.codes.greedy import greedy_staircase
 from lqdb.codes.staircase import Staircase, Systematic, systematic_form
-from lqdb.errors import InputError
+from lqdb.errors import InputError, LimitError
 
 
 class Code(ABC):
     """An [n, k] linear code over GF(q), 0 < k < n. Matrices and weights are computed on first use.
 
-    >>> code = Code.from_generator([[1, 1, 0, 0], [0, 1, 1, 1]], q=2)
-    >>> code.weights, code.is_chained, code.mu(1)
-    ([2, 4], True, 2)
+    `lqdb.get_code`, `lqdb.build` and the two static methods make one.
+
+    Attributes:
+        q: The size of the field.
+        n: The length, which is the number of cells in a stripe.
+        k: The dimension. A stripe holds n − k records.
+        name: Its spec, where it has one.
+
+    Examples:
+        >>> code = Code.from_generator([[1, 1, 0, 0], [0, 1, 1, 1]], q=2)
+        >>> code.weights, code.is_chained, code.mu(1)
+        ([2, 4], True, 2)
     """
+
+    is_cyclic = False  #: Whether it is known to be cyclic in its own column order.
 
     def __init__(self, field: Field, n: int, k: int, name: str) -> None:
         if k == n:
@@ -39,14 +51,46 @@ class Code(ABC):
         return f"<Code {self.name}: [{self.n}, {self.k}] over {self.field}>"
 
     @staticmethod
-    def from_generator(G: object, q: int | None = None, name: str | None = None) -> "Code":
-        """The code spanned by the rows of G. `q` defaults to the field of a galois array, or else to 2."""
+    def from_generator(G: ArrayLike, q: FieldLike | None = None, name: str | None = None) -> "Code":
+        """The code spanned by the rows of G.
+
+        Args:
+            G: A matrix. Its rows may be dependent.
+            q: The size of the field, or a galois field. By default that of a galois array, or else 2.
+            name: What the log calls it.
+
+        Returns:
+            The code, in G's column order.
+
+        Raises:
+            InputError: An entry is outside the field, or the rank is 0 or n.
+
+        Examples:
+            >>> Code.from_generator([[1, 2, 0], [0, 1, 1]], q=3, name="mine")
+            <Code mine: [3, 2] over GF(3)>
+        """
         field, matrix = _checked_matrix(G, q, "the generator")
         return MatrixCode(field, matrix[row_reduce(field, matrix.T)[1]], name)
 
     @staticmethod
-    def from_parity_check(H: object, q: int | None = None, name: str | None = None) -> "Code":
-        """The code of the words orthogonal to the rows of H."""
+    def from_parity_check(H: ArrayLike, q: FieldLike | None = None, name: str | None = None) -> "Code":
+        """The code of the words orthogonal to the rows of H.
+
+        Args:
+            H: A matrix. Its rows may be dependent.
+            q: The size of the field, or a galois field. By default that of a galois array, or else 2.
+            name: What the log calls it.
+
+        Returns:
+            The code, in H's column order.
+
+        Raises:
+            InputError: An entry is outside the field, or the rank is 0 or n.
+
+        Examples:
+            >>> Code.from_parity_check([[1, 1, 0], [0, 1, 1]]).generator.tolist()
+            [[1, 1, 1]]
+        """
         field, matrix = _checked_matrix(H, q, "the parity-check matrix")
         n = matrix.shape[1]
         limits.require((n - len(matrix)) * n, limits.MATRIX_ENTRIES, "the size of the generator")
@@ -66,6 +110,65 @@ class Code(ABC):
     @abstractmethod
     def is_chained(self) -> bool:
         """Whether some chain attains all the weights. Raises `LimitError` if that is out of reach."""
+
+    def weight(self, r: int) -> int:
+        """Prove one generalized Hamming weight, without the others where that is quicker.
+
+        Args:
+            r: The dimension of the subcodes, from 1 to k. d_1 is the minimum distance.
+
+        Returns:
+            d_r, the least support of a subcode of that dimension.
+
+        Raises:
+            LimitError: It is out of reach. The message gives a proved interval.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("bch:63,51").weight(2)
+            8
+        """
+        if limits.whole_number(r, "r") > self.k:
+            raise InputError(f"{self.name} has dimension {self.k}, so it has no d_{r}")
+        return self._weight(int(r))
+
+    def weight_bounds(self) -> list[tuple[int, int]]:
+        """For each r, a proved interval around d_r. It takes seconds at most.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("bch:63,51").weight_bounds()[:2]
+            [(5, 5), (8, 8)]
+        """
+        return [(weight, weight) for weight in self.weights]
+
+    def weight_distribution(self) -> list[int]:
+        """Entry w counts the codewords of weight w.
+
+        Raises:
+            LimitError: Both the code and its dual have too many words.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("hamming:3").weight_distribution()
+            [1, 0, 0, 7, 7, 0, 0, 1]
+        """
+        limits.require(self.n, limits.STORED_LENGTH, f"the length of {self.name}")
+        work = codewords.distribution_work(self.field, self.n, self.k)
+        limits.require(work, limits.CODEWORD_WORK, f"the work to count the words of {self.name} or of its dual")
+        return codewords.weight_distribution(self.field, self.generator)
+
+    def designed_distance(self) -> int:
+        """A lower bound on d_1 that the code's construction gives."""
+        return 1
+
+    def _weight(self, r: int) -> int:
+        return self.weights[r - 1]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the chain in use takes no search."""
+        return True
 
     @property
     def chain(self) -> list[int]:
@@ -131,18 +234,19 @@ class Code(ABC):
 class MatrixCode(Code):
     """A code known only by a generator with independent rows. Its chain and weights take a search."""
 
-    def __init__(self, field: Field, rows: Array, name: str | None = None) -> None:
+    def __init__(self, field: Field, rows: Array, name: str | None = None, staircase: Staircase | None = None) -> None:
         k, n = rows.shape
         super().__init__(field, n, k, str(name) if name else f"matrix[{n},{k}],q={field.q}")
-        self._rows = rows
-        self._staircase: Staircase | None = None
+        self._rows, self._staircase = rows, staircase
 
     @staticmethod
     def settled(field: Field, staircase: Staircase, name: str) -> "MatrixCode":
         """The code that a staircase spans, with that staircase in use."""
-        code = MatrixCode(field, staircase.generator(), name)
-        code._staircase = staircase
-        return code
+        return MatrixCode(field, staircase.generator(), name, staircase)
+
+    @property
+    def is_settled(self) -> bool:
+        return self._staircase is not None
 
     @property
     def generator(self) -> Array:
@@ -167,10 +271,33 @@ class MatrixCode(Code):
     def digest(self) -> str:
         return xxh3_64_hexdigest(self.staircase.matrix.tobytes() + self.staircase.order.astype("<i8").tobytes())
 
+    def weight_bounds(self) -> list[tuple[int, int]]:
+        if self._is_searchable(hierarchy.QUICK_WORK):
+            return super().weight_bounds()
+        self._intervals.narrow(intervals.QUICK_WORK)
+        return list(zip(self._intervals.lower.tolist(), self._intervals.upper.tolist(), strict=True))
+
+    def _weight(self, r: int) -> int:
+        if self._is_searchable(hierarchy.QUICK_WORK):
+            return self.weights[r - 1]
+        self._intervals.close(r)
+        least, most = int(self._intervals.lower[r - 1]), int(self._intervals.upper[r - 1])
+        if least < most and not self._is_searchable(limits.HIERARCHY_WORK):
+            raise LimitError(
+                f"d_{r} of {self.name} lies in {least} to {most}, and the search to decide is past the limit"
+            )
+        return least if least == most else self.weights[r - 1]
+
+    def _is_searchable(self, work: int) -> bool:
+        return "_hierarchy" in vars(self) or hierarchy.search_work(self.field, self.n, self.k) <= work
+
+    @cached_property
+    def _intervals(self) -> intervals.Intervals:
+        return intervals.Intervals(self.field, self._rows, self._greedy.chain, self.designed_distance(), self.is_cyclic)
+
     def _settle(self, work: int) -> Staircase:
         if self._staircase is None:
-            known = "_hierarchy" in vars(self) or hierarchy.search_work(self.field, self.n, self.k) <= work
-            self._staircase = (self._hierarchy.chained if known else None) or self._greedy
+            self._staircase = (self._hierarchy.chained if self._is_searchable(work) else None) or self._greedy
         return self._staircase
 
     @cached_property
@@ -214,7 +341,7 @@ class FamilyCode(Code):
         return True
 
 
-def _checked_matrix(values: Any, q: int | None, name: str) -> tuple[Field, Array]:
+def _checked_matrix(values: Any, q: FieldLike | None, name: str) -> tuple[Field, Array]:
     field = field_of(values)
     if field is None or q not in (None, field.q):
         field = get_field(2 if q is None else q)

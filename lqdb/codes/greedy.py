@@ -4,8 +4,11 @@ Find a light codeword, make it the next row, puncture its support, and repeat. L
 among the rows of a systematic generator, along a random walk through information sets.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from lqdb import progress
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field, Tables
 from lqdb.algebra.jit import kernel
@@ -19,11 +22,22 @@ _MOST_PIVOTS = 512
 
 def greedy_staircase(field: Field, generator: Array) -> Staircase:
     """The same generator always gives the same staircase."""
+    k, n = generator.shape
+    order = []
+    with progress.task("greedy staircase", k + 1) as advance:
+        for columns in greedy_supports(field, generator):
+            order.append(columns)
+            advance(1)
+        covered = np.concatenate(order)
+        return staircase_along(field, generator, np.concatenate([covered, np.setdiff1d(np.arange(n), covered)]))
+
+
+def greedy_supports(field: Field, generator: Array, seed: int = 0) -> Iterator[Array]:
+    """For each row of the staircase in turn, the columns that it is the first to cover."""
     rows, _ = row_reduce(field, generator)
     k, n = rows.shape
     pivots = min(_MOST_PIVOTS, _SYMBOL_OPERATIONS // (k * k * n))
-    state = np.zeros(1, np.uint64)
-    columns, order = np.arange(n), []
+    state, columns = np.full(1, seed, np.uint64), np.arange(n)
     while len(rows):
         weights = np.count_nonzero(rows, axis=1)
         if pivots and weights.min() > 1:
@@ -31,9 +45,8 @@ def greedy_staircase(field: Field, generator: Array) -> Staircase:
             weights = np.count_nonzero(rows, axis=1)
         taken = np.flatnonzero(weights == 1) if weights.min() == 1 else [weights.argmin()]
         covered = rows[taken].any(axis=0)
-        order.append(columns[covered])
+        yield from np.split(columns[covered], len(taken))
         rows, columns = np.delete(rows, taken, axis=0)[:, ~covered], columns[~covered]
-    return staircase_along(field, generator, np.concatenate([*order, columns]))
 
 
 @kernel

@@ -37,7 +37,7 @@ class Hierarchy:
 def search_work(field: Field, n: int, k: int) -> int:
     """A bound on the machine words that the search touches. A product outside GF(2) counts as eight."""
     rank = min(k, n - k)
-    return most_flats(field.q, n, rank, rank - 1) * n * height(field, rank) * (1 if field.q == 2 else 8)
+    return _walk_work(field, n, rank, rank - 1)
 
 
 def require_reach(field: Field, n: int, k: int) -> None:
@@ -46,7 +46,8 @@ def require_reach(field: Field, n: int, k: int) -> None:
         search_work(field, n, k),
         limits.HIERARCHY_WORK,
         f"the search for the weights of a [{n}, {k}] code over {field}",
-        "use code.chain, which bounds them from above, and code.mu(t), which holds regardless",
+        "use code.weight(r) for one of them, "
+        "code.chain, which bounds them from above, and code.mu(t), which holds regardless",
     )
 
 
@@ -78,12 +79,44 @@ def find_hierarchy(field: Field, guess: Staircase) -> Hierarchy:
     return Hierarchy(weights, staircase_along(field, generator, order if dual else order[::-1]))
 
 
-def _in_parts(field: Field, matrix: Array, label: str, search: Callable[[Walk], Found]) -> Iterator[Found]:
+def one_weight(field: Field, generator: Array, r: int, upper: int, work: int) -> int | None:
+    """d_r, given that it is at most `upper`, or None if that takes more than `work`. Only flats of low rank count.
+
+    Among the columns of H, d_r is j + r for the least j such that some flat of rank j has that many members.
+    """
+    k, n = generator.shape
+    if upper == r:
+        return r
+    on_generator, on_checks = _walk_work(field, n, k, k - r), _walk_work(field, n, n - k, upper - r - 1)
+    if min(on_generator, on_checks) > work:
+        return None
+    if on_generator <= on_checks:
+        matrix, depth = generator, k - r
+        sizes = np.append(np.full(depth, NEVER), n - upper)
+    else:
+        matrix, depth = null_space(field, generator), upper - r - 1
+        sizes = np.arange(depth + 1) + r - 1
+    sizes[0] = np.count_nonzero(~matrix.any(axis=0))
+    for found in _in_parts(field, matrix, f"d_{r}", lambda walk: _largest(field.tables, walk, sizes.copy()), depth):
+        np.maximum(sizes, found, out=sizes)
+    if matrix is generator:
+        return n - int(sizes[depth])
+    return next((j + r for j, size in enumerate(sizes) if size >= j + r), upper)
+
+
+def _walk_work(field: Field, n: int, rank: int, depth: int) -> int:
+    return most_flats(field.q, n, rank, depth) * n * height(field, rank) * (1 if field.q == 2 else 8)
+
+
+def _in_parts(
+    field: Field, matrix: Array, label: str, search: Callable[[Walk], Found], depth: int | None = None
+) -> Iterator[Found]:
     rank, n = matrix.shape
-    parts = 1 + search_work(field, n, rank) // _WORK_A_PART
+    depth = rank - 1 if depth is None else depth
+    parts = 1 + _walk_work(field, n, rank, depth) // _WORK_A_PART
 
     def work(part: int) -> Found:
-        return search(start_walk(field, matrix, rank - 1, rank, part, parts))
+        return search(start_walk(field, matrix, depth, rank, part, parts))
 
     with progress.task(label, parts) as advance:
         for found in threads.completed(work, range(parts)):

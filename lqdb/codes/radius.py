@@ -5,26 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arrays import Array, spans
-from lqdb.codes.bounds import recursive_bound, sphere_covering
-from lqdb.codes.code import Code, FamilyCode
-from lqdb.codes.families.reed_muller import ReedMuller
+from lqdb.algebra.arrays import Array
+from lqdb.codes.code import FamilyCode
+from lqdb.codes.radius_intervals import RadiusBounds, exact_radius, hardness, interval, is_in_reach
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.codes.table import fewest_reads, table_fits
+from lqdb.codes.table import table_fits
 from lqdb.errors import LimitError
 from lqdb.wording import action
 
-_SUBADDITIVE_PARTS = 16
+#: So many batches take about a second.
+QUICK_BATCHES = 2**24
 
 
 @dataclass(frozen=True)
 class RadiusProfile:
-    """R_t, a batch that attains it, and how hard all the other batches are."""
+    """R_t, a batch that attains it, and how hard all the other batches are.
+
+    Attributes:
+        radius: R_t.
+        histogram: Entry w counts the batches whose best plan reads w cells.
+        witness: A worst batch on one stripe, t × (n − k).
+        witness_words: Its lift, t × n: words that no t codewords cover with fewer columns.
+    """
 
     radius: int
-    histogram: list[int]  #: Entry w counts the batches whose best plan reads w cells.
-    witness: Array  #: A worst batch on one stripe, t × (n − k).
-    witness_words: Array  #: Its lift, t × n: words that no t codewords cover with fewer columns.
+    histogram: list[int]
+    witness: Array
+    witness_words: Array
 
     @property
     def mean(self) -> float:
@@ -32,87 +39,86 @@ class RadiusProfile:
         return sum(w * count for w, count in enumerate(self.histogram)) / sum(self.histogram)
 
 
-@dataclass(frozen=True)
-class RadiusBounds:
-    """A proved interval around R_t, and the argument for each end."""
-
-    lower: int
-    lower_by: str
-    upper: int
-    upper_by: str
-
-
 def covering_radius(code: CodeLike, t: int) -> int:
-    """The true R_t, from a closed form, from bounds that meet, or from the table of all batches.
+    """The true R_t, from a closed form, from bounds that meet, or by going through all batches.
 
-    >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
-    (5, 4)
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+
+    Returns:
+        The most cells that a best plan reads in a stripe.
+
+    Raises:
+        LimitError: There are too many batches, and the bounds do not meet.
+
+    Examples:
+        >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
+        (5, 4)
     """
     code, t = get_code(code), limits.whole_number(t, "t")
-    if (radius := code.known_radius(t)) is not None:
-        return radius
-    if isinstance(code, FamilyCode) and (bounds := radius_bounds(code, t, entries=1)).lower == bounds.upper:
+    if isinstance(code, FamilyCode) and (bounds := interval(code, t, 1)).lower == bounds.upper:
         return bounds.lower
-    return radius_profile(code, t).radius
+    if (radius := exact_radius(code, t, limits.TABLE_ENTRIES)) is not None:
+        return radius
+    if (bounds := interval(code, t, QUICK_BATCHES)).lower == bounds.upper:
+        return bounds.lower
+    if (radius := exact_radius(code, t, limits.RADIUS_BATCHES)) is not None:
+        return radius
+    raise _out_of_reach(code, t)
 
 
 def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
-    """Find the best plan of every batch.
+    """Find the fewest reads of every batch.
 
-    >>> radius_profile("hamming:3", 2).histogram
-    [1, 21, 42]
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+
+    Returns:
+        R_t, the histogram of fewest reads, and a worst batch.
+
+    Raises:
+        LimitError: There are too many batches.
+
+    Examples:
+        >>> radius_profile("hamming:3", 2).histogram
+        [1, 21, 42]
     """
     code, t = get_code(code), limits.whole_number(t, "t")
-    r = code.n - code.k
-    if not table_fits(code, t):
-        raise LimitError(
-            f"R_{t} of {code.name} needs a table of {code.q}^{t * r} entries, "
-            f"past the limit of {limits.about(limits.TABLE_ENTRIES)}; "
-            f"{action('code', 'lqdb.radius_bounds(code, t)')} gives a proved interval"
-        )
-    table = fewest_reads(code, t)
-    worst = int(table.argmax())
-    histogram = np.zeros(int(table[worst]) + 1, np.int64)
-    for span in spans(len(table), 2**20):
-        histogram += np.bincount(table[span], minlength=len(histogram))
-    witness = (worst // code.q ** np.arange(r * t) % code.q).reshape(r, t).T
+    if not is_in_reach(code, t, limits.RADIUS_BATCHES):
+        raise _out_of_reach(code, t)
+    code.settle_quickly()  # The witness is a batch on the record cells, which follow the chain.
+    found, r = hardness(code.field, code.parity_check, t), code.n - code.k
+    witness = (found.worst // code.q ** np.arange(r * t) % code.q).reshape(r, t).T
     words = np.zeros((t, code.n), np.int64)
     words[:, code.systematic.record_cells] = witness
-    return RadiusProfile(len(histogram) - 1, histogram.tolist(), witness, words)
+    return RadiusProfile(len(found.histogram) - 1, list(found.histogram), witness, words)
 
 
-def radius_bounds(code: CodeLike, t: int, entries: int = 2**24) -> RadiusBounds:
-    """The tightest interval at hand, using exact tables of up to `entries` entries for t or less.
+def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> RadiusBounds:
+    """The tightest proved interval for R_t that is at hand.
 
-    >>> radius_bounds("rm:2,7", 1)
-    RadiusBounds(lower=31, lower_by='sphere covering', upper=50, upper_by='recursive bound')
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+        entries: The most batches to go through for any one exact value.
+
+    Returns:
+        Both ends, and the argument for each.
+
+    Examples:
+        >>> radius_bounds("rm:4,7", 1)
+        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
     """
-    code, t = get_code(code), limits.whole_number(t, "t")
-    entries = min(entries, limits.TABLE_ENTRIES)
-    if exact := _exactly(code, t, entries):
-        return exact
-    known: dict[int, RadiusBounds] = {}
-    for s in sorted({*range(1, min(t, _SUBADDITIVE_PARTS) + 1), t}):
-        known[s] = _exactly(code, s, entries) or _interval(code, s, known)
-    return known[t]
+    return interval(get_code(code), limits.whole_number(t, "t"), min(entries, limits.RADIUS_BATCHES))
 
 
-def _exactly(code: Code, t: int, entries: int) -> RadiusBounds | None:
-    if (radius := code.known_radius(t)) is not None:
-        return RadiusBounds(radius, "closed form", radius, "closed form")
-    if table_fits(code, t, entries) and code.k * code.n <= limits.MATRIX_ENTRIES:
-        radius = int(fewest_reads(code, t).max())
-        return RadiusBounds(radius, "exhaustive table", radius, "exhaustive table")
-    return None
-
-
-def _interval(code: Code, t: int, smaller: dict[int, RadiusBounds]) -> RadiusBounds:
-    lower = [(sphere_covering(code.q, code.n, code.k, t), "sphere covering"), (t, "rank")]
-    lower += [(bounds.lower, f"R_{s} ≤ R_{t}") for s, bounds in smaller.items()]
-    upper = [(code.mu(t), f"μ_{t}")]
-    for s, bounds in smaller.items():
-        rest = smaller[t % s].upper if t % s else 0
-        upper.append((t // s * bounds.upper + rest, "subadditivity"))
-    if isinstance(code, ReedMuller) and code.q == 2 and t <= limits.QUERIES:
-        upper.append((recursive_bound(code.r, code.m, t), "recursive bound"))
-    return RadiusBounds(*max(lower, key=lambda pair: pair[0]), *min(upper, key=lambda pair: pair[0]))
+def _out_of_reach(code: CodeLike, t: int) -> LimitError:
+    code = get_code(code)
+    limit = limits.TABLE_ENTRIES if table_fits(code, t, limits.RADIUS_BATCHES) else limits.RADIUS_BATCHES
+    return LimitError(
+        f"R_{t} of {code.name} needs a table of {code.q}^{t * (code.n - code.k)} entries, "
+        f"past the limit of {limits.about(limit)}; "
+        f"{action('code', 'lqdb.radius_bounds(code, t)')} gives a proved interval"
+    )

@@ -7,21 +7,32 @@ from lqdb import limits
 from lqdb.codes import hierarchy
 from lqdb.codes.bounds import floor_reads, plain_reads
 from lqdb.codes.code import Code, FamilyCode
+from lqdb.codes.codewords import distribution_work
 from lqdb.codes.radius import radius_bounds, radius_profile
+from lqdb.codes.radius_intervals import is_in_reach
 from lqdb.codes.table import table_fits
+from lqdb.progress import notes
+from lqdb.wording import option
 
 _LISTED_LENGTH = 2**20
-_QUICK_ENTRIES = 2**22
+_QUICK_ENTRIES, _USUAL_ENTRIES = 2**22, 2**30
+_COUNTED_LENGTH, _COUNTING_WORK = 2**10, 2**28
+_LONG_SEARCH = 2**36
 
 
-def summarize(code: Code, t_values: list[int], quick: bool = False) -> dict[str, Any]:
-    """None stands for unknown. With `quick`, no search takes more than a second or so."""
-    work = hierarchy.QUICK_WORK if quick else limits.HIERARCHY_WORK
-    proved = isinstance(code, FamilyCode) or hierarchy.search_work(code.field, code.n, code.k) <= work
-    if not proved:
-        code.settle_quickly()
+def summarize(code: Code, t_values: list[int], quick: bool = False, radii: bool = False) -> dict[str, Any]:
+    """None stands for unknown. With `quick` no search is long, and with `radii` only those for radii are."""
+    search = 0 if isinstance(code, FamilyCode) else hierarchy.search_work(code.field, code.n, code.k)
+    proved = search <= (hierarchy.QUICK_WORK if quick or radii else limits.HIERARCHY_WORK)
+    if proved and search > _LONG_SEARCH:
+        notes.info("the search for all weights may take minutes; %s skips it", option("radii", True))
+    if proved:
+        _ = code.is_chained  # Before the chain is settled, so that it is the proved one.
+    code.settle_quickly()
     listed = code.n <= _LISTED_LENGTH
-    batches = {t: _batches_of(code, t, _QUICK_ENTRIES if quick else limits.TABLE_ENTRIES) for t in t_values}
+    entries = _QUICK_ENTRIES if quick else limits.RADIUS_BATCHES if radii else _USUAL_ENTRIES
+    batches = {t: _batches_of(code, t, entries) for t in t_values}
+    is_countable = code.n <= _COUNTED_LENGTH and distribution_work(code.field, code.n, code.k) <= _COUNTING_WORK
     return {
         "code": code.name,
         "q": code.q,
@@ -29,6 +40,8 @@ def summarize(code: Code, t_values: list[int], quick: bool = False) -> dict[str,
         "k": code.k,
         "storage": code.storage,
         "weights": code.weights if proved and listed else None,
+        "weight_bounds": code.weight_bounds() if listed else None,
+        "weight_distribution": code.weight_distribution() if is_countable else None,
         "is_chained": code.is_chained if proved else None,
         "chain": code.chain if listed else None,
         **{key: {t: values[key] for t, values in batches.items()} for key in batches[t_values[0]]},
@@ -37,7 +50,7 @@ def summarize(code: Code, t_values: list[int], quick: bool = False) -> dict[str,
 
 def _batches_of(code: Code, t: int, entries: int) -> dict[str, Any]:
     bounds = radius_bounds(code, t, entries)
-    has_table = table_fits(code, t, entries) and code.k * code.n <= limits.MATRIX_ENTRIES
+    has_table = is_in_reach(code, t, entries)
     # Where a closed form gives the radius, a long wait for the histogram alone is not worth it.
     if has_table and code.known_radius(t) is not None:
         has_table = table_fits(code, t, _QUICK_ENTRIES)

@@ -32,9 +32,13 @@ def table_fits(code: Code, t: int, entries: int = limits.TABLE_ENTRIES) -> bool:
 
 def fewest_reads(code: Code, t: int) -> Array:
     """The table, for a code and t that `table_fits`. The last few are kept, and shared by equal codes."""
-    mixing = code.systematic.mixing
+    return fewest_reads_under(code.field, code.systematic.mixing, t)
+
+
+def fewest_reads_under(field: Field, mixing: Array, t: int) -> Array:
+    """The same where H is the identity and these columns."""
     with _building:
-        return _build(code.field, mixing.tobytes(), mixing.shape[0], t)
+        return _build(field, mixing.tobytes(), mixing.shape[0], t)
 
 
 @lru_cache(maxsize=4)

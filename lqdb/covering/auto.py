@@ -18,7 +18,7 @@ _STEPS = 32
 def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     if code.k == 1 or not search.has_matrices(code):
         return Planner(Stripes.cheaper)
-    if exact_table.is_quick(code, t, _TABLE_WORK // max(code.k, 16)):
+    if table_work(code, t):
         return exact_table.prepare(code, t)
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
@@ -33,3 +33,9 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     if steps < 2 or (steps < _STEPS and r > 16 * steps):
         steps = 0
     return search.searcher(code, t, steps, list_decoding.list_size(code, t, _STEPS), tuning.seed)
+
+
+def table_work(code: Code, t: int) -> int:
+    """Roughly the nanoseconds to build the table of fewest reads, or 0 if `auto` does without."""
+    has_table = code.k > 1 and exact_table.is_quick(code, t, _TABLE_WORK // max(code.k, 16))
+    return int(code.q ** (t * (code.n - code.k)) * code.k) if has_table else 0

@@ -131,7 +131,8 @@ def _code(content: dict[str, Any]) -> Code:
 
 
 def _matrix_text(matrix: Array) -> str:
-    return base64.b64encode(zlib.compress(matrix.astype(matrix.dtype.newbyteorder("<")).tobytes())).decode()
+    entries = np.ascontiguousarray(matrix, matrix.dtype.newbyteorder("<"))
+    return base64.b64encode(zlib.compress(entries.data, 6 if entries.size < 2**20 else 1)).decode()
 
 
 def _matrix(field: Field, text: str, rows: int) -> Array:

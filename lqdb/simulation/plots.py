@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
+from lqdb.codes.bounds import storage_limit
 from lqdb.simulation import style
 from lqdb.simulation.labels import place_labels
 
@@ -88,6 +89,10 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     means = [(s["storage"], s["reads_per_record"]) for s in panel]
     _means(axes, [x for x, _ in means], panel, 1, fmt="o", color=style.BLUE, label="best planner, 95% interval")
     widest = max(s["storage"] for s in panel)
+    if any(s["floor"] and s["scheme"] == "field" for s in panel):
+        budgets = np.geomspace(1, widest, 100)
+        limit = [storage_limit(q, t, budget) for budget in budgets]
+        axes.plot(budgets, limit, ":", color=style.GREEN, linewidth=1.2, label="limit of any code")
     if widest > 5:
         axes.set_xscale("log")
         _ticks(axes, [2**i for i in range(int(math.log2(widest)) + 1)])

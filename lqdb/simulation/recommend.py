@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from lqdb import defaults, progress
 from lqdb.algebra.field import get_field
+from lqdb.codes.bounds import storage_limit
 from lqdb.codes.code import Code
 from lqdb.codes.signs import signed_sums
 from lqdb.codes.specs import get_code
@@ -27,6 +28,21 @@ LEAST_SAVING = 0.01
 
 @dataclass(frozen=True)
 class Candidate:
+    """One built-in code, measured under the default planner.
+
+    Attributes:
+        code: Its spec.
+        n: Its length.
+        k: Its dimension.
+        storage: Cells stored per record.
+        reads_per_record: The mean.
+        plain_per_record: The same for an uncoded table.
+        saving: The share of those reads that it avoids.
+        mu: The guarantee: the most reads in a stripe.
+        plan_seconds_per_record: Without the tables that are built once.
+        cells_per_update: The cells that changing one record rewrites, on average.
+    """
+
     code: str
     n: int
     k: int
@@ -34,31 +50,61 @@ class Candidate:
     reads_per_record: float
     plain_per_record: float
     saving: float
-    mu: int  #: The guarantee: the most reads in a stripe.
+    mu: int
     plan_seconds_per_record: float
-    cells_per_update: float  #: The cells that changing one record rewrites, on average.
+    cells_per_update: float
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    ranking: list[Candidate]  #: Fewest reads first.
-    best: Candidate | None  #: None when no code beats the plain table.
+    """The built-in codes that fit a budget.
+
+    Attributes:
+        ranking: Fewest reads first. `pandas.DataFrame(ranking)` makes a table of it.
+        best: None when no code beats the plain table.
+        command: How to encode with the best.
+        verdict: The advice in a sentence.
+        limit: The reads per record that no code of this storage can beat; only for uniform queries over a field.
+    """
+
+    ranking: list[Candidate] = field(repr=False)
+    best: Candidate | None = field(repr=False)
     command: str | None
     verdict: str
+    limit: float | None = None
 
 
 def recommend(
     q: int, t: int, max_storage: float, workload: str = defaults.WORKLOAD, seed: int = 0, *, numeric: bool = False
 ) -> Recommendation:
-    """Measure every candidate on the same batches, with the default planner."""
+    """Measure every built-in code that fits a budget on the same batches. `lqdb.design` searches for a better one.
+
+    Args:
+        q: The size of the field.
+        t: The number of queries in a batch.
+        max_storage: The budget, in cells stored per record.
+        workload: A workload, such as "sparse:0.05" or "replay:queries.csv".
+        seed: The seed of the queries.
+        numeric: Whether the dataset holds ordinary numbers. Then q is 2.
+
+    Returns:
+        The ranking, and what to do.
+
+    Raises:
+        InputError: An argument is wrong.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.recommend(2, 1, 2.2, numeric=True).best.code
+        'hamming:3'
+    """
     get_field(q)
     if numeric and q != 2:
         raise InputError("numeric datasets use binary codes, so q must be 2")
-    if not (isinstance(max_storage, Real) and 1 <= max_storage < math.inf):
-        raise InputError(f"the storage budget is cells stored a record, so at least 1, not {max_storage!r}")
+    check_budget(max_storage)
     # The repetition code only lends its settings, so that they are checked even when no code fits.
     settings = Settings.checked(f"repetition:2,q={q}", [t], "auto", [workload], batches=4, seed=seed, numeric=numeric)
-    codes = {code.name: code for code in _candidates(q, max_storage) if _storage(code, numeric) <= max_storage}
+    codes = {code.name: code for code in built_in_codes(q, max_storage) if _storage(code, numeric) <= max_storage}
     rows = _measured(replace(settings, codes=list(codes.values())))
     ranking = [_candidate(codes[name], batches, numeric) for name, batches in rows.items()]
     ranking.sort(key=lambda candidate: (candidate.reads_per_record, candidate.storage, candidate.n, candidate.code))
@@ -66,20 +112,28 @@ def recommend(
         return Recommendation(
             [], None, None, f"No built-in code fits in {max_storage:g}× storage. Keep the plain table."
         )
-    best = ranking[0]
+    best, has_limit = ranking[0], settings.workloads[0].is_uniform and not numeric
+    limit = storage_limit(q, t, max_storage) if has_limit else None
     if best.saving < LEAST_SAVING:
         verdict = (
             f"No code beats the plain table here: the best saves {best.saving:.2%} of its reads. Keep the plain table."
         )
-        return Recommendation(ranking, None, None, verdict)
+        return Recommendation(ranking, None, None, verdict, limit)
     verdict = (
         f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the "
         f"storage and {best.cells_per_update:.1f} cells written an update."
     )
-    return Recommendation(ranking, best, f"lqdb encode INPUT STORE {'--numeric ' * numeric}--code {best.code}", verdict)
+    return Recommendation(
+        ranking, best, f"lqdb encode INPUT STORE {'--numeric ' * numeric}--code {best.code}", verdict, limit
+    )
 
 
-def _candidates(q: int, max_storage: float) -> Iterator[Code]:
+def check_budget(max_storage: float) -> None:
+    if not (isinstance(max_storage, Real) and 1 <= max_storage < math.inf):
+        raise InputError(f"the storage budget is cells stored per record, so at least 1, not {max_storage!r}")
+
+
+def built_in_codes(q: int, max_storage: float) -> Iterator[Code]:
     """Parity-check codes are left out: they only store copies."""
     specs = [f"repetition:{n}" for n in (3, 4, 5, 7, 9, 13, 17, 25, 33, 65, 129)]
     specs += [f"golay:{n}" for n in (11, 12, 23, 24)]

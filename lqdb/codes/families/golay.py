@@ -7,7 +7,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
 from lqdb.codes.code import FamilyCode, MatrixCode
-from lqdb.codes.families.bch import cyclic_generator
+from lqdb.codes.families.cyclic import cyclic_generator
 from lqdb.codes.staircase import Staircase
 from lqdb.errors import InputError, InternalError
 

@@ -5,12 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from lqdb import limits
+from lqdb.algebra.arithmetic import add, divide, multiply, negative
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
-from lqdb.algebra.linear import row_reduce
+from lqdb.algebra.field import Field, Tables
+from lqdb.algebra.jit import kernel
+from lqdb.algebra.linear import row_reduce, scaled
 from lqdb.codes.code import FamilyCode
 from lqdb.codes.families.reed_muller import newton_rows
+from lqdb.codes.staircase import Systematic, systematic_form
 from lqdb.errors import InputError
+
+_ELIMINATION_WORK = 2**30
 
 
 class ReedSolomon(FamilyCode):
@@ -38,11 +44,38 @@ class ReedSolomon(FamilyCode):
         return np.arange(self.n - self.k + 1, self.n + 1)
 
     def _chained_matrix(self) -> Array:
-        return newton_rows(self.field, self.k, self.n)[::-1]
+        if not self._is_large:
+            return newton_rows(self.field, self.k, self.n)[::-1]
+        rows = np.eye(self.k, self.n, self.n - self.k, self.field.dtype)
+        rows[:, : self.n - self.k] = self._lagrange
+        return rows
+
+    @cached_property
+    def systematic(self) -> Systematic:
+        r = self.n - self.k
+        limits.require(r * self.n, limits.MATRIX_ENTRIES, f"the size of H for {self.name}")
+        if not self._is_large:
+            return systematic_form(self.field, self.staircase)
+        limits.require(self.k * self.n, limits.MATRIX_ENTRIES, f"the size of Γ for {self.name}")
+        mixing = np.ascontiguousarray(scaled(self.field, self.field.p - 1, self._lagrange).T)
+        return Systematic(np.arange(r), np.arange(r, self.n), mixing)
+
+    @property
+    def _is_large(self) -> bool:
+        """Then Γ is [A | I], which needs no elimination, and which a store can compress."""
+        return self.k * self.k * self.n > _ELIMINATION_WORK
+
+    @cached_property
+    def _lagrange(self) -> Array:
+        values = np.empty((self.k, self.n - self.k), self.field.dtype)
+        _fill_lagrange(self.field.tables, values)
+        return values
 
 
 class GivenReedSolomon(ReedSolomon):
     """A Reed–Solomon code with the generator and the column order that galois gave it."""
+
+    _is_large = False
 
     def __init__(self, field: Field, generator: Array, name: str) -> None:
         self._generator = np.array(generator, field.dtype)
@@ -54,3 +87,18 @@ class GivenReedSolomon(ReedSolomon):
 
     def _chained_matrix(self) -> Array:
         return row_reduce(self.field, self._generator[:, ::-1])[0][::-1, ::-1]
+
+
+@kernel
+def _fill_lagrange(F: Tables, values: Array) -> None:
+    """Row i is the polynomial that is 1 at the element k − 1 − i and 0 at the others below k, at n − 1, …, k."""
+    k, r = values.shape
+    products = np.ones(k + r, np.int64)  # At each element, of its differences from the others below k.
+    for a in range(k):
+        for b in range(k + r):
+            if b != a:
+                products[b] = multiply(F, products[b], add(F, b, negative(F, a)))
+    for a in range(k):
+        for b in range(k, k + r):
+            below = multiply(F, products[a], add(F, b, negative(F, a)))
+            values[k - 1 - a, k + r - 1 - b] = divide(F, products[b], below)
