@@ -1,5 +1,6 @@
 """Runs work on a Dask cluster, and turns the cluster's failures into lqdb's errors."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -27,17 +28,20 @@ class Workers:
     def threads(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
 
-    def completed(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def completed(
+        self, work: Callable[[Item], Result], items: Iterable[Item], in_flight: int = _IN_FLIGHT
+    ) -> Iterator[Result]:
         """Yield `work(item)` for every item, as they finish. Dask runs those of a worker that dies on another."""
         from distributed import as_completed
 
         def submitted(count: int) -> list[Any]:
             tasks = [_Task(lqdb.__version__, work, item) for item in islice(waiting, count)]
-            with self._explaining():
+            with self._explaining(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # Each task's data is its own, and goes once.
                 return [self._client.submit(_run, task, pure=False) for task in tasks]
 
         waiting = iter(items)
-        running = as_completed(submitted(_IN_FLIGHT), loop=self._client.loop)
+        running = as_completed(submitted(in_flight), loop=self._client.loop)
         for future in running:
             with self._explaining():
                 result = future.result()

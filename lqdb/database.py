@@ -2,12 +2,15 @@
 
 import os
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from itertools import chain, islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
-from lqdb import progress
+from lqdb import cluster, defaults, progress
 from lqdb.accesslog.writer import AccessLog
 from lqdb.covering.batch import Batch
 from lqdb.covering.interface import Tuning
@@ -19,6 +22,7 @@ from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.exporting import exported
 from lqdb.dataset.layout import Layout
 from lqdb.dataset.records import checked_indices
+from lqdb.dataset.remote_answering import RemoteAnswering
 from lqdb.dataset.scheme import Records
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.dataset.writes import WriteResult
@@ -27,6 +31,7 @@ from lqdb.formats.export import write_records
 from lqdb.formats.outputs import check_output
 from lqdb.results import Explanation, QueryResult, query_result, stripe_plans
 from lqdb.storage import CellStore
+from lqdb.storage.addressing import shared_location
 from lqdb.urls import as_path
 
 
@@ -38,21 +43,33 @@ class Database:
         self._data, self._log = Dataset(store, dataset, layout), log
 
     def query(
-        self, queries: object, planner: str = "auto", *, effort: int | None = None, seed: int = 0, trace: bool = False
+        self,
+        queries: object,
+        planner: str = defaults.PLANNER,
+        *,
+        effort: int | None = None,
+        seed: int = 0,
+        trace: bool = False,
+        scheduler: str | None = None,
     ) -> QueryResult:
         """Answer t queries jointly. `queries` is (t, number of records). `trace` also logs every cell read."""
         started, tuning = time.perf_counter(), Tuning(effort, seed)
-        with self._data.reading() as snapshot:
-            scheme = snapshot.layout.scheme
-            batch = scheme.batch(queries, snapshot.state.records, planner, tuning)
-            answering = Answering(snapshot, batch, trace)
-            answering.read_rows()
-        answering.read_segments()
-        answers = scheme.answers(batch, answering.sums, snapshot.state)
-        return query_result(answers, self._log_batch(snapshot, batch, answering.tally, tuning, started))
+
+        def answer() -> QueryResult:
+            with self._data.reading() as snapshot:
+                scheme = snapshot.layout.scheme
+                batch = scheme.batch(queries, snapshot.state.records, planner, tuning)
+                answering = start_answering(snapshot, batch, trace)
+                answering.read_rows()
+            answering.read_segments()
+            answers = scheme.answers(batch, answering.sums, snapshot.state)
+            return query_result(answers, self._log_batch(snapshot, batch, answering, tuning, started))
+
+        with self._answering(scheduler) as start_answering:
+            return self._data.restarting(answer)
 
     def explain(
-        self, queries: object, planner: str = "auto", *, effort: int | None = None, seed: int = 0
+        self, queries: object, planner: str = defaults.PLANNER, *, effort: int | None = None, seed: int = 0
     ) -> Explanation:
         """The plan that `query` would follow. No cell is read, and nothing is logged."""
         state = self._data.state()
@@ -65,11 +82,16 @@ class Database:
 
     def read(self, indices: object, *, exact: bool = False) -> Records | bytes:
         """Records by number, counting from 0, at one cell each. A single number gives a single record."""
-        with self._data.reading() as snapshot:
-            scheme, numbers = snapshot.layout.scheme, checked_indices(indices, snapshot.state.records)
-            payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
-        records = scheme.decode_exactly(payloads) if exact else scheme.decode(payloads)
-        return records if numbers.ndim else records[0]
+
+        def fetch() -> Records | bytes:
+            with self._data.reading() as snapshot:
+                scheme, numbers = snapshot.layout.scheme, checked_indices(wanted, snapshot.state.records)
+                payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
+            records = scheme.decode_exactly(payloads) if exact else scheme.decode(payloads)
+            return records if numbers.ndim else records[0]
+
+        wanted = list(indices) if isinstance(indices, Iterator) else indices
+        return self._data.restarting(fetch)
 
     def update(self, index: int, record: object) -> WriteResult:
         """Replace one record."""
@@ -97,9 +119,13 @@ class Database:
 
     def verify(self, repair: bool = False) -> integrity.Verification:
         """Check every cell, and with `repair` rebuild those that the others determine."""
-        if not repair:
+
+        def check() -> integrity.Verification:
             with self._data.reading() as snapshot:
                 return integrity.verify(snapshot, None)
+
+        if not repair:
+            return self._data.restarting(check, is_sound=bool)
         started = time.perf_counter()
         with self._data.writing() as draft:
             report = integrity.verify(draft, draft.put)
@@ -109,10 +135,16 @@ class Database:
 
     def export(self, output: str | os.PathLike[str], force: bool = False) -> int:
         """Write the records to a file, as exact bytes or in the format that its name implies. Returns how many."""
-        check_output(as_path(output, "the output"), force, spare=self.files())
-        with self._data.reading() as snapshot, progress.task("exporting", snapshot.state.records) as advance:
-            write_records(output, exported(snapshot, advance))
-        return snapshot.state.records
+
+        def write() -> int:
+            with self._data.reading() as snapshot, progress.task("exporting", snapshot.state.records) as advance:
+                write_records(output, exported(snapshot, advance))
+            return snapshot.state.records
+
+        path = as_path(output, "the output")
+        check_output(path, force, spare=self.files())
+        is_stream = str(output) == "-" or (path.exists() and not path.is_file())  # What has gone cannot be redone.
+        return write() if is_stream else self._data.restarting(write)
 
     def info(self) -> dict[str, Any]:
         """What `lqdb info` shows."""
@@ -170,11 +202,20 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @contextmanager
+    def _answering(self, scheduler: str | None) -> Iterator[Callable[[Snapshot, Batch, bool], Answering]]:
+        if scheduler is None:
+            yield Answering
+            return
+        shared_location(self._data.place_of(self._data.state()))
+        with cluster.connected(scheduler, "the batch") as workers:
+            yield partial(RemoteAnswering, workers=workers)
+
     def _log_batch(
-        self, snapshot: Snapshot, batch: Batch, tally: Tally, tuning: Tuning, started: float
+        self, snapshot: Snapshot, batch: Batch, answering: Answering, tuning: Tuning, started: float
     ) -> dict[str, Any]:
         """Returns the row."""
-        row = tally.row(batch)
+        row = answering.tally.row(batch) | (vars(answering.traffic) if answering.traffic else {})
         row |= {
             "bytes_read": row["cells_read"] * snapshot.layout.scheme.cell_bytes,
             "plain_bytes": row["plain_reads"] * snapshot.layout.scheme.plain_record_bytes(snapshot.state),

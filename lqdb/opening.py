@@ -3,26 +3,30 @@
 import os
 import secrets
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from lqdb import defaults
+from lqdb import cluster, defaults
 from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath, log_path
 from lqdb.codes.signs import signed_sums
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.database import Database, log_write
-from lqdb.dataset.dataset import Dataset
+from lqdb.dataset import writes
+from lqdb.dataset.dataset import Dataset, Fill
 from lqdb.dataset.layout import Layout, domain_for, read_layout, require_storable
 from lqdb.dataset.numbers import Rules
 from lqdb.dataset.records import layout_for
+from lqdb.dataset.remote_encoding import encode_blocks, encode_file
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError, StoreError
-from lqdb.formats.blocks import as_blocks
+from lqdb.formats.blocks import RecordSource, as_blocks
 from lqdb.formats.outputs import refuse_same, replacing
 from lqdb.storage import CellStore, registry
-from lqdb.storage.addressing import address_of
+from lqdb.storage.addressing import address_of, shared_location
 from lqdb.storage.engines import ForeignFileError
 from lqdb.wording import option
 
@@ -39,6 +43,7 @@ def create(
     numeric: bool = False,
     decimals: int | None = None,
     missing: str | None = None,
+    scheduler: str | None = None,
 ) -> Database:
     """Encode records into a store, in one transaction, and open it.
 
@@ -57,7 +62,11 @@ def create(
     if numeric:
         signed_sums(code)
     code.settle_quickly()
-    with ExitStack() as on_failure, as_blocks(records, domain_for(code, rules)) as blocks:
+    with (
+        ExitStack() as on_failure,
+        _filling(records, segments, scheduler) as fill,
+        as_blocks(records, domain_for(code, rules)) as blocks,
+    ):
         first = next(blocks, None)
         if first is None:
             raise InputError("there are no records to store")
@@ -66,7 +75,7 @@ def create(
         def encode(store: CellStore) -> tuple[Layout, WriteResult]:
             address = address_of(segments, store)
             data = Dataset(store, dataset, replace(layout, segmented=address is not None))
-            result = data.encode(blocks, address, force)
+            result = data.encode(blocks, address, force, fill)
             return data.layout, result
 
         try:
@@ -112,6 +121,19 @@ def migrate(target: registry.Target) -> tuple[str, str] | None:
     """Upgrade a store's schema in one transaction. Returns its version before and after, if it has one."""
     with closing(registry.connect(target, defaults.DATASET, create=False)) as store:
         return store.migrate()
+
+
+@contextmanager
+def _filling(records: object, segments: object, scheduler: str | None) -> Iterator[Fill]:
+    """How the stripes get written: here, or on the workers."""
+    if scheduler is None:
+        yield writes.append
+        return
+    if segments is None:
+        shared_location(None)
+    with cluster.connected(scheduler, "the encoding", "the store is as it was") as workers:
+        path = records.raw_file if isinstance(records, RecordSource) else None
+        yield partial(encode_file, workers, path) if path else partial(encode_blocks, workers)
 
 
 def _log(log: LogPath | bool | None, store: Path | None, quick: bool) -> AccessLog | None:

@@ -32,6 +32,8 @@ class QueryResult(Counts):
     plan_seconds: float
     read_seconds: float
     plain_bytes: int = 0  #: What an uncoded table reads, in its own narrowest type.
+    requests: int | None = None
+    bytes_transferred: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,7 +55,7 @@ class NumericResult(QueryResult):
 def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
     """The answers, with the counts from their row of the log."""
     values: dict[str, Any] = row | {"answers": answers.records}
-    shared = [values[name] for name in QueryResult.__match_args__]
+    shared: list[Any] = [values.get(name) for name in QueryResult.__match_args__]
     if answers.digits is None or answers.places is None:
         return QueryResult(*shared)
     return NumericResult(*shared, digits=answers.digits, places=answers.places)

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -22,13 +22,28 @@ _Inbox = queue.SimpleQueue[Callable[[], None]]
 
 _WORKER = "lqdb-worker"
 _IDLE_SECONDS = 1
+_alone = contextvars.ContextVar("alone", default=False)
 _idle: list[_Inbox] = []
 forks.around_fork(in_child=_idle.clear)
 
 
 def thread_count() -> int:
     """The threads to use here: NUMBA_NUM_THREADS, or one inside work that is already spread out."""
-    return 1 if threading.current_thread().name == _WORKER else int(numba.config.NUMBA_NUM_THREADS)
+    return 1 if _is_spread_out() else int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keep the work of this block to the calling thread."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def _is_spread_out() -> bool:
+    return _alone.get() or threading.current_thread().name == _WORKER
 
 
 def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -37,7 +52,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
     The caller only waits, so Ctrl-C reaches it even in the middle of a long kernel. The workers are
     daemons that stop after their current item; an executor's would keep the process from exiting.
     """
-    if threading.current_thread().name == _WORKER:
+    if _is_spread_out():
         yield from map(work, items)
         return
     waiting = iter(items)
@@ -72,7 +87,7 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item], ahead: int) 
     The items are drawn in the caller's thread, and no sooner than they are needed.
     """
     source = iter(items)
-    head = list(islice(source, 2 if ahead else 0))
+    head = list(islice(source, 2 if ahead and not _alone.get() else 0))
     if len(head) < 2:
         yield from map(work, chain(head, source))
         return

@@ -49,6 +49,7 @@ def query(
     reading: Reading = options.DETECTED,
     dataset: Dataset = defaults.DATASET,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
+    scheduler: options.Scheduler = None,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
@@ -75,7 +76,7 @@ def query(
         if explain:
             explanation = db.explain(batch, planner, effort=effort, seed=seed)
             return print_json(asdict(explanation)) if json else _print_plans(explanation, facts)
-        result = db.query(batch, planner, effort=effort, seed=seed, trace=trace)
+        result = db.query(batch, planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
     answers, groups = _answers(result, facts["columns"]), batch if where or group_by else None
     if out:
         write_records(out, answers)
@@ -215,6 +216,8 @@ def _print_counts(verb: str, counts: "Counts", facts: dict[str, Any], gap: bool)
 
 def _print_units(result: "QueryResult", facts: dict[str, Any]) -> None:
     q = facts["q"]
+    if result.requests is not None:
+        print(f"It took {counted(result.requests, 'request')}, for {counted(result.bytes_transferred or 0, 'byte')}.")
     if _is_numeric(facts):
         print(f"That is {counted(result.bytes_read, 'byte')}: {_against(result.bytes_read, result.plain_bytes)}.")
     elif facts["record_type"] == "symbols":

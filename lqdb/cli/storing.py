@@ -43,8 +43,9 @@ def encode(
     missing: Annotated[str | None, Option(metavar="zero", help="With --numeric: count a missing value as 0.")] = None,
     record_bytes: Annotated[int | None, Option(metavar="N", help="Store any file, in records of N bytes.")] = None,
     segments: Annotated[
-        str | None, Option(metavar="PLACE", help="Keep the cells in files in this folder, which is far quicker.")
+        str | None, Option(metavar="PLACE", help="Keep the cells in files, in this folder or at this URL.")
     ] = None,
+    scheduler: options.Scheduler = None,
     table: options.TableName = None,
     select: options.Select = None,
     reading: Reading = options.DETECTED,
@@ -76,6 +77,7 @@ def encode(
         numeric=numeric,
         decimals=decimals,
         missing=missing,
+        scheduler=scheduler,
     ) as db:
         facts = db.info()
     if not facts["segments"] and _segments_would_pay(facts):

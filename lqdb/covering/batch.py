@@ -4,9 +4,10 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from lqdb import progress
 from lqdb.algebra import threads
@@ -48,6 +49,12 @@ class Batch(ABC):
     def stripes(self) -> Array:
         """Those that may have a plan, ascending."""
         return self.queries.stripes()
+
+    def between(self, first: int, stop: int) -> Self:
+        """The batch with the queries of those stripes only, to be pickled and planned elsewhere."""
+        part = copy(self)
+        part.queries, part.plan_seconds = self.queries.between(first, stop), 0.0
+        return part
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """The counts of the batch, given the sums of those of its stripes."""
@@ -104,7 +111,14 @@ class FieldBatch(Batch):
     def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning) -> None:
         self._prepared = planners.prepare(planner, code, queries.t, tuning)
         super().__init__(code, queries, planner, code.n)
-        self._stripes_at_once = planners.share_size(self._prepared, code, self.t)
+        self._stripes_at_once, self._tuning = planners.share_size(self._prepared, code, self.t), tuning
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_prepared"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepared = planners.prepare(self.planner, self.code, self.t, self._tuning)
 
     def stripes_a_share(self) -> int:
         on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (self._prepared.work + 1)))

@@ -40,6 +40,33 @@ class Queries(ABC):
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
 
+    def between(self, first: int, stop: int) -> "Queries":
+        """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
+        return _Stretch(self.t, self.records, self.width, first, self._alone(first, stop))
+
+    @abstractmethod
+    def _alone(self, first: int, stop: int) -> "Queries":
+        """The same, as queries on a table of only those stripes."""
+
+
+@dataclass(frozen=True)
+class _Stretch(Queries):
+    t: int
+    records: int
+    width: int
+    first: int
+    own: Queries
+
+    def stripes(self) -> Array:
+        return self.own.stripes() + self.first
+
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        found = self.own.window(stripes - self.first, every_row, tight)
+        return Window(found.stripes + self.first, found.coefficients, found.queries)
+
+    def _alone(self, first: int, stop: int) -> Queries:
+        return self.own._alone(first - self.first, stop - self.first)
+
 
 @dataclass(frozen=True)
 class DenseQueries(Queries):
@@ -73,6 +100,10 @@ class DenseQueries(Queries):
             coefficients = coefficients * np.repeat(wanted, self.width)[: coefficients.shape[1]]
         return Window(np.arange(first, stop), coefficients)
 
+    def _alone(self, first: int, stop: int) -> Queries:
+        coefficients = self.check(self.array[:, first * self.width : stop * self.width], (0, first * self.width))
+        return DenseQueries(np.ascontiguousarray(coefficients), self.width, already_checked)
+
 
 @dataclass(frozen=True)
 class SparseQueries(Queries):
@@ -100,6 +131,17 @@ class SparseQueries(Queries):
         coefficients = np.zeros((height, len(stripes) * self.width), self.value.dtype)
         coefficients[rows, (slot * self.width + place)[wanted]] = self.value[start:stop][wanted]
         return Window(stripes, coefficients, queries)
+
+    def _alone(self, first: int, stop: int) -> Queries:
+        start, end = first * self.width, min(stop * self.width, self.records)
+        own = slice(*np.searchsorted(self.record, [start, end]))
+        return SparseQueries(
+            self.t, end - start, self.width, self.query[own], self.record[own] - start, self.value[own]
+        )
+
+
+def already_checked(coefficients: Array, _: object) -> Array:
+    return coefficients
 
 
 def as_sparse(queries: Any) -> SparseArray | None:

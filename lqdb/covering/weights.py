@@ -15,7 +15,7 @@ from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.decimals import Decimals, exact, from_floats
 from lqdb.algebra.integers import added, multiplied, narrowed
 from lqdb.algebra.symbols import as_numbers, place_in
-from lqdb.covering.queries import DenseQueries, Queries, as_sparse, require_shape, sparse_queries
+from lqdb.covering.queries import DenseQueries, Queries, already_checked, as_sparse, require_shape, sparse_queries
 from lqdb.errors import InputError
 
 
@@ -54,10 +54,6 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
     used = coefficients[0] if len(rows) == 1 else coefficients.any(axis=0)
     plain = records if any(shape.base for shape in shapes) else int(np.count_nonzero(used))
     return Weights(DenseQueries(coefficients, width, already_checked), shapes, plain)
-
-
-def already_checked(coefficients: Array, _: object) -> Array:
-    return coefficients
 
 
 def _from_sparse(sparse: SparseArray, width: int) -> Weights:

@@ -28,9 +28,10 @@ class Share:
 class Answering:
     """One batch on one snapshot. Stripes that have rows come first, so that the transaction can end before the rest."""
 
-    def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool) -> None:
+    def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool, stripes: Array | None = None) -> None:
         self._snapshot, self._scheme, self._batch, self._trace = snapshot, snapshot.layout.scheme, batch, trace
-        self._with_rows, self._without_rows = snapshot.split(batch.stripes())
+        self._with_rows, self._without_rows = snapshot.split(batch.stripes() if stripes is None else stripes)
+        self.traffic = snapshot.segments.traffic if snapshot.segments else None
         self.sums, self.tally = self._scheme.zero_sums(batch.t), Tally.empty(batch.stripe_cells, trace)
 
     def read_rows(self) -> None:

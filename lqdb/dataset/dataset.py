@@ -1,8 +1,10 @@
 """One dataset in a store: its transactions, and the snapshots that they give."""
 
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from typing import TypeVar
 
 from lqdb.dataset import compaction, forms, writes
 from lqdb.dataset.housekeeping import Housekeeper
@@ -20,13 +22,19 @@ from lqdb.storage.addressing import Address, Finder
 from lqdb.storage.places import Place
 from lqdb.wording import option
 
+Result = TypeVar("Result")
+#: Takes an empty draft, the records, and the prefix of new files.
+Fill = Callable[[Draft, Iterable[Block], str], WriteResult]
+
+_MOST_RESTARTS = 8
+
 
 class Dataset:
     """No lock is held between transactions."""
 
     def __init__(self, store: CellStore, name: str, layout: Layout) -> None:
         self.store, self.name, self.layout, self.is_closed = store, name, layout, False
-        self._finder = Finder(store)
+        self._finder, self._last_read = Finder(store), threading.local()
         self._housekeeper = Housekeeper(store, self._finder)
 
     def state(self) -> State:
@@ -53,9 +61,27 @@ class Dataset:
             with self._reader() as (reader, state):
                 snapshot = Snapshot(reader, self.layout_in(state), state, self.place_of(state))
                 if snapshot.segments is None or snapshot.segments.all_found or state.segments == seen:
+                    self._last_read.segments = state.segments
                     yield snapshot
                     return
             seen = state.segments
+
+    def restarting(self, read: Callable[[], Result], is_sound: Callable[[Result], bool] = lambda _: True) -> Result:
+        """Objects and workers' files are not held open. So a read that meets damage is redone if segments went away."""
+        for _ in range(_MOST_RESTARTS):
+            self._last_read.segments = ()
+            try:
+                result = read()
+                if is_sound(result) or not self._has_lost_segments():
+                    return result
+            except StoreError:
+                if not self._has_lost_segments():
+                    raise
+        return read()
+
+    def _has_lost_segments(self) -> bool:
+        seen = set(self._last_read.segments)
+        return bool(seen) and not seen <= set(self.state().segments)
 
     @contextmanager
     def writing(self) -> Iterator[Draft]:
@@ -67,8 +93,10 @@ class Dataset:
             if draft.state is not state:
                 write_state(writer, draft.state)
 
-    def encode(self, blocks: Iterable[Block], address: Address | None, force: bool) -> WriteResult:
-        """Store the dataset, in place of any other of its name if `force`."""
+    def encode(
+        self, blocks: Iterable[Block], address: Address | None, force: bool, fill: Fill = writes.append
+    ) -> WriteResult:
+        """Store the dataset, in place of any other of its name if `force`. `fill` writes its stripes."""
         place = None if address is None else self._finder.find(address, [])
         with self._staged(blocks) as (blocks, extremes):
             state = State(
@@ -88,7 +116,7 @@ class Dataset:
                     afterwards.enter_context(self._housekeeper.sweeping_after())
                 write_layout(writer, self.layout)
                 draft = Draft(writer, self.layout_in(state), state, place)
-                result = writes.append(draft, blocks, self._housekeeper.prefix(writer))
+                result = fill(draft, blocks, self._housekeeper.prefix(writer))
                 write_state(writer, draft.state)
         return result
 

@@ -11,6 +11,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 from lqdb.dataset.sealing import sealed, unsealed
 from lqdb.dataset.segment_writer import SUFFIX
@@ -28,7 +29,7 @@ _CLAIM = "claim"
 @dataclass(frozen=True)
 class Claim:
     prefix: str = field(default_factory=lambda: f"lqdb-{secrets.token_hex(8)}-")
-    #: Each address, with the path from there to the store's file if both are on this machine.
+    #: Each address, with the path to the store's file, if it has one. From a folder that path is relative.
     places: list[tuple[Address, str | None]] = field(default_factory=list)
 
 
@@ -111,11 +112,11 @@ class Housekeeper:
         with suppress(ValueError):
             if place.path and self._finder.store_file:
                 return os.path.relpath(self._finder.store_file, place.path.resolve())
-        return None
+        return str(self._finder.store_file) if self._finder.store_file else None
 
     def _is_anothers(self, place: Place, owner: str | None) -> bool:
         """Whether the store that made the claim is still there, and is not this one."""
-        if not (owner and place.path and self._finder.store_file):
+        if not (owner and self._finder.store_file):
             return False
-        claimant = place.path.resolve() / owner
+        claimant = place.path.resolve() / owner if place.path else Path(owner)
         return claimant.is_file() and not claimant.samefile(self._finder.store_file)

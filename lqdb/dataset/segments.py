@@ -4,7 +4,10 @@ A cell's tag is its linear hash, XORed with words of the stream of the segment's
 a misplaced cell and another file in the segment's place all make the hash and the tag disagree.
 """
 
+from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +19,8 @@ from lqdb.algebra.randomness import word_at
 from lqdb.dataset.scheme import Scheme
 from lqdb.dataset.state import Segment
 from lqdb.storage import mapping
-from lqdb.storage.places import Place
+from lqdb.storage.objects import Traffic
+from lqdb.storage.places import MappedPlace, Place
 
 _PAGE = 4096
 _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
@@ -35,11 +39,48 @@ class Located(NamedTuple):
 _FIRST_KEY, _STOP_KEY, _TAGS, _CELLS, _SALT = range(5)
 
 
-class MappedSegments:
-    """The segments of one state, all opened at once, so that removing them cannot disturb a reader."""
+class Segments(ABC):
+    """The segments of one state, for reading."""
+
+    #: Whether every file was there when the state was opened, as far as is known.
+    all_found = True
+    #: Counted where reads are requests.
+    traffic: Traffic | None = None
 
     def __init__(self, scheme: Scheme, place: Place, segments: tuple[Segment, ...]) -> None:
         self._scheme, self._place, self._segments = scheme, place, segments
+
+    @abstractmethod
+    def locate(self, keys: Array) -> Iterator[Located]:
+        """The cells with these ascending keys. Read them inside `mapping.guarded`."""
+
+    def describe(self, key: int) -> str:
+        """What is known of the file of a bad cell."""
+        number = bisect_right(self._segments, key // self._scheme.stripe_cells, key=attrgetter("first")) - 1
+        segment, size = self._segments[number], self._size(number)
+        name = f"the segment {segment.name} in {self._place.location}"
+        whole = segment.cells_at + segment.stripes * self._scheme.stripe_bytes
+        if size is None:
+            return f"{name} is missing"
+        if self._is_broken(number):
+            return f"{name} was cut short while it was read, or the disk failed"
+        if size != whole:
+            return f"{name} has {size:,} bytes, and should have {whole:,}"
+        return f"{name} was changed, or another file has taken its place"
+
+    @abstractmethod
+    def _size(self, number: int) -> int | None:
+        """Of a segment's file, or None if it is missing."""
+
+    def _is_broken(self, number: int) -> bool:
+        return False
+
+
+class MappedSegments(Segments):
+    """All are opened at once, so that removing them cannot disturb a reader."""
+
+    def __init__(self, scheme: Scheme, place: MappedPlace, segments: tuple[Segment, ...]) -> None:
+        super().__init__(scheme, place, segments)
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
         rows = []
@@ -49,13 +90,9 @@ class MappedSegments:
             present = min(whole, max(0, size - segment.cells_at) // scheme.cell_bytes)
             rows.append((first, first + present, address, address + segment.cells_at, segment.salt))
         self._extents = np.array(rows, np.int64).reshape(-1, 5)
-
-    @property
-    def all_found(self) -> bool:
-        return all(self._files)
+        self.all_found = all(self._files)
 
     def locate(self, keys: Array) -> Iterator[Located]:
-        """The cells with these ascending keys. Read them inside `mapping.guarded`."""
         size = self._scheme.cell_bytes
         addresses, hashes = np.empty(len(keys), np.int64), np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
         missing = _addresses(self._extents, keys, size, addresses)
@@ -72,26 +109,20 @@ class MappedSegments:
             span = slice(start, start + step)
             yield Located(span, addresses[span], hashes[span], True)
 
-    def describe(self, key: int) -> str:
-        """What is known of the file of a bad cell."""
-        number = int(np.searchsorted(self._extents[:, _FIRST_KEY], key, "right")) - 1
-        segment, file = self._segments[number], self._files[number]
-        name = f"the segment {segment.name} in {self._place.location}"
-        whole = segment.cells_at + segment.stripes * self._scheme.stripe_bytes
-        if file is None:
-            return f"{name} is missing"
-        if file.broken:
-            return f"{name} was cut short while it was read, or the disk failed"
-        if file.size != whole:
-            return f"{name} has {file.size:,} bytes, and should have {whole:,}"
-        return f"{name} was changed, or another file has taken its place"
+    def _size(self, number: int) -> int | None:
+        file = self._files[number]
+        return file.size if file else None
+
+    def _is_broken(self, number: int) -> bool:
+        file = self._files[number]
+        return bool(file and file.broken)
 
     def _tag_addresses(self, keys: Array) -> Array:
         numbers = np.searchsorted(self._extents[:, _FIRST_KEY], keys, "right") - 1
         return self._extents[numbers, _TAGS] + (keys - self._extents[numbers, _FIRST_KEY]) * self._scheme.hash_bytes
 
 
-def salvage(segments: MappedSegments, scheme: Scheme, keys: Array) -> tuple[Array, dict[int, str]]:
+def salvage(segments: Segments, scheme: Scheme, keys: Array) -> tuple[Array, dict[int, str]]:
     """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
     payloads, faults = np.zeros((len(keys), scheme.cell_bytes), np.uint8), {}
     with mapping.guarded():

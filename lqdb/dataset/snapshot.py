@@ -7,12 +7,14 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset import cells, segments
+from lqdb.dataset.fetched_segments import FetchedSegments
 from lqdb.dataset.layout import Layout
-from lqdb.dataset.segments import MappedSegments
+from lqdb.dataset.segments import MappedSegments, Segments
 from lqdb.dataset.state import State
 from lqdb.errors import DamagedCellError
 from lqdb.storage import Reader, Writer
-from lqdb.storage.places import Place
+from lqdb.storage.objects import ObjectPlace
+from lqdb.storage.places import MappedPlace, Place
 
 
 class NoRows:
@@ -30,7 +32,7 @@ class Snapshot:
 
     def __init__(self, reader: Reader, layout: Layout, state: State, place: Place | None) -> None:
         self.reader, self.layout, self.state, self.place = reader, layout, state, place
-        self.segments = MappedSegments(layout.scheme, place, state.segments) if place else None
+        self.segments = _opened(layout, state, place)
         self._edges = np.array([edge for segment in state.segments for edge in (segment.first, segment.stop)], np.int64)
 
     def in_segments(self, stripes: Array) -> Array:
@@ -100,6 +102,12 @@ class Draft(Snapshot):
         overriding = keys[self.in_segments(keys // self.layout.scheme.stripe_cells)]
         if len(overriding):
             self.state = replace(self.state, overrides=np.union1d(self.state.overrides, overriding))
+
+
+def _opened(layout: Layout, state: State, place: Place | None) -> Segments | None:
+    if isinstance(place, ObjectPlace):
+        return FetchedSegments(layout.scheme, place, state.segments)
+    return MappedSegments(layout.scheme, place, state.segments) if isinstance(place, MappedPlace) else None
 
 
 def _among(values: Array, ascending: Array) -> Array:

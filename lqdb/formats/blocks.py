@@ -26,6 +26,7 @@ class RecordSource:
 
     blocks: Callable[[Domain], Iterator[Block]]
     count: int | None = None
+    raw_file: str | None = None  #: Its absolute path, if the records are simply the bytes of a file.
 
 
 @contextmanager

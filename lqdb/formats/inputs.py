@@ -196,4 +196,5 @@ def _byte_records(source: Source, size: int) -> RecordSource:
 
     path = as_path(source, "the input")
     count = -(-path.stat().st_size // size) if path.is_file() else None
-    return RecordSource(lambda domain: at_least_one(blocks(domain), name_of(source), "records"), count)
+    raw_file = str(path.absolute()) if count and source != "-" else None
+    return RecordSource(lambda domain: at_least_one(blocks(domain), name_of(source), "records"), count, raw_file)

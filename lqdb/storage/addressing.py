@@ -1,18 +1,21 @@
 """How a store remembers where its segments are, and finds them again after a move.
 
-An *address* has a `relative` path from the store's own folder, or an `absolute` one, or both. An empty address is
-the store's own place.
+An *address* has a `relative` path from the store's own folder, or an `absolute` one, or both; or else a `url`.
+An empty address is the store's own place.
 """
 
 import os
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
 from lqdb.errors import InputError, StoreError
 from lqdb.storage.interface import CellStore
+from lqdb.storage.objects import ObjectPlace, checked_url
 from lqdb.storage.places import Folder, Place
 from lqdb.urls import as_path, redacted, scheme_of
+from lqdb.wording import option
 
 Address = dict[str, str]
 
@@ -21,8 +24,12 @@ def address_of(segments: object, store: CellStore) -> Address | None:
     """The address of the place that a user names, or None if the cells are to be rows."""
     if segments is None:
         return None if store.own_place is None else {}
+    if scheme_of(segments) == "file":
+        segments = str(segments).partition("://")[2]
     if scheme_of(segments):
-        raise InputError(f"segments need a folder, not {redacted(str(segments))}")
+        return {"url": checked_url(str(segments))}
+    if "://" in str(segments):
+        raise InputError(f"segments need a folder or a plain URL, not {redacted(str(segments))}")
     given = as_path(segments, "the folder for segments")
     in_the_way = next(filter(os.path.isfile, (given, *given.parents)), None)
     if in_the_way or given.resolve() == (store.path and store.path.resolve()):
@@ -34,6 +41,27 @@ def address_of(segments: object, store: CellStore) -> Address | None:
     if given.is_absolute() or not address:
         address["absolute"] = os.path.abspath(given)
     return address
+
+
+def shared_location(place: Place | None) -> str:
+    """By which other machines can find a place."""
+    if place is None or not (place.path or isinstance(place, ObjectPlace)):
+        raise InputError(
+            f"{option('scheduler')} needs a dataset whose segments the workers can see; "
+            f"encode it with {option('segments')} and a shared folder or a URL"
+        )
+    return place.location
+
+
+def place_at(location: str) -> Place:
+    """The inverse of `shared_location`."""
+    return _object_place(location) if scheme_of(location) else Folder(Path(location))
+
+
+@lru_cache(maxsize=4)
+def _object_place(url: str) -> Place:
+    """A worker keeps its connections from one task to the next."""
+    return ObjectPlace(url)
 
 
 class Finder:
@@ -65,6 +93,8 @@ class Finder:
     def _candidates(self, address: Address) -> list[Place]:
         if not address and self._store.own_place:
             return [self._store.own_place]
+        if "url" in address:
+            return [ObjectPlace(address["url"])]
         paths = []
         if "relative" in address and self.store_file:
             paths.append(Path(os.path.normpath(self.store_file.parent / address["relative"])))

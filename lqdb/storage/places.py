@@ -39,8 +39,8 @@ class Place(ABC):
         """A file of at most `most` bytes. It is on disk for good once the block ends."""
 
     @abstractmethod
-    def open(self, name: str) -> Mapping | None:
-        """The file as it is now, or None if it is missing. It stays readable after it is removed."""
+    def size(self, name: str) -> int | None:
+        """Of a file as it is now, or None if it is missing."""
 
     @abstractmethod
     def names(self) -> list[str]:
@@ -54,7 +54,19 @@ class Place(ABC):
         """Let go of every file but these, so that the space of removed ones is freed."""
 
 
-class Folder(Place):
+class MappedPlace(Place):
+    """A place whose files can be read as memory."""
+
+    @abstractmethod
+    def open(self, name: str) -> Mapping | None:
+        """The file as it is now, or None if it is missing. It stays readable after it is removed."""
+
+    def size(self, name: str) -> int | None:
+        file = self.open(name)
+        return file.size if file else None
+
+
+class Folder(MappedPlace):
     """Files stay mapped from one batch to the next, since mapping a page costs about as much as reading it."""
 
     def __init__(self, path: Path) -> None:
@@ -150,7 +162,7 @@ class _FolderFile:
                 data = data[self._file.write(data.data) :]
 
 
-class MemoryPlace(Place):
+class MemoryPlace(MappedPlace):
     """The segments of a store in this process's memory."""
 
     def __init__(self, location: str) -> None:

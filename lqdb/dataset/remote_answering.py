@@ -1,0 +1,156 @@
+"""Answers a batch on Dask workers. Each gets some stripes: their queries, their segments and their rows."""
+
+import io
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lqdb import progress
+from lqdb.algebra import threads
+from lqdb.algebra.arrays import Array, spans
+from lqdb.cluster import Workers
+from lqdb.codes.code import Code
+from lqdb.covering.batch import Batch
+from lqdb.dataset.answering import Answering, Share
+from lqdb.dataset.layout import Layout
+from lqdb.dataset.snapshot import Snapshot
+from lqdb.dataset.state import State
+from lqdb.errors import DamagedCellError, StoreError
+from lqdb.storage.addressing import place_at, shared_location
+from lqdb.storage.objects import Traffic
+
+_PARTS_A_THREAD = 4
+_PART_COEFFICIENTS, _PART_BYTES = 2**22, 2**33
+_ROWS_A_CALL = 2**12
+
+
+@dataclass(frozen=True)
+class _HeldRows:
+    """A reader of stored values that were fetched earlier. They are checked where they are used."""
+
+    values: dict[int, bytes | None]
+
+    def get_text(self, name: str) -> None:
+        return None
+
+    def fetch(self, keys: Sequence[int]) -> list[bytes | None]:
+        return [self.values.get(key) for key in keys]
+
+
+@dataclass(frozen=True)
+class _Part:
+    layout: bytes
+    batch: bytes  # Without its code, which is the layout's.
+    state: State
+    location: str
+    stripes: Array
+    rows: _HeldRows
+    trace: bool
+
+
+@dataclass(frozen=True)
+class _Reply:
+    share: Share
+    hashes: bytes
+    traffic: Traffic | None
+    plan_seconds: float
+    stripes: int
+
+
+class RemoteAnswering(Answering):
+    """Each worker checks its sums against the tags, and they are checked again when they arrive."""
+
+    def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool, workers: Workers) -> None:
+        super().__init__(snapshot, batch, trace)
+        self._workers, self._location = workers, shared_location(snapshot.place)
+        self._row_keys, self._row_values = np.zeros(0, np.int64), list[bytes | None]()
+
+    def read_rows(self) -> None:
+        n = self._scheme.stripe_cells
+        keys = (self._with_rows[:, None] * n + np.arange(n)).reshape(-1)
+        self._row_keys = keys[self._snapshot.in_rows(keys)]
+        for span in spans(len(self._row_keys), _ROWS_A_CALL):
+            values = self._snapshot.reader.fetch(self._row_keys[span].tolist())
+            self._row_values += [bytes(value) if isinstance(value, memoryview) else value for value in values]
+
+    def read_segments(self) -> None:
+        stripes, count = np.union1d(self._with_rows, self._without_rows), self._workers.threads()
+        with progress.task("answering", len(stripes)) as advance:
+            try:
+                for reply in self._workers.completed(_answer, self._parts(stripes, count), in_flight=4 * count):
+                    self._take(reply, count)
+                    advance(reply.stripes)
+            except DamagedCellError as error:
+                self._snapshot.fetch(np.array([error.stripe * self._scheme.stripe_cells + error.cell]))
+                raise StoreError(
+                    f"the workers cannot see the segments in {self._location} as this machine does; "
+                    "they need a shared folder at the same path, or an object store"
+                ) from None
+
+    def _take(self, reply: _Reply, count: int) -> None:
+        if self._scheme.sum_hashes(reply.share.sums) != reply.hashes:
+            raise StoreError("a worker's answer was damaged on its way here; try again")
+        self.add(reply.share)
+        self._batch.plan_seconds += reply.plan_seconds / count
+        if self.traffic and reply.traffic:
+            self.traffic.add(reply.traffic.requests, reply.traffic.bytes_transferred)
+
+    def _parts(self, stripes: Array, count: int) -> Iterator[_Part]:
+        state, n, batch = self._snapshot.state, self._scheme.stripe_cells, self._batch
+        layout = pickle.dumps(replace(self._snapshot.layout))
+        even = -(-len(stripes) // (_PARTS_A_THREAD * count))
+        most = min(_PART_COEFFICIENTS // (batch.t * batch.queries.width), _PART_BYTES // self._scheme.stripe_bytes)
+        for span in spans(len(stripes), min(even, most)):
+            own = stripes[span]
+            first, stop = int(own[0]), int(own[-1]) + 1
+            held = slice(*np.searchsorted(self._row_keys, [first * n, stop * n]))
+            rows = dict(zip(self._row_keys[held].tolist(), self._row_values[held], strict=True))
+            segments = tuple(segment for segment in state.segments if segment.first < stop and first < segment.stop)
+            overrides = state.overrides[slice(*np.searchsorted(state.overrides, [first * n, stop * n]))]
+            seen = State(state.salt, state.records, place={}, segments=segments, overrides=overrides)
+            yield _Part(
+                layout, _packed(batch.between(first, stop)), seen, self._location, own, _HeldRows(rows), self._trace
+            )
+
+
+def _answer(part: _Part) -> _Reply:
+    """Runs on a worker, in the one thread that Dask gave it."""
+    layout = layout_from(part.layout)
+    batch = _unpacked(part.batch, layout.code)
+    with threads.alone():
+        snapshot = Snapshot(part.rows, layout, part.state, place_at(part.location))
+        answering = Answering(snapshot, batch, part.trace, part.stripes)
+        answering.read_rows()
+        answering.read_segments()
+    share = Share(None, answering.sums, answering.tally)
+    return _Reply(share, layout.scheme.sum_hashes(share.sums), answering.traffic, batch.plan_seconds, len(part.stripes))
+
+
+@lru_cache(maxsize=4)
+def layout_from(pickled: bytes) -> Layout:
+    """The same object for every part, since planners keep their tables by the code."""
+    layout: Layout = pickle.loads(pickled)
+    return layout
+
+
+def _packed(batch: Batch) -> bytes:
+    class WithoutCode(pickle.Pickler):
+        def persistent_id(self, item: Any) -> str | None:
+            return "code" if item is batch.code else None
+
+    file = io.BytesIO()
+    WithoutCode(file).dump(batch)
+    return file.getvalue()
+
+
+def _unpacked(pickled: bytes, code: Code) -> Batch:
+    class WithCode(pickle.Unpickler):
+        def persistent_load(self, _: Any) -> Code:
+            return code
+
+    batch: Batch = WithCode(io.BytesIO(pickled)).load()
+    return batch

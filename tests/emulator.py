@@ -1,0 +1,76 @@
+"""moto's S3 emulator on loopback, behind a layer that counts requests and can spoil them."""
+
+import logging
+import os
+import threading
+from contextlib import contextmanager
+
+from werkzeug.serving import make_server
+
+KEY, SECRET = "dummy-key-id", "dummy-secret-key"
+
+
+class Emulator:
+    def __init__(self):
+        from moto.moto_server.werkzeug_app import create_backend_app
+
+        self.app, self.lock = create_backend_app("s3"), threading.Lock()
+        self.requests, self.bytes_sent = 0, 0
+        self.faults = iter(())  # Each range request takes the next: None, a name, or a function to call first.
+
+    def __call__(self, environ, start_response):
+        with self.lock:
+            self.requests += 1
+            fault = next(self.faults, None) if "HTTP_RANGE" in environ else None
+        if callable(fault):
+            fault()
+        if fault in ("throttled", "refused"):
+            status, code = ("503 Slow Down", "SlowDown") if fault == "throttled" else ("403 Forbidden", "AccessDenied")
+            start_response(status, [("Content-Type", "application/xml")])
+            return [f"<Error><Code>{code}</Code><Message>{code} for {KEY}</Message></Error>".encode()]
+        head = []
+        body = b"".join(self.app(environ, lambda *given: head.extend(given[:2])))
+        status, headers = head
+        if fault in ("dropped", "short"):
+            body = body[: len(body) // 2]
+        if fault == "short":
+            headers = [(name, str(len(body)) if name.lower() == "content-length" else value) for name, value in headers]
+        with self.lock:
+            self.bytes_sent += len(body)
+        start_response(status, headers)
+        return [body]
+
+
+@contextmanager
+def running_emulator():
+    """The environment names its endpoint and dummy credentials, and turns off every other place to look."""
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    emulator = Emulator()
+    server, before = make_server("127.0.0.1", 0, emulator, threaded=True), dict(os.environ)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    for name in [
+        name for name in os.environ if name.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in name.upper()
+    ]:
+        del os.environ[name]
+    os.environ.update(
+        AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.server_port}",
+        AWS_ACCESS_KEY_ID=KEY,
+        AWS_SECRET_ACCESS_KEY=SECRET,
+        AWS_DEFAULT_REGION="us-east-1",
+        AWS_EC2_METADATA_DISABLED="true",
+        AWS_CONFIG_FILE=os.devnull,
+        AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    )
+    try:
+        import s3fs
+
+        emulator.files = s3fs.S3FileSystem(
+            endpoint_url=os.environ["AWS_ENDPOINT_URL"], skip_instance_cache=True, use_listings_cache=False
+        )
+        if not emulator.files.exists("bucket"):
+            emulator.files.mkdir("bucket")
+        yield emulator
+    finally:
+        server.shutdown()
+        os.environ.clear()
+        os.environ.update(before)
