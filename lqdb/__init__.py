@@ -23,29 +23,53 @@ from lqdb.errors import (
 )
 
 if TYPE_CHECKING:
-    from lqdb import build
+    from lqdb import build, pir
     from lqdb.accesslog.reader import sql
     from lqdb.codes.code import Code
-    from lqdb.codes.radius import covering_radius, radius_bounds, radius_profile
+    from lqdb.codes.radius import RadiusProfile, covering_radius, radius_bounds, radius_profile
+    from lqdb.codes.radius_intervals import RadiusBounds
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
     from lqdb.database import Database
+    from lqdb.dataset.compaction import Compaction
+    from lqdb.dataset.integrity import Problem, Verification
+    from lqdb.dataset.writes import WriteResult
     from lqdb.filtering import select
+    from lqdb.formats.blocks import RecordSource
+    from lqdb.formats.filters import Selection
     from lqdb.formats.inputs import read_queries, read_records
     from lqdb.formats.relational import sql_records
     from lqdb.opening import create, migrate, open
-    from lqdb.simulation.design import design
-    from lqdb.simulation.recommend import recommend
+    from lqdb.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
+    from lqdb.simulation.design import Design, design
+    from lqdb.simulation.recommend import Candidate, Recommendation, recommend
     from lqdb.simulation.report import report
-    from lqdb.simulation.sweep import sweep
+    from lqdb.simulation.sweep import SweepResult, sweep
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
-_MODULES = ("build",)
+_MODULES = ("build", "pir")
 _HOMES = {
+    "Candidate": "simulation.recommend",
     "Code": "codes.code",
+    "Compaction": "dataset.compaction",
+    "Counts": "results",
     "Database": "database",
+    "Design": "simulation.design",
+    "Explanation": "results",
+    "NumericResult": "results",
+    "Problem": "dataset.integrity",
+    "QueryResult": "results",
+    "RadiusBounds": "codes.radius_intervals",
+    "RadiusProfile": "codes.radius",
+    "Recommendation": "simulation.recommend",
+    "RecordSource": "formats.blocks",
+    "Selection": "formats.filters",
+    "StripePlan": "results",
+    "SweepResult": "simulation.sweep",
+    "Verification": "dataset.integrity",
+    "WriteResult": "dataset.writes",
     "cover": "covering.cover",
     "covering_radius": "codes.radius",
     "create": "opening",
@@ -67,16 +91,33 @@ _HOMES = {
 
 __all__ = [
     "AmbiguousInputError",
+    "Candidate",
     "Code",
+    "Compaction",
+    "Counts",
     "DamagedCellError",
     "Database",
+    "Design",
+    "Explanation",
     "InputError",
     "InternalError",
     "LimitError",
     "LogError",
     "LqdbError",
+    "NumericResult",
+    "Problem",
+    "QueryResult",
+    "RadiusBounds",
+    "RadiusProfile",
     "ReadError",
+    "Recommendation",
+    "RecordSource",
+    "Selection",
     "StoreError",
+    "StripePlan",
+    "SweepResult",
+    "Verification",
+    "WriteResult",
     "build",
     "cover",
     "covering_radius",
@@ -85,6 +126,7 @@ __all__ = [
     "get_code",
     "migrate",
     "open",
+    "pir",
     "radius_bounds",
     "radius_profile",
     "read_queries",

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from lqdb.formats.filters import Selection, selection
 from lqdb.formats.reading import Reading
+from lqdb.input_types import Frame, PathLike
 
 
-def select(labels: object, where: str | Sequence[str] = (), group_by: str | Sequence[str] = ()) -> Selection:
+def select(labels: PathLike | Frame, where: str | Sequence[str] = (), group_by: str | Sequence[str] = ()) -> Selection:
     """Make a batch of 0/1 queries from a table that has a row for each record, in the records' order.
 
     Args:

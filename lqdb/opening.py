@@ -1,6 +1,5 @@
 """Makes, opens and upgrades stores."""
 
-import os
 import secrets
 import time
 from collections.abc import Iterator
@@ -11,13 +10,14 @@ from itertools import chain
 from pathlib import Path
 
 from lqdb import cluster, defaults
-from lqdb.accesslog.writer import DEFAULT_LOG, AccessLog, LogPath, log_path
+from lqdb.accesslog.writer import AccessLog, LogPath, log_path
 from lqdb.codes.signs import signed_sums
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.database import Database, log_write
+from lqdb.database import Database
 from lqdb.dataset import writes
 from lqdb.dataset.dataset import Dataset, Fill
 from lqdb.dataset.layout import Layout, domain_for, read_layout, require_storable
+from lqdb.dataset.log_rows import log_write
 from lqdb.dataset.numbers import Rules
 from lqdb.dataset.records import layout_for
 from lqdb.dataset.remote_encoding import encode_blocks, encode_file
@@ -25,6 +25,7 @@ from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.blocks import RecordSource, as_blocks
 from lqdb.formats.outputs import refuse_same, replacing
+from lqdb.input_types import PathLike, RecordsLike
 from lqdb.storage import CellStore, registry
 from lqdb.storage.addressing import address_of, shared_location
 from lqdb.storage.engines import ForeignFileError
@@ -33,13 +34,13 @@ from lqdb.wording import option
 
 def create(
     target: registry.Target,
-    records: object,
+    records: RecordsLike,
     code: CodeLike | None = None,
-    log: LogPath | bool | None = DEFAULT_LOG,
+    log: LogPath | bool | None = defaults.LOG,
     *,
     dataset: str = defaults.DATASET,
     force: bool = False,
-    segments: str | os.PathLike[str] | None = None,
+    segments: PathLike | None = None,
     numeric: bool = False,
     decimals: int | None = None,
     missing: str | None = None,
@@ -47,10 +48,33 @@ def create(
 ) -> Database:
     """Encode records into a store, in one transaction, and open it.
 
-    `target` is a path (SQLite), a URL, a SQLAlchemy `Engine` or ":memory:". `records` is an (N, L) array of
-    symbols, an iterable of equal-length `bytes`, or what `read_records` or `sql_records` returns. Data that
-    is already there is replaced only with `force`, and only if the new data is stored whole.
-    With `segments`, the cells go to files in that folder, and the store is their catalog.
+    Args:
+        target: A path (SQLite), a URL, a SQLAlchemy `Engine`, a `CellStore` or ":memory:".
+        records: An (N, L) array, a pandas, polars or Arrow table, an iterable of equal-length `bytes` or rows, or what
+            `read_records` or `sql_records` returns.
+        code: A code or a spec. By default rm:2,5, or hamming:3 if `numeric`.
+        log: The access log, or False for none.
+        dataset: Its name in the store.
+        force: Replace a dataset of that name, once the new one is stored whole.
+        segments: A folder or an fsspec URL for the cells. The store is then their catalog.
+        numeric: Hold ordinary numbers, with exact sums. Otherwise values are elements of the code's finite field.
+        decimals: Round ordinary numbers to so many places. Nothing else ever rounds them.
+        missing: "zero" counts a missing number as 0.
+        scheduler: The address of a Dask scheduler, on whose workers to encode. It needs `segments`.
+
+    Returns:
+        The open database.
+
+    Raises:
+        InputError: A record cannot be held. The message names it.
+        StoreError: The dataset exists, or the store cannot be written.
+        LimitError: The code or the records are too large.
+
+    Examples:
+        >>> import lqdb
+        >>> with lqdb.create("store.db", [[3, 1], [4, 1], [5, 9]], "repetition:4,q=101") as db:
+        ...     db.query([1, 1, 1]).answers.tolist()
+        [[12, 11]]
     """
     started, rules = time.perf_counter(), Rules(decimals, missing) if numeric else None
     if not numeric and (decimals, missing) != (None, None):
@@ -96,9 +120,28 @@ def create(
 
 
 def open(
-    target: registry.Target, log: LogPath | bool | None = DEFAULT_LOG, *, dataset: str = defaults.DATASET
+    target: registry.Target, log: LogPath | bool | None = defaults.LOG, *, dataset: str = defaults.DATASET
 ) -> Database:
-    """Open a dataset that `create` stored. `log=False` turns logging off."""
+    """Open a dataset that `create` stored.
+
+    Args:
+        target: A path (SQLite), a URL, a SQLAlchemy `Engine`, a `CellStore` or ":memory:".
+        log: The access log, or False for none.
+        dataset: Its name in the store.
+
+    Returns:
+        The open database.
+
+    Raises:
+        StoreError: There is no such store or dataset, or a newer version of lqdb wrote it.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.create("store.db", [b"one", b"two"]).close()
+        >>> with lqdb.open("store.db") as db:
+        ...     db.read(1)
+        b'two'
+    """
     with ExitStack() as on_failure:
         store = on_failure.enter_context(closing(registry.connect(target, dataset, create=False)))
         with store.reading() as reader:
@@ -118,7 +161,24 @@ def open(
 
 
 def migrate(target: registry.Target) -> tuple[str, str] | None:
-    """Upgrade a store's schema in one transaction. Returns its version before and after, if it has one."""
+    """Upgrade a store's tables, in one transaction.
+
+    Args:
+        target: A path (SQLite), a URL, a SQLAlchemy `Engine`, a `CellStore` or ":memory:".
+
+    Returns:
+        The schema's version before and after, or None for a store that has none.
+
+    Raises:
+        StoreError: There is no such store, or a newer version of lqdb wrote it.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.create("store.db", [[1]]).close()
+        >>> before, after = lqdb.migrate("store.db")
+        >>> before == after
+        True
+    """
     with closing(registry.connect(target, defaults.DATASET, create=False)) as store:
         return store.migrate()
 
@@ -139,6 +199,6 @@ def _filling(records: object, segments: object, scheduler: str | None) -> Iterat
 def _log(log: LogPath | bool | None, store: Path | None, quick: bool) -> AccessLog | None:
     if log is None or log is False:
         return None
-    path = log_path(DEFAULT_LOG if log is True else log)
+    path = log_path(defaults.LOG if log is True else log)
     refuse_same(path, [store] if store else [])
     return AccessLog(path, quick_batches=quick)

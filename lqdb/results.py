@@ -12,32 +12,71 @@ from lqdb.covering.plan import Plan
 from lqdb.dataset.scheme import Answers
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Counts:
+    """What a batch reads.
+
+    Attributes:
+        planner: The planner's name.
+        t: The number of queries.
+        stripes: The stripes that the batch touches.
+        cells_read: The cells that it reads.
+        max_stripe_reads: The most of them in one stripe.
+        mu: μ_t, the guarantee for a stripe.
+        bound: The guarantee for the batch: μ_t × `stripes`, and a little more on a numeric dataset.
+        chain_reads: What Algorithm 1 reads on this batch.
+        plain_reads: What an uncoded table reads on this batch.
+    """
+
     planner: str
     t: int
-    stripes: int  #: The stripes on which some coefficient is not zero.
+    stripes: int
     cells_read: int
     max_stripe_reads: int
     mu: int
-    bound: int  #: μ_t × stripes.
-    chain_reads: int  #: What Algorithm 1 reads on this batch.
-    plain_reads: int  #: What an uncoded table reads on this batch.
+    bound: int
+    chain_reads: int
+    plain_reads: int
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: t = {self.t:,}, {self.cells_read:,} cells in {self.stripes:,} stripes "
+            f"with {self.planner}; a plain table reads {self.plain_reads:,}>"
+        )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class QueryResult(Counts):
+    """The answers to a batch. It has all the fields of `Counts` too.
+
+    Attributes:
+        answers: A list of `bytes`, or a (t, L) array.
+        bytes_read: The size of the cells read.
+        plan_seconds: The time spent planning, divided among the cores.
+        read_seconds: The rest of the time.
+        plain_bytes: What an uncoded table reads, in its own narrowest type.
+        requests: Those sent to an object store, with any retries; otherwise None.
+        bytes_transferred: What they brought, with tags and the gaps between merged cells.
+    """
+
     answers: list[bytes] | Array
     bytes_read: int
     plan_seconds: float
     read_seconds: float
-    plain_bytes: int = 0  #: What an uncoded table reads, in its own narrowest type.
+    plain_bytes: int = 0
     requests: int | None = None
     bytes_transferred: int | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NumericResult(QueryResult):
+    """A `QueryResult` of a numeric dataset. `answers` is int64 if all is whole, and otherwise the nearest floats.
+
+    Attributes:
+        digits: Each exact answer, without its decimal point.
+        places: How many of those digits lie after the point.
+    """
+
     digits: Array
     places: Array
 
@@ -63,7 +102,15 @@ def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
 
 @dataclass(frozen=True)
 class StripePlan:
-    """This stripe's share of answer τ is the sum of multiples[τ][i] times cell cells[i]."""
+    """This stripe's share of answer τ is the sum of `multiples[τ][i]` times cell `cells[i]`.
+
+    Attributes:
+        stripe: Its number.
+        cells: The positions of the cells to read.
+        multiples: A row for each query.
+        chain_reads: What Algorithm 1 reads in this stripe.
+        plain_reads: What an uncoded table reads in it.
+    """
 
     stripe: int
     cells: list[int]
@@ -72,9 +119,13 @@ class StripePlan:
     plain_reads: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Counts):
-    """The counts that a batch would have, and the plan of each stripe that it touches."""
+    """The `Counts` that a batch would have.
+
+    Attributes:
+        plans: The plan of each stripe that it touches.
+    """
 
     plans: list[StripePlan]
 

@@ -12,7 +12,7 @@ from lqdb.accesslog.sandbox import Sandbox, sandbox_for
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.errors import LogError
 from lqdb.formats.engine import interruptibly, new_engine
-from lqdb.formats.outputs import Table, replacing
+from lqdb.formats.outputs import Rows, replacing
 
 Result = TypeVar("Result")
 
@@ -21,19 +21,37 @@ _QUERIES = ("SELECT", "EXPLAIN", "MULTI")  # A PIVOT is several statements to Du
 
 
 def sql(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> list[dict[str, Any]]:
-    """The rows of one SELECT, as dictionaries. It sees every finished batch, or says who holds the file."""
+    """Run one read-only SELECT on a log. It sees every finished batch, or says who holds the file.
+
+    Args:
+        log: The log's file.
+        query: The statement, in DuckDB's SQL.
+        parameters: The values of its question marks.
+
+    Returns:
+        The rows as dictionaries, ready for `pandas.DataFrame` or `polars.DataFrame`.
+
+    Raises:
+        LogError: There is no such log, or the statement fails or is no query.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.create(":memory:", [[1], [0]]).close()
+        >>> lqdb.sql("access.duckdb", "SELECT records FROM writes WHERE operation = ?", ["encode"])
+        [{'records': 2}]
+    """
     return select(log, query, parameters).records()
 
 
-def select(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> Table:
-    def run(sandbox: Sandbox) -> Table:
+def select(log: LogPath, query: str, parameters: Sequence[Any] = ()) -> Rows:
+    def run(sandbox: Sandbox) -> Rows:
         relation = _relation(sandbox, query, parameters)
         names = relation.columns
         # DuckDB needs pytz to hand these to Python.
         zoned = ["WITH TIME ZONE" in str(kind) for kind in relation.types]
         if any(zoned):
             relation = relation.project(", ".join(f"#{i}{'::VARCHAR' * z}" for i, z in enumerate(zoned, 1)))
-        return Table(names, relation.fetchall())
+        return Rows(names, relation.fetchall())
 
     return _read(log, run)
 

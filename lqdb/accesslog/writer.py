@@ -16,7 +16,6 @@ from typing import Any
 
 import duckdb
 
-from lqdb import defaults
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
 from lqdb.errors import InputError, LogError
@@ -28,7 +27,6 @@ from lqdb.urls import as_path
 Entry = tuple[str, dict[str, Any]]
 LogPath = str | os.PathLike[str]
 
-DEFAULT_LOG = defaults.LOG
 _TABLES = ("runs", "skipped", "writes", "batches")
 _VISITS_IN_A_ROW = 8
 _QUIET_SECONDS = 1  # Rows closer together than this are a rush.

@@ -24,7 +24,7 @@ from lqdb.cli.options import (
     names,
     t_values,
 )
-from lqdb.cli.terminal import counted, print_json, print_table
+from lqdb.cli.terminal import counted, print_files, print_json, print_table
 from lqdb.errors import InputError
 
 
@@ -157,7 +157,18 @@ def sweep(
         raise InputError(f"no combination can run: {result.skipped[0]['reason']}")
     if json:
         return print_json(asdict(result))
-    columns = ["workload", "code", "storage", "t", "planner", "reads a record", "plain", "saving", "worst", "guarantee"]
+    columns = [
+        "workload",
+        "code",
+        "storage",
+        "t",
+        "planner",
+        "reads per record",
+        "plain",
+        "saving",
+        "worst",
+        "guarantee",
+    ]
     print_table(columns, map(_swept_row, result.tradeoff))
     for row in result.skipped:
         print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
@@ -182,7 +193,7 @@ def report(
     Example: lqdb report access.duckdb --out report.html
     """
     files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force, numeric=numeric)))
-    print_json({"files": files}) if json else print("\n".join(files))
+    print_files(files, json)
 
 
 def _print_race(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
@@ -207,7 +218,14 @@ def _print_race(records: int, record_bytes: int, times: list[dict[str, Any]]) ->
 def _swept_row(row: dict[str, Any]) -> list[object]:
     interval = "" if row["reads_per_record_ci"] is None else f" ± {row['reads_per_record_ci']:.4f}"
     return [
-        *(row["workload"], row["code"], f"{row['storage']:.2f}×", row["t"], row["planner"]),
-        *(f"{row['reads_per_record']:.4f}{interval}", f"{row['plain_per_record']:.4f}", f"{row['saving'] or 0:.1%}"),
-        *(row["worst_stripe_reads"], row["stripe_bound"]),
+        row["workload"],
+        row["code"],
+        f"{row['storage']:.2f}×",
+        row["t"],
+        row["planner"],
+        f"{row['reads_per_record']:.4f}{interval}",
+        f"{row['plain_per_record']:.4f}",
+        f"{row['saving'] or 0:.1%}",
+        row["worst_stripe_reads"],
+        row["stripe_bound"],
     ]

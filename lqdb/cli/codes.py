@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from lqdb.cli.options import Force, Json, t_values
-from lqdb.cli.terminal import print_fields, print_json, print_table
+from lqdb.cli.terminal import print_fields, print_files, print_json, print_table
 
 _LISTED_RUNS = 40
 
@@ -71,7 +71,7 @@ def figures(
     from lqdb.simulation.figures import write_figures
 
     files = list(map(str, write_figures(out, force)))
-    print_json({"files": files}) if json else print("\n".join(files))
+    print_files(files, json)
 
 
 def _weights(facts: dict[str, Any]) -> dict[str, str]:

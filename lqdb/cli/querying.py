@@ -126,11 +126,11 @@ def _batch(
     field: Any,
 ) -> Any:
     from lqdb.formats.inputs import queries_in
-    from lqdb.formats.quantities import Weights
+    from lqdb.formats.quantities import QueryWeights
     from lqdb.formats.values import Symbols
 
     if not (where or group_by):
-        domain = Weights() if _is_numeric(facts) else Symbols(field, signed=True)
+        domain = QueryWeights() if _is_numeric(facts) else Symbols(field, signed=True)
         return queries_in(source, domain, facts["records"], sparse, reading)
     if sparse:
         raise InputError("--sparse is for a file of queries; with --where or --group-by the file has a row a record")

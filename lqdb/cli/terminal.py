@@ -111,3 +111,10 @@ def _shown(value: object) -> str:
 def _printable(text: str, keep: str = "") -> str:
     """Control characters in a user's text must not reach the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0] if match[0] == keep else repr(match[0])[1:-1], text)
+
+
+def print_files(files: list[str], json: bool) -> None:
+    if json:
+        print_json({"files": files})
+    else:
+        print("\n".join(files))

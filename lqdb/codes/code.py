@@ -159,7 +159,13 @@ class Code(ABC):
         return codewords.weight_distribution(self.field, self.generator)
 
     def designed_distance(self) -> int:
-        """A lower bound on d_1 that the code's construction gives."""
+        """A lower bound on d_1 that the code's construction gives: the BCH bound, where its zeros are known.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("bch:31,21").designed_distance()
+            5
+        """
         return 1
 
     def _weight(self, r: int) -> int:
@@ -181,18 +187,50 @@ class Code(ABC):
         return Counter(np.diff(self.chain, prepend=0).tolist())
 
     def mu(self, t: int) -> int:
-        """μ_t = n − Σ ⌈(d_r − d_{r−1}) / q^t⌉, the most cells that t queries read in a stripe."""
+        """μ_t = n − Σ ⌈(d_r − d_{r−1}) / q^t⌉, along the chain in use.
+
+        Args:
+            t: The number of queries in a batch.
+
+        Returns:
+            The most cells that t queries read in a stripe.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("golay:23").mu(2)
+            10
+        """
         columns = self.q ** min(limits.whole_number(t, "t"), self.n.bit_length())
         return self.n - sum(count * -(-gap // columns) for gap, count in self.gaps.items())
 
     def known_radius(self, t: int) -> int | None:
-        """R_t where a closed form gives it."""
+        """R_t where a closed form gives it.
+
+        Args:
+            t: The number of queries in a batch.
+
+        Returns:
+            The radius, or None.
+
+        Examples:
+            >>> import lqdb
+            >>> lqdb.get_code("hamming:5").known_radius(2)
+            2
+        """
         if t >= self.n - self.k:
             return self.n - self.k
         return self.mu(t) if self.k == 1 else None
 
     def settle_quickly(self) -> None:
-        """Fix the chain in use without a long search, unless it is fixed already."""
+        """Fix the chain in use without a long search, unless it is fixed already.
+
+        Examples:
+            >>> import lqdb
+            >>> code = lqdb.build.random(60, 30)
+            >>> code.settle_quickly()
+            >>> code.is_settled
+            True
+        """
         _ = self.staircase
 
     @cached_property

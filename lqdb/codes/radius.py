@@ -1,6 +1,6 @@
 """The generalized covering radius R_t: the most cells that the best plan for t queries can need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class RadiusProfile:
 
     radius: int
     histogram: list[int]
-    witness: Array
-    witness_words: Array
+    witness: Array = field(repr=False)
+    witness_words: Array = field(repr=False)
 
     @property
     def mean(self) -> float:

@@ -19,7 +19,7 @@ from lqdb.covering import planners
 from lqdb.covering.interface import Tuning
 from lqdb.covering.lifting import lift, plan_of
 from lqdb.covering.plan import Plan, joined
-from lqdb.covering.queries import Queries, as_sparse, dense_queries, require_shape, sparse_queries
+from lqdb.covering.queries import Queries, as_sparse, dense_queries, require_own_shares, require_shape, sparse_queries
 
 Result = TypeVar("Result")
 
@@ -142,6 +142,7 @@ class FieldBatch(Batch):
 
 def field_queries(code: Code, queries: object, records: int) -> Queries:
     """The user's queries on a table of so many records."""
+    require_own_shares(queries, code.field)
     check, width = partial(_symbols, code.field), code.n - code.k
     if (sparse := as_sparse(queries)) is not None:
         require_shape(sparse.shape, records)

@@ -1,6 +1,7 @@
 """Covering on its own, with no store: words in, codewords out."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lqdb import progress
 from lqdb.algebra.arrays import Array
@@ -14,14 +15,28 @@ from lqdb.covering.interface import Stripes, Tuning
 from lqdb.errors import InputError
 
 
-def cover(code: CodeLike, words: object, planner: str = "chain", *, effort: int | None = None, seed: int = 0) -> Array:
+def cover(
+    code: CodeLike, words: ArrayLike, planner: str = "chain", *, effort: int | None = None, seed: int = 0
+) -> Array:
     """Codewords that differ from t words in few columns: at most μ_t, for every planner but `plain`.
 
-    `words` is (n,), (t, n) or (stripes, t, n). The codewords have the same shape and the field's narrowest
-    unsigned type; a galois array gives a galois array.
+    Args:
+        code: A code or a spec.
+        words: Of shape (n,), (t, n) or (stripes, t, n).
+        planner: As for `Database.query`. "chain" is Algorithm 1.
+        effort: Steps of search in a stripe, or None for the planner's own.
+        seed: Of that search.
 
-    >>> cover("rm:1,3", [[1, 0, 0, 1, 1, 1, 0, 1]], planner="exact")
-    array([[1, 0, 0, 1, 1, 0, 0, 1]], dtype=uint8)
+    Returns:
+        Codewords of the same shape, in the field's narrowest unsigned type; a galois array gives a galois array.
+
+    Raises:
+        InputError: The words do not fit the code.
+        LimitError: The planner cannot reach this code.
+
+    Examples:
+        >>> cover("rm:1,3", [[1, 0, 0, 1, 1, 1, 0, 1]], planner="exact")
+        array([[1, 0, 0, 1, 1, 0, 0, 1]], dtype=uint8)
     """
     code = get_code(code)
     field = code.field

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lqdb.algebra.arrays import Array, SparseArray
+from lqdb.algebra.field import Field
 from lqdb.algebra.symbols import Origin
 from lqdb.errors import InputError
 
@@ -138,6 +139,27 @@ class SparseQueries(Queries):
         return SparseQueries(
             self.t, end - start, self.width, self.query[own], self.record[own] - start, self.value[own]
         )
+
+
+class Shares(np.ndarray[Any, Any]):
+    """One server's private queries. They remember their field, since in another they would combine to nonsense."""
+
+    field: Field | None = None
+
+    @staticmethod
+    def over(field: Field, queries: Array) -> "Shares":
+        shares = queries.view(Shares)
+        shares.field = field
+        return shares
+
+
+def require_own_shares(queries: object, field: Field | None) -> None:
+    """`field` is None for a numeric dataset."""
+    theirs = queries.field if isinstance(queries, Shares) else None
+    if theirs and field is None:
+        raise InputError("private retrieval needs a dataset over a finite field, or of bytes")
+    if theirs and field and theirs != field and not (theirs.is_prime and theirs.p == field.p):
+        raise InputError(f"these private queries are over {theirs}; give q={field.q} to pir.queries and pir.combine")
 
 
 def already_checked(coefficients: Array, _: object) -> Array:

@@ -12,7 +12,7 @@ from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.covering import list_decoding
 from lqdb.covering.interface import Planner, Stripes, Tuning
-from lqdb.covering.walk import Job, walk
+from lqdb.covering.walk import Job, walk_symbols
 from lqdb.covering.walk_binary import walk_binary
 
 DEFAULT_EFFORT = 256
@@ -34,7 +34,7 @@ def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
         if paths and isinstance(code, ReedMuller):
             best = lighter(best, list_decoding.decode(code, stripes.words, t, paths))
         if job is not None:
-            (walk_binary if code.q == 2 else walk)(code.field.tables, job, stripes.syndromes(), best)
+            (walk_binary if code.q == 2 else walk_symbols)(code.field.tables, job, stripes.syndromes(), best)
         return best
 
     return Planner(errors, steps * step_work(code, t) + list_decoding.work(code, t, paths))

@@ -66,7 +66,7 @@ def keep(state: State, errors: Array) -> None:
             errors[x, state.basic[i]] = state.S[x, i]
 
 
-def walk(F: Tables, job: Job, syndromes: Words, errors: Words) -> None:
+def walk_symbols(F: Tables, job: Job, syndromes: Words, errors: Words) -> None:
     """Improve `errors` in place."""
     _, w, r = syndromes.shape
     scratch = np.empty((w + 2, r), np.int64)

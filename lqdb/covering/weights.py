@@ -15,7 +15,15 @@ from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.decimals import Decimals, exact, from_floats
 from lqdb.algebra.integers import added, multiplied, narrowed
 from lqdb.algebra.symbols import as_numbers, place_in
-from lqdb.covering.queries import DenseQueries, Queries, already_checked, as_sparse, require_shape, sparse_queries
+from lqdb.covering.queries import (
+    DenseQueries,
+    Queries,
+    already_checked,
+    as_sparse,
+    require_own_shares,
+    require_shape,
+    sparse_queries,
+)
 from lqdb.errors import InputError
 
 
@@ -37,6 +45,7 @@ class Weights:
 
 
 def taken_apart(weights: object, records: int, width: int) -> Weights:
+    require_own_shares(weights, None)
     sparse = as_sparse(weights)
     if sparse is not None:
         require_shape(sparse.shape, records)

@@ -20,7 +20,12 @@ from lqdb.wording import action
 
 @dataclass(frozen=True)
 class Compaction(WriteResult):
-    """What `compact` did. It changes no record, so `records` is 0."""
+    """A `WriteResult` of `compact`. It changes no record, so `records` is 0.
+
+    Attributes:
+        rows_folded: The cells that were rows of the catalog, and are now in segments.
+        files_removed: The segments that nothing needed.
+    """
 
     rows_folded: int = 0
     files_removed: int = 0

@@ -17,7 +17,15 @@ from lqdb.dataset.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Problem:
-    """One bad cell, or with `cell` None a stripe whose cells disagree with no single one to blame."""
+    """One bad cell.
+
+    Attributes:
+        stripe: Its stripe.
+        cell: Its position, or None if the stripe's cells disagree with no single one to blame.
+        fault: What is wrong.
+        repairable: Whether the other cells determine it.
+        repaired: Whether it has been rebuilt.
+    """
 
     stripe: int
     cell: int | None
@@ -28,16 +36,27 @@ class Problem:
 
 @dataclass(frozen=True)
 class Verification:
-    """True when the dataset is sound, after any repairs."""
+    """True when the dataset is sound, after any repairs.
+
+    Attributes:
+        stripes: The stripes checked.
+        cells: The cells checked.
+        problems: Every bad cell.
+        lost_records: The records whose own cell cannot be rebuilt.
+    """
 
     stripes: int
     cells: int
     problems: list[Problem]
-    lost_records: list[int]  #: Those whose own cell cannot be rebuilt.
+    lost_records: list[int]
 
     @property
     def ok(self) -> bool:
         return all(problem.repaired for problem in self.problems)
+
+    def __repr__(self) -> str:
+        found = f"{len(self.problems):,} problems, {len(self.lost_records):,} records lost"
+        return f"<Verification: {'sound' if self.ok else 'damaged'}; {self.cells:,} cells, {found}>"
 
     def __bool__(self) -> bool:
         return self.ok

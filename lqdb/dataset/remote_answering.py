@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -23,7 +24,7 @@ from lqdb.errors import DamagedCellError, StoreError
 from lqdb.storage.addressing import place_at, shared_location
 from lqdb.storage.objects import Traffic
 
-_PARTS_A_THREAD = 4
+_PARTS_A_THREAD = 8
 _PART_COEFFICIENTS, _PART_BYTES = 2**22, 2**33
 _ROWS_A_CALL = 2**12
 
@@ -72,9 +73,9 @@ class RemoteAnswering(Answering):
     def read_rows(self) -> None:
         n = self._scheme.stripe_cells
         keys = (self._with_rows[:, None] * n + np.arange(n)).reshape(-1)
-        self._row_keys = keys[self._snapshot.in_rows(keys)]
+        self._row_keys = keys[self.snapshot.in_rows(keys)]
         for span in spans(len(self._row_keys), _ROWS_A_CALL):
-            values = self._snapshot.reader.fetch(self._row_keys[span].tolist())
+            values = self.snapshot.reader.fetch(self._row_keys[span].tolist())
             self._row_values += [bytes(value) if isinstance(value, memoryview) else value for value in values]
 
     def read_segments(self) -> None:
@@ -85,7 +86,7 @@ class RemoteAnswering(Answering):
                     self._take(reply, count)
                     advance(reply.stripes)
             except DamagedCellError as error:
-                self._snapshot.fetch(np.array([error.stripe * self._scheme.stripe_cells + error.cell]))
+                self.snapshot.fetch(np.array([error.stripe * self._scheme.stripe_cells + error.cell]))
                 raise StoreError(
                     f"the workers cannot see the segments in {self._location} as this machine does; "
                     "they need a shared folder at the same path, or an object store"
@@ -95,13 +96,14 @@ class RemoteAnswering(Answering):
         if self._scheme.sum_hashes(reply.share.sums) != reply.hashes:
             raise StoreError("a worker's answer was damaged on its way here; try again")
         self.add(reply.share)
-        self._batch.plan_seconds += reply.plan_seconds / count
+        self.batch.plan_seconds += reply.plan_seconds / count
         if self.traffic and reply.traffic:
             self.traffic.add(reply.traffic.requests, reply.traffic.bytes_transferred)
 
     def _parts(self, stripes: Array, count: int) -> Iterator[_Part]:
-        state, n, batch = self._snapshot.state, self._scheme.stripe_cells, self._batch
-        layout = pickle.dumps(replace(self._snapshot.layout))
+        state, n, batch = self.snapshot.state, self._scheme.stripe_cells, self.batch
+        layout = pickle.dumps(replace(self.snapshot.layout))
+        firsts, stops = [s.first for s in state.segments], [s.stop for s in state.segments]
         even = -(-len(stripes) // (_PARTS_A_THREAD * count))
         most = min(_PART_COEFFICIENTS // (batch.t * batch.queries.width), _PART_BYTES // self._scheme.stripe_bytes)
         for span in spans(len(stripes), min(even, most)):
@@ -109,7 +111,7 @@ class RemoteAnswering(Answering):
             first, stop = int(own[0]), int(own[-1]) + 1
             held = slice(*np.searchsorted(self._row_keys, [first * n, stop * n]))
             rows = dict(zip(self._row_keys[held].tolist(), self._row_values[held], strict=True))
-            segments = tuple(segment for segment in state.segments if segment.first < stop and first < segment.stop)
+            segments = state.segments[bisect_right(stops, first) : bisect_left(firsts, stop)]
             overrides = state.overrides[slice(*np.searchsorted(state.overrides, [first * n, stop * n]))]
             seen = State(state.salt, state.records, place={}, segments=segments, overrides=overrides)
             yield _Part(

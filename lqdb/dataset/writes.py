@@ -20,7 +20,13 @@ SMALL_APPEND_BYTES = 2**23
 
 @dataclass(frozen=True)
 class WriteResult:
-    """What a write cost. A plain table would write one cell a record."""
+    """What a write cost. A plain table would write one cell per record.
+
+    Attributes:
+        records: The records written.
+        cells_read: The cells read in order to change them.
+        cells_written: The cells written.
+    """
 
     records: int
     cells_read: int

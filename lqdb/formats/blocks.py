@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from os import PathLike
 from typing import Any
@@ -22,11 +22,17 @@ from lqdb.formats.values import Block, Domain, sheet_blocks
 
 @dataclass(frozen=True)
 class RecordSource:
-    """Records that are read only when they are stored, once it is known what their values are to be."""
+    """Records that are read only when they are stored, once it is known what their values are to be.
 
-    blocks: Callable[[Domain], Iterator[Block]]
+    Attributes:
+        blocks: Reads them.
+        count: How many there are, if that is known ahead.
+        raw_file: Its absolute path, if the records are simply the bytes of a file.
+    """
+
+    blocks: Callable[[Domain], Iterator[Block]] = field(repr=False)
     count: int | None = None
-    raw_file: str | None = None  #: Its absolute path, if the records are simply the bytes of a file.
+    raw_file: str | None = None
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from lqdb.algebra.field import Field, get_field
 from lqdb.errors import ReadError
 from lqdb.formats.blocks import RecordSource
 from lqdb.formats.cells import text_of
-from lqdb.formats.quantities import Weights
+from lqdb.formats.quantities import QueryWeights
 from lqdb.formats.reading import Reading
 from lqdb.formats.sheet import PIECE_ENTRIES, Piece, Sheet, objects
 from lqdb.formats.sources import Opened, Source, name_of, open_bytes, open_table
@@ -41,7 +41,37 @@ def read_records(
     orient: str | None = None,
     decimal: str | None = None,
 ) -> RecordSource:
-    """Records for `create` or `append`, streamed from a table of symbols, or with `record_bytes` from any file."""
+    """Records from a file, for `create` or `append`. It is read, and any error raised, while they are stored.
+
+    Args:
+        source: A table of one record a row, in any format that lqdb reads; or "-" for standard input.
+        record_bytes: Take any file as it is, in records of so many bytes.
+        columns: The names of the columns to read, in that order.
+        header: Whether the first row names the columns. This and the following are detected unless given.
+        sheet: The sheet of a workbook, or the array or member of a container.
+        encoding: Of the text.
+        delimiter: What lies between cells.
+        skip_rows: The lines above the table.
+        index_column: Whether the first column only labels the rows.
+        comments: Whether lines that begin like comments are skipped.
+        quote: The mark around a quoted cell, or "none".
+        orient: Whether the outer keys of a JSON object are "columns" or the "index".
+        decimal: The decimal mark of ordinary numbers: "." or ",".
+
+    Returns:
+        A source that streams the records.
+
+    Raises:
+        ReadError: A cell cannot be read. It has the row and the column.
+        AmbiguousInputError: The file can be read in two ways. It names the options that decide.
+
+    Examples:
+        >>> import lqdb, pathlib
+        >>> _ = pathlib.Path("sales.csv").write_text("shop;total\\nnorth;1,5\\nsouth;2,25\\n")
+        >>> with lqdb.create(":memory:", lqdb.read_records("sales.csv", columns=["total"]), numeric=True) as db:
+        ...     db.query([1, 1]).answers.tolist()
+        [[3.75]]
+    """
     reading = Reading(
         columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
     )
@@ -80,14 +110,43 @@ def read_queries(
     decimal: str | None = None,
     dense: bool = True,
 ) -> Any:
-    """A (t, records) array from a file with one query a row, or with rows of query, record, coefficient.
+    """Queries from a file: one a row, or as rows of query, record, coefficient.
 
-    With `dense=False`, a sparse file gives a SciPy sparse array.
+    Args:
+        source: The file, or "-" for standard input.
+        q: The size of the field, or None for the weights of a numeric dataset.
+        records: How many records the dataset has, to check the file against.
+        sparse: The rows are query, record, coefficient, though no header says so.
+        columns: The names of the columns to read, in that order.
+        header: Whether the first row names the columns. This and the following are detected unless given.
+        sheet: The sheet of a workbook, or the array or member of a container.
+        encoding: Of the text.
+        delimiter: What lies between cells.
+        skip_rows: The lines above the table.
+        index_column: Whether the first column only labels the rows.
+        comments: Whether lines that begin like comments are skipped.
+        quote: The mark around a quoted cell, or "none".
+        orient: Whether the outer keys of a JSON object are "columns" or the "index".
+        decimal: The decimal mark of ordinary numbers: "." or ",".
+        dense: If False, a sparse file gives a SciPy sparse array.
+
+    Returns:
+        A (t, records) array.
+
+    Raises:
+        ReadError: A cell cannot be read. It has the row and the column.
+        AmbiguousInputError: The file can be read in two ways. It names the options that decide.
+
+    Examples:
+        >>> import lqdb, pathlib
+        >>> _ = pathlib.Path("queries.csv").write_text("1,0,-1\\n0,2,2\\n")
+        >>> lqdb.read_queries("queries.csv", q=5).tolist()
+        [[1, 0, 4], [0, 2, 2]]
     """
     reading = Reading(
         columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
     )
-    domain = Weights() if q is None else Symbols(q if isinstance(q, Field) else get_field(q), signed=True)
+    domain = QueryWeights() if q is None else Symbols(q if isinstance(q, Field) else get_field(q), signed=True)
     queries = queries_in(source, domain, records, sparse, reading)
     if not isinstance(queries, SparseArray):
         return queries

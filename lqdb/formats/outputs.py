@@ -23,7 +23,7 @@ from lqdb.wording import option
 
 
 @dataclass(frozen=True)
-class Table:
+class Rows:
     columns: list[str]
     rows: list[tuple[Any, ...]]
 
@@ -103,7 +103,7 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
-def write_csv(file: TextIO, table: Table) -> None:
+def write_csv(file: TextIO, table: Rows) -> None:
     file.writelines(map(csv_line, (table.columns, *table.rows)))
 
 

@@ -117,7 +117,7 @@ class Quantities(Domain):
 
 
 @dataclass(frozen=True)
-class Weights(Quantities):
+class QueryWeights(Quantities):
     """A block has the numbers themselves: integers, or else `Decimal`s."""
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:

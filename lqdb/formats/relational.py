@@ -16,17 +16,39 @@ from lqdb.formats.names import listed
 from lqdb.formats.reading import Reading
 from lqdb.formats.sheet import Piece, Sheet, pieces_of
 from lqdb.formats.values import Block, Domain, sheet_blocks
+from lqdb.input_types import PathLike
 from lqdb.progress import notes
 from lqdb.storage.engines import Server
 from lqdb.wording import option
 
 
 def sql_records(
-    source: object, *, table: str | None = None, select: str | None = None, columns: Sequence[str] | None = None
+    source: PathLike | sa.Engine,
+    *,
+    table: str | None = None,
+    select: str | None = None,
+    columns: Sequence[str] | None = None,
 ) -> RecordSource:
-    """Records for `create` or `append`: one a row, of a table in primary-key order or of a SELECT.
+    """Records from a database, one a row, for `create` or `append`. The columns are values, or one is bytes.
 
-    `source` is a path, a URL or an `Engine`, and is only read. The columns are symbols, or one is bytes.
+    Args:
+        source: A path, a URL or an `Engine`. It is only read.
+        table: A table, which is read in the order of its primary key.
+        select: Or else a SELECT.
+        columns: The names of the columns to read, in that order.
+
+    Returns:
+        A source that streams the records.
+
+    Raises:
+        InputError: Not exactly one of `table` and `select` is given.
+
+    Examples:
+        >>> import lqdb, sqlite3
+        >>> sqlite3.connect("app.db").executescript("CREATE TABLE t AS SELECT 2 AS a, 3 AS b").connection.close()
+        >>> with lqdb.create(":memory:", lqdb.sql_records("app.db", table="t"), numeric=True) as db:
+        ...     db.read(0).tolist()
+        [2, 3]
     """
     if (table is None) == (select is None):
         raise InputError("give either a table or a SELECT")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqdb import progress
+from lqdb import defaults, progress
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.field import Field
 from lqdb.algebra.linear import scaled, subtract_multiple
@@ -74,7 +74,7 @@ class _Search:
 
     def scored(self, columns: Array, sample: _Sample) -> _Climber:
         code, (count, t, _) = code_of(self._field, columns), sample.stripes.shape
-        planner = planners.prepare("auto", code, t, Tuning())
+        planner = planners.prepare(defaults.PLANNER, code, t, Tuning())
 
         def reads(share: slice) -> float:
             words = pack(code.field, np.pad(sample.stripes[share], ((0, 0), (0, 0), (0, code.k))))

@@ -1,15 +1,12 @@
 """The demo: Unicode's character names, fetched by two-server private retrieval with queries answered jointly."""
 
-import os
 import sys
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from lqdb import opening
+from lqdb import defaults, opening, pir
 from lqdb.accesslog.reader import sql
 from lqdb.database import Database
 from lqdb.errors import InternalError, StoreError
@@ -37,11 +34,12 @@ def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
     width, characters = max(map(len, names.values())), list(names)
     records = [name.encode().ljust(width) for name in names.values()]
     folder.mkdir(parents=True, exist_ok=True)
-    store, log = folder / "names.db", folder / "access.duckdb"
+    store, log = folder / "names.db", folder / defaults.LOG
     fetched = {}
     with _store(store, log, records, force) as db:
         for wanted in _WANTED.values():
-            answers = _retrieve(db, [characters.index(character) for character in wanted])
+            batches = pir.queries([characters.index(character) for character in wanted], len(db))
+            answers = pir.combine(db.query(batch) for batch in batches)  # One store plays both servers.
             for character, answer in zip(wanted, answers, strict=True):
                 if answer != records[characters.index(character)]:
                     raise InternalError(f"the name fetched for {character} is not the one stored: {answer!r}")
@@ -64,12 +62,3 @@ def _store(store: Path, log: Path, records: list[bytes], force: bool) -> Databas
             if db.code.name == CODE and len(db) == len(records) and db.read(range(len(records))) == records:
                 return opening.open(store, log=log)
     return opening.create(store, records, CODE, log, force=force)
-
-
-def _retrieve(db: Database, wanted: list[int]) -> list[bytes]:
-    """Each server sees only uniform bits. Their answers differ by exactly the wanted records."""
-    masks = (np.frombuffer(os.urandom(len(wanted) * len(db)), np.uint8) & 1).reshape(len(wanted), -1)
-    flipped = masks.copy()
-    flipped[range(len(wanted)), wanted] ^= 1
-    first, second = db.query(masks).answers, db.query(flipped).answers  # One store plays both servers.
-    return [bytes(x ^ y for x, y in zip(a, b, strict=True)) for a, b in zip(first, second, strict=True)]

@@ -128,7 +128,9 @@ def _batches(gf: Field, t: int, workload: Workload, seed: int) -> tuple[list[Arr
 
 def _reads(code: Code, batches: list[Array]) -> float:
     """Reads per record, planned just as a store would."""
-    planned = (FieldBatch(code, field_queries(code, rows, rows.shape[1]), "auto", Tuning()) for rows in batches)
+    planned = (
+        FieldBatch(code, field_queries(code, rows, rows.shape[1]), defaults.PLANNER, Tuning()) for rows in batches
+    )
     cells = sum(int(tally_of(batch).counts(batch)["cells_read"]) for batch in planned)
     return cells / sum(rows.shape[1] for rows in batches)
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lqdb.codes.bounds import recursive_bound
 from lqdb.codes.specs import get_code
-from lqdb.formats.outputs import Table, check_folder, check_output, write_csv
+from lqdb.formats.outputs import Rows, check_folder, check_output, write_csv
 from lqdb.simulation import style
 
 T_VALUES = (1, 2, 3, 4, 8)
@@ -49,16 +49,16 @@ def write_figures(folder: Path, force: bool = False) -> list[Path]:
     return paths
 
 
-def compare(comparison: Comparison) -> Table:
+def compare(comparison: Comparison) -> Rows:
     rows = []
     for x, r, m in comparison.points:
         for t in T_VALUES:
             mu, bound = get_code(f"rm:{r},{m}").mu(t), recursive_bound(r, m, t)
             rows.append((x, r, m, t, mu, bound, math.log2(mu / bound)))
-    return Table(["x", "r", "m", "t", "mu", "recursive_bound", "log2_ratio"], rows)
+    return Rows(["x", "r", "m", "t", "mu", "recursive_bound", "log2_ratio"], rows)
 
 
-def _plot(comparison: Comparison, table: Table) -> Figure:
+def _plot(comparison: Comparison, table: Rows) -> Figure:
     figure = Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
     axes.axhline(0, color=style.INK, linewidth=0.8)

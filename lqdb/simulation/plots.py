@@ -21,6 +21,9 @@ from lqdb.simulation.labels import place_labels
 Setting = dict[str, Any]
 
 _NAMED_CODES = 8  # With more than this, points are numbered and a key names them.
+_NARROW_INCHES = 3.8  # On a phone, so that text keeps its size.
+#: For up to so many panels: the columns, and the inches of a row.
+_SHAPES = {1: (1, 3.4), 2: (2, 2.8), 3: (3, 2.4), 4: (2, 2.8), 9: (3, 2.4), math.inf: (5, 1.6)}
 _PLANNER_COLOURS = {"auto": style.BLUE, "chain": style.ORANGE, "search": style.SKY, "exact": style.PINK}
 
 
@@ -47,17 +50,20 @@ def pareto_front(settings: list[Setting]) -> list[Setting]:
     return front
 
 
-def storage_against_reads(settings: list[Setting]) -> Figure:
+def storage_against_reads(settings: list[Setting], narrow: bool = False) -> Figure:
     panels = dict(sorted(grouped(best_planners(settings), "q", "t").items()))
     codes = list(grouped(settings, "label"))
     numbered = len(codes) > _NAMED_CODES
     names = {code: str(i) if numbered else _short(code) for i, code in enumerate(codes, 1)}
-    key = textwrap.wrap("    ".join(f"{names[code]}\xa0{_short(code)}" for code in codes), 140, break_on_hyphens=False)
+    listing = "    ".join(f"{names[code]}\xa0{_short(code)}" for code in codes)
+    key = textwrap.wrap(listing, 54 if narrow else 140, break_on_hyphens=False)
     footer = 0.16 * len(key) + 0.1 if numbered else 0
-    columns = 1 if len(panels) == 1 else 2 if numbered or len(panels) in (2, 4) else 3
-    figure, grid = _grid(len(panels), columns, 3.4 if columns == 3 else 4.2, footer)
+    columns = 2 if numbered or len(panels) in (2, 4) else 3
+    if narrow or len(panels) == 1:
+        columns = 1
+    figure, grid = _grid(len(panels), columns, 3.4 if columns == 3 or narrow else 4.2, narrow, footer)
     marks = [_draw_storage(axes, panel, q, t) for axes, ((q, t), panel) in zip(grid, panels.items(), strict=True)]
-    _finish(figure, grid, "cells stored a record", "cells read a record")
+    _finish(figure, grid, "cells stored per record", "reads per record")
     if numbered:
         figure.text(0.5, 0.05 / figure.get_figheight(), "\n".join(key), ha="center", va="bottom", size=8)
     figure.draw_without_rendering()
@@ -103,7 +109,7 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     return marks + means
 
 
-def reads_against_t(settings: list[Setting]) -> Figure:
+def reads_against_t(settings: list[Setting], narrow: bool = False) -> Figure:
     others = [name for name in grouped(settings, "planner_label") if name not in _PLANNER_COLOURS]
     colours = _PLANNER_COLOURS | dict(zip(others, cycle(("#7B5EA7", "#8C6D31", style.GREY, "#17BECF"))))
 
@@ -123,10 +129,10 @@ def reads_against_t(settings: list[Setting]) -> Figure:
         _ticks(axes, t.tolist() if len(t) <= 5 else [2**i for i in range(0, int(t[-1]).bit_length(), 1 + (t[-1] > 64))])
         axes.set_ylim(bottom=0)
 
-    return _by_code(settings, draw, "t, the queries answered jointly", "cells read a record, for each query")
+    return _by_code(settings, narrow, draw, "t, the queries answered jointly", "reads per record, for each query")
 
 
-def distribution(settings: list[Setting]) -> Figure:
+def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
     colours = _t_colours(settings)
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
@@ -141,10 +147,10 @@ def distribution(settings: list[Setting]) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
-    return _by_code(settings, draw, "cells read in a stripe", "share of stripes")
+    return _by_code(settings, narrow, draw, "cells read in a stripe", "share of stripes")
 
 
-def cell_load(settings: list[Setting]) -> Figure:
+def cell_load(settings: list[Setting], narrow: bool = False) -> Figure:
     colours = _t_colours(settings)
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
@@ -157,35 +163,43 @@ def cell_load(settings: list[Setting]) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
 
-    return _by_code(settings, draw, "cell", "reads, against the mean cell")
+    return _by_code(settings, narrow, draw, "cell", "reads, against the mean cell")
 
 
-def _by_code(settings: list[Setting], draw: Callable[[Axes, list[Setting]], None], x: str, y: str) -> Figure:
+def _by_code(
+    settings: list[Setting], narrow: bool, draw: Callable[[Axes, list[Setting]], None], x: str, y: str
+) -> Figure:
     panels = grouped(settings, "label")
-    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3 if len(panels) <= 9 else 5
-    figure, grid = _grid(len(panels), columns, {1: 3.4, 2: 2.8, 3: 2.4, 5: 1.6}[columns])
+    if narrow:
+        columns, height = (1, 2.1) if len(panels) <= 4 else (2, 1.5)
+    else:
+        columns, height = next(shape for most, shape in _SHAPES.items() if len(panels) <= most)
+    figure, grid = _grid(len(panels), columns, height, narrow)
     for axes, (code, panel) in zip(grid, panels.items(), strict=True):
         draw(axes, panel)
-        axes.set_title(_short(code, 20 if columns > 3 else 32))
+        axes.set_title(_short(code, 20 if height < 2 else 32))
     _finish(figure, grid, x, y)
     return figure
 
 
-def _grid(panels: int, columns: int, height: float, footer: float = 0) -> tuple[Figure, list[Axes]]:
+def _grid(panels: int, columns: int, height: float, narrow: bool, footer: float = 0) -> tuple[Figure, list[Axes]]:
     rows = -(-panels // columns)
-    total = rows * height + 0.8 + footer
-    figure = Figure((10 if columns > 1 else 8.5, total))
+    total = rows * height + (1.1 if narrow else 0.9) + footer
+    figure = Figure((_NARROW_INCHES if narrow else 10 if columns > 1 else 8.5, total))
     figure.set_layout_engine("constrained", rect=(0, footer / total, 1, 1 - footer / total))
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 
 def _finish(figure: Figure, grid: list[Axes], x: str, y: str) -> None:
     entries = {label: handle for axes in grid for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(len(entries), 6))
+    narrow = figure.get_figwidth() == _NARROW_INCHES
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside upper center", ncols=2 if narrow else min(len(entries), 4)
+    )
     figure.supylabel(y, size=10)
     _, columns = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     for axes in grid[-columns:]:
-        axes.set_xlabel(x if columns <= 3 else x.partition(",")[0])
+        axes.set_xlabel(x if columns <= (1 if narrow else 3) else x.partition(",")[0])
 
 
 def _means(axes: Axes, x: list[float], rows: list[Setting], divisor: Any, **look: Any) -> None:

@@ -103,7 +103,9 @@ def recommend(
         raise InputError("numeric datasets use binary codes, so q must be 2")
     check_budget(max_storage)
     # The repetition code only lends its settings, so that they are checked even when no code fits.
-    settings = Settings.checked(f"repetition:2,q={q}", [t], "auto", [workload], batches=4, seed=seed, numeric=numeric)
+    settings = Settings.checked(
+        f"repetition:2,q={q}", [t], defaults.PLANNER, [workload], batches=4, seed=seed, numeric=numeric
+    )
     codes = {code.name: code for code in built_in_codes(q, max_storage) if _storage(code, numeric) <= max_storage}
     rows = _measured(replace(settings, codes=list(codes.values())))
     ranking = [_candidate(codes[name], batches, numeric) for name, batches in rows.items()]

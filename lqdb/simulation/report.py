@@ -1,12 +1,14 @@
 """One self-contained HTML page about a log."""
 
 import base64
+import math
 import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
+from matplotlib.figure import Figure
 
 from lqdb import progress
 from lqdb.accesslog.reader import sql
@@ -21,11 +23,12 @@ _PLOTS = {
     "tradeoff": (
         plots.storage_against_reads,
         "Storage against reads",
-        "Down and to the left is better. The Pareto front joins the codes that nothing cheaper beats.",
+        "Down and to the left is better. The Pareto front joins the codes that nothing cheaper beats. "
+        "On uniform queries, the limit is what no code of that storage can beat, however long it is.",
     ),
     "reads-by-t": (
         plots.reads_against_t,
-        "Reads a query, against t",
+        "Reads per query, against t",
         "Queries answered jointly share their reads. So do the plain table's: only the gap to it is due to coding.",
     ),
     "distribution": (
@@ -39,6 +42,7 @@ _PLOTS = {
         "How evenly each code's best planner spreads its reads over the positions in a stripe.",
     ),
 }
+_BUDGETS = (1.25, 1.5, 2, 2.5, 3, 4, 6)
 _APPENDIX = {
     "Writes": "SELECT code, scheme, operation, writes, records, cells_written, "
     "round(cells_per_record, 2) AS cells_per_record "
@@ -58,9 +62,28 @@ def report(
     force: bool = False,
     numeric: bool | None = None,
 ) -> list[Path]:
-    """Write the page, and with `plots_to` each plot as "png" or "svg" in that folder. Returns the files.
+    """Write one self-contained HTML page about a log. An earlier report is replaced, with its plots.
 
-    An earlier report at `out` is replaced, with its plots. Any other file needs `force`.
+    Args:
+        log: The log's file.
+        out: The page.
+        plots_to: A folder in which to write each plot too.
+        plot_format: "png" or "svg", for those.
+        force: Whether to replace a file that is no report.
+        numeric: True keeps to the batches on numeric data, and False leaves them out.
+
+    Returns:
+        The files written.
+
+    Raises:
+        LogError: There is no such log, or it has no batches.
+        InputError: A file is in the way.
+
+    Examples:
+        >>> import lqdb
+        >>> _ = lqdb.sweep("hamming:3", t=1, batches=3)
+        >>> [file.name for file in lqdb.report("access.duckdb", "report.html")]
+        ['report.html']
     """
     if plot_format not in ("png", "svg"):
         raise InputError(f"plots are png or svg, not {plot_format!r}")
@@ -80,8 +103,8 @@ def report(
             drawn = []
             for name, (draw, title, caption) in _PLOTS.items():
                 figure = draw(rows)
-                svg = base64.b64encode(style.rendered(figure, "svg")).decode()
-                drawn.append({"title": title, "caption": caption, "svg": svg})
+                wide, narrow = _embedded(figure), _embedded(draw(rows, narrow=True))
+                drawn.append({"title": title, "caption": caption, "wide": wide, "narrow": narrow})
                 if plots_to is not None:
                     stem = f"{name}-{re.sub(r'[^A-Za-z0-9.]+', '-', workload)}{suffix}"
                     while Path(plots_to, f"{stem}.{plot_format}") in files:
@@ -120,13 +143,29 @@ def read_settings(log: LogPath) -> list[Setting]:
         for s in rows:
             s["label"] = s["code"] + (f" #{str(s['code_digest'])[:4]}" if matrices > 1 else "")
             s["label"] += f", {s['table_size']:,} records" if sizes > 1 else ""
+            if not s["simulated"]:  # The floor is for uniform queries, and real ones may be anything.
+                s["floor"] = s["over_floor"] = None
+            if (s["reads_per_record_ci"] or 0) > s["reads_per_record"] / 2:  # It would say only "too few batches".
+                s["reads_per_record_ci"] = None
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
     return settings
 
 
 def _winners(settings: list[Setting]) -> list[Setting]:
-    panels = sorted(grouped(plots.best_planners(settings), "q", "t").items())
-    return [front[-1] for _, panel in panels if (front := plots.pareto_front(panel))]
+    """For each field and t, the best code within each budget. A budget that buys nothing more is left out."""
+    winners = []
+    for _, panel in sorted(grouped(plots.best_planners(settings), "q", "t").items()):
+        by_budget = {_budget_for(s["storage"]): s for s in plots.pareto_front(panel)}  # Later ones read less.
+        winners += [setting | {"budget": budget} for budget, setting in by_budget.items()]
+    return winners
+
+
+def _budget_for(storage: float) -> float:
+    return next((budget for budget in _BUDGETS if storage <= budget), 2 ** math.ceil(math.log2(storage)))
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(style.rendered(figure, "svg")).decode()
 
 
 def _page(log: LogPath, settings: list[Setting], sections: list[dict[str, Any]]) -> str:

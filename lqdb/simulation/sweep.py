@@ -24,14 +24,31 @@ _FLUSH_SECONDS = 1  # A killed sweep loses about this much work.
 
 @dataclass(frozen=True)
 class SweepResult:
+    """What a sweep ran.
+
+    Attributes:
+        run_id: Its name in the log.
+        settings: Its settings, with the defaults filled in.
+        batches: The batches that it simulated.
+        resumed: Those that were in the log already, and were not run again.
+        skipped: The combinations that cannot run, each with its reason.
+        seconds: The time that it took.
+        log_seconds: The part of that spent on the log.
+        tradeoff: That view's rows for its settings, ready for `pandas.DataFrame`; none while the log is held.
+    """
+
     run_id: str
     settings: dict[str, Any]
-    batches: int  #: Simulated by this run.
-    resumed: int  #: Found in the log already, and not run again.
-    skipped: list[dict[str, Any]]  #: The combinations that cannot run, each with its reason.
+    batches: int
+    resumed: int
+    skipped: list[dict[str, Any]]
     seconds: float
     log_seconds: float
-    tradeoff: list[dict[str, Any]]  #: That view's rows for this sweep's settings; none while the log is held.
+    tradeoff: list[dict[str, Any]]
+
+    def __repr__(self) -> str:
+        counts = f"{self.batches:,} batches run, {self.resumed:,} resumed, {len(self.skipped):,} combinations skipped"
+        return f"<SweepResult: {counts}; {len(self.tradeoff):,} rows in tradeoff>"
 
 
 def sweep(

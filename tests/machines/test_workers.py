@@ -86,8 +86,8 @@ def test_a_worker_gets_only_its_slice(records, scheduler, random, monkeypatch):
         db.update(0, 1 - records[0])
         db.query(queries, scheduler=scheduler)
         assert all(len(part.state.segments) < db.info()["segment_files"] for part in parts)
-    assert len(parts) == 8 and max(len(part.batch) for part in parts) < queries.nbytes / 4
-    assert [len(part.rows.values) for part in parts] == [4] + [0] * 7 and b"store.db" not in pickle.dumps(parts)
+    assert len(parts) == 16 and max(len(part.batch) for part in parts) < queries.nbytes / 4
+    assert [len(part.rows.values) for part in parts] == [4] + [0] * 15 and b"store.db" not in pickle.dumps(parts)
 
 
 @pytest.mark.parametrize("event", ["death", "update", "compaction"])

@@ -57,7 +57,7 @@ def test_every_limit_is_documented_with_its_value():
 
 
 def test_every_public_name_is_documented():
-    assert [name for name in lqdb.__all__ if f"`lqdb.{getattr(lqdb, name).__name__}" not in text_of("python.md")] == []
+    assert [name for name in lqdb.__all__ if f"`lqdb.{name}" not in text_of("python.md")] == []
 
 
 def test_every_table_view_and_column_of_the_log_is_documented():

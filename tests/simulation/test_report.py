@@ -23,7 +23,7 @@ THIRTY = [
 ]
 PROBE = """<script>addEventListener("load", () => document.body.textContent = "FOUND" + JSON.stringify({
   title: document.title, drawn: [...document.images].filter(image => image.naturalWidth > 0).length,
-  fetched: performance.getEntriesByType("resource").length, code: document.querySelector("td").textContent,
+  fetched: performance.getEntriesByType("resource").length, code: document.querySelector("td.text").textContent,
   overflows: document.documentElement.scrollWidth > innerWidth}) + "END")</script>"""
 
 
@@ -83,3 +83,22 @@ def test_figures_of_the_paper():
     with Path("figures/rm_1_m.csv").open() as file:
         rows = {(row["m"], row["t"]): (row["mu"], row["recursive_bound"]) for row in csv.DictReader(file)}
     assert (rows["4", "1"], rows["4", "2"]) == (("7", "6"), ("10", "10"))
+
+
+def test_real_batches_get_no_floor_and_no_interval_that_says_nothing():
+    with lqdb.create(":memory:", [[1]] * 110, "golay:23") as db:
+        db.query([1] + [0] * 109)
+        db.query([1] * 110)
+    [logged], [shown] = lqdb.sql("access.duckdb", "FROM tradeoff"), read_settings("access.duckdb")
+    assert logged["reads_per_record_ci"] > 1 and (shown["reads_per_record_ci"], shown["floor"]) == (None, None)
+    for draw in (plots.storage_against_reads, plots.reads_against_t):
+        [axes] = draw([shown]).axes
+        assert not {"floor", "limit of any code"} & set(axes.get_legend_handles_labels()[1]) and axes.get_ylim()[1] < 1
+
+
+def test_the_headline_picks_by_budget():
+    lqdb.sweep(["repetition:9", "repetition:5", "golay:23", "hamming:3", "hamming:4"], t=1, planners="auto", batches=2)
+    lqdb.report("access.duckdb", "report.html")
+    headline = Path("report.html").read_text("utf-8").split('class="headline"')[1].split("</table>")[0]
+    picks = re.findall(r"<td>([\d.]+)×</td><td class=.text.>([^<]+)", headline)
+    assert picks == [("1.25", "repetition:5"), ("2.5", "golay:23"), ("4", "hamming:4")]

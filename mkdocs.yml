@@ -1,0 +1,33 @@
+site_name: lqdb
+use_directory_urls: false
+strict: true
+hooks: [docs/hooks.py]
+exclude_docs: |
+  /hooks.py
+  __pycache__/
+not_in_nav: /source/
+validation:
+  anchors: warn
+theme:
+  name: material
+  font: false
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: false
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Use: [numbers.md, cli.md, python.md, files.md, log.md]
+  - Store: [storage.md, segments.md, machines.md]
+  - Study: [how-it-works.md, codes.md, design.md, planners.md, simulator.md, paper.md]
+  - Reference: [api.md, limits.md, performance.md, development.md]
