@@ -319,9 +319,9 @@ class Database:
 
         Examples:
             >>> import lqdb
-            >>> db = lqdb.create(":memory:", [[1, 2], [3, 4], [5, 6]], numeric=True, log=False)
-            >>> db.datasets()
-            ['default']
+            >>> with lqdb.create("store.db", [[1]], dataset="mine") as db:
+            ...     db.datasets()
+            ['mine']
         """
         return self._data.store.datasets()
 

@@ -94,11 +94,13 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
     if len({(array.shape, raw) for array, raw in zip(arrays, are_bytes, strict=True)}) > 1:
         raise InputError("the answers differ in number or length, so the servers do not hold the same dataset")
     if field.p == 2:  # In all these fields, a sum is an XOR.
-        total = reduce(np.bitwise_xor, (as_symbols(get_field(2**16), array, "answers") for array in arrays))
+        total = reduce(
+            np.bitwise_xor, (as_symbols(get_field(2**16), array, "answers", signed=False) for array in arrays)
+        )
         return [row.astype(np.uint8).tobytes() for row in total] if are_bytes[0] else total.astype(np.int64)
     if are_bytes[0]:
         raise InputError(f"bytes are never over {field}; leave q out")
-    symbols = [as_symbols(field, array, "answers") for array in arrays]
+    symbols = [as_symbols(field, array, "answers", signed=False) for array in arrays]
     return reduce(lambda total, other: subtract_multiple(field, total, field.p - 1, other), symbols).astype(np.int64)
 
 

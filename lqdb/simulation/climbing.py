@@ -22,6 +22,7 @@ from lqdb.progress import Advance
 from lqdb.simulation.recommend import LONGEST
 
 _STRIPE_RECORDS = (*range(2, 27), 28, 30, 32, 40, 48, 64, 96, 128, 192, 256)
+_SHORT_SIZES = 8
 _SAMPLE_RECORDS = 2**17
 _NANOSECONDS_A_TRY = 1e6
 #: How many climbers go on in each round, and the share of the effort by whose end they stop.
@@ -138,10 +139,11 @@ def code_of(field: Field, columns: Array) -> Code:
 
 
 def _sizes(field: Field, storage: float, is_uniform: bool) -> list[tuple[int, int]]:
-    """Pairs (n − k, k), in an order such that any first part of them is spread over the range."""
+    """Pairs (n − k, k), the short ones first, since they cost little. Any first part of the rest is spread out."""
     sizes = []
     for r in _STRIPE_RECORDS:
         k = min(math.floor(storage * r + 1e-9), LONGEST, (field.q**r - 1) // (field.q - 1)) - r
         if k > 0 and (r + k) / r <= storage and not (is_uniform and r > 64 and k > 32):
             sizes.append((r, k))
-    return sizes[::4] + sizes[2::4] + sizes[1::2]
+    short, rest = sizes[:_SHORT_SIZES], sizes[_SHORT_SIZES:]
+    return short + rest[::4] + rest[2::4] + rest[1::2]

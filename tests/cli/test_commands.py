@@ -113,7 +113,7 @@ def test_code_tells_proved_values_from_bounds(random):
     assert (facts["mu"], facts["radius"]) == ({"2": 10, "4": 11}, {"2": 5, "4": None})
     assert facts["radius_bounds"]["4"]["upper_by"] == "subadditivity"
     np.save("G.npy", random.integers(0, 2, (50, 100)))
-    assert "unknown: too large to search" in cli("code", "file:G.npy").out
+    assert "(proved; d_r lies somewhere in a bracket)" in cli("code", "file:G.npy").out
     assert "too many to list" in cli("code", "rm:32,64").out
 
 
