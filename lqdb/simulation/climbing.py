@@ -6,6 +6,7 @@ nanoseconds and never on the clock, so the result depends on the seed alone.
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _STRIPE_RECORDS = (*range(2, 27), 28, 30, 32, 40, 48, 64, 96, 128, 192, 256)
 _SHORT_SIZES = 8
 _SAMPLE_RECORDS = 2**17
 _NANOSECONDS_A_TRY = 1e6
+_by_reads = attrgetter("reads")
 #: How many climbers go on in each round, and the share of the effort by whose end they stop.
 _ROUNDS = ((6, 0.65), (2, 0.85), (1, 1.0))
 _SURVEY_SHARE = 0.4
@@ -111,25 +113,26 @@ class _Search:
 
 def climb(field: Field, batches: list[Array], storage: float, is_uniform: bool, seed: int, effort: int) -> Code | None:
     """None if nothing fits the budget, or the queries are all zero."""
-    budget, climbers = effort * 1e9, []
+    budget, judged = effort * 1e9, list[_Climber]()
+    # A code can learn its sample by heart, so codes are compared on other batches than they learn from.
+    to_learn, to_judge = batches[::2], batches[1::2] or batches
     with progress.task("designing", effort * 1000) as advance:
         search = _Search(field, seed, advance)
         for r, k in _sizes(field, storage, is_uniform):
-            sample = search.sample(batches, r)
-            if len(sample.stripes):
-                tries = [search.scored(columns, sample) for columns in search.starts(sample, k, is_uniform)]
-                climbers.append(min(tries, key=lambda climber: climber.reads))
+            lesson, test = search.sample(to_learn, r), search.sample(to_judge, r)
+            if len(lesson.stripes):
+                tries = [search.scored(columns, test) for columns in search.starts(lesson, k, is_uniform)]
+                judged.append(min(tries, key=_by_reads))
             if search.spent > _SURVEY_SHARE * budget:
                 break
         for count, share in _ROUNDS:
-            climbers = sorted(climbers, key=lambda climber: climber.reads)[:count]
-            for i, climber in enumerate(climbers):
-                until = search.spent + (share * budget - search.spent) / (len(climbers) - i)
-                found = search.climbed(climber, until)
-                # A climber learns its sample by heart, so they are compared on a new one.
-                fresh = search.sample(batches, found.columns.shape[1])
-                climbers[i] = search.scored(found.columns, fresh)
-    return code_of(field, climbers[0].columns) if climbers else None
+            judged = sorted(judged, key=_by_reads)[:count]
+            for i, before in enumerate(judged):
+                until = search.spent + (share * budget - search.spent) / (len(judged) - i)
+                lesson = search.sample(to_learn, before.columns.shape[1])
+                found = search.climbed(search.scored(before.columns, lesson), until)
+                judged[i] = min(before, search.scored(found.columns, before.sample), key=_by_reads)
+    return code_of(field, judged[0].columns) if judged else None
 
 
 def code_of(field: Field, columns: Array) -> Code:

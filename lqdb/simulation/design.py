@@ -19,7 +19,7 @@ from lqdb.simulation.climbing import climb
 from lqdb.simulation.recommend import LEAST_SAVING, built_in_codes, check_budget
 from lqdb.simulation.workloads import Workload
 
-_SEARCHED_BATCHES, _UNSEEN_BATCHES, _FIRST_LOOK = 24, 48, 4
+_SEARCHED_BATCHES, _UNSEEN_BATCHES, _FIRST_LOOK = 32, 48, 4
 _FIRST_OWN_BATCH = 2**20  # Past those of any sweep, so that a sweep's batches are unseen too.
 _FINALISTS = 3
 

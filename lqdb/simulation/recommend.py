@@ -123,7 +123,7 @@ def recommend(
         return Recommendation(ranking, None, None, verdict, limit)
     verdict = (
         f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the "
-        f"storage and {best.cells_per_update:.1f} cells written an update."
+        f"storage and {best.cells_per_update:.1f} cells written per update."
     )
     return Recommendation(
         ranking, best, f"lqdb encode INPUT STORE {'--numeric ' * numeric}--code {best.code}", verdict, limit

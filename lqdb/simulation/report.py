@@ -17,6 +17,7 @@ from lqdb.errors import InputError, LogError
 from lqdb.formats.outputs import check_folder, check_output, note_format, replacing
 from lqdb.simulation import plots, style
 from lqdb.simulation.plots import Setting, grouped
+from lqdb.simulation.recommend import LEAST_SAVING
 from lqdb.urls import as_path
 
 _PLOTS = {
@@ -155,7 +156,8 @@ def _winners(settings: list[Setting]) -> list[Setting]:
     """For each field and t, the best code within each budget. A budget that buys nothing more is left out."""
     winners = []
     for _, panel in sorted(grouped(plots.best_planners(settings), "q", "t").items()):
-        by_budget = {_budget_for(s["storage"]): s for s in plots.pareto_front(panel)}  # Later ones read less.
+        front = [s for s in plots.pareto_front(panel) if s["saving"] >= LEAST_SAVING]
+        by_budget = {_budget_for(s["storage"]): s for s in front}  # Later ones read less.
         winners += [setting | {"budget": budget} for budget, setting in by_budget.items()]
     return winners
 
