@@ -164,3 +164,9 @@ def test_workers_read_a_file_themselves_and_a_failure_leaves_the_old_state(place
     assert "a worker cannot read" in refusal(*encode, "--force")
     cli("export", "store.db", "output")
     assert Path("output").read_bytes() == content and cli("compact", "store.db", "--json").json["files_removed"] == 0
+
+
+def test_a_batch_of_zeros_needs_no_worker(records, scheduler):
+    with lqdb.create("store.db", records, "hamming:3", segments="cells") as db:
+        result = db.query(scipy.sparse.csr_array((2, 4000), dtype=int), scheduler=scheduler)
+    assert not result.answers.any() and result.cells_read == 0

@@ -39,7 +39,7 @@ def test_snippets_run_and_print_what_is_shown(page, request):
             program, *arguments = shlex.split(command)
             printed = cli(*arguments).out
             assert program == "lqdb"
-            assert doctest.OutputChecker().check_output(shown or "...", printed, doctest.ELLIPSIS), printed
+            assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
 
 
 def test_links_lead_somewhere():
