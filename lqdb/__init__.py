@@ -1,10 +1,11 @@
 """A linear-query database: records are stored as the cells of a code, and queries are answered jointly.
 
->>> import lqdb
->>> with lqdb.create(":memory:", [b"ab", b"cd", b"ef"], code="hamming:3", log=False) as db:
-...     result = db.query([[1, 1, 1]])
->>> result.answers, result.cells_read, result.plain_reads
-([b'g`'], 1, 3)
+Examples:
+    >>> import lqdb
+    >>> with lqdb.create(":memory:", [b"ab", b"cd", b"ef"], code="hamming:3", log=False) as db:
+    ...     result = db.query([[1, 1, 1]])
+    >>> result.answers, result.cells_read, result.plain_reads
+    ([b'g`'], 1, 3)
 """
 
 from importlib import import_module

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from collections.abc import Iterable
+from typing import Any
 
 from lqdb.errors import InputError, LimitError
 
@@ -58,3 +60,8 @@ def whole_number(value: object, name: str, least: int = 1, limit: int | None = N
     if limit is not None:
         require(int(value), limit, name)
     return int(value)
+
+
+def listed(values: Any) -> list[Any]:
+    """One value or many, as a list. Text is one value."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]

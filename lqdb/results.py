@@ -26,6 +26,13 @@ class Counts:
         bound: The guarantee for the batch: μ_t × `stripes`, and a little more on a numeric dataset.
         chain_reads: What Algorithm 1 reads on this batch.
         plain_reads: What an uncoded table reads on this batch.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> counts = db.explain([1, 1, 1])
+        >>> counts.cells_read, counts.plain_reads
+        (1, 3)
     """
 
     planner: str
@@ -57,6 +64,12 @@ class QueryResult(Counts):
         plain_bytes: What an uncoded table reads, in its own narrowest type.
         requests: Those sent to an object store, with any retries; otherwise None.
         bytes_transferred: What they brought, with tags and the gaps between merged cells.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.query([1, 1, 0]).answers.tolist()
+        [[1]]
     """
 
     answers: list[bytes] | Array
@@ -75,6 +88,11 @@ class NumericResult(QueryResult):
     Attributes:
         digits: Each exact answer, without its decimal point.
         places: How many of those digits lie after the point.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.create(":memory:", [[0.1], [0.2]], numeric=True, log=False).query([1, 1]).exact
+        [[Decimal('0.3')]]
     """
 
     digits: Array
@@ -110,6 +128,12 @@ class StripePlan:
         multiples: A row for each query.
         chain_reads: What Algorithm 1 reads in this stripe.
         plain_reads: What an uncoded table reads in it.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.explain([1, 1, 1]).plans[0].multiples
+        [[1]]
     """
 
     stripe: int
@@ -125,6 +149,12 @@ class Explanation(Counts):
 
     Attributes:
         plans: The plan of each stripe that it touches.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.explain([1, 1, 1])
+        <Explanation: t = 1, 1 cells in 1 stripes with auto; a plain table reads 3>
     """
 
     plans: list[StripePlan]

@@ -9,6 +9,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code, MatrixCode
+from lqdb.codes.operations import as_code
 from lqdb.codes.staircase import staircase_along
 from lqdb.errors import ReadError
 from lqdb.formats.outputs import check_output, replacing
@@ -29,11 +30,11 @@ class Heading:
     order: Array
 
 
-def write_code(code: Code, path: str | os.PathLike[str], force: bool = False) -> None:
+def write_code(code: Code | str, path: str | os.PathLike[str], force: bool = False) -> None:
     """Save a code, so that the spec `file:PATH` gives it back with the same field, guarantee and record cells.
 
     Args:
-        code: The code.
+        code: A code or a spec.
         path: The text file to write. `numpy.loadtxt` reads its generator too.
         force: Whether to replace a file that is there.
 
@@ -42,11 +43,11 @@ def write_code(code: Code, path: str | os.PathLike[str], force: bool = False) ->
 
     Examples:
         >>> import lqdb
-        >>> lqdb.build.write_code(lqdb.get_code("golay:11"), "golay.txt")
+        >>> lqdb.build.write_code("golay:11", "golay.txt")
         >>> lqdb.get_code("file:golay.txt")
         <Code file:golay.txt: [11, 6] over GF(3)>
     """
-    target = as_path(path, "the code's file")
+    code, target = as_code(code), as_path(path, "the code's file")
     check_output(target, force)
     code.settle_quickly()
     heading = (

@@ -28,7 +28,7 @@ def dual(code: Code | str) -> Code:
         >>> build.dual("hamming:3").weights
         [4, 6, 7]
     """
-    code = _as_code(code)
+    code = as_code(code)
     _require_size(code.n - code.k, code.n)
     result = MatrixCode(code.field, null_space(code.field, code.generator), f"dual({code.name})")
     result.is_cyclic = code.is_cyclic
@@ -49,7 +49,7 @@ def extended(code: Code | str) -> Code:
         >>> build.extended("hamming:3").weights
         [4, 6, 7, 8]
     """
-    code = _as_code(code)
+    code = as_code(code)
     field, rows = code.field, code.generator.astype(code.field.dtype)
     minus_ones = np.full((1, code.n), field.p - 1, field.dtype)
     checks = to_symbols(field, matrix_product(field, minus_ones, to_payloads(field, rows.T.copy())), code.k)
@@ -74,7 +74,7 @@ def punctured(code: Code | str, positions: int | Iterable[int] = -1) -> Code:
         >>> build.punctured("rm:1,3")
         <Code punctured(rm:1,3;7): [7, 4] over GF(2)>
     """
-    code = _as_code(code)
+    code = as_code(code)
     places, text = _positions(code, positions)
     return _spanned(code.field, np.delete(code.generator, places, axis=1), f"punctured({code.name};{text})")
 
@@ -97,7 +97,7 @@ def shortened(code: Code | str, positions: int | Iterable[int] = -1) -> Code:
         >>> build.shortened("hamming:4", [0, 1])
         <Code shortened(hamming:4;0,1): [13, 9] over GF(2)>
     """
-    code = _as_code(code)
+    code = as_code(code)
     (places, text), rows = _positions(code, positions), code.generator
     reduced, pivots = row_reduce(code.field, np.hstack([rows[:, places], np.delete(rows, places, axis=1)]))
     return _spanned(code.field, reduced[pivots >= len(places), len(places) :], f"shortened({code.name};{text})")
@@ -180,21 +180,21 @@ def product(first: Code | str, second: Code | str) -> Code:
     return _spanned(a.field, rows, f"product({a.name};{b.name})")
 
 
-def _as_code(code: Code | str) -> Code:
+def as_code(code: Code | str) -> Code:
     from lqdb.codes.specs import get_code  # Specs name these operations in turn.
 
     return get_code(code)
 
 
 def _pair(first: Code | str, second: Code | str) -> tuple[Code, Code]:
-    a, b = _as_code(first), _as_code(second)
+    a, b = as_code(first), as_code(second)
     if a.field != b.field:
         raise InputError(f"{a.name} and {b.name} are over different fields")
     return a, b
 
 
 def _positions(code: Code, positions: int | Iterable[int]) -> tuple[list[int], str]:
-    given = list(positions) if isinstance(positions, Iterable) else [positions]
+    given = limits.listed(positions)
     for position in given:
         if limits.whole_number(position, "a position", -code.n) >= code.n:
             raise InputError(f"{code.name} has no position {position}; they count from 0 to {code.n - 1}")

@@ -10,7 +10,7 @@ from lqdb.codes.code import FamilyCode
 from lqdb.codes.radius_intervals import RadiusBounds, exact_radius, hardness, interval, is_in_reach
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.codes.table import table_fits
-from lqdb.errors import LimitError
+from lqdb.errors import InputError, LimitError
 from lqdb.wording import action
 
 #: So many batches take about a second.
@@ -26,6 +26,11 @@ class RadiusProfile:
         histogram: Entry w counts the batches whose best plan reads w cells.
         witness: A worst batch on one stripe, t × (n − k).
         witness_words: Its lift, t × n: words that no t codewords cover with fewer columns.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.radius_profile("hamming:3", 1).mean
+        0.875
     """
 
     radius: int
@@ -111,6 +116,8 @@ def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> Radiu
         >>> radius_bounds("rm:4,7", 1)
         RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
     """
+    if not entries >= 1:
+        raise InputError(f"entries must be at least 1, not {entries!r}")
     return interval(get_code(code), limits.whole_number(t, "t"), min(entries, limits.RADIUS_BATCHES))
 
 

@@ -36,6 +36,11 @@ class RadiusBounds:
         lower_by: The argument for that.
         upper: R_t is at most this.
         upper_by: The argument for that.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.radius_bounds("golay:23", 1).upper_by
+        'exhaustive table'
     """
 
     lower: int

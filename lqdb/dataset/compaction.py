@@ -25,6 +25,12 @@ class Compaction(WriteResult):
     Attributes:
         rows_folded: The cells that were rows of the catalog, and are now in segments.
         files_removed: The segments that nothing needed.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.compact().rows_folded
+        0
     """
 
     rows_folded: int = 0

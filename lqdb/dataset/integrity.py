@@ -25,6 +25,15 @@ class Problem:
         fault: What is wrong.
         repairable: Whether the other cells determine it.
         repaired: Whether it has been rebuilt.
+
+    Examples:
+        >>> import lqdb
+        >>> import pathlib
+        >>> db = lqdb.create("store.db", [[1], [0], [1]], "hamming:3", segments="cells")
+        >>> next(pathlib.Path("cells").iterdir()).unlink()
+        >>> db.verify().problems[0]
+        Problem(stripe=0, cell=0, fault='missing', repairable=False, repaired=False)
+        >>> db.close()
     """
 
     stripe: int
@@ -43,6 +52,12 @@ class Verification:
         cells: The cells checked.
         problems: Every bad cell.
         lost_records: The records whose own cell cannot be rebuilt.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.verify()
+        <Verification: sound; 7 cells, 0 problems, 0 records lost>
     """
 
     stripes: int

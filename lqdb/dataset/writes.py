@@ -26,6 +26,12 @@ class WriteResult:
         records: The records written.
         cells_read: The cells read in order to change them.
         cells_written: The cells written.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.update(1, [1]).cells_written
+        4
     """
 
     records: int

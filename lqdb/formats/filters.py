@@ -44,6 +44,12 @@ class Selection:
         labels: What each query selects: its condition under "where", and its group under the column's name.
         counts: How many records each selects.
         queries: The queries themselves.
+
+    Examples:
+        >>> import lqdb
+        >>> import pandas
+        >>> lqdb.select(pandas.DataFrame({"age": [7, 40, 70]}), where="age > 18").counts
+        [2]
     """
 
     labels: list[dict[str, Any]]

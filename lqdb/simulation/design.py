@@ -37,6 +37,11 @@ class Design:
         limit: What no code of this storage can beat. None unless the queries are uniform.
         mu: The guarantee: the most cells read in a stripe.
         verdict: All that in a sentence.
+
+    Examples:
+        >>> import lqdb
+        >>> round(lqdb.design(2, 1, 1.1, effort=1).limit, 2)
+        0.36
     """
 
     code: Code

@@ -41,6 +41,11 @@ class Candidate:
         mu: The guarantee: the most reads in a stripe.
         plan_seconds_per_record: Without the tables that are built once.
         cells_per_update: The cells that changing one record rewrites, on average.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.recommend(2, 1, 2.2, numeric=True).best.cells_per_update
+        9.0
     """
 
     code: str
@@ -65,6 +70,11 @@ class Recommendation:
         command: How to encode with the best.
         verdict: The advice in a sentence.
         limit: The reads per record that no code of this storage can beat; only for uniform queries over a field.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.recommend(2, 1, 1).verdict
+        'No built-in code fits in 1× storage. Keep the plain table.'
     """
 
     ranking: list[Candidate] = field(repr=False)

@@ -1,7 +1,7 @@
 """What a sweep runs, from arguments or a TOML file, and the trials that this comes to."""
 
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import cache, partial
 from itertools import product
@@ -153,8 +153,7 @@ def _require_known(given: dict[str, Any], place: str) -> None:
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:
     """One value or many, checked, without repeats."""
-    many = isinstance(values, Iterable) and not isinstance(values, str)
-    checked = [check(value) for value in (values if many else [values])]
+    checked = [check(value) for value in limits.listed(values)]
     if not checked:
         raise InputError(f"a sweep needs at least one value for {name}")
     return [value for i, value in enumerate(checked) if value not in checked[:i]]

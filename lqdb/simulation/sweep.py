@@ -35,6 +35,11 @@ class SweepResult:
         seconds: The time that it took.
         log_seconds: The part of that spent on the log.
         tradeoff: That view's rows for its settings, ready for `pandas.DataFrame`; none while the log is held.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.sweep("hamming:3", t=1, batches=2)
+        <SweepResult: 4 batches run, 0 resumed, 0 combinations skipped; 2 rows in tradeoff>
     """
 
     run_id: str

@@ -136,3 +136,7 @@ def test_a_long_reed_solomon_code_is_the_same_code_without_elimination(q, monkey
 def test_galois_is_not_loaded_for_the_usual_codes():
     script = "import sys, lqdb; lqdb.build.dual('bch:15,7'); sys.exit('galois' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_one_value_stands_for_a_list_of_one():
+    assert build.cyclic(7, zeros=1).weights == [3, 5, 6, 7] and build.from_columns("3", identity=2).weights == [3]

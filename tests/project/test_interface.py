@@ -32,6 +32,7 @@ def test_a_function_explains_its_parameters_and_has_an_example(name):
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if hasattr(thing, "__dataclass_fields__")])
 def test_a_result_explains_its_fields(name):
+    assert ">>> " in PUBLIC[name].__doc__
     text = "".join(kind.__doc__ for kind in PUBLIC[name].__mro__)
     assert [
         field for field in PUBLIC[name].__dataclass_fields__ if f" {field}: " not in text.split("Attributes:", 1)[1]

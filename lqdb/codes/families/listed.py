@@ -61,7 +61,7 @@ def from_columns(columns: Iterable[int | str], identity: int = 0, q: FieldLike =
     """
     field, identity = get_field(q), limits.whole_number(identity, "identity", 0, limits.STORED_LENGTH)
     try:
-        numbers = [int(column, 16) if isinstance(column, str) else column for column in columns]
+        numbers = [int(column, 16) if isinstance(column, str) else column for column in limits.listed(columns)]
     except ValueError as error:
         raise InputError(f"a column is not hexadecimal: {str(error).rpartition(': ')[2]}") from None
     numbers = [limits.whole_number(number, "a column", 0) for number in numbers]
