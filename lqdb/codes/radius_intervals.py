@@ -89,7 +89,8 @@ def _suits_bits(field: Field, n: int, t: int) -> bool:
 
 
 def _from_bounds(code: Code, t: int, smaller: dict[int, RadiusBounds], batches: int) -> RadiusBounds:
-    code.settle_quickly()
+    if not code.is_settled:  # A family knows its chain, and may be too long for a matrix.
+        code.settle_quickly()
     lower = [(sphere_covering(code.q, code.n, code.k, t), "sphere covering"), (t, "rank")]
     lower += [(bounds.lower, f"R_{s} ≤ R_{t}") for s, bounds in smaller.items()]
     upper = [(code.mu(t), f"μ_{t}")]

@@ -28,7 +28,8 @@ def summarize(code: Code, t_values: list[int], quick: bool = False, radii: bool 
         notes.info("the search for all weights may take minutes; %s skips it", option("radii", True))
     if proved:
         _ = code.is_chained  # Before the chain is settled, so that it is the proved one.
-    code.settle_quickly()
+    if not code.is_settled:  # A family knows its chain, and may be too long for a matrix.
+        code.settle_quickly()
     listed = code.n <= _LISTED_LENGTH
     entries = _QUICK_ENTRIES if quick else limits.RADIUS_BATCHES if radii else _USUAL_ENTRIES
     batches = {t: _batches_of(code, t, entries) for t in t_values}

@@ -109,3 +109,8 @@ def test_a_radius_starts_no_search_for_weights(monkeypatch):
     monkeypatch.delattr(hierarchy, "find_hierarchy")
     code = build.bch(63, 5)
     assert lqdb.covering_radius(code, 1) == 3 and not code.is_settled
+
+
+def test_bounds_on_a_very_long_code_need_no_matrix():
+    bounds = lqdb.radius_bounds("rm:10,30", 2)
+    assert 2**26 < bounds.lower < bounds.upper <= lqdb.get_code("rm:10,30").mu(2)
