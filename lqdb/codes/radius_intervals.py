@@ -107,8 +107,9 @@ def _from_bounds(code: Code, t: int, smaller: dict[int, RadiusBounds], batches: 
         if isinstance(code, ReedMuller) and is_binary_reed_muller:
             least, most = _reed_muller(code.r, code.m, t, batches)
             lower, upper = [*lower, (least, "smaller Reed–Muller codes")], [*upper, (most, "smaller Reed–Muller codes")]
-        elif parts := [interval(part, t, batches) for part in _summands(code)]:
-            records = code.n - code.k - sum(part.n - part.k for part in _summands(code))  # Those in no codeword.
+        elif summands := _summands(code):
+            parts = [interval(summand, t, batches) for summand in summands]
+            records = code.n - code.k - sum(summand.n - summand.k for summand in summands)  # Those in no codeword.
             lower.append((records + sum(part.lower for part in parts), "direct sum"))
             upper.append((records + sum(part.upper for part in parts), "direct sum"))
     return RadiusBounds(*max(lower, key=lambda pair: pair[0]), *min(upper, key=lambda pair: pair[0]))

@@ -33,6 +33,7 @@ class NumericBatch(Batch):
     def __init__(self, code: Code, weights: Weights, planner: str, tuning: Tuning) -> None:
         super().__init__(code, weights.queries, planners.check_name(planner), signed_sums(code).stripe_cells)
         started, self._plain_reads = time.perf_counter(), weights.plain_reads
+        self._table_stripes = -(-self.queries.records // code.n)
         self._planner = _planner(code, planner, self.t, tuning)
         self.shapes, self._has_base = weights.shapes, any(shape.base for shape in weights.shapes)
         self.forms = np.array([GENERAL if shape.is_general else LOCAL for shape in self.shapes], np.int8)
@@ -70,7 +71,7 @@ class NumericBatch(Batch):
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""
-        passed_over = -(-self.queries.records // self.code.n) - counts["stripes"]
+        passed_over = self._table_stripes - counts["stripes"]
         return counts | {
             "cells_read": counts["cells_read"] + self.reads_total,
             "bound": counts["bound"] + self.reads_total,
@@ -87,11 +88,11 @@ class NumericBatch(Batch):
         return 1 + sum(len(planner.plan(window, forms, self.queries.records).keys) for window in windows)
 
     def _stripes_for(self, forms: Array) -> Array:
-        return np.arange(-(-self.queries.records // self.code.n)) if SIGNED in forms else self.queries.stripes()
+        return np.arange(self._table_stripes) if SIGNED in forms else self.queries.stripes()
 
     def _best_forms(self) -> Array:
         """A sample of the stripes chooses, and all of them must then show that the plain table reads no less."""
-        local, count = self.forms, -(-self.queries.records // self.code.n)
+        local, count = self.forms, self._table_stripes
         if not self._can_cover or self._plain_reads <= count:  # The signed form reads a cell in every stripe.
             return local
         size = count if self.planner == "exact" else min(count, _SAMPLE_STRIPES)
@@ -113,7 +114,7 @@ class NumericBatch(Batch):
 
     def _is_safe(self, forms: Array) -> bool:
         """Whether these forms and the table's total read no more than the plain table. A quick plan mostly tells."""
-        if self._planner.most_reads(forms) * -(-self.queries.records // self.code.n) < self._plain_reads:
+        if self._planner.most_reads(forms) * self._table_stripes < self._plain_reads:
             return True
         quick = self._planner if self._planner.has_table(forms) else replace(self._planner, budget=0)
         return any(self._reads(planner, forms) < self._plain_reads for planner in dict.fromkeys([quick, self._planner]))

@@ -12,12 +12,11 @@ from lqdb import progress
 from lqdb.algebra import threads
 from lqdb.algebra.arrays import Array, regrouped, spans
 from lqdb.cluster import Workers
-from lqdb.dataset.records import payloads_of
 from lqdb.dataset.remote_answering import layout_from
 from lqdb.dataset.segment_writer import stripes_a_segment, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.state import Segment
-from lqdb.dataset.writes import WriteResult
+from lqdb.dataset.writes import WriteResult, counted_payloads
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.values import Block
 from lqdb.storage.addressing import place_at, shared_location
@@ -74,24 +73,17 @@ def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], p
 
     with progress.task("encoding on the workers", scheme.stripes_for(count)) as advance:
         _write(workers, draft, prefix, ranges(), stripes_each, advance)
-    return _finished(draft, count, -size % scheme.cell_bytes)
+    draft.state = replace(draft.state, records=count, padding=-size % scheme.cell_bytes)
+    return _written(draft)
 
 
 def encode_blocks(workers: Workers, draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     """Any other input. It is read and checked here, since a table cannot be cut up unread."""
-    scheme, count, padding = draft.layout.scheme, 0, 0
-
-    def payloads() -> Iterator[Array]:
-        nonlocal count, padding
-        for block in blocks:
-            count, padding, new = count + len(block.data), block.padding, payloads_of(draft.layout, block)
-            draft.state = scheme.counted(draft.state, None, new)
-            yield new
-
+    scheme = draft.layout.scheme
     stripes_each = stripes_a_segment(scheme)
-    parts = regrouped(payloads(), 0, stripes_each * scheme.stripe_records)
+    parts = regrouped(counted_payloads(draft, blocks), 0, stripes_each * scheme.stripe_records)
     _write(workers, draft, prefix, parts, stripes_each, lambda _: None)
-    return _finished(draft, count, padding)
+    return _written(draft)
 
 
 def _write(
@@ -106,7 +98,7 @@ def _write(
     parts = (_Part(layout, location, prefix, i * stripes_each, source) for i, source in enumerate(sources))
     for written in workers.completed(_encode, parts, in_flight=workers.threads() + 1):
         for segment in written:
-            whole = segment.cells_at + segment.stripes * draft.layout.scheme.stripe_bytes
+            whole = segment.file_bytes(draft.layout.scheme.stripe_bytes)
             if draft.place is None or draft.place.size(segment.name) != whole:
                 raise StoreError(
                     f"what a worker wrote to {location} cannot be seen here; "
@@ -117,9 +109,9 @@ def _write(
     draft.state = replace(draft.state, segments=tuple(sorted(segments, key=attrgetter("first"))))
 
 
-def _finished(draft: Draft, count: int, padding: int) -> WriteResult:
-    draft.state = replace(draft.state, records=count, padding=padding)
-    return WriteResult(count, 0, draft.layout.scheme.stripes_for(count) * draft.layout.scheme.stripe_cells)
+def _written(draft: Draft) -> WriteResult:
+    scheme, count = draft.layout.scheme, draft.state.records
+    return WriteResult(count, 0, scheme.stripes_for(count) * scheme.stripe_cells)
 
 
 def _encode(part: _Part) -> list[Segment]:

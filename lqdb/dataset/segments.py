@@ -59,7 +59,7 @@ class Segments(ABC):
         number = bisect_right(self._segments, key // self._scheme.stripe_cells, key=attrgetter("first")) - 1
         segment, size = self._segments[number], self._size(number)
         name = f"the segment {segment.name} in {self._place.location}"
-        whole = segment.cells_at + segment.stripes * self._scheme.stripe_bytes
+        whole = segment.file_bytes(self._scheme.stripe_bytes)
         if size is None:
             return f"{name} is missing"
         if self._is_broken(number):

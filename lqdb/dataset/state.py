@@ -28,6 +28,9 @@ class Segment:
     def stop(self) -> int:
         return self.first + self.stripes
 
+    def file_bytes(self, stripe_bytes: int) -> int:
+        return self.cells_at + self.stripes * stripe_bytes
+
 
 @dataclass(frozen=True, eq=False)
 class State:

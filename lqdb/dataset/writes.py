@@ -46,28 +46,27 @@ class WriteResult:
 def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     """Fill the zeros of the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
     scheme, before = draft.layout.scheme, draft.state.records
-    count, padding, changed = before, 0, 0
-
-    def payloads() -> Iterator[Array]:
-        nonlocal count, padding
-        for block in blocks:
-            count, padding = count + len(block.data), block.padding
-            new = payloads_of(draft.layout, block)
-            draft.state = scheme.counted(draft.state, None, new)
-            yield new
-
-    pieces = payloads()
+    pieces, changed = counted_payloads(draft, blocks), 0
     if room := -before % scheme.stripe_records:
         head, pieces = _split_off(pieces, room)
         if head:
             new = np.concatenate(head)
             changed = _change_records(draft, before, np.zeros_like(new), new)
     _add_stripes(draft, scheme.stripes_for(before), pieces, prefix)
+    count = draft.state.records
     if count == before:
         raise InputError("there are no records to store")
-    draft.state = replace(draft.state, records=count, padding=padding)
     added = (scheme.stripes_for(count) - scheme.stripes_for(before)) * scheme.stripe_cells
     return WriteResult(count - before, changed, changed + added)
+
+
+def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
+    """New records as payloads. The draft's state counts each block as it is drawn."""
+    for block in blocks:
+        new = payloads_of(draft.layout, block)
+        state = draft.layout.scheme.counted(draft.state, None, new)
+        draft.state = replace(state, records=state.records + len(new), padding=block.padding)
+        yield new
 
 
 def update(draft: Draft, index: int, block: Block) -> WriteResult:
