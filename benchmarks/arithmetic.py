@@ -6,8 +6,8 @@ import galois
 import numpy as np
 
 import lqdb
-from lqdb.algebra.payload import product, to_symbols
-from lqdb.dataset.layout import Layout
+from lqdb.algebra.fields.payload import product, to_symbols
+from lqdb.dataset.catalog.layout import Layout
 
 from measure import at_least, print_table, side_by_side, uniform
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from lqdb.algebra import threads
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.combination import combine
-from lqdb.algebra.field import get_field
-from lqdb.simulation.flat_table import answer, mapped, select, total
-from lqdb.storage import mapping
+from lqdb.algebra.fields.combination import combine
+from lqdb.algebra.fields.field import get_field
+from lqdb.runtime import threads
+from lqdb.simulation.demo.flat_table import answer, mapped, select, total
+from lqdb.storage.places import mapping
 
 Way = Callable[[np.ndarray], list[bytes]]
 

@@ -12,9 +12,9 @@ from distributed import LocalCluster
 import lqdb
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.combination import combine
-from lqdb.algebra.field import get_field
-from lqdb.dataset.fetched_segments import CONCURRENT_REQUESTS, REQUEST_BYTES, merged
+from lqdb.algebra.fields.combination import combine
+from lqdb.algebra.fields.field import get_field
+from lqdb.dataset.segments.fetching import CONCURRENT_REQUESTS, REQUEST_BYTES, merged
 
 from measure import at_least, once, print_table, side_by_side, uniform
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import lqdb
-from lqdb.algebra import integers, threads
 from lqdb.algebra.arrays import spans
-from lqdb.simulation import flat_table
-from lqdb.storage.mapping import Mapping
+from lqdb.algebra.integers import integer_sums
+from lqdb.runtime import threads
+from lqdb.simulation.demo import flat_table
+from lqdb.storage.places.mapping import Mapping
 
 from measure import at_least, once, print_table, shuffled_turns, uniform
 
@@ -30,7 +31,7 @@ def selective(file: Mapping, dtype: np.dtype, shares_a_core: int, queries: np.nd
     def work(share: slice) -> np.ndarray:
         chosen = np.ascontiguousarray(queries[:, share])
         addresses, multiples = flat_table.select(chosen, file.address + share.start * size, size)
-        return integers.combination(multiples.view(np.int8), addresses, dtype, COLUMNS)
+        return integer_sums.combination(multiples.view(np.int8), addresses, dtype, COLUMNS)
 
     return sum(threads.completed(work, spans(count, -(-count // (shares_a_core * threads.thread_count())))))
 

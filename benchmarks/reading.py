@@ -10,10 +10,10 @@ import duckdb
 import numpy as np
 
 import lqdb
-from lqdb.algebra.field import get_field
-from lqdb.formats.matrices import read_matrix
+from lqdb.algebra.fields.field import get_field
+from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.reading import Reading
-from lqdb.formats.values import Symbols
+from lqdb.formats.values.domain import Symbols
 
 from measure import at_most, once, peak_megabytes, print_table, side_by_side
 
@@ -21,8 +21,8 @@ Q, ROWS, DAMAGED = 65537, 1_000_000, 10_000
 TESTS = Path(__file__).parents[1] / "tests"
 READ = f"""
 import sys, lqdb
-from lqdb.algebra.field import get_field
-from lqdb.formats.values import Symbols
+from lqdb.algebra.fields.field import get_field
+from lqdb.formats.values.domain import Symbols
 for block in lqdb.read_records(sys.argv[1]).blocks(Symbols(get_field({Q}))): pass
 """
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import lqdb
-from lqdb.simulation import flat_table
+from lqdb.simulation.demo import flat_table
 
 import flat
 from measure import at_least, at_most, once, peak_private_megabytes, print_table, shuffled_turns, side_by_side, uniform

@@ -26,68 +26,68 @@ from lqdb.errors import (
 if TYPE_CHECKING:
     from lqdb import build, pir
     from lqdb.accesslog.reader import sql
+    from lqdb.api.database import Database
+    from lqdb.api.opening import create, migrate, open
+    from lqdb.api.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
+    from lqdb.api.selecting import select
     from lqdb.codes.code import Code
-    from lqdb.codes.radius import RadiusProfile, covering_radius, radius_bounds, radius_profile
-    from lqdb.codes.radius_intervals import RadiusBounds
+    from lqdb.codes.radius.covering_radius import RadiusProfile, covering_radius, radius_bounds, radius_profile
+    from lqdb.codes.radius.intervals import RadiusBounds
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
-    from lqdb.database import Database
-    from lqdb.dataset.compaction import Compaction
-    from lqdb.dataset.integrity import Problem, Verification
+    from lqdb.dataset.maintenance.compaction import Compaction
+    from lqdb.dataset.maintenance.integrity import Problem, Verification
     from lqdb.dataset.writes import WriteResult
-    from lqdb.filtering import select
-    from lqdb.formats.blocks import RecordSource
-    from lqdb.formats.filters import Selection
     from lqdb.formats.inputs import read_queries, read_records
+    from lqdb.formats.labels.selection import Selection
+    from lqdb.formats.record_sources import RecordSource
     from lqdb.formats.relational import sql_records
-    from lqdb.opening import create, migrate, open
-    from lqdb.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
-    from lqdb.simulation.design import Design, design
-    from lqdb.simulation.recommend import Candidate, Recommendation, recommend
-    from lqdb.simulation.report import report
-    from lqdb.simulation.sweep import SweepResult, sweep
+    from lqdb.simulation.advice.design import Design, design
+    from lqdb.simulation.advice.recommend import Candidate, Recommendation, recommend
+    from lqdb.simulation.reporting.report import report
+    from lqdb.simulation.sweeps.sweep import SweepResult, sweep
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")
 _HOMES = {
-    "Candidate": "simulation.recommend",
+    "Candidate": "simulation.advice.recommend",
     "Code": "codes.code",
-    "Compaction": "dataset.compaction",
-    "Counts": "results",
-    "Database": "database",
-    "Design": "simulation.design",
-    "Explanation": "results",
-    "NumericResult": "results",
-    "Problem": "dataset.integrity",
-    "QueryResult": "results",
-    "RadiusBounds": "codes.radius_intervals",
-    "RadiusProfile": "codes.radius",
-    "Recommendation": "simulation.recommend",
-    "RecordSource": "formats.blocks",
-    "Selection": "formats.filters",
-    "StripePlan": "results",
-    "SweepResult": "simulation.sweep",
-    "Verification": "dataset.integrity",
+    "Compaction": "dataset.maintenance.compaction",
+    "Counts": "api.results",
+    "Database": "api.database",
+    "Design": "simulation.advice.design",
+    "Explanation": "api.results",
+    "NumericResult": "api.results",
+    "Problem": "dataset.maintenance.integrity",
+    "QueryResult": "api.results",
+    "RadiusBounds": "codes.radius.intervals",
+    "RadiusProfile": "codes.radius.covering_radius",
+    "Recommendation": "simulation.advice.recommend",
+    "RecordSource": "formats.record_sources",
+    "Selection": "formats.labels.selection",
+    "StripePlan": "api.results",
+    "SweepResult": "simulation.sweeps.sweep",
+    "Verification": "dataset.maintenance.integrity",
     "WriteResult": "dataset.writes",
     "cover": "covering.cover",
-    "covering_radius": "codes.radius",
-    "create": "opening",
-    "design": "simulation.design",
+    "covering_radius": "codes.radius.covering_radius",
+    "create": "api.opening",
+    "design": "simulation.advice.design",
     "get_code": "codes.specs",
-    "migrate": "opening",
-    "open": "opening",
-    "radius_bounds": "codes.radius",
-    "radius_profile": "codes.radius",
+    "migrate": "api.opening",
+    "open": "api.opening",
+    "radius_bounds": "codes.radius.covering_radius",
+    "radius_profile": "codes.radius.covering_radius",
     "read_queries": "formats.inputs",
     "read_records": "formats.inputs",
-    "recommend": "simulation.recommend",
-    "report": "simulation.report",
-    "select": "filtering",
+    "recommend": "simulation.advice.recommend",
+    "report": "simulation.reporting.report",
+    "select": "api.selecting",
     "sql": "accesslog.reader",
     "sql_records": "formats.relational",
-    "sweep": "simulation.sweep",
+    "sweep": "simulation.sweeps.sweep",
 }
 
 __all__ = [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lqdb.wording import action
+from lqdb.messages.wording import action
 
 
 class LqdbError(Exception):

@@ -14,15 +14,15 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, FieldLike, get_field
-from lqdb.algebra.linear import subtract_multiple
-from lqdb.algebra.symbols import as_array, as_symbols
-from lqdb.covering.queries import Shares
+from lqdb.algebra.fields.field import Field, FieldLike, get_field
+from lqdb.algebra.fields.linear import subtract_multiple
+from lqdb.algebra.fields.symbols import as_array, as_symbols
+from lqdb.api.results import QueryResult
+from lqdb.covering.batch.queries import Shares
 from lqdb.dataset.records import checked_indices
-from lqdb.dataset.scheme import Records
+from lqdb.dataset.schemes.scheme import Records
 from lqdb.errors import InputError
 from lqdb.input_types import IndicesLike
-from lqdb.results import QueryResult
 
 __all__ = ["combine", "queries"]
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqdb
-from lqdb.covering import batch
-from lqdb.dataset import cells
+from lqdb.covering.batch import batch
+from lqdb.dataset.catalog import cell_rows
 
 import oracle
 
@@ -108,7 +108,7 @@ def test_the_largest_prime_does_not_overflow():
 
 
 def test_memory_does_not_grow_with_the_store(monkeypatch):
-    monkeypatch.setattr(cells, "CALL_BYTES", 2**18)
+    monkeypatch.setattr(cell_rows, "CALL_BYTES", 2**18)
     monkeypatch.setattr(batch, "_SYMBOLS_A_SHARE", 2**10)
 
     def peak(count):

@@ -16,11 +16,11 @@ from typing import TypeVar
 
 import duckdb
 
-from lqdb import forks
-from lqdb.accesslog import detour, holders
-from lqdb.durable import sync_folder
+from lqdb.accesslog import file_locks, question_mark_paths
 from lqdb.errors import LogError
-from lqdb.formats.engine import Connection, new_engine, quoted
+from lqdb.runtime import forks
+from lqdb.runtime.duckdb_engine import Connection, new_engine, quoted
+from lqdb.runtime.durable import sync_folder
 
 Result = TypeVar("Result")
 
@@ -52,7 +52,7 @@ def visit(path: Path, write: bool) -> Iterator[Connection]:
     """A connection whose default database is the log. To write, the log is first brought up to date."""
     with visiting, ExitStack() as stack:
         if write:
-            name = stack.enter_context(detour.writable(path))
+            name = stack.enter_context(question_mark_paths.writable(path))
             connection = stack.enter_context(_attached(_writing_engine(os.getpid()), name, _WRITING))
         else:
             connection = stack.enter_context(_attached(stack.enter_context(new_engine()), path, "READ_ONLY"))
@@ -88,7 +88,11 @@ def create(path: Path) -> None:
         return
     draft = path.with_name(f".{uuid.uuid4().hex}.duckdb")
     try:
-        with visiting, detour.writable(draft) as name, _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new:
+        with (
+            visiting,
+            question_mark_paths.writable(draft) as name,
+            _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new,
+        ):
             _upgrade(new, 0)
         try:
             os.link(draft, path)
@@ -151,8 +155,8 @@ def _attach(connection: Connection, path: Path, options: str) -> None:
         except duckdb.ResourceInUseException:
             raise _open_here(path) from None
         except duckdb.Error as error:
-            reason, start = str(error).splitlines()[0], holders.first_bytes(path)
-            if holders.is_held(path, write=options != "READ_ONLY"):
+            reason, start = str(error).splitlines()[0], file_locks.first_bytes(path)
+            if file_locks.is_held(path, write=options != "READ_ONLY"):
                 raise LogBusyError(f"the log {path} is held by another process: {reason}") from None
             if start.startswith(b"SQLite format 3"):
                 raise LogError(f"{path} is a SQLite file, such as a store, and not a log; name the log") from None

@@ -11,8 +11,8 @@ from lqdb.accesslog import file
 from lqdb.accesslog.sandbox import Sandbox, sandbox_for
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.errors import LogError
-from lqdb.formats.engine import interruptibly, new_engine
-from lqdb.formats.outputs import Rows, replacing
+from lqdb.formats.output.files import Rows, replacing
+from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
 Result = TypeVar("Result")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from lqdb.accesslog import file
 from lqdb.accesslog.file import OpenHereError
 from lqdb.accesslog.writer import AccessLog
-from lqdb.formats.engine import Connection, confine, new_engine, quoted
+from lqdb.runtime.duckdb_engine import Connection, confine, new_engine, quoted
 
 _LITERAL = re.compile(r"'((?:[^']|'')*)'")
 _BEFORE_A_FILE = re.compile(

@@ -19,9 +19,9 @@ import duckdb
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
 from lqdb.errors import InputError, LogError
-from lqdb.formats.engine import Connection, quoted
-from lqdb.progress import notes
-from lqdb.urls import as_path
+from lqdb.messages.progress import notes
+from lqdb.runtime.duckdb_engine import Connection, quoted
+from lqdb.runtime.urls import as_path
 
 #: A table's name and a row for it. A row of `batches` also carries the columns of `batch_details`.
 Entry = tuple[str, dict[str, Any]]

@@ -1,1 +1,1 @@
-"""Finite fields, and compiled linear algebra over them."""
+"""Arithmetic: over finite fields, and over the integers."""

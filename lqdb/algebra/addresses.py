@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.jit import loop
+from lqdb.runtime.jit import loop
 
 
 def addresses_of(rows: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.jit import inline, kernel, wide
+from lqdb.runtime.jit import inline, kernel, wide
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 

@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 import lqdb
-from lqdb import progress
 from lqdb.cli import analysis, choosing, codes, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
-from lqdb.urls import redacted
-from lqdb.wording import Caller, called_from
+from lqdb.messages import progress
+from lqdb.messages.wording import Caller, called_from
+from lqdb.runtime.urls import redacted
 
 app = typer.Typer(
     help="Store records as the cells of a code, answer linear queries jointly, and count every read.",

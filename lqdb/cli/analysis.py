@@ -44,7 +44,7 @@ def demo(
 
     Example: lqdb demo
     """
-    from lqdb.simulation.demo import run_demo
+    from lqdb.simulation.demo.private_names import run_demo
 
     if not json:
         print("Storing and querying; a first run also compiles lqdb's kernels.", file=sys.stderr)
@@ -81,8 +81,8 @@ def sql(
     Example: lqdb sql access.duckdb "SELECT code, t, planner, saving FROM tradeoff"
     """
     from lqdb.accesslog import reader
-    from lqdb.formats.outputs import check_output, note_format, replacing, write_csv
-    from lqdb.formats.text import open_text
+    from lqdb.formats.output.files import check_output, note_format, replacing, write_csv
+    from lqdb.formats.text.encodings import open_text
 
     if (query is None) == (file is None):
         raise InputError("give the SQL either as an argument or with --file")
@@ -141,7 +141,7 @@ def sweep(
 
     Example: lqdb sweep --code rm:2,5 --code golay:23 --t 1,2,4 --log access.duckdb
     """
-    from lqdb.simulation.settings import settings_in_file
+    from lqdb.simulation.sweeps.settings import settings_in_file
 
     settings = settings_in_file(file) if file else {}
     if records is not None or stripes is not None:

@@ -78,7 +78,7 @@ def design(
     Example: lqdb design --q 2 --t 2 --max-storage 3 --out designed.txt
     """
     from lqdb.codes.files import write_code
-    from lqdb.formats.outputs import check_output
+    from lqdb.formats.output.files import check_output
 
     check_output(out, force)
     found = lqdb.design(q, t, max_storage, workload, seed, effort=effort)

@@ -29,7 +29,7 @@ def code(
     from lqdb.codes.files import write_code
     from lqdb.codes.specs import get_code
     from lqdb.codes.summary import summarize
-    from lqdb.formats.outputs import check_output
+    from lqdb.formats.output.files import check_output
 
     chosen, sizes = get_code(spec), t_values(t)
     if out:
@@ -68,7 +68,7 @@ def figures(
 
     Example: lqdb figures --out figures
     """
-    from lqdb.simulation.figures import write_figures
+    from lqdb.simulation.reporting.figures import write_figures
 
     files = list(map(str, write_figures(out, force)))
     print_files(files, json)

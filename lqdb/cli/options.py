@@ -13,7 +13,7 @@ from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 
 if TYPE_CHECKING:
-    from lqdb.database import Database
+    from lqdb.api.database import Database
 
 DEFAULT_LOG = Path(defaults.LOG)
 DETECTED = Reading()
@@ -84,6 +84,6 @@ def t_values(*values: str) -> list[int]:
 
 
 def opened(store: str, dataset: str, log: Path | None = None, no_log: bool = False) -> "Database":
-    from lqdb.opening import open
+    from lqdb.api.opening import open
 
     return open(store, log=None if no_log else log, dataset=dataset)

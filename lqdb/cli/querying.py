@@ -14,13 +14,13 @@ from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Stor
 from lqdb.cli.terminal import counted, print_json, print_table
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
-from lqdb.progress import notes
-from lqdb.urls import as_path
+from lqdb.messages.progress import notes
+from lqdb.runtime.urls import as_path
 
 if TYPE_CHECKING:
-    from lqdb.formats.export import Export
-    from lqdb.formats.filters import Selection
-    from lqdb.results import Counts, Explanation, QueryResult
+    from lqdb.api.results import Counts, Explanation, QueryResult
+    from lqdb.formats.labels.selection import Selection
+    from lqdb.formats.output.export import Export
 
 _LISTED_STRIPES = 50
 
@@ -60,8 +60,8 @@ def query(
 
     Example: lqdb query store.db queries.csv --planner chain
     """
-    from lqdb.formats.export import write_records
-    from lqdb.formats.outputs import check_output
+    from lqdb.formats.output.export import write_records
+    from lqdb.formats.output.files import check_output
 
     only_answers = str(out) == "-"
     if json and only_answers:
@@ -126,15 +126,15 @@ def _batch(
     field: Any,
 ) -> Any:
     from lqdb.formats.inputs import queries_in
-    from lqdb.formats.quantities import QueryWeights
-    from lqdb.formats.values import Symbols
+    from lqdb.formats.values.domain import Symbols
+    from lqdb.formats.values.ordinary_numbers import QueryWeights
 
     if not (where or group_by):
         domain = QueryWeights() if _is_numeric(facts) else Symbols(field, signed=True)
         return queries_in(source, domain, facts["records"], sparse, reading)
     if sparse:
         raise InputError("--sparse is for a file of queries; with --where or --group-by the file has a row a record")
-    from lqdb.formats.filters import selection
+    from lqdb.formats.labels.selection import selection
 
     return selection(source, where, group_by, reading, facts["records"])
 
@@ -144,8 +144,8 @@ def _is_numeric(facts: dict[str, Any]) -> bool:
 
 
 def _answers(result: "QueryResult", columns: list[str] | None) -> "Export":
-    from lqdb.formats.export import Export
-    from lqdb.results import NumericResult
+    from lqdb.api.results import NumericResult
+    from lqdb.formats.output.export import Export
 
     shape = len(result.answers), len(result.answers[0])
     if isinstance(result, NumericResult):
@@ -161,7 +161,7 @@ def _texts(answers: "Export") -> list[list[str]]:
 
 
 def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any]:
-    from lqdb.results import NumericResult
+    from lqdb.api.results import NumericResult
 
     facts = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
     if isinstance(result, NumericResult):

@@ -15,11 +15,11 @@ from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Stor
 from lqdb.cli.terminal import counted, print_fields, print_json, print_table
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
-from lqdb.progress import notes
+from lqdb.messages.progress import notes
 
 if TYPE_CHECKING:
     from lqdb.dataset.writes import WriteResult
-    from lqdb.formats.blocks import RecordSource
+    from lqdb.formats.record_sources import RecordSource
 
 Input = Annotated[str, Argument(metavar="INPUT", help="A file, - for standard input, or a database.")]
 
@@ -61,7 +61,7 @@ def encode(
 
     Example: lqdb encode records.csv store.db --code golay:23
     """
-    from lqdb.formats.outputs import refuse_same
+    from lqdb.formats.output.files import refuse_same
 
     refuse_same(Path(store), [log] if table or select else [log, Path(source)])
     records = _records(source, record_bytes, table, select, reading)
@@ -190,7 +190,7 @@ def verify(
 
     Example: lqdb verify store.db --repair
     """
-    from lqdb.formats.names import listed
+    from lqdb.formats.tables.names import listed
 
     with opened(store, dataset, log, no_log or not repair) as db:
         report = db.verify(repair)
@@ -230,7 +230,7 @@ def export(
 
     Example: lqdb export store.db copy.csv
     """
-    from lqdb.formats.outputs import refuse_same
+    from lqdb.formats.output.files import refuse_same
 
     refuse_same(Path(output), [DEFAULT_LOG])
     with opened(store, dataset) as db:

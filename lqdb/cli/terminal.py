@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lqdb.progress import Advance, notes
+from lqdb.messages.progress import Advance, notes
 
 _QUIET_SECONDS = 0.5
 _NUMERIC = re.compile(r"[-+−≤≥]? ?[\d,.]+(e[-+]\d+)?( ± [\d.]+|–[\d,]+)?[%×]?|–|")
@@ -17,7 +17,7 @@ _one_bar = threading.Lock()  # Work inside other work shows no bar of its own.
 
 
 def print_json(value: object) -> None:
-    from lqdb.formats.outputs import to_json
+    from lqdb.formats.output.files import to_json
 
     print(to_json(value))
 

@@ -11,12 +11,12 @@ from xxhash import xxh3_64_hexdigest
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, FieldLike, field_of, get_field
-from lqdb.algebra.linear import null_space, row_reduce
-from lqdb.algebra.symbols import as_array, as_symbols
-from lqdb.codes import codewords, hierarchy, intervals
-from lqdb.codes.greedy import greedy_staircase
+from lqdb.algebra.fields.field import Field, FieldLike, field_of, get_field
+from lqdb.algebra.fields.linear import null_space, row_reduce
+from lqdb.algebra.fields.symbols import as_array, as_symbols
 from lqdb.codes.staircase import Staircase, Systematic, systematic_form
+from lqdb.codes.weights import codewords, hierarchy, intervals
+from lqdb.codes.weights.greedy import greedy_staircase
 from lqdb.errors import InputError, LimitError
 
 

@@ -12,8 +12,8 @@ from lqdb.codes.code import Code, MatrixCode
 from lqdb.codes.operations import as_code
 from lqdb.codes.staircase import staircase_along
 from lqdb.errors import ReadError
-from lqdb.formats.outputs import check_output, replacing
-from lqdb.urls import as_path
+from lqdb.formats.output.files import check_output, replacing
+from lqdb.runtime.urls import as_path
 
 _MARK = "# lqdb code"
 _HEADING = re.compile(

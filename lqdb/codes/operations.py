@@ -6,10 +6,10 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
-from lqdb.algebra.linear import null_space, row_reduce, scaled
-from lqdb.algebra.payload import product as matrix_product
-from lqdb.algebra.payload import to_payloads, to_symbols
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.linear import null_space, row_reduce, scaled
+from lqdb.algebra.fields.payload import product as matrix_product
+from lqdb.algebra.fields.payload import to_payloads, to_symbols
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.errors import InputError
 

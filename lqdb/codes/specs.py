@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from lqdb.algebra.field import Field, field_of, get_field
-from lqdb.algebra.polynomials import field_modulo
+from lqdb.algebra.fields.field import Field, field_of, get_field
+from lqdb.algebra.fields.polynomials import field_modulo
 from lqdb.codes import files, operations
 from lqdb.codes.code import Code
 from lqdb.codes.families.bch import bch, bch_of_dimension
@@ -22,10 +22,10 @@ from lqdb.codes.families.reed_solomon import GivenReedSolomon, ReedSolomon
 from lqdb.codes.families.repetition import Repetition
 from lqdb.codes.families.simplex import Simplex
 from lqdb.errors import InputError, ReadError
-from lqdb.formats.matrices import read_matrix
-from lqdb.formats.printed_words import Role
+from lqdb.formats.matrices.code_matrix import read_matrix
+from lqdb.formats.matrices.printed_words import Role
 from lqdb.formats.reading import Reading
-from lqdb.wording import Caller, called_from
+from lqdb.messages.wording import Caller, called_from
 
 #: A `Code`, a spec, or a `galois.BCH` or `galois.ReedSolomon`.
 CodeLike = Code | str | Any

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
-from lqdb.algebra.linear import null_space, row_reduce
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.linear import null_space, row_reduce
 
 
 @dataclass(frozen=True, eq=False)

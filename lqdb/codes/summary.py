@@ -4,15 +4,15 @@ from dataclasses import asdict
 from typing import Any
 
 from lqdb import limits
-from lqdb.codes import hierarchy
 from lqdb.codes.bounds import floor_reads, plain_reads
 from lqdb.codes.code import Code, FamilyCode
-from lqdb.codes.codewords import distribution_work
-from lqdb.codes.radius import radius_bounds, radius_profile
-from lqdb.codes.radius_intervals import is_in_reach
-from lqdb.codes.table import table_fits
-from lqdb.progress import notes
-from lqdb.wording import option
+from lqdb.codes.radius.covering_radius import radius_bounds, radius_profile
+from lqdb.codes.radius.fewest_reads import table_fits
+from lqdb.codes.radius.intervals import is_in_reach
+from lqdb.codes.weights import hierarchy
+from lqdb.codes.weights.codewords import distribution_work
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 
 _LISTED_LENGTH = 2**20
 _QUICK_ENTRIES, _USUAL_ENTRIES = 2**22, 2**30

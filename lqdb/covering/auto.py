@@ -7,8 +7,9 @@ SQLite file takes a microsecond or more, so the budget is about that much for ea
 import math
 
 from lqdb.codes.code import Code
-from lqdb.covering import exact_table, list_decoding, search, tour
+from lqdb.covering.exact import descent
 from lqdb.covering.interface import Planner, Stripes, Tuning
+from lqdb.covering.search import list_decoding, search, tour
 
 _NANOSECONDS_A_RECORD = 1000
 _TABLE_WORK = 2**28  # Entries × columns: a fraction of a second, once.
@@ -19,7 +20,7 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     if code.k == 1 or not search.has_matrices(code):
         return Planner(Stripes.cheaper)
     if table_work(code, t):
-        return exact_table.prepare(code, t)
+        return descent.prepare(code, t)
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
     if steps := tour.steps_for(code, t):
@@ -37,5 +38,5 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
 
 def table_work(code: Code, t: int) -> int:
     """Roughly the nanoseconds to build the table of fewest reads, or 0 if `auto` does without."""
-    has_table = code.k > 1 and exact_table.is_quick(code, t, _TABLE_WORK // max(code.k, 16))
+    has_table = code.k > 1 and descent.is_quick(code, t, _TABLE_WORK // max(code.k, 16))
     return int(code.q ** (t * (code.n - code.k)) * code.k) if has_table else 0

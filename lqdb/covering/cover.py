@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqdb import progress
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import field_of
-from lqdb.algebra.linear import subtract_multiple
-from lqdb.algebra.symbols import as_array, as_symbols
-from lqdb.algebra.words import pack, unpack, weights
+from lqdb.algebra.fields.field import field_of
+from lqdb.algebra.fields.linear import subtract_multiple
+from lqdb.algebra.fields.symbols import as_array, as_symbols
+from lqdb.algebra.fields.words import pack, unpack, weights
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering import planners
 from lqdb.covering.interface import Stripes, Tuning
 from lqdb.errors import InputError
+from lqdb.messages import progress
 
 
 def cover(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.words import Words, lighter
+from lqdb.algebra.fields.words import Words, lighter
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
-from lqdb.covering.chain import algorithm_1
-from lqdb.covering.chain_reed_muller import algorithm_1_recursively
-from lqdb.covering.plan import Plan
+from lqdb.covering.batch.plan import Plan
+from lqdb.covering.chain.algorithm_1 import algorithm_1
+from lqdb.covering.chain.reed_muller import algorithm_1_recursively
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from lqdb import limits
-from lqdb.algebra import threads
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.words import height
+from lqdb.algebra.fields.words import height
 from lqdb.codes.code import Code, MatrixCode
-from lqdb.covering import auto, exact, recursive, search
+from lqdb.covering import auto
+from lqdb.covering.chain import recursive
+from lqdb.covering.exact import exact
 from lqdb.covering.interface import Planner, Stripes, Tuning
+from lqdb.covering.search import search
 from lqdb.errors import InputError, InternalError
+from lqdb.runtime import threads
 
 Result = TypeVar("Result")
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array
-from lqdb.covering.batch import Batch
-from lqdb.covering.plan import Plan
-from lqdb.covering.tally import Tally
-from lqdb.dataset import cells
-from lqdb.dataset.scheme import Answers
+from lqdb.covering.batch.batch import Batch
+from lqdb.covering.batch.plan import Plan
+from lqdb.covering.batch.tally import Tally
+from lqdb.dataset.catalog import cell_rows
+from lqdb.dataset.schemes.scheme import Answers
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.errors import StoreError
-from lqdb.storage import mapping
+from lqdb.storage.places import mapping
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Answering:
             in_rows = self.snapshot.in_rows(plan.keys)
             share = self._from_segments(plan, ~in_rows)
             multiples = plan.multiples[:, in_rows]
-            for span, rows in cells.blocks(self.snapshot.reader, self.snapshot.layout, plan.keys[in_rows]):
+            for span, rows in cell_rows.blocks(self.snapshot.reader, self.snapshot.layout, plan.keys[in_rows]):
                 share.sums = self._scheme.combine(share.sums, multiples[:, span], addresses_of(rows))
             self.add(share)
 
@@ -69,7 +69,7 @@ class Answering:
             plan.queries, self._scheme.zero_sums(len(multiples)), Tally.empty(self.batch.stripe_cells, self._trace)
         )
         if len(keys) and not self._combine(share, keys, multiples):
-            for start in range(0, len(keys), step := cells.stripes_a_call(self.snapshot.layout)):
+            for start in range(0, len(keys), step := cell_rows.stripes_a_call(self.snapshot.layout)):
                 self.snapshot.fetch(keys[start : start + step])  # It checks each cell, and names the first bad one.
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
         share.tally.count(plan)

@@ -6,21 +6,22 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
-from lqdb.dataset import compaction, forms, writes
-from lqdb.dataset.housekeeping import Housekeeper
-from lqdb.dataset.layout import Layout, write_layout
-from lqdb.dataset.numbers import Extremes
+from lqdb.dataset import writes
+from lqdb.dataset.catalog.layout import Layout, write_layout
+from lqdb.dataset.catalog.numeric_state import Extremes
+from lqdb.dataset.catalog.state import State, parse_state, write_state
+from lqdb.dataset.maintenance import compaction, widening
+from lqdb.dataset.maintenance.housekeeping import Housekeeper
 from lqdb.dataset.records import checked_indices
 from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
 from lqdb.dataset.staging import staged
-from lqdb.dataset.state import State, parse_state, write_state
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
-from lqdb.formats.values import Block
+from lqdb.formats.values.domain import Block
+from lqdb.messages.wording import option
 from lqdb.storage import CellStore, Reader
-from lqdb.storage.addressing import Address, Finder
-from lqdb.storage.places import Place
-from lqdb.wording import option
+from lqdb.storage.places.addressing import Address, Finder
+from lqdb.storage.places.place import Place
 
 Result = TypeVar("Result")
 #: Takes an empty draft, the records, and the prefix of new files.
@@ -102,7 +103,7 @@ class Dataset:
             state = State(
                 self.layout.salt,
                 place=address,
-                numbers=forms.empty_numbers(self.layout, extremes) if extremes else None,
+                numbers=widening.empty_numbers(self.layout, extremes) if extremes else None,
             )
             if address is not None and place is not None:
                 with self.store.writing() as writer:
@@ -122,15 +123,15 @@ class Dataset:
 
     def append(self, blocks: Iterable[Block]) -> WriteResult:
         with self._staged(blocks) as (blocks, extremes), self._making_segments(), self.writing() as draft:
-            rewritten = forms.make_room(draft, extremes, self._housekeeper)
+            rewritten = widening.make_room(draft, extremes, self._housekeeper)
             return writes.append(draft, blocks, self._housekeeper.prefix(draft.writer)).plus(rewritten)
 
     def update(self, index: object, block: Block) -> WriteResult:
         with self._staged([block]) as (blocks, extremes):
-            may_rewrite = extremes is not None and forms.needs_room(self.layout, self.state(), extremes)
+            may_rewrite = extremes is not None and widening.needs_room(self.layout, self.state(), extremes)
             with self._making_segments() if may_rewrite else nullcontext(), self.writing() as draft:
                 [number] = checked_indices([index], draft.state.records).tolist()
-                rewritten = forms.make_room(draft, extremes, self._housekeeper)
+                rewritten = widening.make_room(draft, extremes, self._housekeeper)
                 return writes.update(draft, number, next(iter(blocks))).plus(rewritten)
 
     def compact(self) -> compaction.Compaction:

@@ -6,14 +6,14 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.payload import SYMBOLS_PER_BYTE
+from lqdb.algebra.fields.payload import SYMBOLS_PER_BYTE
 from lqdb.codes.code import Code
-from lqdb.dataset.layout import Layout
-from lqdb.dataset.numbers import Rules
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
-from lqdb.formats.names import Names, listed
-from lqdb.formats.values import Block
-from lqdb.wording import option
+from lqdb.formats.tables.names import Names, listed
+from lqdb.formats.values.domain import Block
+from lqdb.messages.wording import option
 
 
 def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layout:

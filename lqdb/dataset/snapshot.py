@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
-from lqdb.dataset import cells, segments
-from lqdb.dataset.fetched_segments import FetchedSegments
-from lqdb.dataset.layout import Layout
-from lqdb.dataset.segments import MappedSegments, Segments
-from lqdb.dataset.state import State
+from lqdb.dataset.catalog import cell_rows
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.state import State
+from lqdb.dataset.segments import reading
+from lqdb.dataset.segments.fetching import FetchedSegments
+from lqdb.dataset.segments.reading import MappedSegments, Segments
 from lqdb.errors import DamagedCellError
 from lqdb.storage import Reader, Writer
-from lqdb.storage.objects import ObjectPlace
-from lqdb.storage.places import MappedPlace, Place
+from lqdb.storage.places.objects import ObjectPlace
+from lqdb.storage.places.place import MappedPlace, Place
 
 
 class NoRows:
@@ -61,20 +62,20 @@ class Snapshot:
         """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
         in_rows = self.in_rows(keys)
         if self.segments is None or in_rows.all():
-            return cells.salvage(self.reader, self.layout, keys)
-        found, faults = segments.salvage(self.segments, self.layout.scheme, keys[~in_rows])
+            return cell_rows.salvage(self.reader, self.layout, keys)
+        found, faults = reading.salvage(self.segments, self.layout.scheme, keys[~in_rows])
         if not in_rows.any():
             return found, faults
         payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
         payloads[~in_rows] = found
-        payloads[in_rows], more = cells.salvage(self.reader, self.layout, keys[in_rows])
+        payloads[in_rows], more = cell_rows.salvage(self.reader, self.layout, keys[in_rows])
         return payloads, faults | more
 
     def fetch(self, keys: Array) -> Array:
         """The checked payloads of some cells, in any order."""
         order = np.argsort(keys, kind="stable")
         payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
-        for span in spans(len(keys), cells.CALL_BYTES // cells.size_as_rows(self.layout, 1)):
+        for span in spans(len(keys), cell_rows.CALL_BYTES // cell_rows.size_as_rows(self.layout, 1)):
             payloads[order[span]], faults = self.salvage(keys[order[span]])
             if faults:
                 raise self._damage(min(faults), faults[min(faults)])
@@ -98,7 +99,7 @@ class Draft(Snapshot):
 
     def put(self, keys: Array, payloads: Array) -> None:
         """Write cells as rows, which override any segment that has them."""
-        cells.put(self.writer, self.layout, keys, payloads)
+        cell_rows.put(self.writer, self.layout, keys, payloads)
         overriding = keys[self.in_segments(keys // self.layout.scheme.stripe_cells)]
         if len(overriding):
             self.state = replace(self.state, overrides=np.union1d(self.state.overrides, overriding))

@@ -9,11 +9,11 @@ from typing import IO
 
 import numpy as np
 
-from lqdb.dataset.layout import Layout
-from lqdb.dataset.numbers import Extremes
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.numeric_state import Extremes
 from lqdb.dataset.records import matched
 from lqdb.errors import InputError
-from lqdb.formats.values import Block
+from lqdb.formats.values.domain import Block
 
 _IN_MEMORY = 2**25
 

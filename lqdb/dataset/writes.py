@@ -7,12 +7,12 @@ from itertools import chain
 import numpy as np
 
 from lqdb.algebra.arrays import Array, regrouped
-from lqdb.dataset import cells
+from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.records import payloads_of
-from lqdb.dataset.segment_writer import as_stripes, write_segments
+from lqdb.dataset.segments.writing import as_stripes, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
-from lqdb.formats.values import Block
+from lqdb.formats.values.domain import Block
 
 #: An append whose cells come to less than this goes to the rows of the store, and not to a segment of its own.
 SMALL_APPEND_BYTES = 2**23
@@ -88,7 +88,7 @@ def update(draft: Draft, index: int, block: Block) -> WriteResult:
 def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str) -> None:
     layout, scheme = draft.layout, draft.layout.scheme
     if draft.place is not None:
-        few = SMALL_APPEND_BYTES // cells.size_as_rows(layout, scheme.stripe_cells) * scheme.stripe_records
+        few = SMALL_APPEND_BYTES // cell_rows.size_as_rows(layout, scheme.stripe_cells) * scheme.stripe_records
         head, rest = _split_off(pieces, few + 1)
         pieces = chain(head, rest)
         if first == 0 or sum(map(len, head)) > few:
@@ -96,7 +96,7 @@ def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str)
             draft.state = replace(draft.state, segments=(*draft.state.segments, *segments))
             return
     key = first * scheme.stripe_cells
-    for records in regrouped(pieces, 0, scheme.stripe_records * cells.stripes_a_call(layout)):
+    for records in regrouped(pieces, 0, scheme.stripe_records * cell_rows.stripes_a_call(layout)):
         encoded = scheme.encode(as_stripes(scheme, records)).reshape(-1, scheme.cell_bytes)
         draft.put(key + np.arange(len(encoded)), encoded)
         key += len(encoded)

@@ -11,18 +11,18 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
-from lqdb.algebra.field import Field, get_field
+from lqdb.algebra.fields.field import Field, get_field
 from lqdb.errors import ReadError
-from lqdb.formats.blocks import RecordSource
-from lqdb.formats.cells import text_of
-from lqdb.formats.quantities import QueryWeights
 from lqdb.formats.reading import Reading
-from lqdb.formats.sheet import PIECE_ENTRIES, Piece, Sheet, objects
+from lqdb.formats.record_sources import RecordSource
 from lqdb.formats.sources import Opened, Source, name_of, open_bytes, open_table
-from lqdb.formats.sparse import is_sparse, sparse_entries
-from lqdb.formats.values import Block, Domain, Symbols, sheet_blocks
-from lqdb.urls import as_path
-from lqdb.wording import option
+from lqdb.formats.sparse_queries import is_sparse, sparse_entries
+from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet, objects
+from lqdb.formats.values.domain import Block, Domain, Symbols, sheet_blocks
+from lqdb.formats.values.entries import text_of
+from lqdb.formats.values.ordinary_numbers import QueryWeights
+from lqdb.messages.wording import option
+from lqdb.runtime.urls import as_path
 
 
 def read_records(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 from lqdb import limits
 from lqdb.errors import InputError
-from lqdb.wording import option
+from lqdb.messages.wording import option
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
 

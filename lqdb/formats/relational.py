@@ -11,15 +11,15 @@ import numpy as np
 import sqlalchemy as sa
 
 from lqdb.errors import InputError
-from lqdb.formats.blocks import RecordSource
-from lqdb.formats.names import listed
 from lqdb.formats.reading import Reading
-from lqdb.formats.sheet import Piece, Sheet, pieces_of
-from lqdb.formats.values import Block, Domain, sheet_blocks
+from lqdb.formats.record_sources import RecordSource
+from lqdb.formats.tables.names import listed
+from lqdb.formats.tables.sheet import Piece, Sheet, pieces_of
+from lqdb.formats.values.domain import Block, Domain, sheet_blocks
 from lqdb.input_types import PathLike
-from lqdb.progress import notes
-from lqdb.storage.engines import Server
-from lqdb.wording import option
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
+from lqdb.storage.databases.engines import Server
 
 
 def sql_records(

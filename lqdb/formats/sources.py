@@ -18,17 +18,18 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO
 
 from lqdb.errors import InputError, ReadError
-from lqdb.formats import matrix_files, numpy_files
-from lqdb.formats.delimited import delimited_sheet
-from lqdb.formats.frames import array_sheet
-from lqdb.formats.json_tables import json_sheet, looks_like_json
-from lqdb.formats.names import listed
+from lqdb.formats.matrices import matrix_files
 from lqdb.formats.reading import Reading
-from lqdb.formats.sheet import Sheet
-from lqdb.formats.text import open_text
-from lqdb.formats.workbooks import xlsx_sheet
-from lqdb.urls import as_path, redacted
-from lqdb.wording import action, option
+from lqdb.formats.tables import numpy_files
+from lqdb.formats.tables.frames import array_sheet
+from lqdb.formats.tables.json_tables import json_sheet, looks_like_json
+from lqdb.formats.tables.names import listed
+from lqdb.formats.tables.sheet import Sheet
+from lqdb.formats.tables.workbooks import xlsx_sheet
+from lqdb.formats.text.delimited import delimited_sheet
+from lqdb.formats.text.encodings import open_text
+from lqdb.messages.wording import action, option
+from lqdb.runtime.urls import as_path, redacted
 
 #: A path, or "-" for standard input.
 Source = str | os.PathLike[str]
@@ -91,7 +92,7 @@ class Opened:
         kind, name, reading = self.kind, self.name, self.reading
         reading.refuse_all_but((*_ALWAYS, *_OPTIONS.get(kind, ())), f"{name}, which is {kind}")
         if kind == "parquet":
-            from lqdb.formats.parquet import parquet_sheet
+            from lqdb.formats.tables.parquet import parquet_sheet
 
             return parquet_sheet(self.path, name, self.stack)
         if kind == "xlsx":

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
-    from lqdb.storage.places import Place
+    from lqdb.storage.places.place import Place
 
 
 class Reader(Protocol):

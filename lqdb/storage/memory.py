@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lqdb import forks
+from lqdb.runtime import forks
 from lqdb.storage.interface import CellStore, Reader, Writer
 
 
@@ -70,7 +70,7 @@ def connect(url: str, dataset: str, create: bool) -> CellStore:
 
 def with_segments(location: str) -> MemoryStore:
     """A store that keeps the bulk of its cells in flat arrays."""
-    from lqdb.storage.places import MemoryPlace
+    from lqdb.storage.places.place import MemoryPlace
 
     store = MemoryStore(location)
     store.own_place = MemoryPlace(location)

@@ -6,9 +6,9 @@ from importlib import import_module
 from typing import Any
 
 from lqdb.errors import InputError
+from lqdb.runtime.urls import scheme_of
 from lqdb.storage.interface import CellStore
 from lqdb.storage.memory import with_segments
-from lqdb.urls import scheme_of
 
 #: A path, a URL, a SQLAlchemy `Engine` or a `CellStore`.
 Target = str | os.PathLike[str] | CellStore | Any

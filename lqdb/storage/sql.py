@@ -15,10 +15,10 @@ import sqlalchemy as sa
 
 from lqdb.algebra.arrays import spans
 from lqdb.errors import StoreError
-from lqdb.storage import forking, schema
-from lqdb.storage.engines import ForeignFileError, Server, binary_results
+from lqdb.messages.wording import action
+from lqdb.storage.databases import inherited_connections, schema
+from lqdb.storage.databases.engines import ForeignFileError, Server, binary_results
 from lqdb.storage.interface import CellStore, Reader, Writer
-from lqdb.wording import action
 
 _KEY_BITS = 40
 _SMALLEST_DATABASE = 512
@@ -196,8 +196,8 @@ class _Transaction:
 
 def _remove_if_unused(file: Path) -> None:
     """Remove a new file that holds no data, under the write lock: another process may be creating a dataset in it."""
-    with suppress(sqlite3.Error, OSError), forking.using(file):
-        if forking.has_crossed(file):
+    with suppress(sqlite3.Error, OSError), inherited_connections.using(file):
+        if inherited_connections.has_crossed(file):
             return
         with closing(sqlite3.connect(f"{file.as_uri()}?mode=rw", timeout=0, uri=True, isolation_level=None)) as own:
             own.execute("BEGIN IMMEDIATE")

@@ -4,11 +4,11 @@ import pytest
 from galois._databases import ConwayPolyDatabase
 
 import lqdb
-from lqdb.algebra.conway import CONWAY
-from lqdb.algebra.field import get_field
-from lqdb.algebra.linear import null_space, row_reduce, subtract_multiple
-from lqdb.algebra.payload import product, to_payloads, to_symbols
-from lqdb.algebra.symbols import as_symbols
+from lqdb.algebra.fields.conway import CONWAY
+from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.fields.linear import null_space, row_reduce, subtract_multiple
+from lqdb.algebra.fields.payload import product, to_payloads, to_symbols
+from lqdb.algebra.fields.symbols import as_symbols
 
 from oracle import GF, rank, times
 

@@ -5,9 +5,10 @@ import pytest
 
 import lqdb
 from lqdb import build
-from lqdb.codes import balls, codewords, hierarchy
-from lqdb.codes.intervals import Intervals
-from lqdb.codes.table import fewest_reads
+from lqdb.codes.radius import balls
+from lqdb.codes.radius.fewest_reads import fewest_reads
+from lqdb.codes.weights import codewords, hierarchy
+from lqdb.codes.weights.intervals import Intervals
 
 import oracle
 

@@ -8,7 +8,8 @@ import pytest
 import scipy.sparse
 
 import lqdb
-from lqdb.covering import patterns, tour
+from lqdb.covering.exact import patterns
+from lqdb.covering.search import tour
 
 import oracle
 from running import cli

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import lqdb
-from lqdb.algebra.words import pack
+from lqdb.algebra.fields.words import pack
 from lqdb.covering import planners
-from lqdb.covering.chain import algorithm_1
-from lqdb.covering.chain_reed_muller import algorithm_1_recursively
+from lqdb.covering.chain.algorithm_1 import algorithm_1
+from lqdb.covering.chain.reed_muller import algorithm_1_recursively
 from lqdb.covering.interface import Planner, Stripes
 
 import oracle

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import lqdb
-from lqdb.algebra.words import pack, unpack, weights
+from lqdb.algebra.fields.words import pack, unpack, weights
 from lqdb.codes.bounds import recursive_bound
-from lqdb.covering import exact_branch, exact_first_order, exact_table
+from lqdb.covering.exact import branch, descent, first_order
 from lqdb.covering.interface import Stripes
 
 import oracle
@@ -58,13 +58,11 @@ def test_branch_and_bound_finds_the_minimum_from_either_side(q, n, k, t, random,
     code, words = lqdb.Code.from_generator(G, q=q), random.integers(0, q, (12, t, n))
     words[0, 1:], words[1] = words[0, 0], 0
     expected = [oracle.fewest_reads(q, G, V) for V in words]
-    searcher = exact_branch.search.searcher
-    monkeypatch.setattr(
-        exact_branch.search, "searcher", lambda *given, **_: searcher(*given, 0, 0, 0)
-    )  # No head start.
+    searcher = branch.search.searcher
+    monkeypatch.setattr(branch.search, "searcher", lambda *given, **_: searcher(*given, 0, 0, 0))  # No head start.
     for nodes in (0, 2**99):
-        monkeypatch.setattr(exact_branch, "_nodes_by_cells", lambda *_, nodes=nodes: nodes)
-        errors = exact_branch.prepare(code, t).errors(Stripes(code, pack(code.field, words)))
+        monkeypatch.setattr(branch, "_nodes_by_cells", lambda *_, nodes=nodes: nodes)
+        errors = branch.prepare(code, t).errors(Stripes(code, pack(code.field, words)))
         assert weights(errors).tolist() == expected
         assert np.array_equal(
             *(oracle.times(q, np.vstack(V), code.parity_check.T) for V in (unpack(code.field, errors, t), words))
@@ -82,7 +80,7 @@ def test_exact_over_a_large_field(random):
 @pytest.mark.parametrize(("m", "t"), [(3, 3), (4, 2), (5, 1), (5, 2)])
 def test_the_first_order_search_finds_the_minimum(m, t, random):
     code, words = lqdb.get_code(f"rm:1,{m}"), random.integers(0, 2, (20, t, 2**m))
-    errors = exact_first_order.prepare(code, t).errors(Stripes(code, pack(code.field, words)))
+    errors = first_order.prepare(code, t).errors(Stripes(code, pack(code.field, words)))
     assert weights(errors).tolist() == [oracle.fewest_reads(2, code.generator, V) for V in words]
     assert oracle.are_codewords(code, words ^ unpack(code.field, errors, t))
 
@@ -91,7 +89,7 @@ def test_the_first_order_search_finds_the_minimum(m, t, random):
 def test_coset_leaders_give_the_plans_of_the_table(spec, random):
     code = lqdb.get_code(spec)
     code.settle_quickly()
-    words, planner = random.integers(0, 2, (12_001, 1, code.n)), exact_table.prepare(code, 1)
+    words, planner = random.integers(0, 2, (12_001, 1, code.n)), descent.prepare(code, 1)
     assert planner.direct
     assert np.array_equal(lqdb.cover(code, words, "exact"), words ^ planner.errors(Stripes(code, words)))
 

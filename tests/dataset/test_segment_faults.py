@@ -13,8 +13,9 @@ OLD = [bytes([i]) * 2**16 for i in range(1, 30)]
 NEW = [bytes([200]) * 2**16] * 150
 WRITER = """
     import sys, lqdb
-    from lqdb.dataset import dataset, housekeeping
-    from lqdb.storage import places
+    from lqdb.dataset import dataset
+    from lqdb.dataset.maintenance import housekeeping
+    from lqdb.storage.places import place
 
     url, operation = sys.argv[1:3]
     new = [bytes([200]) * 2**16] * 150
@@ -77,7 +78,7 @@ def test_kill_9_just_before_the_commit_leaves_the_old_state(operation, url):
 @pytest.mark.parametrize("operation", ["encode", "compact"])
 def test_kill_9_in_the_middle_of_a_segment_leaves_the_old_state(operation):
     store_old("store.db", operation)
-    kill_when_stalled("\n    stall_after(places._FolderFile, 'extend')\n    write()", "store.db", operation)
+    kill_when_stalled("\n    stall_after(place._FolderFile, 'extend')\n    write()", "store.db", operation)
     assert len(list(Path("segments").iterdir())) == (1 if operation == "encode" else 2)
     check_old_state("store.db", operation)
 

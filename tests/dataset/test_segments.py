@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqdb
-from lqdb.dataset import segment_writer, writes
-from lqdb.storage import mapping
+from lqdb.dataset import writes
+from lqdb.dataset.segments import writing
+from lqdb.storage.places import mapping
 
 import oracle
 from running import cli, refusal
@@ -17,8 +18,8 @@ from running import cli, refusal
 
 @pytest.fixture(autouse=True)
 def _small_segments(monkeypatch):
-    monkeypatch.setattr(segment_writer, "SEGMENT_BYTES", 2**13)
-    monkeypatch.setattr(segment_writer, "_PIECE_BYTES", 2**12)
+    monkeypatch.setattr(writing, "SEGMENT_BYTES", 2**13)
+    monkeypatch.setattr(writing, "_PIECE_BYTES", 2**12)
     monkeypatch.setattr(writes, "SMALL_APPEND_BYTES", 2**14)
 
 
@@ -113,7 +114,7 @@ def test_only_the_planned_cells_are_read(records, random):
 
 def test_cells_that_are_not_in_the_cache_are_asked_for_ahead(records, monkeypatch):
     monkeypatch.setattr(mapping, "is_cold", lambda _: True)
-    monkeypatch.setattr("lqdb.dataset.segments._COLD_BYTES", 3 * 4096)
+    monkeypatch.setattr("lqdb.dataset.segments.reading._COLD_BYTES", 3 * 4096)
     with lqdb.open("store.db", log=False) as db:
         assert db.query(np.ones((1, 105), int)).answers == [xor(records)]
         assert db.read(range(105)) == records

@@ -22,7 +22,7 @@ import scipy.sparse
 import xlsxwriter
 
 import lqdb
-from lqdb.formats import delimited
+from lqdb.formats.text import delimited
 
 import oracle
 from running import cli, refusal
@@ -287,7 +287,7 @@ def test_packed_and_sparse_inputs():
 
 
 def test_choosing_columns_looks_at_each_name_a_few_times(monkeypatch):
-    from lqdb.formats import names
+    from lqdb.formats.tables import names
 
     looks, original, wanted = [], names.name_key, [f"c{i}" for i in range(3000)]
     monkeypatch.setattr(names, "name_key", lambda name: looks.append(name) or original(name))

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import lqdb
-from lqdb.algebra.field import get_field
-from lqdb.formats.matrices import read_matrix
+from lqdb.algebra.fields.field import get_field
+from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.reading import Reading
-from lqdb.formats.values import Symbols
+from lqdb.formats.values.domain import Symbols
 
 import oracle
 from mutation import mutated

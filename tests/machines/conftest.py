@@ -3,8 +3,8 @@ import uuid
 import fsspec
 import pytest
 
-from lqdb.dataset import segment_writer
-from lqdb.storage import objects
+from lqdb.dataset.segments import writing
+from lqdb.storage.places import objects
 
 from emulator import running_emulator
 
@@ -26,4 +26,4 @@ def s3(emulator, monkeypatch):
 
 @pytest.fixture
 def small_segments(monkeypatch):
-    monkeypatch.setattr(segment_writer, "SEGMENT_BYTES", 2**16)
+    monkeypatch.setattr(writing, "SEGMENT_BYTES", 2**16)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import lqdb
-from lqdb.dataset import fetched_segments
-from lqdb.storage import objects
+from lqdb.dataset.segments import fetching
+from lqdb.storage.places import objects
 
 import oracle
 from emulator import KEY, SECRET
@@ -58,7 +58,7 @@ def test_any_fsspec_back_end_will_do():
 
 @pytest.mark.parametrize("gap", [0, 2**18])
 def test_the_traffic_is_what_the_server_saw(gap, db, emulator, random, monkeypatch):
-    monkeypatch.setattr(fetched_segments, "GAP_BYTES", gap)
+    monkeypatch.setattr(fetching, "GAP_BYTES", gap)
     before = emulator.requests, emulator.bytes_sent
     result = db.query(random.integers(0, 2, (2, 300)))
     traffic = emulator.requests - before[0], emulator.bytes_sent - before[1]

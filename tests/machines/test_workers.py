@@ -12,8 +12,8 @@ import scipy.sparse
 from distributed import Client, LocalCluster
 
 import lqdb
-from lqdb import cluster
-from lqdb.dataset import remote_answering, remote_encoding
+from lqdb.dataset.remote import answering, encoding
+from lqdb.runtime import cluster
 
 import oracle
 from running import cli, refusal
@@ -133,7 +133,7 @@ def test_damage_on_disk_or_on_the_way_is_caught(records, scheduler, monkeypatch)
 
 def test_workers_that_see_another_disk_are_a_clear_error(records, scheduler, monkeypatch, tmp_path):
     with lqdb.create("store.db", records, "hamming:3", segments="cells") as db:
-        for module in (remote_answering, remote_encoding):
+        for module in (answering, encoding):
             monkeypatch.setattr(module, "shared_location", lambda _: str(tmp_path / "elsewhere"))
         with pytest.raises(lqdb.StoreError, match="workers cannot see the segments"):
             db.query(np.ones(4000, int), scheduler=scheduler)

@@ -16,8 +16,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lqdb
-from lqdb.algebra.decimals import from_floats
-from lqdb.formats import delimited
+from lqdb.algebra.integers.decimals import from_floats
+from lqdb.formats.text import delimited
 
 from running import cli, refusal
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqdb
-from lqdb.algebra import integers
 from lqdb.algebra.addresses import addresses_of
+from lqdb.algebra.integers import integer_sums
 
 import oracle
 
@@ -172,7 +172,9 @@ def test_the_kernels_and_the_hash_agree_with_python(dtype, t, count, length, ran
         random.integers(-2, 3, (t, count), np.int8),
         random.integers(-(2**62), 2**62, (t, count)).astype(object) * 999,
     ):
-        found = integers.combination(multiples, addresses_of(rows), rows.dtype, length)
+        found = integer_sums.combination(multiples, addresses_of(rows), rows.dtype, length)
         assert np.array_equal(found, multiples.astype(object) @ rows.astype(object))
-        assert integers.hashes(found, 9).tolist() == integers.combined_hashes(multiples, integers.hashes(rows, 9))
-    assert len(set(integers.hashes(np.eye(50, dtype=dtype), 9).tolist()) - {0}) == 50
+        assert integer_sums.hashes(found, 9).tolist() == integer_sums.combined_hashes(
+            multiples, integer_sums.hashes(rows, 9)
+        )
+    assert len(set(integer_sums.hashes(np.eye(50, dtype=dtype), 9).tolist()) - {0}) == 50

@@ -23,7 +23,7 @@ def install(project):
 
 def test_the_wheel_runs_the_demo_and_a_report_outside_the_checkout():
     install(ROOT)
-    folder = python("-c", "from lqdb.storage import schema; print(schema.migrations_folder())")
+    folder = python("-c", "from lqdb.storage.databases import schema; print(schema.migrations_folder())")
     assert Path(folder.strip()) == Path("site/lqdb/migrations").absolute()
     log = json.loads(python("site/bin/lqdb", "demo", "--json"))["log"]
     assert python("site/bin/lqdb", "report", log) == "report.html\n"

@@ -5,7 +5,7 @@ import pytest
 
 import lqdb
 from lqdb.codes.bounds import floor_reads, storage_limit
-from lqdb.simulation import design
+from lqdb.simulation.advice import design
 
 from running import cli, refusal
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import lqdb
-from lqdb.simulation import plots, style
-from lqdb.simulation.report import read_settings
+from lqdb.simulation.reporting import plots, style
+from lqdb.simulation.reporting.report import read_settings
 
 from running import cli, refusal
 

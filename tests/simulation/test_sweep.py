@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import lqdb
-from lqdb import cluster
-from lqdb.algebra.field import get_field
-from lqdb.simulation import runners
-from lqdb.simulation.report import read_settings
+from lqdb.algebra.fields.field import get_field
+from lqdb.runtime import cluster
+from lqdb.simulation.reporting.report import read_settings
+from lqdb.simulation.sweeps import runners
 from lqdb.simulation.workloads import Workload
 
 import oracle
@@ -87,7 +87,8 @@ def test_an_interrupted_sweep_resumes(stop):
     sweep = ["sweep", "--code", "rm:2,5", "--t", "2", "--planner", "auto", "--stripes", "30", "--batches", "9"]
     script = """
         import signal, sys, time, lqdb.cli
-        from lqdb.simulation import runners, sweep
+        from lqdb.simulation.sweeps import runners
+        from lqdb.simulation.sweeps import sweep
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sweep._FLUSH_SECONDS = 0
         runners.run_trial = lambda trial, run=runners.run_trial: run(trial) if trial.batch < 4 else time.sleep(600)

@@ -13,7 +13,7 @@ from running import finish, start
 OLD = [bytes([i]) * 2**16 for i in range(1, 30)]
 WRITER = """
     import sys, lqdb
-    from lqdb.dataset import cells
+    from lqdb.dataset.catalog import cell_rows
 
     url, operation = sys.argv[1:3]
     new = [bytes([200]) * 2**16] * 150
@@ -47,12 +47,12 @@ def check_old_state(url, operation):
 def test_kill_9_in_the_middle_of_a_write_leaves_the_old_state(operation, url):
     store_old(url, operation)
     stall = """
-    def put_and_stall(*arguments, put=cells.put):
+    def put_and_stall(*arguments, put=cell_rows.put):
         put(*arguments)
         print("cells are written")
         sys.stdin.read()
 
-    cells.put = put_and_stall
+    cell_rows.put = put_and_stall
     write()
     """
     with start(WRITER + stall, url, operation) as process:
@@ -91,8 +91,8 @@ def test_writers_lose_no_update_and_readers_see_whole_states(url):
     lqdb.create(url, np.zeros((60, 1), int), "rs:12,6,q=257", log=False).close()
     opening = """
         import os, sys, numpy as np, lqdb
-        from lqdb.dataset import cells
-        cells.CALL_BYTES = 1  # A statement a cell, so that only the transaction holds a batch together.
+        from lqdb.dataset.catalog import cell_rows
+        cell_rows.CALL_BYTES = 1  # A statement a cell, so that only the transaction holds a batch together.
         db = lqdb.open(sys.argv[1], log="shared.duckdb")
         queries = np.vstack([np.eye(60, dtype=int)[[0, 1, 58, 59]], np.ones(60, int)])
         db.query(queries, "chain")

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from alembic.script import ScriptDirectory
 
 import lqdb
-from lqdb.storage import schema
+from lqdb.storage.databases import schema
 
 from running import cli, finish, refusal, start
 

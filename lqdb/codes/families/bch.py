@@ -3,8 +3,8 @@
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.field import Field, FieldLike, get_field
-from lqdb.algebra.linear import subtract_multiple
+from lqdb.algebra.fields.field import Field, FieldLike, get_field
+from lqdb.algebra.fields.linear import subtract_multiple
 from lqdb.codes.code import Code
 from lqdb.codes.families.cyclic import CyclicCode, from_zeros, require_coprime, with_conjugates
 from lqdb.errors import InputError

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra import polynomials
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, FieldLike, get_field
-from lqdb.algebra.linear import subtract_multiple
-from lqdb.algebra.polynomials import Polynomial
+from lqdb.algebra.fields import polynomials
+from lqdb.algebra.fields.field import Field, FieldLike, get_field
+from lqdb.algebra.fields.linear import subtract_multiple
+from lqdb.algebra.fields.polynomials import Polynomial
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.errors import InputError
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
+from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import FamilyCode, MatrixCode
 from lqdb.codes.families.cyclic import cyclic_generator
 from lqdb.codes.staircase import Staircase

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.field import FieldLike, get_field
-from lqdb.algebra.linear import null_space
+from lqdb.algebra.fields.field import FieldLike, get_field
+from lqdb.algebra.fields.linear import null_space
 from lqdb.algebra.randomness import stream
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.errors import InputError

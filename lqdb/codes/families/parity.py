@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
-from lqdb.algebra.linear import null_space
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.linear import null_space
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError
 

@@ -12,13 +12,13 @@ from itertools import accumulate
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arithmetic import add, divide, multiply, negative
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import kernel
-from lqdb.algebra.linear import scaled
+from lqdb.algebra.fields.arithmetic import add, divide, multiply, negative
+from lqdb.algebra.fields.field import Field, Tables
+from lqdb.algebra.fields.linear import scaled
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError
+from lqdb.runtime.jit import kernel
 
 
 class ReedMuller(FamilyCode):

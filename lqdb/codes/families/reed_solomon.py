@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arithmetic import add, divide, multiply, negative
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field, Tables
-from lqdb.algebra.jit import kernel
-from lqdb.algebra.linear import row_reduce, scaled
+from lqdb.algebra.fields.arithmetic import add, divide, multiply, negative
+from lqdb.algebra.fields.field import Field, Tables
+from lqdb.algebra.fields.linear import row_reduce, scaled
 from lqdb.codes.code import FamilyCode
 from lqdb.codes.families.reed_muller import newton_rows
 from lqdb.codes.staircase import Systematic, systematic_form
 from lqdb.errors import InputError
+from lqdb.runtime.jit import kernel
 
 _ELIMINATION_WORK = 2**30
 

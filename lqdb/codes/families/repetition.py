@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
+from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError
 

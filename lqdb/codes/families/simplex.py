@@ -7,7 +7,7 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.field import Field
+from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import FamilyCode
 from lqdb.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Finite fields, and compiled linear algebra over them."""

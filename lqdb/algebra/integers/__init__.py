@@ -1,0 +1,1 @@
+"""Exact integers and decimals, for datasets of ordinary numbers."""

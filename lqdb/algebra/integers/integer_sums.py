@@ -1,0 +1,214 @@
+"""Exact sums of rows of integers, read where they lie, and a hash that is linear over the integers.
+
+Sums are int64 for as long as that is certain to hold them, and Python's integers from then on.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.addresses import view
+from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.randomness import word_at
+from lqdb.runtime.jit import high_product, inline, inner, kernel, wide
+
+#: The hash's modulus. Its bits follow no pattern, so no likely damage is a multiple of it. Stored tags depend on it.
+PRIME = 0x3C6EF372FE94F82D
+_INVERSE = np.uint64(pow(PRIME, -1, 2**64))
+
+SAFE = 2**62  # Two such numbers add without overflow.
+_LIMB_BITS, _ROWS_A_CALL = 16, 2**14  # A limb times half a word, so many times over, is safe.
+_TILE_BYTES, _REREAD_BYTES = 2**14, 2**19
+_MOST_IN_A_BUCKET = 2**14  # Then 32 bits hold a sum of 16-bit entries.
+
+
+def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length: int) -> Array:
+    """Σ multiples[τ, i] · (the `length` integers at addresses[i]), for each τ. int8 multiples must lie in −2 to 2.
+
+    >>> from lqdb.algebra.addresses import addresses_of
+    >>> rows = np.array([[2**62, 1], [2**62, -5]])
+    >>> combination(np.array([[3, 1]]), addresses_of(rows), rows.dtype, 2).tolist()
+    [[18446744073709551616, -2]]
+    """
+    like, sums = np.empty(0, dtype), np.zeros((len(multiples), length), np.int64)
+    if multiples.dtype == np.int8 and dtype.itemsize < 8:
+        bucket = np.empty(min(length, _TILE_BYTES // dtype.itemsize), np.int64 if dtype.itemsize == 4 else np.int32)
+        _by_buckets(sums, np.ascontiguousarray(multiples), addresses, like, bucket)
+        return sums
+    for shift, limbs in _limbs(multiples):
+        for span in spans(len(addresses), _ROWS_A_CALL):
+            low, high = _by_halves(np.ascontiguousarray(limbs[:, span]), addresses[span], like, length)
+            sums = added(sums, added(shifted(low, shift), shifted(high, shift + 32)))
+    return sums
+
+
+def added(a: Array, b: Array) -> Array:
+    return a + b if largest(a) < SAFE > largest(b) else a.astype(object) + b.astype(object)
+
+
+def shifted(a: Array, bits: int) -> Array:
+    return multiplied(a, 1 << bits)
+
+
+def multiplied(a: Array, factors: Array | int) -> Array:
+    """Factors may be of any size."""
+    factors = np.asarray(factors, object)
+    if max(1, largest(a)) * max(1, largest(factors)) < SAFE:
+        return a.astype(np.int64) * factors.astype(np.int64)
+    return narrowed(a.astype(object) * factors)
+
+
+def narrowed(a: Array) -> Array:
+    """As int64, if that holds every entry."""
+    return a.astype(np.int64) if a.dtype == object and -(2**63) <= a.min(initial=0) <= a.max(initial=0) < 2**63 else a
+
+
+def largest(a: Array) -> int:
+    """The largest magnitude."""
+    return max(int(a.max(initial=0)), -int(a.min(initial=0)))
+
+
+def hashes(rows: Array, salt: int) -> Array:
+    """Each row's inner product with the salt's stream, modulo the prime. A given change shows but once in 2^61."""
+    return _hashes(np.ascontiguousarray((rows % PRIME).astype(np.int64) if rows.dtype == object else rows), salt)
+
+
+def combined_hashes(multiples: Array, of_rows: Array) -> list[int]:
+    """The hash that each combination of the rows must have."""
+    totals = [0] * len(multiples)
+    for shift, limbs in _limbs(multiples):
+        for query, (low, high) in enumerate(_dot_by_halves(np.ascontiguousarray(limbs), of_rows).tolist()):
+            totals[query] += (low + (high << 32)) << shift
+    return [total % PRIME for total in totals]
+
+
+def _limbs(multiples: Array) -> list[tuple[int, Array]]:
+    """Small numbers, each array with its place value in bits."""
+    if multiples.dtype == np.int8:
+        return [(0, multiples)]
+    limbs, shift = [], 0
+    while largest(multiples) >> _LIMB_BITS:
+        limbs.append((shift, (multiples & (1 << _LIMB_BITS) - 1).astype(np.int32)))
+        multiples, shift = multiples >> _LIMB_BITS, shift + _LIMB_BITS
+    return [*limbs, (shift, multiples.astype(np.int32))]
+
+
+@kernel
+def _by_buckets(sums: Array, multiples: Array, addresses: Array, like: Array, bucket: Array) -> None:
+    """A row is added once for every three queries, to the bucket of its three multiples."""
+    t, count = multiples.shape
+    block = (
+        _MOST_IN_A_BUCKET if t <= 3 else max(1, min(_MOST_IN_A_BUCKET, _REREAD_BYTES // (len(bucket) * like.itemsize)))
+    )
+    columns, ordered, ends = np.empty(block, np.uint8), np.empty(block, np.int64), np.empty(126, np.int64)
+    for offset in range(0, sums.shape[1], len(bucket)):
+        total = bucket[: sums.shape[1] - offset]
+        for start in range(0, count, block):
+            for first in range(0, t, 3):
+                stop = min(first + 3, t)
+                _sort(multiples[first:stop], start, addresses[start : start + block], columns, ordered, ends)
+                for column in range(5 ** (stop - first)):
+                    members = ordered[ends[column - 1] if column else 0 : ends[column]]
+                    if len(members) and 2 * column + 1 != 5 ** (stop - first):  # The middle one is all zeros.
+                        _add_rows(total, members, offset * like.itemsize, like)
+                        for query in range(first, stop):
+                            _add_multiple(sums[query][offset:], column // 5 ** (query - first) % 5 - 2, total)
+
+
+@inner
+def _sort(multiples: Array, start: int, addresses: Array, columns: Array, ordered: Array, ends: Array) -> None:
+    columns[:], ends[:] = 0, 0
+    for query in range(len(multiples) - 1, -1, -1):
+        row = multiples[query][start:]
+        for i in range(len(addresses)):
+            columns[i] = 5 * columns[i] + row[i] + 2
+    for i in range(len(addresses)):
+        ends[columns[i] + np.uint8(1)] += 1
+    for column in range(len(ends) - 1):
+        ends[column + 1] += ends[column]
+    for i in range(len(addresses)):
+        ordered[np.uint64(ends[columns[i]])] = addresses[i]
+        ends[columns[i]] += 1
+
+
+@inner
+def _add_rows(total: Array, addresses: Array, offset: int, like: Array) -> None:
+    """Eight at a time, which keeps enough reads from memory going at once."""
+    size, eights, kind = len(total), len(addresses) & ~7, like.dtype
+    total[:] = 0
+    for i in range(0, eights, 8):
+        a, b = view(addresses[i] + offset, size, kind), view(addresses[i + 1] + offset, size, kind)
+        c, d = view(addresses[i + 2] + offset, size, kind), view(addresses[i + 3] + offset, size, kind)
+        e, f = view(addresses[i + 4] + offset, size, kind), view(addresses[i + 5] + offset, size, kind)
+        g, h = view(addresses[i + 6] + offset, size, kind), view(addresses[i + 7] + offset, size, kind)
+        for x in range(size):
+            total[x] += (
+                wide(a[x]) + wide(b[x]) + wide(c[x]) + wide(d[x]) + wide(e[x]) + wide(f[x]) + wide(g[x]) + wide(h[x])
+            )
+    for i in range(eights, len(addresses)):
+        _add_multiple(total, 1, view(addresses[i] + offset, size, kind))
+
+
+@inline
+def _add_multiple(total: Array, c: int, row: Array) -> None:
+    if c:
+        for x in range(len(row)):
+            total[x] += c * wide(row[x])
+
+
+@kernel
+def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tuple[Array, Array]:
+    """The sums of the low and of the high 32 bits."""
+    low, high = np.zeros((len(limbs), length), np.int64), np.zeros((len(limbs), length), np.int64)
+    for i in range(len(addresses)):
+        row = view(addresses[i], length, like.dtype)
+        for query in range(len(limbs)):
+            c, lows, highs = wide(limbs[query, i]), low[query], high[query]
+            if c and like.itemsize < 8:
+                _add_multiple(lows, c, row)
+            elif c:
+                for x in range(length):
+                    lows[x] += c * (wide(row[x]) & 0xFFFFFFFF)
+                    highs[x] += c * (wide(row[x]) >> 32)
+    return low, high
+
+
+@kernel
+def _dot_by_halves(limbs: Array, words: Array) -> Array:
+    """For each query, two numbers whose sum, with the second times 2^32, is the inner product modulo the prime."""
+    totals = np.zeros((len(limbs), 2), np.int64)
+    for query in range(len(limbs)):
+        for start in range(0, len(words), _ROWS_A_CALL // 2):
+            row, part, low, high = limbs[query][start:], words[start : start + _ROWS_A_CALL // 2], 0, 0
+            for i in range(len(part)):
+                low += wide(row[i]) * (part[i] & 0xFFFFFFFF)
+                high += wide(row[i]) * (part[i] >> 32)
+            totals[query, 0], totals[query, 1] = (totals[query, 0] + low) % PRIME, (totals[query, 1] + high) % PRIME
+    return totals
+
+
+@kernel
+def _hashes(rows: Array, salt: int) -> Array:
+    found = np.zeros(len(rows), np.int64)
+    keys = np.empty(min(rows.shape[1], _TILE_BYTES), np.uint64)
+    for offset in range(0, rows.shape[1], len(keys)):
+        for x in range(len(keys)):
+            keys[x] = word_at(salt, offset + x) >> np.uint64(3)
+        for i in range(len(rows)):
+            row, total = rows[i][offset : offset + len(keys)], found[i]
+            for x in range(len(row)):
+                total = _reduced(total + _product(np.uint64(wide(row[x]) % PRIME), keys[x]) - PRIME)
+            found[i] = total
+    return found
+
+
+@inline
+def _product(a: np.uint64, b: np.uint64) -> int:
+    """a·b/2^64 modulo the prime, after Montgomery. The constant factor does a hash no harm."""
+    return _reduced(wide(high_product(a, b)) - wide(high_product(a * b * _INVERSE, np.uint64(PRIME))))
+
+
+@inline
+def _reduced(a: int) -> int:
+    """From between −PRIME and PRIME."""
+    return a + (PRIME & a >> 63)

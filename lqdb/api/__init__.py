@@ -1,0 +1,1 @@
+"""What `import lqdb` gives for a store: `create`, `open`, `Database` and its results."""

@@ -1,0 +1,169 @@
+"""What a database gives back for a batch."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.decimals import Decimals
+from lqdb.covering.batch.plan import Plan
+from lqdb.dataset.schemes.scheme import Answers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts:
+    """What a batch reads.
+
+    Attributes:
+        planner: The planner's name.
+        t: The number of queries.
+        stripes: The stripes that the batch touches.
+        cells_read: The cells that it reads.
+        max_stripe_reads: The most of them in one stripe.
+        mu: μ_t, the guarantee for a stripe.
+        bound: The guarantee for the batch: μ_t × `stripes`, and a little more on a numeric dataset.
+        chain_reads: What Algorithm 1 reads on this batch.
+        plain_reads: What an uncoded table reads on this batch.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> counts = db.explain([1, 1, 1])
+        >>> counts.cells_read, counts.plain_reads
+        (1, 3)
+    """
+
+    planner: str
+    t: int
+    stripes: int
+    cells_read: int
+    max_stripe_reads: int
+    mu: int
+    bound: int
+    chain_reads: int
+    plain_reads: int
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: t = {self.t:,}, {self.cells_read:,} cells in {self.stripes:,} stripes "
+            f"with {self.planner}; a plain table reads {self.plain_reads:,}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QueryResult(Counts):
+    """The answers to a batch. It has all the fields of `Counts` too.
+
+    Attributes:
+        answers: A list of `bytes`, or a (t, L) array.
+        bytes_read: The size of the cells read.
+        plan_seconds: The time spent planning, divided among the cores.
+        read_seconds: The rest of the time.
+        plain_bytes: What an uncoded table reads, in its own narrowest type.
+        requests: Those sent to an object store, with any retries; otherwise None.
+        bytes_transferred: What they brought, with tags and the gaps between merged cells.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.query([1, 1, 0]).answers.tolist()
+        [[1]]
+    """
+
+    answers: list[bytes] | Array
+    bytes_read: int
+    plan_seconds: float
+    read_seconds: float
+    plain_bytes: int = 0
+    requests: int | None = None
+    bytes_transferred: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NumericResult(QueryResult):
+    """A `QueryResult` of a numeric dataset. `answers` is int64 if all is whole, and otherwise the nearest floats.
+
+    Attributes:
+        digits: Each exact answer, without its decimal point.
+        places: How many of those digits lie after the point.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.create(":memory:", [[0.1], [0.2]], numeric=True, log=False).query([1, 1]).exact
+        [[Decimal('0.3')]]
+    """
+
+    digits: Array
+    places: Array
+
+    @property
+    def exact(self) -> list[list[Decimal]]:
+        """The answers with nothing rounded."""
+        return Decimals(self.digits, self.places).as_objects().tolist()
+
+    def at_common_scales(self) -> tuple[Array, list[int]]:
+        """The answers as integers, and for each column the decimal places that they stand for."""
+        scales = self.places.max(axis=0)
+        return Decimals(self.digits, self.places).at_scale(scales), scales.tolist()
+
+
+def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
+    """The answers, with the counts from their row of the log."""
+    values: dict[str, Any] = row | {"answers": answers.records}
+    shared: list[Any] = [values.get(name) for name in QueryResult.__match_args__]
+    if answers.digits is None or answers.places is None:
+        return QueryResult(*shared)
+    return NumericResult(*shared, digits=answers.digits, places=answers.places)
+
+
+@dataclass(frozen=True)
+class StripePlan:
+    """This stripe's share of answer τ is the sum of `multiples[τ][i]` times cell `cells[i]`.
+
+    Attributes:
+        stripe: Its number.
+        cells: The positions of the cells to read.
+        multiples: A row for each query.
+        chain_reads: What Algorithm 1 reads in this stripe.
+        plain_reads: What an uncoded table reads in it.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.explain([1, 1, 1]).plans[0].multiples
+        [[1]]
+    """
+
+    stripe: int
+    cells: list[int]
+    multiples: list[list[int]]
+    chain_reads: int
+    plain_reads: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Counts):
+    """The `Counts` that a batch would have.
+
+    Attributes:
+        plans: The plan of each stripe that it touches.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.explain([1, 1, 1])
+        <Explanation: t = 1, 1 cells in 1 stripes with auto; a plain table reads 3>
+    """
+
+    plans: list[StripePlan]
+
+
+def stripe_plans(plan: Plan, n: int, t: int) -> list[StripePlan]:
+    ends, multiples = np.cumsum(plan.reads), plan.all_multiples(t)
+    columns = np.column_stack([plan.stripes, ends - plan.reads, ends, plan.chain_reads, plan.plain_reads])
+    return [
+        StripePlan(stripe, (plan.keys[start:end] % n).tolist(), multiples[:, start:end].tolist(), *others)
+        for stripe, start, end, *others in columns.tolist()
+    ]

@@ -1,0 +1,33 @@
+"""Queries from SQL conditions and groups."""
+
+from collections.abc import Sequence
+
+from lqdb.formats.labels.selection import Selection, selection
+from lqdb.formats.reading import Reading
+from lqdb.input_types import Frame, PathLike
+
+
+def select(labels: PathLike | Frame, where: str | Sequence[str] = (), group_by: str | Sequence[str] = ()) -> Selection:
+    """Make a batch of 0/1 queries from a table that has a row for each record, in the records' order.
+
+    Args:
+        labels: A file with a header, or a pandas, polars or Arrow table.
+        where: SQL conditions on its columns, one for each query. They can reach no other file.
+        group_by: Columns. There is a query for each group, and with `where` for each group under each condition.
+
+    Returns:
+        The queries with their labels and counts, for `Database.query`.
+
+    Raises:
+        InputError: The table cannot be read, or a condition or a column is wrong.
+
+    Examples:
+        >>> import lqdb, pandas
+        >>> table = pandas.DataFrame({"shop": ["north", "south", "north"], "sales": [1.5, 2, 4.25]})
+        >>> shops = lqdb.select(table, group_by="shop")
+        >>> with lqdb.create(":memory:", table[["sales"]], numeric=True, log=False) as db:
+        ...     shops.labels, shops.counts, db.query(shops).answers.tolist()
+        ([{'shop': 'north'}, {'shop': 'south'}], [2, 1], [[5.75], [2.0]])
+    """
+    conditions, columns = ([given] if isinstance(given, str) else list(given) for given in (where, group_by))
+    return selection(labels, conditions, columns, Reading(), None)

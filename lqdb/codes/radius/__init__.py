@@ -1,0 +1,1 @@
+"""The generalized covering radius R_t: exact where that is in reach, and otherwise bounded."""

@@ -1,0 +1,131 @@
+"""The generalized covering radius R_t: the most cells that the best plan for t queries can need."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.codes.code import FamilyCode
+from lqdb.codes.radius.fewest_reads import table_fits
+from lqdb.codes.radius.intervals import RadiusBounds, exact_radius, hardness, interval, is_in_reach
+from lqdb.codes.specs import CodeLike, get_code
+from lqdb.errors import InputError, LimitError
+from lqdb.messages.wording import action
+
+#: So many batches take about a second.
+QUICK_BATCHES = 2**24
+
+
+@dataclass(frozen=True)
+class RadiusProfile:
+    """R_t, a batch that attains it, and how hard all the other batches are.
+
+    Attributes:
+        radius: R_t.
+        histogram: Entry w counts the batches whose best plan reads w cells.
+        witness: A worst batch on one stripe, t × (n − k).
+        witness_words: Its lift, t × n: words that no t codewords cover with fewer columns.
+
+    Examples:
+        >>> import lqdb
+        >>> lqdb.radius_profile("hamming:3", 1).mean
+        0.875
+    """
+
+    radius: int
+    histogram: list[int]
+    witness: Array = field(repr=False)
+    witness_words: Array = field(repr=False)
+
+    @property
+    def mean(self) -> float:
+        """The mean reads of best plans, on uniform queries."""
+        return sum(w * count for w, count in enumerate(self.histogram)) / sum(self.histogram)
+
+
+def covering_radius(code: CodeLike, t: int) -> int:
+    """The true R_t, from a closed form, from bounds that meet, or by going through all batches.
+
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+
+    Returns:
+        The most cells that a best plan reads in a stripe.
+
+    Raises:
+        LimitError: There are too many batches, and the bounds do not meet.
+
+    Examples:
+        >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
+        (5, 4)
+    """
+    code, t = get_code(code), limits.whole_number(t, "t")
+    if isinstance(code, FamilyCode) and (bounds := interval(code, t, 1)).lower == bounds.upper:
+        return bounds.lower
+    if (radius := exact_radius(code, t, limits.TABLE_ENTRIES)) is not None:
+        return radius
+    if (bounds := interval(code, t, QUICK_BATCHES)).lower == bounds.upper:
+        return bounds.lower
+    if (radius := exact_radius(code, t, limits.RADIUS_BATCHES)) is not None:
+        return radius
+    raise _out_of_reach(code, t)
+
+
+def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
+    """Find the fewest reads of every batch.
+
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+
+    Returns:
+        R_t, the histogram of fewest reads, and a worst batch.
+
+    Raises:
+        LimitError: There are too many batches.
+
+    Examples:
+        >>> radius_profile("hamming:3", 2).histogram
+        [1, 21, 42]
+    """
+    code, t = get_code(code), limits.whole_number(t, "t")
+    if not is_in_reach(code, t, limits.RADIUS_BATCHES):
+        raise _out_of_reach(code, t)
+    code.settle_quickly()  # The witness is a batch on the record cells, which follow the chain.
+    found, r = hardness(code.field, code.parity_check, t), code.n - code.k
+    witness = (found.worst // code.q ** np.arange(r * t) % code.q).reshape(r, t).T
+    words = np.zeros((t, code.n), np.int64)
+    words[:, code.systematic.record_cells] = witness
+    return RadiusProfile(len(found.histogram) - 1, list(found.histogram), witness, words)
+
+
+def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> RadiusBounds:
+    """The tightest proved interval for R_t that is at hand.
+
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+        entries: The most batches to go through for any one exact value.
+
+    Returns:
+        Both ends, and the argument for each.
+
+    Examples:
+        >>> radius_bounds("rm:4,7", 1)
+        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
+    """
+    if not entries >= 1:
+        raise InputError(f"entries must be at least 1, not {entries!r}")
+    return interval(get_code(code), limits.whole_number(t, "t"), min(entries, limits.RADIUS_BATCHES))
+
+
+def _out_of_reach(code: CodeLike, t: int) -> LimitError:
+    code = get_code(code)
+    limit = limits.TABLE_ENTRIES if table_fits(code, t, limits.RADIUS_BATCHES) else limits.RADIUS_BATCHES
+    return LimitError(
+        f"R_{t} of {code.name} needs a table of {code.q}^{t * (code.n - code.k)} entries, "
+        f"past the limit of {limits.about(limit)}; "
+        f"{action('code', 'lqdb.radius_bounds(code, t)')} gives a proved interval"
+    )

@@ -1,0 +1,51 @@
+"""A lower bound on R_t for a code with few words: climb away from all of them at once."""
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.payload import product, to_payloads, to_symbols
+from lqdb.algebra.randomness import below
+from lqdb.codes.code import Code
+from lqdb.runtime.jit import kernel, wide
+
+_MOST_SYMBOLS, _WORK, _MOST_STEPS = 2**23, 2**28, 2**15
+
+
+def hard_batch_reads(code: Code, t: int) -> int:
+    """The exact cost of the hardest batch found, or 0 if the code has too many words."""
+    field, q, n, k = code.field, code.q, code.n, code.k
+    if t * k > 32 or q ** (t * k) * n > _MOST_SYMBOLS:
+        return 0
+    messages = (np.arange(q**k)[:, None] // q ** np.arange(k) % q).astype(field.dtype)
+    rows = to_payloads(field, code.generator.astype(field.dtype))
+    words = to_symbols(field, product(field, messages, rows), n).T.astype(np.int32)
+    columns = words  # For each position, its symbols in every t codewords, as one number.
+    for _ in range(t - 1):
+        columns = (q * columns[:, :, None] + words[:, None, :]).reshape(n, -1)
+    all_ones = np.count_nonzero(columns != 1, axis=0).min()  # Often hardest, where it is no codeword.
+    return int(max(all_ones, _climb(np.ascontiguousarray(columns), q**t, min(_MOST_STEPS, _WORK // columns.shape[1]))))
+
+
+@kernel
+def _climb(columns: Array, values: int, steps: int) -> int:
+    """A change of one column is kept unless it raises a sum in which near codewords count most."""
+    n, count = columns.shape
+    state, batch, distances = np.zeros(1, np.uint64), np.zeros(n, np.int64), np.zeros(count, np.int64)
+    for j in range(n):
+        batch[j] = below(state, values)
+        distances += columns[j] != batch[j]
+    best, nearest, pressure = 0, distances.min(), np.inf
+    closeness = 3.0 ** (1 - np.minimum(np.arange(n + 2), 60))
+    for _ in range(steps):
+        j, value, total = below(state, n), below(state, values), 0.0
+        for c in range(count):
+            total += closeness[
+                distances[c] + wide(columns[j, c] == batch[j]) - wide(columns[j, c] == value) - nearest + 1
+            ]
+        if total <= 1.05 * pressure:
+            for c in range(count):
+                distances[c] += wide(columns[j, c] == batch[j]) - wide(columns[j, c] == value)
+            batch[j], earlier, nearest = value, nearest, distances.min()
+            pressure = total * 3.0 ** (nearest - earlier)
+        best = max(best, nearest)
+    return best

@@ -1,0 +1,1 @@
+"""Generalized Hamming weights, and chains that attain them."""

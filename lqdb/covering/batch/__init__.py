@@ -1,0 +1,1 @@
+"""A batch on its way from queries to plans and counts."""

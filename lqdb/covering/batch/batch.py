@@ -1,0 +1,161 @@
+"""Plans a batch of queries, a share of its stripes at a time. Stores and simulations both plan through here."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.symbols import Origin, as_array, as_symbols
+from lqdb.codes.code import Code
+from lqdb.covering import planners
+from lqdb.covering.batch.lifting import lift, plan_of
+from lqdb.covering.batch.plan import Plan, joined
+from lqdb.covering.batch.queries import (
+    Queries,
+    as_sparse,
+    dense_queries,
+    require_own_shares,
+    require_shape,
+    sparse_queries,
+)
+from lqdb.covering.interface import Tuning
+from lqdb.messages import progress
+from lqdb.runtime import threads
+
+Result = TypeVar("Result")
+
+_SYMBOLS_A_SHARE = 2**20
+_NANOSECONDS_A_SHARE = 5e6
+_BYTES_A_SHARE = 2**31  # Of cells, of which a plan reads a part. Ctrl-C and progress wait for no more than this.
+_SHARES_A_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
+_SYMBOLS_WORTH_A_THREAD = 2**16
+_BYTES_WORTH_A_THREAD = 2**23
+
+
+class Batch(ABC):
+    """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
+
+    scheme = "field"
+
+    def __init__(self, code: Code, queries: Queries, planner: str, stripe_cells: int) -> None:
+        self.code, self.queries, self.planner, self.stripe_cells = code, queries, planner, stripe_cells
+        self.t, self.mu = queries.t, code.mu(queries.t)
+        self.plan_seconds = 0.0  #: The time spent planning, divided among the cores that shared it.
+
+    @property
+    def stripe_bound(self) -> int:
+        """The most cells that any planner but `plain` reads in a stripe."""
+        return self.mu
+
+    def stripes(self) -> Array:
+        """Those that may have a plan, ascending."""
+        return self.queries.stripes()
+
+    def between(self, first: int, stop: int) -> Self:
+        """The batch with the queries of those stripes only, to be pickled and planned elsewhere."""
+        part = copy(self)
+        part.queries, part.plan_seconds = self.queries.between(first, stop), 0.0
+        return part
+
+    def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
+        """The counts of the batch, given the sums of those of its stripes."""
+        return counts
+
+    @abstractmethod
+    def plan(self, stripes: Array) -> Plan:
+        """The plan for some of `stripes()`, at least one, in ascending order."""
+
+    def stripes_a_share(self) -> int:
+        """The most stripes that one core should plan before it hands the plan on."""
+        return _SYMBOLS_A_SHARE // (self.t * self.stripe_cells)
+
+    def plans(self) -> Iterator[Plan]:
+        """Plans for the whole batch, in any order."""
+        return self.shared_out(self.stripes(), lambda plan: plan)
+
+    def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
+        """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
+
+        `cell_bytes` is the size of a cell, if `use` reads them.
+        """
+
+        def work(share: slice) -> tuple[Result, int, float]:
+            started = time.perf_counter()
+            plan = self.plan(stripes[share])
+            seconds = time.perf_counter() - started
+            return use(plan), share.stop - share.start, seconds
+
+        if not len(stripes):
+            return
+        shares, cores = self._shares(len(stripes), self.stripe_cells * cell_bytes)
+        with progress.task("answering", len(stripes)) as advance:
+            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
+                for result, done, seconds in threads.completed(work, shares[span]) if cores else map(work, shares):
+                    self.plan_seconds += seconds / max(cores, 1)
+                    yield result
+                    advance(done)
+
+    def _shares(self, stripes: int, stripe_bytes: int) -> tuple[list[slice], int]:
+        """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
+        most = max(1, min(self.stripes_a_share(), _BYTES_A_SHARE // (stripe_bytes + 1)))
+        few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
+        if stripes < most and few_symbols and stripes * stripe_bytes < _BYTES_WORTH_A_THREAD:
+            return spans(stripes, stripes), 0
+        cores = min(threads.thread_count(), stripes)
+        count = cores * math.ceil(stripes / most / cores)
+        return spans(stripes, math.ceil(stripes / count)), cores
+
+
+class FieldBatch(Batch):
+    """Queries over the code's own field: lift, then cover."""
+
+    def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning) -> None:
+        self._prepared = planners.prepare(planner, code, queries.t, tuning)
+        super().__init__(code, queries, planner, code.n)
+        self._stripes_at_once, self._tuning = planners.share_size(self._prepared, code, self.t), tuning
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_prepared"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepared = planners.prepare(self.planner, self.code, self.t, self._tuning)
+
+    def stripes_a_share(self) -> int:
+        on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (self._prepared.work + 1)))
+        return min(super().stripes_a_share(), on_time)
+
+    def plan(self, stripes: Array) -> Plan:
+        window, look_up = self.queries.window(stripes, self._prepared.needs_every_row), self._prepared.look_up
+        plan = look_up(window.coefficients, window.stripes) if look_up else None
+        if plan is None:
+            parts = spans(len(window.stripes), self._stripes_at_once)
+            plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
+        if (most := plan.reads.max(initial=0)) > self.mu:
+            planners.check_guarantee(self.planner, self.code, self.t, most)
+        return plan if window.queries is None else replace(plan, queries=window.queries)
+
+    def _cover(self, coefficients: Array, numbers: Array, part: slice) -> Plan:
+        width = self.queries.width
+        touched, stripes = lift(self.code, coefficients[:, part.start * width : part.stop * width])
+        return plan_of(stripes, self._prepared.errors(stripes), numbers[part][touched], len(coefficients))
+
+
+def field_queries(code: Code, queries: object, records: int) -> Queries:
+    """The user's queries on a table of so many records."""
+    require_own_shares(queries, code.field)
+    check, width = partial(_symbols, code.field), code.n - code.k
+    if (sparse := as_sparse(queries)) is not None:
+        require_shape(sparse.shape, records)
+        return sparse_queries(sparse, width, check)
+    return dense_queries(as_array(code.field, queries, "queries"), records, width, check)
+
+
+def _symbols(field: Field, coefficients: Array, origin: Origin) -> Array:
+    return as_symbols(field, coefficients, "queries", signed=True, origin=origin)

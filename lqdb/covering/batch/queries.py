@@ -1,0 +1,199 @@
+"""A batch of queries, dense or sparse, handed out a few stripes at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array, SparseArray
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.symbols import Origin
+from lqdb.errors import InputError
+
+#: Checks the user's coefficients, given where they stand in the batch, and converts them.
+Check = Callable[[Array, Origin], Array]
+
+_FEW_QUERIES = 64
+
+
+class Window(NamedTuple):
+    """The coefficients on some stripes, side by side. Those of a short last stripe may be missing."""
+
+    stripes: Array
+    coefficients: Array
+    queries: Array | None = None  # Which queries the rows are, if not all.
+
+
+class Queries(ABC):
+    """t queries on a table that is cut into stripes of `width` records."""
+
+    t: int
+    records: int
+    width: int
+
+    @abstractmethod
+    def stripes(self) -> Array:
+        """The stripes on which a coefficient may be nonzero, ascending."""
+
+    @abstractmethod
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
+
+    def between(self, first: int, stop: int) -> "Queries":
+        """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
+        return _Stretch(self.t, self.records, self.width, first, self._alone(first, stop))
+
+    @abstractmethod
+    def _alone(self, first: int, stop: int) -> "Queries":
+        """The same, as queries on a table of only those stripes."""
+
+
+@dataclass(frozen=True)
+class _Stretch(Queries):
+    t: int
+    records: int
+    width: int
+    first: int
+    own: Queries
+
+    def stripes(self) -> Array:
+        return self.own.stripes() + self.first
+
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        found = self.own.window(stripes - self.first, every_row, tight)
+        return Window(found.stripes + self.first, found.coefficients, found.queries)
+
+    def _alone(self, first: int, stop: int) -> Queries:
+        return self.own._alone(first - self.first, stop - self.first)
+
+
+@dataclass(frozen=True)
+class DenseQueries(Queries):
+    """The entries are checked as they are handed out, so that all cores share that work."""
+
+    array: Array
+    width: int
+    check: Check
+
+    @property
+    def t(self) -> int:  # type: ignore[override]
+        return len(self.array)
+
+    @property
+    def records(self) -> int:  # type: ignore[override]
+        return self.array.shape[1]
+
+    def stripes(self) -> Array:
+        return np.arange(-(-self.records // self.width))
+
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        first, stop = int(stripes[0]), int(stripes[-1]) + 1
+        if stop - first > (1 if tight else 2) * len(stripes):
+            columns = (stripes[:, None] * self.width + np.arange(self.width)).reshape(-1)
+            columns = columns[columns < self.records]
+            return Window(stripes, self.check(self.array[:, columns], (0, columns)))
+        coefficients = self.check(self.array[:, first * self.width : stop * self.width], (0, first * self.width))
+        if len(stripes) < stop - first:
+            wanted = np.zeros(stop - first, np.bool_)
+            wanted[stripes - first] = True
+            coefficients = coefficients * np.repeat(wanted, self.width)[: coefficients.shape[1]]
+        return Window(np.arange(first, stop), coefficients)
+
+    def _alone(self, first: int, stop: int) -> Queries:
+        coefficients = self.check(self.array[:, first * self.width : stop * self.width], (0, first * self.width))
+        return DenseQueries(np.ascontiguousarray(coefficients), self.width, already_checked)
+
+
+@dataclass(frozen=True)
+class SparseQueries(Queries):
+    """Entry i gives record `record[i]` the checked coefficient `value[i]` in query `query[i]`. Records ascend."""
+
+    t: int
+    records: int
+    width: int
+    query: Array
+    record: Array
+    value: Array
+
+    def stripes(self) -> Array:
+        return np.unique(self.record // self.width)
+
+    def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
+        start, stop = np.searchsorted(self.record, [stripes[0] * self.width, (stripes[-1] + 1) * self.width])
+        stripe, place = np.divmod(self.record[start:stop], self.width)
+        slot = np.searchsorted(stripes, stripe)
+        wanted = stripes[slot] == stripe
+        rows, queries = self.query[start:stop][wanted], None
+        if self.t > _FEW_QUERIES and not every_row and len(rows):
+            queries, rows = np.unique(rows, return_inverse=True)
+        height = self.t if queries is None else len(queries)
+        coefficients = np.zeros((height, len(stripes) * self.width), self.value.dtype)
+        coefficients[rows, (slot * self.width + place)[wanted]] = self.value[start:stop][wanted]
+        return Window(stripes, coefficients, queries)
+
+    def _alone(self, first: int, stop: int) -> Queries:
+        start, end = first * self.width, min(stop * self.width, self.records)
+        own = slice(*np.searchsorted(self.record, [start, end]))
+        return SparseQueries(
+            self.t, end - start, self.width, self.query[own], self.record[own] - start, self.value[own]
+        )
+
+
+class Shares(np.ndarray[Any, Any]):
+    """One server's private queries. They remember their field, since in another they would combine to nonsense."""
+
+    field: Field | None = None
+
+    @staticmethod
+    def over(field: Field, queries: Array) -> "Shares":
+        shares = queries.view(Shares)
+        shares.field = field
+        return shares
+
+
+def require_own_shares(queries: object, field: Field | None) -> None:
+    """`field` is None for a numeric dataset."""
+    theirs = queries.field if isinstance(queries, Shares) else None
+    if theirs and field is None:
+        raise InputError("private retrieval needs a dataset over a finite field, or of bytes")
+    if theirs and field and theirs != field and not (theirs.is_prime and theirs.p == field.p):
+        raise InputError(f"these private queries are over {theirs}; give q={field.q} to pir.queries and pir.combine")
+
+
+def already_checked(coefficients: Array, _: object) -> Array:
+    return coefficients
+
+
+def as_sparse(queries: Any) -> SparseArray | None:
+    """None unless the queries are sparse: SciPy's, a `SparseArray`, or a `Selection`."""
+    if hasattr(queries, "tocoo"):
+        return SparseArray.from_scipy(queries)
+    queries = getattr(queries, "queries", queries)
+    return queries if isinstance(queries, SparseArray) else None
+
+
+def dense_queries(array: Array, records: int, width: int, check: Check) -> DenseQueries:
+    require_shape(array.shape, records)
+    return DenseQueries(np.atleast_2d(array), width, check)
+
+
+def sparse_queries(entries: SparseArray, width: int, check: Check) -> SparseQueries:
+    query, record = entries.row, entries.col
+    try:
+        value = check(entries.data, ())
+    except InputError:  # Find it again, this time with its place.
+        for number in np.unique(query).tolist():
+            check(entries.data[None, query == number], (number, record[query == number]))
+        raise
+    order = np.argsort(record, kind="stable")
+    return SparseQueries(*entries.shape, width, query[order], record[order], value[order])
+
+
+def require_shape(shape: tuple[int, ...], records: int) -> None:
+    if len(shape) not in (1, 2) or 0 in shape or shape[-1] != records:
+        raise InputError(
+            f"queries must have one row a query and one coefficient for each of the {records} "
+            f"records, but their shape is {shape}"
+        )

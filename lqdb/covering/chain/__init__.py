@@ -1,0 +1,1 @@
+"""The paper's algorithms: Algorithm 1, COVER and COVER′."""

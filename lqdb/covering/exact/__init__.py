@@ -1,0 +1,1 @@
+"""The planner `exact`: the fewest cells possible."""

@@ -1,0 +1,79 @@
+"""Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.field import Tables
+from lqdb.algebra.fields.words import Words
+from lqdb.codes.code import Code
+from lqdb.codes.radius.fewest_reads import cell_lines, fewest_reads, minus, table_fits
+from lqdb.covering.exact import leaders, patterns
+from lqdb.covering.interface import Planner, Stripes
+from lqdb.runtime.jit import loop
+
+_QUICK_LOOKUPS = 2**14
+_LEADERS = 2**16
+
+
+def is_quick(code: Code, t: int, entries: int) -> bool:
+    """Whether the table has at most `entries` entries, and a plan takes few look-ups in it."""
+    return table_fits(code, t, entries) and code.n * code.q**t <= _QUICK_LOOKUPS
+
+
+def prepare(code: Code, t: int) -> Planner:
+    """Each table is built when it is first used, since a batch and `cover` need different ones."""
+    F, record_cells = code.field.tables, code.systematic.record_cells
+
+    def errors(stripes: Stripes) -> Words:
+        result = np.zeros_like(stripes.words)
+        _descend(F, fewest_reads(code, t), cell_lines(code, t), record_cells, stripes.plain(), result)
+        return result
+
+    def direct(words: Array, codewords: Array) -> int:
+        return _decoder(code)(words, codewords)
+
+    has_leaders = code.q == 2 and t == 1 and code.n <= leaders.LONGEST and table_fits(code, t, _LEADERS)
+    has_patterns = is_quick(code, t, patterns.MOST_ENTRIES)
+    if not has_patterns:
+        fewest_reads(code, t)  # Here, where it can use every core and show its progress.
+    return Planner(
+        errors,
+        work=2.0 * code.n * code.q**t,
+        direct=direct if has_leaders else None,
+        look_up=partial(patterns.look_up, code) if has_patterns else None,
+    )
+
+
+@lru_cache(maxsize=4)
+def _decoder(code: Code) -> Callable[[Array, Array], int]:
+    r = code.n - code.k
+    words = np.zeros((2**r, 1, code.n), np.int64)
+    words[:, 0, code.systematic.record_cells] = np.arange(2**r)[:, None] >> np.arange(r) & 1
+    best = prepare(code, 1).errors(Stripes(code, words, lifted=True))
+    return leaders.decoder(code.parity_check, best[:, 0])
+
+
+@loop
+def _descend(F: Tables, table: Array, line: Array, record_cells: Array, plain: Words, errors: Words) -> None:
+    n, values = line.shape
+    for s in range(len(plain)):
+        index = 0
+        for i in range(len(record_cells) - 1, -1, -1):
+            for x in range(plain.shape[1] - 1, -1, -1):
+                index = index * (values if F.q == 2 else F.q) + plain[s, x, record_cells[i]]
+        # The first cell that helps is the first of any best plan, so the rest of the plan lies after it.
+        left = table[index]
+        for j in range(n):
+            if left == 0:
+                break
+            for a in range(1, values):
+                rest = minus(F.p, index, line[j, a])
+                if table[np.uint64(rest)] < left:
+                    index, left, digits = rest, table[rest], a
+                    for x in range(errors.shape[1]):
+                        errors[s, x, j] = a if F.q == 2 else digits % F.q
+                        digits //= F.q
+                    break

@@ -1,0 +1,1 @@
+"""Plans for datasets of ordinary numbers."""

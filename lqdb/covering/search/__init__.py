@@ -1,0 +1,1 @@
+"""Planners that try many information sets, and keep the best."""

@@ -1,0 +1,61 @@
+"""`search`: a walk through information sets that starts from the cheaper of Algorithm 1 and the plain plan.
+
+[H | S] is kept in systematic form. The rows on which S is nonzero are a plan: read the basic cell of each.
+A step tries every other cell with its best multiple, and pivots on the one that saves most. When none
+saves anything, it pivots at random. The best plan seen is kept. Long binary Reed–Muller codes
+are list-decoded first.
+"""
+
+from lqdb import limits
+from lqdb.algebra.fields.words import Words, height, lighter, pack
+from lqdb.codes.code import Code
+from lqdb.codes.families.reed_muller import ReedMuller
+from lqdb.covering.interface import Planner, Stripes, Tuning
+from lqdb.covering.search import list_decoding
+from lqdb.covering.search.walk import Job, walk_symbols
+from lqdb.covering.search.walk_binary import walk_binary
+
+DEFAULT_EFFORT = 256
+
+
+def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
+    effort = DEFAULT_EFFORT if tuning.effort is None else tuning.effort
+    paths = list_decoding.list_size(code, t, effort)
+    walks = has_matrices(code) or not paths  # List decoding alone needs no matrix.
+    return searcher(code, t, effort if walks else 0, paths, tuning.seed)
+
+
+def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
+    """List decoding with `paths` paths, and then a walk of `steps` steps. Either may be 0."""
+    job = _job(code, t, steps, seed) if steps else None
+
+    def errors(stripes: Stripes) -> Words:
+        best = stripes.cheaper()
+        if paths and isinstance(code, ReedMuller):
+            best = lighter(best, list_decoding.decode(code, stripes.words, t, paths))
+        if job is not None:
+            (walk_binary if code.q == 2 else walk_symbols)(code.field.tables, job, stripes.syndromes(), best)
+        return best
+
+    return Planner(errors, steps * step_work(code, t) + list_decoding.work(code, t, paths))
+
+
+def _job(code: Code, t: int, steps: int, seed: int) -> Job:
+    entries = max(code.k, code.n - code.k) * code.n
+    limits.require(entries, limits.MATRIX_ENTRIES, f"the matrix that search needs for {code.name}", "use auto")
+    form = code.systematic
+    tableau = pack(code.field, form.mixing[None])[0] if code.q == 2 else form.mixing
+    # A plan of at most half the minimum distance is a best one.
+    return Job(tableau, form.record_cells, form.mixed_cells, t, steps, seed, code.chain[0] // 2)
+
+
+def has_matrices(code: Code) -> bool:
+    return max(code.k, code.n - code.k) * code.n <= limits.MATRIX_ENTRIES
+
+
+def step_work(code: Code, t: int) -> float:
+    """Roughly the nanoseconds that one step takes."""
+    r, w = code.n - code.k, height(code.field, t)
+    if code.q == 2:
+        return 100 + 3 * r * w + code.k * height(code.field, r) * min(2 ** min(t, 32), r / 4)
+    return 4.0 * r * (code.k + w)

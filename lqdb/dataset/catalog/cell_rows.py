@@ -1,0 +1,87 @@
+"""Cells as the rows of a store, on their way in and out.
+
+A stored value is the payload and then its XXH3-64, seeded with the cell's key and the dataset's salt. So a
+value that is damaged, or is in the wrong place, or belongs to another dataset, fails the same check.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from operator import add
+from typing import Any
+
+import numpy as np
+from xxhash import xxh3_64_digest
+
+from lqdb.algebra.arrays import Array, spans
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.errors import DamagedCellError, InternalError
+from lqdb.storage import Reader, Writer
+
+_CHECKSUM = 8
+
+#: Stripes are fetched and written in calls of about this size, and checked in blocks that fit in the cache.
+CALL_BYTES = 2**24
+_BLOCK_BYTES = 2**19
+_CELL_OVERHEAD = 200  # What Python spends on a cell besides its payload.
+
+
+def stripes_a_call(layout: Layout) -> int:
+    return max(1, CALL_BYTES // size_as_rows(layout, layout.scheme.stripe_cells))
+
+
+def size_as_rows(layout: Layout, cells: int) -> int:
+    return cells * (layout.scheme.cell_bytes + _CELL_OVERHEAD)
+
+
+def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
+    values = list(map(np.ndarray.tobytes, payloads))
+    checksums = map(xxh3_64_digest, values, (keys ^ layout.salt).tolist())
+    writer.put(keys.tolist(), list(map(add, values, checksums)))
+
+
+def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice, Array]]:
+    """Fetch and check cells. Yields a slice of `keys` and one row for each: a payload, then its checksum."""
+    width = layout.scheme.cell_bytes + _CHECKSUM
+    for call in spans(len(keys), CALL_BYTES // (width + _CELL_OVERHEAD)):
+        values, seeds = iter(reader.fetch(keys[call].tolist())), (keys[call] ^ layout.salt).tolist()
+        for block in spans(len(seeds), _BLOCK_BYTES // width):
+            taken = list(islice(values, block.stop - block.start))
+            span = slice(call.start + block.start, call.start + block.stop)
+            rows = _checked(taken, seeds[block], width)
+            if rows is None:
+                faults = _faults(layout, keys[span], taken)
+                if not faults:
+                    raise InternalError("a block of cells failed its check, though each cell passes")
+                key = min(faults)
+                raise DamagedCellError(*divmod(key, layout.scheme.stripe_cells), faults[key])
+            yield span, rows
+
+
+def salvage(reader: Reader, layout: Layout, keys: Array) -> tuple[Array, dict[int, str]]:
+    """The payloads of some cells. A bad one comes back as zeros, and its fault is listed under its key."""
+    width = layout.scheme.cell_bytes + _CHECKSUM
+    values = list(reader.fetch(keys.tolist()))
+    rows, faults = _checked(values, (keys ^ layout.salt).tolist(), width), {}
+    if rows is None:
+        faults = _faults(layout, keys, values)
+        kept = (None if key in faults else value for key, value in zip(keys.tolist(), values, strict=True))
+        rows = np.frombuffer(b"".join(value or bytes(width) for value in kept), np.uint8).reshape(-1, width)
+    return rows[:, :-_CHECKSUM].copy(), faults
+
+
+def _checked(values: list[Any], seeds: list[int], width: int) -> Array | None:
+    """The values as rows, or None if any is bad."""
+    with suppress(TypeError, ValueError):
+        rows = np.frombuffer(b"".join(values), np.uint8).reshape(len(seeds), width)
+        if b"".join(map(xxh3_64_digest, rows[:, :-_CHECKSUM], seeds)) == rows[:, -_CHECKSUM:].tobytes():
+            return rows
+    return None
+
+
+def _faults(layout: Layout, keys: Array, values: list[Any]) -> dict[int, str]:
+    return {
+        key: "missing" if value is None else "damaged or misplaced"
+        for key, value in zip(keys.tolist(), values, strict=True)
+        if _checked([value], [key ^ layout.salt], layout.scheme.cell_bytes + _CHECKSUM) is None
+    }

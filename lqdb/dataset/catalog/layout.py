@@ -1,0 +1,140 @@
+"""What a store says about itself. docs/storage.md gives the format.
+
+The layout holds the field and the matrices themselves, so no later change to a code family can change what
+a store means. It never changes.
+"""
+
+import base64
+import zlib
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.field import Field, get_field
+from lqdb.codes.code import Code, FamilyCode, MatrixCode
+from lqdb.codes.specs import get_code
+from lqdb.codes.staircase import Staircase, Systematic
+from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
+from lqdb.dataset.catalog.numeric_state import Form, Rules
+from lqdb.dataset.schemes.numeric_store import NumericScheme
+from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.schemes.syndrome_store import FieldScheme
+from lqdb.errors import LqdbError, StoreError
+from lqdb.formats.values.domain import Domain, Symbols
+from lqdb.formats.values.ordinary_numbers import Quantities
+from lqdb.storage import Reader, Writer
+
+#: A dataset has the oldest format that can hold it, so that older versions of lqdb open all that they can read.
+ROWS_FORMAT, SEGMENTS_FORMAT, NUMERIC_FORMAT = 1, 2, 3
+FORMAT_VERSION = NUMERIC_FORMAT
+
+
+@dataclass(frozen=True)
+class Layout:
+    code: Code
+    raw: bool  # Whether records are bytes, and not symbols.
+    length: int  # A record's length, in bytes or in symbols.
+    columns: list[str] | None  # The names of the symbols, if the input had any.
+    salt: int  # Random. It ties the state and every cell's checksum to this dataset.
+    segmented: bool = False
+    rules: Rules | None = None  # Only a numeric dataset has them.
+    form: Form | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
+
+    @property
+    def format_version(self) -> int:
+        if self.rules:
+            return NUMERIC_FORMAT
+        return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        if self.rules is None:
+            return FieldScheme(self.code, self.raw, self.length, self.salt)
+        assert self.form is not None
+        return NumericScheme(self.code, self.form, self.salt)
+
+    def domain(self) -> Domain:
+        """What new records are read as."""
+        return domain_for(self.code, self.rules, self.columns)
+
+
+def domain_for(code: Code, rules: Rules | None, columns: list[str] | None = None) -> Domain:
+    return Quantities(rules.decimals, rules.missing, columns) if rules else Symbols(code.field, names=columns)
+
+
+def require_storable(code: Code) -> None:
+    limits.require(code.n, limits.STORED_LENGTH, f"the length of {code.name}", "a store needs a shorter code")
+
+
+def write_layout(writer: Writer, layout: Layout) -> None:
+    code = layout.code
+    field, staircase, form = code.field, code.staircase, code.systematic
+    content = {
+        "salt": layout.salt,
+        "field": {"q": field.q, "modulus": field.modulus},
+        "code": {"name": code.name, "built_in": isinstance(code, FamilyCode), "n": code.n, "k": code.k},
+        "chain": staircase.chain.tolist(),
+        "column_order": staircase.order.tolist(),
+        "chained_matrix": _matrix_text(staircase.matrix),
+        "record_cells": form.record_cells.tolist(),
+        "mixing": _matrix_text(form.mixing),
+        "records": {"raw": layout.raw, "length": layout.length, "columns": layout.columns},
+    }
+    if layout.segmented:
+        content["segmented"] = True
+    if layout.rules:
+        content["numeric"] = asdict(layout.rules)
+    writer.put_text("format_version", str(layout.format_version))
+    writer.put_text("layout", sealed(content))
+
+
+def read_layout(reader: Reader, location: str) -> Layout | None:
+    """None if the store holds no such dataset."""
+    version = reader.get_text("format_version")
+    if version is None:
+        return None
+    layout = None
+    if version in map(str, range(1, FORMAT_VERSION + 1)):
+        content = unsealed(reader.get_text("layout"), "layout", location)
+        rules = Rules(**content["numeric"]) if "numeric" in content else None
+        layout = Layout(
+            _code(content), **content["records"], salt=content["salt"], segmented="segmented" in content, rules=rules
+        )
+    if layout is None or str(layout.format_version) != version:
+        raise StoreError(
+            f"{location} was written by a newer version of lqdb "
+            f"(format {version}; this one knows up to {FORMAT_VERSION}); upgrade lqdb"
+        )
+    return layout
+
+
+def _code(content: dict[str, Any]) -> Code:
+    field, name, n = get_field(**content["field"]), content["code"]["name"], content["code"]["n"]
+    order, chain, records = (np.array(content[key]) for key in ("column_order", "chain", "record_cells"))
+    staircase = Staircase(_matrix(field, content["chained_matrix"], len(chain)), order, chain)
+    form = Systematic(records, np.setdiff1d(np.arange(n), records), _matrix(field, content["mixing"], len(records)))
+    # Today's built-in code knows its structure, so use it, but only while it is the very same code.
+    with suppress(LqdbError):
+        today = get_code(name) if content["code"]["built_in"] else None
+        if isinstance(today, FamilyCode) and today.field == field and today.n == n:
+            ours, theirs = vars(staircase) | vars(form), vars(today.staircase) | vars(today.systematic)
+            if all(np.array_equal(ours[key], theirs[key]) for key in ours):
+                return today
+    code = MatrixCode.settled(field, staircase, name)
+    code.systematic = form
+    return code
+
+
+def _matrix_text(matrix: Array) -> str:
+    entries = np.ascontiguousarray(matrix, matrix.dtype.newbyteorder("<"))
+    return base64.b64encode(zlib.compress(entries.data, 6 if entries.size < 2**20 else 1)).decode()
+
+
+def _matrix(field: Field, text: str, rows: int) -> Array:
+    entries = np.frombuffer(zlib.decompress(base64.b64decode(text)), field.dtype.newbyteorder("<"))
+    return entries.astype(field.dtype).reshape(rows, -1)

@@ -1,0 +1,113 @@
+"""How a numeric dataset holds its values, and what it knows of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.decimals import as_decimal, powers_of_ten
+from lqdb.algebra.integers.integer_sums import added, largest, multiplied, narrowed
+from lqdb.errors import InputError
+from lqdb.formats.values.ordinary_numbers import too_large
+from lqdb.messages.wording import option
+
+_SIZES = (1, 2, 4, 8)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the user allowed when the dataset was made. It holds for later writes too."""
+
+    decimals: int | None = None
+    missing: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimals is not None:
+            object.__setattr__(self, "decimals", limits.whole_number(self.decimals, option("decimals"), 0, 300))
+        if self.missing not in (None, "zero"):
+            raise InputError(f"{option('missing')} can only be zero, not {self.missing!r}")
+
+
+@dataclass(frozen=True)
+class Form:
+    """Column j holds its values times 10^scales[j], as signed integers of `itemsize` bytes."""
+
+    itemsize: int
+    scales: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """For each column, its scale, and at that scale bounds on every value that it has had. They include zero."""
+
+    scales: Array
+    lows: Array
+    highs: Array
+
+    @staticmethod
+    def of(values: Array, scales: Array) -> "Extremes":
+        return Extremes(
+            scales, values.min(axis=0, initial=0).astype(np.int64), values.max(axis=0, initial=0).astype(np.int64)
+        )
+
+    def joined(self, other: "Extremes") -> "Extremes":
+        scales = np.maximum(self.scales, other.scales)
+        ours, theirs = powers_of_ten(scales - self.scales), powers_of_ten(scales - other.scales)
+        lows = np.minimum(multiplied(self.lows, ours), multiplied(other.lows, theirs))
+        return Extremes(scales, lows, np.maximum(multiplied(self.highs, ours), multiplied(other.highs, theirs)))
+
+    def form(self, n: int, columns: list[str] | None) -> Form:
+        """The narrowest form in which no signed sum of n records can wrap."""
+        most = max(largest(self.lows), largest(self.highs))
+        for size in _SIZES:
+            if n * most < 2 ** (8 * size - 1):
+                return Form(size, tuple(self.scales.tolist()))
+        ends = np.stack([self.lows, self.highs]).astype(object)
+        side, j = np.argwhere(abs(ends) == most)[0].tolist()
+        scale = int(self.scales[j])
+        value = as_decimal(ends[side, j], scale)
+        problem = too_large(f"{value:f}"[:40], scale, even_if_whole=n * (most // 10**scale) >= 2**63)
+        raise InputError(f"column {columns[j] if columns else f'{j} (counting from 0)'}: {problem}")
+
+    @cached_property
+    def plain_itemsize(self) -> int:
+        """Of the narrowest integer type that holds the values themselves."""
+        least, most = int(self.lows.min()), int(self.highs.max())
+        bits = most.bit_length() if least == 0 else 1 + max(most, -least - 1).bit_length()
+        return next(size for size in _SIZES if bits <= 8 * size)
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """The part of a numeric dataset's state that is about its values."""
+
+    form: Form
+    extremes: Extremes
+    totals: Array  # Of each column over the whole table. To a batch, this is one more cell.
+
+    def changed(self, removed: Array | None, new: Array) -> "Numbers":
+        totals = added(self.totals, _column_sums(new))
+        return Numbers(
+            self.form, self.extremes, narrowed(totals if removed is None else added(totals, -_column_sums(removed)))
+        )
+
+    def content(self) -> dict[str, Any]:
+        arrays = vars(self.extremes) | {"totals": self.totals}
+        return {"itemsize": self.form.itemsize} | {
+            name: arrays[name].tolist() for name in ("scales", "lows", "highs", "totals")
+        }
+
+    @staticmethod
+    def from_content(content: dict[str, Any]) -> "Numbers":
+        extremes = Extremes(*(np.array(content[name], np.int64) for name in ("scales", "lows", "highs")))
+        totals = narrowed(np.array(content["totals"], object))
+        return Numbers(Form(content["itemsize"], tuple(content["scales"])), extremes, totals)
+
+
+def _column_sums(values: Array) -> Array:
+    if values.itemsize < 8:
+        return values.sum(axis=0, dtype=np.int64)
+    return added((values & 0xFFFFFFFF).sum(axis=0), multiplied((values >> 32).sum(axis=0), 2**32))

@@ -1,0 +1,69 @@
+"""The little that changes in a dataset: how many records it has, and where their cells are."""
+
+import base64
+import zlib
+from dataclasses import astuple, dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
+from lqdb.dataset.catalog.numeric_state import Numbers
+from lqdb.storage import Writer
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A file of whole stripes: a tag for each cell, and from `cells_at` on the cells themselves."""
+
+    name: str
+    first: int  # Its first stripe.
+    stripes: int
+    cells_at: int
+    salt: int  # Random. It ties each tag to this very file.
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.stripes
+
+    def file_bytes(self, stripe_bytes: int) -> int:
+        return self.cells_at + self.stripes * stripe_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A cell is a row of the store if no segment has its stripe, or if its key is among the `overrides`."""
+
+    salt: int  # The layout's.
+    records: int = 0
+    padding: int = 0  # Zero bytes that filled up the last record of a file.
+    place: dict[str, str] | None = None  # How to find the segments; see `addressing.py`.
+    segments: tuple[Segment, ...] = ()  # In the order of their stripes.
+    overrides: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Ascending.
+    numbers: Numbers | None = None  # In a numeric dataset.
+
+
+def write_state(writer: Writer, state: State) -> None:
+    content: dict[str, Any] = {"salt": state.salt, "records": state.records, "padding": state.padding}
+    if state.place is not None:
+        steps = np.diff(state.overrides, prepend=0).astype("<i8").tobytes()
+        content["place"] = state.place
+        content["segments"] = [list(astuple(segment)) for segment in state.segments]
+        content["overrides"] = base64.b64encode(zlib.compress(steps, 1)).decode()
+    if state.numbers is not None:
+        content["numbers"] = state.numbers.content()
+    writer.put_text("state", sealed(content))
+
+
+@lru_cache(maxsize=8)
+def parse_state(text: str | None, location: str) -> State:
+    content = unsealed(text, "state", location)
+    numbers = Numbers.from_content(content["numbers"]) if "numbers" in content else None
+    state = State(content["salt"], content["records"], content["padding"], numbers=numbers)
+    if "place" not in content:
+        return state
+    segments = tuple(Segment(*fields) for fields in content["segments"])
+    overrides = np.frombuffer(zlib.decompress(base64.b64decode(content["overrides"])), "<i8").cumsum()
+    return replace(state, place=content["place"], segments=segments, overrides=overrides)

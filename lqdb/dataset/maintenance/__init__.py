@@ -1,0 +1,1 @@
+"""Work on a whole dataset: compacting, verifying, exporting, and removing files."""

@@ -1,0 +1,101 @@
+"""Folds a dataset's rows into its segments, and small segments into larger ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array, spans
+from lqdb.dataset.catalog import cell_rows
+from lqdb.dataset.catalog.state import Segment, State
+from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.segments.writing import stripes_a_segment, write_segments
+from lqdb.dataset.snapshot import Draft, Snapshot
+from lqdb.dataset.writes import WriteResult
+from lqdb.errors import StoreError
+from lqdb.messages import progress
+from lqdb.messages.wording import action
+
+
+@dataclass(frozen=True)
+class Compaction(WriteResult):
+    """A `WriteResult` of `compact`. It changes no record, so `records` is 0.
+
+    Attributes:
+        rows_folded: The cells that were rows of the catalog, and are now in segments.
+        files_removed: The segments that nothing needed.
+
+    Examples:
+        >>> import lqdb
+        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
+        >>> db.compact().rows_folded
+        0
+    """
+
+    rows_folded: int = 0
+    files_removed: int = 0
+
+
+def row_count(scheme: Scheme, state: State) -> int:
+    """The cells that are rows of the store."""
+    outside = scheme.stripes_for(state.records) - sum(segment.stripes for segment in state.segments)
+    return outside * scheme.stripe_cells + len(state.overrides)
+
+
+def compact(draft: Draft, prefix: str) -> Compaction:
+    """Afterwards no cell is a row, and the caller removes the rows. Stripes are encoded again from their records."""
+    if draft.place is None:
+        return Compaction(0, 0, 0)
+    scheme, rows = draft.layout.scheme, row_count(draft.layout.scheme, draft.state)
+    kept, runs = _sorted_out(draft)
+    stripes = sum(map(len, runs))
+    with progress.task("compacting", stripes) as advance:
+
+        def records(run: range) -> Iterator[Array]:
+            for span in spans(len(run), cell_rows.stripes_a_call(draft.layout)):
+                start, stop = (run.start + end for end in (span.start, span.stop))
+                yield checked_records(draft, start, stop)
+                advance(stop - start)
+
+        for run in runs:
+            kept += write_segments(scheme, draft.place, prefix, run.start, records(run))
+    if runs:
+        segments = tuple(sorted(kept, key=attrgetter("first")))
+        draft.state = replace(draft.state, segments=segments, overrides=np.zeros(0, np.int64))
+    return Compaction(0, stripes * scheme.stripe_cells, stripes * scheme.stripe_cells, rows)
+
+
+def checked_records(snapshot: Snapshot, start: int, stop: int) -> Array:
+    """The records of some stripes, once all the other cells agree with them.
+
+    Encoding a stale record again would wipe out the very cells that could show it, and mend it.
+    """
+    scheme = snapshot.layout.scheme
+    stored = snapshot.fetch(np.arange(start * scheme.stripe_cells, stop * scheme.stripe_cells))
+    stored = stored.reshape(-1, scheme.stripe_cells, scheme.cell_bytes)
+    records = stored[:, scheme.record_cells]
+    disagrees = (scheme.encode(records) != stored).any(axis=(1, 2))
+    if disagrees.any():
+        stripe = start + int(disagrees.argmax())
+        repair = action("verify STORE --repair", "db.verify(repair=True)")
+        raise StoreError(f"the cells of stripe {stripe} disagree; run {repair} first")
+    return records.reshape(-1, scheme.cell_bytes)
+
+
+def _sorted_out(draft: Draft) -> tuple[list[Segment], list[range]]:
+    """The segments that stay as they are, and the runs of stripes to write again."""
+    scheme, state = draft.layout.scheme, draft.state
+    overridden = state.overrides // scheme.stripe_cells
+    clean = [s for s in state.segments if not np.diff(np.searchsorted(overridden, [s.first, s.stop])).any()]
+    kept = [segment for segment in clean if 2 * segment.stripes >= stripes_a_segment(scheme)]
+    by_stripes = {range(segment.first, segment.stop): segment for segment in clean}
+    starts = [0, *(segment.stop for segment in kept)]
+    stops = [*(segment.first for segment in kept), scheme.stripes_for(state.records)]
+    runs = []
+    for run in map(range, starts, stops):
+        if run in by_stripes:  # A small segment with nothing to join.
+            kept.append(by_stripes[run])
+        elif run:
+            runs.append(run)
+    return kept, runs

@@ -1,0 +1,1 @@
+"""Encoding and answering on Dask workers."""

@@ -1,0 +1,159 @@
+"""Ordinary numbers: a stripe is n records of scaled integers, and their signed sums. See `codes/signed_sums.py`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers import integer_sums
+from lqdb.algebra.integers.decimals import Decimals, as_decimal, nearest_floats, powers_of_ten
+from lqdb.algebra.integers.integer_sums import PRIME, added, multiplied, narrowed
+from lqdb.codes.code import Code
+from lqdb.codes.signed_sums import signed_sums
+from lqdb.covering.batch.batch import Batch
+from lqdb.covering.interface import Tuning
+from lqdb.covering.numeric.batch import NumericBatch
+from lqdb.covering.numeric.coefficients import taken_apart
+from lqdb.covering.numeric.signed_plans import GENERAL, SIGNED
+from lqdb.dataset.catalog.numeric_state import Form
+from lqdb.dataset.catalog.state import State
+from lqdb.dataset.schemes import numeric_repair
+from lqdb.dataset.schemes.scheme import Answers, Records, Scheme
+from lqdb.errors import LimitError
+from lqdb.formats.values.domain import Block
+from lqdb.runtime.jit import kernel
+
+
+class NumericScheme(Scheme):
+    """Cells are added in their own type. The form is wide enough that each final value is right."""
+
+    name = "numeric"
+    hash_bytes = 8
+
+    def __init__(self, code: Code, form: Form, salt: int) -> None:
+        self._code, self._signs, self._salt = code, signed_sums(code).signs, salt
+        self._dtype, self.scales = np.dtype(f"<i{form.itemsize}"), np.array(form.scales, np.int64)
+        self.stripe_records, self.stripe_cells = code.n, signed_sums(code).stripe_cells
+        self.record_cells, self.cell_bytes = np.arange(code.n), len(form.scales) * form.itemsize
+
+    def payloads(self, block: Block) -> Array:
+        assert block.scales is not None
+        more = self.scales - block.scales
+        values = multiplied(block.data, powers_of_ten(more)) if more.any() else block.data
+        return np.ascontiguousarray(values, self._dtype).view(np.uint8)
+
+    def values(self, payloads: Array) -> Array:
+        return payloads.view(self._dtype)
+
+    def decode(self, payloads: Array) -> Records:
+        values = self.values(payloads).astype(np.int64)
+        return nearest_floats(values, self.scales) if self.scales.any() else values
+
+    def decode_exactly(self, payloads: Array) -> Records:
+        return Decimals(self.values(payloads), self.scales).as_objects()
+
+    def encode(self, records: Array) -> Array:
+        return _encode(self._signs, np.ascontiguousarray(records).view(self._dtype)).view(np.uint8)
+
+    def changes(self, place: int, old: Array, new: Array) -> Array:
+        difference = np.zeros((1, self.stripe_records, len(self.scales)), self._dtype)
+        difference[0, place : place + len(new)] = self.values(new) - self.values(old)
+        return self.encode(difference.view(np.uint8))[0]
+
+    def apply(self, cells: Array, changes: Array) -> None:
+        self.values(cells)[:] += self.values(changes)
+
+    def counted(self, state: State, removed: Array | None, new: Array) -> State:
+        assert state.numbers is not None
+        return replace(
+            state, numbers=state.numbers.changed(None if removed is None else self.values(removed), self.values(new))
+        )
+
+    def rebuild(self, cells: Array, bad: dict[int, str], padding: Array) -> list[int] | None:
+        return numeric_repair.rebuild(self._signs, self.values(cells), bad, padding)
+
+    def hashes(self, cells: Array) -> Array:
+        return integer_sums.hashes(self.values(cells), self._salt).view(np.uint8).reshape(-1, 8)
+
+    def encoded_hashes(self, records: Array, cells: Array) -> Array:
+        """The hash is linear, so only the records need hashing."""
+        hashes = self.hashes(records.reshape(-1, self.cell_bytes)).view(np.int64).reshape(len(records), -1)
+        return _encode_hashes(self._signs, hashes).view(np.uint8).reshape(-1, 8)
+
+    def batch(self, queries: object, records: int, planner: str, tuning: Tuning) -> Batch:
+        weights = taken_apart(queries, records, self.stripe_records)
+        size = 8 * len(weights.shapes) * len(self.scales)
+        limits.require(size, limits.ANSWER_BYTES, "the answers' size in bytes", "split the batch")
+        return NumericBatch(self._code, weights, planner, tuning)
+
+    def zero_sums(self, queries: int) -> Array:
+        return np.zeros((queries, len(self.scales)), np.int64)
+
+    def combine(self, sums: Array, multiples: Array, addresses: Array) -> Array:
+        return added(sums, integer_sums.combination(multiples, addresses, self._dtype, len(self.scales)))
+
+    def added(self, sums: Array, others: Array) -> Array:
+        return added(sums, others)
+
+    def sum_hashes(self, sums: Array) -> bytes:
+        return integer_sums.hashes(sums, self._salt).tobytes()
+
+    def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
+        expected = integer_sums.combined_hashes(multiples, hashes.view(np.int64).reshape(-1))
+        return integer_sums.hashes(sums, self._salt).tolist() == expected
+
+    def plain_record_bytes(self, state: State) -> int:
+        assert state.numbers is not None
+        return len(self.scales) * state.numbers.extremes.plain_itemsize
+
+    def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
+        """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
+        assert isinstance(batch, NumericBatch) and state.numbers is not None
+        totals, forms = state.numbers.totals[None], batch.forms[:, None]
+        bases, steps, places = np.array([(s.base, s.step, s.places) for s in batch.shapes], object).T[:, :, None]
+        selected = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
+        digits = multiplied(selected, steps)
+        digits = narrowed(added(digits, multiplied(totals, bases)) if bases.any() else digits)
+        return _rounded(digits, places.astype(np.int64) + self.scales)
+
+
+def _rounded(digits: Array, places: Array) -> Answers:
+    try:
+        if places.any():
+            return Answers(nearest_floats(digits, places), digits, places)
+        return Answers(digits.astype(np.int64), digits, places)
+    except OverflowError:
+        query, column = np.unravel_index(np.argmax(abs(digits) // powers_of_ten(places).astype(object)), digits.shape)
+        raise LimitError(
+            f"the sum of query {query} in column {column} (counting from 0) is about "
+            f"{as_decimal(digits[query, column], places[query, column]):.3e}, which does not fit in 64 bits"
+        ) from None
+
+
+@kernel
+def _encode(signs: Array, records: Array) -> Array:
+    stripes, n, length = records.shape
+    cells = np.zeros((stripes, n + len(signs), length), records.dtype)
+    for s in range(stripes):
+        for i in range(n):
+            record, own = records[s, i], cells[s, i]
+            for x in range(length):
+                own[x] = record[x]
+            for pair in range(len(signs)):
+                total, sign = cells[s, n + pair], signs[pair, i]
+                for x in range(length):
+                    total[x] += record[x] if sign > 0 else -record[x]
+    return cells
+
+
+@kernel
+def _encode_hashes(signs: Array, hashes: Array) -> Array:
+    stripes, n = hashes.shape
+    encoded = np.zeros((stripes, n + len(signs)), np.int64)
+    for s in range(stripes):
+        for i in range(n):
+            encoded[s, i] = hashes[s, i]
+            for pair in range(len(signs)):
+                encoded[s, n + pair] = (encoded[s, n + pair] + signs[pair, i] * hashes[s, i]) % PRIME
+    return encoded

@@ -1,0 +1,1 @@
+"""Cells in files that never change."""

@@ -1,0 +1,1 @@
+"""A code's matrix, as other programs print or save it."""

@@ -1,0 +1,143 @@
+"""Writing files: whole or not at all, and with users' text kept as text."""
+
+import csv
+import datetime
+import io
+import json
+import math
+import os
+import stat
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+from typing import Any, TextIO
+
+from lqdb.errors import InputError
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
+from lqdb.runtime.durable import sync_file, sync_folder
+
+
+@dataclass(frozen=True)
+class Rows:
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+
+    def records(self) -> list[dict[str, Any]]:
+        """A dictionary a row. A repeated column name gets a number, so that no value is lost."""
+        names: list[str] = []
+        for name in self.columns:
+            taken = {*names, *self.columns} if name in names else set()
+            names.append(next(new for i in count() if (new := f"{name}_{i}" if i else name) not in taken))
+        return [dict(zip(names, row, strict=True)) for row in self.rows]
+
+
+def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace something.
+
+    The files in `spare` are in use, and not even `force` replaces them.
+    """
+    if str(path) == "-":
+        return
+    refuse_same(path, spare)
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        raise InputError(f"{path} must be a file in a folder that exists")
+    if path.is_file() and path.stat().st_size and not force:
+        raise InputError(f"{path} already exists; {option('force', True)} replaces it")
+
+
+def check_folder(path: Path) -> None:
+    """Refuse, before any work, a folder that a file stands in the way of."""
+    in_the_way = next(filter(os.path.isfile, (path, *path.parents)), None)
+    if in_the_way:
+        raise InputError(f"{path} must be a folder, but {in_the_way} is a file")
+
+
+def refuse_same(path: Path, others: Iterable[Path]) -> None:
+    if any(_is_same(path, other) for other in others):
+        raise InputError(f"{path} is named twice, and writing it would destroy a file that is in use")
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    """Two names may differ in case, or be links, and still be one file."""
+    try:
+        return os.path.samefile(path, other)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write. If the block succeeds it is synced, and takes the place and the permissions of `path`."""
+    if path.exists() and not path.is_file():  # A pipe or a device.
+        yield path
+        return
+    path = path.resolve()
+    draft, old = path.with_name(f".{uuid.uuid4().hex}{path.suffix}"), path.stat() if path.exists() else None
+    try:
+        if old:
+            draft.touch(0o600)
+        yield draft
+        sync_file(draft)
+        if old:
+            if hasattr(os, "chown"):
+                with suppress(OSError):
+                    os.chown(draft, old.st_uid, old.st_gid)
+            draft.chmod(stat.S_IMODE(old.st_mode))
+        os.replace(draft, path)
+        sync_folder(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def as_text(cell: Any) -> Any:
+    """A CSV cell that a spreadsheet will not run as a formula.
+
+    >>> as_text("=1+1"), as_text(-1)
+    ("'=1+1", -1)
+    """
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def write_csv(file: TextIO, table: Rows) -> None:
+    file.writelines(map(csv_line, (table.columns, *table.rows)))
+
+
+def csv_line(cells: Iterable[Any], separator: str = ",") -> str:
+    line = io.StringIO()
+    # The writer quotes CR only if its own lines end with one, and a bare CR would start a new cell.
+    csv.writer(line, delimiter=separator, lineterminator="\r\n").writerow(map(as_text, cells))
+    return line.getvalue()[:-2] + "\n"
+
+
+def note_format(path: Path, written: str, suffixes: Sequence[str]) -> None:
+    """Say so when a file's name promises a format that it will not have."""
+    if path.suffix.lower() not in ("", *suffixes):
+        notes.info("%s is written as %s; the endings known here are %s", path, written, ", ".join(suffixes))
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: bytes become hex, and numbers that are not finite become null."""
+    return json.dumps(_plain(value))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        value = int(value) if value == int(value) else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,1 @@
+"""Tables of every other kind, and what all tables share: headers, names and rows."""

@@ -1,0 +1,89 @@
+"""A table as any source gives it: its columns, and on request the cells of some of them, not yet understood."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import ReadError
+from lqdb.formats.reading import Reading
+from lqdb.formats.tables.names import Names, listed
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
+
+#: A row's number in its file, counting from 1, and its cells.
+Row = tuple[int, list[Any]]
+
+BYTES = (bytes, bytearray, memoryview)
+#: A piece holds about this many numbers, or an eighth as many Python objects.
+PIECE_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some rows of the chosen columns, as arrays that lie side by side. Each is numeric, or holds objects."""
+
+    numbers: Sequence[int]
+    parts: list[Array]
+
+
+class EmptyRows(Enum):
+    """Which rows of empty cells are rows of missing values. The others are blank, and skipped."""
+
+    NONE = auto()
+    INNER = auto()  # Those with data below them.
+    ALL = auto()
+
+
+@dataclass
+class Sheet:
+    name: str
+    width: int
+    columns: list[str] | None
+    pieces: Callable[[list[int]], Iterator[Piece]]  # A column that is not asked for is never converted.
+    index: list[int] = field(default_factory=list)  # Columns that label the rows, and are left out unless named.
+    first_column: int = 1  # The number that messages give the first column.
+    delimiter: str | None = None
+    empty_rows: EmptyRows = EmptyRows.NONE
+    preamble: str = ""  # The text above the first row.
+
+    def chosen(self, reading: Reading) -> list[int]:
+        """The places of the columns to read."""
+        if reading.columns and not self.columns:
+            raise ReadError(self.name, "it has no header, so columns cannot be chosen by name")
+        if reading.columns and self.columns:
+            return Names(self.columns).places(reading.columns, self.name)
+        index = {None: self.index, True: self.index or [0], False: []}[reading.index_column]
+        if index and reading.index_column is None:
+            labels = listed([(self.columns and self.columns[j]) or f"column {j + self.first_column}" for j in index])
+            notes.info(
+                "%s: %s labels the rows, and is left out; %s keeps it", self.name, labels, option("index_column", False)
+            )
+        if len(index) >= self.width > 0:
+            raise ReadError(self.name, "it has no column besides the labels of its rows")
+        return [j for j in range(self.width) if j not in index]
+
+    def names(self, places: list[int]) -> list[str] | None:
+        return [self.columns[j] for j in places] if self.columns else None
+
+    def error(self, problem: str, row: int, place: int) -> ReadError:
+        name = self.columns[place] if self.columns and place < len(self.columns) else ""
+        return ReadError(self.name, problem, row, place + self.first_column, name[:60])
+
+
+def objects(cells: Iterable[Any], width: int) -> Array:
+    """Cells, row after row, as a table of objects. Lists and bytes stay whole."""
+    return np.fromiter(cells, object).reshape(-1, width)
+
+
+def pieces_of(rows: Iterable[Row], width: int) -> Iterator[Piece]:
+    """Rows of `width` cells."""
+    source = iter(rows)
+    for first in source:
+        weight = sum(len(cell) // 8 if isinstance(cell, (*BYTES, list, tuple)) else 0 for cell in first[1])
+        taken = [first, *islice(source, PIECE_ENTRIES // 8 // (width + weight + 2))]
+        yield Piece([number for number, _ in taken], [objects(chain.from_iterable(row for _, row in taken), width)])

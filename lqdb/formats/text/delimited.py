@@ -1,0 +1,180 @@
+"""Delimited text. Plain rows of numbers are parsed a block at a time, and all others line by line."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TextIO
+
+from lqdb.errors import AmbiguousInputError, ReadError
+from lqdb.formats.reading import Reading
+from lqdb.formats.tables.rows import Body, announce
+from lqdb.formats.tables.sheet import EmptyRows, Piece, Row, Sheet
+from lqdb.formats.text import plain_rows
+from lqdb.formats.text.dialects import Guess, best_guess, comment_in, is_row
+from lqdb.formats.text.splitting import Dialect, Lines, QuoteWatch
+from lqdb.formats.values.entries import is_number, is_value, text_of
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
+
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 2**17
+_BLOCK_CHARACTERS = 2**20
+
+
+def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequence[str] | None) -> Sheet:
+    lines, delimiter = Lines(file), reading.delimiter
+    for _ in islice(lines, reading.skip_rows or 0):
+        pass
+    if (first := lines.peek(1, 1)) and (declared := re.fullmatch(r'"?sep=([^\w"\n\0])"?\s*', first[0])):
+        delimiter = declared[1] if delimiter is None else delimiter
+        next(lines)
+    guess = _guess_from_sample(name, lines, delimiter, reading, expected)
+    if guess is None:
+        if any(comment_in(line, Dialect("", "")) is not None for line in lines):
+            raise ReadError(name, f"it holds only comments; if they are rows, say {option('comments', False)}")
+        return Sheet(name, 0, None, lambda _: iter(()))
+    announce(name, guess.top, guess.rows, reading)
+
+    def pieces(places: list[int]) -> Iterator[Piece]:
+        return _Reader(lines, guess, reading, Body(sheet, places, is_text=True)).pieces()
+
+    sheet = Sheet(
+        name, guess.top.width, guess.top.names, pieces, [0] if guess.top.has_index else [], 1, guess.dialect.delimiter
+    )
+    if guess.body:
+        sheet.preamble = "".join(islice(lines.ahead, guess.body[0][0] - lines.number - 1))
+    return sheet
+
+
+def _guess_from_sample(
+    name: str, lines: Lines, delimiter: str | None, reading: Reading, expected: Sequence[str] | None
+) -> Guess | None:
+    """The sample grows until it is past the comments and blank lines at the top."""
+    count, size = _SAMPLE_LINES, _SAMPLE_CHARACTERS
+    while True:
+        sample = [
+            (number, line.removesuffix("\x1a")) for number, line in enumerate(lines.peek(count, size), lines.number + 1)
+        ]
+        guess = best_guess(name, sample, delimiter, reading, expected)
+        count, size = 8 * count, 8 * size
+        if (guess and len(guess.rows) > 2) or len(lines.peek(count, size)) == len(sample):
+            return guess
+
+
+class _Reader:
+    """Reads the body of a text once."""
+
+    def __init__(self, lines: Lines, guess: Guess, reading: Reading, body: Body) -> None:
+        self._lines, self._guess, self._reading, self._body = lines, guess, reading, body
+        self._name, self._dialect, self._width = body.sheet.name, guess.dialect, guess.top.width
+        self._quotes = QuoteWatch(self._name, self._dialect, is_settled=reading.quote is not None)
+        self._top_rows = {number for number, _ in guess.rows[: guess.top.skipped]}
+        self._has_plain_header = guess.top.names is not None and not guess.header_is_comment
+        firsts = [text_of(cells[0]) for _, cells in guess.body if not cells[0].startswith("#")]
+        self._starts_with_number = bool(firsts) and all(map(is_number, firsts))
+        self._blank: int | None = None
+        self._first_comment = self._comment_count = 0
+        self._empty: deque[int] = deque()  # Rows of empty cells since the last row of data.
+        self._warned = False
+
+    def pieces(self) -> Iterator[Piece]:
+        body, lines = self._body, self._lines
+        yield from body.pieces(self._rows_ahead())
+        while block := lines.block(_BLOCK_CHARACTERS):
+            values = plain_rows.parse(block, self._dialect.delimiter, self._width, body.places, self._dialect.quote)
+            if values is None or body.first is None or self._empty:
+                lines.put_back(block)
+                yield from body.pieces(self._rows_ahead())
+                continue
+            self._note_blank()
+            yield Piece(range(lines.number + 1, lines.number + 1 + len(values)), [values])
+            lines.number += len(values)
+            body.last = lines.number, self._dialect.bare(block.rstrip("\n").rpartition("\n")[2])
+        if body.sheet.empty_rows is EmptyRows.ALL and self._width > 1:
+            yield from body.pieces(self._empty_rows())
+        body.finish()
+        if self._comment_count:
+            count, first = self._comment_count, self._first_comment
+            which = (
+                f"row {first} is a comment, and is"
+                if count == 1
+                else f"{count} rows, from row {first}, are comments, and are"
+            )
+            notes.info("%s: %s skipped; %s reads comments as rows", self._name, which, option("comments", False))
+
+    def _rows_ahead(self) -> Iterator[Row]:
+        lines = self._lines
+        while lines.ahead:
+            line, number = next(lines), lines.number
+            if number in self._top_rows and self._guess.header_is_comment:
+                continue
+            if number not in self._top_rows and self._is_comment(number, line):
+                self._first_comment = self._first_comment or number
+                self._comment_count += 1
+                continue
+            cells, taken = self._dialect.split(line, lines)
+            if '"' in line or "'" in line or len(taken) > 1 or self._dialect.quote in line:
+                self._quotes.check(number, cells, "".join(taken))
+            if len(taken) > 1:
+                self._warn_of_rows_inside(number, taken)
+            if number in self._top_rows:
+                continue
+            if is_row(cells, line):
+                self._note_blank()
+                yield from self._empty_rows()
+                yield number, cells
+            elif self._body.sheet.empty_rows is not EmptyRows.NONE and self._could_be_empty_row(number, cells):
+                self._empty.append(number)
+            elif self._body.first is not None or (len(cells) > 1 and number > max(self._top_rows, default=0)):
+                self._blank = self._blank or number
+
+    def _could_be_empty_row(self, number: int, cells: list[str]) -> bool:
+        is_below_top = (
+            number > max(self._top_rows) if self._top_rows else self._body.first is not None or self._width > 1
+        )
+        return len(cells) == self._width and is_below_top
+
+    def _empty_rows(self) -> Iterator[Row]:
+        while self._empty:
+            yield self._empty.popleft(), [""] * self._width
+
+    def _note_blank(self) -> None:
+        if self._blank:
+            self._body.note_blank(self._blank)
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        """A line that begins like a comment is one if it cannot be a row, or if the table has no plain header."""
+        if self._reading.comments is False or (text := comment_in(line, self._dialect)) is None:
+            return False
+        if self._reading.comments or number < max(self._top_rows, default=0):
+            return True
+        cells, places = self._dialect.split(line, ())[0], self._body.places
+        fits = len(cells) == self._width and any(is_value(cells[j]) or not text_of(cells[j]) for j in places)
+        is_set_off = bool(re.match(r"\s*(#+|%+|//)(\s|$)", line))
+        if self._width == 1 and self._body.first and re.fullmatch(r"#{3,}\s*", line):  # Excel, for a number too wide.
+            return False
+        if not fits:  # Only "# …" is surely no row that has lost a cell, or a value that has gained a mark.
+            return is_set_off or not self._has_plain_header or not re.search(r"\d", text)
+        was_a_row = self._starts_with_number and is_number(text_of(self._dialect.bare(text)[0]))
+        if not self._has_plain_header and (was_a_row or (is_set_off and 0 in places)):
+            return True
+        if self._has_plain_header and not self._starts_with_number and not is_set_off:
+            return False
+        problem = f"it may be a row or a comment; say {option('comments', False)} or {option('comments', True)}"
+        raise AmbiguousInputError(self._name, problem, ("comments",), number)
+
+    def _warn_of_rows_inside(self, number: int, taken: list[str]) -> None:
+        """A pair of stray quotes is valid CSV, so this is no error."""
+        like_rows = 0
+        for cells in map(self._dialect.bare, taken):
+            chosen = [text_of(cells[j]).strip('"') for j in self._body.places if j < len(cells)]
+            like_rows += len(cells) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
+        if like_rows > 1 and self._reading.quote is None and not self._warned:
+            self._warned = True
+            notes.warning(
+                "%s: the quoted cell at row %d holds what looks like a row, and is read as one cell. "
+                "If the quotes are just text, say %s",
+                self._name,
+                number,
+                option("quote", "none"),
+            )

@@ -1,0 +1,135 @@
+"""Splits lines of text into cells, and notices quotes that may not be quotes."""
+
+import importlib.util
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TextIO
+
+from lqdb.errors import AmbiguousInputError
+from lqdb.formats.values.entries import is_number
+from lqdb.messages.wording import option
+
+
+class Lines:
+    """A text's lines, with their numbers. What was read ahead can be put back."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file, self.number = file, 0
+        self.ahead: deque[str] = deque()
+
+    def __iter__(self) -> Iterator[str]:
+        return self
+
+    def __next__(self) -> str:
+        line = self.ahead.popleft() if self.ahead else self._file.readline()
+        if not line:
+            raise StopIteration
+        self.number += 1
+        return line.removesuffix("\x1a")  # Old DOS programs end a file with Ctrl-Z.
+
+    def peek(self, count: int, size: int) -> list[str]:
+        """The next `count` lines, or fewer if they come to `size` characters, but at least three."""
+        total = sum(map(len, self.ahead))
+        while len(self.ahead) < count and (total < size or len(self.ahead) < 3) and (line := self._file.readline()):
+            self.ahead.append(line)
+            total += len(line)
+        return list(self.ahead)
+
+    def block(self, size: int) -> str:
+        """About `size` characters of whole lines, once nothing is ahead. The caller counts them or puts them back."""
+        return self._file.read(size) + self._file.readline()
+
+    def put_back(self, block: str) -> None:
+        self.ahead.extend(re.findall(r"[^\n]*\n|[^\n]+", block))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str  # "" for a single column, and " " for runs of spaces.
+    quote: str
+
+    def bare(self, line: str) -> list[str]:
+        """The cells, if no quote is special."""
+        line = line.rstrip("\n")
+        if self.delimiter != " ":
+            return line.split(self.delimiter) if self.delimiter else [line]
+        cells = [cell for cell in re.split("[ \t]+", line) if cell]
+        return cells if "\t" not in line or all(map(is_number, cells)) else [cell for cell in line.split(" ") if cell]
+
+    def split(self, line: str, more: Iterable[str]) -> tuple[list[str], list[str]]:
+        """The cells of the row that begins with this line, and all the lines that it takes."""
+        if not self.quote or self.quote not in line:
+            return self.bare(line), [line]
+        taken = [line]
+
+        def lines() -> Iterator[str]:
+            yield line.lstrip(" ") if self.delimiter == " " else line
+            for further in more:
+                taken.append(further)
+                yield further
+
+        reader = _csv().reader(lines(), delimiter=self.delimiter or "\0", quotechar=self.quote, skipinitialspace=True)
+        cells: list[str] = next(reader, [])
+        return cells[:-1] if self.delimiter == " " and taken[-1].rstrip("\n").endswith(" ") else cells, taken
+
+    def is_regular(self, text: str) -> bool:
+        """Whether every quote in a row opens a cell, closes it, or is doubled inside it."""
+        quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
+        quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}(?: ++(?={delimiter}|\n|$))?"
+        cell = rf" *+(?:{quoted}|[^{quote}{delimiter}\n]*+)"
+        return bool(re.fullmatch(rf"{cell}(?:{delimiter}{cell})*+\n?", text))
+
+    def is_closed(self, text: str) -> bool:
+        """Whether each cell that a quote opens is closed by one. Other quotes, as in 5" nails, are just text."""
+        quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
+        quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}"
+        rest = rf"[^{delimiter}\n]*+"
+        after = rest if text.count("\n") <= text.endswith("\n") else rf"(?: *+(?={delimiter}|\n|$)|(?= ))"
+        cell = rf" *+(?:{quoted}{after}|(?!{quote}){rest})"
+        return bool(re.fullmatch(rf"{cell}(?:{delimiter}{cell})*+\n?", text))
+
+
+class QuoteWatch:
+    """Stops at quotes that would join rows or split one, unless the user has named the quote."""
+
+    def __init__(self, source: str, dialect: Dialect, is_settled: bool) -> None:
+        self._source, self._dialect, self._is_settled = source, dialect, is_settled
+        self._apostrophe: int | None = None  # The row of a cell that ' may have opened.
+        self._backslash: int | None = None  # The row of a cell that \" may not have closed.
+
+    def check(self, number: int, cells: list[str], text: str) -> None:
+        dialect = self._dialect
+        if dialect.quote and dialect.quote in text:
+            if not dialect.is_closed(text):
+                self._stop(number, "a quote opens a cell, and none closes it", "none")
+            if self._backslash and not dialect.is_regular(text) and text.replace('\\"', "").count('"') % 2:
+                self._stop(self._backslash, f'a cell with \\" in it may go on to row {number}', None)
+            if '\\"' in text and text.replace('\\"', "").count('"') % 2 and not self._is_settled:
+                self._backslash = number
+        if "'" in text and not self._is_settled and text.count("'") % 2:
+            if self._apostrophe and any(cell.endswith("'") for cell in cells):
+                self._stop(self._apostrophe, f"a cell in single quotes may go on to row {number}", "'")
+            if any(cell.startswith("'") for cell in cells):
+                self._apostrophe = number
+
+    def _stop(self, number: int, problem: str, quote: str | None) -> None:
+        if quote == "none":
+            advice = f"Close it, or if quotes are just text here, say {option('quote', quote)}"
+        else:
+            advice = f"If every line is a row, say {option('quote', chr(34))}"
+            advice += f"; otherwise say {option('quote', quote)}" if quote else "; otherwise double the quotes in cells"
+        raise AmbiguousInputError(self._source, f"{problem}. {advice}", ("quote",), number)
+
+
+@cache
+def _csv() -> Any:
+    """A copy of the csv module's reader, so that lifting its limit on a cell's length changes nothing for others."""
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(2**31 - 1)
+    return module

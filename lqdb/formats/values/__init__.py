@@ -1,0 +1,1 @@
+"""From the entries of a table to symbols and numbers."""

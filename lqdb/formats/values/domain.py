@@ -1,0 +1,217 @@
+"""Turns the cells of a sheet into blocks of values. Nothing is dropped or reduced: a bad cell is an error."""
+
+import numbers
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.fields.symbols import as_array, as_symbols, lowest, numeric_hint, problem_with
+from lqdb.errors import InputError
+from lqdb.formats.reading import Reading
+from lqdb.formats.tables.sheet import BYTES, Piece, Sheet, objects
+from lqdb.formats.values.entries import Uncalculated, is_value, text_of
+from lqdb.messages.wording import Caller, caller, option
+
+#: Makes the error for a problem with the cell at a row and column of an array.
+Blame = Callable[[str, int, int], Exception]
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_BOOLEANS = {"true": 1, "false": 0}
+_LONGEST = 400
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some records, a row each: bytes if `raw`, and otherwise values as their `Domain` gives them."""
+
+    data: Array
+    raw: bool = False
+    columns: list[str] | None = None
+    padding: int = 0  # Zero bytes that fill up the last record.
+    scales: Array | None = None  # For ordinary numbers, the decimal places of each column.
+
+
+class Domain(ABC):
+    """What values are read as."""
+
+    #: The columns of the dataset that the values are for, if it exists and they have names.
+    names: Sequence[str] | None = None
+    takes_bytes = False
+
+    def for_sheet(self, sheet: Sheet, reading: Reading) -> "Domain":
+        """The domain in which to read one sheet."""
+        return self
+
+    @abstractmethod
+    def as_array(self, values: object, name: str) -> Array:
+        """A user's array or nested lists, with the entries not yet checked."""
+
+    @abstractmethod
+    def from_array(self, array: Array, name: str, first: int) -> Block:
+        """Rows of a user's array, from row `first` on."""
+
+    @abstractmethod
+    def from_parts(self, parts: list[Array], blame: Blame) -> Block:
+        """The arrays of a `Piece`."""
+
+
+@dataclass(frozen=True)
+class Symbols(Domain):
+    """Elements of a field. With `signed`, −a in a prime field means the inverse of a."""
+
+    field: Field
+    signed: bool = False
+    names: Sequence[str] | None = None
+
+    @property
+    def takes_bytes(self) -> bool:  # type: ignore[override]
+        return not self.signed
+
+    def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
+        if reading.decimal is not None:
+            raise InputError(f"{option('decimal')} applies only to a dataset made with {option('numeric', True)}")
+        return self
+
+    def as_array(self, values: object, name: str) -> Array:
+        return as_array(self.field, values, name)
+
+    def from_array(self, array: Array, name: str, first: int) -> Block:
+        return Block(as_symbols(self.field, array, name, self.signed, (first,)))
+
+    def from_parts(self, parts: list[Array], blame: Blame) -> Block:
+        field, values = self.field, whole_numbers(parts, blame, self.field.q)
+        least, most = int(values.min()), int(values.max())
+        if least < lowest(field, self.signed) or most >= field.q:
+            i, j = np.argwhere((values < lowest(field, self.signed)) | (values >= field.q))[0].tolist()
+            raise blame(problem_with(field, int(values[i, j]), self.signed), i, j)
+        return Block((values.astype(np.int64) % field.q if least < 0 else values).astype(field.dtype))
+
+
+def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Block]:
+    """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
+    if not sheet.width:
+        return
+    places, domain = sheet.chosen(reading), domain.for_sheet(sheet, reading)
+    names, like = sheet.names(places), None
+    for piece in sheet.pieces(places):
+        like = piece.parts[0][0, 0] if like is None else like
+        blame = blamer(sheet, piece, places)
+        if len(places) == 1 and isinstance(like, BYTES) and domain.takes_bytes:
+            yield _bytes_block(piece.parts[0][:, 0], len(like), blame)
+        elif len(places) == 1 and isinstance(like, list | tuple | np.ndarray):
+            rows = _list_rows(piece.parts[0][:, 0], len(like), blame)
+            yield domain.from_parts([rows], lambda problem, i, j, blame=blame: blame(f"entry {j}: {problem}", i, 0))  # type: ignore[misc]
+        else:
+            yield replace(domain.from_parts(piece.parts, blame), columns=names)
+
+
+def blamer(sheet: Sheet, piece: Piece, places: list[int]) -> Blame:
+    return lambda problem, i, j: sheet.error(problem, piece.numbers[i], places[j])
+
+
+def whole_numbers(parts: list[Array], blame: Blame, q: int) -> Array:
+    """The cells as integers. `q` is only used to tell whether 1.000 might mean a thousand."""
+    converted, offset = [], 0
+    for part in parts:
+        converted.append(_whole_part(part, lambda problem, i, j, offset=offset: blame(problem, i, offset + j), q))  # type: ignore[misc]
+        offset += part.shape[1]
+    return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
+
+
+def refusal_of_text(cell: object, wanted: str) -> str:
+    """Why a cell that is no number at all is refused."""
+    if isinstance(cell, Uncalculated):
+        return f"the formula {cell.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
+    text = text_of(cell)
+    hints = [] if is_value(text) else [f"{option('header', True)} marks a header"]
+    if hints and caller() is not Caller.SPEC:
+        hints.insert(0, f"{option('columns')} leaves a column out")
+    if caller() is Caller.SPEC and re.match(r"(0\*)?Z\(|[a-z]\^\d|[wz]\d*$", text):
+        hints = ["if it is an element of a field, name the field with ,q=Q"]
+    if hints and text.startswith("#"):
+        hints = [f"{option('comments', True)} skips such rows"]
+    return f"{text[:40]!r} is not {wanted}" + (f"; {', and '.join(hints)}" if hints else "")
+
+
+def _whole_part(part: Array, blame: Blame, q: int) -> Array:
+    kind = part.dtype.kind
+    if kind in "ib" or (kind == "u" and part.dtype.itemsize < 8):
+        return part
+    if kind in "fu":
+        wide = part.astype(np.float64)
+        if ((wide == np.floor(wide)) & (np.abs(wide) < 2**62)).all():
+            return part.astype(np.int64)
+    cells = list(part.reshape(-1)) if kind != "O" else part.reshape(-1).tolist()
+    with suppress(ValueError, OverflowError):
+        kinds = set(map(type, cells))
+        if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
+            return np.array(list(map(int, cells)), np.int64).reshape(part.shape)
+    known: dict[str, int] = {}
+    for i, cell in enumerate(cells):
+        try:
+            if type(cell) is not str:
+                cells[i] = _whole_number(cell, q)
+            else:
+                cells[i] = known[cell] if cell in known else known.setdefault(cell, _whole_number(cell, q))
+        except ValueError as error:
+            raise blame(str(error), *divmod(i, part.shape[1])) from None
+    return np.array(cells, np.int64).reshape(part.shape)
+
+
+def _whole_number(cell: Any, q: int) -> int:
+    number = typed_number(cell)
+    if number is None:
+        text = text_of(cell)
+        plain = text.replace("−", "-")
+        if not text:
+            raise ValueError("the cell is empty")
+        if text.lower() in _BOOLEANS:
+            return _BOOLEANS[text.lower()]
+        if _THOUSANDS.fullmatch(plain) and ("," in plain or q > 1000):
+            raise ValueError(
+                f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone{numeric_hint()}"
+            )
+        if not isinstance(cell, str) or len(plain) > _LONGEST or not _NUMBER.fullmatch(plain.replace(",", ".")):
+            raise ValueError(refusal_of_text(cell, "a whole number"))
+        number = Decimal(plain.replace(",", "."))
+    if number.is_finite() and number.adjusted() > 17 and number:
+        raise ValueError(f"{text_of(number)[:40]} is outside every field{numeric_hint()}")
+    if not number.is_finite() or number != number.to_integral_value():
+        raise ValueError(f"{text_of(cell)[:40]} is not a whole number{numeric_hint()}")
+    return int(number)
+
+
+def typed_number(cell: object) -> Decimal | None:
+    """The value of a cell that is a number by its type. A float is the shortest decimal that rounds to it."""
+    if isinstance(cell, Decimal):
+        return cell
+    if isinstance(cell, float | np.floating):
+        return Decimal(str(cell))
+    if isinstance(cell, numbers.Integral | np.bool_) and not isinstance(cell, np.timedelta64):
+        return Decimal(int(cell))
+    return None
+
+
+def _bytes_block(cells: Array, size: int, blame: Blame) -> Block:
+    for i, cell in enumerate(cells):
+        if not isinstance(cell, BYTES) or len(cell) != size:
+            found = f"has {len(cell)}" if isinstance(cell, BYTES) else "is empty or not binary"
+            raise blame(f"the first record has {size} bytes, and this {found}", i, 0)
+    return Block(np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), size), raw=True)
+
+
+def _list_rows(cells: Array, length: int, blame: Blame) -> Array:
+    for i, cell in enumerate(cells):
+        if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != length or not length:
+            found = f"has {len(cell)}" if isinstance(cell, list | tuple | np.ndarray) else "is no list"
+            raise blame(f"the first list has {length} values, and this {found}", i, 0)
+    return objects((entry for cell in cells for entry in cell), length)

@@ -1,0 +1,1 @@
+"""The machine that lqdb runs on: compiling, threads, forks, syncing, paths, DuckDB and Dask."""

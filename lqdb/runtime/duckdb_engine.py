@@ -1,0 +1,56 @@
+"""DuckDB in memory, as lqdb uses it."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import duckdb
+
+from lqdb.runtime import threads
+
+Connection = duckdb.DuckDBPyConnection
+Result = TypeVar("Result")
+
+_INTERRUPTIONS = 100
+
+
+def new_engine(threads: int | None = None) -> Connection:
+    """An engine that never downloads anything, and prints nothing."""
+    limit = {"threads": str(threads)} if threads else {}
+    engine = duckdb.connect(config={"autoinstall_known_extensions": "false", **limit})
+    return engine.execute("SET enable_progress_bar = false")
+
+
+def confine(engine: Connection, scratch: Path) -> None:
+    """From now on the engine itself refuses every file but what is attached and what is in `scratch`."""
+    engine.execute(
+        f"SET temp_directory = {quoted(scratch / 'spill')}; SET allowed_directories = [{quoted(scratch)}]; "
+        "SET enable_external_access = false; SET lock_configuration = true"
+    )
+
+
+def quoted(text: object) -> str:
+    """A SQL string literal, for the few places that take no parameter."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def interruptibly(engine: Connection, work: Callable[[], Result]) -> Result:
+    """Run `work` in another thread. In this one, DuckDB would turn Ctrl-C into a RuntimeError, or go on regardless."""
+    ended = threading.Event()
+
+    def run(_: None) -> Result:
+        try:
+            return work()
+        finally:
+            ended.set()
+
+    try:
+        [result] = threads.completed(run, [None])
+    except KeyboardInterrupt:
+        for _ in range(_INTERRUPTIONS):  # The engine cannot be closed while it works.
+            engine.interrupt()
+            if ended.wait(0.05):
+                break
+        raise
+    return result

@@ -1,0 +1,124 @@
+"""Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
+
+import contextvars
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import numba
+
+from lqdb.messages import progress
+from lqdb.runtime import forks
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_Inbox = queue.SimpleQueue[Callable[[], None]]
+
+_WORKER = "lqdb-worker"
+_IDLE_SECONDS = 1
+_alone = contextvars.ContextVar("alone", default=False)
+_idle: list[_Inbox] = []
+forks.around_fork(in_child=_idle.clear)
+
+
+def thread_count() -> int:
+    """The threads to use here: NUMBA_NUM_THREADS, or one inside work that is already spread out."""
+    return 1 if _is_spread_out() else int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keep the work of this block to the calling thread."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def _is_spread_out() -> bool:
+    return _alone.get() or threading.current_thread().name == _WORKER
+
+
+def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Yield `work(item)` for every item, in the order in which they finish.
+
+    The caller only waits, so Ctrl-C reaches it even in the middle of a long kernel. The workers are
+    daemons that stop after their current item; an executor's would keep the process from exiting.
+    """
+    if _is_spread_out():
+        yield from map(work, items)
+        return
+    waiting = iter(items)
+    stop = threading.Event()
+    done: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+
+    def serve() -> None:
+        try:
+            progress.silence()
+            for item in waiting:
+                if stop.is_set():
+                    return
+                done.put((work(item), None))
+        except BaseException as error:
+            done.put((None, error))
+
+    try:
+        for _ in range(min(thread_count(), len(items))):
+            _start(partial(contextvars.copy_context().run, serve))
+        for _ in items:
+            result, error = done.get()
+            if error is not None:
+                raise error
+            yield result
+    finally:
+        stop.set()
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], ahead: int) -> Iterator[Result]:
+    """Yield `work(item)` for every item in turn, while up to `ahead` later ones are being worked on.
+
+    The items are drawn in the caller's thread, and no sooner than they are needed.
+    """
+    source = iter(items)
+    head = list(islice(source, 2 if ahead and not _alone.get() else 0))
+    if len(head) < 2:
+        yield from map(work, chain(head, source))
+        return
+    with ThreadPoolExecutor(min(thread_count(), ahead)) as pool:
+        started = deque(pool.submit(work, item) for item in head)
+        head.clear()
+        for item in source:
+            started.append(pool.submit(work, item))
+            if len(started) > ahead:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+
+
+def _start(job: Callable[[], None]) -> None:
+    """Run a job on an idle worker, or else on a new one. Starting a thread takes as long as a small batch."""
+    try:
+        _idle.pop().put(job)
+    except IndexError:
+        inbox: _Inbox = queue.SimpleQueue()
+        inbox.put(job)
+        threading.Thread(target=_work, args=(inbox,), name=_WORKER, daemon=True).start()
+
+
+def _work(inbox: _Inbox) -> None:
+    while True:
+        try:
+            inbox.get(timeout=_IDLE_SECONDS)()
+            _idle.append(inbox)
+        except queue.Empty:
+            with suppress(ValueError):  # Unless it has just been taken for a job.
+                _idle.remove(inbox)
+                return

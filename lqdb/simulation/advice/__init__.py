@@ -1,0 +1,1 @@
+"""Which code to use: the best built-in one, or one designed for the workload."""

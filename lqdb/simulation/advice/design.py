@@ -1,0 +1,152 @@
+"""Searches for the code that reads least on a workload, and measures it on queries that the search did not see."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lqdb import defaults, limits
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.field import Field, get_field
+from lqdb.codes.bounds import storage_limit
+from lqdb.codes.code import Code
+from lqdb.covering.batch.batch import FieldBatch, field_queries
+from lqdb.covering.batch.tally import tally_of
+from lqdb.covering.interface import Tuning
+from lqdb.errors import InputError
+from lqdb.formats.inputs import read_queries
+from lqdb.messages import progress
+from lqdb.simulation.advice.climbing import climb
+from lqdb.simulation.advice.recommend import LEAST_SAVING, built_in_codes, check_budget
+from lqdb.simulation.workloads import Workload
+
+_SEARCHED_BATCHES, _UNSEEN_BATCHES, _FIRST_LOOK = 32, 48, 4
+_FIRST_OWN_BATCH = 2**20  # Past those of any sweep, so that a sweep's batches are unseen too.
+_FINALISTS = 3
+
+
+@dataclass(frozen=True)
+class Design:
+    """The best code found. All figures are from queries that the search did not see, under the default planner.
+
+    Attributes:
+        code: The designed code, or the best built-in one if that reads no more.
+        reads_per_record: Its mean reads per record.
+        plain_per_record: The same for an uncoded table.
+        built_in: The spec of the best built-in code, or None if none fits the budget.
+        built_in_per_record: The same for that code.
+        limit: What no code of this storage can beat. None unless the queries are uniform.
+        mu: The guarantee: the most cells read in a stripe.
+        verdict: All that in a sentence.
+
+    Examples:
+        >>> import lqdb
+        >>> round(lqdb.design(2, 1, 1.1, effort=1).limit, 2)
+        0.36
+    """
+
+    code: Code
+    reads_per_record: float
+    plain_per_record: float
+    built_in: str | None
+    built_in_per_record: float | None
+    limit: float | None
+    mu: int
+    verdict: str = field(repr=False)
+
+
+def design(
+    q: int,
+    t: int,
+    max_storage: float,
+    workload: str = defaults.WORKLOAD,
+    seed: int = 0,
+    *,
+    effort: int = defaults.DESIGN_EFFORT,
+) -> Design:
+    """Search for the code with the fewest reads. The same arguments always give the same code.
+
+    Args:
+        q: The size of the field.
+        t: The number of queries in a batch.
+        max_storage: The budget, in cells stored for each record.
+        workload: A workload, such as "sparse:0.05" or "replay:queries.csv". A third of a file's batches is held back.
+        seed: The seed of the search and of the queries.
+        effort: Roughly the seconds to search for.
+
+    Returns:
+        The code, which is never worse than the best built-in one, and its figures.
+
+    Raises:
+        InputError: No code fits the budget, or a file has fewer than two batches.
+
+    Examples:
+        >>> import lqdb
+        >>> found = lqdb.design(2, 1, 1.2, effort=1)
+        >>> found.code.storage <= 1.2, found.limit < found.reads_per_record <= found.built_in_per_record
+        (True, True)
+    """
+    gf, kind, t = get_field(q), Workload.parse(workload), limits.whole_number(t, "t", 1, limits.DESIGN_QUERIES)
+    seed, effort = Tuning(None, seed).seed, limits.whole_number(effort, "effort", 1, limits.EFFORT)
+    check_budget(max_storage)
+    seen, unseen = _batches(gf, t, kind, seed)
+    built_in = [code for code in built_in_codes(gf.q, max_storage) if code.storage <= max_storage]
+    with progress.task("trying built-in codes", len(built_in)) as advance:
+        first_look = {}
+        for code in built_in:
+            first_look[code] = _reads(code, seen[:_FIRST_LOOK])
+            advance(1)
+    reads = {code: _reads(code, unseen) for code in sorted(built_in, key=first_look.__getitem__)[:_FINALISTS]}
+    rival = min(reads, key=reads.__getitem__, default=None)
+    if found := climb(gf, seen, max_storage, kind.is_uniform, seed, effort):
+        found.name = f"designed[{found.n},{found.k}]{gf.in_spec}#{str(found.digest)[:8]}"
+        reads[found] = _reads(found, unseen)
+    if not reads:
+        raise InputError(f"no code of a length worth trying fits in {max_storage:g}× storage; keep the plain table")
+    best = min(reads, key=reads.__getitem__)
+    plain = sum(np.count_nonzero(batch.any(axis=0)) for batch in unseen) / sum(batch.shape[1] for batch in unseen)
+    return Design(
+        code=best,
+        reads_per_record=reads[best],
+        plain_per_record=float(plain),
+        built_in=rival.name if rival else None,
+        built_in_per_record=reads[rival] if rival else None,
+        limit=storage_limit(gf.q, t, max_storage) if kind.is_uniform else None,
+        mu=best.mu(t),
+        verdict=_verdict(best, rival, reads, plain),
+    )
+
+
+def _batches(gf: Field, t: int, workload: Workload, seed: int) -> tuple[list[Array], list[Array]]:
+    """Those for the search, and those for the figure."""
+    if workload.path is None:
+        numbers = range(_FIRST_OWN_BATCH, _FIRST_OWN_BATCH + _SEARCHED_BATCHES + _UNSEEN_BATCHES)
+        batches = [workload.draw(gf, t, defaults.SWEEP_RECORDS, seed, number) for number in numbers]
+        return batches[:_SEARCHED_BATCHES], batches[_SEARCHED_BATCHES:]
+    queries = read_queries(workload.path, gf)
+    count = len(queries) // t
+    if count < 2:
+        raise InputError(f"{workload.path} has {len(queries)} queries; it takes two batches of {t}, to hold one back")
+    batches = [queries[i * t : (i + 1) * t].astype(gf.dtype) for i in np.random.default_rng(seed).permutation(count)]
+    held = math.ceil(count / 3)
+    return batches[held:], batches[:held]
+
+
+def _reads(code: Code, batches: list[Array]) -> float:
+    """Reads per record, planned just as a store would."""
+    planned = (
+        FieldBatch(code, field_queries(code, rows, rows.shape[1]), defaults.PLANNER, Tuning()) for rows in batches
+    )
+    cells = sum(int(tally_of(batch).counts(batch)["cells_read"]) for batch in planned)
+    return cells / sum(rows.shape[1] for rows in batches)
+
+
+def _verdict(best: Code, rival: Code | None, reads: dict[Code, float], plain: float) -> str:
+    saving = 1 - reads[best] / plain if plain else 0
+    if saving < LEAST_SAVING:
+        return f"No code found beats the plain table: the best saves {saving:.2%} of its reads. Keep the plain table."
+    cost = f"{saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the storage"
+    if best is rival:
+        return f"The search found nothing better than {best.name}, which reads {cost}."
+    gain = f", and {1 - reads[best] / reads[rival]:.1%} fewer than {rival.name}" if rival else ""
+    return f"The designed [{best.n}, {best.k}] code reads {cost}{gain}."

@@ -1,0 +1,1 @@
+"""Simulated batches, with the real planners and no data."""

@@ -1,0 +1,94 @@
+"""One simulated batch: the unit of work, and of resuming. It plans exactly as a store does, and reads nothing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from xxhash import xxh3_128_hexdigest
+
+import lqdb
+from lqdb import limits
+from lqdb.accesslog.writer import Entry
+from lqdb.algebra.arrays import Array
+from lqdb.codes.code import Code
+from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
+from lqdb.covering.batch.tally import tally_of
+from lqdb.covering.interface import Tuning
+from lqdb.covering.numeric.batch import NumericBatch
+from lqdb.covering.numeric.coefficients import taken_apart
+from lqdb.dataset.catalog.layout import require_storable
+from lqdb.errors import InputError, LimitError
+from lqdb.simulation.workloads import Workload
+
+_WARM_UP_STRIPES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    code: Code
+    t: int
+    planner: str
+    workload: Workload
+    records: int
+    batch: int
+    seed: int
+    effort: int | None = None
+    trace: bool = False
+    separately: bool = True  # Whether to plan each query alone too, for comparison.
+    replayed: Array | None = None
+    numeric: bool = False
+
+    def uid(self) -> str:
+        """The same for any two trials that must give the same counts."""
+        queries: object = self.seed
+        if self.replayed is not None:
+            is_plain = self.replayed.dtype != object
+            queries = xxh3_128_hexdigest(self.replayed.tobytes() if is_plain else repr(self.replayed.tolist()).encode())
+        digest = self.code.digest if self.code.n <= limits.STORED_LENGTH else None  # A longer code never runs.
+        setting: tuple[object, ...] = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
+        setting = (*setting, "numeric") if self.numeric else setting
+        return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
+
+    def queries(self) -> Array:
+        if self.replayed is not None:
+            return self.replayed
+        limits.require(self.t, limits.QUERIES, "t")
+        limits.require(self.t * self.records, limits.SIMULATED_COEFFICIENTS, "t × records", "use more, smaller batches")
+        return self.workload.draw(self.code.field, self.t, self.records, self.seed, self.batch)
+
+
+def skipped(code: Code, t: int, planner: str, workload: Workload, reason: object) -> Entry:
+    return "skipped", {"code": code.name, "t": t, "planner": planner, "workload": workload.name, "reason": str(reason)}
+
+
+def run_trial(trial: Trial) -> Entry:
+    """A row for `batches`, or one for `skipped` with the reason."""
+    try:
+        require_storable(trial.code)
+        return "batches", _measure(trial)
+    except (InputError, LimitError) as error:
+        return skipped(trial.code, trial.t, trial.planner, trial.workload, error)
+
+
+def _measure(trial: Trial) -> dict[str, Any]:
+    code, planner, tuning, queries = trial.code, trial.planner, Tuning(trial.effort), trial.queries()
+
+    def batch_of(rows: Array) -> Batch:
+        if trial.numeric:
+            return NumericBatch(code, taken_apart(rows, rows.shape[1], code.n), planner, tuning)
+        return FieldBatch(code, field_queries(code, rows, rows.shape[1]), planner, tuning)
+
+    tally_of(batch_of(queries[:, : _WARM_UP_STRIPES * code.n]))  # Keep compiling and tables out of the timing.
+    batch = batch_of(queries)
+    row = tally_of(batch, trial.trace).row(batch)
+    row |= {"effort": trial.effort, "simulated": True, "workload": trial.workload.name}
+    if not trial.workload.is_uniform:
+        row["floor"] = None
+    if trial.t == 1:
+        row["separate_reads"] = row["cells_read"]
+    elif trial.separately:
+        row["separate_reads"] = sum(_cells_read(batch_of(query[None])) for query in queries)
+    return row
+
+
+def _cells_read(batch: Batch) -> int:
+    return int(tally_of(batch).counts(batch)["cells_read"])

@@ -1,0 +1,1 @@
+"""Where segments lie: folders, memory and object stores."""

@@ -1,0 +1,105 @@
+"""How a store remembers where its segments are, and finds them again after a move.
+
+An *address* has a `relative` path from the store's own folder, or an `absolute` one, or both; or else a `url`.
+An empty address is the store's own place.
+"""
+
+import os
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+
+from lqdb.errors import InputError, StoreError
+from lqdb.messages.wording import option
+from lqdb.runtime.urls import as_path, redacted, scheme_of
+from lqdb.storage.interface import CellStore
+from lqdb.storage.places.objects import ObjectPlace, checked_url
+from lqdb.storage.places.place import Folder, Place
+
+Address = dict[str, str]
+
+
+def address_of(segments: object, store: CellStore) -> Address | None:
+    """The address of the place that a user names, or None if the cells are to be rows."""
+    if segments is None:
+        return None if store.own_place is None else {}
+    if scheme_of(segments) == "file":
+        segments = str(segments).partition("://")[2]
+    if scheme_of(segments):
+        return {"url": checked_url(str(segments))}
+    if "://" in str(segments):
+        raise InputError(f"segments need a folder or a plain URL, not {redacted(str(segments))}")
+    given = as_path(segments, "the folder for segments")
+    in_the_way = next(filter(os.path.isfile, (given, *given.parents)), None)
+    if in_the_way or given.resolve() == (store.path and store.path.resolve()):
+        raise InputError(f"the segments need a folder, but {in_the_way or given} is a file")
+    address = {}
+    if store.path:
+        with suppress(ValueError):  # Windows has no path from one drive to another.
+            address["relative"] = Path(os.path.relpath(given.resolve(), store.path.resolve().parent)).as_posix()
+    if given.is_absolute() or not address:
+        address["absolute"] = os.path.abspath(given)
+    return address
+
+
+def shared_location(place: Place | None) -> str:
+    """By which other machines can find a place."""
+    if place is None or not (place.path or isinstance(place, ObjectPlace)):
+        raise InputError(
+            f"{option('scheduler')} needs a dataset whose segments the workers can see; "
+            f"encode it with {option('segments')} and a shared folder or a URL"
+        )
+    return place.location
+
+
+def place_at(location: str) -> Place:
+    """The inverse of `shared_location`."""
+    return _object_place(location) if scheme_of(location) else Folder(Path(location))
+
+
+@lru_cache(maxsize=4)
+def _object_place(url: str) -> Place:
+    """A worker keeps its connections from one task to the next."""
+    return ObjectPlace(url)
+
+
+class Finder:
+    """Finds the places of one store. It gives the same `Place` each time, with the files that it has open."""
+
+    def __init__(self, store: CellStore) -> None:
+        self._store = store
+        self._places: dict[tuple[tuple[str, str], ...], list[Place]] = {}
+        self.store_file = store.path and store.path.resolve()  # Now, before the working folder can change.
+
+    def find(self, address: Address, names: list[str]) -> Place:
+        """The place that has any of these files. The folder beside the store wins, since the two move together."""
+        places = self.candidates(address)
+        for place in places if len(places) > 1 else ():
+            if any(os.path.exists(os.path.join(place.location, name)) for name in names):
+                return place
+        return places[0]
+
+    def keep_open(self, names: set[str]) -> None:
+        for place in chain.from_iterable(self._places.values()):
+            place.keep_open(names)
+
+    def candidates(self, address: Address) -> list[Place]:
+        key = tuple(address.items())
+        if key not in self._places:
+            self._places[key] = self._candidates(address)
+        return self._places[key]
+
+    def _candidates(self, address: Address) -> list[Place]:
+        if not address and self._store.own_place:
+            return [self._store.own_place]
+        if "url" in address:
+            return [ObjectPlace(address["url"])]
+        paths = []
+        if "relative" in address and self.store_file:
+            paths.append(Path(os.path.normpath(self.store_file.parent / address["relative"])))
+        if "absolute" in address:
+            paths.append(Path(address["absolute"]))
+        if not paths:
+            raise StoreError(f"the segments of {self._store.location} lie beside the store's file, and it has none")
+        return [Folder(path) for path in dict.fromkeys(paths)]

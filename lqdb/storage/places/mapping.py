@@ -1,0 +1,143 @@
+"""Files mapped into memory, and what makes that safe and quick.
+
+Touching a mapped page that a file no longer has, or that the disk cannot give, raises SIGBUS and ends the process.
+Inside `guarded`, on Linux, the mapping reads as zeros from then on and is marked `broken`.
+"""
+
+import ctypes
+import mmap
+import os
+import platform
+import signal
+import sys
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.runtime import forks
+
+_POSIX = os.name == "posix"
+_GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")  # The structures below are theirs.
+_MAP_FIXED, _SA_SIGINFO = 0x10, 4
+_ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advice.
+_PROBES = 4
+
+if _POSIX:
+    import resource
+
+    _libc = ctypes.CDLL(None, use_errno=True)
+    _address, _size, _int = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+    _libc.mmap.argtypes, _libc.mmap.restype = [_address, _size, _int, _int, _int, ctypes.c_int64], ctypes.c_ssize_t
+    _libc.munmap.argtypes = [_address, _size]
+    _libc.madvise.argtypes = [_address, _size, _int]
+
+
+class Mapping:
+    """`size` bytes at `address`, for as long as this object lives."""
+
+    def __init__(self, address: int, size: int, owner: object = None) -> None:
+        self.address, self.size, self._owner = address, size, owner
+        self.broken = False
+
+
+_mapped: weakref.WeakSet[Mapping] = weakref.WeakSet()
+
+
+def map_file(descriptor: int, size: int) -> Mapping:
+    """The file, read-only. Python's own `mmap` would hold a descriptor for each of what may be thousands."""
+    if size == 0:
+        return Mapping(0, 0)
+    if not _POSIX:
+        content = np.frombuffer(mmap.mmap(descriptor, size, access=mmap.ACCESS_READ), np.uint8)
+        return Mapping(content.ctypes.data, size, content)
+    address = _libc.mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, descriptor, 0)
+    if address == -1:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    _libc.madvise(address, size, mmap.MADV_RANDOM)  # Or a miss would also read megabytes of cells that no plan has.
+    mapping = Mapping(address, size)
+    weakref.finalize(mapping, _libc.munmap, address, size).atexit = False
+    _mapped.add(mapping)
+    return mapping
+
+
+def is_cold(addresses: Array) -> bool:
+    """Whether touching a few of these addresses has to wait for a disk."""
+    if not (_POSIX and len(addresses)):
+        return False
+    who = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
+    before = resource.getrusage(who).ru_majflt
+    for address in addresses[:: -(-len(addresses) // _PROBES)].tolist():
+        ctypes.string_at(address, 1)
+    return resource.getrusage(who).ru_majflt > before
+
+
+def read_ahead(addresses: Array, size: int) -> None:
+    """Start to read `size` bytes at each of these ascending addresses, so that the disk has many requests at once."""
+    if not (_POSIX and len(addresses)):
+        return
+    starts, stops = addresses - addresses % mmap.PAGESIZE, addresses + size
+    gaps = np.flatnonzero((starts[1:] > stops[:-1]) | (starts[1:] < starts[:-1]))
+    for start, stop in zip(starts[np.append(0, gaps + 1)].tolist(), stops[np.append(gaps, -1)].tolist(), strict=True):
+        for at in range(start, stop, _ADVICE_BYTES):
+            _libc.madvise(at, min(_ADVICE_BYTES, stop - at), mmap.MADV_WILLNEED)
+
+
+class _SignalInfo(ctypes.Structure):
+    _fields_ = (
+        ("number", ctypes.c_int),
+        ("error", ctypes.c_int),
+        ("code", ctypes.c_int),
+        ("address", ctypes.c_size_t),
+    )
+
+
+_Handler = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.POINTER(_SignalInfo), ctypes.c_void_p)
+
+
+class _Action(ctypes.Structure):
+    _fields_ = (
+        ("handler", _Handler),
+        ("mask", ctypes.c_uint64 * 16),
+        ("flags", ctypes.c_int),
+        ("restorer", ctypes.c_void_p),
+    )
+
+
+def _on_bus_error(number: int, info: Any, _context: object) -> None:
+    """The signal comes from a read of memory, never from inside the allocator, so Python may run here."""
+    is_fault = info.contents.code > 0
+    for reference in list(_mapped.data) if is_fault else ():  # type: ignore[attr-defined]
+        mapping = reference()
+        if mapping and 0 <= info.contents.address - mapping.address < mapping.size:
+            mapping.broken = True
+            zeros = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _MAP_FIXED
+            if _libc.mmap(mapping.address, mapping.size, mmap.PROT_READ, zeros, -1, 0) != -1:
+                return
+    _libc.sigaction(number, ctypes.byref(_theirs), None)  # Not ours. A fault will happen again, under their handler.
+    if not is_fault:
+        signal.raise_signal(number)
+
+
+_ours, _theirs = _Action(handler=_Handler(_on_bus_error), flags=_SA_SIGINFO), _Action()
+_guards, _guarding = 0, forks.Lock()
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Handle SIGBUS for as long as any thread is in this block, and no longer."""
+    global _guards
+    with _guarding:
+        _guards += 1
+        if _GUARDS and _guards == 1:
+            _libc.sigaction(signal.SIGBUS, ctypes.byref(_ours), ctypes.byref(_theirs))
+    try:
+        yield
+    finally:
+        with _guarding:
+            _guards -= 1
+            if _GUARDS and _guards == 0:
+                _libc.sigaction(signal.SIGBUS, ctypes.byref(_theirs), None)

@@ -1,0 +1,185 @@
+"""Segments in an object store, or anywhere else that fsspec reaches."""
+
+import errno
+import os
+import random
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Any, TypeVar
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import InputError, StoreError
+from lqdb.runtime.urls import redacted, scheme_of
+from lqdb.storage.places.place import NewFile, Place
+
+Result = TypeVar("Result")
+
+ATTEMPTS = 6
+FIRST_PAUSE = 0.1  # Seconds. Each pause is about twice the last.
+_CONNECTIONS = 64
+_SECRET_SETTINGS = ("key", "secret", "token", "password")
+
+
+@dataclass
+class Traffic:
+    """What really went to an object store and came back, with every retry."""
+
+    requests: int = 0
+    bytes_transferred: int = 0
+
+    def add(self, requests: int, size: int) -> None:
+        with _counting:
+            self.requests += requests
+            self.bytes_transferred += size
+
+
+_counting = threading.Lock()
+
+
+class ObjectPlace(Place):
+    """Credentials and the endpoint come from wherever the back end looks for them, and never from the URL."""
+
+    def __init__(self, url: str) -> None:
+        self.location = url.rstrip("/")
+        self._connection: tuple[int, Any, str] | None = None
+
+    @contextmanager
+    def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
+        """An object is uploaded from its first byte, so it is put together in the temporary folder."""
+        system, path = self._path(name)
+        with tempfile.TemporaryDirectory(prefix="lqdb-") as folder:
+            draft = os.path.join(folder, name)
+            with open(draft, "wb") as file:
+                yield _Spool(file, start)
+            if not system.async_impl:  # Object stores have no folders, and would make a mistyped bucket.
+                self._trying("write to", lambda: system.makedirs(path.rpartition("/")[0], exist_ok=True))
+            try:
+                self._trying("write to", lambda: system.put_file(draft, path))
+            except FileNotFoundError:
+                raise StoreError(f"cannot write to {self.location}: there is no such bucket or folder") from None
+
+    def read(self, name: str, start: int, stop: int, traffic: Traffic) -> bytes:
+        """Fewer bytes only if the object really ends sooner, and none if it is missing."""
+        system, path = self._path(name)
+
+        def attempt() -> bytes:
+            traffic.add(1, 0)
+            body, failure = b"", None
+            try:
+                body = system.cat_file(path, start=start, end=stop)
+            except OSError as error:
+                if error.errno != errno.EINVAL:  # That is how a range past the end is refused.
+                    raise
+                failure = error
+            traffic.add(0, len(body))
+            if len(body) != stop - start:
+                traffic.add(1, 0)
+                if len(body) != max(0, min(stop, system.size(path)) - start):
+                    raise failure or ConnectionError(f"{len(body):,} bytes came of {stop - start:,}")
+            return body
+
+        with suppress(FileNotFoundError):
+            return self._trying("read from", attempt)
+        return b""
+
+    def size(self, name: str) -> int | None:
+        system, path = self._path(name)
+        with suppress(FileNotFoundError):
+            return int(self._trying("read from", lambda: system.size(path)))
+        return None
+
+    def names(self) -> list[str]:
+        system, path = self._path("")
+        with suppress(FileNotFoundError):
+            return [found.rpartition("/")[2] for found in self._trying("list", lambda: system.ls(path, detail=False))]
+        return []
+
+    def remove(self, name: str) -> None:
+        system, path = self._path(name)
+        with suppress(FileNotFoundError):
+            self._trying("remove a segment from", lambda: system.rm_file(path))
+
+    def _path(self, name: str) -> tuple[Any, str]:
+        """A connection does not survive a fork."""
+        if self._connection is None or self._connection[0] != os.getpid():
+            self._connection = (os.getpid(), *_connect(self.location))
+        _, system, root = self._connection
+        return system, f"{root}/{name}"
+
+    def _trying(self, verb: str, request: Callable[[], Result]) -> Result:
+        for attempt in range(1, ATTEMPTS + 1):
+            try:
+                return request()
+            except FileNotFoundError:
+                raise
+            except Exception as error:  # Each back end has errors of its own.
+                is_final = isinstance(error, PermissionError) or "Credential" in type(error).__name__
+                if is_final or attempt == ATTEMPTS:
+                    tries = "" if is_final else f" in {ATTEMPTS} attempts"
+                    raise StoreError(f"cannot {verb} {self.location}{tries}: {self._reason(error)}") from None
+            time.sleep(FIRST_PAUSE * 2 ** (attempt - 1) * random.uniform(0.5, 1.5))
+        raise AssertionError("the last attempt returns or raises")
+
+    def _reason(self, error: Exception) -> str:
+        """A server may repeat a key in its answer."""
+        reason = redacted(str(error).strip().partition("\n")[0] or type(error).__name__)
+        settings = {**os.environ, **self._path("")[0].storage_options}
+        for name, value in settings.items():
+            if isinstance(value, str) and len(value) > 3 and any(word in name.lower() for word in _SECRET_SETTINGS):
+                reason = reason.replace(value, "***")
+        return reason
+
+
+class _Spool:
+    def __init__(self, file: IO[bytes], start: int) -> None:
+        self._file = file
+        file.seek(start)
+
+    def extend(self, data: Array) -> None:
+        self._write(data)
+
+    def set_front(self, data: Array) -> None:
+        self._file.seek(0)
+        self._write(data)
+
+    def _write(self, data: Array) -> None:
+        try:
+            self._file.write(data.reshape(-1).data)
+            self._file.flush()
+        except OSError as error:
+            raise StoreError(f"cannot put a segment together in {tempfile.gettempdir()}: {error.strerror}") from None
+
+
+def checked_url(url: str) -> str:
+    """The catalog keeps it, so it must hold no credentials."""
+    if redacted(url) != url or "?" in url:
+        raise InputError(
+            f"the URL {redacted(url).partition('?')[0]} would be stored, so it can have no password or options; "
+            "give those in the environment, or in the back end's configuration"
+        )
+    if not url.partition("://")[2].strip("/"):
+        raise InputError(f"the URL for segments needs a bucket or a folder, as in {url}bucket/folder")
+    _connect(url)
+    return url.rstrip("/")
+
+
+def _connect(url: str) -> tuple[Any, str]:
+    scheme, options = scheme_of(url), dict[str, Any]()
+    try:
+        import fsspec
+
+        if scheme in ("s3", "s3a"):  # Only lqdb retries, so that every request is counted.
+            ours = {"retries": {"total_max_attempts": 1}, "max_pool_connections": _CONNECTIONS}
+            options["config_kwargs"] = ours | fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+        system, root = fsspec.core.url_to_fs(url, skip_instance_cache=True, use_listings_cache=False, **options)
+    except ImportError:
+        needed = "lqdb with its s3 extra" if scheme in ("s3", "s3a") else "fsspec, and its package for that scheme"
+        raise StoreError(f"segments at {url} need more than is installed; install {needed}") from None
+    except Exception as error:
+        raise StoreError(f"cannot use {url} for segments: {redacted(str(error))}") from None
+    system.retries = 1
+    return system, root.rstrip("/")

@@ -1,0 +1,198 @@
+"""Where segments live: files that are written once, and then only read or removed."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import StoreError
+from lqdb.runtime.durable import sync_folder
+from lqdb.storage.places.mapping import Mapping, map_file
+
+_LARGE_PAGE = 2**21
+_PAGE = 4096
+
+
+class NewFile(Protocol):
+    """A file that is written from `start` to its end, and last of all at its front."""
+
+    def extend(self, data: Array) -> None: ...
+
+    def set_front(self, data: Array) -> None: ...
+
+
+class Place(ABC):
+    """A flat set of named files. Failures are raised as `StoreError`."""
+
+    #: For messages. It holds no password.
+    location: str
+    #: The folder, if it is one on this machine.
+    path: Path | None = None
+
+    @abstractmethod
+    def creating(self, name: str, start: int, most: int) -> AbstractContextManager[NewFile]:
+        """A file of at most `most` bytes. It is on disk for good once the block ends."""
+
+    @abstractmethod
+    def size(self, name: str) -> int | None:
+        """Of a file as it is now, or None if it is missing."""
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """Of all the files here, whoever made them."""
+
+    @abstractmethod
+    def remove(self, name: str) -> None:
+        """Remove a file, if it is there."""
+
+    def keep_open(self, names: set[str]) -> None:  # noqa: B027 (not every place holds anything open)
+        """Let go of every file but these, so that the space of removed ones is freed."""
+
+
+class MappedPlace(Place):
+    """A place whose files can be read as memory."""
+
+    @abstractmethod
+    def open(self, name: str) -> Mapping | None:
+        """The file as it is now, or None if it is missing. It stays readable after it is removed."""
+
+    def size(self, name: str) -> int | None:
+        file = self.open(name)
+        return file.size if file else None
+
+
+class Folder(MappedPlace):
+    """Files stay mapped from one batch to the next, since mapping a page costs about as much as reading it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path: Path = path
+        self.location = str(path)
+        self._open: dict[str, tuple[tuple[int, int], Mapping]] = {}
+
+    @contextmanager
+    def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
+        with self._explaining("write to"):
+            missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            file = _FolderFile(self, name, start)
+        try:
+            yield file
+            with self._explaining("write to"):
+                file.finish()
+                for folder in (self.path, *(made.parent for made in missing)):
+                    sync_folder(folder)
+        finally:
+            file.close()
+
+    def open(self, name: str) -> Mapping | None:
+        path = os.path.join(self.location, name)
+        try:
+            status = os.stat(path)
+            identity, mapping = self._open.get(name, (None, None))
+            if mapping is None or mapping.broken or identity != (status.st_ino, status.st_size):
+                with open(path, "rb", buffering=0) as file:
+                    status = os.fstat(file.fileno())
+                    mapping = map_file(file.fileno(), status.st_size)
+                self._open[name] = (status.st_ino, status.st_size), mapping
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise StoreError(f"cannot read the segment {path}: {error.strerror}") from None
+        return mapping
+
+    def names(self) -> list[str]:
+        with self._explaining("list"), suppress(FileNotFoundError):
+            return os.listdir(self.path)
+        return []
+
+    def remove(self, name: str) -> None:
+        self._open.pop(name, None)
+        with self._explaining("remove a segment from"):
+            (self.path / name).unlink(missing_ok=True)
+
+    def keep_open(self, names: set[str]) -> None:
+        for name in set(self._open) - names:
+            self._open.pop(name, None)
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StoreError(f"cannot {verb} {self.location}: {error.strerror}") from None
+
+
+class _FolderFile:
+    """Writes end on multiples of 2 MiB. Linux then caches the file in large pages, which are quicker to read."""
+
+    def __init__(self, folder: Folder, name: str, start: int) -> None:
+        self._folder, self._file = folder, (folder.path / name).open("xb", buffering=0)
+        self._at = start - start % _LARGE_PAGE
+        self._held = np.zeros(start - self._at, np.uint8)
+
+    def extend(self, data: Array) -> None:
+        data = data.reshape(-1)
+        missing = _LARGE_PAGE - len(self._held)
+        self._held = np.concatenate([self._held, data[:missing]])
+        if len(data) >= missing:
+            stop = len(data) - (len(data) - missing) % _LARGE_PAGE
+            self._write(self._at, self._held)
+            self._write(self._at + _LARGE_PAGE, data[missing:stop])
+            self._at, self._held = self._at + _LARGE_PAGE + stop - missing, data[stop:].copy()
+
+    def set_front(self, data: Array) -> None:
+        self._write(self._at, self._held)
+        self._write(0, data.reshape(-1))
+
+    def finish(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, offset: int, data: Array) -> None:
+        with self._folder._explaining("write to"):
+            self._file.seek(offset)
+            while len(data):
+                data = data[self._file.write(data.data) :]
+
+
+class MemoryPlace(MappedPlace):
+    """The segments of a store in this process's memory."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+        self._files: dict[str, Mapping] = {}
+
+    @contextmanager
+    def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
+        file = _MemoryFile(start, most)
+        yield file
+        self._files[name] = Mapping(file.content.ctypes.data, file.size, file.content)
+
+    def open(self, name: str) -> Mapping | None:
+        return self._files.get(name)
+
+    def names(self) -> list[str]:
+        return list(self._files)
+
+    def remove(self, name: str) -> None:
+        self._files.pop(name, None)
+
+
+class _MemoryFile:
+    def __init__(self, start: int, most: int) -> None:
+        room = np.empty(most + _PAGE, np.uint8)  # Pages that are never written take no memory.
+        self.content, self.size = room[-room.ctypes.data % _PAGE :], start
+
+    def extend(self, data: Array) -> None:
+        self.content[self.size : self.size + data.size] = data.reshape(-1)
+        self.size += data.size
+
+    def set_front(self, data: Array) -> None:
+        self.content[: data.size] = data.reshape(-1)
