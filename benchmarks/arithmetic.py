@@ -6,7 +6,7 @@ import galois
 import numpy as np
 
 import lqdb
-from lqdb.algebra.fields.payload import product, to_symbols
+from lqdb.algebra.payloads.payload import product, to_symbols
 from lqdb.dataset.catalog.layout import Layout
 
 from measure import at_least, print_table, side_by_side, uniform

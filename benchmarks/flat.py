@@ -10,8 +10,8 @@ import numpy as np
 
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.fields.combination import combine
 from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.payloads.combination import combine
 from lqdb.runtime import threads
 from lqdb.simulation.demo.flat_table import answer, mapped, select, total
 from lqdb.storage.places import mapping

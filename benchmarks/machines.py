@@ -12,8 +12,8 @@ from distributed import LocalCluster
 import lqdb
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.fields.combination import combine
 from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.payloads.combination import combine
 from lqdb.dataset.segments.fetching import CONCURRENT_REQUESTS, REQUEST_BYTES, merged
 
 from measure import at_least, once, print_table, side_by_side, uniform

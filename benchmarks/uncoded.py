@@ -12,8 +12,8 @@ import psycopg
 
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
-from lqdb.algebra.fields.combination import combine
 from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.payloads.combination import combine
 
 Way = Callable[[np.ndarray], list[bytes]]
 Records = Callable[[], Iterator[bytes]]

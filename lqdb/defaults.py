@@ -5,6 +5,8 @@ NUMERIC_CODE = "hamming:3"
 DATASET = "default"
 LOG = "access.duckdb"
 PLANNER = "auto"
+SEGMENTS_PLANNER = "quick"
+RECORD_BYTES = 4096  # What `quick` plans for where there is no store, and no size is given.
 WORKLOAD = "uniform"
 
 SWEEP_T = (1, 2, 4)

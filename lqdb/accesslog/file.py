@@ -24,7 +24,7 @@ from lqdb.runtime.durable import sync_folder
 
 Result = TypeVar("Result")
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 # Older clients can read this storage version. Small blocks and row groups keep each checkpoint short.
 _NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 _WRITING = "ROW_GROUP_SIZE 2048"

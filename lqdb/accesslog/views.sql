@@ -1,5 +1,5 @@
 -- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
--- A *setting* is one scheme, workload, code, t, planner and effort, and in a simulation one size of table.
+-- A *setting* is one scheme, workload, code, t, planner, effort and method, and in a simulation one size of table.
 
 CREATE OR REPLACE VIEW batch_settings AS
 SELECT * REPLACE (
@@ -10,7 +10,8 @@ SELECT * REPLACE (
     ),
     CASE WHEN simulated THEN records END AS table_size,
     min(batch_id) OVER (
-        PARTITION BY scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort
+        PARTITION BY scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort,
+            method
     ) AS setting
 FROM batches;
 
@@ -29,7 +30,7 @@ FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batch_
 CREATE OR REPLACE VIEW tradeoff AS
 WITH totals AS (
     SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, mu, t, planner, effort,
-        scheme, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
+        scheme, method, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
         count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
         sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
         max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread
@@ -68,7 +69,7 @@ SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, 
     floor,
     cells / records * stripe_records / floor AS over_floor,
     seconds / nullif(stripes, 0) AS plan_seconds_per_stripe,
-    scheme, stripe_records, stripe_cells, stripe_bound
+    scheme, stripe_records, stripe_cells, stripe_bound, method
 FROM totals LEFT JOIN shapes USING (setting);
 
 CREATE OR REPLACE VIEW joint_saving AS

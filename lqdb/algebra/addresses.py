@@ -8,10 +8,15 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lqdb.algebra.arrays import Array
-from lqdb.runtime.jit import loop
+from lqdb.runtime.jit import inline, loop
+
+_LINE_BYTES = 64
+_SHORT_ROW_BYTES = 2**10
 
 
 def addresses_of(rows: Array) -> Array:
@@ -26,21 +31,73 @@ def copied(addresses: Array, size: int) -> Array:
     return rows
 
 
+def _array_at(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
+    array = context.make_array(kind)(context, builder)
+    itemsize = context.get_constant(numba.intp, kind.dtype.bitwidth // 8)
+    strides = [builder.mul(shape[1], itemsize), itemsize] if len(shape) == 2 else [itemsize]
+    data = builder.inttoptr(address, array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+    return array._getvalue()
+
+
 def _view(_context: Any, _address: Any, _length: Any, dtype: Any) -> Any:
     kind = numba.types.Array(dtype.dtype, 1, "C")
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
-        itemsize = context.get_constant(numba.intp, kind.dtype.bitwidth // 8)
-        data = builder.inttoptr(args[0], array.data.type)
-        context.populate_array(array, data=data, shape=[args[1]], strides=[itemsize], itemsize=itemsize, meminfo=None)
-        return array._getvalue()
+        return _array_at(context, builder, kind, args[0], [args[1]])
 
     return kind(numba.int64, numba.intp, dtype), emit
 
 
+def _rows_at(_context: Any, _address: Any, _count: Any, _size: Any) -> Any:
+    kind = numba.types.Array(numba.uint8, 2, "C")
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _array_at(context, builder, kind, args[0], list(args[1:]))
+
+    return kind(numba.int64, numba.intp, numba.intp), emit
+
+
 #: view(address, length, dtype) is the array at an address. `numba.carray` needs a kernel that may allocate.
 view: Callable[[int, int, Any], Array] = intrinsic(_view)
+#: rows_at(address, count, size) is the same for rows of bytes.
+rows_at: Callable[[int, int, int], Array] = intrinsic(_rows_at)
+
+
+def _start_of(_context: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, args[0]).data, ir.IntType(64))
+
+    return numba.int64(array), emit
+
+
+#: The inverse of `view`.
+start_of: Callable[[Array], int] = intrinsic(_start_of)
+
+
+def _prefetch(_context: Any, _address: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        pointer = ir.IntType(8).as_pointer()
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, second_level, of_data = number(0), number(2), number(1)
+        builder.call(function, [builder.inttoptr(args[0], pointer), for_reading, second_level, of_data])
+
+    return numba.void(numba.int64), emit
+
+
+#: Start to load the line at an address into the second-level cache. Any address will do, even one that is not mapped.
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
+
+
+@inline
+def prefetch_rows(addresses: Array, offset: int, size: int) -> None:
+    """The processor's own prefetcher takes over on a long row, but a short one is over before it has begun."""
+    wanted = size if size <= _SHORT_ROW_BYTES else _LINE_BYTES
+    for address in addresses:
+        for line in range((address + offset) & -_LINE_BYTES, address + offset + wanted, _LINE_BYTES):
+            prefetch(line)
 
 
 @loop

@@ -19,6 +19,7 @@ from lqdb.covering.batch.tally import Tally
 from lqdb.covering.interface import Tuning
 from lqdb.dataset.answering import Answering
 from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.state import State
 from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.maintenance import integrity
 from lqdb.dataset.maintenance.compaction import Compaction
@@ -64,7 +65,7 @@ class Database:
     def query(
         self,
         queries: QueriesLike,
-        planner: str = defaults.PLANNER,
+        planner: str | None = None,
         *,
         effort: int | None = None,
         seed: int = 0,
@@ -75,8 +76,8 @@ class Database:
 
         Args:
             queries: A (t, records) matrix of coefficients.
-            planner: How the cells are chosen: "auto", "chain", "plain", "search", "exact", "recursive" or
-                "recursive-chain". All give the same answers.
+            planner: How the cells are chosen: "quick", "auto", "chain", "plain", "search", "exact", "recursive" or
+                "recursive-chain". All give the same answers. The default is "quick" on segments, and otherwise "auto".
             effort: Steps of search in a stripe, or None for the planner's own.
             seed: Of that search.
             trace: Also log every cell read.
@@ -97,28 +98,27 @@ class Database:
             >>> result.answers.tolist(), result.plain_reads
             ([[9, 12], [-4, -4]], 3)
         """
-        started, tuning = time.perf_counter(), Tuning(effort, seed)
+        started = time.perf_counter()
 
         def answer() -> QueryResult:
             with self._data.reading() as snapshot:
-                batch = snapshot.layout.scheme.batch(queries, snapshot.state.records, planner, tuning)  # Lift.
+                batch = _batch(snapshot.layout, snapshot.state, queries, planner, effort, seed)  # Lift.
                 answering = start_answering(snapshot, batch, trace)
                 answering.read_rows()  # Cover and read, first what needs the transaction.
             answering.read_segments()
-            return query_result(answering.answers(), log_batch(self._log, self._data, answering, tuning, started))
+            return query_result(answering.answers(), log_batch(self._log, self._data, answering, started))
 
         with self._answering(scheduler) as start_answering:
             return self._data.restarting(answer)
 
     def explain(
-        self, queries: QueriesLike, planner: str = defaults.PLANNER, *, effort: int | None = None, seed: int = 0
+        self, queries: QueriesLike, planner: str | None = None, *, effort: int | None = None, seed: int = 0
     ) -> Explanation:
         """The plan that `query` would follow. No cell is read, and nothing is logged.
 
         Args:
             queries: A (t, records) matrix of coefficients.
-            planner: How the cells are chosen: "auto", "chain", "plain", "search", "exact", "recursive" or
-                "recursive-chain". All give the same answers.
+            planner: As for `query`.
             effort: Steps of search in a stripe, or None for the planner's own.
             seed: Of that search.
 
@@ -136,7 +136,7 @@ class Database:
             [0, 2]
         """
         state = self._data.state()
-        batch = self._data.layout_in(state).scheme.batch(queries, state.records, planner, Tuning(effort, seed))
+        batch = _batch(self._data.layout_in(state), state, queries, planner, effort, seed)
         tally, plans = Tally.empty(batch.stripe_cells), []
         for plan in batch.plans():
             tally.count(plan)
@@ -384,3 +384,12 @@ class Database:
 
     def _log_write(self, operation: str, result: WriteResult, started: float) -> None:
         log_write(self._log, self._data, operation, result, started)
+
+
+def _batch(
+    layout: Layout, state: State, queries: QueriesLike, planner: str | None, effort: int | None, seed: int
+) -> Batch:
+    if planner is None:
+        planner = defaults.SEGMENTS_PLANNER if state.place else defaults.PLANNER  # A store in memory has no address.
+    tuning = Tuning(effort, seed, layout.scheme.cell_bytes, state.medium)
+    return layout.scheme.batch(queries, state.records, planner, tuning)

@@ -4,13 +4,12 @@ import time
 from typing import Any
 
 from lqdb.accesslog.writer import AccessLog
-from lqdb.covering.interface import Tuning
 from lqdb.dataset.answering import Answering
 from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.writes import WriteResult
 
 
-def log_batch(log: AccessLog | None, data: Dataset, done: Answering, tuning: Tuning, started: float) -> dict[str, Any]:
+def log_batch(log: AccessLog | None, data: Dataset, done: Answering, started: float) -> dict[str, Any]:
     """Returns the row."""
     batch, scheme = done.batch, done.snapshot.layout.scheme
     row = done.tally.row(batch) | (vars(done.traffic) if done.traffic else {})
@@ -19,7 +18,6 @@ def log_batch(log: AccessLog | None, data: Dataset, done: Answering, tuning: Tun
         "plain_bytes": row["plain_reads"] * scheme.plain_record_bytes(done.snapshot.state),
         "plan_seconds": batch.plan_seconds,
         "read_seconds": max(0.0, time.perf_counter() - started - batch.plan_seconds),
-        "effort": tuning.effort,
         "simulated": False,
         "workload": "real",
     }

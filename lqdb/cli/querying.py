@@ -36,8 +36,13 @@ def query(
     ] = None,
     group_by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group.")] = None,
     planner: Annotated[
-        str, Option(metavar="NAME", help="auto, chain, plain, search, exact, recursive or recursive-chain.")
-    ] = defaults.PLANNER,
+        str | None,
+        Option(
+            metavar="NAME",
+            help="quick (the default on segments), auto (the default elsewhere), chain, plain, search, exact, "
+            "recursive or recursive-chain.",
+        ),
+    ] = None,
     effort: options.Effort = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and read nothing.")] = False,

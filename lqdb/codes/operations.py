@@ -8,8 +8,8 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.linear import null_space, row_reduce, scaled
-from lqdb.algebra.fields.payload import product as matrix_product
-from lqdb.algebra.fields.payload import to_payloads, to_symbols
+from lqdb.algebra.payloads.payload import product as matrix_product
+from lqdb.algebra.payloads.payload import to_payloads, to_symbols
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.errors import InputError
 

@@ -8,24 +8,27 @@ import math
 
 from lqdb.codes.code import Code
 from lqdb.covering.exact import descent
-from lqdb.covering.interface import Planner, Stripes, Tuning
-from lqdb.covering.search import list_decoding, search, tour
+from lqdb.covering.interface import Planner, Tuning
+from lqdb.covering.search import list_decoding, search
+from lqdb.covering.short import planning, tour
+from lqdb.covering.short.planning import Start
 
 _NANOSECONDS_A_RECORD = 1000
 _TABLE_WORK = 2**28  # Entries × columns: a fraction of a second, once.
 _STEPS = 32
+_TOUR_BITS = 64
 
 
 def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     if code.k == 1 or not search.has_matrices(code):
-        return Planner(Stripes.cheaper)
+        return planning.planner(code, t, Start.CHEAPER)
     if table_work(code, t):
         return descent.prepare(code, t)
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
-    if steps := tour.steps_for(code, t):
-        return tour.prepare(code, t, steps)
     r = code.n - code.k
+    if planning.is_short(code, t) and t * r <= _TOUR_BITS and (steps := tour.steps_for(code, t)):
+        return planning.planner(code, t, Start.CHEAPER, steps)
     steps = min(_STEPS, int(_NANOSECONDS_A_RECORD * r / search.step_work(code, t)))
     # A step helps only when two rows agree. Where chance makes that rare, take just what structure offers.
     if t * math.log(code.q) > math.log(_STEPS * code.k * r * r):

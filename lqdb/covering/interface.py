@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lqdb import limits
+from lqdb import defaults, limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.words import Words, lighter
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
+from lqdb.covering import media
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.chain.algorithm_1 import algorithm_1
 from lqdb.covering.chain.reed_muller import algorithm_1_recursively
@@ -15,10 +16,20 @@ from lqdb.covering.chain.reed_muller import algorithm_1_recursively
 
 @dataclass(frozen=True)
 class Tuning:
-    """`effort` is the number of steps that a search takes in a stripe; None leaves it to the planner."""
+    """`effort` is the number of steps that a search takes in a stripe; None leaves it to the planner.
+
+    Only `quick` looks at the size of a cell and at where it lies.
+    """
 
     effort: int | None = None
     seed: int = 0
+    cell_bytes: int = defaults.RECORD_BYTES
+    medium: str = "warm"
+
+    @property
+    def read_nanoseconds(self) -> float:
+        """The planning, on one core, that takes as long as reading a cell does."""
+        return 1e9 * media.PLANNING_CORES * media.PRESETS[self.medium].cell_seconds(self.cell_bytes)
 
     def __post_init__(self) -> None:
         if self.effort is not None:
@@ -68,12 +79,15 @@ class Planner:
     `work` is roughly the nanoseconds that a stripe takes. It only decides how stripes are shared out.
     `direct`, where there is one, is a short cut for `cover`. It takes symbols (stripes, t, n), fills an array
     like them with the codewords that `errors` would give, and returns the most columns changed in a stripe.
-    `look_up` is a short cut for batches: it gives the plan that `errors` would, or None if it has no table.
+    `plan` is a short cut for batches. It takes the coefficients on some stripes, and their numbers, and gives the
+    plan that `errors` would, in about `plan_work` nanoseconds for a stripe.
     `needs_every_row` is False if `errors` also takes fewer than t words, and plans as if the rest were zero.
     """
 
     errors: Callable[[Stripes], Words]
     work: float = 0
     direct: Callable[[Array, Array], int] | None = None
-    look_up: Callable[[Array, Array], Plan | None] | None = None
+    plan: Callable[[Array, Array], Plan] | None = None
+    plan_work: float = 0
     needs_every_row: bool = False
+    method: str = ""  # For the log, such as "tour:256".

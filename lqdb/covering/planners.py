@@ -7,11 +7,13 @@ from lqdb import limits
 from lqdb.algebra.arrays import spans
 from lqdb.algebra.fields.words import height
 from lqdb.codes.code import Code, MatrixCode
-from lqdb.covering import auto
+from lqdb.covering import auto, quick
 from lqdb.covering.chain import recursive
 from lqdb.covering.exact import exact
-from lqdb.covering.interface import Planner, Stripes, Tuning
+from lqdb.covering.interface import Planner, Tuning
 from lqdb.covering.search import search
+from lqdb.covering.short import planning
+from lqdb.covering.short.planning import Start
 from lqdb.errors import InputError, InternalError
 from lqdb.runtime import threads
 
@@ -19,8 +21,9 @@ Result = TypeVar("Result")
 
 PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
     "auto": auto.prepare,
-    "chain": lambda *_: Planner(Stripes.chain),
-    "plain": lambda *_: Planner(Stripes.plain),
+    "quick": quick.prepare,
+    "chain": lambda code, t, _: planning.planner(code, t, Start.CHAIN),
+    "plain": lambda code, t, _: planning.planner(code, t, Start.PLAIN),
     "search": search.prepare,
     "exact": exact.prepare,
     "recursive": recursive.prepare,

@@ -6,7 +6,7 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.payload import SYMBOLS_PER_BYTE
+from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
 from lqdb.codes.code import Code
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Rules

@@ -3,7 +3,6 @@
 Compiled functions trust their input: it is checked once, where it enters lqdb.
 """
 
-import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -11,8 +10,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
+
+from lqdb.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,27 +37,16 @@ def inline(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A crash or a full disk can leave a cache file empty or cut. Compile again, and write it anew."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # Unpickling can raise nearly anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, data)
+def viewing(function: Function) -> Function:
+    """As `inline`, for a function that returns a view. Numba allows that only if it copies the lines itself."""
+    return _compile(function, inline="always")
 
 
-def _compile(function: Function, cache: bool = False, **options: bool) -> Function:
+def _compile(function: Function, cache: bool = False, **options: bool | str) -> Function:
     compiled = numba.njit(function, error_model="numpy", **options)
     if cache:
-        with suppress(RuntimeError):  # A read-only install, and no writable cache folder either.
-            compiled._cache = _ForgivingCache(function)
+        with suppress(RuntimeError, OSError):  # No folder can be written, or the source cannot be read.
+            compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

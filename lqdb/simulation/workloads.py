@@ -11,7 +11,7 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
-from lqdb.algebra.fields.payload import product, to_payloads, to_symbols
+from lqdb.algebra.payloads.payload import product, to_payloads, to_symbols
 from lqdb.errors import InputError
 from lqdb.formats.sources import open_bytes
 

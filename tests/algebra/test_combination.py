@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from lqdb.algebra.addresses import addresses_of
-from lqdb.algebra.fields.combination import combine
 from lqdb.algebra.fields.field import get_field
-from lqdb.algebra.fields.hashing import LinearHash
-from lqdb.algebra.fields.payload import to_payloads, to_symbols
+from lqdb.algebra.payloads.combination import combine
+from lqdb.algebra.payloads.hashing import LinearHash
+from lqdb.algebra.payloads.payload import to_payloads, to_symbols
 
 import oracle
 

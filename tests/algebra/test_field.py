@@ -7,8 +7,8 @@ import lqdb
 from lqdb.algebra.fields.conway import CONWAY
 from lqdb.algebra.fields.field import get_field
 from lqdb.algebra.fields.linear import null_space, row_reduce, subtract_multiple
-from lqdb.algebra.fields.payload import product, to_payloads, to_symbols
 from lqdb.algebra.fields.symbols import as_symbols
+from lqdb.algebra.payloads.payload import product, to_payloads, to_symbols
 
 from oracle import GF, rank, times
 

@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse
 
 import lqdb
-from lqdb.covering.exact import patterns
-from lqdb.covering.search import tour
+from lqdb.covering.exact import best_plans
+from lqdb.covering.short import tour
 
 import oracle
 from running import cli
@@ -28,7 +28,7 @@ def test_a_plan_by_look_up_is_the_plan_by_descent_with_algorithm_1s_count(spec, 
     code = lqdb.get_code(spec)
     r = code.n - code.k
     queries = random.integers(0, code.q, (t, 300 * r)) * (random.random(300 * r) < np.linspace(0, 1, 300 * r))
-    assert patterns.look_up(code, queries.astype(code.field.dtype), np.arange(300)) is not None
+    assert code.q ** (t * r) <= best_plans.MOST_ENTRIES
     words = np.zeros((300, t, code.n), int)
     words[:, :, code.systematic.record_cells] = queries.reshape(t, 300, r).swapaxes(0, 1)
     best, chain = lqdb.cover(code, words, "exact"), lqdb.cover(code, words, "chain")
@@ -41,9 +41,9 @@ def test_a_plan_by_look_up_is_the_plan_by_descent_with_algorithm_1s_count(spec, 
         assert plan.plain_reads == words[s].any(axis=0).sum()
 
 
-def test_a_plan_too_long_for_one_word_is_found_by_descent(random):
+def test_a_long_plan_fits_in_the_table():
     code = lqdb.Code.from_generator(np.pad([[1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]], ((0, 0), (0, 14))))
-    assert patterns.look_up(code, np.ones((1, 18), np.uint8), np.arange(1)) is None
+    assert len(best_plans.look_up(code, np.ones((1, 18), np.uint8), np.arange(1)).keys) == 16
     assert explained(code, np.ones((1, 18), int), "exact").cells_read == 16
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.payload import product, to_payloads, to_symbols
+from lqdb.algebra.payloads.payload import product, to_payloads, to_symbols
 from lqdb.algebra.randomness import below
 from lqdb.codes.code import Code
 from lqdb.runtime.jit import kernel, wide

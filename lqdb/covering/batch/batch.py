@@ -42,10 +42,16 @@ class Batch(ABC):
     """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
 
     scheme = "field"
+    method: str  #: How the planner goes about it, such as "tour:256".
 
-    def __init__(self, code: Code, queries: Queries, planner: str, stripe_cells: int) -> None:
-        self.code, self.queries, self.planner, self.stripe_cells = code, queries, planner, stripe_cells
-        self.t, self.mu = queries.t, code.mu(queries.t)
+    def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning, stripe_cells: int) -> None:
+        self.code = code
+        self.queries = queries
+        self.planner = planner
+        self.tuning = tuning
+        self.stripe_cells = stripe_cells
+        self.t = queries.t
+        self.mu = code.mu(queries.t)
         self.plan_seconds = 0.0  #: The time spent planning, divided among the cores that shared it.
 
     @property
@@ -117,24 +123,27 @@ class FieldBatch(Batch):
 
     def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning) -> None:
         self._prepared = planners.prepare(planner, code, queries.t, tuning)
-        super().__init__(code, queries, planner, code.n)
-        self._stripes_at_once, self._tuning = planners.share_size(self._prepared, code, self.t), tuning
+        super().__init__(code, queries, planner, tuning, code.n)
+        self.method = self._prepared.method
+        self._stripes_at_once = planners.share_size(self._prepared, code, self.t)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_prepared"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._prepared = planners.prepare(self.planner, self.code, self.t, self._tuning)
+        self._prepared = planners.prepare(self.planner, self.code, self.t, self.tuning)
 
     def stripes_a_share(self) -> int:
-        on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (self._prepared.work + 1)))
+        work = self._prepared.plan_work if self._prepared.plan else self._prepared.work
+        on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (work + 1)))
         return min(super().stripes_a_share(), on_time)
 
     def plan(self, stripes: Array) -> Plan:
-        window, look_up = self.queries.window(stripes, self._prepared.needs_every_row), self._prepared.look_up
-        plan = look_up(window.coefficients, window.stripes) if look_up else None
-        if plan is None:
+        window = self.queries.window(stripes, self._prepared.needs_every_row)
+        if self._prepared.plan:
+            plan = self._prepared.plan(window.coefficients, window.stripes)
+        else:
             parts = spans(len(window.stripes), self._stripes_at_once)
             plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
         if (most := plan.reads.max(initial=0)) > self.mu:

@@ -1,7 +1,6 @@
 """Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from lqdb.algebra.fields.field import Tables
 from lqdb.algebra.fields.words import Words
 from lqdb.codes.code import Code
 from lqdb.codes.radius.fewest_reads import cell_lines, fewest_reads, minus, table_fits
-from lqdb.covering.exact import leaders, patterns
+from lqdb.covering.exact import best_plans, leaders
 from lqdb.covering.interface import Planner, Stripes
 from lqdb.runtime.jit import loop
 
@@ -33,27 +32,19 @@ def prepare(code: Code, t: int) -> Planner:
         return result
 
     def direct(words: Array, codewords: Array) -> int:
-        return _decoder(code)(words, codewords)
+        return leaders.decoder(code)(words, codewords)
 
     has_leaders = code.q == 2 and t == 1 and code.n <= leaders.LONGEST and table_fits(code, t, _LEADERS)
-    has_patterns = is_quick(code, t, patterns.MOST_ENTRIES)
-    if not has_patterns:
+    has_plans = is_quick(code, t, best_plans.MOST_ENTRIES)
+    if not has_plans:
         fewest_reads(code, t)  # Here, where it can use every core and show its progress.
     return Planner(
         errors,
         work=2.0 * code.n * code.q**t,
         direct=direct if has_leaders else None,
-        look_up=partial(patterns.look_up, code) if has_patterns else None,
+        plan=partial(best_plans.look_up, code) if has_plans else None,
+        method="table",
     )
-
-
-@lru_cache(maxsize=4)
-def _decoder(code: Code) -> Callable[[Array, Array], int]:
-    r = code.n - code.k
-    words = np.zeros((2**r, 1, code.n), np.int64)
-    words[:, 0, code.systematic.record_cells] = np.arange(2**r)[:, None] >> np.arange(r) & 1
-    best = prepare(code, 1).errors(Stripes(code, words, lifted=True))
-    return leaders.decoder(code.parity_check, best[:, 0])
 
 
 @loop

@@ -1,22 +1,30 @@
 """One short binary word at a time is plain syndrome decoding: look up the coset leader, and add it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.codes.code import Code
+from lqdb.covering.batch.plan_table import MOVES, READS
+from lqdb.covering.exact import best_plans
 from lqdb.runtime.jit import inline, loop, popcount, wide
 
 LONGEST = 64
 
 
-def decoder(H: Array, leaders: Array) -> Callable[[Array, Array], int]:
-    """A `Planner.direct`. Row s of `leaders` is the best plan of the syndrome whose bits are those of s."""
+@lru_cache(maxsize=4)
+def decoder(code: Code) -> Callable[[Array, Array], int]:
+    """A `Planner.direct`, from the table of best plans. At t = 1, a batch's index is its syndrome."""
+    H = code.parity_check
+    table = best_plans.table_of(code, 1)
     r, n = H.shape
     columns = np.pad(H.T @ (1 << np.arange(r)), (0, LONGEST - n)).reshape(-1, 8, 1)
     bits = np.arange(256) >> np.arange(8)[:, None] & 1
     by_byte = np.bitwise_xor.reduce(columns * bits, axis=1).astype(np.uint32)  # The syndrome of each byte of a word.
-    masks = (leaders @ (1 << np.arange(n))).view(np.uint64)
+    is_move = np.arange(table.most) < table.rows[:, READS, None]
+    masks = (is_move << table.cells[table.rows[:, MOVES : MOVES + table.most]]).sum(axis=1).view(np.uint64)
 
     def decode(words: Array, codewords: Array) -> int:
         packed = np.packbits(words, bitorder="little")

@@ -16,7 +16,7 @@ from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.coefficients import Weights, as_general
-from lqdb.covering.numeric.signed_planner import SignedPlanner
+from lqdb.covering.numeric.signed_planner import SignedPlanner, fits_a_table
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.covering.search import search
 from lqdb.errors import InternalError
@@ -24,15 +24,17 @@ from lqdb.runtime import threads
 
 _AUTO_BUDGET, _BUDGET_A_STEP = 2**14, 2**10
 _SAMPLE_STRIPES = 256
+_SHARE_FOR_SEARCH = 0.02  # Of a stripe's reading: about what a search saves on the best plan of two sums.
+_NANOSECONDS_PER_TRY = 2
 
 
 class NumericBatch(Batch):
-    """`auto`, `search` and `exact` take the forms that read least. The other planners cover in the signed form."""
+    """`auto`, `quick`, `search` and `exact` take the forms that read least. The others cover in the signed form."""
 
     scheme = "numeric"
 
     def __init__(self, code: Code, weights: Weights, planner: str, tuning: Tuning) -> None:
-        super().__init__(code, weights.queries, planners.check_name(planner), signed_sums(code).stripe_cells)
+        super().__init__(code, weights.queries, planners.check_name(planner), tuning, signed_sums(code).stripe_cells)
         started, self._plain_reads = time.perf_counter(), weights.plain_reads
         self._table_stripes = -(-self.queries.records // code.n)
         self._planner = _planner(code, planner, self.t, tuning)
@@ -50,6 +52,7 @@ class NumericBatch(Batch):
             self._chain_reads = self._count_chain(tuning) if self._can_cover else None
             plain = as_general(weights)
             self.queries, self.shapes, self.forms = plain.queries, plain.shapes, np.full(self.t, GENERAL, np.int8)
+        self.method = self._planner.method(self.forms)
         self.reads_total = SIGNED in self.forms or any(shape.base for shape in self.shapes)
         self.plan_seconds = time.perf_counter() - started
 
@@ -114,21 +117,29 @@ class NumericBatch(Batch):
         return best if SIGNED not in best or self._is_safe(best) else local
 
     def _is_safe(self, forms: Array) -> bool:
-        """Whether these forms and the table's total read no more than the plain table. A quick plan mostly tells."""
-        if self._planner.most_reads(forms) * self._table_stripes < self._plain_reads:
-            return True
-        quick = self._planner if self._planner.has_table(forms) else replace(self._planner, budget=0)
-        return any(self._reads(planner, forms) < self._plain_reads for planner in dict.fromkeys([quick, self._planner]))
+        """Whether these forms and the table's total read no more than the plain table. A hasty plan mostly tells."""
+        hasty = self._planner if self._planner.has_table(forms) else replace(self._planner, budget=0)
+        return any(self._reads_less(planner, forms) for planner in dict.fromkeys([hasty, self._planner]))
 
-    def _reads(self, planner: SignedPlanner, forms: Array) -> int:
+    def _reads_less(self, planner: SignedPlanner, forms: Array) -> bool:
+        """Stripes are counted until even the worst plans for the rest would leave the batch below the plain table."""
         stripes = self._stripes_for(forms)
+        most = planner.most_reads(forms)
+        bound = most * len(stripes)
+        if bound < self._plain_reads:
+            return True
 
-        def count(share: slice) -> int:
-            return planner.reads(self.queries.window(stripes[share]), forms, self.queries.records)
+        def below_the_most(share: slice) -> int:
+            window = self.queries.window(stripes[share])
+            return most * (share.stop - share.start) - planner.reads(window, forms, self.queries.records)
 
-        if planner.has_table(forms):
-            return sum(map(count, spans(len(stripes), self.stripes_a_share())))
-        return sum(threads.completed(count, spans(len(stripes), self.stripes_a_share() // 16)))
+        shares = spans(len(stripes), self.stripes_a_share() // 4)
+        is_slow = planner.budget and not planner.has_table(forms)
+        for saving in threads.completed(below_the_most, shares) if is_slow else map(below_the_most, shares):
+            bound -= saving
+            if bound < self._plain_reads:
+                return True
+        return False
 
 
 @lru_cache(maxsize=4)
@@ -145,7 +156,11 @@ def _planner(code: Code, name: str, t: int, tuning: Tuning) -> SignedPlanner:
         tuples = 2 ** min(code.k * t, 1000)
         limits.require(tuples, limits.BRANCH_NODES, f"the search of exact on {code.name} at t = {t}", "use search")
         return SignedPlanner(code, "chain", 2 * tuples, tuning)
-    if name in ("auto", "search"):
+    if name == "quick" and tuning.effort is None and not fits_a_table(code, t):
+        budget = int(_SHARE_FOR_SEARCH * code.n * tuning.read_nanoseconds / _NANOSECONDS_PER_TRY)
+        budget = min(budget, _AUTO_BUDGET) if budget >= _BUDGET_A_STEP else 0
+        return SignedPlanner(code, "chain", budget, tuning, tries_two_sums=True)
+    if name in ("auto", "quick", "search"):
         steps = search.DEFAULT_EFFORT if name == "search" and tuning.effort is None else tuning.effort
         return SignedPlanner(code, "chain", _AUTO_BUDGET if steps is None else _BUDGET_A_STEP * steps, tuning)
     planners.prepare(name, code, t, tuning)  # It refuses at once what it cannot do.

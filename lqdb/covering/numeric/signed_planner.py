@@ -2,154 +2,143 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.words import pack, unpack
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
 from lqdb.covering.batch.plan import Plan, joined
+from lqdb.covering.batch.plan_table import READS, PlanTable, indices_of, tabulated
 from lqdb.covering.batch.queries import Window
-from lqdb.covering.exact.patterns import binary_indices
 from lqdb.covering.interface import Stripes, Tuning
-from lqdb.covering.numeric import signed_plans
-from lqdb.covering.numeric.signed_plans import ALL_RECORDS, GENERAL, SIGNED
-from lqdb.runtime.jit import kernel
+from lqdb.covering.numeric import block_choices, signed_plans
+from lqdb.covering.numeric.signed_plans import ALL_RECORDS, GENERAL, LOCAL, SIGNED
 
-TABLE_BITS = 16
-_SYMBOLS_AT_ONCE = 2**16
+_TABLE_BITS = 16
+
+
+class _Chosen(NamedTuple):
+    """For some stripes. `signed_plans.py` explains each array."""
+
+    masks: Array
+    valid: Array
+    choices: Array
+    chain_reads: Array
 
 
 @dataclass(frozen=True)
 class SignedPlanner:
     """It starts from the codewords of the planner `cover`, and then tries up to `budget` others in each stripe.
 
-    With no `cover` it reads the plain plan, and with no `budget` it keeps the cover as it is.
+    With no `cover` it reads the plain plan, and with no `budget` it keeps the cover as it is. With `tries_two_sums`,
+    it first looks for the best plan that reads at most two sums, which takes far less time than that search.
     """
 
     code: Code
     cover: str | None
     budget: int | None
     tuning: Tuning
+    tries_two_sums: bool = False
 
     def has_table(self, forms: Array) -> bool:
-        return self.code.n * len(forms) <= TABLE_BITS and GENERAL not in forms
+        return fits_a_table(self.code, len(forms)) and GENERAL not in forms.tolist()
+
+    def method(self, forms: Array) -> str:
+        """For the log."""
+        if self.has_table(forms):
+            return "table"
+        return "two-sums" if self.tries_two_sums and not self.budget else f"search:{self.budget}"
 
     def most_reads(self, forms: Array) -> int:
-        """A bound on the reads of any stripe."""
-        return _table(self, forms.tobytes()).keys.shape[1] if self.has_table(forms) else self.code.n + len(forms)
+        """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
+        return _table(self, forms.tobytes()).most if self.has_table(forms) else self.code.n
 
     def plan(self, window: Window, forms: Array, records: int) -> Plan:
         """`records` is the size of the table. A stripe on which nothing is read is left out."""
-        n, stripes = self.code.n, window.stripes
+        stripes = window.stripes
         forms = forms if window.queries is None else forms[window.queries]
-        whole = len(stripes) - (int(stripes[-1]) * n + n > records) if self.has_table(forms) else 0
-        plans = [self._look_up(window.coefficients[:, : whole * n], stripes[:whole], forms)] if whole else []
-        for span in spans(len(stripes) - whole, _SYMBOLS_AT_ONCE // (n * len(forms))):
-            part = slice(whole + span.start, whole + span.stop)
-            plans.append(
-                self._work_out(window.coefficients[:, part.start * n : part.stop * n], stripes[part], forms, records)
-            )
+        if not self.has_table(forms):
+            return replace(self._work_out(window.coefficients, stripes, forms, records), queries=window.queries)
+        n = self.code.n
+        missing = max(0, int(stripes[-1]) * n + n - records)
+        whole = len(stripes) - (missing > 0)
+        found = indices_of(window.coefficients[:, : whole * n], stripes[:whole], n, 2, SIGNED in forms.tolist())
+        plans = [_table(self, forms.tobytes()).plan(*found)]
+        if missing:
+            plans.append(self._work_out(window.coefficients[:, whole * n :], stripes[whole:], forms, records))
         return replace(joined(plans), queries=window.queries)
 
     def reads(self, window: Window, forms: Array, records: int) -> int:
         """What `plan` would read. With a table, a short last stripe counts as if it were whole, which is no less."""
-        if window.queries is not None or not self.has_table(forms):
-            return len(self.plan(window, forms, records).keys)
-        indices = binary_indices(window.coefficients, window.stripes, self.code.n, keeps_zeros=True)[0]
-        return int(_table(self, forms.tobytes()).reads.take(indices).sum())
-
-    def _look_up(self, bits: Array, stripes: Array, forms: Array) -> Plan:
-        table = _table(self, forms.tobytes())
-        indices, stripes, plain_reads = binary_indices(bits, stripes, self.code.n, keeps_zeros=SIGNED in forms)
-        reads, chain_reads, keys, multiples = _copy_plans(
-            indices,
-            stripes,
-            signed_sums(self.code).stripe_cells,
-            table.reads,
-            table.chain_reads,
-            table.keys,
-            table.multiples,
-        )
-        return Plan(stripes, reads, chain_reads, plain_reads, keys, multiples)
+        if self.has_table(forms):
+            indices = indices_of(window.coefficients, window.stripes, self.code.n, 2, keeps_zeros=True)[0]
+            return int(_table(self, forms.tobytes()).rows[indices, READS].sum())
+        chosen = self._choose(window.coefficients, window.stripes, forms, records)
+        words = signed_sums(self.code).words
+        return int(signed_plans.costs(chosen.masks, forms, chosen.valid, words, chosen.choices).sum())
 
     def _work_out(self, coefficients: Array, stripes: Array, forms: Array, records: int) -> Plan:
-        n, sums = self.code.n, signed_sums(self.code)
-        masks = signed_plans.masks_of(np.ascontiguousarray(coefficients != 0), len(stripes), n)
-        used = np.bitwise_or.reduce(masks, axis=0)
-        slots = np.arange(len(stripes)) if SIGNED in forms else np.flatnonzero(used)
-        masks, stripes = np.ascontiguousarray(masks[:, slots]), stripes[slots]
-        valid = (np.uint64(2**64 - 1) >> (64 - np.minimum(records - stripes * n, n)).astype(np.uint64)).view(np.int64)
-        chain = self._covered(masks, forms, "chain")
-        chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, sums.words, chain)
-        if self.cover is None:
-            choices = np.full(masks.shape, ALL_RECORDS, np.int16)
-        else:
-            choices = chain if self.cover == "chain" else self._covered(masks, forms, self.cover)
-        if self.budget is not None:
-            signed_plans.improve(masks, forms, valid, sums.words, choices, self.budget)
-        reads = signed_plans.costs(masks, forms, valid, sums.words, choices)
-        cells, multiples = signed_plans.cells_of(masks, forms, valid, sums.words, choices, n, reads)
+        n = self.code.n
+        sums = signed_sums(self.code)
+        masks, valid, choices, chain_reads = self._choose(coefficients, stripes, forms, records)
+        reads, slots, cells, multiples = signed_plans.cells_of(masks, forms, valid, sums.words, choices, n)
         if GENERAL in forms:
-            general, is_record = np.flatnonzero(forms == GENERAL)[:, None], np.flatnonzero(cells < n)
+            general = np.flatnonzero(forms == GENERAL)[:, None]
+            of_records = np.flatnonzero(cells < n)
             multiples = multiples.astype(coefficients.dtype)
-            multiples[general, is_record] = coefficients[general, (np.repeat(slots, reads) * n + cells)[is_record]]
-        plain_reads = np.bitwise_count(used[slots].view(np.uint64)).astype(np.int64)
-        return Plan(
-            stripes, reads, chain_reads, plain_reads, np.repeat(stripes, reads) * sums.stripe_cells + cells, multiples
-        )
+            multiples[general, of_records] = coefficients[general, (slots * n + cells)[of_records]]
+        plain_reads = np.bitwise_count(np.bitwise_or.reduce(masks, axis=0).view(np.uint64)).astype(np.int64)
+        kept = slice(None) if SIGNED in forms else np.flatnonzero(plain_reads)
+        keys = stripes[slots] * sums.stripe_cells + cells
+        return Plan(stripes[kept], reads[kept], chain_reads[kept], plain_reads[kept], keys, multiples)
 
-    def _covered(self, masks: Array, forms: Array, name: str) -> Array:
+    def _choose(self, coefficients: Array, stripes: Array, forms: Array, records: int) -> _Chosen:
+        n = self.code.n
+        words = signed_sums(self.code).words
+        bits = np.ascontiguousarray(coefficients != 0).view(np.uint8)
+        masks = signed_plans.masks_of(bits, len(stripes), n)
+        valid = signed_plans.valid_records(stripes, n, records)
+        covered = np.flatnonzero(forms != GENERAL)
+        choices = np.zeros(masks.shape, np.int16)
+        if len(covered):
+            choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(stripes))
+        chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, words, choices)
+        if self.cover is None:
+            choices[:] = ALL_RECORDS
+        elif self.cover != "chain" and len(covered):
+            choices[covered] = self._by_planner(masks[covered], self.cover)
+        has_one_form = len(covered) == len(forms) and forms.min() == forms.max()
+        if self.tries_two_sums and has_one_form:
+            others = block_choices.by_two_sums(self.code, bits, len(stripes), bool(forms[0] == LOCAL))
+            signed_plans.keep_cheaper(masks, forms, valid, words, choices, np.ascontiguousarray(others))
+        if self.budget or (self.budget == 0 and not (self.tries_two_sums and has_one_form)):
+            signed_plans.improve(masks, forms, valid, words, choices, self.budget)
+        return _Chosen(masks, valid, choices, chain_reads)
+
+    def _by_planner(self, masks: Array, name: str) -> Array:
         """The choice of one of the planners for finite fields."""
-        code, rows, choices = self.code, np.flatnonzero(forms != GENERAL), np.zeros(masks.shape, np.int16)
-        if len(rows) and masks.size:
-            symbols = (masks[rows].T[:, :, None] >> np.arange(code.n) & 1).astype(np.uint8)
-            planner = planners.prepare(name, code, len(rows), self.tuning)
-            errors = unpack(code.field, planner.errors(Stripes(code, pack(code.field, symbols))), len(rows))
-            words = signed_sums(code).words
-            order, found = np.argsort(words), masks[rows] ^ (errors.astype(np.int64) @ (1 << np.arange(code.n))).T
-            choices[rows] = order[np.searchsorted(words, found, sorter=order)]
-        return choices
+        code = self.code
+        symbols = (masks.T[:, :, None] >> np.arange(code.n) & 1).astype(np.uint8)
+        planner = planners.prepare(name, code, len(masks), self.tuning)
+        errors = unpack(code.field, planner.errors(Stripes(code, pack(code.field, symbols))), len(masks))
+        codewords = masks ^ (errors.astype(np.int64) @ (1 << np.arange(code.n))).T
+        words = signed_sums(code).words
+        order = np.argsort(words)
+        return order[np.searchsorted(words, codewords, sorter=order)]
+
+
+def fits_a_table(code: Code, t: int) -> bool:
+    return code.n * t <= _TABLE_BITS
 
 
 @lru_cache(maxsize=32)
-def _table(planner: SignedPlanner, forms: bytes) -> Plan:
-    """The plan of every batch on a stripe, by index. Its keys and multiples have a row of one length for each."""
-    n, t, size = planner.code.n, len(forms), signed_sums(planner.code).stripe_cells
+def _table(planner: SignedPlanner, forms: bytes) -> PlanTable:
+    n, t = planner.code.n, len(forms)
     indices = np.arange(1 << n * t)
     bits = (indices[None, :, None] >> (n * np.arange(t)[:, None, None] + np.arange(n)) & 1).astype(np.uint8)
     plan = planner._work_out(bits.reshape(t, -1), indices, np.frombuffer(forms, np.int8).copy(), n * len(indices))
-    reads, chain_reads = np.zeros(len(indices), np.int16), np.zeros(len(indices), np.int16)
-    reads[plan.stripes], chain_reads[plan.stripes] = plan.reads, plan.chain_reads
-    filled = np.arange(reads.max()) < reads[:, None]
-    cells, multiples = np.zeros(filled.shape, np.int16), np.zeros((t, *filled.shape), np.int8)
-    cells[filled], multiples[:, filled] = plan.keys % size, plan.multiples
-    return Plan(indices, reads, chain_reads, reads, cells, multiples)
-
-
-@kernel
-def _copy_plans(
-    indices: Array, stripes: Array, size: int, of_reads: Array, of_chain: Array, of_cells: Array, of_multiples: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Every stripe writes as many cells as the longest plan has, so no branch depends on the data."""
-    reads, chain_reads, count, most = np.empty_like(indices), np.empty_like(indices), 0, of_cells.shape[1]
-    for s in range(len(indices)):
-        reads[s], chain_reads[s] = of_reads[np.uint64(indices[s])], of_chain[np.uint64(indices[s])]
-    total, t = reads.sum(), len(of_multiples)
-    keys, entries = np.empty(total + most, np.int64), np.empty(total + most, np.int64)
-    for s in range(len(indices)):
-        for i in range(0, most, 2):  # Two at a time, or the compiler sets up vector code for so few.
-            entries[np.uint64(count + i)], keys[np.uint64(count + i)] = indices[s] * most + i, stripes[s] * size
-            j = min(i + 1, most - 1)
-            entries[np.uint64(count + j)], keys[np.uint64(count + j)] = indices[s] * most + j, stripes[s] * size
-        count += reads[s]
-    cells, multiples = of_cells.reshape(-1), np.empty((t, total), np.int8)
-    for i in range(total):
-        keys[i] += cells[np.uint64(entries[i])]
-    for query in range(t):
-        source, target = of_multiples[query].reshape(-1), multiples[query]
-        for i in range(total):
-            target[i] = source[np.uint64(entries[i])]
-    return reads, chain_reads, keys[:total], multiples
+    return tabulated(plan, len(indices), signed_sums(planner.code).stripe_cells)

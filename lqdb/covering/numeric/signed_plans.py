@@ -7,14 +7,16 @@ Let m be a query's 0/1 vector on a stripe x, c a codeword, σ_c the signed sum o
 A query is answered in one of two *forms*. In the *local* form each stripe gives all of that: nothing if m is zero, and
 one cell if m is all ones. In the *signed* form the stripes leave out S, and the table's total is added once at the end.
 
-All vectors here are bit masks, in arrays (t, stripes). A *choice* is the index of a codeword for each query.
+All vectors here are bit masks, in arrays (t, stripes). A *choice* is the index of a codeword for each query. `valid`
+has a bit for each record of a stripe that is not padding.
 """
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.words import copy
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, popcount
+from lqdb.covering.batch.plan_table import bits_at, pack_bits
+from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, popcount, wide
 
 LOCAL, SIGNED, GENERAL = range(3)
 #: The choice that reads all the stripe's records, and no sum.
@@ -23,22 +25,58 @@ ALL_RECORDS = -1
 
 @kernel
 def masks_of(bits: Array, stripes: int, n: int) -> Array:
-    masks = np.zeros((len(bits), stripes), np.int64)
+    masks = np.empty((len(bits), stripes), np.int64)
+    stream = np.empty(stripes * n // 64 + 2, np.uint64)
     for query in range(len(bits)):
+        pack_bits(bits[query], stream)
         for s in range(stripes):
-            row = bits[query][s * n : s * n + n]
-            for i in range(len(row)):
-                masks[query, s] |= np.int64(row[i] != 0) << i
+            masks[query, s] = bits_at(stream, s * n, n)
     return masks
+
+
+def valid_records(stripes: Array, n: int, records: int) -> Array:
+    """For each of these ascending stripes, a bit for each of its records that is not padding."""
+    valid = np.full(len(stripes), (1 << n) - 1, np.uint64)
+    valid[-1] = (1 << min(n, records - int(stripes[-1]) * n)) - 1
+    return valid.view(np.int64)
 
 
 @kernel
 def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> Array:
-    """The cells that each stripe reads. `valid` has a bit for each of its records that is not padding."""
-    found, uses = np.empty(masks.shape[1], np.int64), np.zeros(len(words) // 2, np.int64)
+    """The cells that each stripe reads."""
+    records, sums = _cells_read(masks, forms, valid, words, choices)
+    found = np.empty(len(records), np.int64)
     for s in range(len(found)):
-        found[s] = _cost(masks[:, s], forms, valid[s], words, choices[:, s], uses)
+        found[s] = popcount(records[s])
+    for row in sums:
+        for s in range(len(found)):
+            found[s] += popcount(row[s])
     return found
+
+
+@kernel
+def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> tuple[Array, Array]:
+    """Bit masks for each stripe: one of its records, and one for every 64 of its sums."""
+    records = np.zeros(masks.shape[1], np.int64)
+    sums = np.zeros(((len(words) // 2 + 63) // 64, masks.shape[1]), np.int64)
+    for query in range(len(masks)):
+        form, own, chosen = forms[query], masks[query], choices[query]
+        for s in range(len(records)):
+            records[s] |= _corrections(own[s], form, words, chosen[s]) & valid[s]
+        for x in range(len(sums) if form != GENERAL else 0):
+            row = sums[x]
+            least = 0 if form == SIGNED else 1  # The zero word needs no sum in the local form.
+            total = wide(form == LOCAL and x == 0)
+            for s in range(len(records)):
+                pair = wide(chosen[s]) >> 1
+                row[s] |= (wide(pair >> 6 == x) << (pair & 63) | total) if chosen[s] >= least else 0
+    return records, sums
+
+
+def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, others: Array) -> None:
+    """Take the other choice in each stripe where it reads no more."""
+    is_cheaper = costs(masks, forms, valid, words, others) <= costs(masks, forms, valid, words, choices)
+    np.copyto(choices, others, where=is_cheaper)
 
 
 @kernel
@@ -141,50 +179,53 @@ def _corrections(m: int, form: int, words: Array, choice: int) -> int:
     """The records that one query reads."""
     if form == GENERAL or (form == LOCAL and choice == ALL_RECORDS):
         return m
-    return -1 if choice == ALL_RECORDS else m ^ words[choice]
+    return -1 if choice == ALL_RECORDS else m ^ words[np.uint64(max(choice, 0))]
 
 
 @kernel
-def cells_of(
-    masks: Array, forms: Array, valid: Array, words: Array, choices: Array, n: int, reads: Array
-) -> tuple[Array, Array]:
-    """The positions of the cells to read, stripe after stripe, and their multiples. A general query's are left zero."""
-    t = len(masks)
-    cells, multiples = np.empty(reads.sum(), np.int64), np.zeros((t, reads.sum()), np.int8)
-    pairs, count = np.empty(2 * t, np.int64), 0
-    for s in range(masks.shape[1]):
-        records, used = 0, 0
-        for query in range(t):
-            form, choice = forms[query], choices[query, s]
-            records |= _corrections(masks[query, s], form, words, choice) & valid[s]
-            if form != GENERAL and choice != ALL_RECORDS and (form == SIGNED or choice):
-                pairs[used], pairs[used + 1], used = choice >> 1, 0 if form == LOCAL else choice >> 1, used + 2
-        while records:
-            cells[count], records = lowest_bit(records), records & records - 1
-            for query in range(t):
-                multiples[query, count] = _of_record(
-                    masks[query, s], forms[query], words, choices[query, s], cells[count]
-                )
-            count += 1
-        for pair in np.unique(pairs[:used]):
-            cells[count] = n + pair
-            for query in range(t):
-                multiples[query, count] = _of_sum(forms[query], choices[query, s], pair)
-            count += 1
-    return cells, multiples
+def cells_of(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, n: int) -> tuple[Array, ...]:
+    """Each stripe's reads; and for each cell to read, its stripe's place, its position there, and its multiples.
+
+    A general query's multiples are left zero.
+    """
+    records, sums = _cells_read(masks, forms, valid, words, choices)
+    reads = costs(masks, forms, valid, words, choices)
+    slots = np.empty(reads.sum(), np.int64)
+    cells = np.empty(len(slots), np.int64)
+    count = 0
+    for s in range(len(reads)):
+        for x in range(1 + len(sums)):
+            left = sums[x - 1, s] if x else records[s]
+            while left:
+                slots[count] = s
+                cells[count] = lowest_bit(left) + (n + 64 * (x - 1) if x else 0)
+                left &= left - 1
+                count += 1
+    multiples = np.zeros((len(masks), len(cells)), np.int8)
+    for query in range(len(masks)):
+        if forms[query] != GENERAL:
+            _fill_multiples(masks[query], forms[query], words, choices[query], n, slots, cells, multiples[query])
+    return reads, slots, cells, multiples
+
+
+@inner
+def _fill_multiples(
+    masks: Array, form: int, words: Array, choices: Array, n: int, slots: Array, cells: Array, multiples: Array
+) -> None:
+    for i in range(len(cells)):
+        s = np.uint64(slots[i])
+        of_record = _of_record(masks[s], form, words, choices[s], cells[i] & 63)
+        of_sum = _of_sum(form, choices[s], cells[i] - n)
+        multiples[i] = of_record if cells[i] < n else of_sum
 
 
 @inline
 def _of_record(m: int, form: int, words: Array, choice: int, record: int) -> int:
-    if form == GENERAL:
-        return 0
-    if choice == ALL_RECORDS:
-        return 2 * (m >> record & 1) - (form == SIGNED)
-    return 2 * ((m >> record & 1) - (words[choice] >> record & 1))
+    subtracted = form == SIGNED if choice == ALL_RECORDS else 2 * (words[np.uint64(max(choice, 0))] >> record & 1)
+    return 2 * (m >> record & 1) - subtracted
 
 
 @inline
 def _of_sum(form: int, choice: int, pair: int) -> int:
-    if form == GENERAL or choice == ALL_RECORDS:
-        return 0
-    return (pair == choice >> 1) * (2 * (choice & 1) - 1) + (form == LOCAL and pair == 0)
+    multiple = (pair == choice >> 1) * (2 * (choice & 1) - 1) + ((form == LOCAL) & (pair == 0))
+    return 0 if choice == ALL_RECORDS else multiple

@@ -14,6 +14,8 @@ from lqdb.covering.interface import Planner, Stripes, Tuning
 from lqdb.covering.search import list_decoding
 from lqdb.covering.search.walk import Job, walk_symbols
 from lqdb.covering.search.walk_binary import walk_binary
+from lqdb.covering.short import planning
+from lqdb.covering.short.planning import Start
 
 DEFAULT_EFFORT = 256
 
@@ -27,6 +29,8 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
 
 def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
     """List decoding with `paths` paths, and then a walk of `steps` steps. Either may be 0."""
+    if not steps and not paths:
+        return planning.planner(code, t, Start.CHEAPER)
     job = _job(code, t, steps, seed) if steps else None
 
     def errors(stripes: Stripes) -> Words:
@@ -37,7 +41,7 @@ def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
             (walk_binary if code.q == 2 else walk_symbols)(code.field.tables, job, stripes.syndromes(), best)
         return best
 
-    return Planner(errors, steps * step_work(code, t) + list_decoding.work(code, t, paths))
+    return Planner(errors, steps * step_work(code, t) + list_decoding.work(code, t, paths), method=f"search:{steps}")
 
 
 def _job(code: Code, t: int, steps: int, seed: int) -> Job:

@@ -44,6 +44,13 @@ class State:
     overrides: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Ascending.
     numbers: Numbers | None = None  # In a numeric dataset.
 
+    @property
+    def medium(self) -> str:
+        """The preset that `quick` plans for. A folder counts as warm, since plans must not depend on the cache."""
+        if self.place is None:
+            return "rows"
+        return "objects" if "url" in self.place else "warm"
+
 
 def write_state(writer: Writer, state: State) -> None:
     content: dict[str, Any] = {"salt": state.salt, "records": state.records, "padding": state.padding}

@@ -4,7 +4,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.linear import row_reduce, scaled
-from lqdb.algebra.fields.payload import product
+from lqdb.algebra.payloads.payload import product
 from lqdb.codes.code import Code
 
 

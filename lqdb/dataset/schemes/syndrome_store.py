@@ -7,9 +7,9 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.combination import combine, xor_chosen
-from lqdb.algebra.fields.hashing import LinearHash
-from lqdb.algebra.fields.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, product, to_payloads, to_symbols
+from lqdb.algebra.payloads.combination import combine, xor_chosen
+from lqdb.algebra.payloads.hashing import LinearHash
+from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, product, to_payloads, to_symbols
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
 from lqdb.covering.interface import Tuning

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
-from lqdb.algebra.fields.combination import combine
 from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.payloads.combination import combine
 from lqdb.runtime import threads
 from lqdb.runtime.jit import kernel
 from lqdb.storage.places.mapping import Mapping, map_file

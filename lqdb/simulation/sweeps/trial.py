@@ -80,7 +80,7 @@ def _measure(trial: Trial) -> dict[str, Any]:
     tally_of(batch_of(queries[:, : _WARM_UP_STRIPES * code.n]))  # Keep compiling and tables out of the timing.
     batch = batch_of(queries)
     row = tally_of(batch, trial.trace).row(batch)
-    row |= {"effort": trial.effort, "simulated": True, "workload": trial.workload.name}
+    row |= {"simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
         row["floor"] = None
     if trial.t == 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
-from lqdb.algebra.fields.payload import SYMBOLS_PER_BYTE, product, to_symbols
+from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE, product, to_symbols
 from lqdb.algebra.randomness import stream
 from lqdb.runtime.jit import inner, kernel
 

@@ -1,0 +1,179 @@
+"""Combines payloads over GF(2^m) with nothing but XOR, and adds each payload about once, whatever t is.
+
+A payload's multiples in all the queries are a *column* of t·m bits. *Plane* b is the sum of the payloads whose column
+has bit b, and Horner's rule turns a query's m planes into its answer.
+
+Columns are cut into digits of up to 8 bits. For each digit, payloads are sorted into *buckets* by its value, and added
+to one running total, bucket after bucket in the order of a Gray code. One bit changes from each bucket to the next,
+and the total is added to that bit's plane. A run of buckets that have the bit thus contributes the total after it,
+less the total before it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.addresses import prefetch_rows, start_of, view
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.fields.field import Field
+from lqdb.algebra.payloads.payload import times_x, top_bits
+from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, viewing
+
+_GROUP = 8  # Payloads added at once, which keeps enough reads from memory going.
+_AHEAD = 16  # Payloads between the one that is prefetched and the one that is added.
+_TILE_BYTES = 2**14  # Of a payload at a time, so that the running total stays in the first-level cache.
+_REREAD_TILE_BYTES = 2**12  # The same, where there are several digits.
+_REREAD_BYTES = 2**19  # Of payloads that are added for each digit in turn, and must stay in the cache meanwhile.
+_MOST_SORTED = 2**13
+_PAYLOADS_PER_BUCKET = 4  # With fewer, the buckets cost more than another digit would.
+_GRAY_RANKS = np.argsort(np.arange(256) ^ np.arange(256) >> 1).astype(np.uint8)
+
+
+class _Scratch(NamedTuple):
+    digits: Array  # (digits, payloads)
+    ordered: Array  # Addresses, by bucket.
+    ends: Array  # Where each bucket ends in `ordered`.
+    total: Array
+    zeros: Array  # A payload that fills up a group.
+    planes: Array
+    words: Array  # `planes` again, 64 bits at a time.
+
+
+def combine(field: Field, sums: Array, multiples: Array, addresses: Array, start: int) -> None:
+    """As `combination.combine`, from byte `start` of each payload on."""
+    _combine(sums, multiples, addresses, start, field.m, top_bits(field), field.modulus ^ field.q)
+
+
+@kernel
+def _combine(
+    sums: Array, multiples: Array, addresses: Array, start: int, m: int, top: np.uint64, reduction: int
+) -> None:
+    t, count = multiples.shape
+    size = sums.shape[1]
+    together = min(t, 64 // m)
+    is_one_digit = together * m <= 8 and count >= _PAYLOADS_PER_BUCKET << together * m
+    tile = min(size - start, _TILE_BYTES if is_one_digit else _REREAD_TILE_BYTES)
+    block = max(1, min(count, _MOST_SORTED, count if is_one_digit else _REREAD_BYTES // tile))
+    width = together * m if is_one_digit else _digit_width(together * m, block)
+    words = np.empty((together * m, (tile + 7) // 8), np.uint64)
+    room = np.zeros(2 * tile + 128, np.uint8)
+    aligned = room[-start_of(room) % 64 :]
+    scratch = _Scratch(
+        np.empty((-(-together * m // width), count), np.uint8),
+        np.empty(block, np.int64),
+        np.empty(257, np.int64),
+        aligned[:tile],
+        aligned[tile + -tile % 64 :],
+        words.view(np.uint8),
+        words,
+    )
+    for first in range(0, t, together):
+        queries = min(together, t - first)
+        _cut_into_digits(multiples[first : first + queries], m, width, scratch.digits)
+        for offset in range(start, size, tile):
+            length = min(tile, size - offset)
+            _add_planes(addresses, offset, length, queries * m, width, scratch)
+            for query in range(queries):
+                _fold_planes(sums[first + query][offset : offset + length], query * m, m, top, reduction, scratch)
+
+
+@inline
+def _digit_width(bits: int, block: int) -> int:
+    widest = 1
+    while widest < 8 and _PAYLOADS_PER_BUCKET << widest + 1 <= block:
+        widest += 1
+    digits = -(-bits // widest)
+    return -(-bits // digits)
+
+
+@inner
+def _cut_into_digits(multiples: Array, m: int, width: int, digits: Array) -> None:
+    for bit in range(len(multiples) * m):
+        row = multiples[bit // m]
+        digit = digits[bit // width]
+        source = 1 << bit % m
+        target = np.uint8(1 << bit % width)
+        earlier = np.uint8(target - 1)
+        for i in range(len(row)):
+            digit[i] = digit[i] & earlier | (target if row[i] & source else np.uint8(0))
+
+
+@inner
+def _add_planes(addresses: Array, offset: int, length: int, bits: int, width: int, scratch: _Scratch) -> None:
+    for plane in scratch.words:
+        plane[:] = 0
+    block = len(scratch.ordered)
+    for start in range(0, len(addresses), block):
+        for lowest in range(0, bits, width):
+            own_width = min(width, bits - lowest)
+            _sort(addresses[start : start + block], scratch.digits[lowest // width][start:], own_width, scratch)
+            _add_buckets(offset, length, lowest, own_width, scratch)
+
+
+@inner
+def _sort(addresses: Array, digits: Array, width: int, scratch: _Scratch) -> None:
+    """A counting sort. Afterwards bucket g, which has the digit g ^ g >> 1, ends at `ends[g]`."""
+    ordered = scratch.ordered
+    ends = scratch.ends
+    if width == 1:  # Bucket 0 is never read, and the count can stay in a register.
+        count = 0
+        for i in range(len(addresses)):
+            ordered[np.uint64(count)] = addresses[i]
+            count += digits[i]
+        ends[0] = 0
+        ends[1] = count
+        return
+    ends[: (1 << width) + 1] = 0
+    for i in range(len(addresses)):
+        ends[np.uint64(_GRAY_RANKS[digits[i]] + 1)] += 1
+    for bucket in range(1 << width):
+        ends[bucket + 1] += ends[bucket]
+    for i in range(len(addresses)):
+        bucket = _GRAY_RANKS[digits[i]]
+        ordered[np.uint64(ends[bucket])] = addresses[i]
+        ends[bucket] += 1
+
+
+@inner
+def _add_buckets(offset: int, length: int, lowest: int, width: int, scratch: _Scratch) -> None:
+    total = scratch.total[:length]
+    total[:] = 0
+    last = (1 << width) - 1
+    ordered = scratch.ordered[: scratch.ends[last]]
+    for bucket in range(1, last + 1):
+        stop = scratch.ends[bucket]
+        for i in range(scratch.ends[bucket - 1], stop, _GROUP):
+            prefetch_rows(ordered[i + _AHEAD : min(i + _GROUP, stop) + _AHEAD], offset, length)
+            _add_group(total, ordered[i:stop], offset, scratch.zeros)
+        changing_bit = lowest_bit(bucket + 1) if bucket < last else width - 1
+        _xor(total, scratch.planes[lowest + changing_bit])
+
+
+@inline
+def _add_group(total: Array, members: Array, offset: int, zeros: Array) -> None:
+    a, b = _member(members, 0, offset, zeros), _member(members, 1, offset, zeros)
+    c, d = _member(members, 2, offset, zeros), _member(members, 3, offset, zeros)
+    e, f = _member(members, 4, offset, zeros), _member(members, 5, offset, zeros)
+    g, h = _member(members, 6, offset, zeros), _member(members, 7, offset, zeros)
+    for x in range(len(total)):
+        total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
+
+
+@viewing
+def _member(members: Array, i: int, offset: int, zeros: Array) -> Array:
+    return view(members[i] + offset if i < len(members) else start_of(zeros), len(zeros), np.uint8)
+
+
+@inner
+def _fold_planes(total: Array, lowest: int, m: int, top: np.uint64, reduction: int, scratch: _Scratch) -> None:
+    for plane in range(lowest + m - 1, lowest, -1):
+        times_x(scratch.words[plane], m, top, reduction)
+        _xor(scratch.planes[plane], scratch.planes[plane - 1])
+    _xor(scratch.planes[lowest][: len(total)], total)
+
+
+@inline
+def _xor(source: Array, target: Array) -> None:
+    """target ^= source, over the length of the source."""
+    for x in range(len(source)):
+        target[x] ^= source[x]

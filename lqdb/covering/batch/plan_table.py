@@ -1,0 +1,165 @@
+"""Plans by one look-up: a table with the plan itself for every possible batch on a stripe.
+
+A batch's *index* has its symbols as base-q digits, query by query. A *move* is a cell with a column of t multiples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.addresses import prefetch, start_of
+from lqdb.algebra.arrays import Array
+from lqdb.covering.batch.plan import Plan
+from lqdb.runtime import lanes
+from lqdb.runtime.jit import inline, inner, kernel, popcount, wide
+from lqdb.runtime.lanes import WIDTH
+
+#: The columns of a table's row. Those after the plan's last move are zero.
+READS, CHAIN_READS, MOVES = 0, 1, 2
+
+_AHEAD = 32  # Stripes. A large table is not in the cache.
+
+
+class PlanTable(NamedTuple):
+    rows: Array  # One for each index.
+    most: int  # Reads in a plan.
+    cells: Array  # The cell of each move.
+    multiples: Array  # (t, moves)
+    stripe_cells: int
+
+    def plan(self, indices: Array, stripes: Array, plain_reads: Array) -> Plan:
+        reads, chain_reads, keys, multiples = _look_up(indices, stripes, *self)
+        return Plan(stripes, reads, chain_reads, plain_reads, keys, multiples)
+
+
+def tabulated(plan: Plan, entries: int, stripe_cells: int) -> PlanTable:
+    """The table of a plan whose stripes are numbered by their indices."""
+    pairs = np.vstack([plan.keys % stripe_cells, plan.multiples])
+    shifted = pairs - pairs.min()
+    numbers = np.ravel_multi_index(tuple(shifted), tuple(shifted.max(axis=1) + 1))
+    _, firsts, moves = np.unique(numbers, return_index=True, return_inverse=True)
+    distinct = pairs[:, firsts]
+    most = int(plan.reads.max())
+    rows = np.zeros((entries, MOVES + most), np.uint16)
+    rows[plan.stripes, READS] = plan.reads
+    rows[plan.stripes, CHAIN_READS] = plan.chain_reads
+    rows[:, MOVES:][np.arange(most) < rows[:, READS, None]] = moves
+    multiples = np.ascontiguousarray(distinct[1:], plan.multiples.dtype)
+    return PlanTable(rows, most, distinct[0].copy(), multiples, stripe_cells)
+
+
+def indices_of(coefficients: Array, stripes: Array, width: int, q: int, keeps_zeros: bool = False) -> tuple[Array, ...]:
+    """For each stripe that the batch touches: its index, its number, and its records with a nonzero coefficient.
+
+    With `keeps_zeros`, over GF(2), the other stripes are listed too.
+    """
+    rows = np.require(coefficients, requirements=["C", "W"])
+    return _binary_indices(rows, stripes, width, keeps_zeros) if q == 2 else _indices(rows, stripes, width, q)
+
+
+@kernel
+def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array, Array, Array]:
+    indices, touched, plain_reads = np.empty((3, len(stripes)), np.int64)
+    used = np.empty(width, np.bool_)
+    count = 0
+    for s in range(len(stripes)):
+        index = 0
+        used[:] = False
+        for query in range(len(symbols) - 1, -1, -1):
+            for i in range(width - 1, -1, -1):
+                symbol = symbols[query, s * width + i] if s * width + i < symbols.shape[1] else 0
+                index = index * q + symbol
+                used[i] |= symbol != 0
+        indices[count] = index
+        touched[count] = stripes[s]
+        plain_reads[count] = used.sum()
+        count += index != 0
+    return indices[:count], touched[:count], plain_reads[:count]
+
+
+@kernel
+def _binary_indices(bits: Array, stripes: Array, width: int, keeps_zeros: bool) -> tuple[Array, Array, Array]:
+    stream = np.empty(len(stripes) * width // WIDTH + 2, np.uint64)
+    indices = np.zeros(len(stripes), np.int64)
+    used = np.zeros(len(stripes), np.int64)
+    touched = np.empty(len(stripes), np.int64)
+    for query in range(len(bits)):
+        pack_bits(bits[query], stream)
+        for s in range(len(stripes)):
+            mask = bits_at(stream, s * width, width)
+            indices[s] |= mask << query * width
+            used[s] |= mask
+    count = 0
+    for s in range(len(stripes)):
+        index = indices[s]
+        indices[np.uint64(count)] = index
+        touched[np.uint64(count)] = stripes[s]
+        used[np.uint64(count)] = popcount(used[s])
+        count += (index != 0) | keeps_zeros
+    return indices[:count], touched[:count], used[:count]
+
+
+@inner
+def pack_bits(row: Array, stream: Array) -> None:
+    """Bit i of the stream is set if byte i of the row is not zero."""
+    whole = len(row) // WIDTH
+    for i in range(whole):
+        stream[i] = lanes.bits(lanes.load(row[i * WIDTH :]))
+    stream[whole:] = 0
+    for i in range(whole * WIDTH, len(row)):
+        stream[whole] |= np.uint64(row[i] != 0) << np.uint64(i % WIDTH)
+
+
+@inline
+def bits_at(stream: Array, first: int, count: int) -> int:
+    """Up to 64 bits. The stream has a spare word at its end."""
+    one = np.uint64(1)
+    at = np.uint64(first >> 6)
+    shift = np.uint64(first & 63)
+    word = stream[at] >> shift | stream[at + one] << one << (np.uint64(63) - shift)
+    return wide(word & ~np.uint64(0) >> np.uint64(64 - count))
+
+
+@kernel
+def _look_up(
+    indices: Array, stripes: Array, rows: Array, most: int, cells: Array, of_moves: Array, stripe_cells: int
+) -> tuple[Array, Array, Array, Array]:
+    reads = np.empty(len(indices), np.int64)
+    chain_reads = np.empty(len(indices), np.int64)
+    keys = np.empty(len(indices) * most + 1, np.int64)
+    moves = np.empty(len(keys), rows.dtype)
+    count = _copy_moves(indices, stripes, rows, most, cells, stripe_cells, reads, chain_reads, keys, moves)
+    multiples = np.empty((len(of_moves), count), of_moves.dtype)
+    for query in range(len(multiples)):
+        for i in range(count):
+            multiples[query, i] = of_moves[query, moves[i]]
+    return reads, chain_reads, keys[:count], multiples
+
+
+@inner
+def _copy_moves(
+    indices: Array,
+    stripes: Array,
+    rows: Array,
+    most: int,
+    cells: Array,
+    stripe_cells: int,
+    reads: Array,
+    chain_reads: Array,
+    keys: Array,
+    moves: Array,
+) -> int:
+    """Every stripe writes as many moves as the longest plan has, so no branch depends on the data."""
+    count = 0
+    for s in range(len(indices)):
+        prefetch(start_of(rows[np.uint64(indices[min(s + _AHEAD, len(indices) - 1)])]))
+        row = rows[np.uint64(indices[s])]
+        first_key = stripes[s] * stripe_cells
+        for i in range(most):
+            move = row[MOVES + i]
+            moves[np.uint64(count + i)] = move
+            keys[np.uint64(count + i)] = first_key + cells[move]
+        reads[s] = row[READS]
+        chain_reads[s] = row[CHAIN_READS]
+        count += row[READS]
+    return count

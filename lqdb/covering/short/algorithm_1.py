@@ -1,0 +1,60 @@
+"""Algorithm 1 on a block. It breaks ties as `chain/algorithm_1.py` does, and gives the same errors."""
+
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from lqdb.algebra.arrays import Array
+from lqdb.codes.code import Code
+from lqdb.covering.short.blocks import CellLists, add_column, cell_lists, is_zero, nth, take_where
+from lqdb.runtime import lanes
+from lqdb.runtime.jit import inner
+from lqdb.runtime.lanes import Lanes
+
+
+class Chain(NamedTuple):
+    """For each row of Γ: the cells where it is 1, and those of its segment."""
+
+    rows: CellLists
+    segments: CellLists
+
+
+@lru_cache(maxsize=16)
+def chain_of(code: Code) -> Chain:
+    staircase = code.staircase
+    rows = [staircase.order[row != 0] for row in staircase.matrix]
+    segments = [staircase.order[start:stop] for start, stop in pairwise([0, *staircase.chain])]
+    return Chain(cell_lists(rows), cell_lists(segments))
+
+
+@inner
+def algorithm_1(chain: Chain, block: Array, multiples: Array) -> None:
+    """Leave the errors in the block. `multiples[i]` gets the column by which row i of Γ was subtracted."""
+    for i in range(len(multiples) - 1, -1, -1):  # line 4
+        most_frequent(block, nth(chain.segments, i), multiples[i])  # line 6
+        add_column(multiples[i], block, nth(chain.rows, i))  # line 7
+
+
+@inner
+def most_frequent(block: Array, cells: Array, found: Array) -> Lanes:
+    """Find the most frequent column among these cells, and return its count.
+
+    Zero wins a tie. Among the others, the first to reach its count wins.
+    """
+    most = lanes.every(0)
+    for cell in cells:
+        most -= is_zero(block[cell])
+    for plane in found:
+        lanes.store(plane, lanes.every(0))
+    for j in range(len(cells)):
+        column = block[cells[j]]
+        count = lanes.every(1)
+        for earlier in cells[:j]:
+            difference = lanes.load(column[0]) ^ lanes.load(block[earlier, 0])
+            for x in range(1, len(column)):
+                difference |= lanes.load(column[x]) ^ lanes.load(block[earlier, x])
+            count -= lanes.zero_at(difference)
+        is_more = most < count
+        most = lanes.where(is_more, count, most)
+        take_where(is_more, column, found)
+    return most

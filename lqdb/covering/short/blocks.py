@@ -1,0 +1,130 @@
+"""Moves queries into blocks, and plans out of them. The package's docstring explains a block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb.algebra.addresses import rows_at, start_of
+from lqdb.algebra.arrays import Array
+from lqdb.runtime import lanes
+from lqdb.runtime.jit import inline, inner, kernel, viewing
+from lqdb.runtime.lanes import WIDTH, Lanes
+
+
+class CellLists(NamedTuple):
+    """List i is `cells[starts[i] : starts[i + 1]]`."""
+
+    starts: Array
+    cells: Array
+
+
+def cell_lists(lists: list[Array]) -> CellLists:
+    starts = np.cumsum([0, *map(len, lists)])
+    return CellLists(starts, np.concatenate([np.zeros(0, np.int64), *lists]).astype(np.uint16))
+
+
+@viewing
+def nth(lists: CellLists, i: int) -> Array:
+    return lists.cells[lists.starts[i] : lists.starts[i + 1]]
+
+
+@kernel
+def empty(n: int, t: int) -> Array:
+    """A block that starts on a cache line."""
+    size = n * ((t + 7) // 8) * WIDTH
+    room = np.empty(size + WIDTH, np.uint8)
+    return room[-start_of(room) % WIDTH :][:size].reshape(n, (t + 7) // 8, WIDTH)
+
+
+@inner
+def fill(block: Array, coefficients: Array, first: int, cells: Array, packed: Array) -> None:
+    """Put the coefficients from record `first` on into these cells, stripe after stripe. All else becomes zero.
+
+    `packed` is scratch space, of a byte for each of those records.
+    """
+    for cell in block:
+        for plane in cell:
+            lanes.store(plane, lanes.every(0))
+    for x in range(block.shape[1]):
+        packed[:] = 0
+        for query in range(8 * x, min(8 * x + 8, len(coefficients))):
+            row = coefficients[query][first : first + len(packed)]
+            bit = np.uint8(1 << query % 8)
+            for i in range(len(row)):
+                packed[i] |= bit if row[i] else np.uint8(0)
+        for i in range(len(cells)):
+            plane = block[cells[i], x]
+            for s in range(WIDTH):
+                plane[s] = packed[np.uint64(s * len(cells) + i)]
+
+
+@viewing
+def planes_of(block: Array) -> Array:
+    """A block as (n·w, 64)."""
+    return rows_at(start_of(block), block.size // WIDTH, WIDTH)
+
+
+@inline
+def is_zero(column: Array) -> Lanes:
+    bits = lanes.load(column[0])
+    for x in range(1, len(column)):
+        bits |= lanes.load(column[x])
+    return lanes.zero_at(bits)
+
+
+@inline
+def weight(block: Array) -> Lanes:
+    """The number of nonzero columns."""
+    count = lanes.every(len(block))
+    for column in block:
+        count += is_zero(column)
+    return count
+
+
+@inline
+def add_column(column: Array, block: Array, cells: Array) -> None:
+    """Add a multiple of the codeword that has its ones in these cells."""
+    for x in range(len(column)):
+        multiple = lanes.load(column[x])
+        for cell in cells:
+            lanes.store(block[cell, x], lanes.load(block[cell, x]) ^ multiple)
+
+
+@inline
+def take_where(mask: Lanes, source: Array, target: Array) -> None:
+    """Copy the marked stripes. Both arrays are (·, 64)."""
+    for i in range(len(target)):
+        lanes.store(target[i], lanes.where(mask, lanes.load(source[i]), lanes.load(target[i])))
+
+
+@inner
+def append_cells(block: Array, stripes: Array, keys: Array, columns: Array, count: int, scratch: Array) -> int:
+    """List the nonzero columns after the first `count`, and return the new count. `scratch` is (n, 64).
+
+    Every column is written and only the nonzero ones are kept, so it needs no branch, and one spare entry.
+    """
+    n = len(block)
+    for j in range(n):
+        lanes.store(scratch[j], is_zero(block[j]) + lanes.every(1))
+    start = count
+    for x in range(block.shape[1]):
+        count = start
+        planes = columns[x]
+        for s in range(len(stripes)):
+            first_key = stripes[s] * n
+            for j in range(n):
+                keys[np.uint64(count)] = first_key + j
+                planes[np.uint64(count)] = block[j, x, s]
+                count += scratch[j, s]
+    return count
+
+
+@inner
+def unpack(columns: Array, multiples: Array) -> None:
+    """From a byte for 8 queries to a row for each."""
+    for query in range(len(multiples)):
+        source = columns[query // 8]
+        target = multiples[query]
+        bit = np.uint8(1 << query % 8)
+        for i in range(len(target)):
+            target[i] = source[i] & bit != 0

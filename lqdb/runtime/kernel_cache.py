@@ -1,0 +1,64 @@
+"""Keeps compiled kernels on disk, and never loads one whose source has changed.
+
+Numba stamps a kernel with its own file alone. But a kernel also holds the helpers and constants that its file imports,
+and pip leaves the cache in place when it upgrades. So the stamp here covers every file of lqdb that it can draw on.
+"""
+
+import pickle
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from xxhash import xxh3_64_intdigest
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from lqdb([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    """A crash or a full disk can leave a cache file empty or cut. Then the kernel is compiled again."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling can raise nearly anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, data)
+
+
+@cache
+def _stamp(file: Path) -> tuple[int, ...]:
+    """A digest of the file, and of each file of lqdb that it imports, directly or not."""
+    digests: dict[Path, int] = {}
+    waiting = [file]
+    while waiting:
+        path = waiting.pop()
+        if path not in digests:
+            digests[path], imported = _scanned(path)
+            waiting += imported
+    return tuple(sorted(digests.values()))
+
+
+@cache
+def _scanned(file: Path) -> tuple[int, list[Path]]:
+    source = file.read_bytes()
+    candidates = []
+    for module, names in _IMPORT.findall(source):
+        base = _PACKAGE.joinpath(*module.decode().split("."))
+        if base.is_dir():
+            candidates += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
+        else:
+            candidates.append(base.with_suffix(".py"))
+    return xxh3_64_intdigest(source), [path for path in candidates if path.is_file()]
