@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ import numpy as np
 
 import lqdb
 
+_RUN_SECONDS = 1.5
+_LEAST_TURNS = 3
 _targets: list[tuple[str, str, str, str]] = []
 # A child's peak memory starts from its parent's, so a small process stands in between.
 _WATCHER = """
@@ -43,6 +46,31 @@ def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[An
         for i in random.permutation(len(works)):
             row[i] = once(partial(works[i], given))
     return times[warm:].mean(axis=0).tolist()
+
+
+def median_of_runs(
+    ours: Callable[[Any], object], rivals: Sequence[Sequence[Callable[[Any], object]]], inputs: Sequence[Any]
+) -> list[float]:
+    """Our seconds, and for each group of rivals its quickest against us, or 0 if it is empty.
+
+    Each figure is the median of three runs. In a run all take turns, in shuffled order, and each has its median.
+    """
+    works = [ours, *chain.from_iterable(rivals)]
+    ends = list(accumulate(map(len, rivals), initial=1))
+    random = np.random.default_rng(0)
+    runs = []
+    for _ in range(3):
+        times = []
+        deadline = time.perf_counter() + _RUN_SECONDS
+        while len(times) < _LEAST_TURNS or time.perf_counter() < deadline:
+            given = inputs[len(times) % len(inputs)]
+            times.append(np.empty(len(works)))
+            for i in random.permutation(len(works)):
+                times[-1][i] = once(partial(works[i], given))
+        medians = np.median(times, axis=0)
+        ratios = [min(medians[start:stop], default=0) / medians[0] for start, stop in pairwise(ends)]
+        runs.append([medians[0], *ratios])
+    return np.median(runs, axis=0).tolist()
 
 
 def python(*arguments: str) -> None:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 import lqdb
 
 import relay
-import uncoded
+import uncoded_tables
 from clock import RECORDS, records_of
 from measure import at_least, once, print_table, shuffled_turns, uniform
 
@@ -25,7 +25,7 @@ def run() -> None:
         port = stack.enter_context(relay.limited(str(path), 1e9))
         url = direct.set(host="127.0.0.1", port=port, query={}).render_as_string(hide_password=False)
         lqdb.create(server.get_uri(), records_of(SIZE), "golay:23").close()
-        ways = uncoded.on_postgresql(url, partial(records_of, SIZE), SIZE, stack)
+        ways = uncoded_tables.on_postgresql(url, partial(records_of, SIZE), SIZE, stack)
         batches, db = uniform(WARM + TIMED, T, RECORDS[SIZE]), stack.enter_context(lqdb.open(url))
         trial = {name: min(once(partial(way, batches[0])) for _ in range(2)) for name, way in ways.items()}
         best, result = min(trial, key=trial.__getitem__), db.query(batches[0])

@@ -3,63 +3,44 @@
 import shutil
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import lqdb
-from lqdb.algebra.arrays import spans
-from lqdb.algebra.integers import integer_sums
-from lqdb.runtime import threads
-from lqdb.simulation.demo import flat_table
-from lqdb.storage.places.mapping import Mapping
+from lqdb.simulation import uncoded
 
-from measure import at_least, once, print_table, shuffled_turns, uniform
+from measure import at_least, median_of_runs, print_table, uniform
+from segments import FLAT, FOLDER, STORE, WHOLE
 
-WHOLE, COLUMNS = 2**30, 1024
-STORE, FOLDER = Path("store.db"), Path("segments")
+COLUMNS = 1024
 #: The plain type, and the values. A sum of seven fits the same type in all but the last.
 TABLES = [("int32", -(2**27), 2**27), ("int8", -16, 16), ("int8", -128, 128)]
-TARGETS = {1: 1.5, 2: 1.25}
-WARM_UP, TIMED = 3, 40
+TARGETS = {1: 1.5, 2: 1.25, 3: None, 4: 1.0, 8: None}
 
 
-def selective(file: Mapping, dtype: np.dtype, shares_a_core: int, queries: np.ndarray) -> np.ndarray:
-    """lqdb's own kernel and threads, with no checks and no log."""
-    size, count = COLUMNS * dtype.itemsize, queries.shape[1]
-
-    def work(share: slice) -> np.ndarray:
-        chosen = np.ascontiguousarray(queries[:, share])
-        addresses, multiples = flat_table.select(chosen, file.address + share.start * size, size)
-        return integer_sums.combination(multiples.view(np.int8), addresses, dtype, COLUMNS)
-
-    return sum(threads.completed(work, spans(count, -(-count // (shares_a_core * threads.thread_count())))))
-
-
-def compare(name: str, least: int, stop: int) -> Iterator[list[object]]:
-    dtype, random = np.dtype(name), np.random.default_rng(0)
-    entries, flat = flat_table.PIECE_BYTES // dtype.itemsize, Path("records")
-    flat_table.write(
-        flat, (random.integers(least, stop, entries, dtype) for _ in range(WHOLE // flat_table.PIECE_BYTES))
-    )
-    table, file = np.memmap(flat, dtype, "r").reshape(-1, COLUMNS), flat_table.mapped(flat)
+def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
+    random = np.random.default_rng(0)
+    entries = uncoded.PIECE_BYTES // np.dtype(dtype).itemsize
+    uncoded.write(FLAT, (random.integers(least, stop, entries, dtype) for _ in range(WHOLE // uncoded.PIECE_BYTES)))
+    table = np.memmap(FLAT, dtype, "r").reshape(-1, COLUMNS)
+    file = uncoded.mapped(FLAT)
+    ways = [partial(uncoded.numeric_answers, file, dtype, COLUMNS, shares_per_core=count) for count in (1, 4, 16)]
     with lqdb.create(STORE, table, numeric=True, segments=FOLDER) as db:
-        for t in (1, 2):
-            batches = uniform(WARM_UP + TIMED, t, len(table))
-            result, ways = db.query(batches[0]), [partial(selective, file, dtype, shares) for shares in (1, 4, 16)]
+        for t in TARGETS if dtype == "int32" else (1, 2):
+            batches = uniform(2, t, len(table))
+            result = db.query(batches[0])
             assert all(np.array_equal(way(batches[0]), result.answers) for way in ways)
-            coded, *uncoded = shuffled_turns([db.query, *ways], batches, WARM_UP)
-            product = once(partial(np.matmul, batches[0] > 0, table))
-            if name == "int32":
-                at_least(f"numeric, 32 bits, t = {t}, against the mapped array", min(uncoded) / coded, TARGETS[t])
-            ratios = (min(uncoded) / coded, result.plain_bytes / result.bytes_read, product / coded)
+            seconds, ratio = median_of_runs(db.query, [ways], batches)
+            if dtype == "int32" and TARGETS[t]:
+                at_least(f"numeric, 32 bits, t = {t}, against the mapped array", ratio, TARGETS[t])
             values = f"{least:,} to {stop - 1:,}"
-            yield [name, values, db.info()["cell_type"], t, 1e3 * coded, *(f"{ratio:.2f}×" for ratio in ratios)]
+            allowed = result.plain_bytes / result.bytes_read
+            yield [dtype, values, db.info()["cell_type"], t, 1e3 * seconds, f"{ratio:.2f}×", f"{allowed:.2f}×"]
     STORE.unlink()
-    flat.unlink()
+    FLAT.unlink()
     shutil.rmtree(FOLDER)
 
 
 def run() -> None:
-    ratios = ["against selective sums", "bytes allow", "against mask @ X"]
-    print_table(["plain", "values", "cells", "t", "lqdb, ms", *ratios], (row for x in TABLES for row in compare(*x)))
+    rows = (row for table in TABLES for row in compare(*table))
+    print_table(["plain", "values", "cells", "t", "lqdb, ms", "against the same kernel", "bytes allow"], rows)

@@ -18,6 +18,7 @@ NAMES = (
     "reads",
     "segments",
     "numeric",
+    "disk",
     "clock",
     "network",
     "covering",

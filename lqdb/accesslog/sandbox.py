@@ -7,10 +7,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from lqdb.accesslog import file
 from lqdb.accesslog.file import OpenHereError
+from lqdb.accesslog.pending import Pending
 from lqdb.accesslog.writer import AccessLog
 from lqdb.runtime.duckdb_engine import Connection, confine, new_engine, quoted
 
@@ -61,9 +63,10 @@ def sandbox_for(log: AccessLog, is_merged: bool) -> Iterator[Sandbox]:
 
 
 def _copy(log: AccessLog, target: Path, tables: Path) -> None:
-    folder = AccessLog(target, create=False).folder
+    folder = Pending(target).folder
     folder.mkdir()
-    for path in log.waiting():  # First, since another process may merge them meanwhile.
+    # First, since another process may merge them meanwhile. Twice, since it renames them before that.
+    for path in chain.from_iterable(log.pending.files() for _ in range(2)):
         with suppress(OSError):
             shutil.copyfile(path, folder / path.name)
     with file.visit(log.path, write=False) as connection:

@@ -18,13 +18,12 @@ import duckdb
 
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
+from lqdb.accesslog.pending import Entry, Pending, set_aside
 from lqdb.errors import InputError, LogError
 from lqdb.messages.progress import notes
 from lqdb.runtime.duckdb_engine import Connection, quoted
 from lqdb.runtime.urls import as_path
 
-#: A table's name and a row for it. A row of `batches` also carries the columns of `batch_details`.
-Entry = tuple[str, dict[str, Any]]
 LogPath = str | os.PathLike[str]
 
 _TABLES = ("runs", "skipped", "writes", "batches")
@@ -50,7 +49,7 @@ class AccessLog:
 
     def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False) -> None:
         self.path = log_path(log)
-        self.folder = self.path.with_name(self.path.name + ".pending")
+        self.pending = Pending(self.path)
         self._most_visits = self._visits = 0 if quick_batches else _VISITS_IN_A_ROW
         self._added_at = self._visited_at = time.monotonic()
         if create:
@@ -74,20 +73,18 @@ class AccessLog:
                 notes.warning("%s", error)
             self._keep_aside(stamped)
 
-    def waiting(self) -> list[Path]:
-        return sorted(self.folder.glob("*.json"))
-
     def merge(self, patience: float) -> None:
         """Merge the rows that wait. Raises `LogBusyError` if the file stays held for `patience` seconds."""
-        if self.waiting():
+        if self.pending.files():
             file.retry(lambda: self._write([]), patience)
 
     def close(self) -> None:
         _unmerged.discard(self)
+        self.pending.close()
         try:
             self.merge(patience=1)
         except LogError as error:
-            notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self.folder.name)
+            notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self.pending.folder.name)
 
     def _may_visit(self) -> bool:
         now = time.monotonic()
@@ -101,7 +98,7 @@ class AccessLog:
     def _write(self, entries: list[Entry]) -> None:
         try:
             with file.visit(self.path, write=True) as connection:
-                kept = self._read_waiting()
+                kept = self.pending.take()
                 try:
                     _commit(connection, [entry for rows in kept.values() for entry in rows], entries)
                 except _BAD_ROWS:  # One file must not hold up the others for ever.
@@ -109,38 +106,17 @@ class AccessLog:
                         try:
                             _commit(connection, rows, [])
                         except _BAD_ROWS:
-                            _set_aside(path)
+                            set_aside(path)
                     _commit(connection, [], entries)
-            for path in kept:  # Until then, and if this is cut short, the uids keep the rows from counting twice.
-                path.unlink(missing_ok=True)
+            if kept:  # Until now, and if this is cut short, the uids keep the rows from counting twice.
+                self.pending.remove(list(kept))
         except (duckdb.Error, OSError) as error:
             raise LogError(f"cannot write the log {self.path}: {str(error).splitlines()[0]}") from None
-        if kept:
-            with suppress(OSError):
-                self.folder.rmdir()
-
-    def _read_waiting(self) -> dict[Path, list[Entry]]:
-        kept = {}
-        for path in self.waiting():
-            try:
-                kept[path] = [(table, dict(row)) for table, row in json.loads(path.read_bytes())]
-            except FileNotFoundError:  # Another process has just merged it.
-                continue
-            except (ValueError, TypeError):
-                _set_aside(path)
-        return kept
 
     def _keep_aside(self, entries: list[Entry]) -> None:
         _unmerged.add(self)
-        name, text = f"{self.folder}{os.sep}{time.time_ns()}-{os.urandom(8).hex()}", json.dumps(entries).encode()
         try:
-            for _ in range(100):  # A merge removes the folder whenever it is empty.
-                with suppress(FileNotFoundError), open(f"{name}.draft", "xb") as draft:
-                    draft.write(text)
-                    break
-                with suppress(FileExistsError):
-                    self.folder.mkdir()
-            os.rename(f"{name}.draft", f"{name}.json")
+            self.pending.add(entries)
         except OSError as error:
             notes.warning("%d row(s) could not be logged: %s", len(entries), error)
 
@@ -161,10 +137,6 @@ def _encodable_row(row: dict[str, Any]) -> dict[str, Any]:
 def _encodable(value: Any) -> Any:
     """A file's name may hold bytes that are not UTF-8, which DuckDB refuses."""
     return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
-
-
-def _set_aside(path: Path) -> None:
-    notes.warning("%s is damaged, and was renamed to %s", path, path.rename(path.with_suffix(".bad")))
 
 
 def _commit(connection: Connection, waited: list[Entry], fresh: list[Entry]) -> None:

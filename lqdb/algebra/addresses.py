@@ -15,6 +15,10 @@ from numba.extending import intrinsic
 from lqdb.algebra.arrays import Array
 from lqdb.runtime.jit import inline, loop
 
+#: Rows that kernels add at once, which keeps enough reads from memory going.
+GROUP = 8
+
+_AHEAD = 2 * GROUP
 _LINE_BYTES = 64
 _SHORT_ROW_BYTES = 2**10
 
@@ -92,12 +96,32 @@ prefetch: Callable[[int], None] = intrinsic(_prefetch)
 
 
 @inline
-def prefetch_rows(addresses: Array, offset: int, size: int) -> None:
-    """The processor's own prefetcher takes over on a long row, but a short one is over before it has begun."""
+def prefetch_after(addresses: Array, first: int, stop: int, offset: int, size: int) -> None:
+    """While the group from `first` is added, which ends by `stop`, ask for as many rows from further on.
+
+    The processor's own prefetcher takes over on a long row, but a short one is over before it has begun.
+    """
     wanted = size if size <= _SHORT_ROW_BYTES else _LINE_BYTES
-    for address in addresses:
+    for address in addresses[first + _AHEAD : min(first + GROUP, stop) + _AHEAD]:
         for line in range((address + offset) & -_LINE_BYTES, address + offset + wanted, _LINE_BYTES):
             prefetch(line)
+
+
+@inline
+def group_of(addresses: Array, offset: int, zeros: Array) -> tuple[Array, ...]:
+    """The first 8 rows, from entry `offset` on, as arrays like `zeros`. That stands in for any that are lacking."""
+    a, b = _row(addresses, 0, offset, zeros), _row(addresses, 1, offset, zeros)
+    c, d = _row(addresses, 2, offset, zeros), _row(addresses, 3, offset, zeros)
+    e, f = _row(addresses, 4, offset, zeros), _row(addresses, 5, offset, zeros)
+    g, h = _row(addresses, 6, offset, zeros), _row(addresses, 7, offset, zeros)
+    return a[0], b[0], c[0], d[0], e[0], f[0], g[0], h[0]
+
+
+@inline
+def _row(addresses: Array, i: int, offset: int, zeros: Array) -> tuple[Array]:
+    """In a tuple, since a function that cannot allocate may not return a new array."""
+    address = addresses[i] + offset * zeros.itemsize if i < len(addresses) else start_of(zeros)
+    return (view(address, len(zeros), zeros.dtype),)
 
 
 @loop

@@ -62,7 +62,7 @@ def demo(
     ]
     print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
     print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
-    _print_race(**facts["clock"])
+    _print_times(**facts["clock"])
     print(f"\nStore: {facts['store']}\nLog:   {facts['log']}")
     print(f'Next:  lqdb sql {shlex.quote(facts["log"])} "SELECT t, cells_read, plain_reads FROM batches"')
 
@@ -196,9 +196,9 @@ def report(
     print_files(files, json)
 
 
-def _print_race(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
+def _print_times(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
     print(
-        f"\nOn the clock: {records * record_bytes >> 20} MiB of this machine's Python libraries, in records of "
+        f"\nOn the clock: {records * record_bytes >> 20} MiB of random bytes, in records of "
         f"{record_bytes >> 10} KiB. The uncoded file is mapped\nand uses the same kernel and cores; "
         "lqdb also plans, checks and logs.\n"
     )

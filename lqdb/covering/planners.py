@@ -1,6 +1,7 @@
 """The planners by name, and the guarantee that every one of them is held to."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import TypeVar
 
 from lqdb import limits
@@ -45,7 +46,11 @@ def check_name(name: object) -> str:
 
 def prepare(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     """Make a planner ready, or refuse at once."""
-    check_name(name)
+    return _prepared(check_name(name), code, t, tuning)
+
+
+@lru_cache(maxsize=32)
+def _prepared(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     limits.require(t, limits.QUERIES, "t, the number of queries in a batch,", "split the batch")
     limits.require(code.n, limits.WORD_LENGTH, f"the length of {code.name}")
     limits.require(t * code.n, limits.STRIPE_SYMBOLS, "t × n", "split the batch")

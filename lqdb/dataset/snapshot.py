@@ -11,9 +11,11 @@ from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.segments import reading
 from lqdb.dataset.segments.fetching import FetchedSegments
-from lqdb.dataset.segments.reading import MappedSegments, Segments
+from lqdb.dataset.segments.mapped import MappedSegments, SegmentsInTurn
+from lqdb.dataset.segments.reading import Segments
 from lqdb.errors import DamagedCellError
 from lqdb.storage import Reader, Writer
+from lqdb.storage.places import mapping
 from lqdb.storage.places.objects import ObjectPlace
 from lqdb.storage.places.place import MappedPlace, Place
 
@@ -34,11 +36,10 @@ class Snapshot:
     def __init__(self, reader: Reader, layout: Layout, state: State, place: Place | None) -> None:
         self.reader, self.layout, self.state, self.place = reader, layout, state, place
         self.segments = _opened(layout, state, place)
-        self._edges = np.array([edge for segment in state.segments for edge in (segment.first, segment.stop)], np.int64)
 
     def in_segments(self, stripes: Array) -> Array:
         """Whether a segment has each of these stripes."""
-        return np.searchsorted(self._edges, stripes, "right") % 2 == 1
+        return np.searchsorted(self.state.edges, stripes, "right") % 2 == 1
 
     def in_rows(self, keys: Array) -> Array:
         """Whether each of these cells is a row of the store."""
@@ -50,7 +51,9 @@ class Snapshot:
             return stripes, stripes[:0]
         if isinstance(self.reader, NoRows):
             return stripes[:0], stripes
-        gaps = np.concatenate([[0], self._edges, [self.layout.scheme.stripes_for(self.state.records)]]).reshape(-1, 2)
+        gaps = np.concatenate([[0], self.state.edges, [self.layout.scheme.stripes_for(self.state.records)]]).reshape(
+            -1, 2
+        )
         has_rows = np.zeros(len(stripes), np.bool_)
         for start, stop in np.searchsorted(stripes, gaps).tolist():
             has_rows[start:stop] = True
@@ -108,7 +111,11 @@ class Draft(Snapshot):
 def _opened(layout: Layout, state: State, place: Place | None) -> Segments | None:
     if isinstance(place, ObjectPlace):
         return FetchedSegments(layout.scheme, place, state.segments)
-    return MappedSegments(layout.scheme, place, state.segments) if isinstance(place, MappedPlace) else None
+    if not isinstance(place, MappedPlace):
+        return None
+    if len(state.segments) > mapping.most_mapped():
+        return SegmentsInTurn(layout.scheme, place, state.segments)
+    return MappedSegments(layout.scheme, place, state.segments)
 
 
 def _among(values: Array, ascending: Array) -> Array:

@@ -12,6 +12,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from lqdb.messages import progress
 from lqdb.runtime import forks
@@ -26,6 +27,10 @@ _IDLE_SECONDS = 1
 _alone = contextvars.ContextVar("alone", default=False)
 _idle: list[_Inbox] = []
 forks.around_fork(in_child=_idle.clear)
+
+# glibc gives the memory of each share's arrays back to the system, and the next share faults it in again, page by
+# page. It stops doing so for blocks up to the largest that has been freed (see M_MMAP_THRESHOLD in mallopt(3)).
+np.empty(2**24, np.uint8)
 
 
 def thread_count() -> int:

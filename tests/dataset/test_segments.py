@@ -114,7 +114,7 @@ def test_only_the_planned_cells_are_read(records, random):
 
 def test_cells_that_are_not_in_the_cache_are_asked_for_ahead(records, monkeypatch):
     monkeypatch.setattr(mapping, "is_cold", lambda _: True)
-    monkeypatch.setattr("lqdb.dataset.segments.reading._COLD_BYTES", 3 * 4096)
+    monkeypatch.setattr("lqdb.dataset.segments.mapped._COLD_BYTES", 3 * 4096)
     with lqdb.open("store.db", log=False) as db:
         assert db.query(np.ones((1, 105), int)).answers == [xor(records)]
         assert db.read(range(105)) == records

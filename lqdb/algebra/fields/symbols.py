@@ -111,7 +111,9 @@ def numeric_hint() -> str:
 
 
 def _plainly_valid(field: Field, array: Array) -> bool:
-    if array.dtype.kind not in "iu":
+    if array.dtype.kind == "u":
+        return int(array.max()) < field.q
+    if array.dtype.kind != "i":
         return array.dtype.kind == "b"
     # Seen as unsigned, a negative entry is a large one, so one pass checks both ends.
     largest = int(array.view(array.dtype.str.replace("i", "u")).max())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lqdb.algebra.addresses import view
+from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, view
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.randomness import word_at
 from lqdb.runtime.jit import high_product, inline, inner, kernel, wide
@@ -18,7 +18,9 @@ _INVERSE = np.uint64(pow(PRIME, -1, 2**64))
 
 SAFE = 2**62  # Two such numbers add without overflow.
 _LIMB_BITS, _ROWS_A_CALL = 16, 2**14  # A limb times half a word, so many times over, is safe.
-_TILE_BYTES, _REREAD_BYTES = 2**14, 2**19
+_TILE_BYTES = 2**14
+_REREAD_BYTES = 2**19
+_TOGETHER = 4
 _MOST_IN_A_BUCKET = 2**14  # Then 32 bits hold a sum of 16-bit entries.
 
 
@@ -43,7 +45,9 @@ def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length
 
 
 def added(a: Array, b: Array) -> Array:
-    return a + b if largest(a) < SAFE > largest(b) else a.astype(object) + b.astype(object)
+    if a.dtype.hasobject or b.dtype.hasobject or largest(a) < SAFE > largest(b):
+        return a + b
+    return a.astype(object) + b.astype(object)
 
 
 def shifted(a: Array, bits: int) -> Array:
@@ -95,35 +99,35 @@ def _limbs(multiples: Array) -> list[tuple[int, Array]]:
 
 @kernel
 def _by_buckets(sums: Array, multiples: Array, addresses: Array, like: Array, bucket: Array) -> None:
-    """A row is added once for every three queries, to the bucket of its three multiples."""
+    """A row is added once for every four queries, to the bucket of its four multiples: a number in base 5."""
     t, count = multiples.shape
-    block = (
-        _MOST_IN_A_BUCKET if t <= 3 else max(1, min(_MOST_IN_A_BUCKET, _REREAD_BYTES // (len(bucket) * like.itemsize)))
-    )
-    columns, ordered, ends = np.empty(block, np.uint8), np.empty(block, np.int64), np.empty(126, np.int64)
+    block = _MOST_IN_A_BUCKET
+    if t > _TOGETHER:
+        block = max(1, min(block, _REREAD_BYTES // (len(bucket) * like.itemsize)))
+    columns = np.empty(block, np.uint16)
+    ordered = np.empty(block, np.int64)
+    ends = np.empty(5**_TOGETHER + 1, np.int64)
+    zeros = np.zeros(len(bucket), like.dtype)
     for offset in range(0, sums.shape[1], len(bucket)):
         total = bucket[: sums.shape[1] - offset]
         for start in range(0, count, block):
-            for first in range(0, t, 3):
-                stop = min(first + 3, t)
-                _sort(multiples[first:stop], start, addresses[start : start + block], columns, ordered, ends)
-                for column in range(5 ** (stop - first)):
-                    members = ordered[ends[column - 1] if column else 0 : ends[column]]
-                    if len(members) and 2 * column + 1 != 5 ** (stop - first):  # The middle one is all zeros.
-                        _add_rows(total, members, offset * like.itemsize, like)
-                        for query in range(first, stop):
-                            _add_multiple(sums[query][offset:], column // 5 ** (query - first) % 5 - 2, total)
+            members = addresses[start : start + block]
+            for first in range(0, t, _TOGETHER):
+                queries = min(_TOGETHER, t - first)
+                _sort(multiples[first : first + queries], start, members, columns, ordered, ends[: 5**queries + 1])
+                _add_buckets(sums[first : first + queries], offset, ordered[: len(members)], ends, total, zeros)
 
 
 @inner
 def _sort(multiples: Array, start: int, addresses: Array, columns: Array, ordered: Array, ends: Array) -> None:
-    columns[:], ends[:] = 0, 0
+    columns[: len(addresses)] = 0
+    ends[:] = 0
     for query in range(len(multiples) - 1, -1, -1):
         row = multiples[query][start:]
         for i in range(len(addresses)):
             columns[i] = 5 * columns[i] + row[i] + 2
     for i in range(len(addresses)):
-        ends[columns[i] + np.uint8(1)] += 1
+        ends[columns[i] + np.uint16(1)] += 1
     for column in range(len(ends) - 1):
         ends[column + 1] += ends[column]
     for i in range(len(addresses)):
@@ -132,21 +136,24 @@ def _sort(multiples: Array, start: int, addresses: Array, columns: Array, ordere
 
 
 @inner
-def _add_rows(total: Array, addresses: Array, offset: int, like: Array) -> None:
-    """Eight at a time, which keeps enough reads from memory going at once."""
-    size, eights, kind = len(total), len(addresses) & ~7, like.dtype
-    total[:] = 0
-    for i in range(0, eights, 8):
-        a, b = view(addresses[i] + offset, size, kind), view(addresses[i + 1] + offset, size, kind)
-        c, d = view(addresses[i + 2] + offset, size, kind), view(addresses[i + 3] + offset, size, kind)
-        e, f = view(addresses[i + 4] + offset, size, kind), view(addresses[i + 5] + offset, size, kind)
-        g, h = view(addresses[i + 6] + offset, size, kind), view(addresses[i + 7] + offset, size, kind)
-        for x in range(size):
-            total[x] += (
-                wide(a[x]) + wide(b[x]) + wide(c[x]) + wide(d[x]) + wide(e[x]) + wide(f[x]) + wide(g[x]) + wide(h[x])
-            )
-    for i in range(eights, len(addresses)):
-        _add_multiple(total, 1, view(addresses[i] + offset, size, kind))
+def _add_buckets(sums: Array, offset: int, ordered: Array, ends: Array, total: Array, zeros: Array) -> None:
+    buckets = 5 ** len(sums)
+    for column in range(buckets):
+        start = ends[column - 1] if column else 0
+        stop = ends[column]
+        if start == stop or column == buckets // 2:  # The middle one is all zeros.
+            continue
+        total[:] = 0
+        for i in range(start, stop, GROUP):
+            prefetch_after(ordered, i, stop, offset * zeros.itemsize, len(total) * zeros.itemsize)
+            a, b, c, d, e, f, g, h = group_of(ordered[i:stop], offset, zeros)
+            for x in range(len(total)):
+                first_half = wide(a[x]) + wide(b[x]) + wide(c[x]) + wide(d[x])
+                total[x] += first_half + wide(e[x]) + wide(f[x]) + wide(g[x]) + wide(h[x])
+        digits = column
+        for query in range(len(sums)):
+            _add_multiple(sums[query][offset:], digits % 5 - 2, total)
+            digits //= 5
 
 
 @inline

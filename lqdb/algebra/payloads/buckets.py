@@ -13,16 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.addresses import prefetch_rows, start_of, view
+from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import times_x, top_bits
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, viewing
+from lqdb.runtime.jit import inline, inner, kernel, lowest_bit
 
-_GROUP = 8  # Payloads added at once, which keeps enough reads from memory going.
-_AHEAD = 16  # Payloads between the one that is prefetched and the one that is added.
-_TILE_BYTES = 2**14  # Of a payload at a time, so that the running total stays in the first-level cache.
-_REREAD_TILE_BYTES = 2**12  # The same, where there are several digits.
+_PLANE_BYTES = 2**17  # Of all planes together. A payload is added a tile at a time, so that they stay in the cache.
+_REREAD_TILE_BYTES = 2**12  # A tile, where there are several digits.
 _REREAD_BYTES = 2**19  # Of payloads that are added for each digit in turn, and must stay in the cache meanwhile.
 _MOST_SORTED = 2**13
 _PAYLOADS_PER_BUCKET = 4  # With fewer, the buckets cost more than another digit would.
@@ -51,8 +49,8 @@ def _combine(
     t, count = multiples.shape
     size = sums.shape[1]
     together = min(t, 64 // m)
-    is_one_digit = together * m <= 8 and count >= _PAYLOADS_PER_BUCKET << together * m
-    tile = min(size - start, _TILE_BYTES if is_one_digit else _REREAD_TILE_BYTES)
+    is_one_digit = together * m <= 8 and count >= 1 << together * m
+    tile = min(size - start, _PLANE_BYTES // (together * m) & -4096 if is_one_digit else _REREAD_TILE_BYTES)
     block = max(1, min(count, _MOST_SORTED, count if is_one_digit else _REREAD_BYTES // tile))
     width = together * m if is_one_digit else _digit_width(together * m, block)
     words = np.empty((together * m, (tile + 7) // 8), np.uint64)
@@ -142,26 +140,13 @@ def _add_buckets(offset: int, length: int, lowest: int, width: int, scratch: _Sc
     ordered = scratch.ordered[: scratch.ends[last]]
     for bucket in range(1, last + 1):
         stop = scratch.ends[bucket]
-        for i in range(scratch.ends[bucket - 1], stop, _GROUP):
-            prefetch_rows(ordered[i + _AHEAD : min(i + _GROUP, stop) + _AHEAD], offset, length)
-            _add_group(total, ordered[i:stop], offset, scratch.zeros)
+        for i in range(scratch.ends[bucket - 1], stop, GROUP):
+            prefetch_after(ordered, i, stop, offset, length)
+            a, b, c, d, e, f, g, h = group_of(ordered[i:stop], offset, scratch.zeros)
+            for x in range(length):
+                total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
         changing_bit = lowest_bit(bucket + 1) if bucket < last else width - 1
         _xor(total, scratch.planes[lowest + changing_bit])
-
-
-@inline
-def _add_group(total: Array, members: Array, offset: int, zeros: Array) -> None:
-    a, b = _member(members, 0, offset, zeros), _member(members, 1, offset, zeros)
-    c, d = _member(members, 2, offset, zeros), _member(members, 3, offset, zeros)
-    e, f = _member(members, 4, offset, zeros), _member(members, 5, offset, zeros)
-    g, h = _member(members, 6, offset, zeros), _member(members, 7, offset, zeros)
-    for x in range(len(total)):
-        total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
-
-
-@viewing
-def _member(members: Array, i: int, offset: int, zeros: Array) -> Array:
-    return view(members[i] + offset if i < len(members) else start_of(zeros), len(zeros), np.uint8)
 
 
 @inner

@@ -92,10 +92,10 @@ def _combine_by_table(F: Tables, sums: Array, multiples: Array, addresses: Array
 @kernel
 def xor_chosen(bits: Array, words: Array) -> Array:
     """`combine` over GF(2), for payloads of one word that lie side by side."""
-    totals = np.zeros(len(bits), np.uint64)
+    totals = np.zeros((len(bits), 1), np.uint64)
     for query in range(len(bits)):
         total, chosen = np.uint64(0), bits[query]
         for i in range(len(words)):
             total ^= words[i] & -np.uint64(chosen[i])
-        totals[query] = total
+        totals[query, 0] = total
     return totals

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
-from lqdb.algebra.addresses import prefetch_rows, start_of, view
+from lqdb.algebra.addresses import GROUP, prefetch_after, start_of, view
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import product
@@ -34,7 +34,6 @@ FIELD_SIZES = (4, 16, 256)
 
 # A *multiplier* has the products of the 16 low halves, those of the 16 high halves, and GFNI's matrix.
 _LOW, _HIGH, _MATRIX, _MULTIPLIER_BYTES = 0, 16, 32, 40
-_GROUP = 8
 _SUM_BYTES = 2**17  # Of all the sums together, so that they stay in the cache.
 
 
@@ -58,8 +57,8 @@ def _multipliers(field: Field) -> Array:
 @kernel
 def _combine(multipliers: Array, sums: Array, multiples: Array, addresses: Array, size: int) -> None:
     tile = max(WIDTH, _SUM_BYTES // len(sums) & -WIDTH)
-    chosen = np.empty((len(sums), _GROUP, _MULTIPLIER_BYTES), np.uint8)
-    rows = np.empty(_GROUP, np.int64)
+    chosen = np.empty((len(sums), GROUP, _MULTIPLIER_BYTES), np.uint8)
+    rows = np.empty(GROUP, np.int64)
     for offset in range(0, size, tile):
         _add_tile(multipliers, sums, multiples, addresses, offset, min(tile, size - offset), chosen, rows)
 
@@ -75,15 +74,15 @@ def _add_tile(
     chosen: Array,
     rows: Array,
 ) -> None:
-    for start in range(0, len(addresses), _GROUP):
-        for j in range(_GROUP):  # The last group is filled up with zero times the last row.
+    for start in range(0, len(addresses), GROUP):
+        for j in range(GROUP):  # The last group is filled up with zero times the last row.
             i = min(start + j, len(addresses) - 1)
             rows[j] = addresses[i] + offset
             for query in range(len(sums)):
                 multiplier = multipliers[multiples[query, i] if i == start + j else 0]
                 for x in range(_MULTIPLIER_BYTES):
                     chosen[query, j, x] = multiplier[x]
-        prefetch_rows(addresses[start + _GROUP : start + 2 * _GROUP], offset, size)
+        prefetch_after(addresses, start, len(addresses), offset, size)
         for x in range(0, size, WIDTH):
             _add_products(sums, offset + x, rows, x, chosen)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
@@ -28,11 +28,9 @@ from lqdb.covering.interface import Tuning
 from lqdb.messages import progress
 from lqdb.runtime import threads
 
-Result = TypeVar("Result")
-
 _SYMBOLS_A_SHARE = 2**20
 _NANOSECONDS_A_SHARE = 5e6
-_BYTES_A_SHARE = 2**31  # Of cells, of which a plan reads a part. Ctrl-C and progress wait for no more than this.
+_BYTES_A_SHARE = 2**32  # Of cells, of which a plan reads a part. Ctrl-C and progress wait for no more than this.
 _SHARES_A_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
 _SYMBOLS_WORTH_A_THREAD = 2**16
 _BYTES_WORTH_A_THREAD = 2**23
@@ -52,7 +50,11 @@ class Batch(ABC):
         self.stripe_cells = stripe_cells
         self.t = queries.t
         self.mu = code.mu(queries.t)
-        self.plan_seconds = 0.0  #: The time spent planning, divided among the cores that shared it.
+        self.planning_times: list[float] = []  #: Seconds, each divided among the cores that were planning.
+
+    @property
+    def plan_seconds(self) -> float:
+        return sum(self.planning_times)
 
     @property
     def stripe_bound(self) -> int:
@@ -66,7 +68,8 @@ class Batch(ABC):
     def between(self, first: int, stop: int) -> Self:
         """The batch with the queries of those stripes only, to be pickled and planned elsewhere."""
         part = copy(self)
-        part.queries, part.plan_seconds = self.queries.between(first, stop), 0.0
+        part.queries = self.queries.between(first, stop)
+        part.planning_times = []
         return part
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
@@ -81,31 +84,44 @@ class Batch(ABC):
         """The most stripes that one core should plan before it hands the plan on."""
         return _SYMBOLS_A_SHARE // (self.t * self.stripe_cells)
 
-    def plans(self) -> Iterator[Plan]:
-        """Plans for the whole batch, in any order."""
-        return self.shared_out(self.stripes(), lambda plan: plan)
+    def plans(self, stripes: Array | None = None) -> Iterator[Plan]:
+        """Plans for these stripes, or for all, in any order. They are made a few at a time, on all cores."""
+        stripes = self.stripes() if stripes is None else stripes
+        if not len(stripes):
+            return
+        shares, cores = self._shares(len(stripes), 0)
 
-    def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
-        """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
+        def work(share: slice) -> tuple[Plan, int]:
+            return self._timed_plan(stripes[share], cores), share.stop - share.start
 
-        `cell_bytes` is the size of a cell, if `use` reads them.
-        """
+        with progress.task("answering", len(stripes)) as advance:
+            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
+                for plan, done in threads.completed(work, shares[span]) if cores else map(work, shares):
+                    yield plan
+                    advance(done)
 
-        def work(share: slice) -> tuple[Result, int, float]:
-            started = time.perf_counter()
-            plan = self.plan(stripes[share])
-            seconds = time.perf_counter() - started
-            return use(plan), share.stop - share.start, seconds
-
+    def use_plans(self, stripes: Array, use: Callable[[Plan], None], help: Callable[[], None], cell_bytes: int) -> None:
+        """Give each plan to `use` on the core that made it. A core that finds nothing left to plan calls `help`."""
         if not len(stripes):
             return
         shares, cores = self._shares(len(stripes), self.stripe_cells * cell_bytes)
+
+        def work(share: slice | None) -> int:
+            if share is None:
+                help()
+                return 0
+            use(self._timed_plan(stripes[share], cores))
+            return share.stop - share.start
+
         with progress.task("answering", len(stripes)) as advance:
-            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
-                for result, done, seconds in threads.completed(work, shares[span]) if cores else map(work, shares):
-                    self.plan_seconds += seconds / max(cores, 1)
-                    yield result
-                    advance(done)
+            for done in threads.completed(work, [*shares, *[None] * (cores - 1)]) if cores else map(work, shares):
+                advance(done)
+
+    def _timed_plan(self, stripes: Array, cores: int) -> Plan:
+        started = time.perf_counter()
+        plan = self.plan(stripes)
+        self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
+        return plan
 
     def _shares(self, stripes: int, stripe_bytes: int) -> tuple[list[slice], int]:
         """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""

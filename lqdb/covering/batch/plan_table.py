@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.addresses import prefetch, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.plan import Plan
 from lqdb.runtime import lanes
@@ -16,8 +15,6 @@ from lqdb.runtime.lanes import WIDTH
 
 #: The columns of a table's row. Those after the plan's last move are zero.
 READS, CHAIN_READS, MOVES = 0, 1, 2
-
-_AHEAD = 32  # Stripes. A large table is not in the cache.
 
 
 class PlanTable(NamedTuple):
@@ -124,42 +121,27 @@ def bits_at(stream: Array, first: int, count: int) -> int:
 def _look_up(
     indices: Array, stripes: Array, rows: Array, most: int, cells: Array, of_moves: Array, stripe_cells: int
 ) -> tuple[Array, Array, Array, Array]:
+    """Every stripe writes as many moves as the longest plan has, so no branch depends on the data."""
     reads = np.empty(len(indices), np.int64)
     chain_reads = np.empty(len(indices), np.int64)
-    keys = np.empty(len(indices) * most + 1, np.int64)
+    for s in range(len(indices)):  # In a loop of their own, the look-ups wait for memory together.
+        reads[s] = rows[np.uint64(indices[s]), READS]
+        chain_reads[s] = rows[np.uint64(indices[s]), CHAIN_READS]
+    keys = np.empty(reads.sum() + most, np.int64)
     moves = np.empty(len(keys), rows.dtype)
-    count = _copy_moves(indices, stripes, rows, most, cells, stripe_cells, reads, chain_reads, keys, moves)
+    count = 0
+    for s in range(len(indices)):
+        index = np.uint64(indices[s])
+        first_key = stripes[s] * stripe_cells
+        i = 0
+        while i < most:
+            move = rows[index, np.uint64(MOVES + i)]
+            moves[np.uint64(count + i)] = move
+            keys[np.uint64(count + i)] = first_key + cells[move]
+            i += 1
+        count += reads[s]
     multiples = np.empty((len(of_moves), count), of_moves.dtype)
     for query in range(len(multiples)):
         for i in range(count):
             multiples[query, i] = of_moves[query, moves[i]]
     return reads, chain_reads, keys[:count], multiples
-
-
-@inner
-def _copy_moves(
-    indices: Array,
-    stripes: Array,
-    rows: Array,
-    most: int,
-    cells: Array,
-    stripe_cells: int,
-    reads: Array,
-    chain_reads: Array,
-    keys: Array,
-    moves: Array,
-) -> int:
-    """Every stripe writes as many moves as the longest plan has, so no branch depends on the data."""
-    count = 0
-    for s in range(len(indices)):
-        prefetch(start_of(rows[np.uint64(indices[min(s + _AHEAD, len(indices) - 1)])]))
-        row = rows[np.uint64(indices[s])]
-        first_key = stripes[s] * stripe_cells
-        for i in range(most):
-            move = row[MOVES + i]
-            moves[np.uint64(count + i)] = move
-            keys[np.uint64(count + i)] = first_key + cells[move]
-        reads[s] = row[READS]
-        chain_reads[s] = row[CHAIN_READS]
-        count += row[READS]
-    return count

@@ -54,7 +54,7 @@ class NumericBatch(Batch):
             self.queries, self.shapes, self.forms = plain.queries, plain.shapes, np.full(self.t, GENERAL, np.int8)
         self.method = self._planner.method(self.forms)
         self.reads_total = SIGNED in self.forms or any(shape.base for shape in self.shapes)
-        self.plan_seconds = time.perf_counter() - started
+        self.planning_times.append(time.perf_counter() - started)
 
     @property
     def stripe_bound(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from lqdb.algebra.addresses import rows_at, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, kernel, viewing
+from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, viewing, wide
 from lqdb.runtime.lanes import WIDTH, Lanes
 
 
@@ -98,24 +98,33 @@ def take_where(mask: Lanes, source: Array, target: Array) -> None:
 
 
 @inner
-def append_cells(block: Array, stripes: Array, keys: Array, columns: Array, count: int, scratch: Array) -> int:
-    """List the nonzero columns after the first `count`, and return the new count. `scratch` is (n, 64).
+def mark_cells(block: Array, marks: Array, nonzero: Array) -> None:
+    """Bit j % 64 of `marks[j // 64, s]` is set if stripe s reads cell j. `nonzero` is 64 bytes of scratch space."""
+    for row in marks:
+        row[:] = 0
+    for j in range(len(block)):
+        lanes.store(nonzero, is_zero(block[j]) + lanes.every(1))
+        row = marks[j // 64]
+        for s in range(WIDTH):
+            row[s] |= wide(nonzero[s]) << j % 64
 
-    Every column is written and only the nonzero ones are kept, so it needs no branch, and one spare entry.
-    """
-    n = len(block)
-    for j in range(n):
-        lanes.store(scratch[j], is_zero(block[j]) + lanes.every(1))
-    start = count
-    for x in range(block.shape[1]):
-        count = start
-        planes = columns[x]
-        for s in range(len(stripes)):
-            first_key = stripes[s] * n
-            for j in range(n):
-                keys[np.uint64(count)] = first_key + j
-                planes[np.uint64(count)] = block[j, x, s]
-                count += scratch[j, s]
+
+@inner
+def list_cells(block: Array, marks: Array, stripes: Array, keys: Array, columns: Array, first: int) -> int:
+    """List the marked cells from entry `first` on, and return where they end."""
+    count = first
+    for s in range(len(stripes)):
+        first_key = stripes[s] * len(block)
+        for word in range(len(marks)):
+            left = marks[word, s]
+            while left:
+                j = np.uint64(64 * word + lowest_bit(left))
+                keys[np.uint64(count)] = first_key + wide(j)
+                columns[0, np.uint64(count)] = block[j, 0, s]
+                for x in range(1, len(columns)):
+                    columns[x, np.uint64(count)] = block[j, x, s]
+                left &= left - 1
+                count += 1
     return count
 
 

@@ -89,8 +89,12 @@ def _plan(
     """Returns the fields of a `Plan`."""
     t = len(coefficients)
     r = len(records)
-    block, best, covered, scratch = blocks.empty(n, t), blocks.empty(n, t), blocks.empty(n, t), blocks.empty(n, t)
+    block = blocks.empty(n, t)
+    best = blocks.empty(n, t)
+    covered = blocks.empty(n, t)
+    subtracted = blocks.empty(n - r, t)
     packed = np.empty(r * WIDTH, np.uint8)
+    marks = np.empty(((n + 63) // 64, WIDTH), np.int64)
     counts = np.empty((3, WIDTH), np.uint8)
     touched = np.empty((4, len(stripes) + 1), np.int64)
     keys = np.empty(len(stripes) * r + 1, np.int64)
@@ -99,8 +103,9 @@ def _plan(
     for first in range(0, len(stripes), WIDTH):
         own = stripes[first : first + WIDTH]
         blocks.fill(block, coefficients, first * r, records, packed)
-        _choose(block, chain, tour, start, enough, best, covered, scratch[: n - r], counts)
-        cell_count = blocks.append_cells(best, own, keys, columns, cell_count, blocks.planes_of(scratch))
+        _choose(block, chain, tour, start, enough, best, covered, subtracted, counts)
+        blocks.mark_cells(best, marks, packed)
+        cell_count = blocks.list_cells(best, marks, own, keys, columns, cell_count)
         for s in range(len(own)):
             touched[0, stripe_count] = own[s]
             for i in range(3):

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from lqdb.algebra.addresses import rows_at, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.randomness import below
 from lqdb.codes.bounds import floor_reads
@@ -16,7 +17,7 @@ from lqdb.codes.code import Code
 from lqdb.covering.short.blocks import CellLists, nth, planes_of, take_where
 from lqdb.runtime import lanes
 from lqdb.runtime.jit import inline, inner, kernel, wide
-from lqdb.runtime.lanes import Lanes
+from lqdb.runtime.lanes import WIDTH, Lanes
 
 MOST_STEPS = 2**13
 
@@ -87,33 +88,33 @@ def follow(tour: CellLists, block: Array, reads: Lanes, best: Array, fewest: Lan
     """
     planes = planes_of(block)
     w = block.shape[1]
-    for step in range(len(tour.starts) - 1):
+    is_done = not lanes.bits(lanes.every(enough) < fewest)
+    for step in range(0 if is_done else len(tour.starts) - 1):
         # With a constant w, the compiler removes the loops over it.
         reads = _step(nth(tour, step), planes, reads, wide(1)) if w == 1 else _step(nth(tour, step), planes, reads, w)
         is_better = reads < fewest
         if lanes.bits(is_better):
             fewest = lanes.where(is_better, reads, fewest)
             take_where(is_better, planes, planes_of(best))
-        if not lanes.bits(lanes.every(enough) < fewest):
-            break
     return fewest
 
 
 @inline
 def _step(cells: Array, planes: Array, reads: Lanes, w: int) -> Lanes:
-    entering = np.uint64(cells[1] * w)
+    entering = rows_at(start_of(planes[np.uint64(cells[1] * w)]), w, WIDTH)
+    leaving = rows_at(start_of(planes[np.uint64(cells[0] * w)]), w, WIDTH)
+    first = lanes.load(leaving[0])
     for x in range(w):
-        leaving = planes[np.uint64(cells[0] * w + x)]
-        lanes.store(planes[entering + np.uint64(x)], lanes.load(leaving))
-        lanes.store(leaving, lanes.every(0))
-    for cell in cells[2:]:
-        before = after = lanes.every(0)
-        for x in range(w):
-            plane = planes[np.uint64(cell * w + x)]
-            old = lanes.load(plane)
-            new = old ^ lanes.load(planes[entering + np.uint64(x)])
-            lanes.store(plane, new)
-            before |= old
-            after |= new
+        lanes.store(entering[x], lanes.load(leaving[x]))
+        lanes.store(leaving[x], lanes.every(0))
+    for i in range(2, len(cells)):
+        column = rows_at(start_of(planes) + cells[np.uint64(i)] * w * WIDTH, w, WIDTH)
+        before = lanes.load(column[0])
+        after = before ^ first
+        lanes.store(column[0], after)
+        for x in range(1, w):
+            before |= lanes.load(column[x])
+            lanes.store(column[x], lanes.load(column[x]) ^ lanes.load(entering[x]))
+            after |= lanes.load(column[x])
         reads += lanes.zero_at(after) - lanes.zero_at(before)
     return reads

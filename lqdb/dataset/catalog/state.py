@@ -3,7 +3,7 @@
 import base64
 import zlib
 from dataclasses import astuple, dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ class State:
     segments: tuple[Segment, ...] = ()  # In the order of their stripes.
     overrides: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Ascending.
     numbers: Numbers | None = None  # In a numeric dataset.
+
+    @cached_property
+    def edges(self) -> Array:
+        """The first stripe of each segment, and the one after its last."""
+        return np.array([edge for segment in self.segments for edge in (segment.first, segment.stop)], np.int64)
 
     @property
     def medium(self) -> str:

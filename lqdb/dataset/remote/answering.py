@@ -13,7 +13,8 @@ import numpy as np
 from lqdb.algebra.arrays import Array, spans
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import Batch
-from lqdb.dataset.answering import Answering, Share
+from lqdb.covering.batch.tally import Tally
+from lqdb.dataset.answering import Answering
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.snapshot import Snapshot
@@ -55,7 +56,8 @@ class _Part:
 
 @dataclass(frozen=True)
 class _Reply:
-    share: Share
+    sums: Array
+    tally: Tally
     hashes: bytes
     traffic: Traffic | None
     plan_seconds: float
@@ -93,10 +95,10 @@ class RemoteAnswering(Answering):
                 ) from None
 
     def _take(self, reply: _Reply, count: int) -> None:
-        if self._scheme.sum_hashes(reply.share.sums) != reply.hashes:
+        if self._scheme.sum_hashes(reply.sums) != reply.hashes:
             raise StoreError("a worker's answer was damaged on its way here; try again")
-        self.add(reply.share)
-        self.batch.plan_seconds += reply.plan_seconds / count
+        self.add(reply.sums, reply.tally)
+        self.batch.planning_times.append(reply.plan_seconds / count)
         if self.traffic and reply.traffic:
             self.traffic.add(reply.traffic.requests, reply.traffic.bytes_transferred)
 
@@ -128,8 +130,8 @@ def _answer(part: _Part) -> _Reply:
         answering = Answering(snapshot, batch, part.trace, part.stripes)
         answering.read_rows()
         answering.read_segments()
-    share = Share(None, answering.sums, answering.tally)
-    return _Reply(share, layout.scheme.sum_hashes(share.sums), answering.traffic, batch.plan_seconds, len(part.stripes))
+    hashes = layout.scheme.sum_hashes(answering.sums)
+    return _Reply(answering.sums, answering.tally, hashes, answering.traffic, batch.plan_seconds, len(part.stripes))
 
 
 @lru_cache(maxsize=4)

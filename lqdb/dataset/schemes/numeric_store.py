@@ -99,9 +99,14 @@ class NumericScheme(Scheme):
     def sum_hashes(self, sums: Array) -> bytes:
         return integer_sums.hashes(sums, self._salt).tobytes()
 
-    def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
-        expected = integer_sums.combined_hashes(multiples, hashes.view(np.int64).reshape(-1))
-        return integer_sums.hashes(sums, self._salt).tolist() == expected
+    def zero_hashes(self, queries: int) -> Array:
+        return np.zeros(queries, object)
+
+    def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
+        return np.array(integer_sums.combined_hashes(multiples, hashes.view(np.int64).reshape(-1)), object)
+
+    def agrees(self, sums: Array, combined_hashes: Array) -> bool:
+        return bool(integer_sums.hashes(sums, self._salt).tolist() == (combined_hashes % PRIME).tolist())
 
     def plain_record_bytes(self, state: State) -> int:
         assert state.numbers is not None

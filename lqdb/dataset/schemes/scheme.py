@@ -114,8 +114,16 @@ class Scheme(ABC):
         """The hashes of sums, by which to check them after they have travelled."""
 
     @abstractmethod
-    def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
-        """Whether the sums hash to that combination of the cells' hashes."""
+    def zero_hashes(self, queries: int) -> Array:
+        """As `zero_sums`, for what `combined_hashes` gives. `added` adds these too."""
+
+    @abstractmethod
+    def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
+        """For each query, what that combination of the cells with these hashes must hash to."""
+
+    @abstractmethod
+    def agrees(self, sums: Array, combined_hashes: Array) -> bool:
+        """Whether the sums hash to that."""
 
     @abstractmethod
     def answers(self, batch: Batch, sums: Array, state: State) -> Answers:

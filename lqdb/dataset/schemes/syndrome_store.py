@@ -51,7 +51,7 @@ class FieldScheme(Scheme):
         return product(self._field, self._code.systematic.matrix()[place : place + len(new)].T, difference)
 
     def apply(self, cells: Array, changes: Array) -> None:
-        accumulate(self._field, cells[:, None], np.ones((1, 1)), changes[:, None], self.cell_bytes)
+        accumulate(self._field, cells[:, None], np.ones((1, 1)), changes[:, None], cells.shape[1])
 
     def rebuild(self, cells: Array, bad: dict[int, str], padding: Array) -> list[int] | None:
         return syndrome_repair.rebuild(self._code, cells, bad, padding)
@@ -91,13 +91,16 @@ class FieldScheme(Scheme):
     def sum_hashes(self, sums: Array) -> bytes:
         return self.hashes(sums).tobytes()
 
-    def agrees(self, sums: Array, multiples: Array, hashes: Array) -> bool:
+    def zero_hashes(self, queries: int) -> Array:
+        return np.zeros((queries, self.hash_bytes), np.uint8)
+
+    def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
         if self._field.q == 2:
-            expected = xor_chosen(np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1))
-        else:
-            expected = np.zeros((len(sums), self.hash_bytes), np.uint8)
-            combine(self._field, expected, multiples, addresses_of(hashes))
-        return self.sum_hashes(sums) == expected.tobytes()
+            return xor_chosen(np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1)).view(np.uint8)
+        return self.combine(self.zero_hashes(len(multiples)), multiples, addresses_of(hashes))
+
+    def agrees(self, sums: Array, combined_hashes: Array) -> bool:
+        return self.sum_hashes(sums) == combined_hashes.tobytes()
 
     def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
         return Answers(self.decode(sums))

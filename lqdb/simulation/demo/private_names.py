@@ -11,7 +11,7 @@ from lqdb.accesslog.reader import sql
 from lqdb.api import opening
 from lqdb.api.database import Database
 from lqdb.errors import InternalError, StoreError
-from lqdb.simulation.demo.timing import run_race
+from lqdb.simulation.demo.timing import timed_batches
 
 CODE = "golay:23"
 _WANTED = {1: "μ", 2: "Γ∑", 4: "☃♞€🦉"}
@@ -51,7 +51,7 @@ def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
         "code": CODE,
         "fetched": fetched,
         "reads": sql(log, SUMMARY, [2 * len(_WANTED)]),
-        "clock": run_race(folder, CODE),
+        "clock": timed_batches(folder, CODE),
         "store": str(store),
         "log": str(log),
     }

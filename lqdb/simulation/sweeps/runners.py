@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from lqdb.accesslog.writer import Entry
+from lqdb.accesslog.pending import Entry
 from lqdb.runtime import cluster, threads
 from lqdb.simulation.sweeps.trial import Trial, run_trial
 

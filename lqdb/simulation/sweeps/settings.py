@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lqdb import defaults, limits
-from lqdb.accesslog.writer import Entry
+from lqdb.accesslog.pending import Entry
 from lqdb.codes.code import Code
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.interface import Tuning

@@ -11,8 +11,9 @@ from typing import Any, Never
 import lqdb
 from lqdb import defaults
 from lqdb.accesslog.file import LogBusyError
+from lqdb.accesslog.pending import Entry
 from lqdb.accesslog.reader import select
-from lqdb.accesslog.writer import AccessLog, Entry, LogPath
+from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.codes.specs import CodeLike
 from lqdb.messages import progress
 from lqdb.messages.progress import notes

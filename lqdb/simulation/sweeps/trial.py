@@ -7,7 +7,7 @@ from xxhash import xxh3_128_hexdigest
 
 import lqdb
 from lqdb import limits
-from lqdb.accesslog.writer import Entry
+from lqdb.accesslog.pending import Entry
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries

@@ -12,7 +12,9 @@ import signal
 import sys
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,8 +42,12 @@ class Mapping:
     """`size` bytes at `address`, for as long as this object lives."""
 
     def __init__(self, address: int, size: int, owner: object = None) -> None:
-        self.address, self.size, self._owner = address, size, owner
+        self.address = address
+        self.size = size
+        self._owner = owner
         self.broken = False
+        self.path: str | None = None  # Of the file, if it is one.
+        self.inode = 0
 
 
 _mapped: weakref.WeakSet[Mapping] = weakref.WeakSet()
@@ -64,6 +70,19 @@ def map_file(descriptor: int, size: int) -> Mapping:
     return mapping
 
 
+@cache
+def most_mapped() -> int:
+    """How many files one dataset may keep mapped. The system allows a process only so many mappings."""
+    with suppress(OSError, ValueError):
+        return int(Path("/proc/sys/vm/max_map_count").read_text()) // 16
+    return 2**12
+
+
+def fits_in_memory(size: int) -> bool:
+    """Whether the page cache can be expected to keep files of this size."""
+    return not _POSIX or 2 * size <= os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
+
+
 def is_cold(addresses: Array) -> bool:
     """Whether touching a few of these addresses has to wait for a disk."""
     if not (_POSIX and len(addresses)):
@@ -71,7 +90,7 @@ def is_cold(addresses: Array) -> bool:
     who = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
     before = resource.getrusage(who).ru_majflt
     for address in addresses[:: -(-len(addresses) // _PROBES)].tolist():
-        ctypes.string_at(address, 1)
+        ctypes.c_char.from_address(address).value  # noqa: B018 (the read is the point)
     return resource.getrusage(who).ru_majflt > before
 
 

@@ -57,6 +57,9 @@ class Place(ABC):
 class MappedPlace(Place):
     """A place whose files can be read as memory."""
 
+    #: Whether a batch has read it past the page cache. Whoever asks again gains more from filling the cache.
+    was_read_directly = False
+
     @abstractmethod
     def open(self, name: str) -> Mapping | None:
         """The file as it is now, or None if it is missing. It stays readable after it is removed."""
@@ -72,7 +75,7 @@ class Folder(MappedPlace):
     def __init__(self, path: Path) -> None:
         self.path: Path = path
         self.location = str(path)
-        self._open: dict[str, tuple[tuple[int, int], Mapping]] = {}
+        self._open: dict[str, Mapping] = {}
 
     @contextmanager
     def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
@@ -90,15 +93,17 @@ class Folder(MappedPlace):
             file.close()
 
     def open(self, name: str) -> Mapping | None:
-        path = os.path.join(self.location, name)
+        path = f"{self.location}{os.sep}{name}"
         try:
             status = os.stat(path)
-            identity, mapping = self._open.get(name, (None, None))
-            if mapping is None or mapping.broken or identity != (status.st_ino, status.st_size):
+            mapping = self._open.get(name)
+            if mapping is None or mapping.broken or (mapping.inode, mapping.size) != (status.st_ino, status.st_size):
                 with open(path, "rb", buffering=0) as file:
                     status = os.fstat(file.fileno())
                     mapping = map_file(file.fileno(), status.st_size)
-                self._open[name] = (status.st_ino, status.st_size), mapping
+                mapping.path = path
+                mapping.inode = status.st_ino
+                self._open[name] = mapping
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:

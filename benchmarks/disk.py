@@ -1,0 +1,138 @@
+"""Segments and the disk: a batch with nothing in the page cache, encoding, and memory as the store grows."""
+
+import os
+import statistics
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+
+import lqdb
+from lqdb.algebra.addresses import addresses_of
+from lqdb.algebra.arrays import spans
+from lqdb.algebra.fields.field import get_field
+from lqdb.algebra.payloads.combination import combine
+from lqdb.runtime import threads
+from lqdb.simulation import uncoded
+from lqdb.simulation.uncoded import mapped, select, xor_of
+from lqdb.storage.places import mapping
+
+from measure import at_least, at_most, once, peak_private_megabytes, print_table, side_by_side, uniform
+from segments import FLAT, FOLDER, STORE, WHOLE, store, write_both
+
+Way = Callable[[np.ndarray], list[bytes]]
+
+COLD_ROUNDS = 9
+BIG = """
+import sys, itertools, numpy as np, lqdb
+count = int(sys.argv[1]) * 2**18
+records = itertools.repeat(bytes(range(256)) * 16, count)
+with lqdb.create("big.db", records, "golay:23", segments="big", force=True) as db:
+    for t in (2, 8):
+        db.query(np.random.default_rng(0).integers(0, 2, (t, count), np.uint8))
+"""
+DIRECT_THREADS = 16
+
+
+def drop_from_cache(*paths: Path) -> None:
+    """Pages that are mapped stay, so let go of the files first."""
+    for path in paths:
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def through_the_cache(path: Path, size: int, scan: bool, queries: np.ndarray) -> list[bytes]:
+    """From disk as lqdb does it: ask for the next records while these are added."""
+    file, count, step = mapped(path), queries.shape[1], 2**24 // size
+
+    def work(share: slice) -> np.ndarray:
+        first = file.address + share.start * size
+        addresses, multiples = select(np.ascontiguousarray(queries[:, share]), first, size)
+        if scan:
+            addresses, multiples = first + size * np.arange(share.stop - share.start), queries[:, share]
+        sums = np.zeros((len(queries), size), np.uint8)
+        mapping.read_ahead(addresses[:step], size)
+        for span in spans(len(addresses), step):
+            mapping.read_ahead(addresses[span.stop : span.stop + step], size)
+            combine(get_field(2), sums, multiples[:, span], addresses[span])
+        return sums
+
+    return xor_of(threads.completed(work, spans(count, -(-count // threads.thread_count()))))
+
+
+def direct(path: Path, size: int, scan: bool, queries: np.ndarray) -> list[bytes]:
+    """From disk past the page cache, with many requests at once. Neighbouring records are one request."""
+    descriptor, step = os.open(path, os.O_RDONLY | os.O_DIRECT), max(1, 2**22 // size)
+    shares = iter(spans(queries.shape[1], step))
+
+    def work(_: int) -> np.ndarray:
+        sums, room = np.zeros((len(queries), size), np.uint8), np.empty(step * size + 2**22, np.uint8)
+        buffer = room[-room.ctypes.data % 2**21 :][: step * size].reshape(step, size)
+        for share in shares:
+            wanted = queries[:, share].any(axis=0) | scan
+            for start, stop in np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2).tolist():
+                os.preadv(descriptor, [buffer[start:stop]], (share.start + start) * size)
+            combine(get_field(2), sums, queries[:, share], addresses_of(buffer[: len(wanted)]))
+        return sums
+
+    try:
+        with ThreadPoolExecutor(DIRECT_THREADS) as pool:
+            return xor_of(pool.map(work, range(DIRECT_THREADS)))
+    finally:
+        os.close(descriptor)
+
+
+def cold_ways(path: Path, size: int) -> dict[str, Way]:
+    return {
+        f"{'scan' if scan else 'selective'}, {name}": partial(way, path, size, scan)
+        for name, way in (("mapped", through_the_cache), ("direct", direct))
+        for scan in (False, True)
+    }
+
+
+def cold(size: int) -> list[object]:
+    ways, times = cold_ways(FLAT, size), {}
+    for queries in uniform(COLD_ROUNDS, 2, WHOLE // size):
+        drop_from_cache(*FOLDER.iterdir())
+        with lqdb.open(STORE) as db:
+            answers = []
+            times.setdefault("lqdb", []).append(once(lambda q=queries, a=answers: a.append(db.query(q).answers)))
+        for name, way in ways.items():
+            drop_from_cache(FLAT)
+            times.setdefault(name, []).append(once(lambda w=way, q=queries, a=answers: a.append(w(q))))
+        assert all(answer == answers[0] for answer in answers)
+    medians = {name: statistics.median(seconds) for name, seconds in times.items()}
+    best = min(ways, key=medians.__getitem__)
+    ratio = medians[best] / medians["lqdb"]
+    if size == 2**20:
+        at_least("from disk, 1 MiB records, t = 2, against the best uncoded way", ratio, 1.4)
+    return [f"{size:,} B", 1e3 * medians["lqdb"], 1e3 * medians[best], f"{ratio:.2f}×", best]
+
+
+def cold_rows() -> Iterator[list[object]]:
+    for size in (4096, 65_536, 2**20):
+        write_both(size)
+        yield cold(size)
+
+
+def encoding() -> list[object]:
+    def write_as_many() -> None:
+        size = sum(file.stat().st_size for file in FOLDER.iterdir())
+        Path("as-many").unlink(missing_ok=True)
+        uncoded.write(Path("as-many"), repeat(uniform(uncoded.PIECE_BYTES, q=256), size // uncoded.PIECE_BYTES))
+
+    ours, theirs = side_by_side(partial(store, 4096), write_as_many, rounds=3)
+    Path("as-many").unlink()
+    at_least("encoding into segments, against writing and syncing as many bytes", theirs / ours, 0.5)
+    return [ours, theirs]
+
+
+def run() -> None:
+    print_table(["record", "lqdb, ms", "uncoded, ms", "ratio", "the best uncoded way"], cold_rows())
+    print_table(["encoding, s", "writing and syncing, s"], [encoding()])
+    for gibibytes in (1, 10):
+        memory = peak_private_megabytes("-c", BIG, str(gibibytes))
+        at_most(f"memory other than mapped pages, to encode and query {gibibytes} GiB", memory, 500, " MB")
