@@ -43,18 +43,6 @@ def spans(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def shrinking_spans(count: int, smallest: int) -> list[slice]:
-    """`range(count)` cut into slices that each take half of what is left, down to about `smallest`.
-
-    >>> [span.stop for span in shrinking_spans(100, 10)]
-    [50, 75, 87, 100]
-    """
-    starts = [0]
-    while count - starts[-1] >= 2 * max(1, smallest):
-        starts.append((starts[-1] + count) // 2)
-    return list(map(slice, starts, [*starts[1:], count]))
-
-
 def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
     """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
     held: list[Array] = []

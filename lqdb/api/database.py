@@ -137,7 +137,7 @@ class Database:
         """
         state = self._data.state()
         batch = _batch(self._data.layout_in(state), state, queries, planner, effort, seed)
-        tally, plans = Tally.empty(batch.stripe_cells), []
+        tally, plans = Tally(batch.stripe_cells), []
         for plan in batch.plans():
             tally.count(plan)
             plans += stripe_plans(plan, batch.stripe_cells, batch.t)

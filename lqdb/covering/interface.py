@@ -12,6 +12,7 @@ from lqdb.covering import media
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.chain.algorithm_1 import algorithm_1
 from lqdb.covering.chain.reed_muller import algorithm_1_recursively
+from lqdb.runtime.bound_kernels import BoundKernel
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Planner:
     like them with the codewords that `errors` would give, and returns the most columns changed in a stripe.
     `plan` is a short cut for batches. It takes the coefficients on some stripes, and their numbers, and gives the
     plan that `errors` would, in about `plan_work` nanoseconds for a stripe.
+    `compiled` gives the same as a kernel, which returns the plan's arrays as a tuple.
     `needs_every_row` is False if `errors` also takes fewer than t words, and plans as if the rest were zero.
     """
 
@@ -89,5 +91,6 @@ class Planner:
     direct: Callable[[Array, Array], int] | None = None
     plan: Callable[[Array, Array], Plan] | None = None
     plan_work: float = 0
+    compiled: Callable[[], BoundKernel] | None = None
     needs_every_row: bool = False
     method: str = ""  # For the log, such as "tour:256".

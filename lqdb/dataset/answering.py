@@ -1,41 +1,30 @@
 """Reads the cells of a batch's plans, and adds up their multiples: E·Y = S·X."""
 
 import threading
-from collections import deque
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from lqdb.algebra.addresses import addresses_of
-from lqdb.algebra.arrays import Array, shrinking_spans, spans
+from lqdb.algebra.arrays import Array, spans
 from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.batch.tally import Tally
 from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.schemes.scheme import Answers
+from lqdb.dataset.segments.mapped import MappedSegments
+from lqdb.dataset.segments.warm_loop import Sums, WarmLoop
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.errors import StoreError
+from lqdb.messages import progress
+from lqdb.runtime import threads
 from lqdb.storage.places import mapping
 
-_SMALLEST_PIECE_BYTES = 2**21
-_SMALLEST_PIECE_CELLS = 4  # For each column of multiples that there may be, since each has its own cost.
+#: With fewer bytes of cells, the warm loop would not earn back its compiling, nor a second thread its start.
+WARM_LOOP_BYTES = 2**23
 
-
-class _Piece(NamedTuple):
-    """Some cells to add up. `queries` is that of their plan."""
-
-    queries: Array | None
-    multiples: Array
-    addresses: Array
-
-
-class _Progress:
-    """What one thread has added up so far."""
-
-    def __init__(self, sums: Array, hashes: Array, tally: Tally) -> None:
-        self.sums = sums
-        self.hashes = hashes  # What the tags say that the sums of all threads hash to, once these are added up too.
-        self.tally = tally
+_BYTES_PER_LOOP = 2**33  # Ctrl-C and progress wait for no more cells than this, or for as much planning.
+_NANOSECONDS_PER_LOOP = 4e8
 
 
 class Answering:
@@ -52,39 +41,36 @@ class Answering:
         self._trace = trace
         self._with_rows, self._without_rows = snapshot.split(batch.stripes() if stripes is None else stripes)
         self.sums = self._scheme.zero_sums(batch.t)  #: Only what has passed its check.
-        self.tally = Tally.empty(batch.stripe_cells, trace)
-        self._by_thread: dict[int, _Progress] = {}
-        self._pieces: deque[_Piece] = deque()
+        self.tally = Tally(batch.stripe_cells, trace)
+        self._from_loops: list[Sums] = []
+        self._by_thread: dict[int, Sums] = {}
 
     def read_rows(self) -> None:
         """Other cores plan, and this thread reads: a store's connection may belong to it."""
         for plan in self.batch.plans(self._with_rows):
             in_rows = self.snapshot.in_rows(plan.keys)
-            if not in_rows.all():
-                with mapping.guarded():
-                    self._read(plan.queries, plan.multiples[:, ~in_rows], plan.keys[~in_rows])
+            with mapping.guarded():
+                self._read_cells(plan.queries, plan.multiples[:, ~in_rows], plan.keys[~in_rows])
             multiples = plan.multiples[:, in_rows]
             for span, rows in cell_rows.blocks(self.snapshot.reader, self.snapshot.layout, plan.keys[in_rows]):
-                self.sums = self._combined(self.sums, _Piece(plan.queries, multiples[:, span], addresses_of(rows)))
+                self.sums = self._combined(self.sums, plan.queries, multiples[:, span], addresses_of(rows))
             self.tally.count(plan)
 
     def read_segments(self) -> None:
-        """Each core plans a share of the stripes, and then reads whatever any core has planned."""
+        """Each core plans a share of the stripes, and reads it."""
         with mapping.guarded():
-            self.batch.use_plans(self._without_rows, self._read_plan, self._add_up_pieces, self._scheme.cell_bytes)
-        if not self._by_thread:
+            left = self._read_warm(self._without_rows)
+            for _ in self.batch.shared_out(left, self._read_plan, self._scheme.cell_bytes):
+                pass
+        if not (self._from_loops or self._by_thread):
             return
-        total, *others = self._by_thread.values()
-        for other in others:
-            total.sums = self._scheme.added(total.sums, other.sums)
-            total.hashes = self._scheme.added(total.hashes, other.hashes)
-            total.tally.add(other.tally)
-        if not self._scheme.agrees(total.sums, total.hashes):
-            for stripes in (self._with_rows, self._without_rows):
-                for plan in self.batch.plans(stripes):
-                    self._check_each(plan.keys[~self.snapshot.in_rows(plan.keys)])
+        sums, hashes, tally = self._total([*self._from_loops, *self._by_thread.values()])
+        if not self._scheme.agrees(sums, hashes):
+            for plan in self.batch.plans(np.union1d(self._with_rows, self._without_rows)):
+                self._check_each(plan.keys[~self.snapshot.in_rows(plan.keys)])
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
-        self.add(total.sums, total.tally)
+        self.batch.check_guarantee(tally.most_reads())
+        self.add(sums, tally)
 
     def answers(self) -> Answers:
         return self._scheme.answers(self.batch, self.sums, self.snapshot.state)
@@ -93,45 +79,55 @@ class Answering:
         self.sums = self._scheme.added(self.sums, sums)
         self.tally.add(tally)
 
-    def _read_plan(self, plan: Plan) -> None:
-        self._progress().tally.count(plan)
-        if len(plan.keys):
-            self._read(plan.queries, plan.multiples, plan.keys)
+    def _read_warm(self, stripes: Array) -> Array:
+        """Returns the stripes that are left."""
+        segments = self.snapshot.segments
+        is_large = len(stripes) * self._scheme.stripe_bytes >= WARM_LOOP_BYTES
+        if self._trace or not is_large or not isinstance(segments, MappedSegments):
+            return stripes
+        planning = self.batch.compiled()
+        adding = self._scheme.compiled_adding
+        if planning is None or adding is None:
+            return stripes
+        runs, left = _runs(stripes, planning.stripes, max(1, WARM_LOOP_BYTES // self._scheme.stripe_bytes))
+        most = min(_BYTES_PER_LOOP // self._scheme.stripe_bytes, int(_NANOSECONDS_PER_LOOP / (planning.work + 1)))
+        cores = threads.thread_count()
+        with progress.task("answering", len(stripes)) as advance:
+            for run in runs:
+                for span in spans(len(run), most):
+                    loop = WarmLoop(planning, adding, segments, run[span], cores)
+                    parts = [self._zero_sums() for _ in range(cores)]
+                    self.batch.planning_times.append(sum(threads.together(loop.run, parts)) / cores)
+                    self._from_loops = [self._total([*self._from_loops, *parts])]
+                    left += loop.left_over()
+                    advance(span.stop - span.start)
+        return np.sort(np.concatenate(left)) if left else stripes[:0]
 
-    def _read(self, queries: Array | None, multiples: Array, keys: Array) -> None:
+    def _read_plan(self, plan: Plan) -> None:
+        self._own_sums().tally.count(plan)
+        self._read_cells(plan.queries, plan.multiples, plan.keys)
+
+    def _read_cells(self, queries: Array | None, multiples: Array, keys: Array) -> None:
+        """From segments."""
+        if not len(keys):
+            return
         assert self.snapshot.segments is not None
-        own = self._progress()
+        sums, hashes, tally = self._own_sums()
         for located in self.snapshot.segments.locate(keys):
             if not located.complete:
                 self._check_each(keys)
                 raise StoreError("a segment was missing, though each of its cells is there now; try again")
             chosen = multiples[:, located.span]
-            own.hashes = self._added(own.hashes, queries, self._scheme.combined_hashes(chosen, located.hashes))
-            if located.is_lasting:
-                smallest = max(
-                    _SMALLEST_PIECE_BYTES // self._scheme.cell_bytes, _SMALLEST_PIECE_CELLS << min(len(chosen), 8)
-                )
-                for span in shrinking_spans(len(located.addresses), smallest):
-                    self._pieces.append(_Piece(queries, chosen[:, span], located.addresses[span]))
-                self._add_up_pieces()
-            else:
-                own.sums = self._combined(own.sums, _Piece(queries, chosen, located.addresses))
+            hashes = self._added(hashes, queries, self._scheme.combined_hashes(chosen, located.hashes))
+            sums = self._combined(sums, queries, chosen, located.addresses)
+        self._by_thread[threading.get_ident()] = Sums(sums, hashes, tally)
 
-    def _add_up_pieces(self) -> None:
-        """Cores start late and run unevenly. They end together because the last pieces of a plan are small."""
-        while self._pieces:
-            try:
-                piece = self._pieces.popleft()
-            except IndexError:
-                return
-            own = self._progress()
-            own.sums = self._combined(own.sums, piece)
-
-    def _combined(self, sums: Array, piece: _Piece) -> Array:
-        if piece.queries is None:
-            return self._scheme.combine(sums, piece.multiples, piece.addresses)
-        rows = self._scheme.combine(self._scheme.zero_sums(len(piece.queries)), piece.multiples, piece.addresses)
-        return self._added(sums, piece.queries, rows)
+    def _combined(self, sums: Array, queries: Array | None, multiples: Array, addresses: Array) -> Array:
+        """`queries` says which rows of the sums the multiples are for, if not for all."""
+        if queries is None:
+            return self._scheme.combine(sums, multiples, addresses)
+        rows = self._scheme.combine(self._scheme.zero_sums(len(queries)), multiples, addresses)
+        return self._added(sums, queries, rows)
 
     def _added(self, sums: Array, queries: Array | None, rows: Array) -> Array:
         if queries is None:
@@ -141,15 +137,40 @@ class Answering:
         sums[queries] = rows
         return sums
 
-    def _progress(self) -> _Progress:
+    def _total(self, parts: list[Sums]) -> Sums:
+        (sums, hashes, tally), *others = parts
+        for other in others:
+            sums = self._scheme.added(sums, other.cells)
+            hashes = self._scheme.added(hashes, other.hashes)
+            tally.add(other.tally)
+        return Sums(sums, hashes, tally)
+
+    def _own_sums(self) -> Sums:
         thread = threading.get_ident()
         if thread not in self._by_thread:
-            t = self.batch.t
-            tally = Tally.empty(self.batch.stripe_cells, self._trace)
-            self._by_thread[thread] = _Progress(self._scheme.zero_sums(t), self._scheme.zero_hashes(t), tally)
+            self._by_thread[thread] = self._zero_sums()
         return self._by_thread[thread]
+
+    def _zero_sums(self) -> Sums:
+        tally = Tally(self.batch.stripe_cells, self._trace)
+        return Sums(self._scheme.zero_sums(self.batch.t), self._scheme.zero_hashes(self.batch.t), tally)
 
     def _check_each(self, keys: Array) -> None:
         """Raises the error that names the first bad cell."""
         for span in spans(len(keys), cell_rows.stripes_a_call(self.snapshot.layout)):
             self.snapshot.fetch(keys[span])
+
+
+def _runs(stripes: Array, stop_before: int, shortest: int) -> tuple[list[range], list[Array]]:
+    """Ascending stripes as the long runs of consecutive ones below `stop_before`, and the rest."""
+    first, last = int(stripes[0]), int(stripes[-1])
+    breaks = [] if last - first + 1 == len(stripes) else (np.flatnonzero(np.diff(stripes) > 1) + 1).tolist()
+    runs, rest = [], []
+    for start, stop in pairwise([0, *breaks, len(stripes)]):
+        run = range(int(stripes[start]), min(int(stripes[stop - 1]) + 1, stop_before))
+        if len(run) >= shortest:
+            runs.append(run)
+            start += len(run)
+        if start < stop:
+            rest.append(stripes[start:stop])
+    return runs, rest

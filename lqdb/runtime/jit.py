@@ -19,12 +19,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """An entry point from Python. It releases the GIL, may allocate, and is cached on disk."""
-    return _compile(function, nogil=True, cache=True)
+    return _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True)
 
 
 def loop(function: Function) -> Function:
     """A kernel that cannot allocate, so that its slices need no reference counts."""
-    return _compile(function, nogil=True, cache=True, _nrt=False)
+    return _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True, _nrt=False)
+
+
+def part(function: Function) -> Function:
+    """A function for kernels to call, which may allocate."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def inner(function: Function) -> Function:

@@ -87,6 +87,29 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
         stop.set()
 
 
+def together(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work(item)` for each item at once, the first on this thread, in any order. It is for short work.
+
+    All have ended when it returns or raises, so they may use memory that the caller is about to let go of.
+    """
+    done: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+
+    def serve(item: Item) -> None:
+        try:
+            done.put((work(item), None))
+        except BaseException as error:
+            done.put((None, error))
+
+    for item in items[1:]:
+        _start(partial(serve, item))
+    serve(items[0])
+    outcomes = [done.get() for _ in items]
+    for _, error in outcomes:
+        if error is not None:
+            raise error
+    return [result for result, _ in outcomes]
+
+
 def in_order(work: Callable[[Item], Result], items: Iterable[Item], ahead: int) -> Iterator[Result]:
     """Yield `work(item)` for every item in turn, while up to `ahead` later ones are being worked on.
 

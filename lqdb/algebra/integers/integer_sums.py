@@ -3,6 +3,7 @@
 Sums are int64 for as long as that is certain to hold them, and Python's integers from then on.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, view
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.randomness import word_at
-from lqdb.runtime.jit import high_product, inline, inner, kernel, wide
+from lqdb.runtime.bound_kernels import BoundKernel
+from lqdb.runtime.jit import high_product, inline, inner, kernel, loop, wide
 
 #: The hash's modulus. Its bits follow no pattern, so no likely damage is a multiple of it. Stored tags depend on it.
 PRIME = 0x3C6EF372FE94F82D
@@ -34,14 +36,19 @@ def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length
     """
     like, sums = np.empty(0, dtype), np.zeros((len(multiples), length), np.int64)
     if multiples.dtype == np.int8 and dtype.itemsize < 8:
-        bucket = np.empty(min(length, _TILE_BYTES // dtype.itemsize), np.int64 if dtype.itemsize == 4 else np.int32)
-        _by_buckets(sums, np.ascontiguousarray(multiples), addresses, like, bucket)
+        small_multiples_kernel(dtype)(sums.view(np.uint8), np.ascontiguousarray(multiples).view(np.uint8), addresses)
         return sums
     for shift, limbs in _limbs(multiples):
         for span in spans(len(addresses), _ROWS_A_CALL):
             low, high = _by_halves(np.ascontiguousarray(limbs[:, span]), addresses[span], like, length)
             sums = added(sums, added(shifted(low, shift), shifted(high, shift + 32)))
     return sums
+
+
+@cache
+def small_multiples_kernel(dtype: np.dtype[Any]) -> BoundKernel:
+    """It adds a `combination` of rows narrower than 64 bits to int64 sums, and takes both arrays as bytes."""
+    return BoundKernel(_by_buckets, np.empty(0, dtype), np.empty(0, np.int64 if dtype.itemsize == 4 else np.int32))
 
 
 def added(a: Array, b: Array) -> Array:
@@ -77,13 +84,24 @@ def hashes(rows: Array, salt: int) -> Array:
     return _hashes(np.ascontiguousarray((rows % PRIME).astype(np.int64) if rows.dtype == object else rows), salt)
 
 
-def combined_hashes(multiples: Array, of_rows: Array) -> list[int]:
-    """The hash that each combination of the rows must have."""
-    totals = [0] * len(multiples)
+def combined_hashes(multiples: Array, of_rows: Array) -> Array:
+    """The hash that each combination of the rows must have, in the form of `_dot_by_halves`."""
+    totals = np.zeros((len(multiples), 2), object)
     for shift, limbs in _limbs(multiples):
-        for query, (low, high) in enumerate(_dot_by_halves(np.ascontiguousarray(limbs), of_rows).tolist()):
-            totals[query] += (low + (high << 32)) << shift
-    return [total % PRIME for total in totals]
+        halves = np.zeros(totals.shape, np.int64)
+        _dot_by_halves(halves, np.ascontiguousarray(limbs), of_rows)
+        totals += halves.astype(object) << shift
+    return totals
+
+
+def from_halves(halves: Array) -> list[int]:
+    return [(low + (high << 32)) % PRIME for low, high in halves.tolist()]
+
+
+@kernel
+def add_hashes(half_bytes: Array, multiple_bytes: Array, of_rows: Array) -> None:
+    """`combined_hashes` for int8 multiples, with the arguments of `small_multiples_kernel`."""
+    _dot_by_halves(half_bytes.view(np.int64), multiple_bytes.view(np.int8), of_rows.view(np.int64))
 
 
 def _limbs(multiples: Array) -> list[tuple[int, Array]]:
@@ -98,8 +116,11 @@ def _limbs(multiples: Array) -> list[tuple[int, Array]]:
 
 
 @kernel
-def _by_buckets(sums: Array, multiples: Array, addresses: Array, like: Array, bucket: Array) -> None:
+def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like: Array, like_total: Array) -> None:
     """A row is added once for every four queries, to the bucket of its four multiples: a number in base 5."""
+    sums = sum_bytes.view(np.int64)
+    multiples = multiple_bytes.view(np.int8)
+    bucket = np.empty(min(sums.shape[1], _TILE_BYTES // like.itemsize), like_total.dtype)
     t, count = multiples.shape
     block = _MOST_IN_A_BUCKET
     if t > _TOGETHER:
@@ -180,10 +201,9 @@ def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tupl
     return low, high
 
 
-@kernel
-def _dot_by_halves(limbs: Array, words: Array) -> Array:
-    """For each query, two numbers whose sum, with the second times 2^32, is the inner product modulo the prime."""
-    totals = np.zeros((len(limbs), 2), np.int64)
+@loop
+def _dot_by_halves(totals: Array, limbs: Array, words: Array) -> None:
+    """Add each query's inner product to two numbers, of which the second counts 2^32 times, modulo the prime."""
     for query in range(len(limbs)):
         for start in range(0, len(words), _ROWS_A_CALL // 2):
             row, part, low, high = limbs[query][start:], words[start : start + _ROWS_A_CALL // 2], 0, 0
@@ -191,7 +211,6 @@ def _dot_by_halves(limbs: Array, words: Array) -> Array:
                 low += wide(row[i]) * (part[i] & 0xFFFFFFFF)
                 high += wide(row[i]) * (part[i] >> 32)
             totals[query, 0], totals[query, 1] = (totals[query, 0] + low) % PRIME, (totals[query, 1] + high) % PRIME
-    return totals
 
 
 @kernel

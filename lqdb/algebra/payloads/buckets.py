@@ -9,6 +9,7 @@ and the total is added to that bit's plane. A run of buckets that have the bit t
 less the total before it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import times_x, top_bits
+from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import inline, inner, kernel, lowest_bit
 
 _PLANE_BYTES = 2**17  # Of all planes together. A payload is added a tile at a time, so that they stay in the cache.
@@ -37,9 +39,10 @@ class _Scratch(NamedTuple):
     words: Array  # `planes` again, 64 bits at a time.
 
 
-def combine(field: Field, sums: Array, multiples: Array, addresses: Array, start: int) -> None:
-    """As `combination.combine`, from byte `start` of each payload on."""
-    _combine(sums, multiples, addresses, start, field.m, top_bits(field), field.modulus ^ field.q)
+@lru_cache(maxsize=16)
+def kernel_for(field: Field, start: int = 0) -> BoundKernel:
+    """It is `combination.combine` without the field, from byte `start` of each payload on."""
+    return BoundKernel(_combine, start, field.m, top_bits(field), field.modulus ^ field.q)
 
 
 @kernel

@@ -6,13 +6,13 @@ no kernel here reads out of bounds because of it.
 
 import numpy as np
 
-from lqdb.algebra.addresses import view
+from lqdb.algebra.addresses import start_of, view
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.arithmetic import add, multiply
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.payloads import buckets, vector_products
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inner, kernel, wide
+from lqdb.runtime.jit import inner, kernel, loop, wide
 
 _TILE_BYTES = 2**16  # Of a payload at a time, so that the sums stay in the cache.
 
@@ -34,7 +34,7 @@ def combine(field: Field, sums: Array, multiples: Array, addresses: Array) -> No
         if multiplied:
             vector_products.combine(field, sums, multiples, addresses, multiplied)
         if multiplied < sums.shape[1]:
-            buckets.combine(field, sums, multiples, addresses, multiplied)
+            buckets.kernel_for(field, multiplied)(sums, multiples, addresses)
     elif field.is_prime:
         largest_product = (field.q - 1) * int(np.iinfo(field.dtype).max)
         room = (2**63 - 1 - field.q) // largest_product
@@ -89,13 +89,12 @@ def _combine_by_table(F: Tables, sums: Array, multiples: Array, addresses: Array
                     total[x] = add(F, total[x], multiply(F, c, min(wide(payload[x]), F.q - 1)))
 
 
-@kernel
-def xor_chosen(bits: Array, words: Array) -> Array:
+@loop
+def xor_chosen(totals: Array, bits: Array, words: Array) -> None:
     """`combine` over GF(2), for payloads of one word that lie side by side."""
-    totals = np.zeros((len(bits), 1), np.uint64)
     for query in range(len(bits)):
-        total, chosen = np.uint64(0), bits[query]
+        total = np.uint64(0)
+        chosen = bits[query]
         for i in range(len(words)):
             total ^= words[i] & -np.uint64(chosen[i])
-        totals[query, 0] = total
-    return totals
+        view(start_of(totals[query]), 1, np.uint64)[0] ^= total

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
@@ -27,13 +27,26 @@ from lqdb.covering.batch.queries import (
 from lqdb.covering.interface import Tuning
 from lqdb.messages import progress
 from lqdb.runtime import threads
+from lqdb.runtime.bound_kernels import BoundKernel
+
+Result = TypeVar("Result")
 
 _SYMBOLS_A_SHARE = 2**20
 _NANOSECONDS_A_SHARE = 5e6
-_BYTES_A_SHARE = 2**32  # Of cells, of which a plan reads a part. Ctrl-C and progress wait for no more than this.
+_BYTES_A_SHARE = 2**28  # Of cells, of which a plan reads a part. With more, cores would end far apart.
 _SHARES_A_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
 _SYMBOLS_WORTH_A_THREAD = 2**16
 _BYTES_WORTH_A_THREAD = 2**23
+
+
+class CompiledPlanning(NamedTuple):
+    """A batch as a kernel can plan it. `plan` is like `Planner.plan`, but gives the arrays of a `Plan` as a tuple."""
+
+    coefficients: Array  # (t, records) of integers. They are not yet known to be 0s and 1s.
+    width: int
+    stripes: int  # It can plan the first so many.
+    plan: BoundKernel
+    work: float  # Roughly the nanoseconds for a stripe.
 
 
 class Batch(ABC):
@@ -84,44 +97,39 @@ class Batch(ABC):
         """The most stripes that one core should plan before it hands the plan on."""
         return _SYMBOLS_A_SHARE // (self.t * self.stripe_cells)
 
+    @abstractmethod
+    def check_guarantee(self, most: int) -> None:
+        """`most` is the most reads planned in any stripe."""
+
+    @abstractmethod
+    def compiled(self) -> CompiledPlanning | None:
+        """None unless a kernel can plan it."""
+
     def plans(self, stripes: Array | None = None) -> Iterator[Plan]:
-        """Plans for these stripes, or for all, in any order. They are made a few at a time, on all cores."""
-        stripes = self.stripes() if stripes is None else stripes
-        if not len(stripes):
-            return
-        shares, cores = self._shares(len(stripes), 0)
+        """Plans for these stripes, or for all, in any order."""
+        return self.shared_out(self.stripes() if stripes is None else stripes, lambda plan: plan)
 
-        def work(share: slice) -> tuple[Plan, int]:
-            return self._timed_plan(stripes[share], cores), share.stop - share.start
+    def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
+        """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
 
-        with progress.task("answering", len(stripes)) as advance:
-            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
-                for plan, done in threads.completed(work, shares[span]) if cores else map(work, shares):
-                    yield plan
-                    advance(done)
-
-    def use_plans(self, stripes: Array, use: Callable[[Plan], None], help: Callable[[], None], cell_bytes: int) -> None:
-        """Give each plan to `use` on the core that made it. A core that finds nothing left to plan calls `help`."""
+        `cell_bytes` is the size of a cell, if `use` reads them.
+        """
         if not len(stripes):
             return
         shares, cores = self._shares(len(stripes), self.stripe_cells * cell_bytes)
 
-        def work(share: slice | None) -> int:
-            if share is None:
-                help()
-                return 0
-            use(self._timed_plan(stripes[share], cores))
-            return share.stop - share.start
+        def work(share: slice) -> tuple[Result, int]:
+            started = time.perf_counter()
+            plan = self.plan(stripes[share])
+            self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
+            self.check_guarantee(plan.reads.max(initial=0))
+            return use(plan), share.stop - share.start
 
         with progress.task("answering", len(stripes)) as advance:
-            for done in threads.completed(work, [*shares, *[None] * (cores - 1)]) if cores else map(work, shares):
-                advance(done)
-
-    def _timed_plan(self, stripes: Array, cores: int) -> Plan:
-        started = time.perf_counter()
-        plan = self.plan(stripes)
-        self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
-        return plan
+            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
+                for result, done in threads.completed(work, shares[span]) if cores else map(work, shares):
+                    yield result
+                    advance(done)
 
     def _shares(self, stripes: int, stripe_bytes: int) -> tuple[list[slice], int]:
         """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
@@ -162,9 +170,20 @@ class FieldBatch(Batch):
         else:
             parts = spans(len(window.stripes), self._stripes_at_once)
             plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
-        if (most := plan.reads.max(initial=0)) > self.mu:
-            planners.check_guarantee(self.planner, self.code, self.t, most)
         return plan if window.queries is None else replace(plan, queries=window.queries)
+
+    def check_guarantee(self, most: int) -> None:
+        if most > self.mu:
+            planners.check_guarantee(self.planner, self.code, self.t, most)
+
+    def compiled(self) -> CompiledPlanning | None:
+        coefficients = self.queries.as_one_array()
+        if coefficients is None or self._prepared.compiled is None:
+            return None
+        stripes = -(-self.queries.records // self.queries.width)
+        return CompiledPlanning(
+            coefficients, self.queries.width, stripes, self._prepared.compiled(), self._prepared.plan_work
+        )
 
     def _cover(self, coefficients: Array, numbers: Array, part: slice) -> Plan:
         width = self.queries.width

@@ -3,34 +3,50 @@
 A batch's *index* has its symbols as base-q digits, query by query. A *move* is a cell with a column of t multiples.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.plan import Plan
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, kernel, popcount, wide
+from lqdb.runtime.bound_kernels import BoundKernel
+from lqdb.runtime.jit import inline, inner, kernel, part, popcount, wide
 from lqdb.runtime.lanes import WIDTH
 
 #: The columns of a table's row. Those after the plan's last move are zero.
 READS, CHAIN_READS, MOVES = 0, 1, 2
 
 
-class PlanTable(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class PlanTable:
     rows: Array  # One for each index.
     most: int  # Reads in a plan.
     cells: Array  # The cell of each move.
     multiples: Array  # (t, moves)
     stripe_cells: int
+    width: int  # The records in a stripe.
+    q: int = 2
+    keeps_zeros: bool = False  # Over GF(2): whether a stripe that the batch does not touch has a plan too.
 
-    def plan(self, indices: Array, stripes: Array, plain_reads: Array) -> Plan:
-        reads, chain_reads, keys, multiples = _look_up(indices, stripes, *self)
-        return Plan(stripes, reads, chain_reads, plain_reads, keys, multiples)
+    def plan(self, coefficients: Array, stripes: Array) -> Plan:
+        """`coefficients` are those on `stripes`, side by side."""
+        *counts, multiples = self.kernel(np.require(coefficients, requirements=["C", "W"]), stripes)
+        return Plan(*counts, multiples.view(self.multiples.dtype))  # type: ignore[call-arg]
+
+    @cached_property
+    def kernel(self) -> BoundKernel:
+        unsigned = self.multiples.view(f"u{self.multiples.itemsize}")
+        table = (self.rows, self.most, self.cells, unsigned, self.stripe_cells)
+        if self.q == 2:
+            return BoundKernel(_binary_plan, self.width, self.keeps_zeros, table)
+        return BoundKernel(_plan, self.width, self.q, table)
 
 
-def tabulated(plan: Plan, entries: int, stripe_cells: int) -> PlanTable:
-    """The table of a plan whose stripes are numbered by their indices."""
+def tabulated(plan: Plan, entries: int, stripe_cells: int, width: int, keeps_zeros: bool) -> PlanTable:
+    """The table of a plan for binary queries, whose stripes are numbered by their indices."""
     pairs = np.vstack([plan.keys % stripe_cells, plan.multiples])
     shifted = pairs - pairs.min()
     numbers = np.ravel_multi_index(tuple(shifted), tuple(shifted.max(axis=1) + 1))
@@ -42,20 +58,28 @@ def tabulated(plan: Plan, entries: int, stripe_cells: int) -> PlanTable:
     rows[plan.stripes, CHAIN_READS] = plan.chain_reads
     rows[:, MOVES:][np.arange(most) < rows[:, READS, None]] = moves
     multiples = np.ascontiguousarray(distinct[1:], plan.multiples.dtype)
-    return PlanTable(rows, most, distinct[0].copy(), multiples, stripe_cells)
-
-
-def indices_of(coefficients: Array, stripes: Array, width: int, q: int, keeps_zeros: bool = False) -> tuple[Array, ...]:
-    """For each stripe that the batch touches: its index, its number, and its records with a nonzero coefficient.
-
-    With `keeps_zeros`, over GF(2), the other stripes are listed too.
-    """
-    rows = np.require(coefficients, requirements=["C", "W"])
-    return _binary_indices(rows, stripes, width, keeps_zeros) if q == 2 else _indices(rows, stripes, width, q)
+    return PlanTable(rows, most, distinct[0].copy(), multiples, stripe_cells, width, 2, keeps_zeros)
 
 
 @kernel
+def _plan(symbols: Array, stripes: Array, width: int, q: int, table: tuple[Any, ...]) -> tuple[Array, ...]:
+    indices, touched, plain_reads = _indices(symbols, stripes, width, q)
+    reads, chain_reads, keys, multiples = _look_up(indices, touched, *table)
+    return touched, reads, chain_reads, plain_reads, keys, multiples
+
+
+@kernel
+def _binary_plan(
+    bits: Array, stripes: Array, width: int, keeps_zeros: bool, table: tuple[Any, ...]
+) -> tuple[Array, ...]:
+    indices, touched, plain_reads = _binary_indices(bits, stripes, width, keeps_zeros)
+    reads, chain_reads, keys, multiples = _look_up(indices, touched, *table)
+    return touched, reads, chain_reads, plain_reads, keys, multiples
+
+
+@part
 def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array, Array, Array]:
+    """For each stripe that the batch touches: its index, its number, and its records with a nonzero coefficient."""
     indices, touched, plain_reads = np.empty((3, len(stripes)), np.int64)
     used = np.empty(width, np.bool_)
     count = 0
@@ -74,18 +98,18 @@ def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array,
     return indices[:count], touched[:count], plain_reads[:count]
 
 
-@kernel
+@part
 def _binary_indices(bits: Array, stripes: Array, width: int, keeps_zeros: bool) -> tuple[Array, Array, Array]:
     stream = np.empty(len(stripes) * width // WIDTH + 2, np.uint64)
-    indices = np.zeros(len(stripes), np.int64)
-    used = np.zeros(len(stripes), np.int64)
+    indices = np.empty(len(stripes), np.int64)
+    used = np.empty(len(stripes), np.int64)
     touched = np.empty(len(stripes), np.int64)
     for query in range(len(bits)):
         pack_bits(bits[query], stream)
         for s in range(len(stripes)):
             mask = bits_at(stream, s * width, width)
-            indices[s] |= mask << query * width
-            used[s] |= mask
+            indices[s] = (indices[s] if query else 0) | mask << query * width
+            used[s] = (used[s] if query else 0) | mask
     count = 0
     for s in range(len(stripes)):
         index = indices[s]
@@ -117,7 +141,7 @@ def bits_at(stream: Array, first: int, count: int) -> int:
     return wide(word & ~np.uint64(0) >> np.uint64(64 - count))
 
 
-@kernel
+@part
 def _look_up(
     indices: Array, stripes: Array, rows: Array, most: int, cells: Array, of_moves: Array, stripe_cells: int
 ) -> tuple[Array, Array, Array, Array]:
@@ -127,7 +151,7 @@ def _look_up(
     for s in range(len(indices)):  # In a loop of their own, the look-ups wait for memory together.
         reads[s] = rows[np.uint64(indices[s]), READS]
         chain_reads[s] = rows[np.uint64(indices[s]), CHAIN_READS]
-    keys = np.empty(reads.sum() + most, np.int64)
+    keys = np.empty(len(indices) * most, np.int64)
     moves = np.empty(len(keys), rows.dtype)
     count = 0
     for s in range(len(indices)):

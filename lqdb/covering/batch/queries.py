@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,10 @@ class Queries(ABC):
     @abstractmethod
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
+
+    def as_one_array(self) -> Array | None:
+        """The unchecked coefficients, if they lie in an array that kernels take as it is."""
+        return None
 
     def between(self, first: int, stop: int) -> "Queries":
         """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
@@ -86,7 +91,12 @@ class DenseQueries(Queries):
         return self.array.shape[1]
 
     def stripes(self) -> Array:
-        return np.arange(-(-self.records // self.width))
+        return _numbers_below(-(-self.records // self.width))
+
+    def as_one_array(self) -> Array | None:
+        array = self.array.view(np.uint8) if self.array.dtype in (np.bool_, np.int8) else self.array
+        is_plain = array.dtype in (np.uint8, np.int64) and array.flags.c_contiguous and array.flags.writeable
+        return array if is_plain else None
 
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         first, stop = int(stripes[0]), int(stripes[-1]) + 1
@@ -160,6 +170,12 @@ def require_own_shares(queries: object, field: Field | None) -> None:
         raise InputError("private retrieval needs a dataset over a finite field, or of bytes")
     if theirs and field and theirs != field and not (theirs.is_prime and theirs.p == field.p):
         raise InputError(f"these private queries are over {theirs}; give q={field.q} to pir.queries and pir.combine")
+
+
+@lru_cache(maxsize=1)
+def _numbers_below(count: int) -> Array:
+    """Kept, since making it would hold up every core. Nothing writes to it."""
+    return np.arange(count)
 
 
 def already_checked(coefficients: Array, _: object) -> Array:

@@ -1,6 +1,5 @@
 """Adds up the access counts of one batch."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,51 +10,58 @@ from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.plan import Plan
 from lqdb.runtime.jit import loop, wide
 
+# The entries of `Tally.totals`.
+_CHAIN_READS, _PLAIN_READS = range(2)
 
-@dataclass
+
 class Tally:
-    """The counts of some plans. A store counts a plan once all its cells have been read."""
+    """The counts of some plans."""
 
-    by_reads: Array  # Stripes, by the cells read in them.
-    by_cell: Array  # Reads, by position in the stripe.
-    trace: list[Array] | None
-    stripes: int = 0
-    chain_reads: int = 0
-    plain_reads: int = 0
+    def __init__(self, stripe_cells: int, trace: bool = False) -> None:
+        self._all = np.zeros(2 * stripe_cells + 3, np.int64)
+        self._stripe_cells = stripe_cells
+        self.trace: list[Array] | None = [] if trace else None
 
-    @staticmethod
-    def empty(stripe_cells: int, trace: bool = False) -> "Tally":
-        return Tally(np.zeros(stripe_cells + 1, np.int64), np.zeros(stripe_cells, np.int64), [] if trace else None)
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """Stripes by the cells read in them; reads by position in the stripe; and the two totals."""
+        n = self._stripe_cells
+        return self._all[: n + 1], self._all[n + 1 : -2], self._all[-2:]
 
     def count(self, plan: Plan) -> None:
-        self.stripes += len(plan.stripes)
-        chain, plain = _count(plan.reads, plan.chain_reads, plan.plain_reads, plan.keys, self.by_reads, self.by_cell)
-        self.chain_reads += chain
-        self.plain_reads += plain
+        count_plan(plan.reads, plan.chain_reads, plan.plain_reads, plan.keys, *self.arrays)
         if self.trace is not None:
             self.trace.append(plan.keys)
 
     def add(self, other: "Tally") -> None:
-        self.stripes += other.stripes
-        self.chain_reads += other.chain_reads
-        self.plain_reads += other.plain_reads
-        self.by_reads += other.by_reads
-        self.by_cell += other.by_cell
+        self._all += other._all
         if self.trace is not None:
             self.trace += other.trace or []
 
+    def most_reads(self) -> int:
+        return max(0, len(self._histogram()) - 1)
+
+    def _histogram(self) -> list[int]:
+        """Of the stripes, up to the most reads."""
+        by_reads = self._all[: self._stripe_cells + 1].tolist()
+        while by_reads and not by_reads[-1]:
+            by_reads.pop()
+        return by_reads
+
     def counts(self, batch: Batch) -> dict[str, Any]:
         """The counts that a result and the log share."""
+        by_reads, by_cell, totals = (array.tolist() for array in self.arrays)
+        stripes = sum(by_reads)
         counts = {
             "planner": batch.planner,
             "t": batch.t,
-            "stripes": self.stripes,
-            "cells_read": sum(self.by_cell.tolist()),
-            "max_stripe_reads": self._most_reads(),
+            "stripes": stripes,
+            "cells_read": sum(by_cell),
+            "max_stripe_reads": self.most_reads(),
             "mu": batch.mu,
-            "bound": batch.stripe_bound * self.stripes,
-            "chain_reads": self.chain_reads,
-            "plain_reads": self.plain_reads,
+            "bound": batch.stripe_bound * stripes,
+            "chain_reads": totals[_CHAIN_READS],
+            "plain_reads": totals[_PLAIN_READS],
         }
         return batch.completed(counts)
 
@@ -77,31 +83,34 @@ class Tally:
             "stripe_cells": batch.stripe_cells,
             "stripe_bound": batch.stripe_bound,
             "plan_seconds": batch.plan_seconds,
-            "by_reads": self.by_reads[: self._most_reads() + bool(self.stripes)].tolist(),
-            "by_cell": self.by_cell.tolist(),
+            "by_reads": self._histogram(),
+            "by_cell": self.arrays[1].tolist(),
             "trace": None if self.trace is None else sorted(key for keys in self.trace for key in keys.tolist()),
         }
-
-    def _most_reads(self) -> int:
-        return int(self.by_reads.nonzero()[0][-1]) if self.stripes else 0
 
 
 def tally_of(batch: Batch, trace: bool = False) -> Tally:
     """The counts of a batch that is planned and not read."""
-    tally = Tally.empty(batch.stripe_cells, trace)
+    tally = Tally(batch.stripe_cells, trace)
     for plan in batch.plans():
         tally.count(plan)
     return tally
 
 
 @loop
-def _count(reads: Array, chain: Array, plain: Array, keys: Array, by_reads: Array, by_cell: Array) -> tuple[int, int]:
-    """Add to the two histograms, and return the sums of `chain` and `plain`."""
-    chain_reads, plain_reads, n = 0, 0, len(by_cell)
+def count_plan(
+    reads: Array, chain: Array, plain: Array, keys: Array, by_reads: Array, by_cell: Array, totals: Array
+) -> None:
+    """Add a plan to the `Tally.arrays`."""
+    chain_reads = plain_reads = 0
     for s in range(len(reads)):
-        by_reads[np.uint64(reads[s])] += 1
-        chain_reads, plain_reads = chain_reads + chain[s], plain_reads + plain[s]
+        chain_reads += chain[s]
+        plain_reads += plain[s]
+    totals[_CHAIN_READS] += chain_reads
+    totals[_PLAIN_READS] += plain_reads
+    for count in reads:
+        by_reads[np.uint64(count)] += 1
+    n = len(by_cell)
     reciprocal = 1 / n  # Far quicker than a division, and exact for keys below 2^40.
     for key in keys:
         by_cell[np.uint64(key - n * wide((key + 0.5) * reciprocal))] += 1
-    return chain_reads, plain_reads

@@ -11,7 +11,7 @@ from lqdb.codes.code import Code
 from lqdb.codes.radius.fewest_reads import cell_lines, minus
 from lqdb.covering.batch.lifting import lift
 from lqdb.covering.batch.plan import Plan
-from lqdb.covering.batch.plan_table import CHAIN_READS, MOVES, READS, PlanTable, indices_of
+from lqdb.covering.batch.plan_table import CHAIN_READS, MOVES, READS, PlanTable
 from lqdb.covering.short import planning
 from lqdb.runtime import forks
 from lqdb.runtime.jit import kernel, wide
@@ -24,7 +24,7 @@ _building = forks.Lock()
 
 def look_up(code: Code, coefficients: Array, stripes: Array) -> Plan:
     t = len(coefficients)
-    plan = table_of(code, t).plan(*indices_of(coefficients, stripes, code.n - code.k, code.q))
+    plan = table_of(code, t).plan(coefficients, stripes)
     if planning.is_short(code, t):
         return plan
     return replace(plan, chain_reads=weights(lift(code, coefficients)[1].chain()))
@@ -49,7 +49,7 @@ def _table(code: Code, t: int) -> PlanTable:
         width *= 2
     if planning.is_short(code, t):
         _count_chain(code, t, rows[:, CHAIN_READS])
-    return PlanTable(rows, most, cells, np.ascontiguousarray(columns[:, column + 1], code.field.dtype), code.n)
+    return PlanTable(rows, most, cells, np.ascontiguousarray(columns[:, column + 1], code.field.dtype), code.n, r, q)
 
 
 def _count_chain(code: Code, t: int, chain_reads: Array) -> None:

@@ -11,6 +11,7 @@ from lqdb.codes.code import Code
 from lqdb.codes.radius.fewest_reads import cell_lines, fewest_reads, minus, table_fits
 from lqdb.covering.exact import best_plans, leaders
 from lqdb.covering.interface import Planner, Stripes
+from lqdb.covering.short import planning
 from lqdb.runtime.jit import loop
 
 _QUICK_LOOKUPS = 2**14
@@ -43,6 +44,7 @@ def prepare(code: Code, t: int) -> Planner:
         work=2.0 * code.n * code.q**t,
         direct=direct if has_leaders else None,
         plan=partial(best_plans.look_up, code) if has_plans else None,
+        compiled=(lambda: best_plans.table_of(code, t).kernel) if has_plans and planning.is_short(code, t) else None,
         method="table",
     )
 

@@ -12,7 +12,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
-from lqdb.covering.batch.batch import Batch
+from lqdb.covering.batch.batch import Batch, CompiledPlanning
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.coefficients import Weights, as_general
@@ -69,9 +69,18 @@ class NumericBatch(Batch):
         plan = self._planner.plan(window, self.forms, self.queries.records)
         if SIGNED in self.forms and len(window.stripes) > len(stripes):  # Here even a stripe of zeros has a plan.
             plan = plan.only(np.isin(plan.stripes, stripes))
-        if self.planner != "plain" and (most := plan.reads.max(initial=0)) > self.stripe_bound:
-            raise InternalError(f"planner {self.planner} planned {most} reads for a stripe, above t + μ_t")
         return plan
+
+    def check_guarantee(self, most: int) -> None:
+        if self.planner != "plain" and most > self.stripe_bound:
+            raise InternalError(f"planner {self.planner} planned {most} reads for a stripe, above t + μ_t")
+
+    def compiled(self) -> CompiledPlanning | None:
+        coefficients = self.queries.as_one_array()
+        plan = None if coefficients is None else self._planner.compiled(self.forms)
+        if coefficients is None or plan is None:
+            return None
+        return CompiledPlanning(coefficients, self.code.n, self.queries.records // self.code.n, plan, work=0)
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""

@@ -12,10 +12,12 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
+from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED, costs, keep_cheaper, masks_of, plan_of
 from lqdb.covering.short import blocks
 from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_frequent
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
 from lqdb.runtime import lanes
+from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import inner, kernel
 from lqdb.runtime.lanes import WIDTH
 
@@ -36,13 +38,23 @@ class _Candidates(NamedTuple):
 
 
 def by_algorithm_1(code: Code, bits: Array, stripes: int) -> Array:
-    """`bits` has a row of 0s and 1s for each query, with the stripes side by side."""
-    return _by_algorithm_1(bits, stripes, np.arange(code.n), chain_of(code), _indices_of_rows(code))[:, :stripes]
+    """`bits` has a row of 0s and 1s for each query, with the stripes side by side. The choices have spare columns."""
+    return _by_algorithm_1(bits, stripes, np.arange(code.n), chain_of(code), _indices_of_rows(code))
 
 
 def by_two_sums(code: Code, bits: Array, stripes: int, is_local: bool) -> Array:
     """For queries that all have one form."""
-    return _by_two_sums(bits, stripes, np.arange(code.n), _candidates(code, is_local), is_local)[:, :stripes]
+    return _by_two_sums(bits, stripes, np.arange(code.n), _candidates(code, is_local), is_local)
+
+
+@lru_cache(maxsize=16)
+def two_sums_planner(code: Code, form: int, t: int) -> BoundKernel:
+    """Plans whole stripes by the cheaper of the two choices, as `SignedPlanner` does."""
+    sums = signed_sums(code)
+    forms = np.full(t, form, np.int8)
+    chain = chain_of(code), _indices_of_rows(code)
+    candidates = _candidates(code, form == LOCAL)
+    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, sums.stripe_cells)
 
 
 @lru_cache(maxsize=16)
@@ -67,6 +79,27 @@ def _candidates(code: Code, is_local: bool) -> _Candidates:
         return cell_lists([np.flatnonzero(mask >> np.arange(code.n) & 1) for mask in masks])
 
     return _Candidates(c, d, cells(words[c]), cells(words[d]), cells(~words[d]))
+
+
+@kernel
+def _plan(
+    bits: Array,
+    stripes: Array,
+    forms: Array,
+    words: Array,
+    cells: Array,
+    chain: Chain,
+    of_rows: Array,
+    candidates: _Candidates,
+    stripe_cells: int,
+) -> tuple[Array, ...]:
+    masks = masks_of(bits, len(stripes), len(cells))
+    valid = np.full(len(stripes), words[1])
+    choices = _by_algorithm_1(bits, len(stripes), cells, chain, of_rows)
+    chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
+    others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
+    keep_cheaper(masks, forms, valid, words, choices, others)
+    return plan_of(masks, forms, valid, words, choices, len(cells), stripes, stripe_cells, chain_reads)
 
 
 @kernel

@@ -12,11 +12,12 @@ from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
 from lqdb.covering.batch.plan import Plan, joined
-from lqdb.covering.batch.plan_table import READS, PlanTable, indices_of, tabulated
+from lqdb.covering.batch.plan_table import PlanTable, tabulated
 from lqdb.covering.batch.queries import Window
 from lqdb.covering.interface import Stripes, Tuning
 from lqdb.covering.numeric import block_choices, signed_plans
 from lqdb.covering.numeric.signed_plans import ALL_RECORDS, GENERAL, LOCAL, SIGNED
+from lqdb.runtime.bound_kernels import BoundKernel
 
 _TABLE_BITS = 16
 
@@ -66,17 +67,23 @@ class SignedPlanner:
         n = self.code.n
         missing = max(0, int(stripes[-1]) * n + n - records)
         whole = len(stripes) - (missing > 0)
-        found = indices_of(window.coefficients[:, : whole * n], stripes[:whole], n, 2, SIGNED in forms.tolist())
-        plans = [_table(self, forms.tobytes()).plan(*found)]
+        plans = [_table(self, forms.tobytes()).plan(window.coefficients[:, : whole * n], stripes[:whole])]
         if missing:
             plans.append(self._work_out(window.coefficients[:, whole * n :], stripes[whole:], forms, records))
         return replace(joined(plans), queries=window.queries)
 
+    def compiled(self, forms: Array) -> BoundKernel | None:
+        """`plan` as a kernel, for stripes that have no padding."""
+        if self.has_table(forms):
+            return _table(self, forms.tobytes()).kernel
+        if self.tries_two_sums and not self.budget and forms.min() == forms.max() != GENERAL:
+            return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms))
+        return None
+
     def reads(self, window: Window, forms: Array, records: int) -> int:
         """What `plan` would read. With a table, a short last stripe counts as if it were whole, which is no less."""
         if self.has_table(forms):
-            indices = indices_of(window.coefficients, window.stripes, self.code.n, 2, keeps_zeros=True)[0]
-            return int(_table(self, forms.tobytes()).rows[indices, READS].sum())
+            return len(_table(self, forms.tobytes()).plan(window.coefficients, window.stripes).keys)
         chosen = self._choose(window.coefficients, window.stripes, forms, records)
         words = signed_sums(self.code).words
         return int(signed_plans.costs(chosen.masks, forms, chosen.valid, words, chosen.choices).sum())
@@ -85,16 +92,18 @@ class SignedPlanner:
         n = self.code.n
         sums = signed_sums(self.code)
         masks, valid, choices, chain_reads = self._choose(coefficients, stripes, forms, records)
-        reads, slots, cells, multiples = signed_plans.cells_of(masks, forms, valid, sums.words, choices, n)
+        *counts, keys, unsigned = signed_plans.plan_of(
+            masks, forms, valid, sums.words, choices, n, stripes, sums.stripe_cells, chain_reads
+        )
+        multiples = unsigned.view(np.int8)
         if GENERAL in forms:
             general = np.flatnonzero(forms == GENERAL)[:, None]
+            numbers, cells = np.divmod(keys, sums.stripe_cells)
             of_records = np.flatnonzero(cells < n)
+            places = np.searchsorted(stripes, numbers) * n + cells
             multiples = multiples.astype(coefficients.dtype)
-            multiples[general, of_records] = coefficients[general, (slots * n + cells)[of_records]]
-        plain_reads = np.bitwise_count(np.bitwise_or.reduce(masks, axis=0).view(np.uint64)).astype(np.int64)
-        kept = slice(None) if SIGNED in forms else np.flatnonzero(plain_reads)
-        keys = stripes[slots] * sums.stripe_cells + cells
-        return Plan(stripes[kept], reads[kept], chain_reads[kept], plain_reads[kept], keys, multiples)
+            multiples[general, of_records] = coefficients[general, places[of_records]]
+        return Plan(*counts, keys, multiples)  # type: ignore[call-arg]
 
     def _choose(self, coefficients: Array, stripes: Array, forms: Array, records: int) -> _Chosen:
         n = self.code.n
@@ -105,7 +114,7 @@ class SignedPlanner:
         covered = np.flatnonzero(forms != GENERAL)
         choices = np.zeros(masks.shape, np.int16)
         if len(covered):
-            choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(stripes))
+            choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(stripes))[:, : len(stripes)]
         chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, words, choices)
         if self.cover is None:
             choices[:] = ALL_RECORDS
@@ -114,7 +123,7 @@ class SignedPlanner:
         has_one_form = len(covered) == len(forms) and forms.min() == forms.max()
         if self.tries_two_sums and has_one_form:
             others = block_choices.by_two_sums(self.code, bits, len(stripes), bool(forms[0] == LOCAL))
-            signed_plans.keep_cheaper(masks, forms, valid, words, choices, np.ascontiguousarray(others))
+            signed_plans.keep_cheaper(masks, forms, valid, words, choices, others)
         if self.budget or (self.budget == 0 and not (self.tries_two_sums and has_one_form)):
             signed_plans.improve(masks, forms, valid, words, choices, self.budget)
         return _Chosen(masks, valid, choices, chain_reads)
@@ -141,4 +150,4 @@ def _table(planner: SignedPlanner, forms: bytes) -> PlanTable:
     indices = np.arange(1 << n * t)
     bits = (indices[None, :, None] >> (n * np.arange(t)[:, None, None] + np.arange(n)) & 1).astype(np.uint8)
     plan = planner._work_out(bits.reshape(t, -1), indices, np.frombuffer(forms, np.int8).copy(), n * len(indices))
-    return tabulated(plan, len(indices), signed_sums(planner.code).stripe_cells)
+    return tabulated(plan, len(indices), signed_sums(planner.code).stripe_cells, n, SIGNED in forms)

@@ -16,7 +16,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.words import copy
 from lqdb.covering.batch.plan_table import bits_at, pack_bits
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, popcount, wide
+from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, part, popcount, wide
 
 LOCAL, SIGNED, GENERAL = range(3)
 #: The choice that reads all the stripe's records, and no sum.
@@ -54,7 +54,7 @@ def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array
     return found
 
 
-@kernel
+@part
 def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> tuple[Array, Array]:
     """Bit masks for each stripe: one of its records, and one for every 64 of its sums."""
     records = np.zeros(masks.shape[1], np.int64)
@@ -73,10 +73,15 @@ def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices:
     return records, sums
 
 
+@kernel
 def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, others: Array) -> None:
     """Take the other choice in each stripe where it reads no more."""
-    is_cheaper = costs(masks, forms, valid, words, others) <= costs(masks, forms, valid, words, choices)
-    np.copyto(choices, others, where=is_cheaper)
+    ours = costs(masks, forms, valid, words, choices)
+    theirs = costs(masks, forms, valid, words, others)
+    for query in range(len(masks)):
+        own, other = choices[query], others[query]
+        for s in range(len(ours)):
+            own[s] = other[s] if theirs[s] <= ours[s] else own[s]
 
 
 @kernel
@@ -183,36 +188,55 @@ def _corrections(m: int, form: int, words: Array, choice: int) -> int:
 
 
 @kernel
-def cells_of(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, n: int) -> tuple[Array, ...]:
-    """Each stripe's reads; and for each cell to read, its stripe's place, its position there, and its multiples.
-
-    A general query's multiples are left zero.
-    """
+def plan_of(
+    masks: Array,
+    forms: Array,
+    valid: Array,
+    words: Array,
+    choices: Array,
+    n: int,
+    stripes: Array,
+    stripe_cells: int,
+    chain_reads: Array,
+) -> tuple[Array, ...]:
+    """The arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
-    reads = costs(masks, forms, valid, words, choices)
-    slots = np.empty(reads.sum(), np.int64)
-    cells = np.empty(len(slots), np.int64)
-    count = 0
-    for s in range(len(reads)):
+    most = len(records) * (n + min(2 * len(masks), len(words) // 2))
+    slots, cells, keys = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    counts = np.empty((4, len(records)), np.int64)
+    keeps_zeros = False
+    for form in forms:
+        keeps_zeros |= form == SIGNED
+    kept = count = 0
+    for s in range(len(records)):
+        first = count
         for x in range(1 + len(sums)):
             left = sums[x - 1, s] if x else records[s]
             while left:
-                slots[count] = s
-                cells[count] = lowest_bit(left) + (n + 64 * (x - 1) if x else 0)
+                cell = lowest_bit(left) + (n + 64 * (x - 1) if x else 0)
+                at = np.uint64(count)
+                slots[at], cells[at], keys[at] = s, cell, stripes[s] * stripe_cells + cell
                 left &= left - 1
                 count += 1
-    multiples = np.zeros((len(masks), len(cells)), np.int8)
+        used = 0
+        for query in range(len(masks)):
+            used |= masks[query, s]
+        if used or keeps_zeros:
+            counts[0, kept], counts[1, kept] = stripes[s], count - first
+            counts[2, kept], counts[3, kept] = chain_reads[s], popcount(used)
+            kept += 1
+    multiples = np.zeros((len(masks), count), np.uint8)
     for query in range(len(masks)):
         if forms[query] != GENERAL:
             _fill_multiples(masks[query], forms[query], words, choices[query], n, slots, cells, multiples[query])
-    return reads, slots, cells, multiples
+    return counts[0][:kept], counts[1][:kept], counts[2][:kept], counts[3][:kept], keys[:count], multiples
 
 
 @inner
 def _fill_multiples(
     masks: Array, form: int, words: Array, choices: Array, n: int, slots: Array, cells: Array, multiples: Array
 ) -> None:
-    for i in range(len(cells)):
+    for i in range(len(multiples)):
         s = np.uint64(slots[i])
         of_record = _of_record(masks[s], form, words, choices[s], cells[i] & 63)
         of_sum = _of_sum(form, choices[s], cells[i] - n)

@@ -1,6 +1,7 @@
 """From queries to a plan in one kernel: the plain plan, Algorithm 1, and a tour."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of
 from lqdb.covering.short.blocks import CellLists
 from lqdb.covering.short.tour import follow, tour_of
 from lqdb.runtime import lanes
+from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import inner, kernel
 from lqdb.runtime.lanes import WIDTH
 
@@ -54,17 +56,22 @@ def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
         work=steps / 3 + 40 * code.n if steps else 0,
         plan_work=steps * step_nanoseconds(code, t),
         plan=lambda coefficients, stripes: plan(code, start, steps, coefficients, stripes),
+        compiled=lambda: _bound_plan(code, start, steps),
         method=f"tour:{steps}" if steps else start.name.lower(),
     )
 
 
 def plan(code: Code, start: Start, steps: int, coefficients: Array, stripes: Array) -> Plan:
     """`coefficients` are those on `stripes`, side by side."""
-    rows = np.require(coefficients, np.uint8, ["C", "W"])
-    lists = (code.systematic.record_cells, chain_of(code), tour_of(code, steps))
+    return Plan(*_bound_plan(code, start, steps)(np.require(coefficients, np.uint8, ["C", "W"]), stripes))
+
+
+@lru_cache(maxsize=32)
+def _bound_plan(code: Code, start: Start, steps: int) -> BoundKernel:
     # A plan of at most half the minimum distance is a best one. Only a family's distance is known without a search.
     enough = int(code.staircase.chain[0]) // 2 if isinstance(code, FamilyCode) else 1
-    return Plan(*_plan(rows, stripes, code.n, *lists, int(start), enough))
+    records = code.systematic.record_cells
+    return BoundKernel(_plan, code.n, records, chain_of(code), tour_of(code, steps), int(start), enough)
 
 
 def chain_reads(code: Code, coefficients: Array, stripes: int) -> Array:

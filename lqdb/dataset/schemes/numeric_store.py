@@ -19,9 +19,10 @@ from lqdb.covering.numeric.signed_plans import GENERAL, SIGNED
 from lqdb.dataset.catalog.numeric_state import Form
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes import numeric_repair
-from lqdb.dataset.schemes.scheme import Answers, Records, Scheme
+from lqdb.dataset.schemes.scheme import Answers, CompiledAdding, Records, Scheme
 from lqdb.errors import LimitError
 from lqdb.formats.values.domain import Block
+from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import kernel
 
 
@@ -36,6 +37,9 @@ class NumericScheme(Scheme):
         self._dtype, self.scales = np.dtype(f"<i{form.itemsize}"), np.array(form.scales, np.int64)
         self.stripe_records, self.stripe_cells = code.n, signed_sums(code).stripe_cells
         self.record_cells, self.cell_bytes = np.arange(code.n), len(form.scales) * form.itemsize
+        if form.itemsize < 8:
+            add_cells = integer_sums.small_multiples_kernel(self._dtype)
+            self.compiled_adding = CompiledAdding(add_cells, BoundKernel(integer_sums.add_hashes), self.cell_bytes)
 
     def payloads(self, block: Block) -> Array:
         assert block.scales is not None
@@ -100,13 +104,13 @@ class NumericScheme(Scheme):
         return integer_sums.hashes(sums, self._salt).tobytes()
 
     def zero_hashes(self, queries: int) -> Array:
-        return np.zeros(queries, object)
+        return np.zeros((queries, 2), np.int64)
 
     def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
-        return np.array(integer_sums.combined_hashes(multiples, hashes.view(np.int64).reshape(-1)), object)
+        return integer_sums.combined_hashes(multiples, hashes.view(np.int64).reshape(-1))
 
     def agrees(self, sums: Array, combined_hashes: Array) -> bool:
-        return bool(integer_sums.hashes(sums, self._salt).tolist() == (combined_hashes % PRIME).tolist())
+        return bool(integer_sums.hashes(sums, self._salt).tolist() == integer_sums.from_halves(combined_hashes))
 
     def plain_record_bytes(self, state: State) -> int:
         assert state.numbers is not None

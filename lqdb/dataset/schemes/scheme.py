@@ -10,6 +10,7 @@ from lqdb.covering.batch.batch import Batch
 from lqdb.covering.interface import Tuning
 from lqdb.dataset.catalog.state import State
 from lqdb.formats.values.domain import Block
+from lqdb.runtime.bound_kernels import BoundKernel
 
 #: A list of `bytes`, or an array with a row for each record.
 Records = list[bytes] | Array
@@ -23,6 +24,17 @@ class Answers(NamedTuple):
     places: Array | None = None
 
 
+class CompiledAdding(NamedTuple):
+    """`combine` and `combined_hashes` as kernels, for multiples of one byte and hashes of one word.
+
+    Each adds to its first argument, which is what `zero_sums` or `zero_hashes` gave, seen as bytes.
+    """
+
+    add_cells: BoundKernel
+    add_hashes: BoundKernel
+    cell_bytes: int
+
+
 class Scheme(ABC):
     """How records become cells, and cells become answers. Payloads, cells and hashes are all rows of bytes."""
 
@@ -32,6 +44,7 @@ class Scheme(ABC):
     record_cells: Array  #: The cells of a stripe that hold its records as they are.
     cell_bytes: int
     hash_bytes: int  #: A multiple of 8.
+    compiled_adding: CompiledAdding | None = None
 
     @property
     def stripe_bytes(self) -> int:

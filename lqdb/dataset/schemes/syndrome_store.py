@@ -7,6 +7,7 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.payloads import buckets
 from lqdb.algebra.payloads.combination import combine, xor_chosen
 from lqdb.algebra.payloads.hashing import LinearHash
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, product, to_payloads, to_symbols
@@ -15,8 +16,9 @@ from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
 from lqdb.covering.interface import Tuning
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes import syndrome_repair
-from lqdb.dataset.schemes.scheme import Answers, Records, Scheme
+from lqdb.dataset.schemes.scheme import Answers, CompiledAdding, Records, Scheme
 from lqdb.formats.values.domain import Block
+from lqdb.runtime.bound_kernels import BoundKernel
 
 
 class FieldScheme(Scheme):
@@ -30,6 +32,10 @@ class FieldScheme(Scheme):
         self.record_cells = code.systematic.record_cells
         self.cell_bytes = length if raw else payload_bytes(code.field, length)
         self.hash_bytes = LinearHash.size_over(code.field)
+        if code.q == 2:
+            self.compiled_adding = CompiledAdding(
+                buckets.kernel_for(code.field), BoundKernel(xor_chosen), self.cell_bytes
+            )
 
     def payloads(self, block: Block) -> Array:
         return block.data if block.raw else to_payloads(self._field, block.data)
@@ -95,9 +101,11 @@ class FieldScheme(Scheme):
         return np.zeros((queries, self.hash_bytes), np.uint8)
 
     def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
+        combined = self.zero_hashes(len(multiples))
         if self._field.q == 2:
-            return xor_chosen(np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1)).view(np.uint8)
-        return self.combine(self.zero_hashes(len(multiples)), multiples, addresses_of(hashes))
+            xor_chosen(combined, np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1))
+            return combined
+        return self.combine(combined, multiples, addresses_of(hashes))
 
     def agrees(self, sums: Array, combined_hashes: Array) -> bool:
         return self.sum_hashes(sums) == combined_hashes.tobytes()

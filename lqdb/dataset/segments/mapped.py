@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lqdb.algebra.addresses import start_of, view
+from lqdb.algebra.addresses import view
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.randomness import word_at
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.reading import Located, Segments
-from lqdb.runtime.jit import loop
+from lqdb.runtime.jit import inline, loop
 from lqdb.storage.places import direct, mapping
 from lqdb.storage.places.place import MappedPlace
 
@@ -38,23 +38,24 @@ class MappedSegments(Segments):
             first = segment.first * scheme.stripe_cells
             present = min(segment.stripes * scheme.stripe_cells, max(0, size - segment.cells_at) // scheme.cell_bytes)
             rows.append((first, first + present, address, address + segment.cells_at, segment.salt))
-        self._extents = np.array(rows, np.int64).reshape(-1, 5)
+        self.extents = np.array(rows, np.int64).reshape(-1, 5)
         self.all_found = all(self._files)
 
     def locate(self, keys: Array) -> Iterator[Located]:
         addresses = np.empty(len(keys), np.int64)
         hashes = np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
-        missing = _addresses(self._extents, keys, self._scheme.cell_bytes, addresses)
-        if missing or self._place.path is None or not mapping.is_cold(addresses):
-            _hashes(self._extents, keys, hashes.view(np.uint64))
-            yield Located(slice(0, len(keys)), addresses, hashes, not missing, is_lasting=True)
+        words = hashes.view(np.uint64)
+        missing = find_addresses(self.extents, keys, self._scheme.cell_bytes, addresses)
+        if missing or not mapping.is_cold(addresses):
+            find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
+            yield Located(slice(0, len(keys)), addresses, hashes, not missing)
             return
-        numbers = np.searchsorted(self._extents[:, _FIRST_KEY], keys, "right") - 1
-        places = keys - self._extents[numbers, _FIRST_KEY]
-        mapping.read_ahead(self._extents[numbers, _TAGS] + places * self._scheme.hash_bytes, self._scheme.hash_bytes)
+        numbers = np.searchsorted(self.extents[:, _FIRST_KEY], keys, "right") - 1
+        places = keys - self.extents[numbers, _FIRST_KEY]
+        mapping.read_ahead(self.extents[numbers, _TAGS] + places * self._scheme.hash_bytes, self._scheme.hash_bytes)
         for span, found in self._from_disk(numbers, addresses):
             if span.start == 0:  # By now the tags have arrived.
-                _hashes(self._extents, keys, hashes.view(np.uint64))
+                find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
             yield Located(span, found, hashes[span], True)
 
     def _from_disk(self, numbers: Array, addresses: Array) -> Iterator[tuple[slice, Array]]:
@@ -95,19 +96,19 @@ class SegmentsInTurn(Segments):
             first = ends[turn.start]
             for located in opened.locate(keys[first : ends[turn.stop]]):
                 span = slice(first + located.span.start, first + located.span.stop)
-                yield located._replace(span=span, is_lasting=False)
+                yield located._replace(span=span)
 
     def _size(self, number: int) -> int | None:
         return self._place.size(self._segments[number].name)
 
 
 @loop
-def _addresses(extents: Array, keys: Array, size: int, addresses: Array) -> int:
-    """Returns how many cells are missing."""
+def find_addresses(extents: Array, keys: Array, size: int, addresses: Array) -> int:
+    """Returns how many cells are missing. Their addresses are 0."""
     addresses[:] = 0
     found = 0
     for extent in extents:
-        start, stop = np.searchsorted(keys, extent[_FIRST_KEY]), np.searchsorted(keys, extent[_STOP_KEY])
+        start, stop = _keys_below(keys, extent[_FIRST_KEY]), _keys_below(keys, extent[_STOP_KEY])
         own, targets = keys[start:stop], addresses[start:stop]
         base = extent[_CELLS] - extent[_FIRST_KEY] * size
         for i in range(len(own)):
@@ -117,21 +118,29 @@ def _addresses(extents: Array, keys: Array, size: int, addresses: Array) -> int:
 
 
 @loop
-def _hashes(extents: Array, keys: Array, hashes: Array) -> None:
-    words = hashes.shape[1]
+def find_hashes(extents: Array, keys: Array, words: int, hashes: Array) -> None:
+    """The tags, unmasked. Each is so many words long, and they go into `hashes` end to end."""
     for extent in extents:
         first, salt = extent[_FIRST_KEY], extent[_SALT]
-        start, stop = np.searchsorted(keys, first), np.searchsorted(keys, extent[_STOP_KEY])
-        own, targets = keys[start:stop], hashes[start:stop]
+        start, stop = _keys_below(keys, first), _keys_below(keys, extent[_STOP_KEY])
+        own, targets = keys[start:stop], hashes[start * words :]
         tags = view(extent[_TAGS], (extent[_STOP_KEY] - first) * words, np.uint64)
-        for x in range(words):
+        if words == 1:  # In two loops, so that the reads wait for memory together, and the rest runs on vectors.
             for i in range(len(own)):
-                targets[i, x] = tags[np.uint64((own[i] - first) * words + x)]
-        if words == 1:  # In a loop of its own, so that it runs on vectors.
-            flat = view(start_of(targets), len(own), np.uint64)
+                targets[i] = tags[np.uint64(own[i] - first)]
             for i in range(len(own)):
-                flat[i] ^= word_at(salt, own[i])
-        else:
-            for i in range(len(own)):
-                for x in range(words):
-                    targets[i, x] ^= word_at(salt, own[i] * words + x)
+                targets[i] ^= word_at(salt, own[i])
+            continue
+        for i in range(len(own) * words):
+            place = own[i // words] * words + i % words
+            targets[i] = tags[place - first * words] ^ word_at(salt, place)
+
+
+@inline
+def _keys_below(keys: Array, key: int) -> int:
+    """`np.searchsorted` takes seconds to compile."""
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low

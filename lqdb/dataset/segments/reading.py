@@ -28,7 +28,6 @@ class Located(NamedTuple):
     addresses: Array  # 0 for a cell that is missing.
     hashes: Array  # What each should hash to.
     complete: bool  # Whether none is missing.
-    is_lasting: bool = False  # Whether they stay for as long as the segments are open, and are quick to read.
 
 
 class Segments(ABC):
@@ -72,7 +71,7 @@ def salvage(segments: Segments, scheme: Scheme, keys: Array) -> tuple[Array, dic
     """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
     payloads, faults = np.zeros((len(keys), scheme.cell_bytes), np.uint8), {}
     with mapping.guarded():
-        for span, addresses, hashes, *_ in segments.locate(keys):
+        for span, addresses, hashes, _ in segments.locate(keys):
             present, found = addresses != 0, payloads[span]
             found[present] = copied(addresses[present], scheme.cell_bytes)
             bad = ~present | (scheme.hashes(found) != hashes).any(axis=1)

@@ -21,6 +21,8 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.runtime import forks
+from lqdb.runtime.jit import loop
+from lqdb.runtime.system_calls import major_faults, touch
 
 _POSIX = os.name == "posix"
 _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")  # The structures below are theirs.
@@ -29,8 +31,6 @@ _ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advic
 _PROBES = 4
 
 if _POSIX:
-    import resource
-
     _libc = ctypes.CDLL(None, use_errno=True)
     _address, _size, _int = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
     _libc.mmap.argtypes, _libc.mmap.restype = [_address, _size, _int, _int, _int, ctypes.c_int64], ctypes.c_ssize_t
@@ -83,15 +83,13 @@ def fits_in_memory(size: int) -> bool:
     return not _POSIX or 2 * size <= os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
 
 
+@loop
 def is_cold(addresses: Array) -> bool:
     """Whether touching a few of these addresses has to wait for a disk."""
-    if not (_POSIX and len(addresses)):
-        return False
-    who = getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)
-    before = resource.getrusage(who).ru_majflt
-    for address in addresses[:: -(-len(addresses) // _PROBES)].tolist():
-        ctypes.c_char.from_address(address).value  # noqa: B018 (the read is the point)
-    return resource.getrusage(who).ru_majflt > before
+    before = major_faults()
+    for i in range(0, len(addresses), len(addresses) // _PROBES + 1):
+        touch(addresses[i])
+    return major_faults() > before
 
 
 def read_ahead(addresses: Array, size: int) -> None:

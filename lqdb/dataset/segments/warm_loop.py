@@ -1,0 +1,143 @@
+"""Plans, locates, adds up and counts in one kernel, where the queries are dense and the cells are in memory.
+
+Such a batch takes milliseconds, and streams so much through the caches that every line of Python runs cold. So each
+core makes one call, and takes shares of the stripes from a common counter until none is left. A share that needs
+anything else, such as a disk or an error message, ends the loop, and is left to `answering.py` with all that follow.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.covering.batch.batch import CompiledPlanning
+from lqdb.covering.batch.tally import Tally, count_plan
+from lqdb.dataset.schemes.scheme import CompiledAdding
+from lqdb.dataset.segments.mapped import MappedSegments, find_addresses, find_hashes
+from lqdb.runtime.bound_kernels import Pointer, caller
+from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.system_calls import fetch_and_add, nanoseconds
+from lqdb.storage.places.mapping import is_cold
+
+_NUMBERS = numba.int64[::1]
+_BYTE_ROWS = numba.uint8[:, ::1]
+_PLAN = numba.types.Tuple([_NUMBERS] * 5 + [_BYTE_ROWS])(_BYTE_ROWS, _NUMBERS)
+_ADD_CELLS = numba.void(_BYTE_ROWS, _BYTE_ROWS, _NUMBERS)
+_ADD_HASHES = numba.void(_BYTE_ROWS, _BYTE_ROWS, numba.uint64[::1])
+_plan, _add_cells, _add_hashes = caller(_PLAN), caller(_ADD_CELLS), caller(_ADD_HASHES)
+
+_RECORDS_PER_SHARE = 2**14  # With more, a share's keys, addresses and tags would leave the cache.
+_SMALLEST_SHARE_BYTES = 2**21
+_RECORDS_PER_BUCKET = 4  # Adding up has a cost for each column of multiples that there may be.
+
+
+class Sums(NamedTuple):
+    """What one thread has added up. The tags say that `cells` hash to `hashes`."""
+
+    cells: Array
+    hashes: Array
+    tally: Tally
+
+
+class WarmLoop:
+    """For one run of stripes. Any number of threads can `run` it at once."""
+
+    def __init__(
+        self, planning: CompiledPlanning, adding: CompiledAdding, segments: MappedSegments, stripes: range, cores: int
+    ) -> None:
+        self._segments = segments  # They must stay mapped for as long as any thread runs.
+        t = len(planning.coefficients)
+        self._starts = _share_starts(stripes.start, stripes.stop, planning.width, adding.cell_bytes, t, cores)
+        self._is_done = np.zeros(len(self._starts) - 1, np.bool_)
+        self._arguments: tuple[Any, ...] = (
+            planning.coefficients,
+            planning.width,
+            planning.plan.pointer(_PLAN),
+            segments.extents,
+            adding.cell_bytes,
+            adding.add_cells.pointer(_ADD_CELLS),
+            adding.add_hashes.pointer(_ADD_HASHES),
+            self._starts,
+            self._is_done,
+            np.zeros(1, np.int64),
+        )
+
+    def run(self, sums: Sums) -> float:
+        """Returns the seconds that this thread spent planning."""
+        return _run(sums.cells.view(np.uint8), sums.hashes.view(np.uint8), *sums.tally.arrays, *self._arguments) / 1e9
+
+    def left_over(self) -> list[Array]:
+        """The stripes of each share that was not done."""
+        starts = self._starts
+        return [np.arange(starts[i], starts[i + 1]) for i, done in enumerate(self._is_done.tolist()) if not done]
+
+
+@lru_cache(maxsize=16)
+def _share_starts(first: int, stop: int, width: int, cell_bytes: int, t: int, cores: int) -> Array:
+    """Cores start late and run unevenly. They end together because each round of shares is smaller than the last."""
+    fewest_records = max(_SMALLEST_SHARE_BYTES // cell_bytes, _RECORDS_PER_BUCKET << min(t, 8))
+    starts = [first]
+    while starts[-1] < stop:
+        wanted = max(2 * (stop - starts[-1]) // (3 * cores), fewest_records // width)
+        size = max(1, min(wanted, _RECORDS_PER_SHARE // width))
+        starts += [starts[-1] + size * (core + 1) for core in range(cores)]
+    return np.unique(np.minimum(starts, stop))
+
+
+@kernel
+def _run(
+    sums: Array,
+    hashes: Array,
+    by_reads: Array,
+    by_cell: Array,
+    totals: Array,
+    coefficients: Array,
+    width: int,
+    plan: Pointer,
+    extents: Array,
+    cell_bytes: int,
+    add_cells: Pointer,
+    add_hashes: Pointer,
+    starts: Array,
+    is_done: Array,
+    counter: Array,
+) -> int:
+    planning_time = 0
+    while True:
+        share = fetch_and_add(counter, 1)
+        if share >= len(is_done):
+            break
+        started = nanoseconds()
+        first, stop = starts[share], starts[share + 1]
+        bits = np.empty((len(coefficients), min(stop * width, coefficients.shape[1]) - first * width), np.uint8)
+        stripes = np.empty(stop - first, np.int64)
+        if not _take_share(coefficients, first, width, bits, stripes):
+            break
+        _, reads, chain_reads, plain_reads, keys, multiples = _plan(plan, (bits, stripes))
+        planning_time += nanoseconds() - started
+        addresses = np.empty(len(keys), np.int64)
+        if find_addresses(extents, keys, cell_bytes, addresses) or is_cold(addresses):
+            break
+        of_cells = np.empty(len(keys), np.uint64)
+        find_hashes(extents, keys, 1, of_cells)
+        _add_hashes(add_hashes, (hashes, multiples, of_cells))
+        count_plan(reads, chain_reads, plain_reads, keys, by_reads, by_cell, totals)
+        _add_cells(add_cells, (sums, multiples, addresses))
+        is_done[share] = True
+    return planning_time
+
+
+@inner
+def _take_share(coefficients: Array, first: int, width: int, bits: Array, stripes: Array) -> bool:
+    """Returns whether every coefficient is 0 or 1."""
+    for s in range(len(stripes)):
+        stripes[s] = first + s
+    seen = 0
+    for query in range(len(bits)):
+        source, target = coefficients[query][first * width :], bits[query]
+        for i in range(len(target)):
+            target[i] = source[i]
+            seen |= source[i] >> 1 != 0
+    return not seen
