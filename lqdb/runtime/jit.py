@@ -10,11 +10,28 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from lqdb.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _UnoptimizedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Each caller takes in a copy of this code, and optimizes that. Doing it here too only slows a first run."""
+
+
+class _CalleeCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _UnoptimizedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+_FOR_KERNELS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _CalleeCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -29,17 +46,17 @@ def loop(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A function for kernels to call, which may allocate."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, **_FOR_KERNELS)
 
 
 def inner(function: Function) -> Function:
     """A function for kernels to call. It cannot allocate."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    return _compile(function, **_FOR_KERNELS, _nrt=False)
 
 
 def inline(function: Function) -> Function:
     """As `inner`, for lines that should melt into their caller."""
-    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+    return _compile(function, **_FOR_KERNELS, _nrt=False, forceinline=True)
 
 
 def viewing(function: Function) -> Function:
@@ -47,7 +64,7 @@ def viewing(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-def _compile(function: Function, cache: bool = False, **options: bool | str) -> Function:
+def _compile(function: Function, cache: bool = False, **options: Any) -> Function:
     compiled = numba.njit(function, error_model="numpy", **options)
     if cache:
         with suppress(RuntimeError, OSError):  # No folder can be written, or the source cannot be read.

@@ -10,6 +10,7 @@ import pytest
 
 import lqdb
 from lqdb.accesslog import reader
+from lqdb.accesslog.pending import Pending
 
 from running import cli, finish, refusal, start
 
@@ -181,3 +182,20 @@ def test_a_query_outlives_a_broken_waiting_folder(db, queries, caplog):
     with duckdb.connect(LOG, read_only=True):
         assert db.query(queries).cells_read
     assert "could not be logged" in caplog.text
+
+
+def test_a_row_written_while_another_process_merges_is_kept():
+    ours, theirs = Pending(Path(LOG)), Pending(Path(LOG))
+    ours.add([("batches", {"uid": "first"})])
+    taken = theirs.take()
+    ours.add([("batches", {"uid": "second"})])
+    theirs.remove(list(taken))
+    uids = [[row["uid"] for rows in found.values() for _, row in rows] for found in (taken, theirs.take())]
+    assert uids == [["first"], ["second"]]
+
+
+@pytest.mark.parametrize(("ending", "count"), [("", 1), ("[", 1), ('[["batches", {"ui', 1), ('[["writes", {}]]', 2)])
+def test_only_the_unfinished_line_of_a_waiting_file_is_passed_over(ending, count):
+    PENDING.mkdir()
+    (PENDING / "0.json").write_text('[["writes", {}]]\n' + ending)
+    assert list(Pending(Path(LOG)).take().values()) == [[("writes", {})] * count]

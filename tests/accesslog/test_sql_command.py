@@ -62,7 +62,8 @@ def test_a_log_that_cannot_be_written_shows_its_waiting_rows(monkeypatch):
             db.query([[1]])
         before = Path(LOG).read_bytes()
         assert lqdb.sql(LOG, "SELECT batch_id FROM batches ORDER BY 1") == [{"batch_id": 1}, {"batch_id": 2}]
-    assert Path(LOG).read_bytes() == before and len(list(Path(f"{LOG}.pending").iterdir())) == 2
+    assert Path(LOG).read_bytes() == before
+    assert sum(len(path.read_text().splitlines()) for path in Path(f"{LOG}.pending").iterdir()) == 2
 
 
 def test_a_store_in_place_of_the_log_is_not_to_be_moved_away():

@@ -13,7 +13,7 @@ FIELDS = [2, 3, 4, 8, 9, 16, 256, 257, 2**16, 2**31 - 1]
 
 
 @pytest.mark.parametrize("q", FIELDS)
-@pytest.mark.parametrize(("t", "count", "length"), [(1, 19, 70), (3, 9, 1), (70, 3, 2), (2, 0, 3)])
+@pytest.mark.parametrize(("t", "count", "length"), [(1, 19, 70), (2, 17, 600), (3, 9, 1), (70, 3, 2), (2, 0, 3)])
 def test_combining_is_the_matrix_product(q, t, count, length, random):
     field, multiples, symbols = get_field(q), random.integers(0, q, (t, count)), random.integers(0, q, (count, length))
     start = random.integers(0, q, (t, length))
@@ -23,7 +23,9 @@ def test_combining_is_the_matrix_product(q, t, count, length, random):
     assert np.array_equal(to_symbols(field, sums, length), expected)
 
 
-@pytest.mark.parametrize(("t", "count", "size"), [(8, 2500, 9), (2, 11, 2**16 + 5), (9, 140, 2**12 + 1)])
+@pytest.mark.parametrize(
+    ("t", "count", "size"), [(8, 2500, 9), (2, 11, 2**16 + 5), (9, 140, 2**12 + 1), (1, 9000, 3), (8, 300, 2**14 + 70)]
+)
 def test_many_or_long_payloads_cross_tiles_and_blocks(t, count, size, random):
     multiples, payloads = random.integers(0, 2, (t, count)), random.integers(0, 256, (count, size), np.uint8)
     sums = np.zeros((t, size), np.uint8)

@@ -123,7 +123,7 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
     bucket = np.empty(min(sums.shape[1], _TILE_BYTES // like.itemsize), like_total.dtype)
     t, count = multiples.shape
     block = _MOST_IN_A_BUCKET
-    if t > _TOGETHER:
+    if t > _TOGETHER and not _has_many_buckets(multiples[0]):
         block = max(1, min(block, _REREAD_BYTES // (len(bucket) * like.itemsize)))
     columns = np.empty(block, np.uint16)
     ordered = np.empty(block, np.int64)
@@ -137,6 +137,15 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
                 queries = min(_TOGETHER, t - first)
                 _sort(multiples[first : first + queries], start, members, columns, ordered, ends[: 5**queries + 1])
                 _add_buckets(sums[first : first + queries], offset, ordered[: len(members)], ends, total, zeros)
+
+
+@inner
+def _has_many_buckets(multiples: Array) -> bool:
+    """With both signs, a block that fits in the cache has few rows for each bucket. Reading again is then quicker."""
+    negative = 0
+    for multiple in multiples:
+        negative += multiple < 0
+    return 32 * negative > len(multiples)
 
 
 @inner

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
-from lqdb.covering.short.blocks import CellLists, add_column, cell_lists, is_zero, nth, take_where
+from lqdb.covering.short.blocks import CellLists, add_column, cell_lists, is_zero, nth, planes_of, take_where
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inner
+from lqdb.runtime.jit import inline, inner
 from lqdb.runtime.lanes import Lanes
 
 
@@ -41,6 +41,8 @@ def most_frequent(block: Array, cells: Array, found: Array) -> Lanes:
 
     Zero wins a tie. Among the others, the first to reach its count wins.
     """
+    if len(found) == 1:
+        return _most_frequent_byte(planes_of(block), cells, found[0])
     most = lanes.every(0)
     for cell in cells:
         most -= is_zero(block[cell])
@@ -57,4 +59,22 @@ def most_frequent(block: Array, cells: Array, found: Array) -> Lanes:
         is_more = most < count
         most = lanes.where(is_more, count, most)
         take_where(is_more, column, found)
+    return most
+
+
+@inline
+def _most_frequent_byte(columns: Array, cells: Array, found: Array) -> Lanes:
+    """The same for t ≤ 8, where a column stays in a register."""
+    most = best = lanes.every(0)
+    for cell in cells:
+        most -= lanes.zero_at(lanes.load(columns[cell]))
+    for j in range(len(cells)):
+        column = lanes.load(columns[cells[j]])
+        count = lanes.every(1)
+        for i in range(j):
+            count -= lanes.zero_at(column ^ lanes.load(columns[cells[i]]))
+        is_more = most < count
+        most = lanes.where(is_more, count, most)
+        best = lanes.where(is_more, column, best)
+    lanes.store(found, best)
     return most

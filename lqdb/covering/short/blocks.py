@@ -7,7 +7,7 @@ import numpy as np
 from lqdb.algebra.addresses import rows_at, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, viewing, wide
+from lqdb.runtime.jit import inline, inner, lowest_bit, part, viewing, wide
 from lqdb.runtime.lanes import WIDTH, Lanes
 
 
@@ -28,7 +28,7 @@ def nth(lists: CellLists, i: int) -> Array:
     return lists.cells[lists.starts[i] : lists.starts[i + 1]]
 
 
-@kernel
+@part
 def empty(n: int, t: int) -> Array:
     """A block that starts on a cache line."""
     size = n * ((t + 7) // 8) * WIDTH
