@@ -89,7 +89,7 @@ class Answering:
         adding = self._scheme.compiled_adding
         if planning is None or adding is None:
             return stripes
-        runs, left = _runs(stripes, planning.stripes, max(1, WARM_LOOP_BYTES // self._scheme.stripe_bytes))
+        runs, left = _runs(stripes, max(1, WARM_LOOP_BYTES // self._scheme.stripe_bytes))
         most = min(_BYTES_PER_LOOP // self._scheme.stripe_bytes, int(_NANOSECONDS_PER_LOOP / (planning.work + 1)))
         cores = threads.thread_count()
         with progress.task("answering", len(stripes)) as advance:
@@ -161,16 +161,14 @@ class Answering:
             self.snapshot.fetch(keys[span])
 
 
-def _runs(stripes: Array, stop_before: int, shortest: int) -> tuple[list[range], list[Array]]:
-    """Ascending stripes as the long runs of consecutive ones below `stop_before`, and the rest."""
+def _runs(stripes: Array, shortest: int) -> tuple[list[range], list[Array]]:
+    """Ascending stripes as the long runs of consecutive ones, and the rest."""
     first, last = int(stripes[0]), int(stripes[-1])
     breaks = [] if last - first + 1 == len(stripes) else (np.flatnonzero(np.diff(stripes) > 1) + 1).tolist()
     runs, rest = [], []
     for start, stop in pairwise([0, *breaks, len(stripes)]):
-        run = range(int(stripes[start]), min(int(stripes[stop - 1]) + 1, stop_before))
-        if len(run) >= shortest:
-            runs.append(run)
-            start += len(run)
-        if start < stop:
+        if stop - start >= shortest:
+            runs.append(range(int(stripes[start]), int(stripes[stop - 1]) + 1))
+        else:
             rest.append(stripes[start:stop])
     return runs, rest

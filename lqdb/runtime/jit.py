@@ -31,7 +31,13 @@ class _CalleeCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-_FOR_KERNELS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _CalleeCompiler}
+# It must be inlined: a call might be linked to the copy that was not optimized.
+_FOR_KERNELS: dict[str, Any] = {
+    "forceinline": True,
+    "pipeline_class": _CalleeCompiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -44,19 +50,14 @@ def loop(function: Function) -> Function:
     return _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True, _nrt=False)
 
 
-def part(function: Function) -> Function:
-    """A function for kernels to call, which may allocate."""
+def allocating(function: Function) -> Function:
+    """As `inline`, for a function that makes arrays."""
     return _compile(function, **_FOR_KERNELS)
 
 
-def inner(function: Function) -> Function:
+def inline(function: Function) -> Function:
     """A function for kernels to call. It cannot allocate."""
     return _compile(function, **_FOR_KERNELS, _nrt=False)
-
-
-def inline(function: Function) -> Function:
-    """As `inner`, for lines that should melt into their caller."""
-    return _compile(function, **_FOR_KERNELS, _nrt=False, forceinline=True)
 
 
 def viewing(function: Function) -> Function:

@@ -174,7 +174,7 @@ def test_the_kernels_and_the_hash_agree_with_python(dtype, t, count, length, ran
     ):
         found = integer_sums.combination(multiples, addresses_of(rows), rows.dtype, length)
         assert np.array_equal(found, multiples.astype(object) @ rows.astype(object))
-        assert integer_sums.hashes(found, 9).tolist() == integer_sums.combined_hashes(
-            multiples, integer_sums.hashes(rows, 9)
+        assert integer_sums.hashes(found, 9).tolist() == integer_sums.from_halves(
+            integer_sums.combined_hashes(multiples, integer_sums.hashes(rows, 9))
         )
     assert len(set(integer_sums.hashes(np.eye(50, dtype=dtype), 9).tolist()) - {0}) == 50

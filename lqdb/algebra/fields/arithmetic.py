@@ -6,7 +6,7 @@ functions serves packed binary words and the symbols of any other field alike.
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Tables
-from lqdb.runtime.jit import inline, inner
+from lqdb.runtime.jit import inline
 
 
 @inline
@@ -42,7 +42,7 @@ def divide(F: Tables, a: int, b: int) -> int:
     return F.exp[F.log[a] + F.q - 1 - F.log[b]] if len(F.log) else a * _inverse(b, F.q) % F.q
 
 
-@inner
+@inline
 def _inverse(a: int, p: int) -> int:
     r, next_r, s, next_s = p, a, 0, 1
     while next_r:
@@ -71,7 +71,7 @@ def add_row(F: Tables, y: Array, a: int, row: Array) -> None:
         _add_product(F, y, a, row)
 
 
-@inner
+@inline
 def _add_product(F: Tables, y: Array, c: int, x: Array) -> None:
     for j in range(len(y)):
         y[j] = add(F, y[j], multiply(F, c, x[j]))

@@ -13,7 +13,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.arithmetic import add_multiple, divide, negative
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.fields.words import copy, is_zero, lead, pack
-from lqdb.runtime.jit import inline, inner
+from lqdb.runtime.jit import inline
 
 NEVER = 2**62
 
@@ -56,7 +56,7 @@ def most_flats(q: int, n: int, rank: int, depth: int) -> int:
     return total
 
 
-@inner
+@inline
 def next_flat(F: Tables, walk: Walk, wanted: Array) -> int:
     """Go on to the next flat with at least wanted[rank] columns. Returns its rank, or −1 at the end."""
     columns, size, cursor, passed, reach = walk.columns, walk.size, walk.cursor, walk.passed, walk.reach

@@ -5,7 +5,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.arithmetic import add_multiple, divide, multiply, negative
 from lqdb.algebra.fields.field import Field, Tables
-from lqdb.runtime.jit import inner, kernel, wide
+from lqdb.runtime.jit import inline, kernel, wide
 
 
 def row_reduce(field: Field, matrix: Array) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ def _add_multiple(F: Tables, y: Array, c: int, x: Array, subtract: bool) -> None
     add_multiple(F, y, negative(F, c) if subtract else c, x)
 
 
-@inner
+@inline
 def pivot(F: Tables, rows: Array, i: int, j: int) -> None:
     """Make column j the i-th unit vector by row operations."""
     row, lead = rows[i], wide(rows[i, j])

@@ -10,7 +10,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.arithmetic import add_multiple, divide, negative
 from lqdb.algebra.fields.field import Field, Tables
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit
+from lqdb.runtime.jit import inline, kernel, lowest_bit
 
 Words = Array
 
@@ -83,7 +83,7 @@ def lead(F: Tables, vector: Array) -> int:
     return -1
 
 
-@inner
+@inline
 def rank(F: Tables, u: Array, basis: Array) -> int:
     """The rank of the (w, n) array u, or len(basis) if that is less. `basis` is (·, w) scratch."""
     size = 0

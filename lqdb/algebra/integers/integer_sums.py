@@ -12,7 +12,7 @@ from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, view
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.randomness import word_at
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import high_product, inline, inner, kernel, loop, wide
+from lqdb.runtime.jit import high_product, inline, kernel, loop, wide
 
 #: The hash's modulus. Its bits follow no pattern, so no likely damage is a multiple of it. Stored tags depend on it.
 PRIME = 0x3C6EF372FE94F82D
@@ -139,7 +139,7 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
                 _add_buckets(sums[first : first + queries], offset, ordered[: len(members)], ends, total, zeros)
 
 
-@inner
+@inline
 def _has_many_buckets(multiples: Array) -> bool:
     """With both signs, a block that fits in the cache has few rows for each bucket. Reading again is then quicker."""
     negative = 0
@@ -148,7 +148,7 @@ def _has_many_buckets(multiples: Array) -> bool:
     return 32 * negative > len(multiples)
 
 
-@inner
+@inline
 def _sort(multiples: Array, start: int, addresses: Array, columns: Array, ordered: Array, ends: Array) -> None:
     columns[: len(addresses)] = 0
     ends[:] = 0
@@ -165,7 +165,7 @@ def _sort(multiples: Array, start: int, addresses: Array, columns: Array, ordere
         ends[columns[i]] += 1
 
 
-@inner
+@inline
 def _add_buckets(sums: Array, offset: int, ordered: Array, ends: Array, total: Array, zeros: Array) -> None:
     buckets = 5 ** len(sums)
     for column in range(buckets):

@@ -19,7 +19,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import times_x, top_bits
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit
+from lqdb.runtime.jit import inline, kernel, lowest_bit
 
 _PLANE_BYTES = 2**17  # Of all planes together. A payload is added a tile at a time, so that they stay in the cache.
 _REREAD_TILE_BYTES = 2**12  # A tile, where there are several digits.
@@ -87,7 +87,7 @@ def _digit_width(bits: int, block: int) -> int:
     return -(-bits // digits)
 
 
-@inner
+@inline
 def _cut_into_digits(multiples: Array, m: int, width: int, digits: Array) -> None:
     for bit in range(len(multiples) * m):
         row = multiples[bit // m]
@@ -99,7 +99,7 @@ def _cut_into_digits(multiples: Array, m: int, width: int, digits: Array) -> Non
             digit[i] = digit[i] & earlier | (target if row[i] & source else np.uint8(0))
 
 
-@inner
+@inline
 def _add_planes(addresses: Array, offset: int, length: int, bits: int, width: int, scratch: _Scratch) -> None:
     for plane in scratch.words:
         plane[:] = 0
@@ -111,7 +111,7 @@ def _add_planes(addresses: Array, offset: int, length: int, bits: int, width: in
             _add_buckets(offset, length, lowest, own_width, scratch)
 
 
-@inner
+@inline
 def _sort(addresses: Array, digits: Array, width: int, scratch: _Scratch) -> None:
     """A counting sort. Afterwards bucket g, which has the digit g ^ g >> 1, ends at `ends[g]`."""
     ordered = scratch.ordered
@@ -135,24 +135,29 @@ def _sort(addresses: Array, digits: Array, width: int, scratch: _Scratch) -> Non
         ends[bucket] += 1
 
 
-@inner
+@inline
 def _add_buckets(offset: int, length: int, lowest: int, width: int, scratch: _Scratch) -> None:
     total = scratch.total[:length]
     total[:] = 0
     last = (1 << width) - 1
     ordered = scratch.ordered[: scratch.ends[last]]
     for bucket in range(1, last + 1):
-        stop = scratch.ends[bucket]
-        for i in range(scratch.ends[bucket - 1], stop, GROUP):
+        start, stop = scratch.ends[bucket - 1], scratch.ends[bucket]
+        changing_bit = lowest_bit(bucket + 1) if bucket < last else width - 1
+        plane = scratch.planes[lowest + changing_bit]
+        for i in range(start, max(stop, start + 1), GROUP):  # An empty bucket has one group, of zeros.
             prefetch_after(ordered, i, stop, offset, length)
             a, b, c, d, e, f, g, h = group_of(ordered[i:stop], offset, scratch.zeros)
-            for x in range(length):
-                total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
-        changing_bit = lowest_bit(bucket + 1) if bucket < last else width - 1
-        _xor(total, scratch.planes[lowest + changing_bit])
+            if i + GROUP < stop:
+                for x in range(length):
+                    total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
+            else:  # In the same loop, the plane costs nothing: the time goes in waiting for the payloads.
+                for x in range(length):
+                    total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
+                    plane[x] ^= total[x]
 
 
-@inner
+@inline
 def _fold_planes(total: Array, lowest: int, m: int, top: np.uint64, reduction: int, scratch: _Scratch) -> None:
     for plane in range(lowest + m - 1, lowest, -1):
         times_x(scratch.words[plane], m, top, reduction)

@@ -12,7 +12,7 @@ from lqdb.algebra.fields.arithmetic import add, multiply
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.payloads import buckets, vector_products
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inner, kernel, loop, wide
+from lqdb.runtime.jit import inline, kernel, loop, wide
 
 _TILE_BYTES = 2**16  # Of a payload at a time, so that the sums stay in the cache.
 
@@ -64,7 +64,7 @@ def _combine_prime(sums: Array, multiples: Array, addresses: Array, p: int, room
                 sums[query, offset + x] = totals[query, x]
 
 
-@inner
+@inline
 def _add_products(
     totals: Array, multiples: Array, addresses: Array, start: int, stop: int, offset: int, size: int
 ) -> None:

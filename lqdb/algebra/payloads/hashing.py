@@ -14,7 +14,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE, product, to_symbols
 from lqdb.algebra.randomness import stream
-from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.jit import inline, kernel
 
 _BLOCK_BYTES = 32  # Where any byte is valid. A level's table, of a word for each value of each byte, fits in the cache.
 _BLOCK_SYMBOLS = 512  # In other fields.
@@ -93,7 +93,7 @@ def _by_tables(tables: Array, payloads: Array) -> Array:
     return payloads
 
 
-@inner
+@inline
 def _look_up(table: Array, payloads: Array, hashes: Array) -> None:
     whole = payloads.shape[1] // _BLOCK_BYTES
     for i in range(len(payloads)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, Tables
-from lqdb.runtime.jit import inline, inner, kernel, wide
+from lqdb.runtime.jit import inline, kernel, wide
 
 #: Symbols in a byte, for the fields whose records may be raw bytes.
 SYMBOLS_PER_BYTE = {2: 8, 4: 4, 16: 2, 256: 1}
@@ -102,7 +102,7 @@ def _accumulate_binary(
     _horner(sums, chosen, counts, rows, length, top_bits, reduction, (words.view(sums.dtype), words))
 
 
-@inner
+@inline
 def _horner(
     sums: Array, chosen: Array, counts: Array, rows: Array, length: int, top: np.uint64, reduction: int, work: Scratch
 ) -> None:

@@ -20,7 +20,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import product
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, kernel
+from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import BYTES, LANES, WIDTH, Lanes
 
 _FEATURES = (codegen.get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES).split(
@@ -63,7 +63,7 @@ def _combine(multipliers: Array, sums: Array, multiples: Array, addresses: Array
         _add_tile(multipliers, sums, multiples, addresses, offset, min(tile, size - offset), chosen, rows)
 
 
-@inner
+@inline
 def _add_tile(
     multipliers: Array,
     sums: Array,

@@ -44,8 +44,8 @@ class CompiledPlanning(NamedTuple):
 
     coefficients: Array  # (t, records) of integers. They are not yet known to be 0s and 1s.
     width: int
-    stripes: int  # It can plan the first so many.
     plan: BoundKernel
+    plan_last: BoundKernel  # For the table's last stripe alone, which may be short.
     work: float  # Roughly the nanoseconds for a stripe.
 
 
@@ -180,10 +180,8 @@ class FieldBatch(Batch):
         coefficients = self.queries.as_one_array()
         if coefficients is None or self._prepared.compiled is None:
             return None
-        stripes = -(-self.queries.records // self.queries.width)
-        return CompiledPlanning(
-            coefficients, self.queries.width, stripes, self._prepared.compiled(), self._prepared.plan_work
-        )
+        plan = self._prepared.compiled()
+        return CompiledPlanning(coefficients, self.queries.width, plan, plan, self._prepared.plan_work)
 
     def _cover(self, coefficients: Array, numbers: Array, part: slice) -> Plan:
         width = self.queries.width

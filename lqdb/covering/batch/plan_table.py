@@ -13,7 +13,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.plan import Plan
 from lqdb.runtime import lanes
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import inline, inner, kernel, part, popcount, wide
+from lqdb.runtime.jit import allocating, inline, kernel, popcount, wide
 from lqdb.runtime.lanes import WIDTH
 
 #: The columns of a table's row. Those after the plan's last move are zero.
@@ -77,7 +77,7 @@ def _binary_plan(
     return touched, reads, chain_reads, plain_reads, keys, multiples
 
 
-@part
+@allocating
 def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array, Array, Array]:
     """For each stripe that the batch touches: its index, its number, and its records with a nonzero coefficient."""
     indices, touched, plain_reads = np.empty((3, len(stripes)), np.int64)
@@ -98,7 +98,7 @@ def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array,
     return indices[:count], touched[:count], plain_reads[:count]
 
 
-@part
+@allocating
 def _binary_indices(bits: Array, stripes: Array, width: int, keeps_zeros: bool) -> tuple[Array, Array, Array]:
     stream = np.empty(len(stripes) * width // WIDTH + 2, np.uint64)
     indices = np.empty(len(stripes), np.int64)
@@ -120,7 +120,7 @@ def _binary_indices(bits: Array, stripes: Array, width: int, keeps_zeros: bool) 
     return indices[:count], touched[:count], used[:count]
 
 
-@inner
+@inline
 def pack_bits(row: Array, stream: Array) -> None:
     """Bit i of the stream is set if byte i of the row is not zero."""
     whole = len(row) // WIDTH
@@ -141,7 +141,7 @@ def bits_at(stream: Array, first: int, count: int) -> int:
     return wide(word & ~np.uint64(0) >> np.uint64(64 - count))
 
 
-@part
+@allocating
 def _look_up(
     indices: Array, stripes: Array, rows: Array, most: int, cells: Array, of_moves: Array, stripe_cells: int
 ) -> tuple[Array, Array, Array, Array]:

@@ -76,11 +76,13 @@ class NumericBatch(Batch):
             raise InternalError(f"planner {self.planner} planned {most} reads for a stripe, above t + μ_t")
 
     def compiled(self) -> CompiledPlanning | None:
+        n = self.code.n
         coefficients = self.queries.as_one_array()
-        plan = None if coefficients is None else self._planner.compiled(self.forms)
+        plan = None if coefficients is None else self._planner.compiled(self.forms, n)
         if coefficients is None or plan is None:
             return None
-        return CompiledPlanning(coefficients, self.code.n, self.queries.records // self.code.n, plan, work=0)
+        plan_last = self._planner.compiled(self.forms, self.queries.records % n or n)
+        return CompiledPlanning(coefficients, n, plan, plan_last or plan, work=0)
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""

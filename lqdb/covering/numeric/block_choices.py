@@ -18,7 +18,7 @@ from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_f
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
 from lqdb.runtime import lanes
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import WIDTH
 
 _MOST_CANDIDATES = 255  # A candidate's number is a byte.
@@ -48,13 +48,13 @@ def by_two_sums(code: Code, bits: Array, stripes: int, is_local: bool) -> Array:
 
 
 @lru_cache(maxsize=16)
-def two_sums_planner(code: Code, form: int, t: int) -> BoundKernel:
-    """Plans whole stripes by the cheaper of the two choices, as `SignedPlanner` does."""
+def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel:
+    """Plans stripes of so many records by the cheaper of the two choices, as `SignedPlanner` does."""
     sums = signed_sums(code)
     forms = np.full(t, form, np.int8)
     chain = chain_of(code), _indices_of_rows(code)
     candidates = _candidates(code, form == LOCAL)
-    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, sums.stripe_cells)
+    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, sums.stripe_cells, present)
 
 
 @lru_cache(maxsize=16)
@@ -92,9 +92,10 @@ def _plan(
     of_rows: Array,
     candidates: _Candidates,
     stripe_cells: int,
+    present: int,
 ) -> tuple[Array, ...]:
     masks = masks_of(bits, len(stripes), len(cells))
-    valid = np.full(len(stripes), words[1])
+    valid = np.full(len(stripes), np.int64(~np.uint64(0) >> np.uint64(64 - present)))
     choices = _by_algorithm_1(bits, len(stripes), cells, chain, of_rows)
     chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
     others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
@@ -115,7 +116,7 @@ def _by_algorithm_1(bits: Array, stripes: int, cells: Array, chain: Chain, of_ro
     return choices
 
 
-@inner
+@inline
 def _add_rows(choices: Array, first: int, multiples: Array, of_rows: Array) -> None:
     for query in range(len(choices)):
         own = choices[query][first:]
@@ -143,7 +144,7 @@ def _by_two_sums(bits: Array, stripes: int, cells: Array, candidates: _Candidate
     return choices
 
 
-@inner
+@inline
 def _try_candidates(
     block: Array, candidates: _Candidates, is_local: bool, all_ones: Array, found: Array, best: Array, numbers: Array
 ) -> None:
@@ -165,7 +166,7 @@ def _try_candidates(
     lanes.store(numbers, chosen)
 
 
-@inner
+@inline
 def _write_choices(choices: Array, first: int, candidates: _Candidates, numbers: Array, best: Array) -> None:
     for query in range(len(choices)):
         own = choices[query][first:]

@@ -26,7 +26,6 @@ class _Chosen(NamedTuple):
     """For some stripes. `signed_plans.py` explains each array."""
 
     masks: Array
-    valid: Array
     choices: Array
     chain_reads: Array
 
@@ -56,42 +55,45 @@ class SignedPlanner:
 
     def most_reads(self, forms: Array) -> int:
         """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
-        return _table(self, forms.tobytes()).most if self.has_table(forms) else self.code.n
+        return _table(self, forms.tobytes(), self.code.n).most if self.has_table(forms) else self.code.n
 
     def plan(self, window: Window, forms: Array, records: int) -> Plan:
         """`records` is the size of the table. A stripe on which nothing is read is left out."""
         stripes = window.stripes
         forms = forms if window.queries is None else forms[window.queries]
-        if not self.has_table(forms):
-            return replace(self._work_out(window.coefficients, stripes, forms, records), queries=window.queries)
         n = self.code.n
-        missing = max(0, int(stripes[-1]) * n + n - records)
-        whole = len(stripes) - (missing > 0)
-        plans = [_table(self, forms.tobytes()).plan(window.coefficients[:, : whole * n], stripes[:whole])]
-        if missing:
-            plans.append(self._work_out(window.coefficients[:, whole * n :], stripes[whole:], forms, records))
+        if not self.has_table(forms):
+            valid = signed_plans.valid_records(stripes, n, records)
+            return replace(self._work_out(window.coefficients, stripes, forms, valid), queries=window.queries)
+        in_last = min(n, records - int(stripes[-1]) * n)
+        whole = len(stripes) - (in_last < n)
+        plans = [_table(self, forms.tobytes(), n).plan(window.coefficients[:, : whole * n], stripes[:whole])]
+        if in_last < n:
+            last = window.coefficients[:, whole * n : whole * n + in_last]
+            plans.append(_table(self, forms.tobytes(), in_last).plan(last, stripes[whole:]))
         return replace(joined(plans), queries=window.queries)
 
-    def compiled(self, forms: Array) -> BoundKernel | None:
-        """`plan` as a kernel, for stripes that have no padding."""
+    def compiled(self, forms: Array, present: int) -> BoundKernel | None:
+        """`plan` as a kernel, for stripes with so many records. Only one at a time may have fewer than n."""
         if self.has_table(forms):
-            return _table(self, forms.tobytes()).kernel
+            return _table(self, forms.tobytes(), present).kernel
         if self.tries_two_sums and not self.budget and forms.min() == forms.max() != GENERAL:
-            return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms))
+            return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms), present)
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:
         """What `plan` would read. With a table, a short last stripe counts as if it were whole, which is no less."""
         if self.has_table(forms):
-            return len(_table(self, forms.tobytes()).plan(window.coefficients, window.stripes).keys)
-        chosen = self._choose(window.coefficients, window.stripes, forms, records)
+            return len(_table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys)
+        valid = signed_plans.valid_records(window.stripes, self.code.n, records)
+        chosen = self._choose(window.coefficients, valid, forms)
         words = signed_sums(self.code).words
-        return int(signed_plans.costs(chosen.masks, forms, chosen.valid, words, chosen.choices).sum())
+        return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices).sum())
 
-    def _work_out(self, coefficients: Array, stripes: Array, forms: Array, records: int) -> Plan:
+    def _work_out(self, coefficients: Array, stripes: Array, forms: Array, valid: Array) -> Plan:
         n = self.code.n
         sums = signed_sums(self.code)
-        masks, valid, choices, chain_reads = self._choose(coefficients, stripes, forms, records)
+        masks, choices, chain_reads = self._choose(coefficients, valid, forms)
         *counts, keys, unsigned = signed_plans.plan_of(
             masks, forms, valid, sums.words, choices, n, stripes, sums.stripe_cells, chain_reads
         )
@@ -105,16 +107,15 @@ class SignedPlanner:
             multiples[general, of_records] = coefficients[general, places[of_records]]
         return Plan(*counts, keys, multiples)  # type: ignore[call-arg]
 
-    def _choose(self, coefficients: Array, stripes: Array, forms: Array, records: int) -> _Chosen:
+    def _choose(self, coefficients: Array, valid: Array, forms: Array) -> _Chosen:
         n = self.code.n
         words = signed_sums(self.code).words
         bits = np.ascontiguousarray(coefficients != 0).view(np.uint8)
-        masks = signed_plans.masks_of(bits, len(stripes), n)
-        valid = signed_plans.valid_records(stripes, n, records)
+        masks = signed_plans.masks_of(bits, len(valid), n)
         covered = np.flatnonzero(forms != GENERAL)
         choices = np.zeros(masks.shape, np.int16)
         if len(covered):
-            choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(stripes))[:, : len(stripes)]
+            choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(valid))[:, : len(valid)]
         chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, words, choices)
         if self.cover is None:
             choices[:] = ALL_RECORDS
@@ -122,11 +123,11 @@ class SignedPlanner:
             choices[covered] = self._by_planner(masks[covered], self.cover)
         has_one_form = len(covered) == len(forms) and forms.min() == forms.max()
         if self.tries_two_sums and has_one_form:
-            others = block_choices.by_two_sums(self.code, bits, len(stripes), bool(forms[0] == LOCAL))
+            others = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
             signed_plans.keep_cheaper(masks, forms, valid, words, choices, others)
         if self.budget or (self.budget == 0 and not (self.tries_two_sums and has_one_form)):
             signed_plans.improve(masks, forms, valid, words, choices, self.budget)
-        return _Chosen(masks, valid, choices, chain_reads)
+        return _Chosen(masks, choices, chain_reads)
 
     def _by_planner(self, masks: Array, name: str) -> Array:
         """The choice of one of the planners for finite fields."""
@@ -145,9 +146,12 @@ def fits_a_table(code: Code, t: int) -> bool:
 
 
 @lru_cache(maxsize=32)
-def _table(planner: SignedPlanner, forms: bytes) -> PlanTable:
+def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
+    """For stripes with so many records, and padding after them."""
     n, t = planner.code.n, len(forms)
-    indices = np.arange(1 << n * t)
-    bits = (indices[None, :, None] >> (n * np.arange(t)[:, None, None] + np.arange(n)) & 1).astype(np.uint8)
-    plan = planner._work_out(bits.reshape(t, -1), indices, np.frombuffer(forms, np.int8).copy(), n * len(indices))
-    return tabulated(plan, len(indices), signed_sums(planner.code).stripe_cells, n, SIGNED in forms)
+    indices = np.arange(1 << present * t)
+    bits = np.zeros((t, len(indices), n), np.uint8)
+    bits[:, :, :present] = indices[:, None] >> (present * np.arange(t)[:, None, None] + np.arange(present)) & 1
+    valid = np.full(len(indices), (1 << present) - 1)
+    plan = planner._work_out(bits.reshape(t, -1), indices, np.frombuffer(forms, np.int8).copy(), valid)
+    return tabulated(plan, len(indices), signed_sums(planner.code).stripe_cells, present, SIGNED in forms)

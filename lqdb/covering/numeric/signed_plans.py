@@ -16,7 +16,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.words import copy
 from lqdb.covering.batch.plan_table import bits_at, pack_bits
-from lqdb.runtime.jit import inline, inner, kernel, lowest_bit, part, popcount, wide
+from lqdb.runtime.jit import allocating, inline, kernel, lowest_bit, popcount, wide
 
 LOCAL, SIGNED, GENERAL = range(3)
 #: The choice that reads all the stripe's records, and no sum.
@@ -54,7 +54,7 @@ def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array
     return found
 
 
-@part
+@allocating
 def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> tuple[Array, Array]:
     """Bit masks for each stripe: one of its records, and one for every 64 of its sums."""
     records = np.zeros(masks.shape[1], np.int64)
@@ -114,7 +114,7 @@ def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Arr
             _search(m, forms, valid[s], words, active[:count], forced, least, budget, trial, best, uses, stack)
 
 
-@inner
+@inline
 def _search(
     m: Array,
     forms: Array,
@@ -166,7 +166,7 @@ def _use(uses: Array, form: int, choice: int, change: int) -> int:
     return fresh
 
 
-@inner
+@inline
 def _cost(m: Array, forms: Array, valid: int, words: Array, choice: Array, uses: Array) -> int:
     records, sums = 0, 0
     for query in range(len(m)):
@@ -232,7 +232,7 @@ def plan_of(
     return counts[0][:kept], counts[1][:kept], counts[2][:kept], counts[3][:kept], keys[:count], multiples
 
 
-@inner
+@inline
 def _fill_multiples(
     masks: Array, form: int, words: Array, choices: Array, n: int, slots: Array, cells: Array, multiples: Array
 ) -> None:

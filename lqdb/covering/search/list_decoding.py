@@ -14,7 +14,7 @@ from lqdb.algebra.fields.words import Words
 from lqdb.codes.bounds import sphere_covering
 from lqdb.codes.code import Code
 from lqdb.codes.families.reed_muller import ReedMuller
-from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.jit import inline, kernel
 
 _SHORTEST = 128
 _LARGEST_T = 4  # A belief is 2^t numbers.
@@ -87,7 +87,7 @@ def _choose_constant(beliefs: Array, scores: Array, paths: int) -> tuple[Array, 
     return parents, codewords, survivors
 
 
-@inner
+@inline
 def _largest(totals: Array, heap: Array) -> None:
     """Fill `heap` with the indices of the largest totals. The least of them is always at its root."""
     size = len(heap)

@@ -10,7 +10,7 @@ from lqdb.algebra.fields.classes import Classes, classify, make_classes
 from lqdb.algebra.fields.field import Tables
 from lqdb.algebra.fields.words import Words, copy, is_zero, lead, rank, weight
 from lqdb.algebra.randomness import below
-from lqdb.runtime.jit import inline, inner, loop
+from lqdb.runtime.jit import inline, loop
 
 
 class Job(NamedTuple):
@@ -42,7 +42,7 @@ def make_state(job: Job, syndromes: Words) -> State:
     return State(tableau, job.basic.copy(), job.other.copy(), S, make_classes(r), basis, random)
 
 
-@inner
+@inline
 def begin(F: Tables, job: Job, state: State, S: Array, cost: int) -> int:
     """Set the state to the plain plan. Returns the cost at which to stop: no plan is below the rank of S."""
     if cost <= job.enough:
@@ -105,7 +105,7 @@ def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, sc
                 _pivot(F, state, i, j)
 
 
-@inner
+@inline
 def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tuple[int, int]:
     """The pivot that saves the most reads, or (−1, −1).
 
@@ -142,7 +142,7 @@ def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tupl
     return best_i, best_j
 
 
-@inner
+@inline
 def _pivot(F: Tables, state: State, i: int, j: int) -> None:
     """Exchange the cell of row i for the cell of column j."""
     T, S = state.tableau, state.S

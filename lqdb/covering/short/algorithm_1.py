@@ -8,7 +8,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.covering.short.blocks import CellLists, add_column, cell_lists, is_zero, nth, planes_of, take_where
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner
+from lqdb.runtime.jit import inline
 from lqdb.runtime.lanes import Lanes
 
 
@@ -27,7 +27,7 @@ def chain_of(code: Code) -> Chain:
     return Chain(cell_lists(rows), cell_lists(segments))
 
 
-@inner
+@inline
 def algorithm_1(chain: Chain, block: Array, multiples: Array) -> None:
     """Leave the errors in the block. `multiples[i]` gets the column by which row i of Γ was subtracted."""
     for i in range(len(multiples) - 1, -1, -1):  # line 4
@@ -35,7 +35,7 @@ def algorithm_1(chain: Chain, block: Array, multiples: Array) -> None:
         add_column(multiples[i], block, nth(chain.rows, i))  # line 7
 
 
-@inner
+@inline
 def most_frequent(block: Array, cells: Array, found: Array) -> Lanes:
     """Find the most frequent column among these cells, and return its count.
 

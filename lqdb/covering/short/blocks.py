@@ -7,7 +7,7 @@ import numpy as np
 from lqdb.algebra.addresses import rows_at, start_of
 from lqdb.algebra.arrays import Array
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, lowest_bit, part, viewing, wide
+from lqdb.runtime.jit import allocating, inline, lowest_bit, viewing, wide
 from lqdb.runtime.lanes import WIDTH, Lanes
 
 
@@ -28,7 +28,7 @@ def nth(lists: CellLists, i: int) -> Array:
     return lists.cells[lists.starts[i] : lists.starts[i + 1]]
 
 
-@part
+@allocating
 def empty(n: int, t: int) -> Array:
     """A block that starts on a cache line."""
     size = n * ((t + 7) // 8) * WIDTH
@@ -36,7 +36,7 @@ def empty(n: int, t: int) -> Array:
     return room[-start_of(room) % WIDTH :][:size].reshape(n, (t + 7) // 8, WIDTH)
 
 
-@inner
+@inline
 def fill(block: Array, coefficients: Array, first: int, cells: Array, packed: Array) -> None:
     """Put the coefficients from record `first` on into these cells, stripe after stripe. All else becomes zero.
 
@@ -97,7 +97,7 @@ def take_where(mask: Lanes, source: Array, target: Array) -> None:
         lanes.store(target[i], lanes.where(mask, lanes.load(source[i]), lanes.load(target[i])))
 
 
-@inner
+@inline
 def mark_cells(block: Array, marks: Array, nonzero: Array) -> None:
     """Bit j % 64 of `marks[j // 64, s]` is set if stripe s reads cell j. `nonzero` is 64 bytes of scratch space."""
     for row in marks:
@@ -109,7 +109,7 @@ def mark_cells(block: Array, marks: Array, nonzero: Array) -> None:
             row[s] |= wide(nonzero[s]) << j % 64
 
 
-@inner
+@inline
 def list_cells(block: Array, marks: Array, stripes: Array, keys: Array, columns: Array, first: int) -> int:
     """List the marked cells from entry `first` on, and return where they end."""
     count = first
@@ -128,7 +128,7 @@ def list_cells(block: Array, marks: Array, stripes: Array, keys: Array, columns:
     return count
 
 
-@inner
+@inline
 def unpack(columns: Array, multiples: Array) -> None:
     """From a byte for 8 queries to a row for each."""
     for query in range(len(multiples)):

@@ -16,7 +16,7 @@ from lqdb.covering.short.blocks import CellLists
 from lqdb.covering.short.tour import follow, tour_of
 from lqdb.runtime import lanes
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import WIDTH
 
 _MOST_RECORDS = 254  # In a stripe. Counts of cells are bytes.
@@ -137,7 +137,7 @@ def _chain_reads(coefficients: Array, stripes: int, n: int, records: Array, chai
     return reads[:stripes]
 
 
-@inner
+@inline
 def _choose(
     block: Array,
     chain: Chain,

@@ -16,7 +16,7 @@ from lqdb.codes.bounds import floor_reads
 from lqdb.codes.code import Code
 from lqdb.covering.short.blocks import CellLists, nth, planes_of, take_where
 from lqdb.runtime import lanes
-from lqdb.runtime.jit import inline, inner, kernel, wide
+from lqdb.runtime.jit import inline, kernel, wide
 from lqdb.runtime.lanes import WIDTH, Lanes
 
 MOST_STEPS = 2**13
@@ -63,7 +63,7 @@ def _lay_out(columns: Array, basic: Array, others: Array, steps: int) -> tuple[A
     return starts[: count + 1], cells[: starts[count]]
 
 
-@inner
+@inline
 def _pivot(columns: Array, basic: Array, others: Array, i: int, j: int, cells: Array) -> int:
     """Exchange the cell of row i for the cell of column j. Lists the step's cells, and returns their number."""
     cells[0] = basic[i]
@@ -79,7 +79,7 @@ def _pivot(columns: Array, basic: Array, others: Array, i: int, j: int, cells: A
     return count
 
 
-@inner
+@inline
 def follow(tour: CellLists, block: Array, reads: Lanes, best: Array, fewest: Lanes, enough: int) -> Lanes:
     """Take the plain plans in `block` along the tour, and copy each into `best` whenever it reads fewer cells.
 

@@ -119,12 +119,14 @@ class NumericScheme(Scheme):
     def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
         """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
         assert isinstance(batch, NumericBatch) and state.numbers is not None
-        totals, forms = state.numbers.totals[None], batch.forms[:, None]
-        bases, steps, places = np.array([(s.base, s.step, s.places) for s in batch.shapes], object).T[:, :, None]
-        selected = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
-        digits = multiplied(selected, steps)
-        digits = narrowed(added(digits, multiplied(totals, bases)) if bases.any() else digits)
-        return _rounded(digits, places.astype(np.int64) + self.scales)
+        totals = state.numbers.totals[None]
+        forms = batch.forms[:, None]
+        digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
+        if any(shape.step != 1 for shape in batch.shapes):
+            digits = multiplied(digits, np.array([[shape.step] for shape in batch.shapes], object))
+        if any(shape.base for shape in batch.shapes):
+            digits = added(digits, multiplied(totals, np.array([[shape.base] for shape in batch.shapes], object)))
+        return _rounded(narrowed(digits), np.array([[shape.places] for shape in batch.shapes]) + self.scales)
 
 
 def _rounded(digits: Array, places: Array) -> Answers:

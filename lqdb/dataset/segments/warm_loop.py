@@ -17,7 +17,7 @@ from lqdb.covering.batch.tally import Tally, count_plan
 from lqdb.dataset.schemes.scheme import CompiledAdding
 from lqdb.dataset.segments.mapped import MappedSegments, find_addresses, find_hashes
 from lqdb.runtime.bound_kernels import Pointer, caller
-from lqdb.runtime.jit import inner, kernel
+from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.system_calls import fetch_and_add, nanoseconds
 from lqdb.storage.places.mapping import is_cold
 
@@ -29,7 +29,7 @@ _ADD_HASHES = numba.void(_BYTE_ROWS, _BYTE_ROWS, numba.uint64[::1])
 _plan, _add_cells, _add_hashes = caller(_PLAN), caller(_ADD_CELLS), caller(_ADD_HASHES)
 
 _RECORDS_PER_SHARE = 2**14  # With more, a share's keys, addresses and tags would leave the cache.
-_SMALLEST_SHARE_BYTES = 2**21
+_SMALLEST_SHARE_BYTES = 2**20
 _RECORDS_PER_BUCKET = 4  # Adding up has a cost for each column of multiples that there may be.
 
 
@@ -55,6 +55,7 @@ class WarmLoop:
             planning.coefficients,
             planning.width,
             planning.plan.pointer(_PLAN),
+            planning.plan_last.pointer(_PLAN),
             segments.extents,
             adding.cell_bytes,
             adding.add_cells.pointer(_ADD_CELLS),
@@ -76,14 +77,17 @@ class WarmLoop:
 
 @lru_cache(maxsize=16)
 def _share_starts(first: int, stop: int, width: int, cell_bytes: int, t: int, cores: int) -> Array:
-    """Cores start late and run unevenly. They end together because each round of shares is smaller than the last."""
+    """Cores start late and run unevenly. They end together because each round of shares is smaller than the last.
+
+    The last stripe is a share of its own.
+    """
     fewest_records = max(_SMALLEST_SHARE_BYTES // cell_bytes, _RECORDS_PER_BUCKET << min(t, 8))
     starts = [first]
     while starts[-1] < stop:
         wanted = max(2 * (stop - starts[-1]) // (3 * cores), fewest_records // width)
         size = max(1, min(wanted, _RECORDS_PER_SHARE // width))
         starts += [starts[-1] + size * (core + 1) for core in range(cores)]
-    return np.unique(np.minimum(starts, stop))
+    return np.unique([*np.minimum(starts, stop), stop - 1])
 
 
 @kernel
@@ -96,6 +100,7 @@ def _run(
     coefficients: Array,
     width: int,
     plan: Pointer,
+    plan_last: Pointer,
     extents: Array,
     cell_bytes: int,
     add_cells: Pointer,
@@ -115,7 +120,8 @@ def _run(
         stripes = np.empty(stop - first, np.int64)
         if not _take_share(coefficients, first, width, bits, stripes):
             break
-        _, reads, chain_reads, plain_reads, keys, multiples = _plan(plan, (bits, stripes))
+        planner = plan_last if stop * width >= coefficients.shape[1] else plan
+        _, reads, chain_reads, plain_reads, keys, multiples = _plan(planner, (bits, stripes))
         planning_time += nanoseconds() - started
         addresses = np.empty(len(keys), np.int64)
         if find_addresses(extents, keys, cell_bytes, addresses) or is_cold(addresses):
@@ -129,7 +135,7 @@ def _run(
     return planning_time
 
 
-@inner
+@inline
 def _take_share(coefficients: Array, first: int, width: int, bits: Array, stripes: Array) -> bool:
     """Returns whether every coefficient is 0 or 1."""
     for s in range(len(stripes)):
