@@ -28,6 +28,6 @@ plugins:
 nav:
   - index.md
   - Use: [numbers.md, cli.md, python.md, files.md, log.md]
-  - Store: [storage.md, segments.md, machines.md]
+  - Store: [storage.md, segments.md, backups.md, machines.md]
   - Study: [how-it-works.md, codes.md, design.md, planners.md, simulator.md, paper.md]
   - Reference: [api.md, limits.md, performance.md, development.md]

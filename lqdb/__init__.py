@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from lqdb.accesslog.reader import sql
     from lqdb.api.database import Database
     from lqdb.api.opening import create, migrate, open
+    from lqdb.api.removing import clean, drop
     from lqdb.api.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
     from lqdb.api.selecting import select
     from lqdb.codes.code import Code
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from lqdb.covering.cover import cover
     from lqdb.dataset.maintenance.compaction import Compaction
     from lqdb.dataset.maintenance.integrity import Problem, Verification
+    from lqdb.dataset.ownership.cleaning import Removal
     from lqdb.dataset.writes import WriteResult
     from lqdb.formats.inputs import read_queries, read_records
     from lqdb.formats.labels.selection import Selection
@@ -47,7 +49,7 @@ if TYPE_CHECKING:
     from lqdb.simulation.reporting.report import report
     from lqdb.simulation.sweeps.sweep import SweepResult, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")
@@ -66,15 +68,18 @@ _HOMES = {
     "RadiusProfile": "codes.radius.covering_radius",
     "Recommendation": "simulation.advice.recommend",
     "RecordSource": "formats.record_sources",
+    "Removal": "dataset.ownership.cleaning",
     "Selection": "formats.labels.selection",
     "StripePlan": "api.results",
     "SweepResult": "simulation.sweeps.sweep",
     "Verification": "dataset.maintenance.integrity",
     "WriteResult": "dataset.writes",
+    "clean": "api.removing",
     "cover": "covering.cover",
     "covering_radius": "codes.radius.covering_radius",
     "create": "api.opening",
     "design": "simulation.advice.design",
+    "drop": "api.removing",
     "get_code": "codes.specs",
     "migrate": "api.opening",
     "open": "api.opening",
@@ -113,6 +118,7 @@ __all__ = [
     "ReadError",
     "Recommendation",
     "RecordSource",
+    "Removal",
     "Selection",
     "StoreError",
     "StripePlan",
@@ -120,10 +126,12 @@ __all__ = [
     "Verification",
     "WriteResult",
     "build",
+    "clean",
     "cover",
     "covering_radius",
     "create",
     "design",
+    "drop",
     "get_code",
     "migrate",
     "open",

@@ -22,16 +22,6 @@ class SparseArray(NamedTuple):
         dense[self.row, self.col] = self.data
         return dense
 
-    @staticmethod
-    def from_scipy(matrix: Any) -> "SparseArray":
-        """Entries that repeat add up, as they do in SciPy."""
-        entries = matrix.tocoo(copy=True).reshape(-1, matrix.shape[-1])
-        if entries.dtype.kind in "iu" and entries.dtype.itemsize < 8:  # So that no sum of repeats wraps.
-            entries.data = entries.data.astype(np.int64)
-        entries.sum_duplicates()
-        entries.eliminate_zeros()
-        return SparseArray(entries.shape, entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data)
-
 
 def spans(count: int, size: int) -> list[slice]:
     """`range(count)` cut into slices of `size`.

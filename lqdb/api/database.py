@@ -11,9 +11,12 @@ from typing import Any, Self
 
 from lqdb import defaults
 from lqdb.accesslog.writer import AccessLog
+from lqdb.api.copying import copied
 from lqdb.api.info import facts_of
 from lqdb.api.log_rows import log_batch, log_write
 from lqdb.api.results import Explanation, QueryResult, query_result, stripe_plans
+from lqdb.api.storing import Destination
+from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.tally import Tally
 from lqdb.covering.interface import Tuning
@@ -37,7 +40,7 @@ from lqdb.input_types import IndicesLike, PathLike, QueriesLike, RecordLike, Rec
 from lqdb.messages import progress
 from lqdb.runtime import cluster
 from lqdb.runtime.urls import as_path
-from lqdb.storage import CellStore
+from lqdb.storage import CellStore, registry
 from lqdb.storage.places.addressing import shared_location
 
 
@@ -246,7 +249,7 @@ class Database:
         return result
 
     def verify(self, repair: bool = False) -> integrity.Verification:
-        """Check every cell.
+        """Check every cell, and the total of a numeric table.
 
         Args:
             repair: Also rebuild the bad cells that the others determine.
@@ -263,13 +266,13 @@ class Database:
 
         def check() -> integrity.Verification:
             with self._data.reading() as snapshot:
-                return integrity.verify(snapshot, None)
+                return integrity.verify(snapshot, repair=False)
 
         if not repair:
             return self._data.restarting(check, is_sound=bool)
         started = time.perf_counter()
         with self._data.writing() as draft:
-            report = integrity.verify(draft, draft.put)
+            report = integrity.verify(draft, repair=True)
         if repaired := sum(problem.repaired for problem in report.problems):
             self._log_write("repair", WriteResult(0, report.cells, repaired), started)
         return report
@@ -305,6 +308,44 @@ class Database:
         is_stream = str(output) == "-" or (path.exists() and not path.is_file())  # What has gone cannot be redone.
         return write() if is_stream else self._data.restarting(write)
 
+    def copy(
+        self,
+        target: registry.Target,
+        *,
+        code: CodeLike | None = None,
+        segments: PathLike | None = None,
+        dataset: str | None = None,
+        force: bool = False,
+    ) -> "Database":
+        """Store one state of this dataset anew, so that the two share no file. A failure changes neither side.
+
+        Args:
+            target: A store, as for `lqdb.create`.
+            code: The copy's code, if it is to be another.
+            segments: A folder or a URL for the copy's cells. Otherwise they are rows of its store.
+            dataset: The copy's name, if it is to be another.
+            force: Replace a dataset of that name, once the copy is stored whole.
+
+        Returns:
+            The copy, open, with the same log.
+
+        Raises:
+            InputError: The code cannot hold these records.
+            StoreError: The dataset exists, or this one is damaged. Repair it first.
+
+        Examples:
+            >>> import lqdb
+            >>> with lqdb.create("store.db", [b"one", b"two"], segments="cells") as db:
+            ...     db.copy("backup.db", code="repetition:9").close()
+            >>> with lqdb.open("backup.db") as backup:
+            ...     backup.read(1)
+            b'two'
+        """
+        name = self.dataset if dataset is None else dataset
+        to = Destination(target, name, segments, force, self._log.path if self._log else None)
+        store, layout, log = copied(self._data, to, self.code if code is None else get_code(code))
+        return Database(store, name, layout, log)
+
     def info(self) -> dict[str, Any]:
         """What `lqdb info` shows: the code, the sizes and the place of the segments.
 
@@ -337,11 +378,7 @@ class Database:
             []
         """
         used = [path for path in (self._data.store.path, self._log and self._log.path) if path]
-        if self._data.layout.segmented:
-            state = self._data.state()
-            if (place := self._data.place_of(state)) and place.path:
-                used += [place.path / segment.name for segment in state.segments]
-        return used
+        return used + self._data.segment_paths() if self._data.layout.segmented else used
 
     def close(self) -> None:
         """Write what is waiting to the log, and let go of the store. It may be called again.

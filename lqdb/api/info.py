@@ -1,10 +1,13 @@
 """What there is to say about a dataset."""
 
+import logging
 from typing import Any
 
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.maintenance.compaction import row_count
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 
 
 def facts_of(data: Dataset) -> dict[str, Any]:
@@ -28,11 +31,26 @@ def facts_of(data: Dataset) -> dict[str, Any]:
         "stripes": stripes,
         "cells": stripes * scheme.stripe_cells,
         "cell_bytes": scheme.cell_bytes,
-        "storage": scheme.stripe_cells / scheme.stripe_records,
+        "plain_record_bytes": scheme.plain_record_bytes(state),
+        "storage": scheme.stripe_bytes / (scheme.stripe_records * scheme.plain_record_bytes(state)),
         "segments": place and place.location,
         "segment_files": len(state.segments),
         "cells_in_rows": row_count(scheme, state),
     } | _about_numbers(layout)
+
+
+def note_widening(data: Dataset) -> None:
+    """Say so if a numeric dataset's cells are wider than its records were, and what would avoid that."""
+    state = data.state()
+    layout = data.layout_in(state)
+    plain = layout.scheme.plain_record_bytes(state)
+    if state.numbers is None or layout.scheme.cell_bytes <= plain:
+        return
+    places = state.numbers.extremes.fitting_places(layout.code.n, max(1, plain // layout.length))
+    advice = "" if places is None else f"; {option('decimals', places)} would keep the width"
+    level = logging.WARNING if plain == layout.given_bytes and places is not None else logging.INFO
+    message = "exact sums need %d bytes for a record of %d, so a batch may read more bytes than a plain table%s"
+    notes.log(level, message, layout.scheme.cell_bytes, plain, advice)
 
 
 def _about_numbers(layout: Layout) -> dict[str, Any]:

@@ -1,36 +1,31 @@
 """Makes, opens and upgrades stores."""
 
 import secrets
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from functools import partial
 from itertools import chain
-from pathlib import Path
 
 from lqdb import defaults
-from lqdb.accesslog.writer import AccessLog, LogPath, log_path
+from lqdb.accesslog.writer import LogPath
 from lqdb.api.database import Database
-from lqdb.api.log_rows import log_write
-from lqdb.codes.signed_sums import signed_sums
+from lqdb.api.info import note_widening
+from lqdb.api.removing import no_such_dataset
+from lqdb.api.storing import Destination, opened_log, stored
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.dataset import writes
-from lqdb.dataset.catalog.layout import Layout, domain_for, read_layout, require_storable
+from lqdb.dataset.catalog.layout import domain_for, read_layout, require_suitable
 from lqdb.dataset.catalog.numeric_state import Rules
-from lqdb.dataset.dataset import Dataset, Fill
+from lqdb.dataset.dataset import Fill
 from lqdb.dataset.records import layout_for
 from lqdb.dataset.remote.encoding import encode_blocks, encode_file
-from lqdb.dataset.writes import WriteResult
-from lqdb.errors import InputError, StoreError
-from lqdb.formats.output.files import refuse_same, replacing
+from lqdb.errors import InputError
 from lqdb.formats.record_sources import RecordSource, as_blocks
 from lqdb.input_types import PathLike, RecordsLike
 from lqdb.messages.wording import option
 from lqdb.runtime import cluster
-from lqdb.storage import CellStore, registry
-from lqdb.storage.databases.engines import ForeignFileError
-from lqdb.storage.places.addressing import address_of, shared_location
+from lqdb.storage import registry
+from lqdb.storage.places.addressing import shared_location
 
 
 def create(
@@ -77,47 +72,24 @@ def create(
         ...     db.query([1, 1, 1]).answers.tolist()
         [[12, 11]]
     """
-    started, rules = time.perf_counter(), Rules(decimals, missing) if numeric else None
+    rules = Rules(decimals, missing) if numeric else None
     if not numeric and (decimals, missing) != (None, None):
         raise InputError(f"{option('decimals')} and {option('missing')} apply only with {option('numeric', True)}")
     if code is None:
         code = defaults.NUMERIC_CODE if numeric else defaults.CODE
     code = get_code(code)
-    require_storable(code)
-    if numeric:
-        signed_sums(code)
-    code.settle_quickly()
-    with (
-        ExitStack() as on_failure,
-        _filling(records, segments, scheduler) as fill,
-        as_blocks(records, domain_for(code, rules)) as blocks,
-    ):
+    require_suitable(code, numeric)
+    with _filling(records, segments, scheduler) as fill, as_blocks(records, domain_for(code, rules)) as blocks:
         first = next(blocks, None)
         if first is None:
             raise InputError("there are no records to store")
-        layout, blocks = layout_for(code, first, secrets.randbits(63), rules), chain([first], blocks)
-
-        def encode(store: CellStore) -> tuple[Layout, WriteResult]:
-            address = address_of(segments, store)
-            data = Dataset(store, dataset, replace(layout, segmented=address is not None))
-            result = data.encode(blocks, address, force, fill)
-            return data.layout, result
-
-        try:
-            store = on_failure.enter_context(closing(registry.connect(target, dataset, create=True)))
-            access_log = _log(log, store.path, quick=segments is not None)
-            layout, result = encode(store)
-        except ForeignFileError as error:
-            if not force:
-                raise StoreError(f"{error}; {option('force', True)} replaces it") from None
-            on_failure.close()
-            access_log = _log(log, error.path, quick=segments is not None)
-            with replacing(error.path) as draft, closing(registry.connect(draft, dataset, create=True)) as store:
-                layout, result = encode(store)
-            store = registry.connect(target, dataset, create=False)
-        on_failure.pop_all()
-    log_write(access_log, Dataset(store, dataset, layout), "encode", result, started)
-    return Database(store, dataset, layout, access_log)
+        layout = layout_for(code, first, secrets.randbits(63), rules)
+        to = Destination(target, dataset, segments, force, log)
+        store, layout, access_log = stored(to, layout, chain([first], blocks), fill)
+    database = Database(store, dataset, layout, access_log)
+    if numeric:
+        note_widening(database._data)
+    return database
 
 
 def open(
@@ -148,15 +120,9 @@ def open(
         with store.reading() as reader:
             layout = read_layout(reader, store.location)
         if layout is None:
-            if names := store.datasets():
-                others = ", ".join(map(repr, names))
-                raise StoreError(
-                    f"{store.location} has no dataset {dataset!r}, only {others}; {option('dataset')} chooses one"
-                )
-            raise StoreError(f"{store.location} is not an lqdb store: it holds no finished dataset")
-        database = Database(
-            store, dataset, layout, _log(log, store.path, quick=layout.segmented and store.own_place is None)
-        )
+            raise no_such_dataset(store, dataset)
+        has_quick_batches = layout.segmented and store.own_place is None
+        database = Database(store, dataset, layout, opened_log(log, store.path, has_quick_batches))
         on_failure.pop_all()
     return database
 
@@ -195,11 +161,3 @@ def _filling(records: object, segments: object, scheduler: str | None) -> Iterat
     with cluster.connected(scheduler, "the encoding", "the store is as it was") as workers:
         path = records.raw_file if isinstance(records, RecordSource) else None
         yield partial(encode_file, workers, path) if path else partial(encode_blocks, workers)
-
-
-def _log(log: LogPath | bool | None, store: Path | None, quick: bool) -> AccessLog | None:
-    if log is None or log is False:
-        return None
-    path = log_path(defaults.LOG if log is True else log)
-    refuse_same(path, [store] if store else [])
-    return AccessLog(path, quick_batches=quick)

@@ -61,7 +61,7 @@ class QueryResult(Counts):
         bytes_read: The size of the cells read.
         plan_seconds: The time spent planning, divided among the cores.
         read_seconds: The rest of the time.
-        plain_bytes: What an uncoded table reads, in its own narrowest type.
+        plain_bytes: What an uncoded table reads: in the records' own type, or in the narrowest that holds them.
         requests: Those sent to an object store, with any retries; otherwise None.
         bytes_transferred: What they brought, with tags and the gaps between merged cells.
 
@@ -83,7 +83,7 @@ class QueryResult(Counts):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NumericResult(QueryResult):
-    """A `QueryResult` of a numeric dataset. `answers` is int64 if all is whole, and otherwise the nearest floats.
+    """A `QueryResult` of a numeric dataset. `answers` is int64 if that holds them, and otherwise the nearest floats.
 
     Attributes:
         digits: Each exact answer, without its decimal point.

@@ -1,25 +1,36 @@
 """Queries from SQL conditions and groups."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from lqdb.formats.labels.selection import Selection, selection
+from lqdb.formats.labels.selection import Request, Selection, selection
 from lqdb.formats.reading import Reading
 from lqdb.input_types import Frame, PathLike
 
 
-def select(labels: PathLike | Frame, where: str | Sequence[str] = (), group_by: str | Sequence[str] = ()) -> Selection:
+def select(
+    labels: PathLike | Frame,
+    where: str | Sequence[str] = (),
+    group_by: str | Sequence[str] = (),
+    *,
+    types: Mapping[str, str] | None = None,
+    **reading: Any,
+) -> Selection:
     """Make a batch of 0/1 queries from a table that has a row for each record, in the records' order.
 
     Args:
         labels: A file with a header, or a pandas, polars or Arrow table.
         where: SQL conditions on its columns, one for each query. They can reach no other file.
         group_by: Columns. There is a query for each group, and with `where` for each group under each condition.
+        types: What some columns are, where the file leaves a doubt: "text", "number", or dates as "dmy" or "mdy".
+        **reading: How to read a file: the options of `read_records`, such as `decimal`.
 
     Returns:
         The queries with their labels and counts, for `Database.query`.
 
     Raises:
         InputError: The table cannot be read, or a condition or a column is wrong.
+        AmbiguousInputError: The result would depend on a guess. It names the option that decides.
 
     Examples:
         >>> import lqdb, pandas
@@ -30,4 +41,4 @@ def select(labels: PathLike | Frame, where: str | Sequence[str] = (), group_by: 
         ([{'shop': 'north'}, {'shop': 'south'}], [2, 1], [[5.75], [2.0]])
     """
     conditions, columns = ([given] if isinstance(given, str) else list(given) for given in (where, group_by))
-    return selection(labels, conditions, columns, Reading(), None)
+    return selection(labels, Request(conditions, columns, types or {}, Reading(**reading)))

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lqdb
-from lqdb.cli import analysis, choosing, codes, querying, storing
+from lqdb.cli import analysis, choosing, codes, maintaining, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
 from lqdb.messages import progress
 from lqdb.messages.wording import Caller, called_from
@@ -32,11 +32,14 @@ COMMANDS = (
     querying.read,
     storing.update,
     storing.append,
-    storing.compact,
     storing.info,
-    storing.verify,
     storing.export,
-    storing.migrate,
+    maintaining.compact,
+    maintaining.verify,
+    maintaining.copy,
+    maintaining.drop,
+    maintaining.clean,
+    maintaining.migrate,
     analysis.sql,
     analysis.sweep,
     analysis.report,
@@ -67,15 +70,16 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 0, with 1 on an error, with 2 on wrong usage, or with 130 on Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has μ.
-    try:
-        with called_from(Caller.COMMAND_LINE), show_notes(), progress.shown_by(progress_bar):
-            app(arguments, prog_name="lqdb")
-    except lqdb.LqdbError as error:
-        message = f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error)
-    except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except MemoryError:
-        message = "out of memory; try a smaller batch or code"
+    with called_from(Caller.COMMAND_LINE):  # An error words its advice when it is turned into text.
+        try:
+            with show_notes(), progress.shown_by(progress_bar):
+                app(arguments, prog_name="lqdb")
+        except lqdb.LqdbError as error:
+            message = f"internal error: {error}" if isinstance(error, lqdb.InternalError) else str(error)
+        except OSError as error:
+            message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        except MemoryError:
+            message = "out of memory; try a smaller input, batch or code"
     for argument in sys.argv[1:] if arguments is None else arguments:  # A URL may stand in any argument's place.
         for form in (argument, str(Path(argument))):
             message = message.replace(form, redacted(form))

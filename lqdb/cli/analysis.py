@@ -24,7 +24,7 @@ from lqdb.cli.options import (
     names,
     t_values,
 )
-from lqdb.cli.terminal import counted, print_files, print_json, print_table
+from lqdb.cli.terminal import counted, print_files, print_json, print_table, printable
 from lqdb.errors import InputError
 
 
@@ -63,8 +63,8 @@ def demo(
     print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
     print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
     _print_times(**facts["clock"])
-    print(f"\nStore: {facts['store']}\nLog:   {facts['log']}")
-    print(f'Next:  lqdb sql {shlex.quote(facts["log"])} "SELECT t, cells_read, plain_reads FROM batches"')
+    print(f"\nStore: {printable(facts['store'])}\nLog:   {printable(facts['log'])}")
+    print(f'Next:  lqdb sql {printable(shlex.quote(facts["log"]))} "SELECT t, cells_read, plain_reads FROM batches"')
 
 
 def sql(
@@ -171,10 +171,10 @@ def sweep(
     ]
     print_table(columns, map(_swept_row, result.tradeoff))
     for row in result.skipped:
-        print(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}")
+        print(printable(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}"))
     resumed = f", and found {result.resumed:,} in the log already" if result.resumed else ""
     print(f"\nSimulated {counted(result.batches, 'batch', 'batches')} in {result.seconds:.1f} s{resumed}.")
-    print(f"Next: lqdb report {shlex.quote(str(log))} --out report.html")
+    print(f"Next: lqdb report {printable(shlex.quote(str(log)))} --out report.html")
 
 
 def report(

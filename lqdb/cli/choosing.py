@@ -10,7 +10,7 @@ from typer import Option
 import lqdb
 from lqdb import defaults
 from lqdb.cli.options import WORKLOADS, Force, Json, Numeric
-from lqdb.cli.terminal import counted, print_fields, print_json, print_table
+from lqdb.cli.terminal import counted, print_fields, print_json, print_table, printable
 
 FieldSize = Annotated[int, Option("--q", metavar="Q", help="The size of the field.")]
 BatchSize = Annotated[int, Option("--t", metavar="T", help="Queries in a batch.")]
@@ -98,4 +98,4 @@ def design(
     print("Reads per record, on queries that the search did not see:\n")
     print_fields({name: f"{value:.4f}" for name, value in figures.items() if value is not None})
     print(f"\n{found.verdict}\nIt reads at most {found.mu} cells in a stripe of {code.n - code.k} records.")
-    print(f"It is saved in {out}.\n\n  {command}")
+    print(f"It is saved in {printable(str(out))}.\n\n  {printable(command)}")

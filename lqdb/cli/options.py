@@ -46,7 +46,7 @@ _READING: dict[str, Any] = {
     "comments": Annotated[bool | None, Option("--comments/--no-comments", help="Whether # begins a comment line.")],
     "quote": Annotated[str | None, Option(metavar="MARK", help='Around cells: a mark, or none. By default ".')],
     "orient": Annotated[str | None, Option(metavar="columns|index", help="What the outer keys of JSON name.")],
-    "decimal": Annotated[str | None, Option(metavar="MARK", help="The decimal mark of numeric data: . or ,")],
+    "decimal": Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")],
 }
 
 

@@ -1,7 +1,7 @@
 """`lqdb query` and `lqdb read`."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lqdb.api.results import Counts, Explanation, QueryResult
     from lqdb.formats.labels.selection import Selection
     from lqdb.formats.output.export import Export
+    from lqdb.formats.output.files import Rows
 
 _LISTED_STRIPES = 50
 
@@ -35,6 +36,10 @@ def query(
         list[str] | None, Option(metavar="SQL", help="Sum the records whose rows meet this. Repeat for more.")
     ] = None,
     group_by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group.")] = None,
+    types: Annotated[
+        list[str] | None,
+        Option("--type", metavar="COLUMN=TYPE", help="A column of labels is text, a number, or dates as dmy or mdy."),
+    ] = None,
     planner: Annotated[
         str | None,
         Option(
@@ -49,6 +54,7 @@ def query(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the answers to a file, or -, as `export` would.")
     ] = None,
+    labelled: Annotated[bool, Option("--labelled", help="With --out: put each sum's labels and count first.")] = False,
     force: Force = False,
     sparse: Annotated[bool, Option("--sparse", help="The rows are query, record, coefficient.")] = False,
     reading: Reading = options.DETECTED,
@@ -65,7 +71,7 @@ def query(
 
     Example: lqdb query store.db queries.csv --planner chain
     """
-    from lqdb.formats.output.export import write_records
+    from lqdb.formats.output.export import require_room_for_labels, write_records
     from lqdb.formats.output.files import check_output
 
     only_answers = str(out) == "-"
@@ -73,18 +79,25 @@ def query(
         raise InputError("--json and --out - both write to standard output; give one")
     if explain and out:
         raise InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
+    if (labelled or types) and not (where or group_by):
+        raise InputError(f"{'--labelled' if labelled else '--type'} goes with --where or --group-by")
+    if labelled and out:
+        require_room_for_labels(out)
     with opened(store, dataset, log, no_log or explain) as db:
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
         facts = db.info()
-        batch = _batch(queries, where or [], group_by or [], sparse, reading, facts, db.code.field)
+        if where or group_by:
+            batch = _selection(queries, where or [], group_by or [], types or [], sparse, reading, facts["records"])
+        else:
+            batch = _batch(queries, sparse, reading, facts, db.code.field)
         if explain:
             explanation = db.explain(batch, planner, effort=effort, seed=seed)
             return print_json(asdict(explanation)) if json else _print_plans(explanation, facts)
         result = db.query(batch, planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
     answers, groups = _answers(result, facts["columns"]), batch if where or group_by else None
     if out:
-        write_records(out, answers)
+        write_records(out, replace(answers, labels=_labels(groups)) if groups and labelled else answers)
     if json:
         return print_json(_as_json(result, groups))
     if only_answers:
@@ -121,27 +134,26 @@ def read(
         )
 
 
-def _batch(
-    source: str,
-    where: list[str],
-    group_by: list[str],
-    sparse: bool,
-    reading: Reading,
-    facts: dict[str, Any],
-    field: Any,
-) -> Any:
+def _batch(source: str, sparse: bool, reading: Reading, facts: dict[str, Any], field: Any) -> Any:
     from lqdb.formats.inputs import queries_in
     from lqdb.formats.values.domain import Symbols
     from lqdb.formats.values.ordinary_numbers import QueryWeights
 
-    if not (where or group_by):
-        domain = QueryWeights() if _is_numeric(facts) else Symbols(field, signed=True)
-        return queries_in(source, domain, facts["records"], sparse, reading)
+    domain = QueryWeights() if _is_numeric(facts) else Symbols(field, signed=True)
+    return queries_in(source, domain, facts["records"], sparse, reading)
+
+
+def _selection(
+    source: str, where: list[str], group_by: list[str], types: list[str], sparse: bool, reading: Reading, records: int
+) -> Any:
+    from lqdb.formats.labels.selection import Request, selection
+
     if sparse:
         raise InputError("--sparse is for a file of queries; with --where or --group-by the file has a row a record")
-    from lqdb.formats.labels.selection import selection
-
-    return selection(source, where, group_by, reading, facts["records"])
+    if odd := [setting for setting in types if "=" not in setting]:
+        raise InputError(f"--type takes COLUMN=TYPE, such as release=text, not {odd[0]!r}")
+    declared = {column: kind for column, _, kind in (setting.rpartition("=") for setting in types)}
+    return selection(source, Request(where, group_by, declared, reading, records))
 
 
 def _is_numeric(facts: dict[str, Any]) -> bool:
@@ -160,8 +172,6 @@ def _answers(result: "QueryResult", columns: list[str] | None) -> "Export":
 
 
 def _texts(answers: "Export") -> list[list[str]]:
-    if answers.raw:
-        return [[answer.hex()] for piece in answers.pieces for answer in piece]
     return [list(map(str, row)) for row in answers.rows()]
 
 
@@ -174,14 +184,19 @@ def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any
     return facts if groups is None else facts | {"labels": groups.labels, "counts": groups.counts}
 
 
+def _labels(groups: "Selection") -> "Rows":
+    from lqdb.formats.output.files import Rows
+
+    rows = [(*texts, count) for texts, count in zip(groups.written, groups.counts, strict=True)]
+    return Rows([*groups.labels[0], "count"], rows)
+
+
 def _print_groups(groups: "Selection", answers: "Export | None") -> None:
-    heads = [*groups.labels[0], "count"]
-    rows = [[*label.values(), count] for label, count in zip(groups.labels, groups.counts, strict=True)]
-    if answers:
-        texts = _texts(answers)
-        heads += answers.columns or (["answer"] if answers.raw else [f"sum {j}" for j in range(len(texts[0]))])
-        rows = [row + cells for row, cells in zip(rows, texts, strict=True)]
-    print_table(heads, rows)
+    labels = _labels(groups)
+    if answers is None:
+        return print_table(labels.columns, labels.rows)
+    answers = replace(answers, labels=labels)
+    print_table(answers.headings() or [], [[*texts, *values] for texts, values in answers.labelled_rows()])
 
 
 def _print_plans(explanation: "Explanation", facts: dict[str, Any]) -> None:

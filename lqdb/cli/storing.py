@@ -1,18 +1,17 @@
-"""Commands that write, check and read out a store."""
+"""Commands that write records to a store, and give them back."""
 
-import re
 from dataclasses import asdict
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import lqdb
 from lqdb import defaults
 from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
-from lqdb.cli.terminal import counted, print_fields, print_json, print_table
+from lqdb.cli.terminal import counted, print_fields, print_json, printable
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.messages.progress import notes
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
 
 Input = Annotated[str, Argument(metavar="INPUT", help="A file, - for standard input, or a database.")]
 
-_LISTED_PROBLEMS = 50
 # From either of these on, fetching rows takes several times as long as the rest of a batch.
 _MANY_CELLS, _MANY_BYTES = 2**15, 2**23
 
@@ -87,10 +85,9 @@ def encode(
     if json:
         return print_json(facts)
     beside = f", with its segments in {facts['segments']}" if segments else ""
-    print(
-        f"Stored {counted(facts['records'], 'record')} as {counted(facts['cells'], 'cell')} of {facts['code']} "
-        f"({facts['cells'] / facts['records']:.2f}× storage) in {facts['store']}{beside}."
-    )
+    ratio = facts["cells"] * facts["cell_bytes"] / (facts["records"] * facts["plain_record_bytes"])
+    stored = f"{counted(facts['records'], 'record')} as {counted(facts['cells'], 'cell')} of {facts['code']}"
+    print(printable(f"Stored {stored} ({ratio:.2f}× storage) in {facts['store']}{beside}."))
 
 
 @options.with_reading_options
@@ -143,25 +140,6 @@ def append(
         _print_write("Appended", db.append(records), json)
 
 
-def compact(
-    store: Store, dataset: Dataset = defaults.DATASET, log: Log = DEFAULT_LOG, no_log: NoLog = False, json: Json = False
-) -> None:
-    """Fold changes into segments, and remove leftover files.
-
-    Example: lqdb compact store.db
-    """
-    with opened(store, dataset, log, no_log) as db:
-        result, has_segments = db.compact(), db.info()["segments"]
-    if json:
-        return print_json(asdict(result))
-    if not has_segments:
-        notes.info("this dataset has no segments; `lqdb encode --segments FOLDER` makes one that has")
-    print(
-        f"Folded {counted(result.rows_folded, 'row')} into segments, writing {counted(result.cells_written, 'cell')}, "
-        f"and removed {counted(result.files_removed, 'file')}."
-    )
-
-
 def info(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) -> None:
     """Describe a stored dataset.
 
@@ -176,45 +154,6 @@ def info(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) 
         {key.replace("_", " "): value for key, value in (facts | lists).items()}
         | {"storage": f"{facts['storage']:.2f}×"}
     )
-
-
-def verify(
-    store: Store,
-    repair: Annotated[bool, Option("--repair", help="Rebuild the cells that the others determine.")] = False,
-    dataset: Dataset = defaults.DATASET,
-    log: Log = DEFAULT_LOG,
-    no_log: NoLog = False,
-    json: Json = False,
-) -> None:
-    """Check every cell of a dataset. Exits with 1 if damage remains.
-
-    Example: lqdb verify store.db --repair
-    """
-    from lqdb.formats.tables.names import listed
-
-    with opened(store, dataset, log, no_log or not repair) as db:
-        report = db.verify(repair)
-        if others := [name for name in db.datasets() if name != dataset]:
-            notes.info("only the dataset %r is checked; --dataset chooses %s", dataset, ", ".join(map(repr, others)))
-    problems = report.problems
-    if json:
-        print_json({"ok": report.ok, **asdict(report)})
-    elif not problems:
-        print(f"All {counted(report.cells, 'cell')} in {counted(report.stripes, 'stripe')} are sound.")
-    else:
-        outcomes = [
-            "repaired" if p.repaired else "--repair can rebuild it" if p.repairable else "cannot be rebuilt"
-            for p in problems
-        ]
-        rows = [(p.stripe, p.cell, p.fault, outcome) for p, outcome in zip(problems, outcomes, strict=True)]
-        print_table(["stripe", "cell", "fault", "outcome"], rows[:_LISTED_PROBLEMS])
-        more = "; --json lists them all" if len(rows) > _LISTED_PROBLEMS else ""
-        repaired, lost = outcomes.count("repaired"), outcomes.count("cannot be rebuilt")
-        print(f"\n{counted(len(rows), 'problem')}: {repaired:,} repaired, {lost:,} beyond repair{more}.")
-    if report.lost_records and not json:
-        print(f"Lost records: {listed(list(map(str, report.lost_records)), _LISTED_PROBLEMS)}")
-    if not report.ok:
-        raise Exit(1)
 
 
 def export(
@@ -239,18 +178,7 @@ def export(
         return
     if json:
         return print_json({"records": count, "output": output})
-    print(f"Wrote {counted(count, 'record')} to {output}.")
-
-
-def migrate(store: Store, json: Json = False) -> None:
-    """Upgrade a store to this version's schema.
-
-    Example: lqdb migrate store.db
-    """
-    before, after = lqdb.migrate(store) or (None, None)
-    if json:
-        return print_json({"from": before, "to": after})
-    print("The store is up to date." if before == after else f"Upgraded the store from schema {before} to {after}.")
+    print(f"Wrote {counted(count, 'record')} to {printable(output)}.")
 
 
 def _records(source: str, size: int | None, table: str | None, select: str | None, reading: Reading) -> "RecordSource":
@@ -265,15 +193,21 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
 
 
 def _typed_record(values: str, facts: dict[str, Any]) -> list[Decimal] | list[int]:
+    from lqdb.formats.values.number_grammar import NumberReader
+
     if _record_bytes(facts):
         raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
-    parts, is_numeric = [part.strip() for part in values.split(",")], facts["record_type"] == "numbers"
-    if is_numeric and all(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", part) for part in parts):
-        return list(map(Decimal, parts))
-    if all(part.isdecimal() and len(part) < 100 for part in parts):
-        return list(map(int, parts))
+    is_numeric = facts["record_type"] == "numbers"
     kind = "numbers separated by commas, such as 1.5,-2" if is_numeric else "symbols separated by commas, such as 1,0,1"
-    raise InputError(f"--values takes {kind}, not {values!r}")
+    reader = NumberReader(".")
+    try:
+        found = [reader.number(j, part.strip()) for j, part in enumerate(values.split(","))]
+    except ValueError as error:
+        raise InputError(f"--values: {error}") from None
+    numbers = [number for number in found if number is not None]
+    if len(numbers) < len(found) or not (is_numeric or all(number == int(number) >= 0 for number in numbers)):
+        raise InputError(f"--values takes {kind}, not {values!r}")
+    return numbers if is_numeric else list(map(int, numbers))
 
 
 def _segments_would_pay(facts: dict[str, Any]) -> bool:

@@ -47,14 +47,14 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def complain(message: str) -> None:
-    print(f"lqdb: error: {_printable(message, keep=chr(10))}", file=sys.stderr)
+    print(f"lqdb: error: {printable(message, keep=chr(10))}", file=sys.stderr)
 
 
 @contextmanager
 def show_notes() -> Iterator[None]:
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            print(f"lqdb: note: {_printable(record.getMessage())}", file=sys.stderr)
+            print(f"lqdb: note: {printable(record.getMessage())}", file=sys.stderr)
 
     handler, level = Notes(), notes.level
     notes.addHandler(handler)
@@ -105,10 +105,10 @@ def _start_bar(label: str, total: int | None, done: int) -> Any:
 def _shown(value: object) -> str:
     if value is None:
         return "–"
-    return f"{value:.6g}" if isinstance(value, float) else _printable(str(value))
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
 
 
-def _printable(text: str, keep: str = "") -> str:
+def printable(text: str, keep: str = "") -> str:
     """Control characters in a user's text must not reach the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0] if match[0] == keep else repr(match[0])[1:-1], text)
 
@@ -117,4 +117,4 @@ def print_files(files: list[str], json: bool) -> None:
     if json:
         print_json({"files": files})
     else:
-        print("\n".join(files))
+        print("\n".join(map(printable, files)))

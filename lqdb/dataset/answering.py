@@ -41,6 +41,7 @@ class Answering:
         self._trace = trace
         self._with_rows, self._without_rows = snapshot.split(batch.stripes() if stripes is None else stripes)
         self.sums = self._scheme.zero_sums(batch.t)  #: Only what has passed its check.
+        self._is_zero = not len(self._with_rows)  # Then large answers need no pass to be added to nothing.
         self.tally = Tally(batch.stripe_cells, trace)
         self._from_loops: list[Sums] = []
         self._by_thread: dict[int, Sums] = {}
@@ -76,7 +77,8 @@ class Answering:
         return self._scheme.answers(self.batch, self.sums, self.snapshot.state)
 
     def add(self, sums: Array, tally: Tally) -> None:
-        self.sums = self._scheme.added(self.sums, sums)
+        self.sums = sums if self._is_zero else self._scheme.added(self.sums, sums)
+        self._is_zero = False
         self.tally.add(tally)
 
     def _read_warm(self, stripes: Array) -> Array:

@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 from lqdb.dataset import writes
@@ -11,16 +12,18 @@ from lqdb.dataset.catalog.layout import Layout, write_layout
 from lqdb.dataset.catalog.numeric_state import Extremes
 from lqdb.dataset.catalog.state import State, parse_state, write_state
 from lqdb.dataset.maintenance import compaction, widening
-from lqdb.dataset.maintenance.housekeeping import Housekeeper
+from lqdb.dataset.ownership.claim import clear_all_but_claim
+from lqdb.dataset.ownership.housekeeper import FileChanges, Housekeeper, names_in, state_in
 from lqdb.dataset.records import checked_indices
 from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
 from lqdb.dataset.staging import staged
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
 from lqdb.formats.values.domain import Block
+from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
-from lqdb.storage import CellStore, Reader
-from lqdb.storage.places.addressing import Address, Finder
+from lqdb.storage import CellStore, Reader, Writer
+from lqdb.storage.places.addressing import Address, Finder, is_in_memory
 from lqdb.storage.places.place import Place
 
 Result = TypeVar("Result")
@@ -84,65 +87,67 @@ class Dataset:
         seen = set(self._last_read.segments)
         return bool(seen) and not seen <= set(self.state().segments)
 
+    def segment_paths(self) -> list[Path]:
+        state = self.state()
+        place = self.place_of(state)
+        return [place.path / segment.name for segment in state.segments] if place and place.path else []
+
     @contextmanager
     def writing(self) -> Iterator[Draft]:
+        """For a write that makes no segments."""
         self._require_open()
-        with self.store.writing() as writer:
-            state = self._checked(writer.get_text("state"))
-            draft = Draft(writer, self.layout_in(state), state, self.place_of(state))
+        with self._housekeeper.writing() as writer, self._drafting(writer) as draft:
             yield draft
-            if draft.state is not state:
-                write_state(writer, draft.state)
 
     def encode(
-        self, blocks: Iterable[Block], address: Address | None, force: bool, fill: Fill = writes.append
+        self, blocks: Iterable[Block], address: Address | None, force: bool, fill: Fill, spared: frozenset[str]
     ) -> WriteResult:
         """Store the dataset, in place of any other of its name if `force`. `fill` writes its stripes."""
         place = None if address is None else self._finder.find(address, [])
+        with self.store.reading() as reader:
+            self._require_room(reader, address, force)
         with self._staged(blocks) as (blocks, extremes):
-            state = State(
-                self.layout.salt,
-                place=address,
-                numbers=widening.empty_numbers(self.layout, extremes) if extremes else None,
-            )
-            if address is not None and place is not None:
-                with self.store.writing() as writer:
-                    self._require_room(writer, force)
-                    self._housekeeper.claim(writer, address, place)
-            with ExitStack() as afterwards, self.store.writing() as writer:
-                self._require_room(writer, force)
-                if address is not None and place is not None:
-                    self._housekeeper.claim(writer, address, place)  # Again, if another's failure has just removed it.
-                if self._housekeeper.clear(writer):
-                    afterwards.enter_context(self._housekeeper.sweeping_after())
+            numbers = widening.empty_numbers(self.layout, extremes) if extremes else None
+            state = State(self.layout.salt, place=address, numbers=numbers)
+            changes = FileChanges(spared=spared)
+            with self._housekeeper.replacing_files(_target(address, place), changes) as writer:
+                self._require_room(writer, address, force)
+                clear_all_but_claim(writer)
                 write_layout(writer, self.layout)
                 draft = Draft(writer, self.layout_in(state), state, place)
-                result = fill(draft, blocks, self._housekeeper.prefix(writer))
+                result = fill(draft, blocks, changes.prefix)
                 write_state(writer, draft.state)
+        if is_in_memory(address):
+            notes.warning("the segments are in this process's memory, so the dataset ends with it")
         return result
 
     def append(self, blocks: Iterable[Block]) -> WriteResult:
-        with self._staged(blocks) as (blocks, extremes), self._making_segments(), self.writing() as draft:
-            rewritten = widening.make_room(draft, extremes, self._housekeeper)
-            return writes.append(draft, blocks, self._housekeeper.prefix(draft.writer)).plus(rewritten)
+        changes = FileChanges()
+        with self._staged(blocks) as (blocks, extremes), self._writing_segments(changes) as draft:
+            rewritten = widening.make_room(draft, extremes, changes.prefix)
+            return writes.append(draft, blocks, changes.prefix).plus(rewritten)
 
     def update(self, index: object, block: Block) -> WriteResult:
+        changes = FileChanges()
         with self._staged([block]) as (blocks, extremes):
             may_rewrite = extremes is not None and widening.needs_room(self.layout, self.state(), extremes)
-            with self._making_segments() if may_rewrite else nullcontext(), self.writing() as draft:
-                [number] = checked_indices([index], draft.state.records).tolist()
-                rewritten = widening.make_room(draft, extremes, self._housekeeper)
-                return writes.update(draft, number, next(iter(blocks))).plus(rewritten)
+            while True:
+                with self._writing_segments(changes) if may_rewrite else self.writing() as draft:
+                    [number] = checked_indices([index], draft.state.records).tolist()
+                    if may_rewrite or extremes is None or not widening.needs_room(draft.layout, draft.state, extremes):
+                        rewritten = widening.make_room(draft, extremes, changes.prefix, replaced=number)
+                        return writes.update(draft, number, next(iter(blocks))).plus(rewritten)
+                may_rewrite = True  # Another writer has just changed what fits.
 
     def compact(self) -> compaction.Compaction:
-        before = self._housekeeper.removed
-        with self._making_segments(always=True), self.writing() as draft:
-            result = compaction.compact(draft, self._housekeeper.prefix(draft.writer))
+        changes = FileChanges()
+        with self._writing_segments(changes) as draft:
+            result = compaction.compact(draft, changes.prefix)
             if result.rows_folded:
-                self._housekeeper.clear(draft.writer)
+                clear_all_but_claim(draft.writer)
                 write_layout(draft.writer, self.layout)
-        self._finder.keep_open({segment.name for segment in draft.state.segments})
-        return replace(result, files_removed=self._housekeeper.removed - before)
+        self._finder.keep_open(names_in(draft.state))
+        return replace(result, files_removed=len(changes.removed), files_kept=len(changes.kept))
 
     def close(self) -> None:
         self.is_closed = True
@@ -155,19 +160,22 @@ class Dataset:
             yield blocks, None
             return
         with staged(self.layout, blocks) as held:
-            yield held.blocks(), held.extremes
+            yield held.blocks, held.extremes
 
     @contextmanager
-    def _making_segments(self, always: bool = False) -> Iterator[None]:
-        """With `always`, a dataset of rows is swept too: it may have replaced one that had segments."""
-        if not (always or self.layout.segmented):
-            yield
-            return
-        with self.writing() as draft:
-            if draft.state.place is not None and draft.place is not None:
-                self._housekeeper.claim(draft.writer, draft.state.place, draft.place)
-        with self._housekeeper.sweeping_after():
-            yield
+    def _writing_segments(self, changes: FileChanges) -> Iterator[Draft]:
+        state = self.state()
+        target = _target(state.place, self.place_of(state))
+        with self._housekeeper.replacing_files(target, changes) as writer, self._drafting(writer) as draft:
+            yield draft
+
+    @contextmanager
+    def _drafting(self, writer: Writer) -> Iterator[Draft]:
+        state = self._checked(writer.get_text("state"))
+        draft = Draft(writer, self.layout_in(state), state, self.place_of(state))
+        yield draft
+        if draft.state is not state:
+            write_state(writer, draft.state)
 
     @contextmanager
     def _reader(self) -> Iterator[tuple[Reader, State]]:
@@ -191,9 +199,22 @@ class Dataset:
         if self.is_closed:
             raise StoreError(f"this database on {self.store.location} is closed")
 
-    def _require_room(self, reader: Reader, force: bool) -> None:
-        if reader.get_text("format_version") is not None and not force:
+    def _require_room(self, reader: Reader, address: Address | None, force: bool) -> None:
+        if reader.get_text("format_version") is None:
+            return
+        if not force:
             raise StoreError(
                 f"{self.store.location} already holds the dataset {self.name!r}; "
                 f"{option('force', True)} replaces it, and {option('dataset')} names another"
             )
+        if is_in_memory(address) and self.store.own_place is None:
+            old = state_in(reader, self.store.location)
+            if not (old and is_in_memory(old.place)):
+                raise StoreError(
+                    f"segments in memory end with this process, so they cannot replace the dataset {self.name!r} in "
+                    f"{self.store.location}; drop it first, or give {option('segments')} a folder"
+                )
+
+
+def _target(address: Address | None, place: Place | None) -> tuple[Address, Place] | None:
+    return None if address is None or place is None else (address, place)

@@ -22,7 +22,9 @@ def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layo
         raise InputError("a numeric dataset holds numbers, and these records are bytes")
     if first.raw and code.q not in SYMBOLS_PER_BYTE:
         raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
-    layout = Layout(code, first.raw, first.data.shape[1], first.columns, salt, rules=rules)
+    layout = Layout(
+        code, first.raw, first.data.shape[1], first.columns, salt, rules=rules, given_bytes=first.given_bytes
+    )
     if layout.length == 0:
         raise InputError("the records are empty: each needs at least one symbol or byte")
     if rules is None:

@@ -5,12 +5,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import IO
 
 import numpy as np
 
 from lqdb.dataset.catalog.layout import Layout
-from lqdb.dataset.catalog.numeric_state import Extremes
+from lqdb.dataset.catalog.numeric_state import Extremes, TooWideError
 from lqdb.dataset.records import matched
 from lqdb.errors import InputError
 from lqdb.formats.values.domain import Block
@@ -18,31 +19,65 @@ from lqdb.formats.values.domain import Block
 _IN_MEMORY = 2**25
 
 
+class Spool:
+    """Blocks in a temporary file. Each iteration starts from the first."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._count = 0
+
+    def add(self, block: Block) -> None:
+        pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
+        self._count += 1
+
+    def __iter__(self) -> Iterator[Block]:
+        self._file.seek(0)
+        for _ in range(self._count):
+            yield pickle.load(self._file)  # Only what `add` has just written.
+
+
 @dataclass(frozen=True)
 class Staged:
     extremes: Extremes
-    _file: IO[bytes]
-    _count: int
+    blocks: Spool
 
-    def blocks(self) -> Iterator[Block]:
-        self._file.seek(0)
-        for _ in range(self._count):
-            yield pickle.load(self._file)  # Only what `staged` itself has just written.
+
+@contextmanager
+def spooled(blocks: Iterable[Block] = ()) -> Iterator[Spool]:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
+        spool = Spool(file)
+        for block in blocks:
+            spool.add(block)
+        yield spool
 
 
 @contextmanager
 def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
     """A value that can never be held is refused as soon as it is seen."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
-        extremes, count = None, 0
+    with spooled() as spool:
+        extremes = None
         for given in blocks:
             block = matched(layout, given)
             assert block.scales is not None
             own = Extremes.of(block.data, block.scales)
-            extremes, count = own if extremes is None else extremes.joined(own), count + 1
-            extremes.form(layout.code.n, layout.columns)
+            extremes = own if extremes is None else extremes.joined(own)
+            try:
+                extremes.form(layout.code.n, layout.columns)
+            except TooWideError as error:
+                raise _with_record(error, chain(spool, [block]) if error.scale else []) from None
             narrow = np.dtype(f"i{own.form(1, None).itemsize}")
-            pickle.dump(replace(block, data=block.data.astype(narrow, copy=False)), file, pickle.HIGHEST_PROTOCOL)
+            spool.add(replace(block, data=block.data.astype(narrow, copy=False)))
         if extremes is None:
             raise InputError("there are no records to store")
-        yield Staged(extremes, file, count)
+        yield Staged(extremes, spool)
+
+
+def _with_record(error: TooWideError, blocks: Iterable[Block]) -> InputError:
+    """The error, with the first record that has as many decimal places as the column."""
+    first = 0
+    for block in blocks:
+        if block.scales is not None and block.scales[error.column] == error.scale:
+            record = first + int(np.argmax(block.data[:, error.column] % 10 != 0))
+            return InputError(f"{error}. Record {record} (counting from 0) is the first with so many")
+        first += len(block.data)
+    return error

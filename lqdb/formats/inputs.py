@@ -12,6 +12,7 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.fields.field import Field, get_field
+from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.record_sources import RecordSource
@@ -170,7 +171,7 @@ def queries_in(
         matrix = file.matrix()
         queries: Array | SparseArray
         if hasattr(matrix, "nnz"):
-            queries = _checked_sparse(SparseArray.from_scipy(matrix), file, domain)
+            queries = _checked_sparse(from_scipy(matrix, file.name), file, domain)
         else:
             queries = _from_sheet(file.sheet(flat_is_row=True), reading, domain, records, sparse)
     t, length = queries.shape
@@ -199,6 +200,8 @@ def _from_sheet(
 
 def _checked_sparse(matrix: SparseArray, file: Opened, domain: Domain) -> SparseArray:
     file.reading.refuse_all_but(("encoding",), f"{file.name}, which is a sparse matrix")
+    limits.require(matrix.shape[0], limits.QUERIES, f"the number of queries in {file.name}", "split the batch")
+    limits.require(matrix.shape[1], limits.BATCH_COEFFICIENTS, f"the number of records in {file.name}")
     first = int(file.kind == "MatrixMarket")
 
     def blame(problem: str, i: int, _: int) -> ReadError:

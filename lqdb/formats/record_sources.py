@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.containers import column_values, library_of
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.frames import array_sheet, frame_sheet
@@ -81,7 +82,9 @@ def _blocks_of(records: Any, domain: Domain, name: str) -> tuple[Iterator[Block]
         return records.blocks(domain), records.count
     sheet = frame_sheet(records, name)
     if sheet is None and hasattr(records, "tocsr"):
-        sheet = array_sheet(f"{name} (counting from 0)", records.reshape(-1, records.shape[-1]), first=0)
+        sheet = array_sheet(
+            f"{name} (counting from 0)", records if records.ndim == 2 else records.reshape(1, -1), first=0
+        )
     if sheet is not None:
         return sheet_blocks(sheet, Reading(), domain), getattr(records, "shape", [None])[0]
     if isinstance(records, (str, PathLike, Mapping, *BYTES)) or not isinstance(records, Iterable):
@@ -148,7 +151,8 @@ def _named(record: Any) -> tuple[list[str] | None, Any]:
     if not hasattr(record, "keys") or not hasattr(record, "items"):
         return None, record
     keys = list(record.keys())
-    return None if keys == list(range(len(keys))) else list(map(str, keys)), [value for _, value in record.items()]
+    values = column_values(record) if library_of(record) == "pandas" else [value for _, value in record.items()]
+    return None if keys == list(range(len(keys))) else list(map(str, keys)), list(values)
 
 
 def _shape(record: object) -> tuple[str, int]:

@@ -17,7 +17,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO
 
-from lqdb.errors import InputError, ReadError
+from lqdb import limits
+from lqdb.errors import InputError, LimitError, ReadError
 from lqdb.formats.matrices import matrix_files
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables import numpy_files
@@ -77,7 +78,12 @@ class Opened:
 
     def whole_text(self) -> str:
         self.text.seek(0)
-        content = self.text.read()
+        content = self.text.read(limits.WHOLE_TEXT + 1)
+        if len(content) > limits.WHOLE_TEXT:
+            raise LimitError(
+                f"{self.name} is read whole, and is past the limit of {limits.WHOLE_TEXT:,} characters; "
+                "save it as CSV, Parquet, .npy or .npz, which need no such room"
+            )
         self.text.seek(0)
         return content
 

@@ -11,7 +11,7 @@ from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.names import Names, name_key
 from lqdb.formats.tables.sheet import Sheet
-from lqdb.formats.values.domain import Block, Domain, blamer, whole_numbers
+from lqdb.formats.values.domain import Block, Domain, blamer, whole_number_reader, whole_numbers
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
@@ -49,7 +49,7 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
     for piece in sheet.pieces(places) if places else ():
         columns = [part[:, j : j + 1] for part in piece.parts for j in range(part.shape[1])]
         blame = blamer(sheet, piece, places)
-        found = whole_numbers(columns[:2], blame, 2**31)
+        found = whole_numbers(columns[:2], blame, whole_number_reader(limits.BATCH_COEFFICIENTS, reading.decimal))
         outside = np.argwhere((found < 0) | (found >= ends))
         if len(outside):
             i, j = outside[0].tolist()

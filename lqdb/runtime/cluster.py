@@ -1,8 +1,8 @@
 """Runs work on a Dask cluster, and turns the cluster's failures into lqdb's errors."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_WRITE_SECONDS = 120
 _IN_FLIGHT = 512
 # Only what the standard library has travels, so that it also runs where lqdb is missing.
 _VERSION = "__import__('importlib.util').util.find_spec('lqdb') and __import__('lqdb').__version__"
@@ -29,24 +30,36 @@ class Workers:
         return max(1, sum(self._client.nthreads().values()))
 
     def completed(
-        self, work: Callable[[Item], Result], items: Iterable[Item], in_flight: int = _IN_FLIGHT
-    ) -> Iterator[Result]:
-        """Yield `work(item)` for every item, as they finish. Dask runs those of a worker that dies on another."""
-        from distributed import as_completed
+        self, work: Callable[[Item], Result], items: Iterable[Item], in_flight: int = _IN_FLIGHT, writes: bool = False
+    ) -> Generator[Result, None, None]:
+        """Yield `work(item)` for every item, as they finish. Dask runs those of a worker that dies on another.
+
+        A begun task cannot be stopped. If it `writes`, a failure waits for it, so that its files can be removed.
+        """
+        from distributed import as_completed, wait
 
         def submitted(count: int) -> list[Any]:
             tasks = [_Task(lqdb.__version__, work, item) for item in islice(waiting, count)]
             with self._explaining(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Each task's data is its own, and goes once.
-                return [self._client.submit(_run, task, pure=False) for task in tasks]
+                futures = [self._client.submit(_run, task, pure=False) for task in tasks]
+            unfinished.update(futures)
+            return futures
 
         waiting = iter(items)
-        running = as_completed(submitted(in_flight), loop=self._client.loop)
-        for future in running:
-            with self._explaining():
-                result = future.result()
-            yield result
-            running.update(submitted(1))
+        unfinished: set[Any] = set()
+        try:
+            running = as_completed(submitted(in_flight), loop=self._client.loop)
+            for future in running:
+                unfinished.discard(future)
+                with self._explaining():
+                    result = future.result()
+                yield result
+                running.update(submitted(1))
+        finally:
+            if writes and unfinished:
+                with suppress(Exception), self._client.as_current():
+                    wait(unfinished, timeout=_WRITE_SECONDS)
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:

@@ -22,11 +22,14 @@ class Lock:
         self._lock = threading.RLock()
         _locks.add(self)
 
-    def __enter__(self) -> None:
-        self._lock.acquire()
+    # A `with` gets the C methods themselves. Inside Python ones, Ctrl-C could land with the lock still held.
+    @property
+    def __enter__(self) -> Callable[[], object]:
+        return self._lock.__enter__
 
-    def __exit__(self, *_: object) -> None:
-        self._lock.release()
+    @property
+    def __exit__(self) -> Callable[..., None]:
+        return self._lock.__exit__
 
     def acquire(self, timeout: float) -> bool:
         return self._lock.acquire(timeout=timeout)

@@ -1,14 +1,17 @@
 """Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
 
 import contextvars
+import os
 import queue
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -24,6 +27,10 @@ _Inbox = queue.SimpleQueue[Callable[[], None]]
 
 _WORKER = "lqdb-worker"
 _IDLE_SECONDS = 1
+_QUOTA_FILES = [
+    ["/sys/fs/cgroup/cpu.max"],
+    ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],
+]
 _alone = contextvars.ContextVar("alone", default=False)
 _idle: list[_Inbox] = []
 forks.around_fork(in_child=_idle.clear)
@@ -34,8 +41,20 @@ np.empty(2**24, np.uint8)
 
 
 def thread_count() -> int:
-    """The threads to use here: NUMBA_NUM_THREADS, or one inside work that is already spread out."""
-    return 1 if _is_spread_out() else int(numba.config.NUMBA_NUM_THREADS)
+    """The threads to use here: one for each core, or one in all inside work that is already spread out."""
+    return 1 if _is_spread_out() else min(int(numba.config.NUMBA_NUM_THREADS), _cores_allowed())
+
+
+@cache
+def _cores_allowed() -> int:
+    """Numba counts the cores that the process may run on, but a container may also have a quota of time."""
+    if "NUMBA_NUM_THREADS" not in os.environ:
+        for names in _QUOTA_FILES:
+            with suppress(OSError, ValueError):  # Without a quota, the first number is "max" or −1.
+                quota, period = (int(word) for name in names for word in Path(name).read_text().split())
+                if quota > 0:
+                    return -(-quota // period)
+    return sys.maxsize
 
 
 @contextmanager

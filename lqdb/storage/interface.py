@@ -56,6 +56,14 @@ class CellStore(ABC):
         with self.reading() as reader:
             return reader.get_text(name)
 
+    def identity(self, reader: Reader) -> str | None:
+        """What tells this store from every copy of it, given one of its transactions.
+
+        It must come from outside the stored data, and last from one write to the next. Without it, lqdb removes a
+        dataset's old segments only when `lqdb.clean` tells it to.
+        """
+        return None
+
     def datasets(self) -> list[str]:
         """The names of all datasets at this location, where the store can tell."""
         return []

@@ -1,5 +1,7 @@
 """A store in this process's memory. `memory://NAME` is the same store each time it is named."""
 
+import os
+import uuid
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +26,11 @@ class MemoryStore(CellStore):
         self.location = location
         self._items: dict[int | str, Any] = {}
         self._turn = forks.Lock()
+        self._token = uuid.uuid4().hex
+
+    def identity(self, reader: Reader) -> str:
+        """A forked child has a copy."""
+        return f"{self._token}:{os.getpid()}"
 
     @contextmanager
     def reading(self) -> Iterator[Reader]:

@@ -10,12 +10,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from itertools import accumulate, chain
 from pathlib import Path
+from typing import cast
 
 import sqlalchemy as sa
 
 from lqdb.algebra.arrays import spans
 from lqdb.errors import StoreError
 from lqdb.messages.wording import action
+from lqdb.runtime.file_identity import lasting_identity
 from lqdb.storage.databases import inherited_connections, schema
 from lqdb.storage.databases.engines import ForeignFileError, Server, binary_results
 from lqdb.storage.interface import CellStore, Reader, Writer
@@ -32,9 +34,18 @@ _FETCH_POSTGRESQL = sa.text(
     "SELECT (SELECT value FROM lqdb_cells WHERE id = k.key + :base) "
     "FROM unnest(CAST(CAST(:keys AS text) AS bigint[])) WITH ORDINALITY AS k(key, place) ORDER BY k.place"
 )
-# A first encoding that failed leaves at most a claim on its segments.
+# A dropped dataset, or a first encoding that failed, leaves at most a claim on its segments.
 _FINISHED = sa.text(
     "SELECT DISTINCT d.name FROM lqdb_datasets AS d JOIN lqdb_texts AS t ON t.dataset = d.id WHERE t.name <> 'claim'"
+)
+# A clone has another database, a restored dump another table, and a promoted replica another timeline.
+_IDENTITY = sa.text(
+    "SELECT concat_ws(':', system_identifier, timeline_id, current_setting('port'), oid, 'lqdb_texts'::regclass::oid) "
+    "FROM pg_control_system(), pg_control_checkpoint(), pg_database WHERE datname = current_database()"
+)
+_MAY_IDENTIFY = sa.text(
+    "SELECT has_function_privilege('pg_control_system()', 'EXECUTE') "
+    "AND has_function_privilege('pg_control_checkpoint()', 'EXECUTE')"
 )
 _PEEK = "SELECT value FROM lqdb_texts WHERE dataset = (SELECT id FROM lqdb_datasets WHERE name = ?) AND name = ?"
 _ANY_DATA = "SELECT 1 FROM lqdb_texts UNION ALL SELECT 1 FROM lqdb_cells LIMIT 1"
@@ -98,6 +109,11 @@ class SqlStore(CellStore):
     def peek(self, name: str) -> str | None:
         rows = self._server.quick_select(_PEEK, (self._dataset, name)) if self._current else None
         return rows[0][0] if rows else super().peek(name)
+
+    def identity(self, reader: Reader) -> str | None:
+        if self._server.is_sqlite:
+            return lasting_identity(self._server.file) if self._server.file else None
+        return cast(_Transaction, reader).server_identity()
 
     def datasets(self) -> list[str]:
         with self._server.transaction(write=False) as connection:
@@ -164,6 +180,12 @@ class _Transaction:
         self.fetched = True
         # Straight from the driver's cursor: wrapping each row would cost a fifth of the read.
         return chain.from_iterable(self._rows.cursor)  # type: ignore[arg-type]
+
+    def server_identity(self) -> str | None:
+        has_tables = self._connection.scalar(sa.text("SELECT to_regclass('lqdb_texts') IS NOT NULL"))
+        if not has_tables or not self._connection.scalar(_MAY_IDENTIFY):
+            return None
+        return self._connection.scalar(_IDENTITY)
 
     def finish(self) -> None:
         """A half-read cursor would keep SQLite's lock after the transaction."""

@@ -128,7 +128,7 @@ def test_the_demo_runs_twice(monkeypatch):
     )
     assert (facts["clock"]["records"], [row["t"] for row in facts["clock"]["times"]]) == (256, [1, 2, 4])
     shown = cli("demo").out
-    assert facts["log"] in shown and "16 MiB of this machine's" in shown
+    assert facts["log"] in shown and "16 MiB of random bytes" in shown
     assert {path.name for path in Path("lqdb-demo").iterdir()} == {"names.db", "access.duckdb"}
     assert len(lqdb.sql(facts["log"], "FROM batches")) == 12
 

@@ -82,7 +82,7 @@ def test_what_the_loop_cannot_do_is_left_to_the_general_path(db, records, loops)
 
 @pytest.mark.parametrize("fault", ["damaged", "missing"])
 def test_a_bad_cell_is_named_after_the_loop(fault, db, records, loops):
-    path = sorted(Path("cells").iterdir(), key=os.path.getsize)[-1]
+    path = sorted(Path("cells").glob("*.seg"), key=os.path.getsize)[-1]
     if fault == "missing":
         path.unlink()
     else:
@@ -94,7 +94,7 @@ def test_a_bad_cell_is_named_after_the_loop(fault, db, records, loops):
 
 def test_large_cold_cells_are_read_past_the_cache_once(db, records, monkeypatch):
     monkeypatch.setattr(answering, "WARM_LOOP_BYTES", 2**40)
-    monkeypatch.setattr(mapping, "is_cold", lambda _: True)
+    monkeypatch.setattr(mapping, "is_cold", lambda *_: True)
     monkeypatch.setattr(mapped, "_DIRECT_CELL_BYTES", 1)
     monkeypatch.setattr(direct, "_ROUND_BYTES", 2**16)
     reads, read = [], os.preadv

@@ -14,7 +14,7 @@ NEW = [bytes([200]) * 2**16] * 150
 WRITER = """
     import sys, lqdb
     from lqdb.dataset import dataset
-    from lqdb.dataset.maintenance import housekeeping
+    from lqdb.dataset.ownership import housekeeper
     from lqdb.storage.places import place
 
     url, operation = sys.argv[1:3]
@@ -49,7 +49,7 @@ def check(url, records):
         assert db.verify().ok
         db.compact()
         assert {path.name for path in db.files() if path.suffix == ".seg"} == {
-            p.name for p in Path("segments").iterdir()
+            p.name for p in Path("segments").glob("*.seg")
         }
 
 
@@ -79,7 +79,7 @@ def test_kill_9_just_before_the_commit_leaves_the_old_state(operation, url):
 def test_kill_9_in_the_middle_of_a_segment_leaves_the_old_state(operation):
     store_old("store.db", operation)
     kill_when_stalled("\n    stall_after(place._FolderFile, 'extend')\n    write()", "store.db", operation)
-    assert len(list(Path("segments").iterdir())) == (1 if operation == "encode" else 2)
+    assert len(list(Path("segments").glob("*.seg"))) == (1 if operation == "encode" else 2)
     check_old_state("store.db", operation)
 
 
@@ -87,19 +87,19 @@ def test_kill_9_in_the_middle_of_a_segment_leaves_the_old_state(operation):
 def test_kill_9_just_after_the_commit_leaves_the_new_state(operation, records):
     store_old("store.db", operation)
     script = """
-    housekeeping.Housekeeper._sweep_now = lambda _: None
-    stall_after(housekeeping.Housekeeper, "_sweep_now")
+    housekeeper.Housekeeper._sweep = lambda *_: None
+    stall_after(housekeeper.Housekeeper, "_sweep")
     write()
     """
     kill_when_stalled(script, "store.db", operation)
-    assert len(list(Path("segments").iterdir())) == 2
+    assert len(list(Path("segments").glob("*.seg"))) == 2
     check("store.db", records)
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_a_full_disk_leaves_the_old_state_and_no_new_file(operation):
     store_old("store.db", operation)
-    before = set(Path().glob("segments/*"))
+    before = set(Path().glob("segments/*.seg"))
     fill = """
     import resource
     resource.setrlimit(resource.RLIMIT_FSIZE, (2**17 if operation == "update" else 2**21,) * 2)
@@ -109,7 +109,7 @@ def test_a_full_disk_leaves_the_old_state_and_no_new_file(operation):
         print(error)
     """
     assert "cannot write to " in finish(start(WRITER + fill, "store.db", operation))
-    assert set(Path().glob("segments/*")) == before
+    assert set(Path().glob("segments/*.seg")) == before
     check_old_state("store.db", operation)
 
 
@@ -134,7 +134,7 @@ PAUSED_READER = """
 @pytest.mark.parametrize("operation", ["compact", "force"])
 def test_a_reader_outlives_the_removal_of_its_segments(operation, url):
     store_old(url, operation)
-    [old] = Path("segments").iterdir()
+    [old] = Path("segments").glob("*.seg")
     reader = start(PAUSED_READER, url)
     assert reader.stdout.readline() == "half way\n", reader.stderr.read()
     if operation == "force":
@@ -165,7 +165,7 @@ def test_a_segment_cut_in_the_middle_of_a_batch_is_an_error_and_not_a_signal():
     store_old("store.db", "cut")
     reader = start(PAUSED_READER, "store.db")
     assert reader.stdout.readline() == "half way\n", reader.stderr.read()
-    [segment] = Path("segments").iterdir()
+    [segment] = Path("segments").glob("*.seg")
     segment.write_bytes(b"")
     assert "cut short while it was read" in finish(reader)
 
@@ -190,4 +190,4 @@ def test_readers_see_whole_states_while_a_writer_compacts(url):
             db.update(0, [count])
             db.compact()
     finish(reader)
-    assert len(list(Path("segments").iterdir())) == 1
+    assert len(list(Path("segments").glob("*.seg"))) == 1

@@ -48,7 +48,7 @@ def test_everything_works_as_in_a_folder(spec, s3, emulator, random):
             assert np.array_equal(db.query(queries).answers, oracle.times(q, queries, records))
             assert np.array_equal(db.read([399, 7, 7, 0]), records[[399, 7, 7, 0]]) and db.verify().ok
             db.compact()
-        assert len(emulator.files.ls(s3)) == db.info()["segment_files"] > 1
+        assert len(emulator.files.glob(f"{s3}/*.seg")) == db.info()["segment_files"] > 1
 
 
 def test_any_fsspec_back_end_will_do():
@@ -102,7 +102,7 @@ def test_a_missing_bucket_is_named_and_not_made(s3, emulator):
 
 
 def test_damage_is_named_and_repaired(db, records, emulator, s3, random):
-    name = emulator.files.ls(s3)[0]
+    name = emulator.files.glob(f"{s3}/*.seg")[0]
     whole = emulator.files.cat(name)
     emulator.files.pipe(name, whole[:-300])
     assert [problem.fault for problem in db.verify(repair=True).problems] == ["missing"] * 2

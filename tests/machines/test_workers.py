@@ -44,8 +44,8 @@ def intercept(monkeypatch, before_sending=lambda number, part: part, on_arrival=
     """One part at a time goes to the workers, through these."""
     completed = cluster.Workers.completed
 
-    def intercepted(self, work, parts, in_flight):
-        replies = completed(self, work, (before_sending(*pair) for pair in enumerate(parts)), 1)
+    def intercepted(self, work, parts, in_flight, **options):
+        replies = completed(self, work, (before_sending(*pair) for pair in enumerate(parts)), 1, **options)
         return (on_arrival(*pair) for pair in enumerate(replies))
 
     monkeypatch.setattr(cluster.Workers, "completed", intercepted)
@@ -118,14 +118,13 @@ def test_the_answer_is_right_for_one_state(event, place, records, client, schedu
 
 def test_damage_on_disk_or_on_the_way_is_caught(records, scheduler, monkeypatch):
     def spoil(_, reply):
-        reply.share.sums = reply.share.sums ^ np.uint8(1)
-        return reply
+        return replace(reply, sums=reply.sums ^ np.uint8(1))
 
     with lqdb.create("store.db", records, "hamming:3", segments="cells") as db:
         with monkeypatch.context() as patch, pytest.raises(lqdb.StoreError, match="damaged on its way"):
             intercept(patch, on_arrival=spoil)
             db.query(np.ones(4000, int), scheduler=scheduler)
-        file = next(Path("cells").iterdir())
+        file = next(Path("cells").glob("*.seg"))
         file.write_bytes(bytes(file.stat().st_size))
         with pytest.raises(lqdb.DamagedCellError, match="was changed"):
             db.query(np.ones(4000, int), scheduler=scheduler)

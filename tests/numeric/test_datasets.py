@@ -116,7 +116,7 @@ def test_cells_are_as_narrow_as_is_safe_and_grow_when_they_must(segments, url):
         assert (db.info()["cell_type"], db.info()["decimal_places"]) == ("int32", [3, 0])
         assert other.query(np.ones(31)).exact == [[19 + sum(row[0] for row in records) + Decimal("0.001"), 10**6 - 30]]
         db.compact()
-        assert other.verify().ok and len(list(Path().glob("segments/*"))) == bool(segments)
+        assert other.verify().ok and len(list(Path().glob("segments/*.seg"))) == bool(segments)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "parquet", "xlsx"])
@@ -159,7 +159,7 @@ def test_a_stale_cell_is_found(cell, url, execute):
 
 def test_damage_in_a_segment_is_named():
     with lqdb.create("store.db", [[i, 10**12] for i in range(7)], numeric=True, log=False, segments="segments") as db:
-        [path] = Path("segments").iterdir()
+        [path] = Path("segments").glob("*.seg")
         np.memmap(path, np.uint8, "r+")[-8 * 16 + 15] ^= 0x80
         with pytest.raises(lqdb.DamagedCellError, match="stripe 0, cell 7"):
             db.query([[1] * 7], "chain")

@@ -152,8 +152,7 @@ def test_nothing_wraps():
         assert db.query([[1] * 7 + [0] * 7]).answers.tolist() == [[7 * most, -7 * most]]
         assert db.query([[1] * 7 + [-1] * 7]).answers.tolist() == [[0, 0]]
         assert db.query([[0.5] * 14]).answers.tolist() == [[float(7 * most), float(-7 * most)]]
-        with pytest.raises(lqdb.LimitError, match=r"query 0 in column 0 .* 1.845e\+19"):
-            db.query([[1] * 14])
+        assert db.query([[1] * 14]).exact == [[14 * most, -14 * most]]
         for write in (
             lambda: db.update(0, [most + 1, 0]),
             lambda: db.append([[0, 2**70]]),

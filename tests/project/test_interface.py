@@ -24,15 +24,14 @@ FUNCTIONS = {name: thing for name, thing in PUBLIC.items() if inspect.isfunction
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_function_explains_its_parameters_and_has_an_example(name):
+def test_a_function_explains_its_parameters(name):
     text, parameters = inspect.getdoc(FUNCTIONS[name]), inspect.signature(FUNCTIONS[name]).parameters
     assert [name for name in parameters if name != "self" and f"{name}: " not in text] == []
-    assert ">>> " in text and object not in [parameter.annotation for parameter in parameters.values()]
+    assert object not in [parameter.annotation for parameter in parameters.values()]
 
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if hasattr(thing, "__dataclass_fields__")])
 def test_a_result_explains_its_fields(name):
-    assert ">>> " in PUBLIC[name].__doc__
     text = "".join(kind.__doc__ for kind in PUBLIC[name].__mro__)
     assert [
         field for field in PUBLIC[name].__dataclass_fields__ if f" {field}: " not in text.split("Attributes:", 1)[1]

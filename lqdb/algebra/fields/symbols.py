@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.containers import unchanged
 from lqdb.algebra.fields.field import Field, field_of
 from lqdb.errors import InputError
 from lqdb.messages.wording import Caller, caller, option
@@ -26,29 +27,38 @@ def as_array(field: Field, values: object, name: str) -> Array:
     if given not in (None, field):
         detail = " under another polynomial" if given and given.q == field.q else ""
         raise InputError(f"{name} is an array over {given}{detail}, but the code is over {field}")
-    return _plain_array(values, name)
+    array = _plain_array(values, name)
+    _refuse_missing(array, name)
+    return array
 
 
-def as_numbers(values: object, name: str) -> Array:
-    """The same for ordinary numbers. NumPy would round a large integer in a list that also has a float."""
+def as_numbers(values: object, name: str, may_be_missing: bool = False) -> Array:
+    """The same for ordinary numbers. A missing one is None."""
     if field_of(values):
         raise InputError(f"{name} is an array over {field_of(values)}, but this dataset holds ordinary numbers")
     array = _plain_array(values, name)
     if array.dtype.kind in "mM":
         raise InputError(f"{name} holds dates or durations, which are not numbers")
-    if not isinstance(values, np.ndarray) and array.dtype.kind == "f" and (np.abs(array) >= 2**53).any():
-        return np.array(values, object)
+    if not may_be_missing:
+        _refuse_missing(array, name)
     return array
 
 
+def _refuse_missing(array: Array, name: str) -> None:
+    if array.dtype != object or not 0 < array.ndim <= len(_AXES):
+        return
+    first = next((i for i, value in enumerate(array.flat) if value is None), None)
+    if first is not None:
+        place = place_in(name, np.unravel_index(first, array.shape), ())
+        raise InputError(f"{place}: the value is missing; fill nulls and masked entries first")
+
+
 def _plain_array(values: object, name: str) -> Array:
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries; fill them first")
     kinds = getattr(values, "dtypes", None) if hasattr(values, "schema") else None
     if any(kind.is_temporal() for kind in kinds or ()):  # polars would hand them over as numbers.
         raise InputError(f"{name} holds dates or durations, which are not numbers")
     try:
-        return np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+        return np.asarray(values.toarray() if hasattr(values, "toarray") else unchanged(values))
     except ValueError:
         raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}") from None
 

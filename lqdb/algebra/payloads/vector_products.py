@@ -1,4 +1,4 @@
-"""Combines payloads over GF(4), GF(16) and GF(256) by multiplying 64 bytes at once, where the processor can.
+"""Combines payloads over GF(16) and GF(256) by multiplying 64 bytes at once, where the processor can.
 
 Multiplying the symbols of a byte by a constant is a linear map of its 8 bits. GFNI applies such a map in one
 instruction. A byte shuffle applies it as two tables of 16 entries, one for each half of the byte. A processor with
@@ -30,11 +30,13 @@ _NATIVE_BYTES = 64 if "+avx512bw" in _FEATURES else 32
 _HAS_GFNI = "+gfni" in _FEATURES
 
 IS_SUPPORTED = "+avx2" in _FEATURES
-FIELD_SIZES = (4, 16, 256)
+FIELD_SIZES = (16, 256)
 
 # A *multiplier* has the products of the 16 low halves, those of the 16 high halves, and GFNI's matrix.
 _LOW, _HIGH, _MATRIX, _MULTIPLIER_BYTES = 0, 16, 32, 40
 _SUM_BYTES = 2**17  # Of all the sums together, so that they stay in the cache.
+_QUERIES_PER_PASS = 8
+_SMALLEST_TILE = 2**12  # Choosing the multipliers must stay cheap beside using them.
 
 
 def combine(field: Field, sums: Array, multiples: Array, addresses: Array, size: int) -> None:
@@ -56,47 +58,56 @@ def _multipliers(field: Field) -> Array:
 
 @kernel
 def _combine(multipliers: Array, sums: Array, multiples: Array, addresses: Array, size: int) -> None:
-    tile = max(WIDTH, _SUM_BYTES // len(sums) & -WIDTH)
+    tile = max(_SMALLEST_TILE, _SUM_BYTES // len(sums) & -WIDTH)
     chosen = np.empty((len(sums), GROUP, _MULTIPLIER_BYTES), np.uint8)
     rows = np.empty(GROUP, np.int64)
+    queries = np.empty(len(sums), np.int64)
     for offset in range(0, size, tile):
-        _add_tile(multipliers, sums, multiples, addresses, offset, min(tile, size - offset), chosen, rows)
+        length = min(tile, size - offset)
+        for start in range(0, len(addresses), GROUP):
+            for j in range(GROUP):  # The last group is filled up with zero times the last row.
+                rows[j] = addresses[min(start + j, len(addresses) - 1)] + offset
+            count = _choose(multipliers, multiples, start, queries, chosen)
+            prefetch_after(addresses, start, len(addresses), offset, length)
+            for first in range(0, count, _QUERIES_PER_PASS):
+                stop = min(first + _QUERIES_PER_PASS, count)
+                for x in range(0, length, WIDTH):
+                    _add_products(sums, offset + x, rows, x, queries, chosen, first, stop)
 
 
 @inline
-def _add_tile(
-    multipliers: Array,
-    sums: Array,
-    multiples: Array,
-    addresses: Array,
-    offset: int,
-    size: int,
-    chosen: Array,
-    rows: Array,
+def _choose(multipliers: Array, multiples: Array, start: int, queries: Array, chosen: Array) -> int:
+    """List the queries that use this group of payloads, and their multipliers. Returns how many there are."""
+    count = 0
+    stop = min(start + GROUP, multiples.shape[1])
+    for query in range(len(multiples)):
+        used = 0
+        for i in range(start, stop):
+            used |= multiples[query, i]
+        if not used:
+            continue
+        queries[count] = query
+        for j in range(GROUP):
+            multiplier = multipliers[multiples[query, start + j] if start + j < stop else 0]
+            for x in range(_MULTIPLIER_BYTES):
+                chosen[count, j, x] = multiplier[x]
+        count += 1
+    return count
+
+
+@inline
+def _add_products(
+    sums: Array, at: int, rows: Array, x: int, queries: Array, chosen: Array, first: int, stop: int
 ) -> None:
-    for start in range(0, len(addresses), GROUP):
-        for j in range(GROUP):  # The last group is filled up with zero times the last row.
-            i = min(start + j, len(addresses) - 1)
-            rows[j] = addresses[i] + offset
-            for query in range(len(sums)):
-                multiplier = multipliers[multiples[query, i] if i == start + j else 0]
-                for x in range(_MULTIPLIER_BYTES):
-                    chosen[query, j, x] = multiplier[x]
-        prefetch_after(addresses, start, len(addresses), offset, size)
-        for x in range(0, size, WIDTH):
-            _add_products(sums, offset + x, rows, x, chosen)
-
-
-@inline
-def _add_products(sums: Array, at: int, rows: Array, x: int, chosen: Array) -> None:
     a, b, c, d = _at(rows[0] + x), _at(rows[1] + x), _at(rows[2] + x), _at(rows[3] + x)
     e, f, g, h = _at(rows[4] + x), _at(rows[5] + x), _at(rows[6] + x), _at(rows[7] + x)
-    for query in range(len(sums)):
-        by = chosen[query]
+    for i in range(first, stop):
+        query = queries[i]
+        by = chosen[i]
         total = view(start_of(sums[query]) + at, WIDTH, np.uint8)
-        first = _times(a, by[0]) ^ _times(b, by[1]) ^ _times(c, by[2]) ^ _times(d, by[3])
-        second = _times(e, by[4]) ^ _times(f, by[5]) ^ _times(g, by[6]) ^ _times(h, by[7])
-        lanes.store(total, lanes.load(total) ^ first ^ second)
+        low = _times(a, by[0]) ^ _times(b, by[1]) ^ _times(c, by[2]) ^ _times(d, by[3])
+        high = _times(e, by[4]) ^ _times(f, by[5]) ^ _times(g, by[6]) ^ _times(h, by[7])
+        lanes.store(total, lanes.load(total) ^ low ^ high)
 
 
 @inline

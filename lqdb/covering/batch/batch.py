@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 from lqdb.algebra.arrays import Array, spans
+from lqdb.algebra.containers import require_record_order
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import Origin, as_array, as_symbols
 from lqdb.codes.code import Code
@@ -196,6 +197,7 @@ def field_queries(code: Code, queries: object, records: int) -> Queries:
     if (sparse := as_sparse(queries)) is not None:
         require_shape(sparse.shape, records)
         return sparse_queries(sparse, width, check)
+    require_record_order(queries)
     return dense_queries(as_array(code.field, queries, "queries"), records, width, check)
 
 

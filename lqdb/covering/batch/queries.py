@@ -11,6 +11,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import Origin
+from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import InputError
 
 #: Checks the user's coefficients, given where they stand in the batch, and converts them.
@@ -185,7 +186,7 @@ def already_checked(coefficients: Array, _: object) -> Array:
 def as_sparse(queries: Any) -> SparseArray | None:
     """None unless the queries are sparse: SciPy's, a `SparseArray`, or a `Selection`."""
     if hasattr(queries, "tocoo"):
-        return SparseArray.from_scipy(queries)
+        return from_scipy(queries, "queries")
     queries = getattr(queries, "queries", queries)
     return queries if isinstance(queries, SparseArray) else None
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
+from lqdb.algebra.containers import require_record_order
 from lqdb.algebra.fields.symbols import as_numbers, place_in
 from lqdb.algebra.integers.decimals import Decimals, exact, from_floats
 from lqdb.algebra.integers.integer_sums import added, multiplied, narrowed
@@ -53,6 +54,7 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
         if len(sparse.data) < sparse.shape[0] * records / 2:
             return _from_sparse(sparse, width)
         weights = sparse.toarray()
+    require_record_order(weights)
     array = as_numbers(weights, "queries")
     require_shape(array.shape, records)
     array = np.atleast_2d(array)

@@ -240,16 +240,17 @@ def _fill_multiples(
         s = np.uint64(slots[i])
         of_record = _of_record(masks[s], form, words, choices[s], cells[i] & 63)
         of_sum = _of_sum(form, choices[s], cells[i] - n)
-        multiples[i] = of_record if cells[i] < n else of_sum
+        multiples[i] = of_sum + (of_record - of_sum) * (cells[i] < n)  # A branch would often be mispredicted.
 
 
 @inline
 def _of_record(m: int, form: int, words: Array, choice: int, record: int) -> int:
-    subtracted = form == SIGNED if choice == ALL_RECORDS else 2 * (words[np.uint64(max(choice, 0))] >> record & 1)
+    is_covered = wide(choice != ALL_RECORDS)
+    subtracted = 2 * (words[np.uint64(choice * is_covered)] >> record & 1) + (form == SIGNED) * (1 - is_covered)
     return 2 * (m >> record & 1) - subtracted
 
 
 @inline
 def _of_sum(form: int, choice: int, pair: int) -> int:
     multiple = (pair == choice >> 1) * (2 * (choice & 1) - 1) + ((form == LOCAL) & (pair == 0))
-    return 0 if choice == ALL_RECORDS else multiple
+    return multiple * (choice != ALL_RECORDS)

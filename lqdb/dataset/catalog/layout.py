@@ -7,7 +7,7 @@ a store means. It never changes.
 import base64
 import zlib
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.code import Code, FamilyCode, MatrixCode
+from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
 from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
@@ -44,6 +45,7 @@ class Layout:
     segmented: bool = False
     rules: Rules | None = None  # Only a numeric dataset has them.
     form: Form | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
+    given_bytes: int | None = None  # The size of a numeric record in the user's own types, if they had a size.
 
     @property
     def format_version(self) -> int:
@@ -56,11 +58,12 @@ class Layout:
         if self.rules is None:
             return FieldScheme(self.code, self.raw, self.length, self.salt)
         assert self.form is not None
-        return NumericScheme(self.code, self.form, self.salt)
+        return NumericScheme(self.code, self.form, self.salt, self.given_bytes)
 
     def domain(self) -> Domain:
         """What new records are read as."""
-        return domain_for(self.code, self.rules, self.columns)
+        domain = domain_for(self.code, self.rules, self.columns)
+        return replace(domain, exists=True) if isinstance(domain, Quantities) else domain
 
 
 def domain_for(code: Code, rules: Rules | None, columns: list[str] | None = None) -> Domain:
@@ -69,6 +72,26 @@ def domain_for(code: Code, rules: Rules | None, columns: list[str] | None = None
 
 def require_storable(code: Code) -> None:
     limits.require(code.n, limits.STORED_LENGTH, f"the length of {code.name}", "a store needs a shorter code")
+
+
+def require_suitable(code: Code, numeric: bool) -> None:
+    """Refuse a code that cannot hold such a dataset, and fix the chain of one that can."""
+    require_storable(code)
+    if numeric:
+        signed_sums(code)
+    code.settle_quickly()
+
+
+def require_known_format(version: str | None, location: str) -> None:
+    if version is not None and version not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise _newer(version, location)
+
+
+def _newer(version: str, location: str) -> StoreError:
+    return StoreError(
+        f"{location} was written by a newer version of lqdb "
+        f"(format {version}; this one knows up to {FORMAT_VERSION}); upgrade lqdb"
+    )
 
 
 def write_layout(writer: Writer, layout: Layout) -> None:
@@ -89,6 +112,7 @@ def write_layout(writer: Writer, layout: Layout) -> None:
         content["segmented"] = True
     if layout.rules:
         content["numeric"] = asdict(layout.rules)
+        content["given_bytes"] = layout.given_bytes
     writer.put_text("format_version", str(layout.format_version))
     writer.put_text("layout", sealed(content))
 
@@ -98,18 +122,18 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
     version = reader.get_text("format_version")
     if version is None:
         return None
-    layout = None
-    if version in map(str, range(1, FORMAT_VERSION + 1)):
-        content = unsealed(reader.get_text("layout"), "layout", location)
-        rules = Rules(**content["numeric"]) if "numeric" in content else None
-        layout = Layout(
-            _code(content), **content["records"], salt=content["salt"], segmented="segmented" in content, rules=rules
-        )
-    if layout is None or str(layout.format_version) != version:
-        raise StoreError(
-            f"{location} was written by a newer version of lqdb "
-            f"(format {version}; this one knows up to {FORMAT_VERSION}); upgrade lqdb"
-        )
+    require_known_format(version, location)
+    content = unsealed(reader.get_text("layout"), "layout", location)
+    layout = Layout(
+        _code(content),
+        **content["records"],
+        salt=content["salt"],
+        segmented="segmented" in content,
+        rules=Rules(**content["numeric"]) if "numeric" in content else None,
+        given_bytes=content.get("given_bytes"),
+    )
+    if str(layout.format_version) != version:
+        raise _newer(version, location)
     return layout
 
 

@@ -17,6 +17,15 @@ from lqdb.messages.wording import option
 _SIZES = (1, 2, 4, 8)
 
 
+class TooWideError(InputError):
+    """A column does not fit in 64 bits. `scale` is its decimal places if they are to blame, and otherwise 0."""
+
+    def __init__(self, message: str, column: int, scale: int) -> None:
+        super().__init__(message)
+        self.column = column
+        self.scale = scale
+
+
 @dataclass(frozen=True)
 class Rules:
     """What the user allowed when the dataset was made. It holds for later writes too."""
@@ -59,8 +68,8 @@ class Extremes:
         lows = np.minimum(multiplied(self.lows, ours), multiplied(other.lows, theirs))
         return Extremes(scales, lows, np.maximum(multiplied(self.highs, ours), multiplied(other.highs, theirs)))
 
-    def form(self, n: int, columns: list[str] | None) -> Form:
-        """The narrowest form in which no signed sum of n records can wrap."""
+    def form(self, n: int, columns: list[str] | None, exists: bool = False) -> Form:
+        """The narrowest form in which no signed sum of n records can wrap. `exists` is true of the dataset."""
         most = max(largest(self.lows), largest(self.highs))
         for size in _SIZES:
             if n * most < 2 ** (8 * size - 1):
@@ -69,8 +78,21 @@ class Extremes:
         side, j = np.argwhere(abs(ends) == most)[0].tolist()
         scale = int(self.scales[j])
         value = as_decimal(ends[side, j], scale)
-        problem = too_large(f"{value:f}"[:40], scale, even_if_whole=n * (most // 10**scale) >= 2**63)
-        raise InputError(f"column {columns[j] if columns else f'{j} (counting from 0)'}: {problem}")
+        is_scale = n * (most // 10**scale) < 2**63
+        problem = too_large(f"{value:f}"[:40], scale if is_scale else 0, exists)
+        name = columns[j] if columns else f"{j} (counting from 0)"
+        raise TooWideError(f"column {name}: {problem}", j, scale if is_scale else 0)
+
+    def fitting_places(self, n: int, itemsize: int) -> int | None:
+        """The most decimal places to which the values could be rounded, and have cells of this size."""
+        ends = [max(-low, high) for low, high in zip(self.lows.tolist(), self.highs.tolist(), strict=True)]
+        for places in range(int(self.scales.max()), -1, -1):
+            rounded = (
+                -(-end // 10 ** max(0, scale - places)) for end, scale in zip(ends, self.scales.tolist(), strict=True)
+            )
+            if n * max(rounded) < 2 ** (8 * itemsize - 1):
+                return places
+        return None
 
     @cached_property
     def plain_itemsize(self) -> int:
@@ -89,9 +111,9 @@ class Numbers:
     totals: Array  # Of each column over the whole table. To a batch, this is one more cell.
 
     def changed(self, removed: Array | None, new: Array) -> "Numbers":
-        totals = added(self.totals, _column_sums(new))
+        totals = added(self.totals, column_sums(new))
         return Numbers(
-            self.form, self.extremes, narrowed(totals if removed is None else added(totals, -_column_sums(removed)))
+            self.form, self.extremes, narrowed(totals if removed is None else added(totals, -column_sums(removed)))
         )
 
     def content(self) -> dict[str, Any]:
@@ -107,7 +129,7 @@ class Numbers:
         return Numbers(Form(content["itemsize"], tuple(content["scales"])), extremes, totals)
 
 
-def _column_sums(values: Array) -> Array:
+def column_sums(values: Array) -> Array:
     if values.itemsize < 8:
         return values.sum(axis=0, dtype=np.int64)
     return added((values & 0xFFFFFFFF).sum(axis=0), multiplied((values >> 32).sum(axis=0), 2**32))

@@ -25,6 +25,7 @@ class Compaction(WriteResult):
     Attributes:
         rows_folded: The cells that were rows of the catalog, and are now in segments.
         files_removed: The segments that nothing needed.
+        files_kept: Those that it replaced, and kept because a copy of the store may need them.
 
     Examples:
         >>> import lqdb
@@ -35,6 +36,7 @@ class Compaction(WriteResult):
 
     rows_folded: int = 0
     files_removed: int = 0
+    files_kept: int = 0
 
 
 def row_count(scheme: Scheme, state: State) -> int:

@@ -1,15 +1,19 @@
-"""A snapshot's records, a piece at a time, for writing to a file."""
+"""A snapshot's records, a piece at a time, for a file or for another dataset."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from lqdb.algebra.arrays import spans
+from lqdb.algebra.payloads.payload import to_symbols
 from lqdb.dataset.catalog import cell_rows
+from lqdb.dataset.maintenance.compaction import checked_records
 from lqdb.dataset.schemes.numeric_store import NumericScheme
 from lqdb.dataset.schemes.scheme import Records
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.formats.output.export import Export
+from lqdb.formats.values.domain import Block
+from lqdb.messages import progress
 from lqdb.messages.progress import Advance
 
 
@@ -25,3 +29,19 @@ def exported(snapshot: Snapshot, advance: Advance) -> Export:
 
     scales = list(layout.form.scales) if layout.form else None
     return Export(pieces(), (state.records, layout.length), layout.raw, layout.columns, state.padding, scales)
+
+
+def checked_blocks(snapshot: Snapshot) -> Iterator[Block]:
+    """The records as they would come in, once all the other cells agree with them."""
+    layout, state, scheme = snapshot.layout, snapshot.state, snapshot.layout.scheme
+    with progress.task("reading", state.records) as advance:
+        for span in spans(scheme.stripes_for(state.records), cell_rows.stripes_a_call(layout)):
+            left = state.records - span.start * scheme.stripe_records
+            payloads = checked_records(snapshot, span.start, span.stop)[:left]
+            if isinstance(scheme, NumericScheme):
+                yield Block(scheme.values(payloads), scales=scheme.scales)
+            elif layout.raw:
+                yield Block(payloads, raw=True, padding=state.padding if len(payloads) == left else 0)
+            else:
+                yield Block(to_symbols(layout.code.field, payloads, layout.length))
+            advance(len(payloads))

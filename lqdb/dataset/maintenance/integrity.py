@@ -4,14 +4,16 @@ A stripe's cells are what its records encode to, and the padding of the last str
 the cells that pass their checksums, and give the ones that do not.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog import cell_rows
-from lqdb.dataset.snapshot import Snapshot
+from lqdb.dataset.catalog.numeric_state import Extremes
+from lqdb.dataset.schemes.numeric_store import NumericScheme
+from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.snapshot import Draft, Snapshot
 from lqdb.messages import progress
 
 
@@ -20,7 +22,7 @@ class Problem:
     """One bad cell.
 
     Attributes:
-        stripe: Its stripe.
+        stripe: Its stripe, or None for the total of a numeric table, which is kept with the dataset's state.
         cell: Its position, or None if the stripe's cells disagree with no single one to blame.
         fault: What is wrong.
         repairable: Whether the other cells determine it.
@@ -30,13 +32,13 @@ class Problem:
         >>> import lqdb
         >>> import pathlib
         >>> db = lqdb.create("store.db", [[1], [0], [1]], "hamming:3", segments="cells")
-        >>> next(pathlib.Path("cells").iterdir()).unlink()
+        >>> next(pathlib.Path("cells").glob("*.seg")).unlink()
         >>> db.verify().problems[0]
         Problem(stripe=0, cell=0, fault='missing', repairable=False, repaired=False)
         >>> db.close()
     """
 
-    stripe: int
+    stripe: int | None
     cell: int | None
     fault: str
     repairable: bool
@@ -77,22 +79,47 @@ class Verification:
         return self.ok
 
 
-def verify(snapshot: Snapshot, put: Callable[[Array, Array], None] | None) -> Verification:
-    """Check every stripe. `put`, if given, receives the keys and payloads of rebuilt cells."""
-    scheme, count, problems = snapshot.layout.scheme, snapshot.state.records, []
+def verify(snapshot: Snapshot, repair: bool) -> Verification:
+    """Check every stripe, and a numeric table's total. To `repair`, the snapshot must be a `Draft`."""
+    scheme = snapshot.layout.scheme
+    count = snapshot.state.records
     stripes = scheme.stripes_for(count)
+    draft = snapshot if repair and isinstance(snapshot, Draft) else None
+    problems = []
+    numbers = snapshot.state.numbers
+    recounted = numbers and replace(numbers, totals=np.zeros(len(numbers.totals), np.int64))
     with progress.task("verifying", stripes) as advance:
         for span in spans(stripes, cell_rows.stripes_a_call(snapshot.layout)):
-            problems += _verify_stripes(snapshot, span, put)
+            found, records = _verify_stripes(snapshot, span, draft)
+            problems += found
+            if recounted and isinstance(scheme, NumericScheme):
+                values = scheme.values(records)
+                extremes = recounted.extremes.joined(Extremes.of(values, scheme.scales))
+                recounted = replace(recounted.changed(None, values), extremes=extremes)
             advance(span.stop - span.start)
-    places: dict[int | None, int] = {cell: place for place, cell in enumerate(scheme.record_cells.tolist())}
-    beyond_repair = [problem for problem in problems if problem.cell in places and not problem.repairable]
-    lost = (problem.stripe * scheme.stripe_records + places[problem.cell] for problem in beyond_repair)
-    return Verification(stripes, stripes * scheme.stripe_cells, problems, sorted(i for i in lost if i < count))
+    lost = _lost_records(scheme, problems, count)
+    are_records_known = not lost and all(problem.cell is not None for problem in problems)
+    if numbers and recounted and are_records_known and recounted.totals.tolist() != numbers.totals.tolist():
+        problems.append(Problem(None, None, "stale total", True, draft is not None))
+        if draft:
+            draft.state = replace(draft.state, numbers=recounted)
+    return Verification(stripes, stripes * scheme.stripe_cells, problems, lost)
 
 
-def _verify_stripes(snapshot: Snapshot, span: slice, put: Callable[[Array, Array], None] | None) -> list[Problem]:
-    scheme, count, problems = snapshot.layout.scheme, snapshot.state.records, []
+def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[int]:
+    places = {cell: place for place, cell in enumerate(scheme.record_cells.tolist())}
+    lost = (
+        problem.stripe * scheme.stripe_records + places[problem.cell]
+        for problem in problems
+        if problem.stripe is not None and problem.cell in places and not problem.repairable
+    )
+    return sorted(record for record in lost if record < count)
+
+
+def _verify_stripes(snapshot: Snapshot, span: slice, draft: Draft | None) -> tuple[list[Problem], Array]:
+    """Also returns the records' payloads, as far as they could be mended."""
+    scheme = snapshot.layout.scheme
+    count = snapshot.state.records
     n, r = scheme.stripe_cells, scheme.stripe_records
     payloads, faults = snapshot.salvage(np.arange(span.start * n, span.stop * n))
     stored = payloads.reshape(-1, n, scheme.cell_bytes)
@@ -102,14 +129,17 @@ def _verify_stripes(snapshot: Snapshot, span: slice, put: Callable[[Array, Array
     suspect: dict[int, dict[int, str]] = {stripe: {} for stripe in wrong.tolist()}
     for key, fault in faults.items():
         suspect.setdefault(key // n, {})[key % n] = fault
+    problems = []
     for stripe, bad in sorted(suspect.items()):
-        Y, padding = stored[stripe - span.start], scheme.record_cells[count - stripe * r :]
-        rebuilt = [] if len(bad) == n and not len(padding) else scheme.rebuild(Y, bad, padding)
+        cells = stored[stripe - span.start]
+        padding = scheme.record_cells[count - stripe * r :]
+        rebuilt = [] if len(bad) == n and not len(padding) else scheme.rebuild(cells, bad, padding)
         if rebuilt is None:
             problems.append(Problem(stripe, None, "inconsistent", False))
         for cell, fault in sorted(bad.items()):
             repairable = cell in (rebuilt or ())
-            problems.append(Problem(stripe, cell, fault, repairable, repairable and put is not None))
-        if rebuilt and put:
-            put(stripe * n + np.array(rebuilt), Y[rebuilt])
-    return problems
+            problems.append(Problem(stripe, cell, fault, repairable, repairable and draft is not None))
+        if rebuilt and draft:
+            draft.put(stripe * n + np.array(rebuilt), cells[rebuilt])
+        records[stripe - span.start] = cells[scheme.record_cells]
+    return problems, np.ascontiguousarray(records).reshape(-1, scheme.cell_bytes)

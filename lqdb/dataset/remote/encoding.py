@@ -3,7 +3,9 @@
 import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -96,8 +98,8 @@ def _write(
 ) -> None:
     layout, location, segments = pickle.dumps(replace(draft.layout)), shared_location(draft.place), []
     parts = (_Part(layout, location, prefix, i * stripes_each, source) for i, source in enumerate(sources))
-    for written in workers.completed(_encode, parts, in_flight=workers.threads() + 1):
-        for segment in written:
+    with closing(workers.completed(_encode, parts, in_flight=workers.threads() + 1, writes=True)) as finished:
+        for segment in chain.from_iterable(finished):
             whole = segment.file_bytes(draft.layout.scheme.stripe_bytes)
             if draft.place is None or draft.place.size(segment.name) != whole:
                 raise StoreError(

@@ -32,7 +32,8 @@ class NumericScheme(Scheme):
     name = "numeric"
     hash_bytes = 8
 
-    def __init__(self, code: Code, form: Form, salt: int) -> None:
+    def __init__(self, code: Code, form: Form, salt: int, given_bytes: int | None = None) -> None:
+        self._given_bytes = given_bytes
         self._code, self._signs, self._salt = code, signed_sums(code).signs, salt
         self._dtype, self.scales = np.dtype(f"<i{form.itemsize}"), np.array(form.scales, np.int64)
         self.stripe_records, self.stripe_cells = code.n, signed_sums(code).stripe_cells
@@ -113,8 +114,10 @@ class NumericScheme(Scheme):
         return bool(integer_sums.hashes(sums, self._salt).tolist() == integer_sums.from_halves(combined_hashes))
 
     def plain_record_bytes(self, state: State) -> int:
+        """In the user's own types, or as the narrowest integers that hold the values if those are smaller."""
         assert state.numbers is not None
-        return len(self.scales) * state.numbers.extremes.plain_itemsize
+        as_integers = len(self.scales) * state.numbers.extremes.plain_itemsize
+        return min(as_integers, self._given_bytes or as_integers)
 
     def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
         """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
@@ -131,14 +134,14 @@ class NumericScheme(Scheme):
 
 def _rounded(digits: Array, places: Array) -> Answers:
     try:
-        if places.any():
+        if places.any() or digits.dtype == object:
             return Answers(nearest_floats(digits, places), digits, places)
         return Answers(digits.astype(np.int64), digits, places)
     except OverflowError:
         query, column = np.unravel_index(np.argmax(abs(digits) // powers_of_ten(places).astype(object)), digits.shape)
         raise LimitError(
             f"the sum of query {query} in column {column} (counting from 0) is about "
-            f"{as_decimal(digits[query, column], places[query, column]):.3e}, which does not fit in 64 bits"
+            f"{as_decimal(digits[query, column], places[query, column]):.3e}, which is past the largest float"
         ) from None
 
 

@@ -46,7 +46,7 @@ class MappedSegments(Segments):
         hashes = np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
         words = hashes.view(np.uint64)
         missing = find_addresses(self.extents, keys, self._scheme.cell_bytes, addresses)
-        if missing or not mapping.is_cold(addresses):
+        if missing or not mapping.is_cold(addresses, self._scheme.cell_bytes):
             find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
             yield Located(slice(0, len(keys)), addresses, hashes, not missing)
             return

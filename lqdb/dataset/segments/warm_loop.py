@@ -124,7 +124,7 @@ def _run(
         _, reads, chain_reads, plain_reads, keys, multiples = _plan(planner, (bits, stripes))
         planning_time += nanoseconds() - started
         addresses = np.empty(len(keys), np.int64)
-        if find_addresses(extents, keys, cell_bytes, addresses) or is_cold(addresses):
+        if find_addresses(extents, keys, cell_bytes, addresses) or is_cold(addresses, cell_bytes):
             break
         of_cells = np.empty(len(keys), np.uint64)
         find_hashes(extents, keys, 1, of_cells)

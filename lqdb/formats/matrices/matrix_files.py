@@ -44,6 +44,8 @@ def matrix_market(text: str, name: str) -> Any:
     declared = entries[0] if is_sparse else rows * columns if kind[3] == "general" else rows * (rows + 1) // 2
     if declared != len(numbered) - 1 or not rows * columns:
         raise ReadError(name, f"it declares {declared} entries in {rows} × {columns}, and has {len(numbered) - 1}")
+    limits.require(rows, limits.SPARSE_ROWS, f"the number of rows in {name}")
+    limits.require(columns, limits.BATCH_COEFFICIENTS, f"the number of columns in {name}")
     checked = "\n".join([f"%%MatrixMarket matrix {' '.join(kind.groups())}", *(line for _, line in numbered), ""])
     try:
         matrix = scipy.io.mmread(io.BytesIO(checked.replace("+", "").encode()), spmatrix=False)

@@ -7,22 +7,27 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.integers.decimals import nearest_floats, number_text
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.decimals import from_floats, nearest_floats, number_text
+from lqdb.algebra.integers.integer_sums import narrowed
 from lqdb.errors import InputError
-from lqdb.formats.output.files import csv_line, note_format, replacing
+from lqdb.formats.output.files import Rows, csv_line, note_format, replacing
+from lqdb.messages.progress import notes
 from lqdb.runtime.urls import as_path
 
 _XLSX_ROWS, _XLSX_COLUMNS = 2**20 - 1, 2**14
+_DECIMAL_DIGITS = 38
 
 
 @dataclass(frozen=True)
@@ -33,13 +38,26 @@ class Export:
     columns: list[str] | None = None
     padding: int = 0
     scales: list[int] | None = None  # The decimal places that each column's integers stand for.
+    labels: Rows | None = None  # Columns to put first: texts, nulls, and whole numbers.
 
     @property
     def has_decimals(self) -> bool:
         return any(self.scales or ())
 
+    def headings(self) -> list[str] | None:
+        if self.labels is None:
+            return self.columns
+        own = self.columns or (["answer"] if self.raw else [f"sum {j}" for j in range(self.shape[1])])
+        return Rows([*self.labels.columns, *own], []).distinct_columns()
+
+    def labelled_rows(self) -> Iterator[tuple[Sequence[Any], list[Any]]]:
+        """Each row's labels, if there are any, and its values."""
+        return zip(repeat(()) if self.labels is None else self.labels.rows, self.rows(), strict=False)
+
     def rows(self) -> Iterator[list[Any]]:
-        """Integers, and decimals as their exact text."""
+        """Integers, decimals as their exact text, and bytes as hex."""
+        if self.raw:
+            return ([record.hex()] for piece in self.pieces for record in piece)
         rows = (row for piece in self.pieces for row in piece.tolist())
         if not self.has_decimals:
             return rows
@@ -49,8 +67,11 @@ class Export:
 def write_records(output: str | os.PathLike[str], export: Export) -> None:
     """`output` is a path, or "-" for standard output."""
     path = as_path(output, "the output")
-    write = _bytes if export.raw else _WRITERS.get(path.suffix.lower(), _csv)
-    if not export.raw:
+    if export.labels is not None:
+        require_room_for_labels(path)
+    is_bytes = export.raw and export.labels is None
+    write = _bytes if is_bytes else _WRITERS.get(path.suffix.lower(), _csv)
+    if not is_bytes:
         note_format(path, "CSV", list(_WRITERS))
     if os.fspath(output) == "-":
         write(sys.stdout.buffer, export)
@@ -58,6 +79,11 @@ def write_records(output: str | os.PathLike[str], export: Export) -> None:
         return
     with replacing(path) as draft, draft.open("wb") as file:
         write(file, export)
+
+
+def require_room_for_labels(path: Path) -> None:
+    if path.suffix.lower() == ".npy":
+        raise InputError(f"{path} can hold no labels; write .csv, .tsv, .json, .xlsx or .parquet")
 
 
 def _bytes(file: BinaryIO, export: Export) -> None:
@@ -69,9 +95,13 @@ def _bytes(file: BinaryIO, export: Export) -> None:
 def _csv(file: BinaryIO, export: Export, separator: str = ",") -> None:
     text = io.TextIOWrapper(file, "utf-8", newline="")
     try:
-        if export.columns:
-            text.write(csv_line(export.columns, separator))
-        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(export.rows())
+        if headings := export.headings():
+            text.write(csv_line(headings, separator))
+        if export.labels is None:
+            csv.writer(text, delimiter=separator, lineterminator="\n").writerows(export.rows())
+            return
+        for labels, values in export.labelled_rows():
+            text.write(separator.join([csv_line(labels, separator)[:-1], *map(str, values)]) + "\n")
     finally:
         text.detach()
 
@@ -79,16 +109,30 @@ def _csv(file: BinaryIO, export: Export, separator: str = ",") -> None:
 def _npy(file: BinaryIO, export: Export) -> None:
     kind = "<f8" if export.has_decimals else "<i8"
     np.lib.format.write_array_header_1_0(file, {"descr": kind, "fortran_order": False, "shape": export.shape})
+    scales = np.array(export.scales)
+    is_rounded = False
     for piece in export.pieces:
-        values = nearest_floats(piece, np.array(export.scales)) if export.has_decimals else piece
+        values = nearest_floats(piece, scales) if export.has_decimals else _in_64_bits(piece)
+        if export.has_decimals and not is_rounded:
+            is_rounded = not np.array_equal(from_floats(values).at_scale(scales), piece)
         file.write(values.astype(kind).tobytes())
+    if is_rounded:
+        notes.warning("some values are rounded, since .npy holds decimals as float64; CSV and Parquet keep every digit")
+
+
+def _in_64_bits(integers: Array) -> Array:
+    if integers.dtype == object and narrowed(integers).dtype == object:
+        raise InputError("a value does not fit in the 64 bits of .npy; write CSV")
+    return integers
 
 
 def _json(file: BinaryIO, export: Export) -> None:
-    is_named = export.columns and len(set(export.columns)) == export.shape[1]
-    keys = [f"{json.dumps(name)}: " for name in export.columns or ()] if is_named else [""] * export.shape[1]
+    headings = export.headings() or []
+    is_named = bool(headings) and len(set(headings)) == len(headings)
+    keys = [f"{json.dumps(name)}: " for name in headings] if is_named else [""] * export.shape[1]
     opening, closing = ("{", "}") if is_named else ("[", "]")
-    for i, row in enumerate(export.rows()):
+    for i, (labels, values) in enumerate(export.labelled_rows()):
+        row = [*map(json.dumps, labels), *(map(json.dumps, values) if export.raw else values)]
         entries = ", ".join(f"{key}{value}" for key, value in zip(keys, row, strict=True))
         file.write(f"{',' if i else '['}\n{opening}{entries}{closing}".encode())
     file.write(b"\n]\n")
@@ -102,13 +146,19 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
     limits.require(export.shape[1], _XLSX_COLUMNS, "the number of columns in a worksheet", "write CSV")
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
-    if export.columns:
-        header = [WriteOnlyCell(sheet, "".join(filter(str.isprintable, name))) for name in export.columns]
-        for cell in header:
-            cell.data_type = "s"  # Never a formula.
-        sheet.append(header)
-    for row in export.rows():
-        sheet.append([_for_a_spreadsheet(str(value)) for value in row])
+
+    def as_text(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        cell = WriteOnlyCell(sheet, "".join(filter(str.isprintable, value)))
+        cell.data_type = "s"  # Never a formula.
+        return cell
+
+    if headings := export.headings():
+        sheet.append(list(map(as_text, headings)))
+    for labels, values in export.labelled_rows():
+        numbers = values if export.raw else [_for_a_spreadsheet(str(value)) for value in values]
+        sheet.append([*map(as_text, labels), *numbers])
     book.save(file)
 
 
@@ -118,20 +168,55 @@ def _for_a_spreadsheet(number: str) -> Decimal | str:
 
 
 def _parquet(file: BinaryIO, export: Export) -> None:
+    from duckdb import CSVLineTerminator
+
     from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
-    names = export.columns or [f"s{j}" for j in range(export.shape[1])]
+    names = export.headings() or [f"s{j}" for j in range(export.shape[1])]
     if len({name.lower() for name in names}) < len(names) or not all(names):
         raise InputError("lqdb writes Parquet only for columns whose names differ by more than case; write CSV or xlsx")
-    scales = export.scales or [0] * len(names)
-    kinds = [f"DECIMAL(38, {scale})" if 0 < scale <= 18 else "DOUBLE" if scale else "BIGINT" for scale in scales]
+    largest = [0] * export.shape[1]
+
+    def measured() -> Iterator[Array]:
+        for piece in export.pieces:
+            for j, ends in enumerate(zip(piece.min(axis=0).tolist(), piece.max(axis=0).tolist(), strict=True)):
+                largest[j] = max(largest[j], *map(abs, ends))
+            yield piece
+
     with tempfile.TemporaryDirectory() as folder, new_engine() as connection:
         text, parquet = Path(folder, "rows.csv"), Path(folder, "rows.parquet")
-        write_records(text, replace(export, columns=None))
-        rows = connection.read_csv(str(text), header=False, sep=",", names=names, dtype=kinds)
+        with text.open("w", encoding="utf-8", newline="") as rows_file:
+            pairs = (export if export.raw else replace(export, pieces=measured())).labelled_rows()
+            csv.writer(rows_file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(
+                [*labels, *values] for labels, values in pairs
+            )
+        first_labels = export.labels.rows[0] if export.labels else ()
+        kinds = ["BIGINT" if isinstance(label, int) else "VARCHAR" for label in first_labels]
+        scales = export.scales or [0] * export.shape[1]
+        kinds += ["VARCHAR"] if export.raw else map(_parquet_type, names[len(kinds) :], largest, scales)
+        rows = connection.read_csv(
+            str(text),
+            header=False,
+            sep=",",
+            quotechar='"',
+            escapechar='"',
+            auto_detect=False,
+            lineterminator=CSVLineTerminator.LINE_FEED,
+            columns=dict(zip(names, kinds, strict=True)),
+        )
         interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
         with parquet.open("rb") as written:
             shutil.copyfileobj(written, file)
+
+
+def _parquet_type(name: str, largest: int, scale: int) -> str:
+    """For a column of integers up to `largest` that stand for `scale` decimal places."""
+    if not scale and largest < 2**63:
+        return "BIGINT"
+    if scale <= _DECIMAL_DIGITS and largest < 10**_DECIMAL_DIGITS:
+        return f"DECIMAL({_DECIMAL_DIGITS}, {scale})"
+    notes.warning("column %s is rounded, since Parquet's decimals have %d digits; CSV keeps all", name, _DECIMAL_DIGITS)
+    return "DOUBLE"
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, Export], None]] = {

@@ -27,12 +27,17 @@ class Rows:
     columns: list[str]
     rows: list[tuple[Any, ...]]
 
-    def records(self) -> list[dict[str, Any]]:
-        """A dictionary a row. A repeated column name gets a number, so that no value is lost."""
+    def distinct_columns(self) -> list[str]:
+        """A repeated name gets a number, so that no value is lost."""
         names: list[str] = []
         for name in self.columns:
             taken = {*names, *self.columns} if name in names else set()
             names.append(next(new for i in count() if (new := f"{name}_{i}" if i else name) not in taken))
+        return names
+
+    def records(self) -> list[dict[str, Any]]:
+        """A dictionary a row."""
+        names = self.distinct_columns()
         return [dict(zip(names, row, strict=True)) for row in self.rows]
 
 
@@ -126,7 +131,7 @@ def to_json(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Decimal):
+    if isinstance(value, Decimal) and value.is_finite():
         value = int(value) if value == int(value) else float(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None

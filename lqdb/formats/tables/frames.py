@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array, spans
+from lqdb import limits
+from lqdb.algebra.arrays import Array, SparseArray, spans
+from lqdb.algebra.containers import column_values, library_of, unchanged
+from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import InputError
 from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet, objects
 
@@ -20,7 +23,7 @@ _FIRST_PIECE = 64  # Rows. It shows how large a row is.
 
 def frame_sheet(table: Any, name: str) -> Sheet | None:
     """None if `table` is no such table. Rows and columns count from 0, as they do in Python."""
-    library = next((kind.__module__.partition(".")[0] for kind in type(table).__mro__ if _is_known(kind)), None)
+    library = library_of(table)
     name = f"{name} (counting from 0)"
     if library in ("pandas", "polars") and hasattr(table, "to_frame"):
         table = table.to_frame()
@@ -31,16 +34,16 @@ def frame_sheet(table: Any, name: str) -> Sheet | None:
         )
         if len(kinds := set(table.dtypes)) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "iufb":
             return array_sheet(name, table.to_numpy(), names, first=0)
-        return _sheet(name, table.shape, names, lambda j, rows: _from_pandas(table.iloc[rows, j]))
+        return _sheet(name, table.shape, names, lambda j, rows: column_values(table.iloc[rows, j]))
     if library == "polars" and hasattr(table, "collect"):
         raise InputError("a lazy frame has no rows yet; collect it first")
     if library == "polars" and hasattr(table, "to_series"):
         names = table.columns if any(table.columns) else None
-        return _sheet(name, table.shape, names, lambda j, rows: _from_polars(table.to_series(j)[rows]))
+        return _sheet(name, table.shape, names, lambda j, rows: column_values(table.to_series(j)[rows]))
     if library == "pyarrow" and hasattr(table, "schema"):
         table = table.read_all() if hasattr(table, "read_all") else table
         shape, names = (table.num_rows, table.num_columns), table.schema.names
-        sheet = _sheet(name, shape, names, lambda j, rows: _from_arrow(table.column(j)[rows]))
+        sheet = _sheet(name, shape, names, lambda j, rows: column_values(table.column(j)[rows]))
         sheet.index = pandas_index(names, table.schema.metadata or {})
         return sheet
     if isinstance(table, np.ndarray) and table.dtype.names and table.ndim == 1:
@@ -51,15 +54,25 @@ def frame_sheet(table: Any, name: str) -> Sheet | None:
 def array_sheet(name: str, array: Any, names: list[str] | None = None, first: int = 1) -> Sheet:
     """A dense or SciPy sparse array of two dimensions."""
     count, width = array.shape
-    table = array.tocsr() if hasattr(array, "tocsr") else array
+    table = array
+    if hasattr(array, "tocsr"):
+        limits.require(width, limits.RECORD_BYTES, f"the number of columns in {name}")
+        limits.require(count, limits.SPARSE_ROWS, f"the number of rows in {name}")
+        table = from_scipy(array, name)
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         for span in spans(count, PIECE_ENTRIES // max(1, width)):
-            part = table[span].toarray() if hasattr(table, "toarray") else table[span]
+            part = _dense_rows(table, span) if isinstance(table, SparseArray) else table[span]
             yield Piece(range(first + span.start, first + span.stop), [part if places == every else part[:, places]])
 
     every = list(range(width))
     return Sheet(name, width, names, pieces, first_column=first)
+
+
+def _dense_rows(entries: SparseArray, rows: slice) -> Array:
+    own = slice(*np.searchsorted(entries.row, [rows.start, rows.stop]))
+    shape = rows.stop - rows.start, entries.shape[1]
+    return SparseArray(shape, entries.row[own] - rows.start, entries.col[own], entries.data[own]).toarray()
 
 
 def structured_sheet(name: str, load: Callable[[], Array], first: int) -> Sheet:
@@ -68,7 +81,7 @@ def structured_sheet(name: str, load: Callable[[], Array], first: int) -> Sheet:
     def column(j: int, rows: slice) -> Array:
         values = load()[rows][names[j]]
         if np.ma.is_masked(values) or values.ndim > 1:
-            return objects(values.tolist(), 1)
+            return objects(unchanged(values), 1)
         return np.array(values) if values.dtype.kind in "iufb" else objects(values, 1)
 
     return _sheet(name, (len(load()), len(names)), names, column, first)
@@ -80,10 +93,6 @@ def pandas_index(names: list[str], metadata: Mapping[bytes, bytes]) -> list[int]
     with suppress(KeyError, ValueError, TypeError):
         index = list(json.loads(metadata[b"pandas"])["index_columns"])
     return [j for j, name in enumerate(names) if name in index or name.startswith("__index_level_")]
-
-
-def _is_known(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] in ("pandas", "polars", "pyarrow")
 
 
 def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: Column, first: int = 0) -> Sheet:
@@ -102,25 +111,3 @@ def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: C
 
 def _length(cell: object) -> int:
     return len(cell) if isinstance(cell, bytes | list | tuple | np.ndarray) else 0
-
-
-def _from_pandas(series: Any) -> Array:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufb":
-        return series.to_numpy()
-    return objects((None if gone else cell for cell, gone in zip(series, series.isna(), strict=True)), 1)
-
-
-def _from_polars(series: Any) -> Array:
-    is_plain = str(series.dtype) in ("Boolean", "Float32", "Float64") or (
-        series.dtype.is_integer() and "128" not in str(series.dtype)
-    )
-    return series.to_numpy() if is_plain and not series.null_count() else objects(series.to_list(), 1)
-
-
-def _from_arrow(values: Any) -> Array:
-    is_plain = str(values.type).startswith(("int", "uint", "float", "double", "bool")) and "interval" not in str(
-        values.type
-    )
-    if is_plain and not values.null_count:
-        return values.to_numpy(zero_copy_only=False)
-    return objects(values.to_pylist(), 1)

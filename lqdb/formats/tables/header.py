@@ -20,7 +20,7 @@ from lqdb.errors import AmbiguousInputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.sheet import Row
-from lqdb.formats.values.entries import counts, is_number, is_value, text_of, trimmed
+from lqdb.formats.values.entries import are_names, counts, is_number, is_value, text_of, trimmed
 from lqdb.messages.wording import option
 
 
@@ -46,7 +46,7 @@ class Sample:
         self.source, self.spaced = source, spaced
         self.numbers = [number for number, _ in rows]
         self.rows = [[text_of(cell) for cell in trimmed(cells)] for _, cells in rows]
-        self.wordy = [bool(trimmed(cells)) and not any(map(is_value, cells)) for _, cells in rows]
+        self.wordy = [are_names(cells) for _, cells in rows]
         [(self.width, _)] = Counter(map(len, reversed(self.rows))).most_common(1)
 
     def top(self, reading: Reading, expected: Sequence[str] | None = None) -> Top:

@@ -10,9 +10,10 @@ from typing import Any
 
 import duckdb
 
+from lqdb.algebra.containers import as_narrow, narrow_float
 from lqdb.errors import ReadError
 from lqdb.formats.tables.frames import pandas_index
-from lqdb.formats.tables.sheet import Piece, Sheet, pieces_of
+from lqdb.formats.tables.sheet import Piece, Sheet, objects, pieces_of
 from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
 _SCAN = "read_parquet(?, hive_partitioning = false)"
@@ -24,10 +25,11 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     connection, file = stack.enter_context(new_engine()), [glob.escape(str(path.absolute()))]
     with _explaining(name):
         described = connection.execute(f"FROM {_SCAN} LIMIT 0", file).description
-        schema = connection.execute("SELECT name, num_children FROM parquet_schema(?)", file).fetchall()
+        schema = connection.execute("SELECT name, num_children, logical_type FROM parquet_schema(?)", file).fetchall()
         metadata = dict(connection.execute("SELECT key, value FROM parquet_kv_metadata(?)", file).fetchall())
-    columns, kinds = _top_level(schema), [str(kind) for _, kind, *_ in described]
-
+    columns, logical_types = _top_level(schema)
+    kinds = [str(kind) for _, kind, *_ in described]
+    narrow = [narrow_float(f"{kind} {logical}") for kind, logical in zip(kinds, logical_types, strict=True)]
     has_long_cells = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
     at_once = _WIDE_ROWS_A_FETCH if has_long_cells else max(1, _CELLS_A_FETCH // len(columns))
 
@@ -36,7 +38,11 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
         chosen = (f"#{j + 1}" if _CONVERTIBLE.fullmatch(kinds[j]) else f"#{j + 1}::VARCHAR" for j in places)
         with _explaining(name):
             interruptibly(connection, lambda: connection.execute(f"SELECT {', '.join(chosen)} FROM {_SCAN}", file))
-        yield from pieces_of(enumerate(chain.from_iterable(iter(fetched, [])), 1), len(places))
+        for piece in pieces_of(enumerate(chain.from_iterable(iter(fetched, [])), 1), len(places)):
+            for column, j in zip(piece.parts[0].T, places, strict=True):
+                if kind := narrow[j]:
+                    column[:] = objects((as_narrow(cell, kind) for cell in column), 1)[:, 0]
+            yield piece
 
     def fetched() -> list[Any]:
         with _explaining(name):
@@ -45,16 +51,20 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     return Sheet(name, len(columns), columns, pieces, pandas_index(columns, metadata))
 
 
-def _top_level(schema: list[tuple[str, int | None]]) -> list[str]:
-    """The names as the file has them. DuckDB renames those that differ only in case."""
-    names, nested = [], 0
-    for name, children in schema[1:]:
+def _top_level(schema: list[tuple[str, int | None, str | None]]) -> tuple[list[str], list[str]]:
+    """The columns' names and logical types. DuckDB renames those that differ only in case, and widens float16."""
+    names: list[str] = []
+    logical_types: list[str] = []
+    nested = 0
+    for name, children, logical_type in schema[1:]:
         if nested:
             nested -= 1
         else:
             names.append(name)
+            logical_types.append("")
+        logical_types[-1] += logical_type or ""
         nested += children or 0
-    return names
+    return names, logical_types
 
 
 @contextmanager

@@ -49,6 +49,7 @@ class Sheet:
     first_column: int = 1  # The number that messages give the first column.
     delimiter: str | None = None
     empty_rows: EmptyRows = EmptyRows.NONE
+    keeps_text: bool = False  # Even plain numbers come as they are written.
     preamble: str = ""  # The text above the first row.
 
     def chosen(self, reading: Reading) -> list[int]:

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TextIO
 
-from lqdb.errors import AmbiguousInputError, ReadError
+from lqdb import limits
+from lqdb.algebra.arrays import Array
+from lqdb.errors import AmbiguousInputError, LimitError, ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.rows import Body, announce
 from lqdb.formats.tables.sheet import EmptyRows, Piece, Row, Sheet
@@ -22,7 +24,7 @@ _BLOCK_CHARACTERS = 2**20
 
 
 def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequence[str] | None) -> Sheet:
-    lines, delimiter = Lines(file), reading.delimiter
+    lines, delimiter = Lines(file, name), reading.delimiter
     for _ in islice(lines, reading.skip_rows or 0):
         pass
     if (first := lines.peek(1, 1)) and (declared := re.fullmatch(r'"?sep=([^\w"\n\0])"?\s*', first[0])):
@@ -56,9 +58,20 @@ def _guess_from_sample(
             (number, line.removesuffix("\x1a")) for number, line in enumerate(lines.peek(count, size), lines.number + 1)
         ]
         guess = best_guess(name, sample, delimiter, reading, expected)
-        count, size = 8 * count, 8 * size
-        if (guess and len(guess.rows) > 2) or len(lines.peek(count, size)) == len(sample):
+        if (guess and len(guess.rows) > 2) or (guess and guess.body and len(sample) > limits.LINES_WITHOUT_DATA):
             return guess
+        if len(sample) > limits.LINES_WITHOUT_DATA:
+            raise _too_many_without_data(name, lines.number + 1)
+        count, size = min(8 * count, limits.LINES_WITHOUT_DATA + 1), min(8 * size, limits.LINE_CHARACTERS)
+        if len(lines.peek(count, size)) == len(sample):
+            return guess
+
+
+def _too_many_without_data(name: str, first: int) -> LimitError:
+    return LimitError(
+        f"{name}: the blank lines and comments from row {first:,} on are past the limit of "
+        f"{limits.LINES_WITHOUT_DATA:,} in a row; remove them"
+    )
 
 
 class _Reader:
@@ -76,12 +89,13 @@ class _Reader:
         self._first_comment = self._comment_count = 0
         self._empty: deque[int] = deque()  # Rows of empty cells since the last row of data.
         self._warned = False
+        self._last_row = lines.number
 
     def pieces(self) -> Iterator[Piece]:
         body, lines = self._body, self._lines
         yield from body.pieces(self._rows_ahead())
         while block := lines.block(_BLOCK_CHARACTERS):
-            values = plain_rows.parse(block, self._dialect.delimiter, self._width, body.places, self._dialect.quote)
+            values = self._plain_values(block)
             if values is None or body.first is None or self._empty:
                 lines.put_back(block)
                 yield from body.pieces(self._rows_ahead())
@@ -89,6 +103,7 @@ class _Reader:
             self._note_blank()
             yield Piece(range(lines.number + 1, lines.number + 1 + len(values)), [values])
             lines.number += len(values)
+            self._last_row = lines.number
             body.last = lines.number, self._dialect.bare(block.rstrip("\n").rpartition("\n")[2])
         if body.sheet.empty_rows is EmptyRows.ALL and self._width > 1:
             yield from body.pieces(self._empty_rows())
@@ -102,10 +117,19 @@ class _Reader:
             )
             notes.info("%s: %s skipped; %s reads comments as rows", self._name, which, option("comments", False))
 
+    def _plain_values(self, block: str) -> Array | None:
+        if self._body.sheet.keeps_text:
+            return None
+        values = plain_rows.parse(block, self._dialect.delimiter, self._width, self._body.places, self._dialect.quote)
+        has_points = values is not None and values.dtype.kind == "f"
+        return None if has_points and self._reading.decimal == "," else values
+
     def _rows_ahead(self) -> Iterator[Row]:
         lines = self._lines
         while lines.ahead:
             line, number = next(lines), lines.number
+            if number - self._last_row > limits.LINES_WITHOUT_DATA:
+                raise _too_many_without_data(self._name, self._last_row + 1)
             if number in self._top_rows and self._guess.header_is_comment:
                 continue
             if number not in self._top_rows and self._is_comment(number, line):
@@ -120,6 +144,7 @@ class _Reader:
             if number in self._top_rows:
                 continue
             if is_row(cells, line):
+                self._last_row = lines.number
                 self._note_blank()
                 yield from self._empty_rows()
                 yield number, cells

@@ -8,23 +8,28 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TextIO
 
-from lqdb.errors import AmbiguousInputError
+from lqdb import limits
+from lqdb.errors import AmbiguousInputError, LimitError
 from lqdb.formats.values.entries import is_number
 from lqdb.messages.wording import option
+
+_CHARACTERS_PER_LINE = 16  # What a line counts for besides its text, since even an empty one takes memory.
 
 
 class Lines:
     """A text's lines, with their numbers. What was read ahead can be put back."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._file, self.number = file, 0
+    def __init__(self, file: TextIO, name: str) -> None:
+        self._file = file
+        self._name = name
+        self.number = 0
         self.ahead: deque[str] = deque()
 
     def __iter__(self) -> Iterator[str]:
         return self
 
     def __next__(self) -> str:
-        line = self.ahead.popleft() if self.ahead else self._file.readline()
+        line = self.ahead.popleft() if self.ahead else self._read_line()
         if not line:
             raise StopIteration
         self.number += 1
@@ -33,14 +38,23 @@ class Lines:
     def peek(self, count: int, size: int) -> list[str]:
         """The next `count` lines, or fewer if they come to `size` characters, but at least three."""
         total = sum(map(len, self.ahead))
-        while len(self.ahead) < count and (total < size or len(self.ahead) < 3) and (line := self._file.readline()):
+        while len(self.ahead) < count and (total < size or len(self.ahead) < 3) and (line := self._read_line()):
             self.ahead.append(line)
             total += len(line)
         return list(self.ahead)
 
     def block(self, size: int) -> str:
         """About `size` characters of whole lines, once nothing is ahead. The caller counts them or puts them back."""
-        return self._file.read(size) + self._file.readline()
+        return self._file.read(size) + self._read_line()
+
+    def _read_line(self) -> str:
+        line = self._file.readline(limits.LINE_CHARACTERS + 1)
+        if len(line) > limits.LINE_CHARACTERS:
+            raise LimitError(
+                f"{self._name} has a line past the limit of {limits.LINE_CHARACTERS:,} characters; "
+                "save so wide a table as .npy, or as sparse rows"
+            )
+        return line
 
     def put_back(self, block: str) -> None:
         self.ahead.extend(re.findall(r"[^\n]*\n|[^\n]+", block))
@@ -67,7 +81,10 @@ class Dialect:
 
         def lines() -> Iterator[str]:
             yield line.lstrip(" ") if self.delimiter == " " else line
+            size = len(line)
             for further in more:
+                size += len(further) + _CHARACTERS_PER_LINE
+                limits.require(size, limits.LINE_CHARACTERS, "the length of a quoted cell", "close its quote")
                 taken.append(further)
                 yield further
 

@@ -14,19 +14,14 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import as_array, as_symbols, lowest, numeric_hint, problem_with
-from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import BYTES, Piece, Sheet, objects
 from lqdb.formats.values.entries import Uncalculated, is_value, text_of
+from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, is_missing
 from lqdb.messages.wording import Caller, caller, option
 
 #: Makes the error for a problem with the cell at a row and column of an array.
 Blame = Callable[[str, int, int], Exception]
-
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_BOOLEANS = {"true": 1, "false": 0}
-_LONGEST = 400
 
 
 @dataclass(frozen=True)
@@ -38,6 +33,7 @@ class Block:
     columns: list[str] | None = None
     padding: int = 0  # Zero bytes that fill up the last record.
     scales: Array | None = None  # For ordinary numbers, the decimal places of each column.
+    given_bytes: int | None = None  # For ordinary numbers, the size of a record in the user's own types.
 
 
 class Domain(ABC):
@@ -71,15 +67,14 @@ class Symbols(Domain):
     field: Field
     signed: bool = False
     names: Sequence[str] | None = None
+    numbers: NumberReader | None = None
 
     @property
     def takes_bytes(self) -> bool:  # type: ignore[override]
         return not self.signed
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
-        if reading.decimal is not None:
-            raise InputError(f"{option('decimal')} applies only to a dataset made with {option('numeric', True)}")
-        return self
+        return replace(self, numbers=whole_number_reader(self.field.q, reading.decimal))
 
     def as_array(self, values: object, name: str) -> Array:
         return as_array(self.field, values, name)
@@ -88,7 +83,8 @@ class Symbols(Domain):
         return Block(as_symbols(self.field, array, name, self.signed, (first,)))
 
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:
-        field, values = self.field, whole_numbers(parts, blame, self.field.q)
+        field = self.field
+        values = whole_numbers(parts, blame, self.numbers or whole_number_reader(field.q))
         least, most = int(values.min()), int(values.max())
         if least < lowest(field, self.signed) or most >= field.q:
             i, j = np.argwhere((values < lowest(field, self.signed)) | (values >= field.q))[0].tolist()
@@ -118,12 +114,18 @@ def blamer(sheet: Sheet, piece: Piece, places: list[int]) -> Blame:
     return lambda problem, i, j: sheet.error(problem, piece.numbers[i], places[j])
 
 
-def whole_numbers(parts: list[Array], blame: Blame, q: int) -> Array:
-    """The cells as integers. `q` is only used to tell whether 1.000 might mean a thousand."""
-    converted, offset = [], 0
+def whole_number_reader(end: int, decimal: str | None = None) -> NumberReader:
+    """For whole numbers below `end`, among which 1.000 may well be a thousand."""
+    return NumberReader(decimal, doubts_points=True, is_below_1000=end <= 1000)
+
+
+def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Array:
+    """The cells as integers."""
+    converted = []
+    start = 0
     for part in parts:
-        converted.append(_whole_part(part, lambda problem, i, j, offset=offset: blame(problem, i, offset + j), q))  # type: ignore[misc]
-        offset += part.shape[1]
+        converted.append(_whole_part(part, start, blame, reader))
+        start += part.shape[1]
     return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
 
 
@@ -142,7 +144,7 @@ def refusal_of_text(cell: object, wanted: str) -> str:
     return f"{text[:40]!r} is not {wanted}" + (f"; {', and '.join(hints)}" if hints else "")
 
 
-def _whole_part(part: Array, blame: Blame, q: int) -> Array:
+def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> Array:
     kind = part.dtype.kind
     if kind in "ib" or (kind == "u" and part.dtype.itemsize < 8):
         return part
@@ -155,34 +157,34 @@ def _whole_part(part: Array, blame: Blame, q: int) -> Array:
         kinds = set(map(type, cells))
         if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
             return np.array(list(map(int, cells)), np.int64).reshape(part.shape)
-    known: dict[str, int] = {}
-    for i, cell in enumerate(cells):
+    for j, column in enumerate(part.T.tolist(), start):
+        reader.learn(j, {text_of(cell) for cell in column if isinstance(cell, str)})
+    known: dict[tuple[int, str], int] = {}
+    for place, cell in enumerate(cells):
+        i, j = divmod(place, part.shape[1])
         try:
             if type(cell) is not str:
-                cells[i] = _whole_number(cell, q)
-            else:
-                cells[i] = known[cell] if cell in known else known.setdefault(cell, _whole_number(cell, q))
+                cells[place] = _whole_number(cell, start + j, reader)
+                continue
+            if (j, cell) not in known:
+                known[j, cell] = _whole_number(cell, start + j, reader)
+            cells[place] = known[j, cell]
         except ValueError as error:
-            raise blame(str(error), *divmod(i, part.shape[1])) from None
+            raise blame(str(error), i, start + j) from None
     return np.array(cells, np.int64).reshape(part.shape)
 
 
-def _whole_number(cell: Any, q: int) -> int:
+def _whole_number(cell: Any, column: int, reader: NumberReader) -> int:
     number = typed_number(cell)
     if number is None:
         text = text_of(cell)
-        plain = text.replace("−", "-")
-        if not text:
-            raise ValueError("the cell is empty")
-        if text.lower() in _BOOLEANS:
-            return _BOOLEANS[text.lower()]
-        if _THOUSANDS.fullmatch(plain) and ("," in plain or q > 1000):
-            raise ValueError(
-                f"{text!r} may have a thousands separator or a decimal mark; write it in digits alone{numeric_hint()}"
-            )
-        if not isinstance(cell, str) or len(plain) > _LONGEST or not _NUMBER.fullmatch(plain.replace(",", ".")):
+        if is_missing(text):
+            raise ValueError(f"the value is missing ({text})" if text else "the cell is empty")
+        if text.lower() in BOOLEANS:
+            return BOOLEANS[text.lower()]
+        number = reader.number(column, text) if isinstance(cell, str) else None
+        if number is None:
             raise ValueError(refusal_of_text(cell, "a whole number"))
-        number = Decimal(plain.replace(",", "."))
     if number.is_finite() and number.adjusted() > 17 and number:
         raise ValueError(f"{text_of(number)[:40]} is outside every field{numeric_hint()}")
     if not number.is_finite() or number != number.to_integral_value():
@@ -214,4 +216,4 @@ def _list_rows(cells: Array, length: int, blame: Blame) -> Array:
         if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != length or not length:
             found = f"has {len(cell)}" if isinstance(cell, list | tuple | np.ndarray) else "is no list"
             raise blame(f"the first list has {length} values, and this {found}", i, 0)
-    return objects((entry for cell in cells for entry in cell), length)
+    return objects((None if entry is np.ma.masked else entry for cell in cells for entry in cell), length)

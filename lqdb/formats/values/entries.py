@@ -4,10 +4,13 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from lqdb.formats.values.number_grammar import CURRENCIES
+
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d+)*\.?|\.\d+)([eE][-+]?\d+)?|true|false", re.I)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[ ,.'’\u00a0\u202f]\d{2,3})*[ ,.'’\u00a0\u202f]\d{3}(?:[.,]\d+)?")
 _VALUE = re.compile(
-    r"[-+−($€£¥<>≤≥~']*\s?[\d.,/ %'’_\u00a0\u202f]+(e[-+]?\d+)?[-)$€£¥*?]?"  # A number, however it is dressed.
+    # A number, however it is dressed.
+    rf"[-+−({CURRENCIES}<>≤≥~']*\s?[-(]?[\d.,/ %'’_\u00a0\u202f]+(e[-+]?\d+)?[-){CURRENCIES}*?]{{0,2}}"
     r"|0[xb][\da-f]+|true|false|n/?a|<na>|nan|null|none|[-+]?inf|[-?]|#[a-z/0]+[!?]|#n/a"
     r"|\d[\doil]+",  # With a letter typed for a digit.
     re.I,
@@ -44,6 +47,19 @@ def has_thousands(text: str) -> bool:
 def is_value(cell: object) -> bool:
     """Whether it stands for a value, rightly or not. A row with any such cell is no header, unless the user says so."""
     return isinstance(cell, Uncalculated) or bool(_VALUE.fullmatch(text_of(cell)))
+
+
+def are_names(cells: list[Any]) -> bool:
+    """Whether a row can only be a header. Among other names, a column may be called inf, or Na.
+
+    >>> are_names(["year", "inf"]), are_names(["site", "K", "Na"]), are_names(["north", "NA"]), are_names(["inf"])
+    (True, True, False, False)
+    """
+    values = [text_of(cell) for cell in cells if is_value(cell)]
+    is_word = [bool(text_of(cell)) and not is_value(cell) for cell in cells]
+    if any(is_word[1:]) and sum(is_word) > len(values):
+        return all(map(str.isalpha, values))
+    return any(is_word) and all(value.lower() == "inf" for value in values)
 
 
 def trimmed(cells: list[Any]) -> list[Any]:

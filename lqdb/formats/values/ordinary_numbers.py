@@ -1,6 +1,5 @@
 """Ordinary numbers from cells and arrays, exactly: as records of a numeric dataset, or as the weights of queries."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Number
@@ -15,14 +14,12 @@ from lqdb.algebra.integers.integer_sums import largest, narrowed
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import EmptyRows, Sheet
-from lqdb.formats.values.decimal_marks import Marks
 from lqdb.formats.values.domain import Blame, Block, Domain, refusal_of_text
 from lqdb.formats.values.entries import text_of
+from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, is_missing
 from lqdb.messages.wording import option
 
-_MISSING = re.compile(r"|n/?a|<na>|#n/a|nan|nat|null|none|\\n", re.I)
-_BOOLEANS = {"true": 1, "false": 0}
-_LONGEST = 1000
+_WIDEST = 8  # Bytes of a value whose type says nothing of its size.
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,15 @@ class Quantities(Domain):
     decimals: int | None = None
     missing: str | None = None
     names: Sequence[str] | None = None
-    marks: Marks = field(default_factory=Marks)
+    exists: bool = False  # The dataset does, so its rules can no longer be chosen.
+    reader: NumberReader = field(default_factory=NumberReader)
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
         sheet.empty_rows = EmptyRows.ALL if self.missing else EmptyRows.INNER
-        return replace(self, marks=Marks(reading.decimal, doubts_points=sheet.delimiter == ";"))
+        return replace(self, reader=NumberReader(reading.decimal, doubts_points=sheet.delimiter == ";"))
 
     def as_array(self, values: object, name: str) -> Array:
-        if isinstance(values, np.ma.MaskedArray):
-            return np.where(np.ma.getmaskarray(values), np.array(None), np.ma.getdata(values).astype(object))
-        return as_numbers(values, name)
+        return as_numbers(values, name, may_be_missing=True)
 
     def from_array(self, array: Array, name: str, first: int) -> Block:
         return self.from_parts(
@@ -50,7 +46,7 @@ class Quantities(Domain):
 
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:
         if len(parts) == 1 and parts[0].dtype.kind in "iub" and largest(parts[0]) < 2**63:
-            return Block(parts[0], scales=np.zeros(parts[0].shape[1], np.int64))
+            return Block(parts[0], scales=np.zeros(parts[0].shape[1], np.int64), given_bytes=_given_bytes(parts))
         numbers = self._exactly(parts, blame)
         scales = numbers.places.max(axis=0).astype(np.int64)
         scales = scales if self.decimals is None else np.minimum(scales, self.decimals)
@@ -58,17 +54,26 @@ class Quantities(Domain):
         if values.dtype == object:
             i, j = np.argwhere((values < -(2**63)) | (values >= 2**63))[0].tolist()
             number = as_decimal(numbers.digits[i, j], numbers.places[i, j])
-            raise blame(too_large(f"{number!s:.40}", int(scales[j]), abs(number) >= 2**63), i, j)
-        return Block(values, scales=scales)
+            if abs(number) >= 2**63:
+                raise blame(too_large(f"{number!s:.40}", 0, self.exists), i, j)
+            longest = int(np.argmax(numbers.places[:, j]))  # Its places are what the other has no room for.
+            problem = too_large(f"{number!s:.40}", int(scales[j]), self.exists)
+            if longest != i:
+                culprit = as_decimal(numbers.digits[longest, j], numbers.places[longest, j])
+                problem = f"beside {culprit!s:.40}, {problem}"
+            raise blame(problem, longest, j)
+        return Block(values, scales=scales, given_bytes=_given_bytes(parts))
 
     def _exactly(self, parts: list[Array], blame: Blame) -> Decimals:
         starts = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
         for start, part in zip(starts, parts, strict=False):
             for j in range(part.shape[1]) if part.dtype.kind in "OUf" else ():
                 if part.dtype.kind == "f":
-                    self.marks.saw_points(start + j)
+                    self.reader.saw_points(start + j)
                 else:
-                    self.marks.learn(start + j, {_plain(cell) for cell in part[:, j].tolist() if isinstance(cell, str)})
+                    self.reader.learn(
+                        start + j, {text_of(cell) for cell in part[:, j].tolist() if isinstance(cell, str)}
+                    )
         found = [self._part(part, start, blame) for start, part in zip(starts, parts, strict=False)]
         return Decimals(np.hstack([part.digits for part in found]), np.hstack([part.places for part in found]))
 
@@ -98,16 +103,16 @@ class Quantities(Domain):
     def _cell(self, cell: Any, column: int) -> tuple[int, int]:
         if isinstance(cell, int):
             return int(cell), 0
-        text = _plain(cell)
-        if _MISSING.fullmatch(text):
+        text = text_of(cell)
+        if is_missing(text):
             if self.missing:
                 return 0, 0
             raise ValueError(self._missing_value(text))
         if isinstance(cell, Number | np.bool_) and not isinstance(cell, np.timedelta64):
             return exact(cell)
-        if isinstance(cell, str) and text.lower() in _BOOLEANS:
-            return _BOOLEANS[text.lower()], 0
-        number = self.marks.number(column, text) if isinstance(cell, str) and len(text) < _LONGEST else None
+        if isinstance(cell, str) and text.lower() in BOOLEANS:
+            return BOOLEANS[text.lower()], 0
+        number = self.reader.number(column, text) if isinstance(cell, str) else None
         if number is None:
             raise ValueError(refusal_of_text(cell, "a number"))
         return exact(number)
@@ -121,27 +126,36 @@ class QueryWeights(Quantities):
     """A block has the numbers themselves: integers, or else `Decimal`s."""
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
-        return replace(self, marks=Marks(reading.decimal, doubts_points=sheet.delimiter == ";"))
+        return replace(self, reader=NumberReader(reading.decimal, doubts_points=sheet.delimiter == ";"))
 
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:
+        if len(parts) == 1 and parts[0].dtype == np.int64:
+            return Block(parts[0])
         numbers = self._exactly(parts, blame)
-        if not numbers.places.any():
-            return Block(numbers.digits)
-        return Block(numbers.as_objects())
+        return Block(numbers.as_objects() if numbers.places.any() else numbers.digits)
 
     def _missing_value(self, text: str) -> str:
         return "the weight is missing"
 
 
-def too_large(number: str, scale: int, even_if_whole: bool) -> str:
-    """Why a value cannot be held."""
-    if even_if_whole or not scale:
+def too_large(number: str, scale: int, exists: bool) -> str:
+    """Why a value cannot be held: for its column's `scale` decimal places, or if that is 0, even as a whole number."""
+    if not scale:
         return f"{number} is too large: a stripe's sum must fit in 64 bits"
-    return (
-        f"{number} cannot be held exactly in 64 bits, since its column has {scale} decimal places; "
-        f"{option('decimals', 'N').replace(chr(39), '')} rounds to N places"
-    )
+    advice = f"{option('decimals', 'N').replace(chr(39), '')} rounds to N places"
+    if exists:
+        advice = f"round the values that have so many, or export the dataset and store it anew, where {advice}"
+    return f"{number} cannot be held exactly in 64 bits, since its column has {scale} decimal places; {advice}"
 
 
-def _plain(cell: object) -> str:
-    return text_of(cell).replace("−", "-")
+def _given_bytes(parts: list[Array]) -> int:
+    """The size of a record in the user's own types."""
+    total = 0
+    for part in parts:
+        if part.dtype.kind in "iufb":
+            total += part.itemsize * part.shape[1]
+            continue
+        for column in part.T:
+            first = next((cell for cell in column if cell is not None), None)
+            total += first.itemsize if isinstance(first, np.number) else _WIDEST
+    return total

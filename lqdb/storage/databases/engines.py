@@ -120,20 +120,23 @@ class Server:
             pooled = self.engine.raw_connection()
             self._quick = cast(sqlite3.Connection, pooled.driver_connection)
             pooled.detach()
-            sa.event.listen(self.engine, "engine_disposed", lambda _: self._close_quick(pooled), once=True)
+            self._detached = pooled
+            if not sa.event.contains(self.engine, "engine_disposed", self._close_quick):
+                sa.event.listen(self.engine, "engine_disposed", self._close_quick)
         return self._quick
 
-    def _close_quick(self, detached: sa.PoolProxiedConnection) -> None:
+    def _close_quick(self, _engine: sa.Engine) -> None:
         with self._selecting:
-            self._quick = None
-            detached.close()
+            if self._quick is not None:
+                self._quick = None
+                self._detached.close()
 
     def close(self) -> None:
         self._leave_inherited_connections()
         if self.owned:
             self.engine.dispose()
 
-    def _turn(self, write: bool, about: str) -> AbstractContextManager[None]:
+    def _turn(self, write: bool, about: str) -> AbstractContextManager[object]:
         """Threads wait here for a pool's only connection, and writers wait here without holding one."""
         has_one_connection = isinstance(self.engine.pool, sa.StaticPool)
         if not has_one_connection and not (write and (self.is_postgresql or not self.owned)):

@@ -1,14 +1,17 @@
 """How a store remembers where its segments are, and finds them again after a move.
 
 An *address* has a `relative` path from the store's own folder, or an `absolute` one, or both; or else a `url`.
-An empty address is the store's own place.
+Where links make it differ, `spelled` is the relative path as the user wrote it. An empty address is the store's own
+place.
 """
 
 import os
+import re
 from contextlib import suppress
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
+from urllib.parse import unquote
 
 from lqdb.errors import InputError, StoreError
 from lqdb.messages.wording import option
@@ -24,8 +27,8 @@ def address_of(segments: object, store: CellStore) -> Address | None:
     """The address of the place that a user names, or None if the cells are to be rows."""
     if segments is None:
         return None if store.own_place is None else {}
-    if scheme_of(segments) == "file":
-        segments = str(segments).partition("://")[2]
+    if scheme_of(segments) in ("file", "local") or str(segments).startswith("file:/"):
+        segments = _path_in_url(str(segments))
     if scheme_of(segments):
         return {"url": checked_url(str(segments))}
     if "://" in str(segments):
@@ -38,9 +41,23 @@ def address_of(segments: object, store: CellStore) -> Address | None:
     if store.path:
         with suppress(ValueError):  # Windows has no path from one drive to another.
             address["relative"] = Path(os.path.relpath(given.resolve(), store.path.resolve().parent)).as_posix()
+            spelled = Path(os.path.relpath(given, store.path.absolute().parent)).as_posix()
+            if spelled != address["relative"] and os.path.realpath(os.path.abspath(given)) == str(given.resolve()):
+                address["spelled"] = spelled
     if given.is_absolute() or not address:
         address["absolute"] = os.path.abspath(given)
     return address
+
+
+def is_in_memory(address: Address | None) -> bool:
+    """Whether the segments end with this process."""
+    return address is not None and scheme_of(address.get("url")) == "memory"
+
+
+def _path_in_url(url: str) -> str:
+    """As fsspec does, it takes file://name/… for a relative path. A folder that exists is taken as it is written."""
+    path = re.sub(r"(?i)^\w+:(//localhost(?=/)|//)?", "", url)
+    return path if os.path.exists(path) else unquote(path)
 
 
 def shared_location(place: Place | None) -> str:
@@ -71,6 +88,7 @@ class Finder:
         self._store = store
         self._places: dict[tuple[tuple[str, str], ...], list[Place]] = {}
         self.store_file = store.path and store.path.resolve()  # Now, before the working folder can change.
+        self._as_named = store.path and store.path.absolute()
 
     def find(self, address: Address, names: list[str]) -> Place:
         """The place that has any of these files. The folder beside the store wins, since the two move together."""
@@ -96,8 +114,9 @@ class Finder:
         if "url" in address:
             return [ObjectPlace(address["url"])]
         paths = []
-        if "relative" in address and self.store_file:
-            paths.append(Path(os.path.normpath(self.store_file.parent / address["relative"])))
+        for file, kind in product((self.store_file, self._as_named), ("relative", "spelled")):
+            if file and kind in address:
+                paths.append(Path(os.path.normpath(file.parent / address[kind])))
         if "absolute" in address:
             paths.append(Path(address["absolute"]))
         if not paths:

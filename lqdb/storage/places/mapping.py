@@ -20,9 +20,10 @@ from typing import Any
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.randomness import word_at
 from lqdb.runtime import forks
 from lqdb.runtime.jit import loop
-from lqdb.runtime.system_calls import major_faults, touch
+from lqdb.runtime.system_calls import major_faults, nanoseconds, touch
 
 _POSIX = os.name == "posix"
 _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")  # The structures below are theirs.
@@ -84,11 +85,16 @@ def fits_in_memory(size: int) -> bool:
 
 
 @loop
-def is_cold(addresses: Array) -> bool:
-    """Whether touching a few of these addresses has to wait for a disk."""
+def is_cold(addresses: Array, size: int) -> bool:
+    """Whether touching a few of the cells at these addresses has to wait for a disk.
+
+    A touch loads its page, so each call picks other ones, by the clock.
+    """
     before = major_faults()
-    for i in range(0, len(addresses), len(addresses) // _PROBES + 1):
-        touch(addresses[i])
+    seed = nanoseconds()
+    for probe in range(min(_PROBES, len(addresses))):
+        chance = word_at(seed, probe) >> np.uint64(1)
+        touch(addresses[np.int64(chance) % len(addresses)] + np.int64(chance >> np.uint64(32)) % size)
     return major_faults() > before
 
 
@@ -140,21 +146,24 @@ def _on_bus_error(number: int, info: Any, _context: object) -> None:
 
 
 _ours, _theirs = _Action(handler=_Handler(_on_bus_error), flags=_SA_SIGINFO), _Action()
-_guards, _guarding = 0, forks.Lock()
+_guards: set[object] = set()
+_guarding = forks.Lock()
 
 
 @contextmanager
 def guarded() -> Iterator[None]:
     """Handle SIGBUS for as long as any thread is in this block, and no longer."""
-    global _guards
-    with _guarding:
-        _guards += 1
-        if _GUARDS and _guards == 1:
-            _libc.sigaction(signal.SIGBUS, ctypes.byref(_ours), ctypes.byref(_theirs))
+    guard = object()
     try:
+        with _guarding:
+            if _GUARDS and not _guards:
+                _libc.sigaction(signal.SIGBUS, None, ctypes.byref(_theirs))
+            _guards.add(guard)
+            if _GUARDS and len(_guards) == 1:
+                _libc.sigaction(signal.SIGBUS, ctypes.byref(_ours), None)
         yield
     finally:
         with _guarding:
-            _guards -= 1
-            if _GUARDS and _guards == 0:
+            if _GUARDS and _guards == {guard}:
                 _libc.sigaction(signal.SIGBUS, ctypes.byref(_theirs), None)
+            _guards.discard(guard)

@@ -1,8 +1,10 @@
 """Segments in an object store, or anywhere else that fsspec reaches."""
 
 import errno
+import io
 import os
 import random
+import shutil
 import tempfile
 import threading
 import time
@@ -49,24 +51,25 @@ class ObjectPlace(Place):
 
     @contextmanager
     def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
-        """An object is uploaded from its first byte, so it is put together in the temporary folder."""
-        system, path = self._path(name)
-        with tempfile.TemporaryDirectory(prefix="lqdb-") as folder:
-            draft = os.path.join(folder, name)
-            with open(draft, "wb") as file:
-                yield _Spool(file, start)
-            if not system.async_impl:  # Object stores have no folders, and would make a mistyped bucket.
-                self._trying("write to", lambda: system.makedirs(path.rpartition("/")[0], exist_ok=True))
-            try:
-                self._trying("write to", lambda: system.put_file(draft, path))
-            except FileNotFoundError:
-                raise StoreError(f"cannot write to {self.location}: there is no such bucket or folder") from None
+        """An object is uploaded from its first byte, so it is put together in a temporary file that has no name."""
+        with tempfile.TemporaryFile(buffering=0) as draft:
+            yield _Spool(draft, start)
+            self._upload(name, draft)
+
+    def read_text(self, name: str) -> str | None:
+        with suppress(FileNotFoundError):
+            return bytes(self._trying("read from", name, lambda system, path: system.cat_file(path))).decode(
+                errors="replace"
+            )
+        return None
+
+    def write_text(self, name: str, text: str) -> None:
+        self._upload(name, io.BytesIO(text.encode(errors="replace")))
 
     def read(self, name: str, start: int, stop: int, traffic: Traffic) -> bytes:
         """Fewer bytes only if the object really ends sooner, and none if it is missing."""
-        system, path = self._path(name)
 
-        def attempt() -> bytes:
+        def attempt(system: Any, path: str) -> bytes:
             traffic.add(1, 0)
             body, failure = b"", None
             try:
@@ -83,46 +86,81 @@ class ObjectPlace(Place):
             return body
 
         with suppress(FileNotFoundError):
-            return self._trying("read from", attempt)
+            return self._trying("read from", name, attempt)
         return b""
 
     def size(self, name: str) -> int | None:
-        system, path = self._path(name)
         with suppress(FileNotFoundError):
-            return int(self._trying("read from", lambda: system.size(path)))
+            return int(self._trying("read from", name, lambda system, path: system.size(path)))
         return None
 
     def names(self) -> list[str]:
-        system, path = self._path("")
         with suppress(FileNotFoundError):
-            return [found.rpartition("/")[2] for found in self._trying("list", lambda: system.ls(path, detail=False))]
+            found = self._trying("list", "", lambda system, path: system.ls(path, detail=False))
+            return [path.rpartition("/")[2] for path in found]
         return []
 
     def remove(self, name: str) -> None:
-        system, path = self._path(name)
         with suppress(FileNotFoundError):
-            self._trying("remove a segment from", lambda: system.rm_file(path))
+            self._trying("remove a segment from", name, lambda system, path: system.rm_file(path))
+
+    def _upload(self, name: str, file: IO[bytes]) -> None:
+        def attempt(system: Any, path: str) -> None:
+            file.seek(0)
+            if hasattr(system, "call_s3"):  # In one request. The parts of a multipart upload would outlive a crash.
+                bucket, key, _ = system.split_path(path)
+                system.call_s3("put_object", Bucket=bucket, Key=key, Body=_reopened(file))
+                return
+            if not system.async_impl:  # Object stores have no folders, and would make a mistyped bucket.
+                system.makedirs(path.rpartition("/")[0], exist_ok=True)
+            with system.open(path, "wb") as target:
+                shutil.copyfileobj(file, target)
+
+        try:
+            self._trying("write to", name, attempt)
+        except FileNotFoundError:
+            raise StoreError(f"cannot write to {self.location}: there is no such bucket or folder") from None
 
     def _path(self, name: str) -> tuple[Any, str]:
         """A connection does not survive a fork."""
-        if self._connection is None or self._connection[0] != os.getpid():
-            self._connection = (os.getpid(), *_connect(self.location))
-        _, system, root = self._connection
+        connection = self._connection
+        if connection is None or connection[0] != os.getpid():
+            connection = self._connection = (os.getpid(), *_connect(self.location))
+        _, system, root = connection
         return system, f"{root}/{name}"
 
-    def _trying(self, verb: str, request: Callable[[], Result]) -> Result:
+    def _trying(self, verb: str, name: str, request: Callable[[Any, str], Result]) -> Result:
+        """Raises FileNotFoundError only if the place is there, and the file is not."""
+        has_reconnected = False
         for attempt in range(1, ATTEMPTS + 1):
             try:
-                return request()
+                return request(*self._path(name))
             except FileNotFoundError:
+                self._require_bucket(verb)
                 raise
             except Exception as error:  # Each back end has errors of its own.
-                is_final = isinstance(error, PermissionError) or "Credential" in type(error).__name__
-                if is_final or attempt == ATTEMPTS:
-                    tries = "" if is_final else f" in {ATTEMPTS} attempts"
+                is_refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
+                if attempt == ATTEMPTS or (is_refused and has_reconnected):
+                    tries = "" if is_refused else f" in {ATTEMPTS} attempts"
                     raise StoreError(f"cannot {verb} {self.location}{tries}: {self._reason(error)}") from None
-            time.sleep(FIRST_PAUSE * 2 ** (attempt - 1) * random.uniform(0.5, 1.5))
+            if is_refused:  # A connection reads its credentials once, and they may have been rotated since.
+                self._connection = None
+                has_reconnected = True
+            else:
+                time.sleep(FIRST_PAUSE * 2 ** (attempt - 1) * random.uniform(0.5, 1.5))
         raise AssertionError("the last attempt returns or raises")
+
+    def _require_bucket(self, verb: str) -> None:
+        """s3fs reports a missing bucket as it does a missing object."""
+        system, path = self._path("")
+        if hasattr(system, "call_s3"):
+            try:
+                system.call_s3("head_bucket", Bucket=system.split_path(path)[0])
+            except FileNotFoundError:
+                problem = "there is no such bucket; check its name, and the endpoint"
+                raise StoreError(f"cannot {verb} {self.location}: {problem}") from None
+            except Exception:  # The right to ask may be lacking.
+                return
 
     def _reason(self, error: Exception) -> str:
         """A server may repeat a key in its answer."""
@@ -148,10 +186,19 @@ class _Spool:
 
     def _write(self, data: Array) -> None:
         try:
-            self._file.write(data.reshape(-1).data)
-            self._file.flush()
+            left = data.reshape(-1)
+            while len(left):
+                left = left[self._file.write(left.data) :]
         except OSError as error:
             raise StoreError(f"cannot put a segment together in {tempfile.gettempdir()}: {error.strerror}") from None
+
+
+def _reopened(file: IO[bytes]) -> IO[bytes]:
+    """The HTTP client closes what it has sent, and a retry needs it again."""
+    if isinstance(file, io.BytesIO):
+        return io.BytesIO(file.getvalue())
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    return open(file.fileno(), "rb", closefd=False)
 
 
 def checked_url(url: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.errors import StoreError
-from lqdb.runtime.durable import sync_folder
+from lqdb.runtime.durable import sync, sync_folder
 from lqdb.storage.places.mapping import Mapping, map_file
 
 _LARGE_PAGE = 2**21
@@ -50,6 +50,19 @@ class Place(ABC):
     def remove(self, name: str) -> None:
         """Remove a file, if it is there."""
 
+    @abstractmethod
+    def read_text(self, name: str) -> str | None:
+        """A small file, or None if it is missing."""
+
+    @abstractmethod
+    def write_text(self, name: str, text: str) -> None:
+        """Make or replace a small file. It need not be synced."""
+
+    def is_same(self, other: "Place") -> bool:
+        if self.path and other.path:
+            return self.path.resolve() == other.path.resolve()
+        return self.location == other.location
+
     def keep_open(self, names: set[str]) -> None:  # noqa: B027 (not every place holds anything open)
         """Let go of every file but these, so that the space of removed ones is freed."""
 
@@ -80,15 +93,13 @@ class Folder(MappedPlace):
     @contextmanager
     def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
         with self._explaining("write to"):
-            missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
-            self.path.mkdir(parents=True, exist_ok=True)
+            self._make()
             file = _FolderFile(self, name, start)
         try:
             yield file
             with self._explaining("write to"):
                 file.finish()
-                for folder in (self.path, *(made.parent for made in missing)):
-                    sync_folder(folder)
+                sync_folder(self.path)
         finally:
             file.close()
 
@@ -120,9 +131,28 @@ class Folder(MappedPlace):
         with self._explaining("remove a segment from"):
             (self.path / name).unlink(missing_ok=True)
 
+    def read_text(self, name: str) -> str | None:
+        with self._explaining("read from"), suppress(FileNotFoundError, NotADirectoryError):
+            return (self.path / name).read_text("utf-8", "replace")
+        return None
+
+    def write_text(self, name: str, text: str) -> None:
+        """Over the old text, so that a reader never finds the file empty."""
+        with self._explaining("write to"):
+            self._make()
+            with open(os.open(self.path / name, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+                file.write(text.encode(errors="replace"))
+                file.truncate()
+
     def keep_open(self, names: set[str]) -> None:
         for name in set(self._open) - names:
             self._open.pop(name, None)
+
+    def _make(self) -> None:
+        missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+        self.path.mkdir(parents=True, exist_ok=True)
+        for folder in missing:
+            sync_folder(folder.parent)
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
@@ -155,7 +185,7 @@ class _FolderFile:
         self._write(0, data.reshape(-1))
 
     def finish(self) -> None:
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()
@@ -173,6 +203,7 @@ class MemoryPlace(MappedPlace):
     def __init__(self, location: str) -> None:
         self.location = location
         self._files: dict[str, Mapping] = {}
+        self._texts: dict[str, str] = {}
 
     @contextmanager
     def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
@@ -184,10 +215,17 @@ class MemoryPlace(MappedPlace):
         return self._files.get(name)
 
     def names(self) -> list[str]:
-        return list(self._files)
+        return [*self._files, *self._texts]
 
     def remove(self, name: str) -> None:
         self._files.pop(name, None)
+        self._texts.pop(name, None)
+
+    def read_text(self, name: str) -> str | None:
+        return self._texts.get(name)
+
+    def write_text(self, name: str, text: str) -> None:
+        self._texts[name] = text
 
 
 class _MemoryFile:

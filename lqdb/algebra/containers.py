@@ -1,0 +1,154 @@
+"""Takes values out of their containers as they are, where `np.asarray` would change them.
+
+It would drop a mask, widen a float32 that has a null or a Python float beside it, and round a large integer that has a
+float beside it. Such values come as an array of objects, with None for a missing one. No table library is imported.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import InputError
+
+_LIBRARIES = ("pandas", "polars", "pyarrow")
+_NARROW_FLOATS = {np.float16, np.float32}
+_EXACT_IN_A_FLOAT = 2**53
+
+
+def library_of(value: object) -> str | None:
+    """The table library that made a value, if one did."""
+    packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    return next((package for package in packages if package in _LIBRARIES), None)
+
+
+def unchanged(values: Any) -> Any:
+    """`values` in a form of which `np.asarray` changes nothing. Ragged rows are left for it to refuse."""
+    if hasattr(values, "compute") and hasattr(values, "chunks"):  # Only a computed Dask array shows its mask.
+        values = values.compute()
+    if isinstance(values, np.ndarray):
+        return _unmasked(values)
+    if library_of(values):
+        return _from_library(values)
+    if not isinstance(values, list | tuple) or not values:
+        return values
+    if not _is_row(values[0]):
+        return _from_scalars(values)
+    rows = [unchanged(row) for row in values]
+    return _stacked(rows) if all(map(_is_row, rows)) and len(set(map(len, rows))) == 1 else values
+
+
+def column_values(column: Any) -> Array:
+    """A column of pandas, polars or Arrow, as a flat array of numbers or of objects."""
+    library = library_of(column)
+    if library == "pandas":
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
+            return np.asarray(column.to_numpy())
+        kind = column.dtype.categories.dtype if hasattr(column.dtype, "categories") else column.dtype
+        cells = [None if is_missing else cell for cell, is_missing in zip(column, column.isna(), strict=True)]
+    elif library == "polars":
+        kind = column.dtype
+        if re.fullmatch(r"Boolean|Float(32|64)|U?Int(8|16|32|64)", str(kind)) and not column.null_count():
+            return np.asarray(column.to_numpy())
+        cells = column.to_list()
+    else:
+        kind = column.type
+        if re.fullmatch(r"bool|float|double|u?int\d+", str(kind)) and not column.null_count:
+            return np.asarray(column.to_numpy(zero_copy_only=False))
+        cells = column.to_pylist()
+    narrow = narrow_float(str(kind))
+    return _objects(cells if narrow is None else [as_narrow(cell, narrow) for cell in cells])
+
+
+def narrow_float(type_name: str) -> type | None:
+    """The float of under 64 bits that a library's type is made of, if there is one."""
+    if re.search(r"float16|halffloat", type_name, re.I):
+        return np.float16
+    return np.float32 if re.search(r"float32|\bfloat\b", type_name, re.I) else None
+
+
+def as_narrow(cell: Any, kind: type) -> Any:
+    """A float that a library widened on its way to Python, or a list of them, in its own type again."""
+    if isinstance(cell, list | tuple):
+        return [as_narrow(entry, kind) for entry in cell]
+    return kind(cell) if isinstance(cell, float) else cell
+
+
+def require_record_order(weights: Any) -> None:
+    """Weights are taken by position. Where pandas numbers them in another order, either may be meant."""
+    if isinstance(weights, list | tuple) and weights and _is_row(weights[0]):
+        for row in weights:
+            require_record_order(row)
+    elif library_of(weights) == "pandas" and hasattr(weights, "axes") and is_out_of_order(weights.axes[-1]):
+        raise InputError(
+            "the weights have an integer index that is out of order. If it numbers the records, sort them by it "
+            "with sort_index; if they are in the records' order already, pass .to_numpy()"
+        )
+
+
+def is_out_of_order(index: Any) -> bool:
+    """Whether a pandas index is of integers that do not ascend."""
+    return getattr(index.dtype, "kind", "") in ("i", "u") and not index.is_monotonic_increasing
+
+
+def _is_row(value: object) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
+
+
+def _objects(cells: Any) -> Array:
+    return np.fromiter(cells, object, len(cells))
+
+
+def _as_objects(array: Array) -> Array:
+    """`astype` would turn a narrow float into one of Python's."""
+    if array.dtype.type not in _NARROW_FLOATS:
+        return array.astype(object)
+    return _objects(array.reshape(-1)).reshape(array.shape)
+
+
+def _unmasked(array: Array) -> Array:
+    if not np.ma.is_masked(array):
+        return array
+    cells = _as_objects(np.ma.getdata(array))
+    cells[np.ma.getmaskarray(array)] = None
+    return cells
+
+
+def _from_library(values: Any) -> Any:
+    if hasattr(values, "num_columns"):
+        columns = values.columns
+    elif hasattr(values, "get_columns"):
+        columns = values.get_columns()
+    elif hasattr(values, "iloc") and values.ndim == 2:
+        is_alike = len(set(values.dtypes)) == 1 and isinstance(values.dtypes.iloc[0], np.dtype)
+        columns = [] if is_alike else [column for _, column in values.items()]
+    else:
+        return column_values(values) if hasattr(values, "null_count") or hasattr(values, "iloc") else values
+    return np.asarray(_stacked([column_values(column) for column in columns])).T if columns else values
+
+
+def _from_scalars(cells: Any) -> Any:
+    kinds = set(map(type, cells))
+    if type(np.ma.masked) in kinds:
+        return _objects([None if cell is np.ma.masked else cell for cell in cells])
+    if len(kinds) > 1 and kinds & _NARROW_FLOATS:
+        return _objects(cells)
+    if kinds <= {float, bool} or any(map(_is_row, {type(cell): cell for cell in cells}.values())):
+        return cells
+    array = np.asarray(cells)
+    return _objects(cells) if _may_be_rounded(array) else array
+
+
+def _stacked(rows: list[Any]) -> Any:
+    arrays = [np.asarray(row) for row in rows]
+    kinds = {array.dtype.type for array in arrays}
+    if len(kinds) == 1:
+        return arrays
+    if kinds & {*_NARROW_FLOATS, np.object_} or _may_be_rounded(np.asarray(arrays)):
+        return [_as_objects(array) for array in arrays]
+    return arrays
+
+
+def _may_be_rounded(array: Array) -> bool:
+    return array.dtype.kind == "f" and bool((np.abs(array) >= _EXACT_IN_A_FLOAT).any())

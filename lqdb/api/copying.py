@@ -1,0 +1,68 @@
+"""Copies one state of a dataset, by reading its records and encoding them anew."""
+
+import os
+import secrets
+from collections.abc import Iterable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+
+from lqdb.accesslog.writer import AccessLog
+from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
+from lqdb.api.storing import Destination, stored
+from lqdb.codes.code import Code
+from lqdb.dataset.catalog.layout import Layout, require_suitable
+from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.maintenance.exporting import checked_blocks
+from lqdb.dataset.ownership.housekeeper import names_in
+from lqdb.dataset.records import require_sizes
+from lqdb.dataset.staging import spooled
+from lqdb.errors import InputError, StoreError
+from lqdb.formats.output.files import refuse_same
+from lqdb.formats.values.domain import Block
+from lqdb.messages.wording import option
+from lqdb.runtime.urls import as_path, scheme_of
+from lqdb.storage import CellStore, registry
+
+
+def copied(source: Dataset, to: Destination, code: Code) -> tuple[CellStore, Layout, AccessLog | None]:
+    layout = _layout_under(source.layout, code)
+    is_same_store = _is_same_store(source, to)
+    if is_same_store and to.dataset == source.name:
+        raise InputError(f"a dataset cannot be copied onto itself; name another store, or give {option('dataset')}")
+
+    def copy() -> tuple[CellStore, Layout, AccessLog | None]:
+        with ExitStack() as held, ExitStack() as reading:
+            snapshot = reading.enter_context(source.reading())
+            blocks: Iterable[Block] = checked_blocks(snapshot)
+            if is_same_store:  # The reading may have to end before the writing can.
+                blocks = held.enter_context(spooled(blocks))
+                reading.close()
+            return stored(to, layout, blocks, spared=frozenset(names_in(snapshot.state)))
+
+    return source.restarting(copy)
+
+
+def _layout_under(layout: Layout, code: Code) -> Layout:
+    require_suitable(code, numeric=layout.rules is not None)
+    if layout.raw and code.q not in SYMBOLS_PER_BYTE:
+        raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
+    if not layout.raw and code.field != layout.code.field:
+        raise InputError(f"the records are over {layout.code.field}, so the code must be too, and {code.name} is not")
+    new = replace(layout, code=code, salt=secrets.randbits(63), form=None)
+    if new.rules is None:
+        require_sizes(new)
+    return new
+
+
+def _is_same_store(source: Dataset, to: Destination) -> bool:
+    """It also refuses a target that is one of the source's segments."""
+    if isinstance(to.target, CellStore):
+        return to.target is source.store
+    if isinstance(to.target, str | os.PathLike) and to.target != ":memory:" and not scheme_of(to.target):
+        refuse_same(as_path(to.target, "a database"), source.segment_paths())
+    with suppress(StoreError), closing(registry.connect(to.target, source.name, create=False)) as other:
+        with other.reading() as theirs:
+            identity = other.identity(theirs)
+        with source.store.reading() as ours:
+            return identity == source.store.identity(ours) if identity else other.location == source.store.location
+    return False

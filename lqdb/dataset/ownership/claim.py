@@ -1,0 +1,77 @@
+"""A *claim*: what a catalog records of the files that it has made, and of those that it has inherited."""
+
+import json
+import re
+import secrets
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+
+from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
+from lqdb.errors import StoreError
+from lqdb.storage import Reader, Writer
+from lqdb.storage.places.addressing import Address
+
+TEXT = "claim"
+
+_SEGMENT = re.compile(r"(lqdb-[0-9a-f]{16}-)(?:[0-9a-f]{8}-)?[0-9a-f]{16}\.seg")
+
+
+@dataclass(frozen=True)
+class Owned:
+    """A place that may hold files with the claim's prefix. The rest is what tells that a folder was copied too."""
+
+    address: Address
+    folder: str | None = None  # Its identity.
+    path_to_catalog: str | None = None
+
+
+@dataclass(frozen=True)
+class Inherited:
+    """Files that another catalog may need."""
+
+    prefix: str
+    address: Address
+    maker: str | None = None  # The location of the catalog that made them.
+
+
+@dataclass(frozen=True)
+class Claim:
+    owner: str | None  # The identity of the catalog, if its store can tell.
+    location: str | None
+    prefix: str = field(default_factory=lambda: f"lqdb-{secrets.token_hex(8)}-")
+    lineage: str = field(default_factory=lambda: secrets.token_hex(8))  # It changes when a whole folder is copied.
+    writes: int = 0
+    owned: tuple[Owned, ...] = ()
+    inherited: tuple[Inherited, ...] = ()
+
+
+def prefix_of(name: str) -> str | None:
+    """None unless this is the name of a segment."""
+    match = _SEGMENT.fullmatch(name)
+    return match[1] if match else None
+
+
+def read_claim(reader: Reader, location: str) -> Claim | None:
+    """None if there is none, or it is damaged. One of version 0.1 names no owner, so all its files are inherited."""
+    text = reader.get_text(TEXT) or ""
+    with suppress(StoreError, ValueError, KeyError, TypeError):
+        content = unsealed(json.loads(text)["sealed"], TEXT, location)
+        owned = tuple(Owned(**entry) for entry in content.pop("owned"))
+        inherited = tuple(Inherited(**entry) for entry in content.pop("inherited"))
+        return Claim(**content, owned=owned, inherited=inherited)
+    with suppress(StoreError):
+        content = unsealed(text, TEXT, location)
+        return Claim(None, None, inherited=tuple(Inherited(content["prefix"], place) for place, _ in content["places"]))
+    return None
+
+
+def write_claim(writer: Writer, claim: Claim) -> None:
+    """Wrapped, so that version 0.1 finds no claim here, and removes none of these files."""
+    writer.put_text(TEXT, json.dumps({"sealed": sealed(asdict(claim))}))
+
+
+def clear_all_but_claim(writer: Writer) -> None:
+    text = writer.get_text(TEXT)
+    writer.clear()
+    if text is not None:
+        writer.put_text(TEXT, text)

@@ -1,0 +1,217 @@
+"""Keeps a dataset's claim up to date through its writes, and removes the files that it can prove are needless.
+
+Segments are written only under the write lock, and only after their prefix is committed. So an owner that holds the
+lock may remove each file with its prefix that the state does not name, whether a crash left it or a later state
+replaced it.
+"""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+
+from lqdb.dataset.catalog.state import State, parse_state
+from lqdb.dataset.ownership import marks, proof
+from lqdb.dataset.ownership.claim import Claim, Inherited, Owned, prefix_of, read_claim, write_claim
+from lqdb.errors import StoreError
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import action
+from lqdb.storage import CellStore, Reader, Writer
+from lqdb.storage.places.addressing import Address, Finder
+from lqdb.storage.places.place import Place
+
+
+@dataclass
+class FileChanges:
+    """Of one write that may make or replace segments."""
+
+    tag: str = field(default_factory=lambda: f"{secrets.token_hex(4)}-")  # In the name of every file that it makes.
+    prefix: str = ""  # Of those names, once the write has begun.
+    spared: frozenset[str] = frozenset()  # Files that it must not remove, whoever owns them.
+    removed: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+
+
+def state_in(reader: Reader, location: str) -> State | None:
+    """None if there is no finished dataset. Raises `StoreError` if its state is damaged."""
+    return None if reader.get_text("format_version") is None else parse_state(reader.get_text("state"), location)
+
+
+def names_in(state: State | None) -> set[str]:
+    return {segment.name for segment in state.segments} if state else set()
+
+
+class Housekeeper:
+    def __init__(self, store: CellStore, finder: Finder) -> None:
+        self._store = store
+        self._finder = finder
+
+    @contextmanager
+    def writing(
+        self, target: tuple[Address, Place] | None = None, changes: FileChanges | None = None
+    ) -> Iterator[Writer]:
+        """A transaction that counts as a write. `target` is where it may make segments, named by `changes.prefix`."""
+        with self._store.writing() as writer:
+            state = self._readable_state(writer)
+            before = read_claim(writer, self._store.location)
+            if before is None and target is None and not names_in(state):
+                yield writer
+                return
+            claim, places = self._next_claim(writer, before, state, target)
+            write_claim(writer, claim)
+            if changes:
+                changes.prefix = claim.prefix + changes.tag
+            yield writer
+        for place in places:
+            with suppress(StoreError):  # Without its mark, the next write will keep the files.
+                marks.leave_mark(place, claim)
+        if before is None or claim.prefix != before.prefix:
+            self._hold_inherited(claim, state)
+
+    @contextmanager
+    def replacing_files(self, target: tuple[Address, Place] | None, changes: FileChanges) -> Iterator[Writer]:
+        """As `writing`, and then it removes what is needless: after a failure, only what this write made."""
+        is_begun = False
+        try:
+            if target is not None:
+                with self.writing(target):
+                    pass  # The prefix is committed first, so that a crash cannot leave files that nobody knows of.
+            with self.writing(target, changes) as writer:
+                is_begun = True
+                had = names_in(self._readable_state(writer))
+                has_claim = read_claim(writer, self._store.location) is not None
+                yield writer
+        except BaseException:
+            if is_begun and target is not None:
+                with suppress(StoreError), self._store.writing() as writer:
+                    self._undo(writer, target[1], changes)
+            raise
+        if not has_claim:
+            return
+        try:
+            with self._store.writing() as writer:
+                self._sweep(writer, had, changes)
+        except StoreError as error:
+            notes.warning("%s; %s removes the files that are left over", error, action("compact", "db.compact()"))
+
+    def _next_claim(
+        self, writer: Writer, before: Claim | None, state: State | None, target: tuple[Address, Place] | None
+    ) -> tuple[Claim, list[Place]]:
+        """With the places that get its mark."""
+        identity = self._store.identity(writer)
+        claim = before and proof.proved(before, identity, self._finder)
+        if before and claim and target and all(owned.address != target[0] for owned in claim.owned):
+            mark = marks.read_mark(target[1], before)
+            claim = claim if mark is None or marks.is_known(mark, before) else None
+        if before and identity is None and before.location is not None and before.owner is None:
+            claim = before  # A store that cannot tell who it is never removes a file, so one prefix will do.
+        places = []
+        if before and claim:
+            places = [(own.address, proof.marked_place(before, own.address, self._finder)) for own in claim.owned]
+        else:
+            claim = self._new_claim(identity, before, state)
+        if target:
+            places = [*(pair for pair in places if pair[0] != target[0]), target]
+        owned = [
+            proof.described(address, place, self._finder) if place else Owned(address) for address, place in places
+        ]
+        claim = replace(claim, location=self._catalog(), writes=claim.writes + 1, owned=tuple(owned))
+        return claim, [place for _, place in places if place]
+
+    def _new_claim(self, identity: str | None, before: Claim | None, state: State | None) -> Claim:
+        inherited = []
+        if before:
+            inherited += [
+                *before.inherited,
+                *(Inherited(before.prefix, own.address, before.location) for own in before.owned),
+            ]
+        if state and state.place is not None:
+            prefixes = {prefix_of(name) for name in names_in(state)} - {entry.prefix for entry in inherited}
+            inherited += [Inherited(prefix, state.place) for prefix in sorted(filter(None, prefixes))]
+        if before and before.owned:
+            notes.warning(
+                "%s may be a copy or a restored backup, so it will remove none of the segments that it had",
+                self._store.location,
+            )
+        return Claim(identity, self._catalog(), inherited=tuple(inherited))
+
+    def _hold_inherited(self, claim: Claim, state: State | None) -> None:
+        if state is None or state.place is None:
+            return
+        with suppress(StoreError):
+            place = self._finder.find(state.place, list(names_in(state)))
+            one_of_each = {prefix_of(name): name for name in names_in(state)}
+            for prefix, name in one_of_each.items():
+                if prefix and place.size(name) is not None:
+                    place.write_text(marks.hold_name(prefix, claim.prefix), self._catalog())
+
+    def _sweep(self, writer: Writer, had: set[str], changes: FileChanges) -> None:
+        location = self._store.location
+        state = state_in(writer, location)
+        needed = names_in(state)
+        claim = read_claim(writer, location)
+        if claim and claim.owner is not None and claim.owner == self._store.identity(writer):
+            owned = [own for own in claim.owned if self._sweep_place(claim, own, state, changes)]
+            self._release_holds(claim, had, needed)
+            write_claim(writer, replace(claim, owned=tuple(owned)))
+            if state is None and not owned and not claim.inherited:
+                writer.clear()
+        changes.kept = sorted(had - needed - set(changes.removed))
+        if changes.kept:
+            notes.warning(
+                "%d segment(s) that %s no longer needs are kept, since a copy of it may need them; %s lists them",
+                len(changes.kept),
+                location,
+                action("clean STORE --dry-run", "lqdb.clean(STORE, dry_run=True)"),
+            )
+
+    def _sweep_place(self, claim: Claim, owned: Owned, state: State | None, changes: FileChanges) -> bool:
+        """Returns whether the place may still have files of the claim."""
+        try:
+            place = proof.marked_place(claim, owned.address, self._finder)
+            names = place.names() if place else []
+            if place is None or any(marks.is_hold(name, claim.prefix) for name in names):
+                return True
+            ours = {name for name in names if prefix_of(name) == claim.prefix}
+            for name in sorted(ours - names_in(state) - changes.spared):
+                place.remove(name)
+                changes.removed.append(name)
+            if ours - set(changes.removed) or (state and state.place == owned.address):
+                return True
+            if not (
+                state
+                and state.place is not None
+                and self._finder.find(state.place, list(names_in(state))).is_same(place)
+            ):
+                place.remove(marks.mark_name(claim.prefix))
+        except StoreError as error:
+            notes.warning("%s; a later %s tries again", error, action("compact", "db.compact()"))
+            return True
+        return False
+
+    def _release_holds(self, claim: Claim, had: set[str], needed: set[str]) -> None:
+        released = set(map(prefix_of, had)) - set(map(prefix_of, needed))
+        for entry in claim.inherited:
+            with suppress(StoreError):
+                for place in self._finder.candidates(entry.address) if entry.prefix in released else ():
+                    place.remove(marks.hold_name(entry.prefix, claim.prefix))
+
+    def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
+        """It is the committed state that says what is needed: a write can fail after its commit."""
+        state = state_in(writer, self._store.location)
+        for name in set(place.names()) - names_in(state):
+            if name.startswith(changes.prefix):
+                place.remove(name)
+        claim = read_claim(writer, self._store.location)
+        is_first = state is None and claim is not None and len(claim.owned) == 1 and not claim.inherited
+        if claim and is_first and not any(prefix_of(name) == claim.prefix for name in place.names()):
+            place.remove(marks.mark_name(claim.prefix))
+            writer.clear()
+
+    def _readable_state(self, reader: Reader) -> State | None:
+        with suppress(StoreError):
+            return state_in(reader, self._store.location)
+        return None
+
+    def _catalog(self) -> str:
+        return str(self._finder.store_file or self._store.location)

@@ -1,0 +1,70 @@
+"""Decides, at each write, whether a claim's files are still this catalog's own."""
+
+import os
+import secrets
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from lqdb.dataset.ownership import marks
+from lqdb.dataset.ownership.claim import Claim, Owned
+from lqdb.errors import StoreError
+from lqdb.runtime.file_identity import lasting_identity
+from lqdb.storage.places.addressing import Address, Finder
+from lqdb.storage.places.place import Place
+
+
+def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
+    """The claim as this catalog may go on with it, or None in any doubt."""
+    try:
+        places = [marked_place(claim, owned.address, finder) for owned in claim.owned]
+    except StoreError:
+        return None
+    found = [place for place in places if place is not None]
+    if identity is None or len(found) < len(places):
+        return None
+    if identity == claim.owner:
+        return claim
+    pairs = zip(claim.owned, found, strict=True)
+    if found and all(_came_along(owned, place, finder) for owned, place in pairs) and not _has_twin(finder.store_file):
+        return replace(claim, owner=identity, lineage=secrets.token_hex(8))
+    return None
+
+
+def marked_place(claim: Claim, address: Address, finder: Finder) -> Place | None:
+    """The place at this address, if its mark is one that the catalog knows."""
+    for place in finder.candidates(address):
+        mark = marks.read_mark(place, claim)
+        if mark is not None:
+            return place if marks.is_known(mark, claim) else None
+    return None
+
+
+def described(address: Address, place: Place, finder: Finder) -> Owned:
+    if place.path and finder.store_file:
+        with suppress(ValueError):  # Windows has no path from one drive to another.
+            return Owned(
+                address, lasting_identity(place.path), os.path.relpath(finder.store_file, place.path.resolve())
+            )
+    return Owned(address)
+
+
+def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
+    """Whether the folder was copied together with the catalog, as by a move to another disk. Then its files are new."""
+    now = described(owned.address, place, finder)
+    return (
+        None not in (owned.folder, now.folder)
+        and now.folder != owned.folder
+        and now.path_to_catalog == owned.path_to_catalog
+    )
+
+
+def _has_twin(catalog: Path | None) -> bool:
+    """Whether a file beside it may be the same catalog. Opening one could drop a lock, so only sizes are compared."""
+    try:
+        return catalog is None or any(
+            file != catalog and file.is_file() and file.stat().st_size == catalog.stat().st_size
+            for file in catalog.parent.iterdir()
+        )
+    except OSError:
+        return True

@@ -1,0 +1,56 @@
+"""Finds what a SQL condition does with columns, by DuckDB's own parser."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from lqdb.runtime.duckdb_engine import Connection
+
+_ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
+_WRAPPERS = ("coalesce", "ifnull", "trim", "lower", "upper", "min", "max")  # Text goes in, and the same comes out.
+
+
+@dataclass(frozen=True)
+class Condition:
+    text: str
+    names: set[str]  # All that may be the name of a column.
+    ordered: set[str]  # Those that it compares as more or less.
+    uses_all: bool  # As with COLUMNS(*).
+
+
+def parsed(engine: Connection, text: str) -> Condition:
+    duckdb.SQLExpression(text)  # It refuses all but one expression.
+    [(tree,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [f"SELECT {text}\n"]).fetchall()
+    nodes = list(_nodes(json.loads(tree)))
+    names = {name for node in nodes if node.get("class") == "COLUMN_REF" for name in node["column_names"]}
+    ordered = {
+        name
+        for node in nodes
+        if str(node.get("type")).startswith(_ORDERINGS)
+        for side in ("left", "right", "input", "lower", "upper")
+        for name in _bare_names(node.get(side) or {})
+    }
+    uses_all = any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes)
+    return Condition(text, names, ordered, uses_all)
+
+
+def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
+    waiting = [tree]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, dict):
+            yield node
+            waiting += node.values()
+        elif isinstance(node, list):
+            waiting += node
+
+
+def _bare_names(node: dict[str, Any]) -> list[str]:
+    if node.get("class") == "COLUMN_REF":
+        return list(node["column_names"][-1:])
+    if node.get("type") == "OPERATOR_COALESCE" or node.get("function_name") in _WRAPPERS:
+        return [name for inner in _nodes(node) if inner.get("class") == "COLUMN_REF" for name in inner["column_names"]]
+    return []

@@ -1,0 +1,172 @@
+"""Finds the rows that meet a condition, and the group of each row. No answer may depend on a guess at a type."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from itertools import product
+from typing import Any
+
+import duckdb
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.errors import AmbiguousInputError, InputError
+from lqdb.formats.labels.conditions import Condition
+from lqdb.formats.labels.loading import Labels
+from lqdb.runtime.duckdb_engine import Connection
+
+_PLACE = '"lqdb record"'
+_MOST_ATTEMPTS = 256
+_MISFITS = (duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
+
+#: For each column of a condition, the number of a version of it. A typed column has only version 0.
+Choice = tuple[tuple[int, int], ...]
+
+
+def columns_of(condition: Condition, columns: list[str], source: str) -> list[int]:
+    """SQL does not tell `a` from `A`, so where a table has both, the spelling must."""
+    alike = defaultdict(list)
+    for place, name in enumerate(columns):
+        alike[name.lower()].append(place)
+    chosen: dict[str, int] = {}
+    for name in sorted(condition.names) + (columns if condition.uses_all else []):
+        places = alike.get(name.lower(), [])
+        exact = places if len(places) < 2 else [place for place in places if columns[place] == name]
+        if places and (len(exact) != 1 or chosen.setdefault(name.lower(), exact[0]) != exact[0]):
+            clash = " and ".join(repr(columns[place]) for place in places)
+            raise InputError(f"{source}: a condition cannot tell the columns {clash} apart; rename one")
+    return sorted(chosen.values())
+
+
+class Filter:
+    def __init__(self, engine: Connection, labels: Labels) -> None:
+        self._engine = engine
+        self._labels = labels
+        self._built: Choice | None = None
+
+    def rows(self, condition: Condition) -> Array:
+        """Those that meet it, ascending."""
+        used = columns_of(condition, self._labels.columns, self._labels.name)
+        results: dict[Choice, Array] = {}
+        misfit = None
+        for choice in self._choices(used):
+            if results and (self._spares(choice) != self._spares(next(iter(results)))):
+                break
+            try:
+                results[choice] = self._matching(condition, choice)
+            except _MISFITS as error:
+                misfit = misfit or error
+        if not results:
+            raise self._refusal(misfit, used)
+        sound = {choice: rows for choice, rows in results.items() if self._misordered(condition, choice) is None}
+        if not sound:
+            j = self._misordered(condition, next(iter(results)))
+            assert j is not None
+            raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
+        (first, rows), *others = sound.items()
+        for choice, other in others:
+            if not np.array_equal(rows, other):
+                [(j, _), *_] = set(choice) - set(first)
+                raise self._doubt(j, self._labels.typings[j].doubt)
+        return rows
+
+    def group_numbers(self, columns: Sequence[int]) -> Array:
+        """For each row, the rank of its group."""
+        keys = ", ".join(self._key(j) for j in columns)
+        ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM {self._joined(columns)} ORDER BY cells.rowid"
+        return _column(self._engine.sql(ranks))
+
+    def labels_at(self, j: int, rows: Array) -> list[tuple[Any, str | None]]:
+        """Column j in these rows: each value, and how it is written."""
+        self._engine.register("wanted", {"place": rows, "number": np.arange(len(rows))})
+        typing = self._labels.typings.get(j)
+        written = f"c{j}::VARCHAR" if typing is None else f"CASE WHEN {self._key(j)} NOTNULL THEN d{j}.written END"
+        value = written if typing and typing.keeps_spelling else self._key(j)
+        source = f"{self._joined([j])} JOIN wanted ON wanted.place = cells.rowid"
+        is_zoned = "TIME ZONE" in str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
+        value = f"TRY_CAST({value} AS TIMESTAMP)" if is_zoned else value  # DuckDB would need pytz for it.
+        found = self._engine.execute(f"SELECT {value}, {written} FROM {source} ORDER BY wanted.number").fetchall()
+        if is_zoned:
+            return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
+        return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
+
+    def _key(self, j: int) -> str:
+        typing = self._labels.typings.get(j)
+        if typing is None:
+            return f"c{j}"
+        if typing.doubt and not typing.keeps_spelling:
+            raise self._doubt(j, typing.doubt)
+        return f"d{j}.written" if typing.doubt else f"d{j}.v0"
+
+    def _choices(self, used: list[int]) -> list[Choice]:
+        """Those with the fewest spares first, and those with the same spares together."""
+        choices: list[Choice] = [()]
+        for j in used:
+            typing = self._labels.typings.get(j)
+            versions = range(len(typing.rivals) + len(typing.spares) if typing else 1)
+            choices = [(*choice, (j, version)) for choice, version in product(choices, versions)]
+            choices = sorted(choices, key=lambda choice: (len(self._spares(choice)), self._spares(choice)))
+            if len(choices) > _MOST_ATTEMPTS and not self._spares(choices[_MOST_ATTEMPTS]):
+                raise self._doubt(j, self._labels.typings[j].doubt)
+            del choices[_MOST_ATTEMPTS:]
+        return choices
+
+    def _spares(self, choice: Choice) -> Choice:
+        typings = self._labels.typings
+        return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].rivals))
+
+    def _misordered(self, condition: Condition, choice: Choice) -> int | None:
+        """A column that this choice compares as text, though it stands for something with another order."""
+        ordered = {name.lower() for name in condition.ordered}
+        for j, version in choice:
+            typing = self._labels.typings.get(j)
+            is_text = typing is not None and [*typing.rivals, *typing.spares][version].sql_type == "VARCHAR"
+            if typing and is_text and typing.why_text and self._labels.columns[j].lower() in ordered:
+                return j
+        return None
+
+    def _matching(self, condition: Condition, choice: Choice) -> Array:
+        if choice != self._built:
+            values = [
+                f"{f'd{j}.v{version}' if j in self._labels.typings else f'c{j}'} AS {_name(self._labels.columns[j])}"
+                for j, version in choice
+            ]
+            chosen = ", ".join([*values, f"cells.rowid AS {_PLACE}"])
+            source = self._joined(j for j, _ in choice)
+            self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM {source}")
+            self._built = choice
+        return np.sort(
+            _column(self._engine.table("labels").filter(duckdb.SQLExpression(condition.text)).project(_PLACE))
+        )
+
+    def _joined(self, columns: Iterable[int]) -> str:
+        texts = [j for j in dict.fromkeys(columns) if j in self._labels.typings]
+        return "cells" + "".join(f" JOIN d{j} ON d{j}.code = cells.c{j}" for j in texts)
+
+    def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
+        labels = self._labels
+        problem = str(error).splitlines()[0]
+        if "not found" in problem:
+            problem += f" The columns are {', '.join(labels.columns[:30])}"
+        for j in used:
+            typing = labels.typings.get(j)
+            if typing and typing.why_text and typing.rivals[0].sql_type == "VARCHAR":
+                problem += f". Column {labels.columns[j]} is text: {typing.why_text}"
+        return InputError(f"cannot filter {labels.name}: {problem}")
+
+    def _doubt(self, j: int, problem: str) -> AmbiguousInputError:
+        return AmbiguousInputError(self._labels.name, f"column {self._labels.columns[j]}: {problem}", ("types",))
+
+
+def _column(rows: duckdb.DuckDBPyRelation) -> Array:
+    [values] = rows.fetchnumpy().values()
+    return np.asarray(values, np.int64)
+
+
+def _as_float_if_exact(value: Any) -> Any:
+    return float(value) if isinstance(value, Decimal) and Decimal(repr(float(value))) == value else value
+
+
+def _name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,0 +1,231 @@
+"""Loads the columns of labels that are used into DuckDB: a typed table's as they are, and a file's as distinct texts.
+
+The table `cells` gets a row for each record, and for column j a column cj. For text, that is a number in the table dj,
+which has each distinct text once, as `written` and in each of its versions v0, v1, …
+"""
+
+import glob
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.containers import is_out_of_order, library_of
+from lqdb.errors import InputError, ReadError
+from lqdb.formats.labels.text_types import TYPES, CellError, TextColumn, Typing
+from lqdb.formats.reading import Reading
+from lqdb.formats.sources import Opened, open_table
+from lqdb.formats.tables.frames import frame_sheet
+from lqdb.formats.tables.names import Names
+from lqdb.formats.tables.sheet import EmptyRows, Sheet
+from lqdb.formats.values.domain import typed_number
+from lqdb.formats.values.entries import text_of
+from lqdb.formats.values.number_grammar import NumberReader
+from lqdb.messages.progress import notes
+from lqdb.runtime.duckdb_engine import Connection
+
+#: Given the table's name and its columns' names, the places of those that are used.
+Chooser = Callable[[str, list[str]], list[int]]
+
+
+@dataclass(frozen=True)
+class Labels:
+    name: str
+    columns: list[str]
+    rows: int
+    typings: dict[int, Typing]  # Of the used columns that were text.
+
+
+class _Distinct:
+    """Numbers the distinct texts of a column as they come."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+        self.known: dict[str, Decimal] = {}
+        self.first_rows: list[int] = []
+        self._codes: list[Array] = [np.zeros(0, np.int32)]
+
+    def add(self, cells: Iterable[Any], rows: Iterable[int]) -> None:
+        codes = []
+        for cell, row in zip(cells, rows, strict=True):
+            text = text_of(cell)
+            if text not in self.numbers:
+                self.numbers[text] = len(self.numbers)
+                self.first_rows.append(row)
+                if not isinstance(cell, str | bool | np.bool_) and (number := typed_number(cell)) is not None:
+                    self.known[text] = number
+            codes.append(self.numbers[text])
+        self._codes.append(np.array(codes, np.int32))
+
+    def codes(self) -> Array:
+        return np.concatenate(self._codes)
+
+
+@dataclass(frozen=True)
+class Loader:
+    engine: Connection
+    choose: Chooser
+    types: Mapping[str, str]
+    reading: Reading
+    records: int | None
+
+    def load(self, table: Any) -> Labels:
+        if library_of(table) == "pyarrow" and hasattr(table, "read_all"):
+            table = table.read_all()
+        if (sheet := frame_sheet(table, "the labels")) is not None:
+            sheet.name = "the labels"
+            if library_of(table):
+                return self._from_typed(sheet, lambda places: self._copy_frame(table, places))
+            return self._from_text([(sheet, self.reading)])
+        if not isinstance(table, str | os.PathLike):
+            raise InputError(f"the labels must be a file or a table with named columns, not {type(table).__name__}")
+        reading = replace(self.reading, header=self.reading.header is not False)
+        with open_table(table, reading) as file:
+            if file.kind == "parquet":
+                return self._from_typed(file.sheet(flat_is_row=False), lambda places: self._copy_parquet(file, places))
+            return self._from_text(_ways_to_read(file, reading))
+
+    def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], None]) -> Labels:
+        places, columns = _visible(sheet, self.reading)
+        used = self.choose(sheet.name, columns) or [0][: len(places)]
+        if not used:
+            raise InputError(f"{sheet.name} have no columns")
+        copy([places[j] for j in used])
+        renamed = ", ".join(f"#{i} AS c{j}" for i, j in enumerate(used, 1))
+        self.engine.execute(f"CREATE TABLE cells AS SELECT {renamed} FROM source")
+        [(rows,)] = self.engine.execute("SELECT count(*) FROM cells").fetchall()
+        if self.records not in (None, rows):
+            raise _other_count(sheet.name, rows, self.records)
+        declared = self._declared(sheet.name, columns)
+        found = {j: _Distinct() for j in used if j in declared}
+        for j, distinct in found.items():
+            texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM cells ORDER BY rowid").fetchall()
+            distinct.add((text for (text,) in texts), range(sheet.first_column, sheet.first_column + rows))
+        if found:
+            self.engine.register("codes", {f"c{j}": distinct.codes() for j, distinct in found.items()})
+            chosen = ", ".join(f"{'codes' if j in found else 'cells'}.c{j}" for j in used)
+            self.engine.execute(f"CREATE OR REPLACE TABLE cells AS SELECT {chosen} FROM cells POSITIONAL JOIN codes")
+        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found))
+
+    def _copy_frame(self, table: Any, places: list[int]) -> None:
+        library = library_of(table)
+        table = table.to_frame() if hasattr(table, "to_frame") else table
+        names = [f"c{j}" for j in places]
+        if library == "pandas":
+            if is_out_of_order(table.index):
+                notes.warning(
+                    "the labels' integer index is out of order; their rows are matched to records by position"
+                )
+            self.engine.execute(f"SET pandas_analyze_sample = {max(1, len(table))}")
+            chosen = table.iloc[:, places].set_axis(names, axis=1).reset_index(drop=True)
+        elif library == "polars":
+            chosen = _Stream(type(table)([table.to_series(j).alias(f"c{j}") for j in places]))
+        else:
+            chosen = _Stream(table.select(places).rename_columns(names))
+        self.engine.register("source", chosen)
+
+    def _copy_parquet(self, file: Opened, places: list[int]) -> None:
+        rows = self.engine.read_parquet(glob.escape(str(file.path.absolute())), hive_partitioning=False)
+        rows.project(", ".join(f"#{j + 1} AS c{j}" for j in places)).create_view("source")
+
+    def _from_text(self, ways: Iterable[tuple[Sheet, Reading]]) -> Labels:
+        """The table is read as records are, so that their rows line up. In doubt, the number of records decides."""
+        counts = []
+        for sheet, reading in ways:
+            places, columns = _visible(sheet, reading)
+            try:
+                found = {j: _Distinct() for j in self.choose(sheet.name, columns)}
+            except ReadError:  # A column is absent, perhaps since this way takes another row for the header.
+                counts.append(_collect(sheet, places, {}))
+                if self.records in (None, counts[-1]):
+                    raise
+                continue
+            rows = _collect(sheet, places, found)
+            if self.records in (None, rows):
+                codes = {f"c{j}": distinct.codes() for j, distinct in found.items()}
+                self.engine.register("codes", codes or {"unused": np.zeros(rows, np.int8)})
+                self.engine.execute("CREATE TABLE cells AS FROM codes")
+                return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found))
+            counts.append(rows)
+        raise _other_count(sheet.name, counts[0], self.records)
+
+    def _typings(
+        self, sheet: Sheet, places: list[int], columns: list[str], found: dict[int, _Distinct]
+    ) -> dict[int, Typing]:
+        declared = self._declared(sheet.name, columns)
+        reader = NumberReader(self.reading.decimal, doubts_points=sheet.delimiter == ";")
+        for j, distinct in found.items():
+            reader.learn(j, distinct.numbers.keys() - distinct.known.keys())
+        typings = {}
+        for j, distinct in found.items():
+            column = TextColumn(columns[j], j, list(distinct.numbers), distinct.known)
+            try:
+                typings[j] = column.typing(reader, declared.get(j))
+            except CellError as error:
+                raise sheet.error(str(error), distinct.first_rows[error.code], places[j]) from None
+            self._create_dictionary(j, column.texts, typings[j])
+        return typings
+
+    def _create_dictionary(self, j: int, texts: list[str], typing: Typing) -> None:
+        versions = [*typing.rivals, *typing.spares]
+        listed = "unnest(from_json(?::VARCHAR, '[\"VARCHAR\"]'))"
+        typed = ", ".join(f"{listed}::{version.sql_type} AS v{i}" for i, version in enumerate(versions))
+        lists = [[text or None for text in texts], *(version.values for version in versions)]
+        self.engine.execute(
+            f"CREATE TABLE d{j} AS SELECT unnest(range({len(texts)})) AS code, {listed} AS written, {typed}",
+            [json.dumps(values) for values in lists],
+        )
+
+    def _declared(self, name: str, columns: list[str]) -> dict[int, str]:
+        for column, kind in self.types.items():
+            if kind not in TYPES:
+                raise InputError(f"the type of column {column!r} is one of {', '.join(TYPES)}, not {kind!r}")
+        return dict(zip(Names(columns).places(list(map(str, self.types)), name), self.types.values(), strict=True))
+
+
+class _Stream:
+    """Shows DuckDB only a table's Arrow stream, for which it needs no other library."""
+
+    def __init__(self, table: Any) -> None:
+        self._table = table
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
+        return self._table.__arrow_c_stream__(requested_schema)
+
+
+def _ways_to_read(file: Opened, reading: Reading) -> Iterable[tuple[Sheet, Reading]]:
+    untitled = replace(reading, skip_rows=reading.skip_rows or 0) if file.kind == "text" else reading
+    for attempt, empty_rows in dict.fromkeys(product([reading, untitled], EmptyRows)):
+        sheet = replace(file, reading=attempt).sheet(flat_is_row=False)
+        sheet.empty_rows = empty_rows
+        sheet.keeps_text = True
+        yield sheet, attempt
+
+
+def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:
+    """The places and names of the columns that a condition may use."""
+    places = sheet.chosen(replace(reading, index_column=bool(reading.index_column)))
+    names = sheet.names(places) or [""] * len(places)
+    return places, [name or f"column{j + 1}" for j, name in zip(places, names, strict=True)]
+
+
+def _collect(sheet: Sheet, places: list[int], found: dict[int, _Distinct]) -> int:
+    """Returns the number of rows."""
+    rows = 0
+    wanted = [places[j] for j in found] or places[:1]
+    for piece in sheet.pieces(wanted) if wanted else ():
+        columns = (column for part in piece.parts for column in part.T)
+        for distinct, column in zip(found.values(), columns, strict=False):
+            distinct.add(column, piece.numbers)
+        rows += len(piece.numbers)
+    return rows
+
+
+def _other_count(name: str, rows: int, records: int | None) -> ReadError:
+    return ReadError(name, f"it has {rows:,} rows, but there are {records:,} records")

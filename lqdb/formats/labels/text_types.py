@@ -1,0 +1,205 @@
+"""Gives a column of text its types: every one that its values could have, and what to say if that matters."""
+
+import datetime
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, could_be_number, is_missing
+from lqdb.messages.wording import Caller, caller
+
+#: What a user can say that a column is. The last two are dates, by the order of day and month.
+TYPES = ("text", "number", "dmy", "mdy")
+
+_CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
+_INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
+_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
+_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
+_LIKE_A_DATE = re.compile(
+    r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W+\d", re.I
+)
+_LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d,. ]*(%|\s?[a-z]{1,3})?\)?", re.I)
+_MOST_DECIMAL_DIGITS = 38
+
+
+class CellError(ValueError):
+    """The distinct text with this number cannot be read."""
+
+    def __init__(self, problem: str, code: int) -> None:
+        super().__init__(problem)
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Version:
+    """A column's distinct texts as one SQL type, each in the form that DuckDB casts from."""
+
+    sql_type: str
+    values: list[str | None]
+
+
+@dataclass(frozen=True)
+class Typing:
+    """A condition is tried on `rivals`, and all that it can be applied to must agree. Failing those, on `spares`."""
+
+    rivals: list[Version]
+    spares: list[Version] = field(default_factory=list)
+    doubt: str = ""  # Why the rivals may disagree, and what settles it.
+    why_text: str = ""  # Set if the order of the texts may not be that of what they stand for.
+    keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    """The distinct texts of a column. `known` has the value of each that was a number in its file already."""
+
+    name: str
+    place: int
+    texts: list[str]
+    known: dict[str, Decimal]
+
+    def typing(self, reader: NumberReader, declared: str | None) -> Typing:
+        if declared == "text":
+            return Typing([self._as_text()])
+        present = {code: text for code, text in enumerate(self.texts) if not is_missing(text)}
+        if declared == "number":
+            return Typing(self._as_numbers(present, reader)[:1])
+        if declared is not None:
+            return Typing([self._as_dates(present, declared)], keeps_spelling=True)
+        if present and all(text.lower() in BOOLEANS for text in present.values()):
+            return Typing([self._version("BOOLEAN", present)], [self._as_text()], why_text=self._advice("text"))
+        if present and all(map(self._is_number, present.values())):
+            return self._number_typing(present, reader)
+        return self._date_typing(present) or self._text_typing(present)
+
+    def _number_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
+        either = self._advice("number", "text")
+        if code := next((text for text in present.values() if _CODE.fullmatch(text)), None):
+            is_even = len(set(map(len, present.values()))) == 1 and all(map(str.isdecimal, present.values()))
+            why_text = (
+                ""
+                if is_even and len(present) == len(set(self.texts) - {""})
+                else f"{code!r} looks like a code; {either}"
+            )
+            with suppress(CellError):
+                return Typing([self._as_text()], self._as_numbers(present, reader), why_text=why_text)
+            return Typing([self._as_text()], why_text=why_text)
+        numbers, *others = self._as_numbers(present, reader)
+        spellings: dict[Decimal, str] = {}
+        for code_number, text in present.items():
+            other = spellings.setdefault(Decimal(numbers.values[code_number] or 0), text)
+            if other != text and not (text in self.known and other in self.known):
+                doubt = f"{other!r} and {text!r} are one number, but two texts; {either}"
+                return Typing([numbers, self._as_text()], others, doubt, why_text=either)
+        return Typing([numbers], [*others, self._as_text()], why_text=either)
+
+    def _date_typing(self, present: dict[int, str]) -> Typing | None:
+        versions: list[Version] = []
+        for order in ("dmy", "mdy") if present else ():
+            with suppress(CellError):
+                if (version := self._as_dates(present, order)) not in versions:
+                    versions.append(version)
+        if not versions:
+            return None
+        doubt = f"its dates may have the day or the month first; {self._advice('dmy', 'mdy')}" if versions[1:] else ""
+        is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
+        why_text = "it holds dates, so compare it with one such as '2024-03-31'"
+        keeps_spelling = not is_iso or versions[0].sql_type == "TIMESTAMPTZ"
+        return Typing(versions, [self._as_text()], doubt, why_text, keeps_spelling)
+
+    def _text_typing(self, present: dict[int, str]) -> Typing:
+        texts = list(present.values())
+        dates = [text for text in texts if _LIKE_A_DATE.search(text)]
+        numbers = [text for text in texts if self._is_number(text) or _LIKE_A_NUMBER.fullmatch(text)]
+        why_text = ""
+        if dates and 2 * len(dates) >= len(texts):
+            odd = next((text for text in texts if not (_as_date(text, "dmy") or _as_date(text, "mdy"))), dates[0])
+            why_text = f"{odd[:40]!r} is not a date in a form that all its values share; {self._advice('text')}"
+        elif numbers and 2 * len(numbers) >= len(texts):
+            odd = next(text for text in texts if not self._is_number(text))
+            why_text = f"{odd[:40]!r} is not a number; {self._advice('text')}"
+        is_iso_month = all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts)
+        return Typing([self._as_text()], why_text="" if is_iso_month else why_text)
+
+    def _is_number(self, text: str) -> bool:
+        return text in self.known or could_be_number(text) or bool(_INFINITY.fullmatch(text))
+
+    def _as_text(self) -> Version:
+        return Version("VARCHAR", [text or None for text in self.texts])
+
+    def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
+        """Exactly if a type can, and then as floats, with which no arithmetic overflows."""
+        numbers = {code: self._number(code, text, reader) for code, text in present.items()}
+        plain = {code: f"{number:f}" for code, number in numbers.items()}
+        floats = self._version("DOUBLE", plain)
+        if not all(number.is_finite() for number in numbers.values()):
+            return [floats]
+        whole = max((len(text.lstrip("-").partition(".")[0]) for text in plain.values()), default=1)
+        places = max((len(text.partition(".")[2]) for text in plain.values()), default=0)
+        if whole + places > _MOST_DECIMAL_DIGITS:
+            return [floats]
+        exact = f"DECIMAL({whole + places}, {places})" if places else "BIGINT" if whole <= 18 else "HUGEINT"
+        return [self._version(exact, plain), floats]
+
+    def _number(self, code: int, text: str, reader: NumberReader) -> Decimal:
+        if text in self.known:
+            return self.known[text]
+        if _INFINITY.fullmatch(text):
+            return Decimal(text)
+        try:
+            number = reader.number(self.place, text)
+        except ValueError as error:
+            raise CellError(f"{error}, or {_setting(self.name, 'text')}", code) from None
+        if number is None:
+            raise CellError(f"{text[:40]!r} is not a number", code)
+        return number
+
+    def _as_dates(self, present: dict[int, str], order: str) -> Version:
+        dates = {}
+        for code, text in present.items():
+            if (date := _as_date(text, order)) is None:
+                raise CellError(f"{text[:40]!r} is not a date in the order {order}", code)
+            dates[code] = date
+        kinds = {kind for _, kind in dates.values()}
+        sql_type = next((kind for kind in ("TIMESTAMPTZ", "TIMESTAMP") if kind in kinds), "DATE")
+        return self._version(sql_type, {code: text for code, (text, _) in dates.items()})
+
+    def _version(self, sql_type: str, values: dict[int, str]) -> Version:
+        return Version(sql_type, [values.get(code) for code in range(len(self.texts))])
+
+    def _advice(self, *kinds: str) -> str:
+        return "say " + " or ".join(_setting(self.name, kind) for kind in kinds)
+
+
+def _setting(column: str, kind: str) -> str:
+    if caller() is Caller.PYTHON:
+        return f"types={ {column: kind} }"
+    return f"--type {column}={kind}" if column.isidentifier() else f"--type {f'{column}={kind}'!r}"
+
+
+def _as_date(text: str, order: str) -> tuple[str, str] | None:
+    """In ISO form, and its SQL type. A year of four digits comes first or last; a shorter one is a guess."""
+    date = _DATE.fullmatch(text)
+    if date is None:
+        return None
+    first, _, second, third, rest = date.groups()
+    if len(first) == 4:
+        year, month, day = first, second, third
+    elif len(third) == 4:
+        year, month, day = (third, second, first) if order == "dmy" else (third, first, second)
+    else:
+        return None
+    try:
+        iso = datetime.date(int(year), int(month), int(day)).isoformat()
+        if rest is None:
+            return iso, "DATE"
+        if (time := _TIME.fullmatch(rest)) is None:
+            return None
+        hour, minutes, half, zone = time.groups()
+        hours = int(hour) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
+        offset = "" if zone is None else zone if zone[0] in "+-" else "+00:00"
+        moment = datetime.datetime.fromisoformat(f"{iso} {hours:02}{minutes}{offset}")
+    except ValueError:
+        return None
+    return moment.isoformat(" "), "TIMESTAMPTZ" if zone else "TIMESTAMP"

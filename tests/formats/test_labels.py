@@ -1,0 +1,219 @@
+"""Filters and groups: a typed table gives what DuckDB gives, and text is never guessed at."""
+
+import datetime
+import json
+import time
+from decimal import Decimal
+
+import duckdb
+import numpy as np
+import openpyxl
+import pandas
+import polars
+import pyarrow
+import pyarrow.parquet
+import pytest
+
+import lqdb
+from lqdb import limits
+
+from running import ROOT, cli, refusal
+
+INPUTS = ROOT / "tests/data/inputs"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def command(name, *options):
+    """Stores the units of an input, and returns the arguments that query them with its labels."""
+    decimal = options[:2] if options[0] == "--decimal" else ()
+    cli("encode", INPUTS / name, "s.db", "--numeric", "--columns", "units", "--no-log", "--force", *decimal)
+    return "query", "s.db", INPUTS / name, "--no-log", *options
+
+
+def labelled(name, *options):
+    return cli(*command(name, *options), "--labelled", "--out", "-").out.splitlines()
+
+
+def members(selection):
+    return [selection.queries.col[selection.queries.row == i].tolist() for i in range(len(selection.counts))]
+
+
+def selected(text, *arguments, **options):
+    with open("labels.csv", "w", encoding="utf-8") as file:
+        file.write(text)
+    return members(lqdb.select("labels.csv", *arguments, **options))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "lines"),
+    [
+        ("versions.csv", ["--group-by", "release", "--type", "release=text"], ["3.1,1,1", "3.10,1,10", "3.9,1,100"]),
+        ("versions.csv", ["--group-by", "release", "--type", "release=number"], ["3.1,2,11", "3.9,1,100"]),
+        ("versions.csv", ["--where", "release > 3.5"], ["release > 3.5,1,100"]),
+        ("two-cases.csv", ["--group-by", "A"], ["p,2,11", "q,1,100"]),
+        ("two-cases.csv", ["--where", "A = 'p'", "--where", "a = 'x'"], ["A = 'p',2,11", "a = 'x',2,101"]),
+        ("thousands-by-area.csv", ["--decimal", ",", "--where", "units > 1000"], ["units > 1000,2,3700"]),
+        ("slashed-dates.csv", ["--where", "day >= '2024-03-01'"], ["day >= '2024-03-01',2,110"]),
+        ("slashed-dates.csv", ["--where", "day LIKE '06/%'"], ["day LIKE '06/%',1,10"]),
+        ("two-lines.csv", ["--group-by", "kind"], ["a,2,101", "b,1,10"]),
+        ("close-labels.csv", ["--group-by", "price"], ["1234567.25,1,1", "1234567.5,1,10"]),
+    ],
+)
+def test_labels_that_invite_a_wrong_sum(name, options, lines):
+    assert labelled(name, *options)[1:] == lines
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "advice"),
+    [
+        ("versions.csv", ["--group-by", "release"], "--type release=text"),
+        ("versions.csv", ["--where", "release = '3.10'"], "--type release=text"),
+        ("versions.csv", ["--group-by", "release", "--type", "release=dmy"], "row 2, column 1"),
+        ("versions.csv", ["--group-by", "release", "--type", "release=word"], "one of text, number"),
+        ("versions.csv", ["--where", "nothing > 1"], "The columns are release, units"),
+        ("two-cases.csv", ["--where", "a = A"], "cannot tell the columns"),
+        ("slashed-dates.csv", ["--where", "day > '03/01/2024'"], "compared as text"),
+    ],
+)
+def test_a_result_that_would_rest_on_a_guess_is_refused(name, options, advice):
+    assert advice in refusal(*command(name, *options))
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Pacific/Kiritimati", "America/Los_Angeles"])
+def test_times_with_zones_are_compared_in_utc(zone, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", zone)
+        time.tzset()
+        [_, line] = labelled("zoned.csv", "--where", "seen >= '2024-05-03 12:00:00'")
+    time.tzset()
+    assert line.endswith(",1,10")
+
+
+def test_labels_print_as_they_are_written_and_none_hides_another():
+    assert "1234567.25" in cli(*command("close-labels.csv", "--group-by", "price")).out
+    lines = labelled("column-named-where.csv", "--where", "units > 0", "--group-by", "where")
+    assert lines == ["where_,where,count,units", "units > 0,x,2,101", "units > 0,y,1,10"]
+
+
+def test_every_format_of_output_can_have_labels():
+    query = command("two-lines.csv", "--group-by", "note")
+    expected = [["two\nlines", 1, 1], ["x", 1, 10], ["y", 1, 100]]
+    for name in ("out.json", "out.parquet", "out.xlsx", "out.csv"):
+        cli(*query, "--out", name, "--labelled")
+    with open("out.json") as file:
+        assert [list(row.values()) for row in json.load(file)] == expected
+    assert pandas.read_parquet("out.parquet").to_numpy().tolist() == expected
+    assert pandas.read_csv("out.csv").to_numpy().tolist() == expected
+    assert list(openpyxl.load_workbook("out.xlsx").active.values)[2] == ("x", 1, 10)
+    assert "can hold no labels" in refusal(*query, "--out", "out.npy", "--labelled")
+    assert cli(*query, "--out", "-").out == "units\n1\n10\n100\n"
+
+
+def test_dates_in_either_order_matter_only_where_they_disagree():
+    text = "day,n\n01/02/2024,1\n03/04/2024,2\n05/06/2023,3\n"
+    assert selected(text, "year(day) = 2024") == [[0, 1]]
+    assert selected(text, group_by="day") == [[0], [1], [2]]
+    with pytest.raises(lqdb.AmbiguousInputError, match="'day': 'dmy'"):
+        selected(text, "day >= '2024-02-01'")
+    assert selected(text, "day >= '2024-02-01'", types={"day": "dmy"}) == [[0, 1]]
+    assert selected(text, "day >= '2024-02-01'", types={"day": "mdy"}) == [[1]]
+
+
+@pytest.mark.parametrize(
+    ("cells", "condition", "rows"),
+    [
+        (["0.10", "0.25"], "k + 0.20 = 0.30", [0]),
+        (["10115", "20095"], "k LIKE '10%'", [0]),
+        (["01067", "20095"], "k > '05000'", [1]),
+        (["007", "7", "12"], "k = '007'", [0]),
+        (["007", "12"], "k > 8", [1]),
+        (["1", "inf", "NA"], "k > 5", [1]),
+        (["9007199254740993001", "9007199254740993000"], "k > 9007199254740993000", [0]),
+        (["$5", "($7.50)"], "k < 0", [1]),
+        (["1 200", "950"], "k > 1000", [0]),
+        (["NA", "EU"], "k = 'NA'", [0]),
+        (["2024-05-03 1:00 PM", "2024-05-03 2:00 AM"], "hour(k) > 12", [0]),
+        (["2024-05-03T23:00:00-05:00", "2024-05-04T01:00:00+02:00"], "k >= '2024-05-04'", [0]),
+        (["1", "2", "9"], "k > (SELECT avg(k) FROM labels)", [2]),
+    ],
+)
+def test_text_is_typed_as_records_are(cells, condition, rows):
+    assert selected("k,n\n" + "".join(f"{cell},1\n" for cell in cells), condition) == [rows]
+
+
+@pytest.mark.parametrize(
+    ("cells", "condition"),
+    [(["1/2/24", "12/3/23"], "k > '2024-01-01'"), (["9", "10", "1x1"], "k > '5'"), (["Jan 5 2024"], "k < '2024-03'")],
+)
+def test_what_looks_like_dates_or_numbers_is_not_ordered_as_text(cells, condition):
+    with pytest.raises(lqdb.AmbiguousInputError, match="compared as text"):
+        selected("k,n\n" + "".join(f"{cell},1\n" for cell in cells), condition)
+
+
+def test_a_long_file_keeps_its_spellings_and_an_unused_column_is_never_typed():
+    text = "k;odd\n" + "2,5;1.200\n" * 2000
+    assert selected(text, "k > 2") == [list(range(2000))]
+    with pytest.raises(lqdb.AmbiguousInputError, match=r"'3\.1' and '3\.10'"):
+        selected("k,n\n" + "3.1,1\n" * 3000 + "3.10,1\n", group_by="k")
+
+
+_COLUMNS = {
+    "text": (
+        pyarrow.string(),
+        ["1e5", "100000", "", "NA", "01067", " a", "a"],
+        ["text LIKE '1%'", "text > '1'", "text = ''"],
+    ),
+    "single": (pyarrow.float32(), [500.2, 0.1, float("inf"), -3], ["single <= 500.2", "single = 0.1"]),
+    "money": (pyarrow.decimal128(9, 2), [Decimal("0.10"), Decimal("0.30")], ["money + 0.20 = 0.30"]),
+    "large": (pyarrow.int64(), [2**63 - 1, 2**63 - 2, -1], [f"large > {2**63 - 2}", "large IS NULL"]),
+    "day": (pyarrow.date32(), [datetime.date(2024, 1, 15), datetime.date(2023, 6, 1)], ["day >= '2024-01-01'"]),
+    "seen": (pyarrow.timestamp("us", "Asia/Tokyo"), [0, 10**11], ["seen > '1970-01-01 05:00:00'"]),
+    "flag": (pyarrow.bool_(), [True, False], ["flag", "NOT flag AND large > 0"]),
+}
+
+
+@pytest.mark.parametrize("container", ["arrow", "pandas", "polars", "parquet"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_typed_table_gives_what_duckdb_gives(container, seed):
+    random = np.random.default_rng(seed)
+    table = pyarrow.table(
+        {
+            name: pyarrow.array([[*values, None][i] for i in random.integers(0, len(values) + 1, 40)], kind)
+            for name, (kind, values, _) in _COLUMNS.items()
+        }
+    )
+    pyarrow.parquet.write_table(table, "labels.parquet")
+    given = {
+        "arrow": table,
+        "pandas": table.to_pandas(types_mapper=pandas.ArrowDtype),
+        "polars": polars.from_arrow(table),
+        "parquet": "labels.parquet",
+    }[container]
+    with duckdb.connect() as oracle:
+        oracle.register("source", table.append_column("i", pyarrow.array(range(40))))
+        oracle.execute("SET TimeZone = 'UTC'; CREATE TABLE t AS FROM source")
+        conditions = [condition for _, _, own in _COLUMNS.values() for condition in own]
+        expected = [[i for (i,) in oracle.sql(f"SELECT i FROM t WHERE {c} ORDER BY i").fetchall()] for c in conditions]
+        assert members(lqdb.select(given, conditions)) == expected
+        for keys in [*([name] for name in _COLUMNS), ["flag", "text"]]:
+            by = ", ".join(keys)
+            groups = oracle.sql(f"SELECT list(i ORDER BY i) FROM t GROUP BY {by} ORDER BY {by}").fetchall()
+            assert members(lqdb.select(given, group_by=keys)) == [rows for (rows,) in groups]
+
+
+def test_a_typed_column_of_strings_can_be_declared_and_a_shuffled_index_is_pointed_out(caplog):
+    frame = pandas.DataFrame({"k": ["10", "9"], "kind": ["a", "b"]}, index=[1, 0])
+    assert members(lqdb.select(frame, "k > 9 AND kind = 'a'", types={"k": "number"})) == [[0]]
+    assert "out of order" in caplog.text
+
+
+def test_too_many_groups_are_refused_and_a_condition_reaches_no_file(monkeypatch):
+    monkeypatch.setattr(limits, "QUERIES", 2)
+    with pytest.raises(lqdb.LimitError, match="groups"):
+        selected("k,n\na,1\nb,1\nc,1\n", group_by="k")
+    with pytest.raises(lqdb.InputError, match="cannot filter"):
+        selected("k,n\na,1\n", "k IN (SELECT k FROM 'labels.csv')")

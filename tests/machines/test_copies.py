@@ -1,0 +1,250 @@
+"""Nothing that is done to a copy of a catalog harms the original, and `copy` and `drop` leave nothing behind."""
+
+import shutil
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import fsspec
+import numpy as np
+import pytest
+import sqlalchemy as sa
+
+import lqdb
+
+from running import ROOT, cli, refusal
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["folder", "s3"])
+def place(request, tmp_path):
+    return request.getfixturevalue("s3") if request.param == "s3" else str(tmp_path / "cells")
+
+
+def segments_in(place):
+    files, folder = fsspec.url_to_fs(place)
+    files.invalidate_cache()
+    return {Path(name).name for name in files.find(folder) if name.endswith(".seg")}
+
+
+def new_records(random, count=30):
+    return [random.bytes(8) for _ in range(count)]
+
+
+def records_of(store, dataset="default"):
+    with lqdb.open(store, log=False, dataset=dataset) as db:
+        return db.read(list(range(db.info()["records"])))
+
+
+class SqliteCatalogs:
+    def new(self):
+        folder = Path(uuid.uuid4().hex[0] if Path("first").exists() else ".")
+        Path("first").touch()
+        folder.mkdir(exist_ok=True)
+        return str(folder / f"{uuid.uuid4().hex}.db")
+
+    def clone(self, store):
+        return shutil.copy(store, self.new())
+
+    def rename(self, store):
+        return str(Path(store).rename(self.new()))
+
+    def restore(self, backup, store):
+        """The current one goes aside, and the backup is written into the very same file."""
+        aside = self.clone(store)
+        shutil.copyfile(backup, store)
+        return aside
+
+
+class PostgresCatalogs:
+    def __init__(self, server):
+        self._server = server
+
+    def new(self, template=""):
+        return self._made("CREATE DATABASE {new}" + template)
+
+    def clone(self, store):
+        return self.new(f" TEMPLATE {sa.make_url(store).database}")
+
+    def rename(self, store):
+        return self._made(f"ALTER DATABASE {sa.make_url(store).database} RENAME TO {{new}}")
+
+    def restore(self, backup, store):
+        aside = self.rename(store)
+        self._made(f"CREATE DATABASE {sa.make_url(store).database} TEMPLATE {sa.make_url(backup).database}")
+        return aside
+
+    def _made(self, statement):
+        name = f"test_{uuid.uuid4().hex}"
+        with self._server.connect() as connection:
+            connection.exec_driver_sql(statement.format(new=name))
+        return self._server.url.set(database=name).render_as_string(hide_password=False)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def catalogs(request):
+    is_sqlite = request.param == "sqlite"
+    return SqliteCatalogs() if is_sqlite else PostgresCatalogs(request.getfixturevalue("postgres_server"))
+
+
+def write_somehow(store, records, place, random):
+    """Returns the records afterwards."""
+    kind = random.choice(["update", "append", "replace", "replace elsewhere", "drop"], p=[0.4, 0.3, 0.1, 0.1, 0.1])
+    fresh = new_records(random)
+    if kind in ("update", "append"):
+        with lqdb.open(store, log=False) as db:
+            db.update(0, fresh[0]) if kind == "update" else db.append(fresh)
+            db.compact()
+        return [fresh[0], *records[1:]] if kind == "update" else records + fresh
+    if kind == "drop":
+        lqdb.drop(store)
+    segments = f"{place}/other" if kind == "replace elsewhere" else place
+    lqdb.create(store, fresh, "hamming:3", log=False, segments=segments, force=True).close()
+    return fresh
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_sequence_of_copies_and_writes_harms_the_original(catalogs, place, seed):
+    random = np.random.default_rng(seed)
+    original, records = catalogs.new(), new_records(random)
+    lqdb.create(original, records, "hamming:3", log=False, segments=place).close()
+    copies = [catalogs.clone(original)]
+    for _ in range(12):
+        step = random.choice(["clone", "rename", "restore", "write", "write a copy"], p=[0.15, 0.1, 0.15, 0.2, 0.4])
+        copy = copies[random.integers(len(copies))]
+        if step == "clone":
+            copies.append(catalogs.clone(random.choice([original, copy])))
+        elif step == "rename":
+            original = catalogs.rename(original)
+        elif step == "restore":
+            copies.append(original)
+            original = catalogs.restore(copy, original)
+        elif step == "write":
+            records = write_somehow(original, records, place, random)
+        if step in ("write a copy", "restore"):
+            with suppress(lqdb.StoreError):  # The original may have removed what an untouched copy needs.
+                write_somehow(copies[-1] if step == "restore" else copy, [], place, random)
+        assert records_of(original) == records
+
+
+def test_a_moved_store_still_frees_its_space(catalogs, place, random):
+    store = catalogs.new()
+    lqdb.create(store, new_records(random), log=False, segments=place).close()
+    with lqdb.open(catalogs.rename(store), log=False) as db:
+        db.update(0, bytes(8))
+        assert db.compact().files_removed == 1
+    assert len(segments_in(place)) == 1
+
+
+def test_a_folder_that_is_copied_whole_frees_its_own_files_and_no_others(random):
+    Path("here").mkdir()
+    records = new_records(random)
+    lqdb.create("here/s.db", records, log=False, segments="here/cells").close()
+    shutil.copytree("here", "there")
+    with lqdb.open("there/s.db", log=False) as db:
+        db.update(0, bytes(8))
+        assert db.compact().files_removed == 1
+    assert records_of("here/s.db") == records
+
+
+def test_a_copy_that_was_written_to_is_safe_from_the_original(catalogs, place, random):
+    original, records = catalogs.new(), new_records(random)
+    lqdb.create(original, records, log=False, segments=place).close()
+    copy = catalogs.clone(original)
+    with lqdb.open(copy, log=False) as db:
+        db.update(1, bytes(8))
+    assert lqdb.drop(original).kept
+    assert records_of(copy) == [records[0], bytes(8), *records[2:]]
+
+
+def test_a_copy_of_a_released_store_keeps_its_files_until_clean():
+    shutil.copytree(ROOT / "tests/data/format-3", ".", dirs_exist_ok=True)
+    shutil.copy("store.db", "copy.db")
+    before, records = segments_in("cells"), records_of("store.db", "bytes")
+    compacted = cli("compact", "copy.db", "--dataset", "bytes", "--no-log")
+    assert "1 that a copy may need are kept" in compacted.out and "clean" in compacted.err
+    [kept] = cli("clean", "copy.db", "--dataset", "bytes", "--dry-run", "--json").json["removed"]
+    assert records_of("store.db", "bytes") == records and before < segments_in("cells")
+    cli("clean", "copy.db", "--dataset", "bytes")
+    assert before - segments_in("cells") == {kept} and records_of("copy.db", "bytes") == records
+
+
+def test_clean_does_not_destroy_an_original_that_is_known_to_exist(random):
+    lqdb.create("a.db", records := new_records(random), log=False, segments="cells").close()
+    lqdb.create(shutil.copy("a.db", "b.db"), [b"other"], log=False, segments="cells", force=True).close()
+    assert "a.db was last known" in refusal("clean", "b.db")
+    assert records_of("a.db") == records
+
+
+def test_segments_in_memory_cannot_replace_lasting_ones(random):
+    lqdb.create("a.db", records := new_records(random), log=False, segments="cells").close()
+    with pytest.raises(lqdb.StoreError, match="memory"):
+        lqdb.create("a.db", records, log=False, segments="memory://x", force=True)
+    assert records_of("a.db") == records
+
+
+def test_a_copy_shares_nothing_and_a_drop_leaves_nothing(catalogs, place, random):
+    store, target, records = catalogs.new(), catalogs.new(), new_records(random)
+    with lqdb.create(store, records[:-1], "hamming:3", log=False, segments=place) as db:
+        db.append(records[-1:])
+        db.copy(target, code="golay:23", segments=place).close()
+    cli("drop", store)
+    assert records_of(target) == records
+    cli("copy", target, store, "--to-dataset", "again", "--no-log")
+    lqdb.drop(target)
+    assert records_of(store, "again") == records and not segments_in(place)
+
+
+def test_a_copy_keeps_numbers_names_and_a_files_length(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b\n1.25,-3\n,7\n")
+    cli("encode", "t.csv", "n.db", "--numeric", "--missing", "zero", "--no-log")
+    cli("encode", "t.csv", "b.db", "--record-bytes", 5, "--no-log")
+    for store, code in [("n.db", "repetition:5"), ("b.db", "rs:6,3,q=256")]:
+        cli("copy", store, f"new-{store}", "--code", code, "--segments", "cells", "--no-log")
+        assert cli("export", f"new-{store}", "-").out == cli("export", store, "-").out
+
+
+def test_a_copy_that_fails_leaves_both_sides_as_they_were(random):
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    lqdb.create("b.db", records := new_records(random), log=False, segments="theirs").close()
+    assert "--force" in refusal("copy", "a.db", "b.db", "--no-log")
+    assert "onto itself" in refusal("copy", "a.db", "./a.db", "--force", "--no-log")
+    [segment] = Path("cells").glob("*.seg")
+    segment.write_bytes(b"")
+    before = segments_in("theirs")
+    for target in ("b.db", "c.db"):
+        refusal("copy", "a.db", target, "--segments", "theirs", "--force", "--no-log")
+    assert records_of("b.db") == records and segments_in("theirs") == before and not Path("c.db").exists()
+
+
+def test_a_missing_bucket_is_named_and_blocks_no_move_to_a_folder(s3, random):
+    files = fsspec.filesystem("s3", skip_instance_cache=True)
+    bucket = uuid.uuid4().hex
+    files.mkdir(bucket)
+    lqdb.create("a.db", new_records(random), log=False, segments=f"s3://{bucket}/x").close()
+    files.rm(bucket, recursive=True)
+    with pytest.raises(lqdb.StoreError, match="bucket"):
+        records_of("a.db")
+    lqdb.create("a.db", [b"new"], log=False, segments="cells", force=True).close()
+    assert records_of("a.db") == [b"new"]
+
+
+@pytest.mark.parametrize("spelling", ["file://{}/my%20cells", "file://localhost{}/my%20cells", "local://my cells"])
+def test_a_url_of_a_folder_means_that_folder_from_anywhere(tmp_path, monkeypatch, spelling):
+    lqdb.create("a.db", [b"one"], log=False, segments=spelling.format(tmp_path)).close()
+    monkeypatch.chdir(tmp_path / "my cells")
+    assert records_of(tmp_path / "a.db") == [b"one"]
+
+
+def test_a_store_is_found_through_links(tmp_path):
+    for name in ("disk", "home", "elsewhere"):
+        Path(name).mkdir()
+    Path("home/cells").symlink_to(tmp_path / "disk")
+    lqdb.create("home/a.db", [b"one"], log=False, segments="home/cells").close()
+    Path("home").rename("elsewhere/home")
+    Path("link.db").symlink_to(tmp_path / "elsewhere/home/a.db")
+    assert records_of("elsewhere/home/a.db") == records_of("link.db") == [b"one"]
