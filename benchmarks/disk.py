@@ -1,9 +1,7 @@
 """Segments and the disk: a batch with nothing in the page cache, encoding, and memory as the store grows."""
 
-import os
 import statistics
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -11,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 import lqdb
-from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import spans
 from lqdb.algebra.fields.field import get_field
 from lqdb.algebra.payloads.combination import combine
 from lqdb.runtime import threads
-from lqdb.simulation import uncoded
-from lqdb.simulation.uncoded import mapped, select, xor_of
+from lqdb.simulation.baselines import cold_file, flat_file
+from lqdb.simulation.baselines.cold_file import drop_from_cache
+from lqdb.simulation.baselines.flat_file import mapped, select, xor_of
 from lqdb.storage.places import mapping
 
 from measure import at_least, at_most, once, peak_private_megabytes, print_table, side_by_side, uniform
@@ -34,14 +32,6 @@ with lqdb.create("big.db", records, "golay:23", segments="big", force=True) as d
     for t in (2, 8):
         db.query(np.random.default_rng(0).integers(0, 2, (t, count), np.uint8))
 """
-DIRECT_THREADS = 16
-
-
-def drop_from_cache(*paths: Path) -> None:
-    """Pages that are mapped stay, so let go of the files first."""
-    for path in paths:
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def through_the_cache(path: Path, size: int, scan: bool, queries: np.ndarray) -> list[bytes]:
@@ -63,32 +53,10 @@ def through_the_cache(path: Path, size: int, scan: bool, queries: np.ndarray) ->
     return xor_of(threads.completed(work, spans(count, -(-count // threads.thread_count()))))
 
 
-def direct(path: Path, size: int, scan: bool, queries: np.ndarray) -> list[bytes]:
-    """From disk past the page cache, with many requests at once. Neighbouring records are one request."""
-    descriptor, step = os.open(path, os.O_RDONLY | os.O_DIRECT), max(1, 2**22 // size)
-    shares = iter(spans(queries.shape[1], step))
-
-    def work(_: int) -> np.ndarray:
-        sums, room = np.zeros((len(queries), size), np.uint8), np.empty(step * size + 2**22, np.uint8)
-        buffer = room[-room.ctypes.data % 2**21 :][: step * size].reshape(step, size)
-        for share in shares:
-            wanted = queries[:, share].any(axis=0) | scan
-            for start, stop in np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2).tolist():
-                os.preadv(descriptor, [buffer[start:stop]], (share.start + start) * size)
-            combine(get_field(2), sums, queries[:, share], addresses_of(buffer[: len(wanted)]))
-        return sums
-
-    try:
-        with ThreadPoolExecutor(DIRECT_THREADS) as pool:
-            return xor_of(pool.map(work, range(DIRECT_THREADS)))
-    finally:
-        os.close(descriptor)
-
-
 def cold_ways(path: Path, size: int) -> dict[str, Way]:
     return {
         f"{'scan' if scan else 'selective'}, {name}": partial(way, path, size, scan)
-        for name, way in (("mapped", through_the_cache), ("direct", direct))
+        for name, way in (("mapped", through_the_cache), ("direct", cold_file.answers))
         for scan in (False, True)
     }
 
@@ -122,7 +90,7 @@ def encoding() -> list[object]:
     def write_as_many() -> None:
         size = sum(file.stat().st_size for file in FOLDER.iterdir())
         Path("as-many").unlink(missing_ok=True)
-        uncoded.write(Path("as-many"), repeat(uniform(uncoded.PIECE_BYTES, q=256), size // uncoded.PIECE_BYTES))
+        flat_file.write(Path("as-many"), repeat(uniform(flat_file.PIECE_BYTES, q=256), size // flat_file.PIECE_BYTES))
 
     ours, theirs = side_by_side(partial(store, 4096), write_as_many, rounds=3)
     Path("as-many").unlink()

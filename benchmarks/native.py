@@ -12,7 +12,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import spans
 from lqdb.runtime import threads
-from lqdb.simulation.uncoded import xor_of
+from lqdb.simulation.baselines.flat_file import xor_of
 from lqdb.storage.places.mapping import Mapping
 
 POINTER, INT, LONG = ctypes.c_void_p, ctypes.c_int, ctypes.c_long

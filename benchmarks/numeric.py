@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import lqdb
-from lqdb.simulation import uncoded
+from lqdb.simulation.baselines import flat_file
 
 from measure import at_least, median_of_runs, print_table, uniform
 from segments import FLAT, FOLDER, STORE, WHOLE
@@ -20,11 +20,11 @@ TARGETS = {1: 1.5, 2: 1.25, 3: None, 4: 1.0, 8: None}
 
 def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
     random = np.random.default_rng(0)
-    entries = uncoded.PIECE_BYTES // np.dtype(dtype).itemsize
-    uncoded.write(FLAT, (random.integers(least, stop, entries, dtype) for _ in range(WHOLE // uncoded.PIECE_BYTES)))
+    entries = flat_file.PIECE_BYTES // np.dtype(dtype).itemsize
+    flat_file.write(FLAT, (random.integers(least, stop, entries, dtype) for _ in range(WHOLE // flat_file.PIECE_BYTES)))
     table = np.memmap(FLAT, dtype, "r").reshape(-1, COLUMNS)
-    file = uncoded.mapped(FLAT)
-    ways = [partial(uncoded.numeric_answers, file, dtype, COLUMNS, shares_per_core=count) for count in (1, 4, 16)]
+    file = flat_file.mapped(FLAT)
+    ways = [partial(flat_file.numeric_answers, file, dtype, COLUMNS, shares_per_core=count) for count in (1, 4, 16)]
     with lqdb.create(STORE, table, numeric=True, segments=FOLDER) as db:
         for t in TARGETS if dtype == "int32" else (1, 2):
             batches = uniform(2, t, len(table))

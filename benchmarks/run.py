@@ -21,6 +21,7 @@ NAMES = (
     "disk",
     "clock",
     "network",
+    "predictions",
     "covering",
     "hierarchy",
     "proofs",

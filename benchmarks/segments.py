@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import lqdb
-from lqdb.simulation import uncoded
+from lqdb.simulation.baselines import flat_file
 
 import native
 from measure import at_least, median_of_runs, print_table, uniform
@@ -27,7 +27,7 @@ SETTINGS = {
 def write_both(size: int, code: str = "golay:23") -> None:
     """Both afresh, so that the page cache holds them in the same way."""
     FLAT.unlink(missing_ok=True)
-    uncoded.write(FLAT, uncoded.random_pieces(WHOLE))
+    flat_file.write(FLAT, flat_file.random_pieces(WHOLE))
     store(size, code)
 
 
@@ -39,11 +39,11 @@ def store(size: int, code: str = "golay:23") -> None:
 
 def rows(code: str, size: int, targets: dict[int, float | None]) -> Iterator[list[object]]:
     write_both(size, code)
-    file = uncoded.mapped(FLAT)
+    file = flat_file.mapped(FLAT)
     with lqdb.open(STORE) as db:
         q = db.code.q
         for t, target in targets.items():
-            own = [partial(uncoded.field_answers, file, q, size, shares_per_core=count) for count in (1, 4, 16)]
+            own = [partial(flat_file.field_answers, file, q, size, shares_per_core=count) for count in (1, 4, 16)]
             if q == 256:
                 others = [partial(native.by_isa_l, file, size, sources) for sources in (8, 16, 32)]
             else:

@@ -26,6 +26,7 @@ from lqdb.errors import (
 if TYPE_CHECKING:
     from lqdb import build, pir
     from lqdb.accesslog.reader import sql
+    from lqdb.algebra.record_lists import RecordLists, record_lists
     from lqdb.api.database import Database
     from lqdb.api.opening import create, migrate, open
     from lqdb.api.removing import clean, drop
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from lqdb.codes.radius.intervals import RadiusBounds
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
+    from lqdb.covering.media import Medium
     from lqdb.dataset.maintenance.compaction import Compaction
     from lqdb.dataset.maintenance.integrity import Problem, Verification
     from lqdb.dataset.ownership.cleaning import Removal
@@ -44,8 +46,10 @@ if TYPE_CHECKING:
     from lqdb.formats.labels.selection import Selection
     from lqdb.formats.record_sources import RecordSource
     from lqdb.formats.relational import sql_records
+    from lqdb.simulation.advice.candidates import Candidate
     from lqdb.simulation.advice.design import Design, design
-    from lqdb.simulation.advice.recommend import Candidate, Recommendation, recommend
+    from lqdb.simulation.advice.recommend import Recommendation, recommend
+    from lqdb.simulation.prediction.probe import probe
     from lqdb.simulation.reporting.report import report
     from lqdb.simulation.sweeps.sweep import SweepResult, sweep
 
@@ -54,19 +58,21 @@ __version__ = "0.2.0"
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")
 _HOMES = {
-    "Candidate": "simulation.advice.recommend",
+    "Candidate": "simulation.advice.candidates",
     "Code": "codes.code",
     "Compaction": "dataset.maintenance.compaction",
     "Counts": "api.results",
     "Database": "api.database",
     "Design": "simulation.advice.design",
     "Explanation": "api.results",
+    "Medium": "covering.media",
     "NumericResult": "api.results",
     "Problem": "dataset.maintenance.integrity",
     "QueryResult": "api.results",
     "RadiusBounds": "codes.radius.intervals",
     "RadiusProfile": "codes.radius.covering_radius",
     "Recommendation": "simulation.advice.recommend",
+    "RecordLists": "algebra.record_lists",
     "RecordSource": "formats.record_sources",
     "Removal": "dataset.ownership.cleaning",
     "Selection": "formats.labels.selection",
@@ -83,11 +89,13 @@ _HOMES = {
     "get_code": "codes.specs",
     "migrate": "api.opening",
     "open": "api.opening",
+    "probe": "simulation.prediction.probe",
     "radius_bounds": "codes.radius.covering_radius",
     "radius_profile": "codes.radius.covering_radius",
     "read_queries": "formats.inputs",
     "read_records": "formats.inputs",
     "recommend": "simulation.advice.recommend",
+    "record_lists": "algebra.record_lists",
     "report": "simulation.reporting.report",
     "select": "api.selecting",
     "sql": "accesslog.reader",
@@ -110,6 +118,7 @@ __all__ = [
     "LimitError",
     "LogError",
     "LqdbError",
+    "Medium",
     "NumericResult",
     "Problem",
     "QueryResult",
@@ -117,6 +126,7 @@ __all__ = [
     "RadiusProfile",
     "ReadError",
     "Recommendation",
+    "RecordLists",
     "RecordSource",
     "Removal",
     "Selection",
@@ -136,11 +146,13 @@ __all__ = [
     "migrate",
     "open",
     "pir",
+    "probe",
     "radius_bounds",
     "radius_profile",
     "read_queries",
     "read_records",
     "recommend",
+    "record_lists",
     "report",
     "select",
     "sql",

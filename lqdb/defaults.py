@@ -9,6 +9,10 @@ SEGMENTS_PLANNER = "quick"
 RECORD_BYTES = 4096  # What `quick` plans for where there is no store, and no size is given.
 WORKLOAD = "uniform"
 
+MEDIUM = "warm"
+ADVICE_RECORDS = 100_000
+
+SWEEP_RECORD_BYTES = (256, 4096, 2**16, 2**20)
 SWEEP_T = (1, 2, 4)
 SWEEP_PLANNERS = ("chain", "auto")
 SWEEP_RECORDS = 10_000

@@ -28,6 +28,13 @@ class Selected(Protocol):
     def queries(self) -> Any: ...
 
 
+class Listed(Protocol):
+    """What `lqdb.record_lists` returns."""
+
+    @property
+    def offsets(self) -> Any: ...
+
+
 class Source(Protocol):
     """What `lqdb.read_records` and `lqdb.sql_records` return."""
 
@@ -47,7 +54,7 @@ RecordLike: TypeAlias = bytes | ArrayLike | Iterable[Number] | Mapping[str, Numb
 RecordsLike: TypeAlias = ArrayLike | Frame | SparseMatrix | Source | Iterable[RecordLike]
 """A table with a row for each record, or records of one length. Iterables and sources stream."""
 
-QueriesLike: TypeAlias = ArrayLike | Iterable[Iterable[Number]] | SparseMatrix | Selected
+QueriesLike: TypeAlias = ArrayLike | Iterable[Iterable[Number]] | SparseMatrix | Selected | Listed
 """A (t, records) matrix, or one query. A sparse one costs in proportion to its entries."""
 
 IndicesLike: TypeAlias = int | slice | Iterable[int]

@@ -1,10 +1,15 @@
 import tempfile
 import uuid
 
+import fsspec
 import numpy as np
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, Phase, settings
+
+from lqdb.storage.places import objects
+
+from emulator import running_emulator
 
 settings.register_profile(
     "seeded",
@@ -60,3 +65,18 @@ def execute(url):
             return result.all() if result.returns_rows else None
 
     return execute
+
+
+@pytest.fixture(scope="module")
+def emulator():
+    with running_emulator() as emulator, pytest.MonkeyPatch.context() as patch:
+        patch.setitem(fsspec.config.conf, "s3", {})
+        yield emulator
+
+
+@pytest.fixture
+def s3(emulator, monkeypatch):
+    """The URL of an empty folder."""
+    monkeypatch.setattr(objects, "FIRST_PAUSE", 0.001)
+    emulator.faults = iter(())
+    return f"s3://bucket/{uuid.uuid4().hex}"

@@ -1,5 +1,6 @@
 -- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
--- A *setting* is one scheme, workload, code, t, planner, effort and method, and in a simulation one size of table.
+-- A *setting* is one scheme, workload, code, t, planner, effort and method, and in a simulation one size of table,
+-- medium and size of record.
 
 CREATE OR REPLACE VIEW batch_settings AS
 SELECT * REPLACE (
@@ -11,7 +12,7 @@ SELECT * REPLACE (
     CASE WHEN simulated THEN records END AS table_size,
     min(batch_id) OVER (
         PARTITION BY scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort,
-            method
+            method, medium, record_bytes
     ) AS setting
 FROM batches;
 
@@ -33,7 +34,10 @@ WITH totals AS (
         scheme, method, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
         count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
         sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
-        max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread
+        max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread,
+        medium, record_bytes, avg(bytes_read) AS bytes_per_batch, avg(requests) AS requests_per_batch,
+        avg(bytes_transferred) AS transferred_per_batch, sum(plain_seconds) / sum(predicted_seconds) AS speedup,
+        avg(plain_price - batch_price) AS saved_per_batch, avg(extra_storage_price) AS extra_storage_price
     FROM batch_settings GROUP BY ALL
 ), histograms AS (
     SELECT setting, reads, sum(h.stripes) AS stripes
@@ -69,18 +73,20 @@ SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, 
     floor,
     cells / records * stripe_records / floor AS over_floor,
     seconds / nullif(stripes, 0) AS plan_seconds_per_stripe,
-    scheme, stripe_records, stripe_cells, stripe_bound, method
+    scheme, stripe_records, stripe_cells, stripe_bound, method,
+    medium, record_bytes, bytes_per_batch, requests_per_batch, transferred_per_batch, speedup, saved_per_batch,
+    CASE WHEN saved_per_batch > 0 THEN extra_storage_price / saved_per_batch END AS break_even
 FROM totals LEFT JOIN shapes USING (setting);
 
 CREATE OR REPLACE VIEW joint_saving AS
 WITH settings AS (
-    SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort, scheme,
+    SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort, scheme, medium, record_bytes,
         sum(cells_read) / sum(records) AS joint,
         sum(separate_reads) / sum(records) AS measured
     FROM batch_settings GROUP BY ALL
 ), compared AS (
     SELECT *, coalesce(measured, t * max(joint) FILTER (WHERE t = 1) OVER (
-        PARTITION BY scheme, workload, table_size, code, code_digest, planner, effort
+        PARTITION BY scheme, workload, table_size, code, code_digest, planner, effort, medium, record_bytes
     )) AS separate
     FROM settings
 )

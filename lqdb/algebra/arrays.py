@@ -22,6 +22,26 @@ class SparseArray(NamedTuple):
         dense[self.row, self.col] = self.data
         return dense
 
+    def by_rows(self) -> "SparseArray":
+        """With its entries in the order of their rows."""
+        order = np.argsort(self.row, kind="stable")
+        return SparseArray(self.shape, self.row[order], self.col[order], self.data[order])
+
+    def rows(self, span: slice) -> "SparseArray":
+        """Of an array that is `by_rows`."""
+        own = slice(*np.searchsorted(self.row, [span.start, span.stop]))
+        return SparseArray(
+            (span.stop - span.start, self.shape[1]), self.row[own] - span.start, self.col[own], self.data[own]
+        )
+
+
+def in_batches(queries: Array | SparseArray, t: int) -> Iterator[Array | SparseArray]:
+    """t rows at a time. The last batch may have fewer."""
+    ordered = queries.by_rows() if isinstance(queries, SparseArray) else queries
+    for start in range(0, ordered.shape[0], t):
+        span = slice(start, min(start + t, ordered.shape[0]))
+        yield ordered.rows(span) if isinstance(ordered, SparseArray) else ordered[span]
+
 
 def spans(count: int, size: int) -> list[slice]:
     """`range(count)` cut into slices of `size`.

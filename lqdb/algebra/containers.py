@@ -5,6 +5,7 @@ float beside it. Such values come as an array of objects, with None for a missin
 """
 
 import re
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def unchanged(values: Any) -> Any:
         return _unmasked(values)
     if library_of(values):
         return _from_library(values)
-    if not isinstance(values, list | tuple) or not values:
+    if not isinstance(values, list | tuple | deque) or not values:
         return values
     if not _is_row(values[0]):
         return _from_scalars(values)
@@ -89,7 +90,7 @@ def require_record_order(weights: Any) -> None:
 
 def is_out_of_order(index: Any) -> bool:
     """Whether a pandas index is of integers that do not ascend."""
-    return getattr(index.dtype, "kind", "") in ("i", "u") and not index.is_monotonic_increasing
+    return getattr(index, "inferred_type", "") == "integer" and not index.is_monotonic_increasing
 
 
 def _is_row(value: object) -> bool:
@@ -124,12 +125,16 @@ def _from_library(values: Any) -> Any:
         is_alike = len(set(values.dtypes)) == 1 and isinstance(values.dtypes.iloc[0], np.dtype)
         columns = [] if is_alike else [column for _, column in values.items()]
     else:
-        return column_values(values) if hasattr(values, "null_count") or hasattr(values, "iloc") else values
+        is_column = hasattr(values, "null_count") or (hasattr(values, "isna") and values.ndim == 1)
+        return column_values(values) if is_column else values
     return np.asarray(_stacked([column_values(column) for column in columns])).T if columns else values
 
 
 def _from_scalars(cells: Any) -> Any:
     kinds = set(map(type, cells))
+    if kinds & {np.ndarray, np.ma.MaskedArray}:
+        cells = [cell[()] if isinstance(cell, np.ndarray) else cell for cell in cells]
+        kinds = set(map(type, cells))
     if type(np.ma.masked) in kinds:
         return _objects([None if cell is np.ma.masked else cell for cell in cells])
     if len(kinds) > 1 and kinds & _NARROW_FLOATS:

@@ -51,13 +51,13 @@ def clean(
         target: A path (SQLite), a URL, a SQLAlchemy `Engine` or a `CellStore`.
         dataset: Its name in the store. It may have been dropped.
         dry_run: Only list the files.
-        force: Go on even if another catalog that was last known to use them may still exist.
+        force: Your word that no other catalog needs them. Without it, nothing is removed.
 
     Returns:
         The segments, and the other catalogs that were last known to use them.
 
     Raises:
-        StoreError: There is no such store or dataset, or another catalog may need the files.
+        StoreError: There is no such store or dataset, or there are files to remove and no `force`.
     """
     with closing(registry.connect(target, dataset, create=False)) as store:
         _require_one_of(store, dataset, ["format_version", claim.TEXT])

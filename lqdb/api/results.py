@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,23 @@ def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
     return NumericResult(*shared, digits=answers.digits, places=answers.places)
 
 
+def in_all(results: list[QueryResult]) -> QueryResult:
+    """The answers of several batches in turn, with their counts added up. t and μ_t are those of the first."""
+    first = results[0]
+    values = dict(vars(first))
+    for name, value in values.items():
+        each = [getattr(result, name) for result in results]
+        if isinstance(value, np.ndarray):
+            values[name] = np.concatenate(each)
+        elif isinstance(value, list):
+            values[name] = list(chain.from_iterable(each))
+        elif name == "max_stripe_reads":
+            values[name] = max(each)
+        elif value is not None and name not in ("planner", "t", "mu"):
+            values[name] = sum(each)
+    return type(first)(**values)
+
+
 @dataclass(frozen=True)
 class StripePlan:
     """This stripe's share of answer τ is the sum of `multiples[τ][i]` times cell `cells[i]`.
@@ -125,7 +143,7 @@ class StripePlan:
     Attributes:
         stripe: Its number.
         cells: The positions of the cells to read.
-        multiples: A row for each query.
+        multiples: A row for each query, or for each part of one that is split.
         chain_reads: What Algorithm 1 reads in this stripe.
         plain_reads: What an uncoded table reads in it.
 

@@ -43,6 +43,7 @@ COMMANDS = (
     analysis.sql,
     analysis.sweep,
     analysis.report,
+    choosing.probe,
     choosing.recommend,
     choosing.design,
     codes.figures,

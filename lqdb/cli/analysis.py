@@ -19,13 +19,16 @@ from lqdb.cli.options import (
     Json,
     Log,
     LogFile,
+    MediumSpec,
     Numeric,
     Scheduler,
     names,
     t_values,
+    whole_numbers,
 )
-from lqdb.cli.terminal import counted, print_files, print_json, print_table, printable
+from lqdb.cli.terminal import break_even, counted, print_files, print_json, print_table, printable
 from lqdb.errors import InputError
+from lqdb.messages.wording import size_text
 
 
 class Format(StrEnum):
@@ -131,6 +134,10 @@ def sweep(
     effort: Effort = None,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
     numeric: Numeric = False,
+    record_bytes: Annotated[
+        list[str] | None, Option(metavar="N,N", help="Predict time and traffic for records of these sizes.")
+    ] = None,
+    medium: MediumSpec = None,
     scheduler: Scheduler = None,
     log: Log = DEFAULT_LOG,
     json: Json = False,
@@ -150,6 +157,10 @@ def sweep(
     numbers = {"records": records, "stripes": stripes, "batches": batches, "seed": seed, "effort": effort}
     settings |= {key: value for key, value in (lists | {"trace": trace, "numeric": numeric}).items() if value}
     settings |= {key: value for key, value in numbers.items() if value is not None}
+    if record_bytes:
+        settings["record_bytes"] = whole_numbers("--record-bytes", "256,4096", *record_bytes)
+    if medium is not None:
+        settings["medium"] = medium
     if "codes" not in settings:
         raise InputError("give at least one --code, or a sweep file with codes")
     result = lqdb.sweep(**settings, log=log, scheduler=scheduler)
@@ -157,19 +168,8 @@ def sweep(
         raise InputError(f"no combination can run: {result.skipped[0]['reason']}")
     if json:
         return print_json(asdict(result))
-    columns = [
-        "workload",
-        "code",
-        "storage",
-        "t",
-        "planner",
-        "reads per record",
-        "plain",
-        "saving",
-        "worst",
-        "guarantee",
-    ]
-    print_table(columns, map(_swept_row, result.tradeoff))
+    rows = list(map(_swept_row, result.tradeoff))
+    print_table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
     for row in result.skipped:
         print(printable(f"Skipped {row['code']}, t = {row['t']}, {row['planner']}, {row['workload']}: {row['reason']}"))
     resumed = f", and found {result.resumed:,} in the log already" if result.resumed else ""
@@ -215,17 +215,24 @@ def _print_times(records: int, record_bytes: int, times: list[dict[str, Any]]) -
     print_table(["t", "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)
 
 
-def _swept_row(row: dict[str, Any]) -> list[object]:
+def _swept_row(row: dict[str, Any]) -> dict[str, object]:
     interval = "" if row["reads_per_record_ci"] is None else f" ± {row['reads_per_record_ci']:.4f}"
-    return [
-        row["workload"],
-        row["code"],
-        f"{row['storage']:.2f}×",
-        row["t"],
-        row["planner"],
-        f"{row['reads_per_record']:.4f}{interval}",
-        f"{row['plain_per_record']:.4f}",
-        f"{row['saving'] or 0:.1%}",
-        row["worst_stripe_reads"],
-        row["stripe_bound"],
-    ]
+    shown = {
+        "workload": row["workload"],
+        "code": row["code"],
+        "storage": f"{row['storage']:.2f}×",
+        "t": row["t"],
+        "planner": row["planner"],
+        "reads per record": f"{row['reads_per_record']:.4f}{interval}",
+        "plain": f"{row['plain_per_record']:.4f}",
+        "saving": f"{row['saving'] or 0:.1%}",
+    }
+    if row["medium"] is None:
+        return shown | {"worst": row["worst_stripe_reads"], "guarantee": row["stripe_bound"]}
+    shown |= {
+        "record": size_text(row["record_bytes"]),
+        "bytes": size_text(row["transferred_per_batch"]),
+        "requests": f"{row['requests_per_batch']:,.0f}",
+        "speed": f"{row['speedup']:.2f}×",
+    }
+    return shown if row["saved_per_batch"] is None else shown | {"pays from, a month": break_even(row["break_even"])}

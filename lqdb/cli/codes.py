@@ -1,5 +1,6 @@
 """Commands about codes themselves."""
 
+import sys
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,37 +9,74 @@ from typer import Argument, Option
 
 from lqdb.cli.options import Force, Json, t_values
 from lqdb.cli.terminal import print_fields, print_files, print_json, print_table
+from lqdb.errors import InputError
 
 _LISTED_RUNS = 40
+_CAPTION = "Cells read in one stripe by t queries: at worst, and on average over uniform queries."
+_COLUMNS = ["t", "μ_t", "R_t", "R_t proved by", "plain mean", "best mean", "floor"]
 
 
 def code(
-    spec: Annotated[str, Argument(metavar="SPEC", help="Such as rm:2,5, golay:23, rs:7,4,q=8 or file:G.csv,q=3.")],
+    specs: Annotated[
+        list[str], Argument(metavar="SPEC...", help="Such as rm:2,5, golay:23, rs:7,4,q=8 or file:G.csv,q=3.")
+    ],
     t: Annotated[str, Option("--t", metavar="T,T", help="The batch sizes to show.")] = "1,2,3,4",
     witness: Annotated[bool, Option("--witness", help="Also show a worst batch and the histogram of reads.")] = False,
     quick: Annotated[bool, Option("--quick", help="Give bounds in place of any long search.")] = False,
     radii: Annotated[bool, Option("--radii", help="Go to the limit for radii, and not for weights.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Also save the code, for the spec file:FILE.")] = None,
+    csv: Annotated[bool, Option("--csv", help="Print the table as CSV.")] = False,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Show a code's weights, guarantee μ_t and true radius R_t.
 
-    Example: lqdb code golay:23 --t 1,2
+    Several codes are compared in one table.
+
+    Example: lqdb code golay:23 rm:2,5 --t 1,2
     """
     from lqdb.codes.files import write_code
     from lqdb.codes.specs import get_code
     from lqdb.codes.summary import summarize
     from lqdb.formats.output.files import check_output
 
-    chosen, sizes = get_code(spec), t_values(t)
+    if (out or witness) and (len(specs) > 1 or (csv and witness)):
+        raise InputError(f"{'--witness' if witness else '--out'} is for one code, and not for a table of them")
+    if csv and json:
+        raise InputError("give --csv or --json, not both")
+    codes = list(map(get_code, specs))
+    sizes = t_values(t)
     if out:
         check_output(out, force)
-    facts = summarize(chosen, sizes, quick, radii)
+    summaries = [summarize(chosen, sizes, quick, radii) for chosen in codes]
     if out:
-        write_code(chosen, out, force)
+        write_code(codes[0], out, force)
     if json:
-        return print_json(facts)
+        print_json(summaries if len(codes) > 1 else summaries[0])
+    elif csv:
+        _print_csv(summaries)
+    elif len(codes) > 1:
+        print(f"{_CAPTION}\n")
+        rows = [[f["code"], f"{f['storage']:.2f}×", *_row(f, size)] for f in summaries for size in sizes]
+        print_table(["code", "storage", *_COLUMNS], rows)
+    else:
+        _print_one(summaries[0], witness)
+
+
+def _print_csv(summaries: list[dict[str, Any]]) -> None:
+    from lqdb.formats.output.files import Rows, write_csv
+
+    about = ["code", "q", "n", "k", "storage"]
+    means = ["plain_mean", "best_mean", "floor"]
+    rows = []
+    for facts in summaries:
+        for t, radius in facts["radius_bounds"].items():
+            worst = (t, facts["mu"][t], radius["lower"], radius["upper"])
+            rows.append((*(facts[key] for key in about), *worst, *(facts[key][t] for key in means)))
+    write_csv(sys.stdout, Rows([*about, "t", "mu", "radius_lower", "radius_upper", *means], rows))
+
+
+def _print_one(facts: dict[str, Any], witness: bool) -> None:
     n, k = facts["n"], facts["k"]
     print_fields(
         {
@@ -48,9 +86,8 @@ def code(
             **_distribution(facts["weight_distribution"]),
         }
     )
-    print("\nCells read in one stripe by t queries: at worst, and on average over uniform queries.\n")
-    columns = ["t", "μ_t", "R_t", "R_t proved by", "plain mean", "best mean", "floor"]
-    print_table(columns, [_row(facts, t) for t in facts["mu"]])
+    print(f"\n{_CAPTION}\n")
+    print_table(_COLUMNS, [_row(facts, t) for t in facts["mu"]])
     for size, batch in facts["witness"].items() if witness else ():
         if batch is None:
             print(f"\nt = {size}: the table of all batches is too large for a witness.")

@@ -117,7 +117,7 @@ def drop(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) 
 def clean(
     store: Store,
     dry_run: Annotated[bool, Option("--dry-run", help="Only list the files.")] = False,
-    force: Annotated[bool, Option("--force", help="Even if a store that was known to use them still exists.")] = False,
+    force: Annotated[bool, Option("--force", help="Your word that no other catalog needs them.")] = False,
     dataset: Dataset = defaults.DATASET,
     json: Json = False,
 ) -> None:

@@ -23,8 +23,12 @@ Dataset = Annotated[str, Option(metavar="NAME", help="Which dataset of the store
 LogFile = Annotated[Path, Argument(metavar="LOG", help="The DuckDB access log.")]
 Log = Annotated[Path, Option(metavar="FILE", help="The DuckDB access log.")]
 NoLog = Annotated[bool, Option("--no-log", help="Log nothing.")]
-WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir or replay:FILE."
+WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir, levels:COUNT or replay:FILE."
 
+MediumSpec = Annotated[
+    str | None,
+    Option("--medium", metavar="M", help="warm, cold, rows or objects, with any ,NAME=VALUE; or what `probe` prints."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
@@ -77,9 +81,13 @@ def names(*values: str | None) -> list[str]:
 
 
 def t_values(*values: str) -> list[int]:
+    return whole_numbers("--t", "1,2,4", *values)
+
+
+def whole_numbers(flag: str, example: str, *values: str) -> list[int]:
     parts = names(*values)
     if not parts or not all(part.isdecimal() and len(part) < 19 and int(part) for part in parts):
-        raise InputError(f"--t takes whole numbers from 1 up, such as 1,2,4, not {','.join(values)!r}")
+        raise InputError(f"{flag} takes whole numbers from 1 up, such as {example}, not {','.join(values)!r}")
     return list(dict.fromkeys(map(int, parts)))
 
 

@@ -1,8 +1,10 @@
 """`lqdb query` and `lqdb read`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +16,7 @@ from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Stor
 from lqdb.cli.terminal import counted, print_json, print_table
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
+from lqdb.messages import progress
 from lqdb.messages.progress import notes
 from lqdb.runtime.urls import as_path
 
@@ -48,6 +51,7 @@ def query(
             "recursive or recursive-chain.",
         ),
     ] = None,
+    t: Annotated[int | None, Option("--t", metavar="N", min=1, help="Answer the file in batches of N queries.")] = None,
     effort: options.Effort = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of the search.")] = 0,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and read nothing.")] = False,
@@ -57,6 +61,7 @@ def query(
     labelled: Annotated[bool, Option("--labelled", help="With --out: put each sum's labels and count first.")] = False,
     force: Force = False,
     sparse: Annotated[bool, Option("--sparse", help="The rows are query, record, coefficient.")] = False,
+    lists: Annotated[bool, Option("--lists", help="Each row lists the numbers of the records to sum.")] = False,
     reading: Reading = options.DETECTED,
     dataset: Dataset = defaults.DATASET,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
@@ -71,14 +76,21 @@ def query(
 
     Example: lqdb query store.db queries.csv --planner chain
     """
+    from lqdb.api.results import in_all
     from lqdb.formats.output.export import require_room_for_labels, write_records
     from lqdb.formats.output.files import check_output
+    from lqdb.formats.queries.query_files import Declared, queries_in
 
     only_answers = str(out) == "-"
     if json and only_answers:
         raise InputError("--json and --out - both write to standard output; give one")
     if explain and out:
         raise InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
+    if explain and t:
+        raise InputError("--explain shows the plan of one batch, so it does not go with --t")
+    if (sparse or lists) and (where or group_by):
+        flag = "--sparse" if sparse else "--lists"
+        raise InputError(f"{flag} is for a file of queries; with --where or --group-by the file has a row a record")
     if (labelled or types) and not (where or group_by):
         raise InputError(f"{'--labelled' if labelled else '--type'} goes with --where or --group-by")
     if labelled and out:
@@ -87,26 +99,34 @@ def query(
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
         facts = db.info()
+        groups = None
+        given: Any
         if where or group_by:
-            batch = _selection(queries, where or [], group_by or [], types or [], sparse, reading, facts["records"])
+            groups = _selection(queries, where or [], group_by or [], types or [], reading, facts["records"])
+            given = groups.queries
         else:
-            batch = _batch(queries, sparse, reading, facts, db.code.field)
+            field = None if _is_numeric(facts) else db.code.field
+            given = queries_in(queries, field, facts["records"], Declared.by(sparse, lists), reading)
         if explain:
-            explanation = db.explain(batch, planner, effort=effort, seed=seed)
+            explanation = db.explain(given, planner, effort=effort, seed=seed)
             return print_json(asdict(explanation)) if json else _print_plans(explanation, facts)
-        result = db.query(batch, planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
-    answers, groups = _answers(result, facts["columns"]), batch if where or group_by else None
+        answer = partial(db.query, planner=planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
+        results = [answer(given)] if t is None else _batch_by_batch(answer, given, t)
+    result = results[0] if len(results) == 1 else in_all(results)
+    answers = _answers(result, facts["columns"])
     if out:
         write_records(out, replace(answers, labels=_labels(groups)) if groups and labelled else answers)
     if json:
-        return print_json(_as_json(result, groups))
+        return print_json(_as_json(result, groups) | ({"batches": len(results)} if t else {}))
     if only_answers:
         return
     if groups:
         _print_groups(groups, None if out else answers)
     elif not out:
         print("\n".join(",".join(cells) for cells in _texts(answers)))
-    _print_counts("Read", result, facts, gap=bool(groups) or not out)
+    _print_counts(
+        f"{counted(len(results), 'batch', 'batches')} read" if t else "Read", result, facts, gap=bool(groups) or not out
+    )
     _print_units(result, facts)
 
 
@@ -134,22 +154,22 @@ def read(
         )
 
 
-def _batch(source: str, sparse: bool, reading: Reading, facts: dict[str, Any], field: Any) -> Any:
-    from lqdb.formats.inputs import queries_in
-    from lqdb.formats.values.domain import Symbols
-    from lqdb.formats.values.ordinary_numbers import QueryWeights
+def _batch_by_batch(answer: Callable[[Any], "QueryResult"], queries: Any, t: int) -> list["QueryResult"]:
+    from lqdb.algebra.arrays import in_batches
 
-    domain = QueryWeights() if _is_numeric(facts) else Symbols(field, signed=True)
-    return queries_in(source, domain, facts["records"], sparse, reading)
+    results = []
+    with progress.task("answering batches", math.ceil(queries.shape[0] / t)) as advance:
+        for batch in in_batches(queries, t):
+            results.append(answer(batch))
+            advance(1)
+    return results
 
 
 def _selection(
-    source: str, where: list[str], group_by: list[str], types: list[str], sparse: bool, reading: Reading, records: int
-) -> Any:
+    source: str, where: list[str], group_by: list[str], types: list[str], reading: Reading, records: int
+) -> "Selection":
     from lqdb.formats.labels.selection import Request, selection
 
-    if sparse:
-        raise InputError("--sparse is for a file of queries; with --where or --group-by the file has a row a record")
     if odd := [setting for setting in types if "=" not in setting]:
         raise InputError(f"--type takes COLUMN=TYPE, such as release=text, not {odd[0]!r}")
     declared = {column: kind for column, _, kind in (setting.rpartition("=") for setting in types)}

@@ -1,6 +1,7 @@
 """Results go to stdout; notes, progress and errors go to stderr. Users' text is never read as markup."""
 
 import logging
+import math
 import re
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import Any
 from lqdb.messages.progress import Advance, notes
 
 _QUIET_SECONDS = 0.5
-_NUMERIC = re.compile(r"[-+−≤≥]? ?[\d,.]+(e[-+]\d+)?( ± [\d.]+|–[\d,]+)?[%×]?|–|")
+_NUMERIC = re.compile(r"[-+−≤≥]? ?[\d,.]+(e[-+]\d+)?( ± [\d.]+|–[\d,]+)?([%×]| [KMGT]?i?B| batch(es)?)?|–|never|")
 _one_bar = threading.Lock()  # Work inside other work shows no bar of its own.
 
 
@@ -44,6 +45,10 @@ def print_fields(fields: dict[str, Any]) -> None:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def break_even(batches: float | None) -> str:
+    return "never" if batches is None else counted(math.ceil(batches), "batch", "batches")
 
 
 def complain(message: str) -> None:

@@ -30,7 +30,9 @@ class Tuning:
     @property
     def read_nanoseconds(self) -> float:
         """The planning, on one core, that takes as long as reading a cell does."""
-        return 1e9 * media.PLANNING_CORES * media.PRESETS[self.medium].cell_seconds(self.cell_bytes)
+        medium = media.PRESETS[self.medium]
+        size = max(self.cell_bytes, medium.smallest_read)
+        return 1e9 * medium.cores * (medium.reading_seconds(1, size) + medium.overhead_seconds(1, size))
 
     def __post_init__(self) -> None:
         if self.effort is not None:

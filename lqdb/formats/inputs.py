@@ -1,27 +1,21 @@
 """Records and queries from users' files. docs/files.md lists the formats."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arrays import Array, SparseArray
+from lqdb.algebra.arrays import SparseArray
 from lqdb.algebra.fields.field import Field, get_field
-from lqdb.algebra.sparse import from_scipy
-from lqdb.errors import ReadError
+from lqdb.formats.queries.query_files import Declared, queries_in
 from lqdb.formats.reading import Reading
 from lqdb.formats.record_sources import RecordSource
-from lqdb.formats.sources import Opened, Source, name_of, open_bytes, open_table
-from lqdb.formats.sparse_queries import is_sparse, sparse_entries
-from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet, objects
-from lqdb.formats.values.domain import Block, Domain, Symbols, sheet_blocks
-from lqdb.formats.values.entries import text_of
-from lqdb.formats.values.ordinary_numbers import QueryWeights
+from lqdb.formats.sources import Source, name_of, open_bytes, open_table
+from lqdb.formats.tables.sheet import PIECE_ENTRIES
+from lqdb.formats.values.domain import Block, Domain, sheet_blocks
+from lqdb.formats.values.whole_tables import at_least_one
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
 
@@ -98,6 +92,7 @@ def read_queries(
     records: int | None = None,
     *,
     sparse: bool = False,
+    lists: bool = False,
     columns: Sequence[str] | None = None,
     header: bool | None = None,
     sheet: str | None = None,
@@ -111,13 +106,14 @@ def read_queries(
     decimal: str | None = None,
     dense: bool = True,
 ) -> Any:
-    """Queries from a file: one a row, or as rows of query, record, coefficient.
+    """Queries from a file: one a row, as rows of query, record, coefficient, or as lists of record numbers.
 
     Args:
         source: The file, or "-" for standard input.
         q: The size of the field, or None for the weights of a numeric dataset.
         records: How many records the dataset has, to check the file against.
         sparse: The rows are query, record, coefficient, though no header says so.
+        lists: Each row lists the numbers of the records that a query sums, though it could be read otherwise.
         columns: The names of the columns to read, in that order.
         header: Whether the first row names the columns. This and the following are detected unless given.
         sheet: The sheet of a workbook, or the array or member of a container.
@@ -147,8 +143,8 @@ def read_queries(
     reading = Reading(
         columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
     )
-    domain = QueryWeights() if q is None else Symbols(q if isinstance(q, Field) else get_field(q), signed=True)
-    queries = queries_in(source, domain, records, sparse, reading)
+    field = q if q is None or isinstance(q, Field) else get_field(q)
+    queries = queries_in(source, field, records, Declared.by(sparse, lists), reading)
     if not isinstance(queries, SparseArray):
         return queries
     if dense:
@@ -161,92 +157,6 @@ def read_queries(
         if queries.data.dtype == object
         else coo_array((queries.data, (queries.row, queries.col)), queries.shape)
     )
-
-
-def queries_in(
-    source: Source, domain: Domain, records: int | None, sparse: bool, reading: Reading
-) -> Array | SparseArray:
-    """Without `records`, the highest record that a sparse file names is the last."""
-    with open_table(source, reading) as file:
-        matrix = file.matrix()
-        queries: Array | SparseArray
-        if hasattr(matrix, "nnz"):
-            queries = _checked_sparse(from_scipy(matrix, file.name), file, domain)
-        else:
-            queries = _from_sheet(file.sheet(flat_is_row=True), reading, domain, records, sparse)
-    t, length = queries.shape
-    if records not in (None, length):
-        hint = ""
-        if t == records:
-            hint = "; it has one query a column, so transpose it"
-        elif length == 3:
-            hint = f"; if its rows are query, record, coefficient, say {option('sparse', True)}"
-        elif length - 1 == records:
-            hint = f"; if its first column labels the rows, say {option('index_column', True)}"
-        raise ReadError(file.name, f"a query has {length} coefficients, but there are {records} records{hint}")
-    return queries
-
-
-def _from_sheet(
-    sheet: Sheet, reading: Reading, domain: Domain, records: int | None, sparse: bool
-) -> Array | SparseArray:
-    if not (sparse or is_sparse(sheet, reading)):
-        field = domain.field if isinstance(domain, Symbols) else get_field(2)
-        return stacked(with_digit_rows(sheet, field, records), reading, domain, "queries")
-    (query, record), blocks = sparse_entries(sheet, reading, domain.for_sheet(sheet, reading), records)
-    shape = int(query.max()) + 1, records or int(record.max()) + 1
-    return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
-
-
-def _checked_sparse(matrix: SparseArray, file: Opened, domain: Domain) -> SparseArray:
-    file.reading.refuse_all_but(("encoding",), f"{file.name}, which is a sparse matrix")
-    limits.require(matrix.shape[0], limits.QUERIES, f"the number of queries in {file.name}", "split the batch")
-    limits.require(matrix.shape[1], limits.BATCH_COEFFICIENTS, f"the number of records in {file.name}")
-    first = int(file.kind == "MatrixMarket")
-
-    def blame(problem: str, i: int, _: int) -> ReadError:
-        return ReadError(file.name, problem, int(matrix.row[i]) + first, int(matrix.col[i]) + first)
-
-    return (
-        matrix._replace(data=domain.from_parts([matrix.data[:, None]], blame).data[:, 0])
-        if len(matrix.data)
-        else matrix
-    )
-
-
-def stacked(sheet: Sheet, reading: Reading, domain: Domain, what: str) -> Any:
-    return np.vstack([block.data for block in at_least_one(sheet_blocks(sheet, reading, domain), sheet.name, what)])
-
-
-def with_digit_rows(sheet: Sheet, field: Field, length: int | None) -> Sheet:
-    """Split rows like 1011000 into their digits. A spreadsheet drops leading zeros, so only text counts."""
-    if sheet.width != 1 or field.q > 10 or length == 1:
-        return sheet
-    rest = sheet.pieces([0])
-    head = list(islice(rest, 1))
-    first = head[0].parts[0][0, 0] if head else None
-    if not (isinstance(first, str) and re.fullmatch(r"\d{2,}", text_of(first))):
-        return replace(sheet, pieces=lambda _: chain(head, rest))
-
-    def pieces(places: list[int]) -> Iterator[Piece]:
-        for piece in chain(head, rest):
-            rows = [text_of(cell) for cell in piece.parts[0][:, 0]]
-            for number, row in zip(piece.numbers, rows, strict=True):
-                if len(row) != split.width:
-                    problem = f"the row has {len(row)} values, but row {head[0].numbers[0]} has {split.width}"
-                    raise split.error(problem, number, min(len(row), split.width))
-            yield Piece(piece.numbers, [objects("".join(rows), split.width)[:, places]])
-
-    split = Sheet(sheet.name, len(text_of(first)), None, pieces)
-    return split
-
-
-def at_least_one(blocks: Iterator[Block], name: str, what: str) -> Iterator[Block]:
-    first = next(blocks, None)
-    if first is None:
-        raise ReadError(name, f"it holds no {what}")
-    yield first
-    yield from blocks
 
 
 def _byte_records(source: Source, size: int) -> RecordSource:

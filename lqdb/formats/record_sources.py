@@ -62,7 +62,7 @@ def as_blocks(records: object, domain: Domain) -> Iterator[Iterator[Block]]:
 
 
 def one_record(record: object, domain: Domain) -> Block:
-    is_table = getattr(record, "ndim", None) != 1 and frame_sheet(record, "the record") is not None
+    is_table = len(getattr(record, "shape", ())) != 1 and frame_sheet(record, "the record") is not None
     if isinstance(record, RecordSource) or is_table or hasattr(record, "tocsr"):
         blocks = list(islice(_blocks_of(record, domain, "the record")[0], 2))
         if sum(len(block.data) for block in blocks) != 1:

@@ -66,8 +66,7 @@ class Opened:
     def kind(self) -> str:
         if self.container:
             return self.container
-        start = self.text.read(4096).lstrip()
-        self.text.seek(0)
+        start = self.start().lstrip()
         if start.startswith("```"):
             raise ReadError(self.name, "it starts with a Markdown fence; remove the ``` lines")
         if matrix_files.is_matrix_market(start):
@@ -75,6 +74,13 @@ class Opened:
         if matrix_files.is_octave(start):
             return "Octave"
         return "json" if looks_like_json(start) else "text"
+
+    def start(self) -> str:
+        """The first few lines of a text, which is then at its beginning again."""
+        self.text.seek(0)
+        start = self.text.read(4096)
+        self.text.seek(0)
+        return start
 
     def whole_text(self) -> str:
         self.text.seek(0)
@@ -109,11 +115,12 @@ class Opened:
             return json_sheet(self.whole_text(), name, reading, expected, flat_is_row)
         if kind == "Octave":
             return array_sheet(name, matrix_files.octave(self.whole_text(), name))
+        if kind == "lists npz":
+            raise ReadError(name, f"it holds the arrays indices and offsets; {option('sheet')} chooses one")
         if kind != "text":
             return array_sheet(name, self.matrix())
-        if re.match(r"\s*//.*\n\s*[\[{]", self.text.read(4096)):
+        if re.match(r"\s*//.*\n\s*[\[{]", self.start()):
             raise ReadError(name, "it starts with a // comment, which JSON does not allow")
-        self.text.seek(0)
         return delimited_sheet(self.text, name, reading, expected)
 
 
@@ -168,6 +175,8 @@ def _unpacked(path: Path, name: str, reading: Reading, stack: ExitStack) -> tupl
                     return path, "xlsx"
                 if numpy_files.is_sparse_npz(archive):
                     return path, "sparse npz"
+                if {"indices.npy", "offsets.npy"} <= set(archive.namelist()) and reading.sheet is None:
+                    return path, "lists npz"
                 with archive.open(_member(archive, name, reading)) as content:
                     path = _spooled(content, stack)
         else:

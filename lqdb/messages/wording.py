@@ -51,3 +51,15 @@ def option(name: str, value: object = ...) -> str:
 def action(command: str, call: str) -> str:
     """Something to do next: the command for a user of the command line, and the call for anyone else."""
     return f"`lqdb {command}`" if caller() is Caller.COMMAND_LINE else f"`{call}`"
+
+
+def size_text(size: float) -> str:
+    """
+    >>> size_text(100), size_text(4096), size_text(3.5 * 2**30)
+    ('100 B', '4 KiB', '3.5 GiB')
+    """
+    for unit in ("B", "KiB", "MiB", "GiB", "TiB"):
+        if size < 1024 or unit == "TiB":
+            break
+        size /= 1024
+    return f"{size:,.0f} {unit}" if size >= 100 else f"{size:.3g} {unit}"

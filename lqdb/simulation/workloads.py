@@ -9,11 +9,15 @@ from pathlib import Path
 import numpy as np
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import product, to_payloads, to_symbols
-from lqdb.errors import InputError
+from lqdb.errors import InputError, ReadError
+from lqdb.formats.queries.query_files import Declared, queries_in
+from lqdb.formats.reading import Reading
 from lqdb.formats.sources import open_bytes
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 
 Random = np.random.Generator
 Shape = tuple[int, int]
@@ -61,6 +65,11 @@ def _private(random: Random, field: Field, shape: Shape, _: float) -> Array:
     return queries
 
 
+def _levels(random: Random, _: Field, shape: Shape, count: float) -> Array:
+    """Numeric weights, uniform among `count` whole numbers around zero: −1 to 1, −2 to 1, and so on."""
+    return random.integers(-(int(count) // 2), int(count) - int(count) // 2, shape, np.int16)
+
+
 @dataclass(frozen=True)
 class _Kind:
     draw: Callable[[Random, Field, Shape, float], Array]
@@ -76,6 +85,7 @@ _KINDS = {
     "range": _Kind(_range, 1, lambda x: 0 < x <= 1, "a share of the table above 0 and at most 1"),
     "correlated": _Kind(_correlated, 1, lambda x: x >= 1 and x.is_integer(), "a whole rank of at least 1"),
     "pir": _Kind(_private),
+    "levels": _Kind(_levels, 3, lambda x: 2 <= x <= 256 and x.is_integer(), "a whole number of weights from 2 to 256"),
 }
 
 
@@ -91,16 +101,19 @@ class Workload:
     parameter: float | None = None
     path: str | None = None
     digest: str = ""  # Of the file, so that two files of one name stay apart.
+    are_lists: bool = False  # The user says that the file's rows are lists of record numbers.
 
     @staticmethod
     def parse(spec: str) -> "Workload":
         name, _, argument = str(spec).strip().partition(":")
+        are_lists = name == "replay" and argument.endswith(",lists") and not os.path.isfile(argument)
+        argument = argument.removesuffix(",lists") if are_lists else argument
         if name == "replay" and os.path.isfile(os.path.expanduser(argument)):
             with open_bytes(argument) as file:
                 digest = xxh3_64()
                 while piece := file.read(2**20):
                     digest.update(piece)
-            return Workload(name, path=argument, digest=digest.hexdigest()[:8])
+            return Workload(name, path=argument, digest=digest.hexdigest()[:8], are_lists=are_lists)
         if name == "replay":
             raise InputError(f"replay:PATH needs a file of queries, and {argument!r} is not one")
         if name not in _KINDS:
@@ -116,13 +129,30 @@ class Workload:
     @property
     def name(self) -> str:
         if self.path:
-            return f"replay:{Path(self.path).name}#{self.digest}"
+            return f"replay:{Path(self.path).name}#{self.digest}" + ",lists" * self.are_lists
         return self.kind if self.parameter is None else f"{self.kind}:{self.parameter:.12g}"
 
     @property
     def is_uniform(self) -> bool:
         """Whether the floor applies. One server's private queries are uniform: that is the privacy."""
         return self.kind in ("uniform", "pir")
+
+    @property
+    def spec(self) -> str:
+        """As `parse` would take it again."""
+        return f"replay:{self.path}" + ",lists" * self.are_lists if self.path else self.name
+
+    def replayed(self, field: Field | None, records: int | None) -> Array | SparseArray:
+        """The queries of the file. `field` is None for numeric weights."""
+        assert self.path is not None
+        try:
+            queries = queries_in(self.path, field, records, Declared.by(False, self.are_lists), Reading())
+        except ReadError as error:
+            raise InputError(str(error).replace(option("lists", True), f"replay:{self.path},lists")) from None
+        if isinstance(queries, SparseArray) and records is None:
+            message = "%s: the table is taken to have %d records; %s gives its true size"
+            notes.info(message, self.path, queries.shape[1], option("records"))
+        return queries
 
     def draw(self, field: Field, t: int, records: int, seed: int, batch: int) -> Array:
         random = np.random.default_rng([seed, xxh3_64_intdigest(self.name.encode()), field.q, t, batch])

@@ -138,6 +138,10 @@ def test_dates_in_either_order_matter_only_where_they_disagree():
         (["NA", "EU"], "k = 'NA'", [0]),
         (["2024-05-03 1:00 PM", "2024-05-03 2:00 AM"], "hour(k) > 12", [0]),
         (["2024-05-03T23:00:00-05:00", "2024-05-04T01:00:00+02:00"], "k >= '2024-05-04'", [0]),
+        (["1.2", "1.3", "2.5"], "k >= '1.24'", [1, 2]),
+        (["1", "NA", "3"], "k IS NULL OR k LIKE '1%'", [0, 1]),
+        (["01/15/2024", "02/20/2024"], "k = '01/15/2024'", [0]),
+        (["09:30:00", "10:15:00"], "k > '09:45'", [1]),
         (["1", "2", "9"], "k > (SELECT avg(k) FROM labels)", [2]),
     ],
 )
@@ -147,7 +151,17 @@ def test_text_is_typed_as_records_are(cells, condition, rows):
 
 @pytest.mark.parametrize(
     ("cells", "condition"),
-    [(["1/2/24", "12/3/23"], "k > '2024-01-01'"), (["9", "10", "1x1"], "k > '5'"), (["Jan 5 2024"], "k < '2024-03'")],
+    [
+        (["1/2/24", "12/3/23"], "k > '2024-01-01'"),
+        (["9", "10", "1x1"], "k > '5'"),
+        (["Jan 5 2024"], "k < '2024-03'"),
+        (["05JAN2024"], "k >= '2024-03-01'"),
+        (["09:30:00"], "k > '9:45:00'"),
+        (["09:30:00"], "k = '09:30'"),
+        (["01", "06", "11"], "k > '6'"),
+        (["2024-03-15"], "k <> '15.03.2024'"),
+        (["13/03/2024"], "k = '2024-03-13' OR k LIKE '15%'"),
+    ],
 )
 def test_what_looks_like_dates_or_numbers_is_not_ordered_as_text(cells, condition):
     with pytest.raises(lqdb.AmbiguousInputError, match="compared as text"):
@@ -217,3 +231,22 @@ def test_too_many_groups_are_refused_and_a_condition_reaches_no_file(monkeypatch
         selected("k,n\na,1\nb,1\nc,1\n", group_by="k")
     with pytest.raises(lqdb.InputError, match="cannot filter"):
         selected("k,n\na,1\n", "k IN (SELECT k FROM 'labels.csv')")
+
+
+def test_one_condition_does_not_change_the_meaning_of_another():
+    for conditions in (["units > 1000"], ["units > 1000", "price > 0"]):
+        with pytest.raises(lqdb.ReadError, match="decimal="):
+            selected("units\tprice\n1.200\t3,5\n2.500\t4,25\n", conditions)
+    assert selected("units,price\n1.200,3\n2.500,4\n", "units > 2") == [[1]]
+
+
+def test_numbers_that_no_float_tells_apart_are_two_groups():
+    assert len(selected("k,n\n9007199254740992,1\n9007199254740993,1\ninf,1\n", group_by="k")) == 3
+
+
+def test_pandas_bins_and_periods_are_groups_in_their_own_order():
+    frame = pandas.DataFrame(
+        {"bin": pandas.cut([50, 3, 7], [0, 5, 10, 100]), "month": pandas.period_range("2024-11", periods=3, freq="M")}
+    )
+    assert members(lqdb.select(frame, group_by="bin")) == [[1], [2], [0]]
+    assert lqdb.select(frame, group_by="month").labels[2] == {"month": "2025-01"}

@@ -169,7 +169,8 @@ def test_a_copy_of_a_released_store_keeps_its_files_until_clean():
     assert "1 that a copy may need are kept" in compacted.out and "clean" in compacted.err
     [kept] = cli("clean", "copy.db", "--dataset", "bytes", "--dry-run", "--json").json["removed"]
     assert records_of("store.db", "bytes") == records and before < segments_in("cells")
-    cli("clean", "copy.db", "--dataset", "bytes")
+    assert "--force" in refusal("clean", "copy.db", "--dataset", "bytes")
+    cli("clean", "copy.db", "--dataset", "bytes", "--force")
     assert before - segments_in("cells") == {kept} and records_of("copy.db", "bytes") == records
 
 
@@ -178,6 +179,49 @@ def test_clean_does_not_destroy_an_original_that_is_known_to_exist(random):
     lqdb.create(shutil.copy("a.db", "b.db"), [b"other"], log=False, segments="cells", force=True).close()
     assert "a.db was last known" in refusal("clean", "b.db")
     assert records_of("a.db") == records
+
+
+def rewrite(store):
+    with lqdb.open(store, log=False) as db:
+        db.update(0, bytes(8))
+        db.compact()
+
+
+def touch(store):
+    with lqdb.open(store, log=False) as db:
+        db.update(1, bytes(8))
+
+
+def test_a_hold_outlasts_a_clean_and_a_restore_of_its_holder(random):
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    touch(shutil.copy("a.db", "b.db"))
+    records = records_of(shutil.copy("b.db", "b.bak"))
+    rewrite("b.db")
+    touch(shutil.copy("b.bak", "b.db"))
+    lqdb.clean("a.db")
+    rewrite("a.db")
+    assert records_of("b.db") == records
+
+
+def test_a_folder_restored_over_the_live_one_removes_no_later_file(random):
+    Path("live").mkdir()
+    lqdb.create("live/a.db", new_records(random), log=False, segments="live/cells").close()
+    shutil.copytree("live", "backup")
+    rewrite("live/a.db")
+    records = records_of(shutil.copy("live/a.db", "live/aside.db"))
+    shutil.copytree("backup", "live", dirs_exist_ok=True)
+    rewrite("live/a.db")
+    assert records_of("live/aside.db") == records
+
+
+def test_of_two_catalogs_in_a_copied_folder_neither_takes_the_files(random):
+    Path("here").mkdir()
+    lqdb.create("here/a.db", records := new_records(random), log=False, segments="here/cells").close()
+    shutil.copytree("here", "there")
+    shutil.copy("there/a.db", "there/prod.db")
+    lqdb.create("there/a.db", [bytes(9999)], log=False, dataset="more").close()
+    rewrite("there/a.db")
+    assert records_of("there/prod.db") == records
 
 
 def test_segments_in_memory_cannot_replace_lasting_ones(random):

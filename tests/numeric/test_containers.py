@@ -1,5 +1,6 @@
 """A value does not depend on its container, its neighbours or a null beside it."""
 
+import collections
 import gzip
 from decimal import Decimal
 
@@ -66,6 +67,7 @@ CONTAINERS = {
     "pandas on Arrow": lambda: arrow(np.float32).to_pandas(types_mapper=pandas.ArrowDtype),
     "pandas categories": lambda: pandas.DataFrame({"x": pandas.Series(TENTHS, dtype="float32").astype("category")}),
     "pandas rows": lambda: [pandas.Series([x], dtype="float32") for x in TENTHS],
+    "masked of no dimension": lambda: [[np.ma.array(np.float32(x or 9), mask=x is None)] for x in TENTHS],
     "beside a float": lambda: [[np.float32(0.1)], [0.2], np.array([0.7], np.float16), [None]],
 }
 
@@ -84,6 +86,7 @@ def test_narrow_floats_with_one_missing(container):
         (polars.DataFrame({"a": [2**53 + 1], "b": [0.5]}), [2**53 + 6]),
         (pandas.DataFrame({"a": [2**53 + 1], "b": [0.5]}), [2**53 + 6]),
         (pyarrow.table({"a": [2**53 + 1], "b": [0.5]}), [2**53 + 6]),
+        (collections.deque([2**53 + 1, 0.5]), [2**53 + 6]),
         ([[2**53 + 1, 0], [0.5, 0.5]], [2**53 + 1, "5.5"]),
         (scipy.sparse.coo_array(([0.1, 0.2], ([0, 0], [1, 1])), (1, 2)), [3]),
         (scipy.sparse.coo_array(([2**62] * 2, ([0, 0], [0, 0])), (1, 2)), [2**63]),

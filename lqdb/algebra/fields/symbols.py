@@ -60,7 +60,8 @@ def _plain_array(values: object, name: str) -> Array:
     try:
         return np.asarray(values.toarray() if hasattr(values, "toarray") else unchanged(values))
     except ValueError:
-        raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}") from None
+        hint = "; lqdb.record_lists takes the numbers of records" if name == "queries" else ""
+        raise InputError(f"{name} must be rectangular{_first_ragged_row(values)}{hint}") from None
 
 
 def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Origin = ()) -> Array:

@@ -54,6 +54,7 @@ class Batch(ABC):
     """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
 
     scheme = "field"
+    needs_every_row: bool  #: Whether a window must have the queries that are zero on it.
     method: str  #: How the planner goes about it, such as "tour:256".
 
     def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning, stripe_cells: int) -> None:
@@ -63,6 +64,7 @@ class Batch(ABC):
         self.tuning = tuning
         self.stripe_cells = stripe_cells
         self.t = queries.t
+        self.asked = queries.t  #: The user's queries, which are fewer if some are split.
         self.mu = code.mu(queries.t)
         self.planning_times: list[float] = []  #: Seconds, each divided among the cores that were planning.
 
@@ -74,6 +76,11 @@ class Batch(ABC):
     def stripe_bound(self) -> int:
         """The most cells that any planner but `plain` reads in a stripe."""
         return self.mu
+
+    @property
+    @abstractmethod
+    def stripe_nanoseconds(self) -> float:
+        """Roughly what planning a stripe takes on one core. It is estimated, and never measured."""
 
     def stripes(self) -> Array:
         """Those that may have a plan, ascending."""
@@ -96,7 +103,8 @@ class Batch(ABC):
 
     def stripes_a_share(self) -> int:
         """The most stripes that one core should plan before it hands the plan on."""
-        return _SYMBOLS_A_SHARE // (self.t * self.stripe_cells)
+        symbols = _SYMBOLS_A_SHARE * self.queries.width // self.stripe_cells
+        return self.queries.stripes_within(symbols, self.needs_every_row)
 
     @abstractmethod
     def check_guarantee(self, most: int) -> None:
@@ -105,6 +113,18 @@ class Batch(ABC):
     @abstractmethod
     def compiled(self) -> CompiledPlanning | None:
         """None unless a kernel can plan it."""
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.compiled() is not None
+
+    def timed_plan(self, stripes: Array, cores: int) -> Plan:
+        """`plan`, held to the guarantee. So many cores are planning."""
+        started = time.perf_counter()
+        plan = self.plan(stripes)
+        self.planning_times.append((time.perf_counter() - started) / cores)
+        self.check_guarantee(plan.reads.max(initial=0))
+        return plan
 
     def plans(self, stripes: Array | None = None) -> Iterator[Plan]:
         """Plans for these stripes, or for all, in any order."""
@@ -117,14 +137,10 @@ class Batch(ABC):
         """
         if not len(stripes):
             return
-        shares, cores = self._shares(len(stripes), self.stripe_cells * cell_bytes)
+        shares, cores = self.shares(len(stripes), cell_bytes, threads.thread_count())
 
         def work(share: slice) -> tuple[Result, int]:
-            started = time.perf_counter()
-            plan = self.plan(stripes[share])
-            self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
-            self.check_guarantee(plan.reads.max(initial=0))
-            return use(plan), share.stop - share.start
+            return use(self.timed_plan(stripes[share], max(cores, 1))), share.stop - share.start
 
         with progress.task("answering", len(stripes)) as advance:
             for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
@@ -132,13 +148,14 @@ class Batch(ABC):
                     yield result
                     advance(done)
 
-    def _shares(self, stripes: int, stripe_bytes: int) -> tuple[list[slice], int]:
+    def shares(self, stripes: int, cell_bytes: int, cores: int) -> tuple[list[slice], int]:
         """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
+        stripe_bytes = self.stripe_cells * cell_bytes
         most = max(1, min(self.stripes_a_share(), _BYTES_A_SHARE // (stripe_bytes + 1)))
         few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
         if stripes < most and few_symbols and stripes * stripe_bytes < _BYTES_WORTH_A_THREAD:
             return spans(stripes, stripes), 0
-        cores = min(threads.thread_count(), stripes)
+        cores = min(cores, stripes)
         count = cores * math.ceil(stripes / most / cores)
         return spans(stripes, math.ceil(stripes / count)), cores
 
@@ -150,6 +167,7 @@ class FieldBatch(Batch):
         self._prepared = planners.prepare(planner, code, queries.t, tuning)
         super().__init__(code, queries, planner, tuning, code.n)
         self.method = self._prepared.method
+        self.needs_every_row = self._prepared.needs_every_row
         self._stripes_at_once = planners.share_size(self._prepared, code, self.t)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -158,6 +176,16 @@ class FieldBatch(Batch):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._prepared = planners.prepare(self.planner, self.code, self.t, self.tuning)
+
+    @property
+    def stripe_nanoseconds(self) -> float:
+        """The constants are fitted to uniform queries."""
+        planner, n, t = self._prepared, self.code.n, self.t
+        if planner.plan is None:
+            return n * 8 * (1 + t) + 2 * planner.work if self.code.q > 2 else n * (8 + t) + planner.work
+        if self.code.q > 2:
+            return n * (5 + 6 * t)
+        return n * (0.4 + 0.35 * t) if self.method == "table" else n * (1.9 + 0.1 * t) + planner.plan_work / 2
 
     def stripes_a_share(self) -> int:
         work = self._prepared.plan_work if self._prepared.plan else self._prepared.work
@@ -169,7 +197,7 @@ class FieldBatch(Batch):
         if self._prepared.plan:
             plan = self._prepared.plan(window.coefficients, window.stripes)
         else:
-            parts = spans(len(window.stripes), self._stripes_at_once)
+            parts = spans(len(window.stripes), planners.share_size(self._prepared, self.code, len(window.coefficients)))
             plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
         return plan if window.queries is None else replace(plan, queries=window.queries)
 
@@ -194,7 +222,7 @@ def field_queries(code: Code, queries: object, records: int) -> Queries:
     """The user's queries on a table of so many records."""
     require_own_shares(queries, code.field)
     check, width = partial(_symbols, code.field), code.n - code.k
-    if (sparse := as_sparse(queries)) is not None:
+    if (sparse := as_sparse(queries, records, code.field)) is not None:
         require_shape(sparse.shape, records)
         return sparse_queries(sparse, width, check)
     require_record_order(queries)

@@ -1,5 +1,6 @@
 """A batch of queries, dense or sparse, handed out a few stripes at a time."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import Origin
+from lqdb.algebra.record_lists import RecordLists, if_plainly_lists
 from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import InputError
 
@@ -42,6 +44,10 @@ class Queries(ABC):
     @abstractmethod
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
+
+    def stripes_within(self, symbols: int, every_row: bool) -> int:
+        """How many stripes make a window of about so many symbols."""
+        return symbols // (self.t * self.width)
 
     def as_one_array(self) -> Array | None:
         """The unchecked coefficients, if they lie in an array that kernels take as it is."""
@@ -131,6 +137,15 @@ class SparseQueries(Queries):
     def stripes(self) -> Array:
         return np.unique(self.record // self.width)
 
+    def stripes_within(self, symbols: int, every_row: bool) -> int:
+        """A window of few stripes leaves out most queries, and its zeros grow as the square of its stripes."""
+        with_every_row = super().stripes_within(symbols, every_row)
+        if every_row or self.t <= _FEW_QUERIES:
+            return with_every_row
+        entries_per_stripe = max(1, len(self.record) * self.width // self.records)
+        fewest_zeros = math.isqrt(symbols // 8 // (entries_per_stripe * self.width))
+        return max(with_every_row, min(fewest_zeros, 64 * max(1, with_every_row)))
+
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         start, stop = np.searchsorted(self.record, [stripes[0] * self.width, (stripes[-1] + 1) * self.width])
         stripe, place = np.divmod(self.record[start:stop], self.width)
@@ -183,8 +198,13 @@ def already_checked(coefficients: Array, _: object) -> Array:
     return coefficients
 
 
-def as_sparse(queries: Any) -> SparseArray | None:
-    """None unless the queries are sparse: SciPy's, a `SparseArray`, or a `Selection`."""
+def as_sparse(queries: Any, records: int, field: Field | None) -> SparseArray | None:
+    """None unless the queries are sparse: SciPy's, a `SparseArray`, a `Selection`, or lists of record numbers."""
+    lists = (
+        queries if isinstance(queries, RecordLists) else if_plainly_lists(queries, records, field.q if field else None)
+    )
+    if lists is not None:
+        return lists.entries(records, field.p if field else None)
     if hasattr(queries, "tocoo"):
         return from_scipy(queries, "queries")
     queries = getattr(queries, "queries", queries)
@@ -212,5 +232,5 @@ def require_shape(shape: tuple[int, ...], records: int) -> None:
     if len(shape) not in (1, 2) or 0 in shape or shape[-1] != records:
         raise InputError(
             f"queries must have one row a query and one coefficient for each of the {records} "
-            f"records, but their shape is {shape}"
+            f"records, but their shape is {shape}; lqdb.record_lists takes the numbers of records"
         )

@@ -54,7 +54,7 @@ class Tally:
         stripes = sum(by_reads)
         counts = {
             "planner": batch.planner,
-            "t": batch.t,
+            "t": batch.asked,
             "stripes": stripes,
             "cells_read": sum(by_cell),
             "max_stripe_reads": self.most_reads(),

@@ -1,7 +1,8 @@
 """Takes apart the weights of queries on a numeric table.
 
 A query with at most two distinct weights is base + step·m for a 0/1 vector m, and coding helps with m. Any other is
-*general*, and reads its records. Weights are made whole by a power of ten for each query.
+*general*, and reads its records unless `splitting.py` can make several such queries of it.
+Weights are made whole by a power of ten for each query.
 """
 
 from dataclasses import dataclass
@@ -43,11 +44,12 @@ class Weights:
     queries: Queries  #: m, or a general query's whole weights.
     shapes: list[Shape]
     plain_reads: int
+    starts: Array | None = None  #: If some queries are split into parts, the first part of each.
 
 
 def taken_apart(weights: object, records: int, width: int) -> Weights:
     require_own_shares(weights, None)
-    sparse = as_sparse(weights)
+    sparse = as_sparse(weights, records, None)
     if sparse is not None:
         require_shape(sparse.shape, records)
         limits.require(sparse.shape[0], limits.QUERIES, "t, the number of queries in a batch,", "split the batch")

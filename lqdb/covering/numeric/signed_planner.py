@@ -43,6 +43,7 @@ class SignedPlanner:
     budget: int | None
     tuning: Tuning
     tries_two_sums: bool = False
+    is_exact: bool = False  # The budget is enough for every choice.
 
     def has_table(self, forms: Array) -> bool:
         return fits_a_table(self.code, len(forms)) and GENERAL not in forms.tolist()
@@ -52,6 +53,14 @@ class SignedPlanner:
         if self.has_table(forms):
             return "table"
         return "two-sums" if self.tries_two_sums and not self.budget else f"search:{self.budget}"
+
+    def stripe_nanoseconds(self, forms: Array) -> float:
+        """Roughly, on one core. The constants are fitted to uniform queries."""
+        n, t = self.code.n, len(forms)
+        if self.has_table(forms):
+            return n * (1.2 + 0.9 * t)
+        tries = min(self.budget or 0, 0.55 * len(signed_sums(self.code).words) * t**3.2)
+        return n * (9 + 3.3 * t) + (50 * t + 4.5 * tries if self.budget else 0)
 
     def most_reads(self, forms: Array) -> int:
         """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""

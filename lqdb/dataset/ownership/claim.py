@@ -13,7 +13,7 @@ from lqdb.storage.places.addressing import Address
 
 TEXT = "claim"
 
-_SEGMENT = re.compile(r"(lqdb-[0-9a-f]{16}-)(?:[0-9a-f]{8}-)?[0-9a-f]{16}\.seg")
+_SEGMENT = re.compile(r"(lqdb-[0-9a-f]{16}-)(?:([0-9]+)-[0-9a-f]{8}-)?[0-9a-f]{16}\.seg")
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,12 @@ def prefix_of(name: str) -> str | None:
     """None unless this is the name of a segment."""
     match = _SEGMENT.fullmatch(name)
     return match[1] if match else None
+
+
+def is_later(name: str, claim: Claim) -> bool:
+    """Whether a file was made after more writes than the claim knows of. Its name has their number."""
+    match = _SEGMENT.fullmatch(name)
+    return match is not None and match[1] == claim.prefix and int(match[2] or 0) > claim.writes
 
 
 def read_claim(reader: Reader, location: str) -> Claim | None:

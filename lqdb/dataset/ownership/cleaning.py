@@ -1,7 +1,6 @@
 """Removes the files that were kept in doubt, on the user's word that no other catalog needs them."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from lqdb.dataset.ownership import marks
 from lqdb.dataset.ownership.claim import Claim, Inherited, prefix_of, read_claim, write_claim
@@ -47,14 +46,17 @@ def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
         removal = Removal(sorted({name for names in needless.values() for name in names}), [], sorted(others))
         if dry_run:
             return removal
-        if not force and (living := [other for other in removal.others if "://" in other or Path(other).is_file()]):
+        if removal.removed and not force:
+            known = f" {', '.join(removal.others)} was last known to use some." if removal.others else ""
             raise StoreError(
-                f"{living[0]} was last known to use some of these segments, and removing them would destroy it; "
-                f"if it no longer needs them, {option('force', True)} removes them"
+                f"{len(removal.removed):,} segment(s) may be needed by a copy of this store, or by its original, and "
+                f"removing them would destroy that.{known} If none needs them, {option('force', True)} removes them"
             )
         gone = []
         for i, (place, names) in found.items():
             prefix = sources[i].prefix
+            if not needless[i] and any(map(prefix_of, names)):
+                continue  # Other catalogs' holds on these files stand.
             is_needed = any(prefix_of(name) == prefix for name in names_in(state))
             holds = [
                 name for name in names if marks.is_hold(name, prefix) and name != marks.hold_name(prefix, claim.prefix)

@@ -60,12 +60,12 @@ class Housekeeper:
             claim, places = self._next_claim(writer, before, state, target)
             write_claim(writer, claim)
             if changes:
-                changes.prefix = claim.prefix + changes.tag
+                changes.prefix = f"{claim.prefix}{claim.writes - 1}-{changes.tag}"  # That count is committed.
             yield writer
         for place in places:
             with suppress(StoreError):  # Without its mark, the next write will keep the files.
                 marks.leave_mark(place, claim)
-        if before is None or claim.prefix != before.prefix:
+        if any(prefix_of(name) != claim.prefix for name in names_in(state)):
             self._hold_inherited(claim, state)
 
     @contextmanager
@@ -142,7 +142,7 @@ class Housekeeper:
             place = self._finder.find(state.place, list(names_in(state)))
             one_of_each = {prefix_of(name): name for name in names_in(state)}
             for prefix, name in one_of_each.items():
-                if prefix and place.size(name) is not None:
+                if prefix and prefix != claim.prefix and place.size(name) is not None:
                     place.write_text(marks.hold_name(prefix, claim.prefix), self._catalog())
 
     def _sweep(self, writer: Writer, had: set[str], changes: FileChanges) -> None:

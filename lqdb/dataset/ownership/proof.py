@@ -1,23 +1,30 @@
 """Decides, at each write, whether a claim's files are still this catalog's own."""
 
 import os
+import re
 import secrets
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from lqdb.dataset.ownership import marks
-from lqdb.dataset.ownership.claim import Claim, Owned
+from lqdb.dataset.ownership.claim import Claim, Owned, is_later
 from lqdb.errors import StoreError
 from lqdb.runtime.file_identity import lasting_identity
 from lqdb.storage.places.addressing import Address, Finder
 from lqdb.storage.places.place import Place
+
+_SMALLEST_PAGE = 512
 
 
 def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
     """The claim as this catalog may go on with it, or None in any doubt."""
     try:
         places = [marked_place(claim, owned.address, finder) for owned in claim.owned]
+        # A folder that is restored over the live one gets its old mark back, and keeps the later files.
+        if any(is_later(name, claim) for place in places if place and place.path for name in place.names()):
+            return None
     except StoreError:
         return None
     found = [place for place in places if place is not None]
@@ -26,7 +33,11 @@ def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
     if identity == claim.owner:
         return claim
     pairs = zip(claim.owned, found, strict=True)
-    if found and all(_came_along(owned, place, finder) for owned, place in pairs) and not _has_twin(finder.store_file):
+    if (
+        found
+        and all(_came_along(owned, place, finder) for owned, place in pairs)
+        and not _has_twin(finder.store_file, claim)
+    ):
         return replace(claim, owner=identity, lineage=secrets.token_hex(8))
     return None
 
@@ -59,12 +70,21 @@ def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
     )
 
 
-def _has_twin(catalog: Path | None) -> bool:
-    """Whether a file beside it may be the same catalog. Opening one could drop a lock, so only sizes are compared."""
+def _has_twin(catalog: Path | None, claim: Claim) -> bool:
+    """Whether a file beside it is a copy of the same catalog, or may be."""
     try:
-        return catalog is None or any(
-            file != catalog and file.is_file() and file.stat().st_size == catalog.stat().st_size
-            for file in catalog.parent.iterdir()
-        )
+        return catalog is None or any(file != catalog and _knows(file, claim) for file in catalog.parent.iterdir())
     except OSError:
         return True
+
+
+def _knows(file: Path, claim: Claim) -> bool:
+    """Only SQLite opens the file: closing a handle of our own would drop any lock that this process has on it."""
+    if not file.is_file() or file.suffix in (".seg", ".duckdb") or file.stat().st_size % _SMALLEST_PAGE:
+        return False
+    try:
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True, timeout=1)) as connection:
+            select = "SELECT 1 FROM lqdb_texts WHERE name = 'claim' AND instr(value, ?)"
+            return bool(connection.execute(select, [claim.lineage]).fetchall())
+    except sqlite3.Error as error:
+        return not re.search("no such table|not a database", str(error))

@@ -123,13 +123,17 @@ class NumericScheme(Scheme):
         """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
         assert isinstance(batch, NumericBatch) and state.numbers is not None
         totals = state.numbers.totals[None]
-        forms = batch.forms[:, None]
+        forms, weights = batch.approach.forms[:, None], batch.approach.weights
         digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
-        if any(shape.step != 1 for shape in batch.shapes):
-            digits = multiplied(digits, np.array([[shape.step] for shape in batch.shapes], object))
-        if any(shape.base for shape in batch.shapes):
-            digits = added(digits, multiplied(totals, np.array([[shape.base] for shape in batch.shapes], object)))
-        return _rounded(narrowed(digits), np.array([[shape.places] for shape in batch.shapes]) + self.scales)
+        if any(shape.step != 1 for shape in weights.shapes):
+            digits = multiplied(digits, np.array([[shape.step] for shape in weights.shapes], object))
+        if any(shape.base for shape in weights.shapes):
+            digits = added(digits, multiplied(totals, np.array([[shape.base] for shape in weights.shapes], object)))
+        places = np.array([[shape.places] for shape in weights.shapes]) + self.scales
+        if weights.starts is not None:
+            digits = np.add.reduceat(digits.astype(object), weights.starts)
+            places = places[weights.starts]
+        return _rounded(narrowed(digits), places)
 
 
 def _rounded(digits: Array, places: Array) -> Answers:

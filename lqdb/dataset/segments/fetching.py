@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,19 +32,23 @@ class _Range(NamedTuple):
     span: slice
 
 
-def merged(offsets: Array, size: int) -> Iterator[slice]:
-    """Which of the pieces of `size` bytes at these ascending offsets share a request.
+def merged(offsets: Array, size: int) -> Array:
+    """Which of the pieces of `size` bytes at these ascending offsets share a request: where each begins, and the end.
 
-    >>> [(run.start, run.stop) for run in merged(np.array([0, 1000, 10**6]), 100)]
-    [(0, 2), (2, 3)]
+    >>> merged(np.array([0, 1000, 10**6]), 100).tolist()
+    [0, 2, 3]
     """
-    start = 0
-    for stop in [*(np.flatnonzero(np.diff(offsets) - size > GAP_BYTES) + 1).tolist(), len(offsets)]:
-        while start < stop:
-            fitting = int(np.searchsorted(offsets, offsets[start] + REQUEST_BYTES - size, "right"))
-            end = min(stop, max(start + 1, fitting))
-            yield slice(start, end)
-            start = end
+    if not len(offsets):
+        return np.zeros(1, np.int64)
+    bounds = np.concatenate([[0], np.flatnonzero(np.diff(offsets) - size > GAP_BYTES) + 1, [len(offsets)]])
+    fitting = np.searchsorted(offsets, offsets + REQUEST_BYTES - size, "right")
+    starts, stops = bounds[:-1], bounds[1:]
+    found = [bounds]
+    while len(starts):  # Cut the next request off each run that is too long for one.
+        starts = np.maximum(starts + 1, fitting[starts])
+        starts, stops = starts[starts < stops], stops[starts < stops]
+        found.append(starts)
+    return np.sort(np.concatenate(found))
 
 
 class FetchedSegments(Segments):
@@ -80,9 +85,9 @@ class FetchedSegments(Segments):
         for segment in self._segments:
             first, stop = np.searchsorted(keys, [segment.first * n, segment.stop * n]).tolist()
             offsets = (0 if of_tags else segment.cells_at) + (keys[first:stop] - segment.first * n) * size
-            for run in merged(offsets, size):
-                span = slice(first + run.start, first + run.stop)
-                yield _Range(segment, int(offsets[run.start]), int(offsets[run.stop - 1]) + size, span)
+            for start, end in pairwise(merged(offsets, size).tolist()):
+                span = slice(first + start, first + end)
+                yield _Range(segment, int(offsets[start]), int(offsets[end - 1]) + size, span)
 
     def _rounds(self, pool: ThreadPoolExecutor, ranges: Iterator[_Range]) -> Iterator[tuple[list[_Range], list[bytes]]]:
         """Each round is on its way while the one before is used."""

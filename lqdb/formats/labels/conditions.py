@@ -1,6 +1,7 @@
 """Finds what a SQL condition does with columns, by DuckDB's own parser."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import duckdb
 from lqdb.runtime.duckdb_engine import Connection
 
 _ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
+_SIDES = ("left", "right", "input", "lower", "upper")
 _WRAPPERS = ("coalesce", "ifnull", "trim", "lower", "upper", "min", "max")  # Text goes in, and the same comes out.
 
 
@@ -18,6 +20,7 @@ class Condition:
     text: str
     names: set[str]  # All that may be the name of a column.
     ordered: set[str]  # Those that it compares as more or less.
+    texts: dict[str, set[str]]  # The quoted texts that it compares each with, by the name in lower case.
     uses_all: bool  # As with COLUMNS(*).
 
 
@@ -30,11 +33,18 @@ def parsed(engine: Connection, text: str) -> Condition:
         name
         for node in nodes
         if str(node.get("type")).startswith(_ORDERINGS)
-        for side in ("left", "right", "input", "lower", "upper")
+        for side in _SIDES
         for name in _bare_names(node.get(side) or {})
     }
     uses_all = any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes)
-    return Condition(text, names, ordered, uses_all)
+    texts: dict[str, set[str]] = defaultdict(set)
+    for node in nodes:
+        if str(node.get("type")).startswith("COMPARE_"):
+            sides = [*(node.get(side) or {} for side in _SIDES), *node.get("children", [])]
+            values = [side.get("literal") or {} for side in sides]
+            for name in (name for side in sides for name in _bare_names(side)):
+                texts[name.lower()] |= {value.get("text", "") for value in values if value.get("kind") == "STRING"}
+    return Condition(text, names, ordered, dict(texts), uses_all)
 
 
 def _nodes(tree: Any) -> Iterator[dict[str, Any]]:

@@ -1,10 +1,11 @@
 """Finds the rows that meet a condition, and the group of each row. No answer may depend on a guess at a type."""
 
 import datetime
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import product
+from itertools import chain, combinations, islice, product
 from typing import Any
 
 import duckdb
@@ -14,6 +15,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.errors import AmbiguousInputError, InputError
 from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
+from lqdb.formats.labels.text_types import shape_of
 from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
@@ -59,9 +61,9 @@ class Filter:
                 misfit = misfit or error
         if not results:
             raise self._refusal(misfit, used)
-        sound = {choice: rows for choice, rows in results.items() if self._misordered(condition, choice) is None}
+        sound = {choice: rows for choice, rows in results.items() if self._miscompared(condition, choice) is None}
         if not sound:
-            j = self._misordered(condition, next(iter(results)))
+            j = self._miscompared(condition, next(iter(results)))
             assert j is not None
             raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
         (first, rows), *others = sound.items()
@@ -84,8 +86,10 @@ class Filter:
         written = f"c{j}::VARCHAR" if typing is None else f"CASE WHEN {self._key(j)} NOTNULL THEN d{j}.written END"
         value = written if typing and typing.keeps_spelling else self._key(j)
         source = f"{self._joined([j])} JOIN wanted ON wanted.place = cells.rowid"
-        is_zoned = "TIME ZONE" in str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
-        value = f"TRY_CAST({value} AS TIMESTAMP)" if is_zoned else value  # DuckDB would need pytz for it.
+        kind = str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
+        is_zoned = kind == "TIMESTAMP WITH TIME ZONE"
+        if "TIME ZONE" in kind:  # DuckDB would need pytz for it.
+            value = f"{value}::TIMESTAMP" if is_zoned else written
         found = self._engine.execute(f"SELECT {value}, {written} FROM {source} ORDER BY wanted.number").fetchall()
         if is_zoned:
             return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
@@ -99,30 +103,44 @@ class Filter:
             raise self._doubt(j, typing.doubt)
         return f"d{j}.written" if typing.doubt else f"d{j}.v0"
 
-    def _choices(self, used: list[int]) -> list[Choice]:
-        """Those with the fewest spares first, and those with the same spares together."""
-        choices: list[Choice] = [()]
-        for j in used:
-            typing = self._labels.typings.get(j)
-            versions = range(len(typing.rivals) + len(typing.spares) if typing else 1)
-            choices = [(*choice, (j, version)) for choice, version in product(choices, versions)]
-            choices = sorted(choices, key=lambda choice: (len(self._spares(choice)), self._spares(choice)))
-            if len(choices) > _MOST_ATTEMPTS and not self._spares(choices[_MOST_ATTEMPTS]):
-                raise self._doubt(j, self._labels.typings[j].doubt)
-            del choices[_MOST_ATTEMPTS:]
-        return choices
+    def _choices(self, used: list[int]) -> Iterator[Choice]:
+        """Those with the fewest spares first, and those with the same spares together. Last, every column as text."""
+        typings = self._labels.typings
+        rivals = {j: range(len(typings[j].rivals) if j in typings else 1) for j in used}
+        spares = {j: range(len(rivals[j]), len(rivals[j]) + len(typings[j].spares)) for j in used if j in typings}
+        if math.prod(map(len, rivals.values())) > _MOST_ATTEMPTS:
+            j = next(j for j in used if len(rivals[j]) > 1)
+            raise self._doubt(j, typings[j].doubt)
+        with_spares = [j for j in spares if spares[j]]
+        changes = (
+            dict(zip(columns, versions, strict=True))
+            for count in range(len(with_spares) + 1)
+            for columns in combinations(with_spares, count)
+            for versions in product(*(spares[j] for j in columns))
+        )
+        for change in chain(islice(changes, _MOST_ATTEMPTS), [{j: spares[j][-1] for j in with_spares}]):
+            yield from product(
+                *([(j, version) for version in ([change[j]] if j in change else rivals[j])] for j in used)
+            )
 
     def _spares(self, choice: Choice) -> Choice:
         typings = self._labels.typings
         return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].rivals))
 
-    def _misordered(self, condition: Condition, choice: Choice) -> int | None:
-        """A column that this choice compares as text, though it stands for something with another order."""
+    def _miscompared(self, condition: Condition, choice: Choice) -> int | None:
+        """A column that this choice compares as text, though it stands for something that compares otherwise."""
         ordered = {name.lower() for name in condition.ordered}
         for j, version in choice:
             typing = self._labels.typings.get(j)
-            is_text = typing is not None and [*typing.rivals, *typing.spares][version].sql_type == "VARCHAR"
-            if typing and is_text and typing.why_text and self._labels.columns[j].lower() in ordered:
+            if not (typing and typing.why_text and [*typing.rivals, *typing.spares][version].sql_type == "VARCHAR"):
+                continue
+            name = self._labels.columns[j].lower()
+            odd = {shape_of(text) for text in condition.texts.get(name, ())} - typing.shapes
+            if name in ordered:
+                is_fair = all(len(shape) >= 4 and any(own.startswith(shape) for own in typing.shapes) for shape in odd)
+                if not (typing.sorts_as_text and is_fair):
+                    return j
+            elif odd and (version >= len(typing.rivals) or (typing.sorts_as_text and not typing.spares)):
                 return j
         return None
 

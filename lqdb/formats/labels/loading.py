@@ -7,9 +7,11 @@ which has each distinct text once, as `written` and in each of its versions v0, 
 import glob
 import json
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -26,12 +28,14 @@ from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.sheet import EmptyRows, Sheet
 from lqdb.formats.values.domain import typed_number
 from lqdb.formats.values.entries import text_of
-from lqdb.formats.values.number_grammar import NumberReader
+from lqdb.formats.values.number_grammar import NumberReader, may_have_thousands_points
 from lqdb.messages.progress import notes
 from lqdb.runtime.duckdb_engine import Connection
 
 #: Given the table's name and its columns' names, the places of those that are used.
 Chooser = Callable[[str, list[str]], list[int]]
+#: A way to read a file: what opens it anew, and the options that it does so with.
+Way = tuple[Callable[[], Sheet], Reading]
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,10 @@ class _Distinct:
             codes.append(self.numbers[text])
         self._codes.append(np.array(codes, np.int32))
 
+    def texts(self) -> list[str]:
+        """Those that were text in the file."""
+        return [text for text in self.numbers if text not in self.known]
+
     def codes(self) -> Array:
         return np.concatenate(self._codes)
 
@@ -82,7 +90,7 @@ class Loader:
             sheet.name = "the labels"
             if library_of(table):
                 return self._from_typed(sheet, lambda places: self._copy_frame(table, places))
-            return self._from_text([(sheet, self.reading)])
+            return self._from_text([(lambda: sheet, self.reading)])
         if not isinstance(table, str | os.PathLike):
             raise InputError(f"the labels must be a file or a table with named columns, not {type(table).__name__}")
         reading = replace(self.reading, header=self.reading.header is not False)
@@ -123,7 +131,8 @@ class Loader:
                     "the labels' integer index is out of order; their rows are matched to records by position"
                 )
             self.engine.execute(f"SET pandas_analyze_sample = {max(1, len(table))}")
-            chosen = table.iloc[:, places].set_axis(names, axis=1).reset_index(drop=True)
+            columns = {f"c{j}": _for_duckdb(table.iloc[:, j].reset_index(drop=True)) for j in places}
+            chosen = sys.modules["pandas"].DataFrame(columns)
         elif library == "polars":
             chosen = _Stream(type(table)([table.to_series(j).alias(f"c{j}") for j in places]))
         else:
@@ -134,10 +143,11 @@ class Loader:
         rows = self.engine.read_parquet(glob.escape(str(file.path.absolute())), hive_partitioning=False)
         rows.project(", ".join(f"#{j + 1} AS c{j}" for j in places)).create_view("source")
 
-    def _from_text(self, ways: Iterable[tuple[Sheet, Reading]]) -> Labels:
+    def _from_text(self, ways: Iterable[Way]) -> Labels:
         """The table is read as records are, so that their rows line up. In doubt, the number of records decides."""
         counts = []
-        for sheet, reading in ways:
+        for read, reading in ways:
+            sheet = read()
             places, columns = _visible(sheet, reading)
             try:
                 found = {j: _Distinct() for j in self.choose(sheet.name, columns)}
@@ -151,19 +161,26 @@ class Loader:
                 codes = {f"c{j}": distinct.codes() for j, distinct in found.items()}
                 self.engine.register("codes", codes or {"unused": np.zeros(rows, np.int8)})
                 self.engine.execute("CREATE TABLE cells AS FROM codes")
-                return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found))
+                is_open = any(may_have_thousands_points(distinct.texts()) for distinct in found.values())
+                doubts_points = sheet.delimiter == ";" or (is_open and _has_decimal_commas(read(), places))
+                return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found, doubts_points))
             counts.append(rows)
         raise _other_count(sheet.name, counts[0], self.records)
 
     def _typings(
-        self, sheet: Sheet, places: list[int], columns: list[str], found: dict[int, _Distinct]
+        self,
+        sheet: Sheet,
+        places: list[int],
+        columns: list[str],
+        found: dict[int, _Distinct],
+        doubts_points: bool = False,
     ) -> dict[int, Typing]:
+        """Each column alone, so that one condition cannot change the meaning of another."""
         declared = self._declared(sheet.name, columns)
-        reader = NumberReader(self.reading.decimal, doubts_points=sheet.delimiter == ";")
-        for j, distinct in found.items():
-            reader.learn(j, distinct.numbers.keys() - distinct.known.keys())
         typings = {}
         for j, distinct in found.items():
+            reader = NumberReader(self.reading.decimal, doubts_points)
+            reader.learn(j, distinct.texts())
             column = TextColumn(columns[j], j, list(distinct.numbers), distinct.known)
             try:
                 typings[j] = column.typing(reader, declared.get(j))
@@ -199,13 +216,36 @@ class _Stream:
         return self._table.__arrow_c_stream__(requested_schema)
 
 
-def _ways_to_read(file: Opened, reading: Reading) -> Iterable[tuple[Sheet, Reading]]:
-    untitled = replace(reading, skip_rows=reading.skip_rows or 0) if file.kind == "text" else reading
-    for attempt, empty_rows in dict.fromkeys(product([reading, untitled], EmptyRows)):
+def _ways_to_read(file: Opened, reading: Reading) -> Iterable[Way]:
+    def read(attempt: Reading, empty_rows: EmptyRows) -> Sheet:
         sheet = replace(file, reading=attempt).sheet(flat_is_row=False)
         sheet.empty_rows = empty_rows
         sheet.keeps_text = True
-        yield sheet, attempt
+        return sheet
+
+    untitled = replace(reading, skip_rows=reading.skip_rows or 0) if file.kind == "text" else reading
+    for attempt, empty_rows in dict.fromkeys(product([reading, untitled], EmptyRows)):
+        yield partial(read, attempt, empty_rows), attempt
+
+
+def _has_decimal_commas(sheet: Sheet, places: list[int]) -> bool:
+    """In any column. Then the records may have been read with 1.200 as 1200."""
+    reader = NumberReader()
+    for piece in sheet.pieces(places):
+        for part in piece.parts:
+            reader.learn(0, {text_of(cell) for cell in part.flat if isinstance(cell, str)})
+    return reader.shows_comma()
+
+
+def _for_duckdb(column: Any) -> Any:
+    """A pandas column. DuckDB knows no bins, periods or sparse columns, so those become ordered texts, or dense."""
+    if str(column.dtype).startswith("Sparse"):
+        return column.sparse.to_dense()
+    if str(column.dtype).startswith(("period", "interval")):
+        column = column.astype("category")
+    if str(column.dtype) == "category" and str(column.cat.categories.dtype).startswith(("period", "interval")):
+        return column.cat.rename_categories(str)
+    return column
 
 
 def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:

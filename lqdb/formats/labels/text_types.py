@@ -3,7 +3,7 @@
 import datetime
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, could_be_number, is_missing
@@ -17,10 +17,11 @@ _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
 _TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
 _LIKE_A_DATE = re.compile(
-    r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W+\d", re.I
+    r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
 )
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d,. ]*(%|\s?[a-z]{1,3})?\)?", re.I)
 _MOST_DECIMAL_DIGITS = 38
+_SPARE_PLACES = 12
 
 
 class CellError(ValueError):
@@ -47,7 +48,13 @@ class Typing:
     spares: list[Version] = field(default_factory=list)
     doubt: str = ""  # Why the rivals may disagree, and what settles it.
     why_text: str = ""  # Set if the order of the texts may not be that of what they stand for.
+    sorts_as_text: bool = False  # It does all the same, among texts of one shape.
+    shapes: frozenset[str] = frozenset()  # If set, a text of another shape is no fair match for any of them.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
+
+
+def shape_of(text: str) -> str:
+    return re.sub(r"\d", "9", text.lower())
 
 
 @dataclass(frozen=True)
@@ -67,8 +74,14 @@ class TextColumn:
             return Typing(self._as_numbers(present, reader)[:1])
         if declared is not None:
             return Typing([self._as_dates(present, declared)], keeps_spelling=True)
+        typing = self._found_typing(present, reader)
+        return replace(typing, shapes=frozenset(map(shape_of, present.values()))) if typing.why_text else typing
+
+    def _found_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
         if present and all(text.lower() in BOOLEANS for text in present.values()):
-            return Typing([self._version("BOOLEAN", present)], [self._as_text()], why_text=self._advice("text"))
+            return Typing(
+                [self._version("BOOLEAN", present)], [self._version("VARCHAR", present)], why_text=self._advice("text")
+            )
         if present and all(map(self._is_number, present.values())):
             return self._number_typing(present, reader)
         return self._date_typing(present) or self._text_typing(present)
@@ -77,22 +90,22 @@ class TextColumn:
         either = self._advice("number", "text")
         if code := next((text for text in present.values() if _CODE.fullmatch(text)), None):
             is_even = len(set(map(len, present.values()))) == 1 and all(map(str.isdecimal, present.values()))
-            why_text = (
-                ""
-                if is_even and len(present) == len(set(self.texts) - {""})
-                else f"{code!r} looks like a code; {either}"
-            )
+            is_even &= len(present) == len(set(self.texts) - {""})
+            typing = Typing([self._as_text()], why_text=f"{code!r} looks like a code; {either}", sorts_as_text=is_even)
             with suppress(CellError):
-                return Typing([self._as_text()], self._as_numbers(present, reader), why_text=why_text)
-            return Typing([self._as_text()], why_text=why_text)
+                return replace(typing, spares=self._as_numbers(present, reader))
+            return typing
         numbers, *others = self._as_numbers(present, reader)
+        exact = {Decimal(value) for value in numbers.values if value}
+        if numbers.sql_type == "DOUBLE" and len(set(map(float, exact))) < len(exact):
+            return Typing([self._as_text()], [numbers], why_text=f"its numbers have too many digits; {either}")
         spellings: dict[Decimal, str] = {}
         for code_number, text in present.items():
             other = spellings.setdefault(Decimal(numbers.values[code_number] or 0), text)
             if other != text and not (text in self.known and other in self.known):
                 doubt = f"{other!r} and {text!r} are one number, but two texts; {either}"
                 return Typing([numbers, self._as_text()], others, doubt, why_text=either)
-        return Typing([numbers], [*others, self._as_text()], why_text=either)
+        return Typing([numbers], [*others, self._version("VARCHAR", present)], why_text=either)
 
     def _date_typing(self, present: dict[int, str]) -> Typing | None:
         versions: list[Version] = []
@@ -106,7 +119,7 @@ class TextColumn:
         is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
         why_text = "it holds dates, so compare it with one such as '2024-03-31'"
         keeps_spelling = not is_iso or versions[0].sql_type == "TIMESTAMPTZ"
-        return Typing(versions, [self._as_text()], doubt, why_text, keeps_spelling)
+        return Typing(versions, [self._version("VARCHAR", present)], doubt, why_text, keeps_spelling=keeps_spelling)
 
     def _text_typing(self, present: dict[int, str]) -> Typing:
         texts = list(present.values())
@@ -119,8 +132,11 @@ class TextColumn:
         elif numbers and 2 * len(numbers) >= len(texts):
             odd = next(text for text in texts if not self._is_number(text))
             why_text = f"{odd[:40]!r} is not a number; {self._advice('text')}"
-        is_iso_month = all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts)
-        return Typing([self._as_text()], why_text="" if is_iso_month else why_text)
+        if texts and all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts):
+            return Typing(
+                [self._as_text()], why_text=f"write the value as the file does: {texts[0]!r}", sorts_as_text=True
+            )
+        return Typing([self._as_text()], why_text=why_text)
 
     def _is_number(self, text: str) -> bool:
         return text in self.known or could_be_number(text) or bool(_INFINITY.fullmatch(text))
@@ -139,7 +155,9 @@ class TextColumn:
         places = max((len(text.partition(".")[2]) for text in plain.values()), default=0)
         if whole + places > _MOST_DECIMAL_DIGITS:
             return [floats]
-        exact = f"DECIMAL({whole + places}, {places})" if places else "BIGINT" if whole <= 18 else "HUGEINT"
+        # DuckDB rounds a quoted number to the places of the column that it is compared with.
+        scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
+        exact = f"DECIMAL({whole + scale}, {scale})" if places else "BIGINT" if whole <= 18 else "HUGEINT"
         return [self._version(exact, plain), floats]
 
     def _number(self, code: int, text: str, reader: NumberReader) -> Decimal:

@@ -10,7 +10,6 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.errors import ReadError
-from lqdb.formats.inputs import stacked, with_digit_rows
 from lqdb.formats.matrices import matrix_files, printed_words
 from lqdb.formats.matrices.printed import Printed, printed_matrix
 from lqdb.formats.matrices.printed_elements import numbered
@@ -21,6 +20,7 @@ from lqdb.formats.tables.frames import array_sheet
 from lqdb.formats.tables.rows import Body
 from lqdb.formats.tables.sheet import Piece, Sheet
 from lqdb.formats.values.domain import Symbols
+from lqdb.formats.values.whole_tables import stacked, with_digit_rows
 from lqdb.messages.progress import notes
 
 _SHORT_NAMES = re.compile(r"\W*+(?:[A-Za-z]\d*+[\s,;|\"]++){2,}[A-Za-z]\d*\W*")  # A header such as F,G,H says nothing.

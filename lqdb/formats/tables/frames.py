@@ -62,17 +62,11 @@ def array_sheet(name: str, array: Any, names: list[str] | None = None, first: in
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         for span in spans(count, PIECE_ENTRIES // max(1, width)):
-            part = _dense_rows(table, span) if isinstance(table, SparseArray) else table[span]
+            part = table.rows(span).toarray() if isinstance(table, SparseArray) else table[span]
             yield Piece(range(first + span.start, first + span.stop), [part if places == every else part[:, places]])
 
     every = list(range(width))
     return Sheet(name, width, names, pieces, first_column=first)
-
-
-def _dense_rows(entries: SparseArray, rows: slice) -> Array:
-    own = slice(*np.searchsorted(entries.row, [rows.start, rows.stop]))
-    shape = rows.stop - rows.start, entries.shape[1]
-    return SparseArray(shape, entries.row[own] - rows.start, entries.col[own], entries.data[own]).toarray()
 
 
 def structured_sheet(name: str, load: Callable[[], Array], first: int) -> Sheet:

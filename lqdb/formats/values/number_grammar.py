@@ -62,6 +62,9 @@ class NumberReader:
             elif not _EITHER.fullmatch(digits) and (found := _parsed(digits)) and found[1]:
                 self._shown[column].add(found[1])
 
+    def shows_comma(self) -> bool:
+        return any("," in marks for marks in self._shown.values())
+
     def saw_points(self, column: int) -> None:
         self._shown[column].add(".")
 
@@ -114,6 +117,13 @@ class NumberReader:
 def could_be_number(text: str) -> bool:
     """Under either decimal mark."""
     return len(text) < _LONGEST and _parsed(_without_currency(text)) is not None
+
+
+def may_have_thousands_points(texts: Iterable[str]) -> bool:
+    """Whether a column has a number like 1.200, and no other that shows what the point means."""
+    digits = [_without_currency(text) for text in texts if len(text) < _LONGEST]
+    shows_mark = (found[1] for text in digits if not _EITHER.fullmatch(text) and (found := _parsed(text)))
+    return any("." in text and _EITHER.fullmatch(text) for text in digits) and not any(shows_mark)
 
 
 def _choice() -> str:

@@ -21,7 +21,7 @@ from lqdb.covering import auto, planners
 from lqdb.covering.interface import Stripes, Tuning
 from lqdb.messages import progress
 from lqdb.messages.progress import Advance
-from lqdb.simulation.advice.recommend import LONGEST
+from lqdb.simulation.advice.candidates import LONGEST
 
 _STRIPE_RECORDS = (*range(2, 27), 28, 30, 32, 40, 48, 64, 96, 128, 192, 256)
 _SHORT_SIZES = 8

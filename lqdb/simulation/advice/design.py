@@ -6,18 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lqdb import defaults, limits
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.bounds import storage_limit
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import FieldBatch, field_queries
 from lqdb.covering.batch.tally import tally_of
 from lqdb.covering.interface import Tuning
+from lqdb.covering.media import Medium
 from lqdb.errors import InputError
-from lqdb.formats.inputs import read_queries
 from lqdb.messages import progress
+from lqdb.simulation.advice.candidates import Candidate, built_in_codes
 from lqdb.simulation.advice.climbing import climb
-from lqdb.simulation.advice.recommend import LEAST_SAVING, built_in_codes, check_budget
+from lqdb.simulation.advice.question import LEAST_SAVING, Question, check_budget
+from lqdb.simulation.advice.verdicts import verdict_against, verdict_for
 from lqdb.simulation.workloads import Workload
 
 _SEARCHED_BATCHES, _UNSEEN_BATCHES, _FIRST_LOOK = 32, 48, 4
@@ -38,11 +40,7 @@ class Design:
         limit: What no code of this storage can beat. None unless the queries are uniform.
         mu: The guarantee: the most cells read in a stripe.
         verdict: All that in a sentence.
-
-    Examples:
-        >>> import lqdb
-        >>> round(lqdb.design(2, 1, 1.1, effort=1).limit, 2)
-        0.36
+        prediction: The code's figures on the medium, if one was given. Then `code` is the best there.
     """
 
     code: Code
@@ -53,6 +51,7 @@ class Design:
     limit: float | None
     mu: int
     verdict: str = field(repr=False)
+    prediction: Candidate | None = field(default=None, repr=False)
 
 
 def design(
@@ -63,6 +62,10 @@ def design(
     seed: int = 0,
     *,
     effort: int = defaults.DESIGN_EFFORT,
+    record_bytes: int | None = None,
+    medium: str | Medium | None = None,
+    records: int | None = None,
+    save: str | None = None,
 ) -> Design:
     """Search for the code with the fewest reads. The same arguments always give the same code.
 
@@ -73,6 +76,10 @@ def design(
         workload: A workload, such as "sparse:0.05" or "replay:queries.csv". A third of a file's batches is held back.
         seed: The seed of the search and of the queries.
         effort: Roughly the seconds to search for.
+        record_bytes: As for `recommend`. The search is still for reads, and its code must then win on the medium.
+        medium: Likewise.
+        records: Likewise.
+        save: Likewise.
 
     Returns:
         The code, which is never worse than the best built-in one, and its figures.
@@ -89,8 +96,9 @@ def design(
     gf, kind, t = get_field(q), Workload.parse(workload), limits.whole_number(t, "t", 1, limits.DESIGN_QUERIES)
     seed, effort = Tuning(None, seed).seed, limits.whole_number(effort, "effort", 1, limits.EFFORT)
     check_budget(max_storage)
-    seen, unseen = _batches(gf, t, kind, seed)
-    built_in = [code for code in built_in_codes(gf.q, max_storage) if code.storage <= max_storage]
+    question = Question.checked(gf.q, t, workload, seed, False, record_bytes, medium, records, save)
+    seen, unseen = _batches(gf, t, kind, seed, records)
+    built_in = list(built_in_codes(gf.q, max_storage))
     with progress.task("trying built-in codes", len(built_in)) as advance:
         first_look = {}
         for code in built_in:
@@ -105,6 +113,16 @@ def design(
         raise InputError(f"no code of a length worth trying fits in {max_storage:g}× storage; keep the plain table")
     best = min(reads, key=reads.__getitem__)
     plain = sum(np.count_nonzero(batch.any(axis=0)) for batch in unseen) / sum(batch.shape[1] for batch in unseen)
+    verdict = _verdict(best, rival, reads, plain)
+    prediction = None
+    if question.medium:
+        codes = {code.name: code for code in (*built_in, *reads)}
+        ranking = question.ranked(codes.values())
+        prediction = ranking[0]
+        best = codes[prediction.code]
+        reads[best] = _reads(best, unseen)
+        pays = question.pays(prediction)
+        verdict = verdict_for(question, prediction) if pays else verdict_against(question, ranking, [*codes.values()])
     return Design(
         code=best,
         reads_per_record=reads[best],
@@ -113,22 +131,36 @@ def design(
         built_in_per_record=reads[rival] if rival else None,
         limit=storage_limit(gf.q, t, max_storage) if kind.is_uniform else None,
         mu=best.mu(t),
-        verdict=_verdict(best, rival, reads, plain),
+        verdict=verdict,
+        prediction=prediction,
     )
 
 
-def _batches(gf: Field, t: int, workload: Workload, seed: int) -> tuple[list[Array], list[Array]]:
+def _batches(gf: Field, t: int, workload: Workload, seed: int, records: int | None) -> tuple[list[Array], list[Array]]:
     """Those for the search, and those for the figure."""
+    if workload.kind == "levels":
+        raise InputError("the workload levels is of ordinary numbers, and design is for finite fields")
     if workload.path is None:
         numbers = range(_FIRST_OWN_BATCH, _FIRST_OWN_BATCH + _SEARCHED_BATCHES + _UNSEEN_BATCHES)
         batches = [workload.draw(gf, t, defaults.SWEEP_RECORDS, seed, number) for number in numbers]
         return batches[:_SEARCHED_BATCHES], batches[_SEARCHED_BATCHES:]
-    queries = read_queries(workload.path, gf)
-    count = len(queries) // t
+    queries = workload.replayed(gf, records)
+    count = queries.shape[0] // t
     if count < 2:
-        raise InputError(f"{workload.path} has {len(queries)} queries; it takes two batches of {t}, to hold one back")
-    batches = [queries[i * t : (i + 1) * t].astype(gf.dtype) for i in np.random.default_rng(seed).permutation(count)]
-    held = math.ceil(count / 3)
+        raise InputError(
+            f"{workload.path} has {queries.shape[0]} queries; it takes two batches of {t}, to hold one back"
+        )
+    fitting = limits.SIMULATED_COEFFICIENTS // (t * queries.shape[1])
+    limits.require(2 * t * queries.shape[1], limits.SIMULATED_COEFFICIENTS, "t × records, for two batches,")
+    in_order = list(in_batches(queries, t))
+    chosen = (in_order[i] for i in np.random.default_rng(seed).permutation(count)[:fitting])
+    batches = [
+        rows._replace(data=rows.data.astype(gf.dtype)).toarray()
+        if isinstance(rows, SparseArray)
+        else rows.astype(gf.dtype)
+        for rows in chosen
+    ]
+    held = math.ceil(len(batches) / 3)
     return batches[held:], batches[:held]
 
 

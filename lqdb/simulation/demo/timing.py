@@ -16,7 +16,7 @@ from lqdb.api import opening
 from lqdb.api.database import Database
 from lqdb.errors import InternalError
 from lqdb.formats.inputs import read_records
-from lqdb.simulation import uncoded
+from lqdb.simulation.baselines import flat_file
 from lqdb.storage.places.mapping import fits_in_memory
 
 RECORD_BYTES = 2**16
@@ -29,14 +29,14 @@ _TIMED = 21
 def timed_batches(folder: Path, code: str) -> dict[str, Any]:
     """The files take three times the size of the records, and are removed afterwards."""
     size = MOST_BYTES
-    while size > uncoded.PIECE_BYTES and (8 * size > shutil.disk_usage(folder).free or not fits_in_memory(4 * size)):
+    while size > flat_file.PIECE_BYTES and (8 * size > shutil.disk_usage(folder).free or not fits_in_memory(4 * size)):
         size //= 2
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        uncoded.write(scratch / "records", uncoded.random_pieces(size))
+        flat_file.write(scratch / "records", flat_file.random_pieces(size))
         records = read_records(scratch / "records", RECORD_BYTES)
         with opening.create(scratch / "store.db", records, code, scratch / "log", segments=scratch / "segments") as db:
-            from_file = partial(uncoded.field_answers, uncoded.mapped(scratch / "records"), 2, RECORD_BYTES)
+            from_file = partial(flat_file.field_answers, flat_file.mapped(scratch / "records"), 2, RECORD_BYTES)
             times = [_side_by_side(db, from_file, t) for t in (1, 2, 4)]
             return {"records": len(db), "record_bytes": RECORD_BYTES, "times": times}
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from lqdb.codes.bounds import storage_limit
 from lqdb.simulation.reporting import style
@@ -122,7 +122,8 @@ def reads_against_t(settings: list[Setting], narrow: bool = False) -> Figure:
         )
         if all(s["floor"] for s in best):
             axes.plot(t, [s["floor"] / r for s in best] / t, ".:", color=style.GREEN, label="floor")
-        for planner, rows in grouped(sorted(panel, key=lambda s: s["t"]), "planner_label").items():
+        for planner, own in grouped(panel, "planner_label").items():
+            rows = sorted(best_planners(own), key=lambda s: s["t"])  # `quick` has a setting for each size of record.
             x = [s["t"] for s in rows]
             _means(axes, x, rows, np.array(x), fmt="o-", color=colours[planner], label=planner)
         axes.set_xscale("log")
@@ -136,18 +137,18 @@ def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
     colours = _t_colours(settings)
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
-        for i, s in enumerate(sorted(best_planners(panel), key=lambda s: s["t"])):
-            shares, colour = s["by_reads"] / max(1, s["by_reads"].sum()), colours[s["t"]]
-            edges = np.arange(len(shares) + 1) - 0.5
-            axes.stairs(shares, edges, fill=True, alpha=0.25, color=colour)
-            axes.stairs(shares, edges, color=colour, label=f"t = {s['t']}")
-            # Dashes start apart, so that equal bounds all show.
-            axes.axvline(s["stripe_bound"], color=colour, linestyle=(3 * i, (3, 6)), linewidth=1.4)
-        axes.plot([], [], "--", color=style.GREY, label="μₜ")
+        """A histogram for each t, one above the other."""
+        rows = sorted(best_planners(panel), key=lambda s: s["t"])
+        for level, s in enumerate(rows):
+            heights = 0.8 * s["by_reads"] / max(1, s["by_reads"].max())
+            edges = np.arange(len(heights) + 1) - 0.5
+            axes.stairs(level + heights, edges, baseline=level, fill=True, color=colours[s["t"]], linewidth=0)
+            axes.plot([s["stripe_bound"]] * 2, [level, level + 0.85], color=style.RED, linewidth=1.6, label="guarantee")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set_yticks(range(len(rows)), [str(s["t"]) for s in rows], va="bottom")
+        axes.set_ylim(0, len(rows))
 
-    return _by_code(settings, narrow, draw, "cells read in a stripe", "share of stripes")
+    return _by_code(settings, narrow, draw, "cells read in a stripe", "t, and its share of stripes")
 
 
 def cell_load(settings: list[Setting], narrow: bool = False) -> Figure:

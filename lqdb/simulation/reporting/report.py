@@ -15,12 +15,19 @@ from lqdb.accesslog.writer import LogPath, log_path
 from lqdb.errors import InputError, LogError
 from lqdb.formats.output.files import check_folder, check_output, note_format, replacing
 from lqdb.messages import progress
+from lqdb.messages.wording import size_text
 from lqdb.runtime.urls import as_path
-from lqdb.simulation.advice.recommend import LEAST_SAVING
-from lqdb.simulation.reporting import plots, style
+from lqdb.simulation.advice.question import LEAST_SAVING
+from lqdb.simulation.reporting import plots, speed_map, style
 from lqdb.simulation.reporting.plots import Setting, grouped
 
 _PLOTS = {
+    "where-it-pays": (
+        speed_map.speed_map,
+        "Where coding pays",
+        "The predicted speed of the quickest code against the best uncoded way, by the size of a record and t. "
+        "Blue is a gain that is worth the storage, grey about even, and orange a loss.",
+    ),
     "tradeoff": (
         plots.storage_against_reads,
         "Storage against reads",
@@ -35,7 +42,7 @@ _PLOTS = {
     "distribution": (
         plots.distribution,
         "Reads in a stripe, against μₜ",
-        "For each code's best planner. A dashed line is the guarantee for the t of its colour.",
+        "For each code's best planner. Each t has a histogram of its own, and the red line is its guarantee.",
     ),
     "cell-load": (
         plots.cell_load,
@@ -103,6 +110,9 @@ def report(
             suffix = "-numeric" if scheme == "numeric" else ""
             drawn = []
             for name, (draw, title, caption) in _PLOTS.items():
+                if draw is speed_map.speed_map and not any(row["medium"] for row in rows):
+                    advance(1)
+                    continue
                 figure = draw(rows)
                 wide, narrow = _embedded(figure), _embedded(draw(rows, narrow=True))
                 drawn.append({"title": title, "caption": caption, "wide": wide, "narrow": narrow})
@@ -127,7 +137,7 @@ def report(
 
 def read_settings(log: LogPath) -> list[Setting]:
     """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
-    order = "workload, q, storage, n, code, code_digest, table_size, t, planner, effort"
+    order = "workload, q, storage, n, code, code_digest, table_size, t, planner, effort, medium, record_bytes"
     settings = sql(log, f"SELECT * FROM tradeoff ORDER BY scheme, simulated, workload <> 'uniform', {order}")
     for name, view, index, count in (
         ("by_reads", "stripe_reads", "reads", "stripes"),
@@ -149,6 +159,7 @@ def read_settings(log: LogPath) -> list[Setting]:
             if (s["reads_per_record_ci"] or 0) > s["reads_per_record"] / 2:  # It would say only "too few batches".
                 s["reads_per_record_ci"] = None
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
+            s["site"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
     return settings
 
 

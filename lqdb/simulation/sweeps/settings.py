@@ -1,30 +1,38 @@
 """What a sweep runs, from arguments or a TOML file, and the trials that this comes to."""
 
+import math
 import tomllib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
-from functools import cache, partial
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from lqdb import defaults, limits
 from lqdb.accesslog.pending import Entry
+from lqdb.algebra.arrays import Array, SparseArray, in_batches
+from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import Code
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.interface import Tuning
+from lqdb.covering.media import Medium
 from lqdb.covering.planners import check_name
 from lqdb.errors import InputError
-from lqdb.formats.inputs import read_queries
 from lqdb.formats.text.encodings import open_text
 from lqdb.messages.progress import notes
+from lqdb.runtime import threads
+from lqdb.simulation.prediction.forecast import Site, default_planner
 from lqdb.simulation.sweeps.trial import Trial, skipped
 from lqdb.simulation.workloads import Workload
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Every combination of the four lists gets `batches` batches on a table of `records` or `stripes`."""
+    """Every combination of the lists gets `batches` batches on a table of `records` or `stripes`.
+
+    Where those are None, a replayed file gives them, and other workloads take the defaults.
+    """
 
     codes: list[Code]
     t: list[int]
@@ -32,25 +40,29 @@ class Settings:
     workloads: list[Workload]
     records: int | None
     stripes: int | None
-    batches: int
+    batches: int | None
     seed: int
     effort: int | None
     trace: bool
     numeric: bool
+    record_bytes: list[int]  # Empty unless there is a medium.
+    medium: Medium | None
 
     @staticmethod
     def checked(
         codes: CodeLike,
         t: object = defaults.SWEEP_T,
-        planners: object = defaults.SWEEP_PLANNERS,
+        planners: object = None,
         workloads: object = (defaults.WORKLOAD,),
         records: int | None = None,
         stripes: int | None = None,
-        batches: int = defaults.SWEEP_BATCHES,
+        batches: int | None = None,
         seed: int = 0,
         effort: int | None = None,
         trace: bool = False,
         numeric: bool = False,
+        record_bytes: object = None,
+        medium: str | Medium | None = None,
         **unknown: object,
     ) -> "Settings":
         _require_known(unknown, "the sweep")
@@ -60,69 +72,122 @@ class Settings:
             if not isinstance(flag, bool):
                 raise InputError(f"{name} must be true or false, not {flag!r}")
         tuning = Tuning(effort, seed)
+        sizes = []
+        if record_bytes is not None or medium is not None:
+            medium = Medium.named(defaults.MEDIUM if medium is None else medium)
+            sizes = _each(defaults.SWEEP_RECORD_BYTES if record_bytes is None else record_bytes, "record_bytes", _size)
+        if planners is None:
+            planners = defaults.SWEEP_PLANNERS if medium is None else default_planner(medium)
         settings = Settings(
-            _each(codes, "codes", get_code),
-            _each(t, "t", lambda value: limits.whole_number(value, "t", 1, 2**62)),
-            _each(planners, "planners", check_name),
-            _each(workloads, "workloads", Workload.parse),
-            None
-            if stripes is not None
-            else limits.whole_number(defaults.SWEEP_RECORDS if records is None else records, "records"),
-            None if stripes is None else limits.whole_number(stripes, "stripes"),
-            limits.whole_number(batches, "batches"),
-            tuning.seed,
-            tuning.effort,
-            trace,
-            numeric,
+            codes=_each(codes, "codes", get_code),
+            t=_each(t, "t", lambda value: limits.whole_number(value, "t", 1, 2**62)),
+            planners=_each(planners, "planners", check_name),
+            workloads=_each(workloads, "workloads", Workload.parse),
+            records=None if records is None else limits.whole_number(records, "records"),
+            stripes=None if stripes is None else limits.whole_number(stripes, "stripes"),
+            batches=None if batches is None else limits.whole_number(batches, "batches"),
+            seed=tuning.seed,
+            effort=tuning.effort,
+            trace=trace,
+            numeric=numeric,
+            record_bytes=sizes,
+            medium=medium,
         )
         names = [code.name for code in settings.codes]
         if len(set(names)) < len(names):
             raise InputError(f"two codes are both named {max(names, key=names.count)}; give each its own name")
-        size = len(names) * len(settings.t) * len(settings.planners) * len(settings.workloads) * settings.batches
+        lists: tuple[Sequence[object], ...] = (
+            names,
+            settings.t,
+            settings.planners,
+            settings.workloads,
+            sizes or [None],
+        )
+        size = math.prod(map(len, lists)) * (settings.batches or defaults.SWEEP_BATCHES)
         limits.require(size, limits.SWEEP_BATCHES, "the number of batches in the sweep", "split it")
         return settings
 
     def described(self) -> dict[str, Any]:
         """The settings as `checked` would take them again."""
-        workloads = [f"replay:{w.path}" if w.path else w.name for w in self.workloads]
-        return vars(self) | {"codes": [code.name for code in self.codes], "workloads": workloads}
+        described = vars(self) | {
+            "codes": [code.name for code in self.codes],
+            "workloads": [workload.spec for workload in self.workloads],
+            "medium": self.medium and self.medium.spec,
+        }
+        if not any(workload.path for workload in self.workloads):
+            described["batches"] = self.batches or defaults.SWEEP_BATCHES
+            described["records"] = self.records or (None if self.stripes else defaults.SWEEP_RECORDS)
+        return {key: value for key, value in described.items() if self.medium or key not in ("medium", "record_bytes")}
 
-    def trials(self, separately: bool = True) -> Iterator[Trial | Entry]:
-        """The trials, and a `skipped` row for each combination that is known at once to have none."""
+    def trials(self, separately: bool = True, most_replayed: int | None = None) -> Iterator[Trial | Entry]:
+        """The trials, and a `skipped` row for each combination that is known at once to have none.
+
+        Of a file with more than `most_replayed` batches, so many are taken, evenly spread.
+        """
         for code in self.codes:
             if code.n <= limits.STORED_LENGTH:
                 code.settle_quickly()  # As a store would, and before any worker does.
-        read = cache(read_queries)
-        for code, workload, t, planner in product(self.codes, self.workloads, self.t, self.planners):
-            common = partial(
-                Trial,
+        read = cache(Workload.replayed)
+
+        @cache
+        def batches_in(
+            workload: Workload, field: Field | None, records: int | None, t: int
+        ) -> list[Array | SparseArray]:
+            return _cut(workload, read(workload, field, records), t, self.batches, most_replayed)
+
+        sites = [Site(self.medium, size, threads.thread_count()) for size in self.record_bytes] if self.medium else []
+        each_site: Sequence[Site | None] = sites if sites else [None]
+        for code, workload, t, planner, site in product(self.codes, self.workloads, self.t, self.planners, each_site):
+            trial = Trial(
                 code,
                 t,
                 planner,
                 workload,
-                seed=self.seed,
-                effort=self.effort,
-                trace=self.trace,
-                separately=separately,
-                numeric=self.numeric,
+                0,
+                0,
+                self.seed,
+                self.effort,
+                self.trace,
+                separately,
+                None,
+                self.numeric,
+                site,
             )
+            records = self.stripes * (code.n if self.numeric else code.n - code.k) if self.stripes else self.records
             if workload.path is None:
-                records = self.records or (self.stripes or 0) * (code.n if self.numeric else code.n - code.k)
-                yield from (common(records, batch) for batch in range(self.batches))
+                for batch in range(self.batches or defaults.SWEEP_BATCHES):
+                    yield replace(trial, records=records or defaults.SWEEP_RECORDS, batch=batch)
                 continue
             try:
-                queries = read(workload.path, None if self.numeric else code.field)
-                if len(queries) < t:
-                    raise InputError(f"{workload.path} has {len(queries)} queries, too few for one batch of {t}")
+                replayed = batches_in(workload, None if self.numeric else code.field, records, t)
             except InputError as error:
                 yield skipped(code, t, planner, workload, error)
                 continue
-            if len(queries) % t and (code, planner) == (self.codes[0], self.planners[0]):
-                notes.info(
-                    "%s: the last %d queries fill no batch of %d, and are left out", workload.path, len(queries) % t, t
-                )
-            for batch in range(len(queries) // t):
-                yield common(queries.shape[1], batch, replayed=queries[batch * t : (batch + 1) * t])
+            for batch, queries in enumerate(replayed):
+                yield replace(trial, records=queries.shape[1], batch=batch, replayed=queries)
+
+
+def _cut(
+    workload: Workload, queries: Array | SparseArray, t: int, wanted: int | None, most: int | None
+) -> list[Array | SparseArray]:
+    """The first `wanted` whole batches, or all."""
+    whole, rest = divmod(queries.shape[0], t)
+    if not whole:
+        raise InputError(f"{workload.path} has {rest} queries, too few for one batch of {t}")
+    if rest and (wanted is None or wanted > whole):
+        notes.info("%s: the last %d queries fill no batch of %d, and are left out", workload.path, rest, t)
+    count = min(whole, wanted or whole)
+    step = -(-count // (most or count))
+    if step > 1:
+        notes.info("%s: of its %d batches, one in %d is simulated", workload.path, count, step)
+    limits.require(
+        count // step, limits.SWEEP_BATCHES, f"the number of batches in {workload.path}", "take the first ones"
+    )
+    return list(islice(in_batches(queries, t), 0, count, step))
+
+
+def _size(value: object) -> int:
+    return limits.whole_number(value, "record_bytes", 1, limits.RECORD_BYTES)
 
 
 def settings_in_file(path: Path) -> dict[str, Any]:

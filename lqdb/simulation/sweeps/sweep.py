@@ -15,6 +15,7 @@ from lqdb.accesslog.pending import Entry
 from lqdb.accesslog.reader import select
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.codes.specs import CodeLike
+from lqdb.covering.media import Medium
 from lqdb.messages import progress
 from lqdb.messages.progress import notes
 from lqdb.simulation.sweeps.runners import run_trials
@@ -62,15 +63,17 @@ def sweep(
     codes: CodeLike | Iterable[CodeLike],
     *,
     t: int | Iterable[int] = defaults.SWEEP_T,
-    planners: str | Iterable[str] = defaults.SWEEP_PLANNERS,
+    planners: str | Iterable[str] | None = None,
     workloads: str | Iterable[str] = defaults.WORKLOAD,
     records: int | None = None,
     stripes: int | None = None,
-    batches: int = defaults.SWEEP_BATCHES,
+    batches: int | None = None,
     seed: int = 0,
     effort: int | None = None,
     trace: bool = False,
     numeric: bool = False,
+    record_bytes: int | Iterable[int] | None = None,
+    medium: str | Medium | None = None,
     log: LogPath = defaults.LOG,
     scheduler: str | None = None,
     **unknown: Never,
@@ -82,15 +85,17 @@ def sweep(
     Args:
         codes: One code or several.
         t: The numbers of queries in a batch.
-        planners: The planners to compare.
+        planners: The planners to compare: by default chain and auto, or on a medium, a store's own.
         workloads: Such as "uniform", "sparse:0.05" or "replay:FILE".
-        records: The size of the table; 10,000 unless `stripes` is given.
+        records: The size of the table; 10,000 unless `stripes` or a replayed file gives it.
         stripes: The size of the table in stripes of each code.
-        batches: How many to run for each combination.
+        batches: How many to run for each combination: by default 10, or all of a replayed file.
         seed: Of the workloads.
         effort: Steps of search in a stripe, or None for the planner's own.
         trace: Also log every cell read.
         numeric: Simulate numeric datasets, under 0/1 weights.
+        record_bytes: Sizes of record, for which to predict time, traffic and price. By default 256 B to 1 MiB.
+        medium: Where they lie, as for `lqdb.recommend`. Without this or a size, only cells are counted.
         log: The access log.
         scheduler: The address of a Dask scheduler to run on.
         **unknown: Any other keyword is refused, with the list of the right ones.
@@ -110,7 +115,20 @@ def sweep(
     """
     started = time.perf_counter()
     checked = Settings.checked(
-        codes, t, planners, workloads, records, stripes, batches, seed, effort, trace, numeric, **unknown
+        codes,
+        t,
+        planners,
+        workloads,
+        records,
+        stripes,
+        batches,
+        seed,
+        effort,
+        trace,
+        numeric,
+        record_bytes,
+        medium,
+        **unknown,
     )
     items = list(checked.trials())
     trials = {item.uid(): item for item in items if isinstance(item, Trial)}
@@ -138,7 +156,7 @@ def _tradeoff(log: LogPath, uids: Iterable[str]) -> list[dict[str, Any]]:
     query = """
         SELECT * FROM tradeoff
         WHERE setting IN (SELECT setting FROM batch_settings WHERE uid IN (SELECT unnest(string_split(?, ' '))))
-        ORDER BY workload, storage, code, t, reads_per_record DESC, planner
+        ORDER BY workload, storage, code, t, record_bytes, reads_per_record DESC, planner
     """
     with suppress(LogBusyError):
         return select(log, query, [" ".join(uids)]).records()

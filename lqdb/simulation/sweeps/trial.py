@@ -8,7 +8,7 @@ from xxhash import xxh3_128_hexdigest
 import lqdb
 from lqdb import limits
 from lqdb.accesslog.pending import Entry
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
 from lqdb.covering.batch.tally import tally_of
@@ -17,6 +17,8 @@ from lqdb.covering.numeric.batch import NumericBatch
 from lqdb.covering.numeric.coefficients import taken_apart
 from lqdb.dataset.catalog.layout import require_storable
 from lqdb.errors import InputError, LimitError
+from lqdb.messages.wording import option
+from lqdb.simulation.prediction.forecast import Site, forecast, planned
 from lqdb.simulation.workloads import Workload
 
 _WARM_UP_STRIPES = 2
@@ -34,23 +36,29 @@ class Trial:
     effort: int | None = None
     trace: bool = False
     separately: bool = True  # Whether to plan each query alone too, for comparison.
-    replayed: Array | None = None
+    replayed: Array | SparseArray | None = None
     numeric: bool = False
+    site: Site | None = None
+    scale: float = 1  # Times and prices are for a table so many times as large.
 
     def uid(self) -> str:
         """The same for any two trials that must give the same counts."""
         queries: object = self.seed
         if self.replayed is not None:
-            is_plain = self.replayed.dtype != object
-            queries = xxh3_128_hexdigest(self.replayed.tobytes() if is_plain else repr(self.replayed.tolist()).encode())
+            arrays = self.replayed[1:] if isinstance(self.replayed, SparseArray) else [self.replayed]
+            contents = (repr(array.tolist()).encode() if array.dtype == object else array.tobytes() for array in arrays)
+            queries = xxh3_128_hexdigest(b"".join(contents))
         digest = self.code.digest if self.code.n <= limits.STORED_LENGTH else None  # A longer code never runs.
         setting: tuple[object, ...] = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
         setting = (*setting, "numeric") if self.numeric else setting
+        setting = (*setting, self.site.medium.spec, self.site.record_bytes) if self.site else setting
         return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
 
-    def queries(self) -> Array:
+    def queries(self) -> Array | SparseArray:
         if self.replayed is not None:
             return self.replayed
+        if self.workload.kind == "levels" and not self.numeric:
+            raise InputError(f"the workload levels is of ordinary numbers, so it needs {option('numeric', True)}")
         limits.require(self.t, limits.QUERIES, "t")
         limits.require(self.t * self.records, limits.SIMULATED_COEFFICIENTS, "t × records", "use more, smaller batches")
         return self.workload.draw(self.code.field, self.t, self.records, self.seed, self.batch)
@@ -70,23 +78,32 @@ def run_trial(trial: Trial) -> Entry:
 
 
 def _measure(trial: Trial) -> dict[str, Any]:
-    code, planner, tuning, queries = trial.code, trial.planner, Tuning(trial.effort), trial.queries()
+    code, site = trial.code, trial.site
+    tuning = site.tuning(trial.effort) if site else Tuning(trial.effort)
+    queries = trial.queries()
 
-    def batch_of(rows: Array) -> Batch:
+    def batch_of(rows: Array | SparseArray) -> Batch:
         if trial.numeric:
-            return NumericBatch(code, taken_apart(rows, rows.shape[1], code.n), planner, tuning)
-        return FieldBatch(code, field_queries(code, rows, rows.shape[1]), planner, tuning)
+            return NumericBatch(code, taken_apart(rows, rows.shape[1], code.n), trial.planner, tuning)
+        return FieldBatch(code, field_queries(code, rows, rows.shape[1]), trial.planner, tuning)
 
-    tally_of(batch_of(queries[:, : _WARM_UP_STRIPES * code.n]))  # Keep compiling and tables out of the timing.
+    warm_up = batch_of(queries if isinstance(queries, SparseArray) else queries[:, : _WARM_UP_STRIPES * code.n])
+    for _ in warm_up.plans(warm_up.stripes()[:_WARM_UP_STRIPES]):  # Keep compiling and tables out of the timing.
+        pass
     batch = batch_of(queries)
-    row = tally_of(batch, trial.trace).row(batch)
+    if site is None:
+        row = tally_of(batch, trial.trace).row(batch)
+    else:
+        tally, keys = planned(batch, site, trial.trace)
+        row = tally.row(batch)
+        row |= forecast(batch, keys, row, queries, site, trial.scale)
     row |= {"simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
         row["floor"] = None
     if trial.t == 1:
         row["separate_reads"] = row["cells_read"]
     elif trial.separately:
-        row["separate_reads"] = sum(_cells_read(batch_of(query[None])) for query in queries)
+        row["separate_reads"] = sum(_cells_read(batch_of(query)) for query in in_batches(queries, 1))
     return row
 
 

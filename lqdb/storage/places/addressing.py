@@ -28,7 +28,7 @@ def address_of(segments: object, store: CellStore) -> Address | None:
     if segments is None:
         return None if store.own_place is None else {}
     if scheme_of(segments) in ("file", "local") or str(segments).startswith("file:/"):
-        segments = _path_in_url(str(segments))
+        segments = path_in_url(str(segments))
     if scheme_of(segments):
         return {"url": checked_url(str(segments))}
     if "://" in str(segments):
@@ -54,7 +54,7 @@ def is_in_memory(address: Address | None) -> bool:
     return address is not None and scheme_of(address.get("url")) == "memory"
 
 
-def _path_in_url(url: str) -> str:
+def path_in_url(url: str) -> str:
     """As fsspec does, it takes file://name/… for a relative path. A folder that exists is taken as it is written."""
     path = re.sub(r"(?i)^\w+:(//localhost(?=/)|//)?", "", url)
     return path if os.path.exists(path) else unquote(path)

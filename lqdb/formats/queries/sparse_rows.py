@@ -1,4 +1,7 @@
-"""Queries given as rows of (query, record, coefficient). Queries and records count from 0."""
+"""Queries given as rows of (query, record, coefficient). Queries and records count from 0.
+
+Without the third column, each row adds its record to its query once more.
+"""
 
 import re
 from dataclasses import replace
@@ -7,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from lqdb import limits
+from lqdb.algebra.arrays import SparseArray
+from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.names import Names, name_key
 from lqdb.formats.tables.sheet import Sheet
-from lqdb.formats.values.domain import Block, Domain, blamer, whole_number_reader, whole_numbers
+from lqdb.formats.values.domain import Domain, blamer, whole_number_reader, whole_numbers
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
@@ -23,29 +28,42 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
     if sheet.width == 3 and re.search(r"\W+".join(_COLUMNS), sheet.preamble, re.IGNORECASE):
         return True
+    if reading.columns and [name_key(name) for name in Names(sheet.columns or []).listed(reading.columns)] == [
+        "query",
+        "record",
+    ]:
+        return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
         return False
-    if Names(sheet.columns).has(_COLUMNS):
+    if Names(sheet.columns).has(_COLUMNS) or _has_pairs(sheet):
         return True
     keys = {name_key(name).removesuffix("_id").removesuffix("s") for name in sheet.columns}
-    if sheet.width == 3 and keys & _LIKE_QUERY and keys & _LIKE_RECORD and not reading.columns:
+    if sheet.width in (2, 3) and keys & _LIKE_QUERY and keys & _LIKE_RECORD and not reading.columns:
         problem = (
-            f"its header suggests sparse queries. If its rows are query, record, coefficient, say "
+            f"its header suggests sparse queries. If its rows are {', '.join(_COLUMNS[: sheet.width])}, say "
             f"{option('sparse', True)}; if each is a query, name the columns with {option('columns')}"
         )
         raise AmbiguousInputError(sheet.name, problem, ("sparse", "columns"))
     return False
 
 
-def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int | None) -> tuple[Any, list[Block]]:
-    """The (query, record) of each entry, and their coefficients as blocks of one column."""
+def _has_pairs(sheet: Sheet) -> bool:
+    """With any other column, that might be a weight."""
+    return sheet.width - len(sheet.index) == 2 and Names(sheet.columns or []).has(_COLUMNS[:2])
+
+
+def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int | None) -> SparseArray | RecordLists:
+    """Without `records`, the highest record that is named is the last."""
     if sheet.columns and Names(sheet.columns).has(_COLUMNS) and not reading.columns:
         reading = replace(reading, columns=_COLUMNS)
+    elif _has_pairs(sheet) and not reading.columns:
+        reading = replace(reading, columns=_COLUMNS[:2])
     places = sheet.chosen(reading) if sheet.width else []
-    if len(places) not in (0, 3):
-        raise ReadError(sheet.name, f"it has {len(places)} columns; sparse queries are query, record, coefficient")
+    if len(places) not in (0, 2, 3):
+        problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
+        raise ReadError(sheet.name, problem)
     pairs, blocks, numbers = [], [], list[int]()
-    ends = np.array([limits.QUERIES, records or limits.BATCH_COEFFICIENTS])
+    ends = np.array([limits.QUERIES_IN_A_FILE, records or limits.BATCH_COEFFICIENTS])
     for piece in sheet.pieces(places) if places else ():
         columns = [part[:, j : j + 1] for part in piece.parts for j in range(part.shape[1])]
         blame = blamer(sheet, piece, places)
@@ -55,15 +73,20 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
             i, j = outside[0].tolist()
             raise blame(f"there is no {_COLUMNS[j]} {found[i, j]}; they count from 0 to {ends[j] - 1}", i, j)
         pairs.append(found)
-        blocks.append(domain.from_parts(columns[2:], blamer(sheet, piece, places[2:])))
-        numbers += piece.numbers
+        if len(places) == 3:
+            blocks.append(domain.from_parts(columns[2:], blamer(sheet, piece, places[2:])))
+            numbers += piece.numbers
     if not pairs:
         raise ReadError(sheet.name, "it holds no queries")
     query, record = np.vstack(pairs).astype(np.int64).T
+    counts = np.bincount(query)
+    if not counts.all():
+        notes.info("%s: queries count from 0, and query %d has no row, so it is zero", sheet.name, np.argmin(counts))
+    if not blocks:
+        return RecordLists(record[np.argsort(query, kind="stable")], np.append(0, np.cumsum(counts)))
     _refuse_repeats(sheet.name, query, record, numbers)
-    if len(absent := np.setdiff1d(np.arange(query.max()), query)):
-        notes.info("%s: queries count from 0, and query %d has no row, so it is zero", sheet.name, absent[0])
-    return (query, record), blocks
+    shape = len(counts), records or int(record.max()) + 1
+    return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
 
 
 def _refuse_repeats(name: str, query: Any, record: Any, numbers: list[int]) -> None:

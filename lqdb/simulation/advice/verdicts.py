@@ -1,0 +1,107 @@
+"""Advice on a medium in plain words: what the best code gains, or why none pays and what would change that."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lqdb import limits
+from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
+from lqdb.codes.code import Code
+from lqdb.errors import InputError
+from lqdb.messages.wording import size_text
+from lqdb.simulation.advice.candidates import Candidate
+from lqdb.simulation.advice.question import LEAST_GAIN, Question
+
+_FINALISTS = 3
+_LARGER_RECORDS = (2**10, 2**12, 2**16, 2**20, 2**23)
+_SEGMENTS = {"warm": " --segments FOLDER", "cold": " --segments FOLDER", "objects": " --segments URL", "rows": ""}
+
+
+def command_for(question: Question, spec: str) -> str:
+    command = f"lqdb encode INPUT STORE {'--numeric ' * question.numeric}--code {shlex.quote(spec)}"
+    if question.medium is None:
+        return command
+    takes_bytes = not question.numeric and question.q in SYMBOLS_PER_BYTE
+    return command + f" --record-bytes {question.record_bytes}" * takes_bytes + _SEGMENTS[question.medium.kind]
+
+
+def verdict_for(question: Question, best: Candidate) -> str:
+    """On a code that pays."""
+    share = 1 - 1 / question.gain(best)
+    speed = f"{best.speedup:.2f}× as fast as the best uncoded way"
+    gain = {
+        "time": f"should answer {speed}",
+        "money": f"should cost {share:.0%} less a batch, and be {speed}",
+        "bytes": f"should move {share:.0%} fewer bytes, and be {speed}",
+        "reads": f"reads {share:.0%} fewer cells, and should be {speed}",
+    }[question.save]
+    verdict = (
+        f"Coding pays: {best.code} {gain}, for {best.storage:.2f}× the storage "
+        f"and {best.cells_per_update:.1f} cells written per update."
+    )
+    if best.price is None:
+        return verdict
+    if best.break_even is None:
+        return f"{verdict} It saves no money at these prices."
+    return f"{verdict} The extra storage pays for itself from {math.ceil(best.break_even):,} batches a month."
+
+
+def verdict_against(question: Question, ranking: list[Candidate], codes: list[Code]) -> str:
+    best = ranking[0]
+    gain = question.gain(best)
+    outcome = f"would be {gain:.2f}× as fast as the best uncoded way"
+    if question.save != "time":
+        outcome = f"would take {1 / gain:.2f}× the {question.save} of the best uncoded way" if gain else "saves nothing"
+    by_reads = sorted(ranking, key=lambda candidate: -candidate.saving)
+    finalists = {candidate.code for candidate in (*ranking[:_FINALISTS], *by_reads[:_FINALISTS])}
+    remedy = _remedy(question, [code for code in codes if code.name in finalists])
+    return f"Keep the plain table. The best code, {best.code}, {outcome}: {_reason(question, by_reads[0])}. {remedy}"
+
+
+def _reason(question: Question, thriftiest: Candidate) -> str:
+    medium = question.medium
+    assert medium is not None
+    if thriftiest.saving < 1 - 1 / LEAST_GAIN:
+        return f"on these queries no code saves more than {thriftiest.saving:.0%} of the reads"
+    saves = f"a code can save {thriftiest.saving:.0%} of the reads, but"
+    if question.save == "time" and medium.batch_seconds > thriftiest.saving * (thriftiest.plain_seconds or 0) / 2:
+        uncoded, fixed = (
+            f"{1e3 * seconds:.2g} ms" for seconds in (thriftiest.plain_seconds or 0, medium.batch_seconds)
+        )
+        return f"{saves} an uncoded batch takes {uncoded}, and lqdb's fixed work {fixed}"
+    if medium.kind in ("cold", "objects"):
+        return f"{saves} its cells are scattered, so they take more requests or bytes than the records do"
+    if (thriftiest.plain_requests or 0) == 0:
+        return f"{saves} a scan of the uncoded table is quicker than picking cells"
+    return f"{saves} planning, finding and checking cells of this size takes longer than that saves"
+
+
+def _remedy(question: Question, codes: list[Code]) -> str:
+    for change, other in _other_questions(question):
+        try:
+            [best, *_] = other.ranked(codes)
+        except InputError:  # It is past a limit.
+            continue
+        if other.pays(best):
+            return f"It would pay {change}: {other.gain(best):.2f}× with {best.code}."
+    return (
+        "Larger records, a larger table and smaller batches would not change that; denser queries or more storage may."
+    )
+
+
+def _other_questions(question: Question) -> Iterator[tuple[str, Question]]:
+    """The smallest changes first."""
+    sizes = [size for size in _LARGER_RECORDS if (question.record_bytes or 0) < size <= limits.RECORD_BYTES]
+    for size in sizes:
+        yield f"with records of {size_text(size)}", replace(question, record_bytes=size)
+    if question.records and not question.workload.startswith("replay"):
+        yield f"with {100 * question.records:,} records", replace(question, records=100 * question.records)
+    for t in (4, 2, 1):
+        if t < question.t:
+            yield (
+                f"if queries came {t} at a time, though large batches read less for each query",
+                replace(question, t=t),
+            )
+    for size in sizes[-2:-1] if question.t > 1 else ():
+        yield f"for single queries on records of {size_text(size)}", replace(question, t=1, record_bytes=size)

@@ -1,0 +1,1 @@
+"""The uncoded ways that lqdb is measured against. They get its kernels, and plan, check and log nothing."""

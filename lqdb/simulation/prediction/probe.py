@@ -1,0 +1,166 @@
+"""Measures a medium, by timing an uncoded table and a small store on it, and fitting the model to those times."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lqdb.covering.media import PRESETS, Medium
+from lqdb.errors import InputError
+from lqdb.input_types import PathLike
+from lqdb.messages import progress
+from lqdb.messages.wording import option
+from lqdb.runtime import threads
+from lqdb.runtime.urls import scheme_of
+from lqdb.simulation.prediction import scratch_tables
+from lqdb.simulation.prediction.forecast import shared_seconds
+from lqdb.simulation.prediction.scratch_tables import Scratch, Times, seconds_of
+from lqdb.storage.places.addressing import path_in_url
+from lqdb.storage.places.objects import ObjectPlace, Traffic, checked_url
+
+_PILOT_BYTES = 2**24
+_SECONDS_PER_TABLE = 5  # The tables are as large as can be written and timed in about that.
+_FEWEST_RECORDS = 24
+_OBJECT_BYTES = 2**24
+_OBJECT_SECONDS = 4
+
+
+def probe(place: PathLike, cold: bool = False) -> Medium:
+    """Measure what reading costs in a place, for `recommend`, `sweep` and `design`. It leaves nothing behind.
+
+    It takes under half a minute once lqdb's kernels are compiled, and needs room for up to 1.7 GB.
+
+    Args:
+        place: A folder or an object store's URL, for segments; or the URL of a SQLite or PostgreSQL store, for rows.
+        cold: Measure a folder with its files out of the page cache. That needs Linux.
+
+    Returns:
+        The medium, without prices.
+
+    Raises:
+        InputError: There is no such folder, or `cold` does not apply.
+        StoreError: The place cannot be written or reached.
+    """
+    scheme = (scheme_of(place) or "file").partition("+")[0]
+    if scheme in ("file", "local"):
+        folder = path_in_url(str(place)) if scheme_of(place) else place
+        with scratch_tables.in_folder(folder, cold) as scratch:
+            return _fitted(scratch.kind, _measured(scratch))
+    if cold:
+        raise InputError(f"{option('cold', True)} is for a folder")
+    if scheme in ("sqlite", "postgresql", "postgres"):
+        with scratch_tables.in_database(str(place)) as scratch:
+            return _fitted(scratch.kind, _measured(scratch))
+    return _of_objects(ObjectPlace(checked_url(str(place))))
+
+
+def _measured(scratch: Scratch) -> list[Times]:
+    """Large tables of each size of record, and a small one, which shows what a batch costs by itself."""
+    middle = scratch.record_sizes[1]
+    measured = []
+    with progress.task("probing", len(scratch.record_sizes) + 1) as advance:
+        few = max(_FEWEST_RECORDS, min(_PILOT_BYTES, scratch.most_bytes // 16) // middle)
+        pilot = min(seconds_of(lambda: scratch.times(middle, few, 0)) for _ in range(2))  # The first loads kernels.
+        table_bytes = min(scratch.most_bytes, int(few * middle * _SECONDS_PER_TABLE / pilot))
+        counts = [max(_FEWEST_RECORDS, min(scratch.most_records, table_bytes // size)) for size in scratch.record_sizes]
+        for size, count in [(middle, few), *zip(scratch.record_sizes, counts, strict=True)]:
+            measured += scratch.times(size, count, _SECONDS_PER_TABLE / 7)
+            advance(1)
+    return measured
+
+
+def _fitted(kind: str, measured: list[Times]) -> Medium:
+    preset = PRESETS[kind]
+    cores = threads.thread_count()
+    # The columns are requests, records of a scan, and bytes.
+    rows = [((m.plain_requests, 0, m.plain_reads * m.size), m.selective, m.t * m.plain_reads) for m in measured]
+    rows += [((0, m.records, m.records * m.size), m.scan, m.t * m.records) for m in measured if m.scan]
+    per_request, per_scanned, per_byte = _fit(
+        [(counts, whole - shared_seconds(multiples, cores), whole) for counts, whole, multiples in rows]
+    )
+    medium = replace(
+        preset,
+        request_seconds=per_request * preset.in_flight,
+        bytes_per_second=1 / max(per_byte, 1e-12),
+        scan_seconds=per_scanned,
+        cores=cores,
+    )
+
+    def beyond_reading(m: Times) -> tuple[tuple[int, int, int], float, float]:
+        """A machine's speed drifts from table to table, so lqdb's time is taken in proportion to its neighbour's."""
+        uncoded = shared_seconds(m.t * m.plain_reads, cores) + medium.reading_seconds(
+            m.plain_requests, m.plain_reads * m.size
+        )
+        whole = m.coded * uncoded / m.selective
+        known = (
+            shared_seconds(m.t * m.cells, cores)
+            + m.planning / cores
+            + medium.reading_seconds(m.requests, m.cells * m.size)
+        )
+        return (1, m.cells, m.cells * m.size), whole - known, whole
+
+    per_batch, per_cell, per_byte = _fit(list(map(beyond_reading, measured)))
+    return _rounded(replace(medium, batch_seconds=per_batch, cell_seconds=per_cell, gigabyte_seconds=1e9 * per_byte))
+
+
+def _fit(rows: list[tuple[tuple[int, int, int], float, float]]) -> list[float]:
+    """The seconds for one of each of three things, none below 0.
+
+    A row has their counts, the seconds that they took, and the whole time, as a share of which its error counts.
+    """
+    from scipy.optimize import nnls
+
+    counts = np.array([np.array(own) / whole for own, _, whole in rows])
+    seconds = np.array([own / whole for _, own, whole in rows])
+    units = np.maximum(counts.max(axis=0), 1)
+    return list(map(float, nnls(counts / units, seconds)[0] / units))
+
+
+def _of_objects(place: ObjectPlace) -> Medium:
+    preset = PRESETS["objects"]
+    with _scratch_object(place) as read, ThreadPoolExecutor(preset.in_flight) as pool:
+        read(0, 1)
+        latency = float(np.median([seconds_of(lambda: read(0, 1)) for _ in range(5)]))
+
+        def together(count: int, size: int) -> float:
+            starts = np.arange(count) * size % _OBJECT_BYTES
+            return seconds_of(lambda: list(pool.map(lambda start: read(start, start + size), starts.tolist())))
+
+        count = max(2, min(2 * preset.in_flight, int(_OBJECT_SECONDS / latency)))
+        per_request = together(count, 1) / count
+        first = together(1, 2**20)
+        count = max(2, min(2 * preset.in_flight, int(_OBJECT_SECONDS / first / 4)))
+        large = together(count, 2**22) / count
+    in_flight = max(1, min(preset.in_flight, round(latency / per_request)))
+    medium = replace(
+        preset,
+        request_seconds=per_request * in_flight,
+        bytes_per_second=2**22 / max(large - per_request, large / 10),
+        in_flight=in_flight,
+        batch_seconds=latency,  # The tags come before the cells.
+        cores=threads.thread_count(),
+    )
+    return _rounded(medium)
+
+
+@contextmanager
+def _scratch_object(place: ObjectPlace) -> Iterator[Callable[[int, int], Any]]:
+    name = f"lqdb-probe-{secrets.token_hex(8)}"
+    content = np.frombuffer(np.random.default_rng(0).bytes(_OBJECT_BYTES), np.uint8)
+    with place.creating(name, 0, _OBJECT_BYTES) as file:
+        file.extend(content)
+        file.set_front(content[:0])
+    try:
+        yield lambda start, stop: place.read(name, start, stop, Traffic())
+    finally:
+        place.remove(name)
+
+
+def _rounded(medium: Medium) -> Medium:
+    """No more digits than a timer supports."""
+    figures = {name: float(f"{value:.3g}") for name, value in vars(medium).items() if isinstance(value, float)}
+    return Medium.named(medium, **figures)

@@ -1,0 +1,223 @@
+"""Scratch tables in a user's folder or database, coded and uncoded, for the probe to time. All are removed again."""
+
+import os
+import secrets
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice, repeat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from lqdb.algebra.arrays import Array
+from lqdb.api.database import Database
+from lqdb.api.opening import create
+from lqdb.api.opening import open as open_store
+from lqdb.covering.batch.batch import FieldBatch, field_queries
+from lqdb.covering.media import PRESETS
+from lqdb.errors import InputError, StoreError
+from lqdb.formats.inputs import read_records
+from lqdb.input_types import PathLike
+from lqdb.messages.wording import option
+from lqdb.runtime.urls import as_path
+from lqdb.simulation.baselines import cold_file, flat_file, sql_table
+from lqdb.simulation.prediction import traffic
+from lqdb.simulation.prediction.forecast import Site, default_planner, planned
+from lqdb.storage.databases.engines import Server
+
+CODE = "golay:23"
+
+_TURNS = 60
+
+
+@dataclass(frozen=True)
+class Times:
+    """What each way reads for t uniform queries, and its median seconds."""
+
+    t: int
+    size: int
+    records: int
+    plain_reads: int
+    plain_requests: int
+    cells: int
+    requests: int
+    planning: float  # On one core, by the model.
+    selective: float
+    coded: float
+    scan: float | None = None
+
+
+@dataclass(frozen=True)
+class _Ways:
+    selective: Callable[[Array], object]
+    scan: Callable[[Array], object] | None
+    store: Callable[[], Database]
+    prepare: Callable[[], object] = lambda: None  # Before each timing.
+
+
+@dataclass(frozen=True)
+class Scratch:
+    kind: str
+    record_sizes: tuple[int, ...]
+    most_bytes: int
+    most_records: int
+    ways: Callable[[int, int], AbstractContextManager[_Ways]]
+
+    def times(self, size: int, records: int, seconds: float) -> list[Times]:
+        """Of one query, and of four. The turns of each take about so many seconds."""
+        with self.ways(size, records) as ways:
+            return [self._times(ways, size, records, t, seconds) for t in (1, 4)]
+
+    def _times(self, ways: _Ways, size: int, records: int, t: int, seconds: float) -> Times:
+        queries = np.random.default_rng(0).integers(0, 2, (t, records), np.uint8)
+        works: dict[str, Callable[[], object]] = {
+            "selective": partial(ways.selective, queries),
+            "coded": lambda: ways.store().query(queries),
+        }
+        if ways.scan is not None:
+            works["scan"] = partial(ways.scan, queries)
+        measured = _in_turns(works, ways.prepare, seconds)
+        site = Site(PRESETS[self.kind], size, cores=1)
+        code = ways.store().code
+        batch = FieldBatch(code, field_queries(code, queries, records), default_planner(site.medium), site.tuning(None))
+        keys = np.concatenate(planned(batch, site, trace=False)[1])
+        used = np.flatnonzero(queries.any(axis=0))
+        plain_requests, requests = (traffic.of_records(site.medium, own, size)[0].requests for own in (used, keys))
+        planning = len(batch.stripes()) * batch.stripe_nanoseconds / 1e9
+        return Times(t, size, records, len(used), plain_requests, len(keys), requests, planning, **measured)
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def _in_turns(
+    works: dict[str, Callable[[], object]], prepare: Callable[[], object], seconds: float
+) -> dict[str, float]:
+    """The first half of the turns only warms up."""
+    turns: list[list[float]] = []
+    started = time.perf_counter()
+    while len(turns) < 4 or (len(turns) < _TURNS and time.perf_counter() - started < seconds):
+        turns.append([])
+        for work in works.values():
+            prepare()
+            turns[-1].append(seconds_of(work))
+    return dict(zip(works, map(statistics.median, zip(*turns[len(turns) // 2 :], strict=True)), strict=True))
+
+
+@contextmanager
+def in_folder(place: PathLike, cold: bool) -> Iterator[Scratch]:
+    if cold and not hasattr(os, "O_DIRECT"):
+        raise InputError(f"{option('cold', True)} needs Linux")
+    with _scratch_in(as_path(place, "the place")) as scratch:
+        ways = partial(_files, scratch, cold)
+        if cold:
+            yield Scratch("cold", (4096, 2**16, 2**20), 2**28, 2**15, ways)
+        else:
+            yield Scratch("warm", (256, 4096, 2**16), 2**29, 2**20, ways)
+
+
+@contextmanager
+def in_database(url: str) -> Iterator[Scratch]:
+    """SQLite gets scratch files beside its own, and PostgreSQL a scratch schema."""
+    sizes = (256, 4096, 2**16)
+    with closing(Server(url)) as server:
+        if server.is_sqlite:
+            with _scratch_in(server.path.absolute().parent if server.path else Path(tempfile.gettempdir())) as scratch:
+                yield Scratch("rows", sizes, 2**27, 2**16, partial(_sqlite_tables, scratch))
+            return
+        with tempfile.TemporaryDirectory() as folder, _scratch_schema(server) as engine:
+            yield Scratch("rows", sizes, 2**26, 2**15, partial(_postgresql_tables, engine, Path(folder)))
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """A folder that is not there yet is measured where it would be."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file; give a folder, or for the rows of a store, its URL: sqlite:///PATH")
+    try:
+        with tempfile.TemporaryDirectory(prefix="lqdb-probe-", dir=existing) as scratch:
+            yield Path(scratch)
+    except OSError as error:
+        raise StoreError(f"cannot probe {folder}: {error.strerror}") from None
+
+
+@contextmanager
+def _scratch_schema(server: Server) -> Iterator[sa.Engine]:
+    name = f"lqdb_probe_{secrets.token_hex(8)}"
+    with server.transaction(write=True) as connection:
+        connection.exec_driver_sql(f"CREATE SCHEMA {name}")
+    engine = sa.create_engine(server.engine.url)
+
+    @sa.event.listens_for(engine, "connect", insert=True)
+    def use_the_schema(driver: Any, _: object) -> None:
+        driver.execute(f"SET search_path = {name}")
+        driver.commit()
+
+    try:
+        yield engine
+    finally:
+        engine.dispose()
+        with server.transaction(write=True) as connection:
+            connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
+
+
+@contextmanager
+def _files(scratch: Path, cold: bool, size: int, records: int) -> Iterator[_Ways]:
+    with tempfile.TemporaryDirectory(dir=scratch) as name, ExitStack() as opened:
+        flat, store, cells = (Path(name, own) for own in ("flat", "store.db", "cells"))
+        flat_file.write(flat, flat_file.random_pieces(size * records))
+        db = opened.enter_context(create(store, read_records(flat, size), CODE, scratch / "log", segments=cells))
+        if not cold:
+            selective = partial(flat_file.field_answers, flat_file.mapped(flat), 2, size, shares_per_core=4)
+            yield _Ways(selective, None, lambda: db)
+            return
+        current = [db]
+
+        def evict() -> None:
+            opened.close()  # Mapped pages would stay.
+            current[0] = opened.enter_context(open_store(store, scratch / "log"))
+            cold_file.drop_from_cache(flat, *cells.iterdir())
+
+        selective, scan = (partial(cold_file.answers, flat, size, is_scan) for is_scan in (False, True))
+        yield _Ways(selective, scan, lambda: current[0], evict)
+
+
+@contextmanager
+def _sqlite_tables(scratch: Path, size: int, records: int) -> Iterator[_Ways]:
+    with (
+        tempfile.TemporaryDirectory(dir=scratch) as name,
+        sql_table.on_sqlite(Path(name, "plain.db"), _records(size, records)) as fetch,
+        create(Path(name, "store.db"), _records(size, records), CODE, scratch / "log") as db,
+    ):
+        yield _table_ways(fetch, size, db)
+
+
+@contextmanager
+def _postgresql_tables(engine: sa.Engine, scratch: Path, size: int, records: int) -> Iterator[_Ways]:
+    with (
+        engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection,
+        sql_table.on_postgresql(connection.connection.driver_connection, _records(size, records)) as fetch,
+        create(engine, _records(size, records), CODE, scratch / "log", force=True) as db,
+    ):
+        yield _table_ways(fetch, size, db)
+
+
+def _table_ways(fetch: sql_table.Fetch, size: int, db: Database) -> _Ways:
+    selective, scan = (partial(sql_table.answers, fetch, size, is_scan) for is_scan in (False, True))
+    return _Ways(selective, scan, lambda: db)
+
+
+def _records(size: int, count: int) -> Iterator[bytes]:
+    """Random, so that no database compresses them."""
+    return map(np.random.default_rng(0).bytes, islice(repeat(size), count))
