@@ -1,6 +1,7 @@
 """Does the advice come true? The predicted speed against the measured one, on media that `lqdb.probe` has measured.
 
-The probe fits its figures to golay:23 at t = 1 and 4, on records of 256 B, 4 KiB and 64 KiB. No setting here is one of those.
+The probe fits its figures to golay:23 at t = 1 and 4, on records of 256 B, 4 KiB and 64 KiB.
+No setting here is one of those.
 """
 
 import os

@@ -123,10 +123,10 @@ def _settings() -> list[str]:
 
 #: docs/advice.md says what each stands for. Plans depend on these, and never on a probe or on the real number of cores.
 PRESETS = {
-    "warm": Medium("warm", 24e-9, 26e9, 2, 64, batch_seconds=1.2e-3, cell_seconds=3e-9),
-    "cold": Medium("cold", 100e-6, 3e9, 16, 4096, batch_seconds=5e-3, cell_seconds=2e-6),
+    "warm": Medium("warm", 4e-9, 26e9, 2, 64, batch_seconds=1.2e-3, cell_seconds=2e-9, gigabyte_seconds=3e-3),
+    "cold": Medium("cold", 300e-6, 3e9, 16, 4096, batch_seconds=5e-3, gigabyte_seconds=0.1),
     "rows": Medium(
-        "rows", 0.8e-6, 4e9, scan_seconds=0.45e-6, batch_seconds=1e-3, cell_seconds=0.4e-6, gigabyte_seconds=0.15
+        "rows", 0.75e-6, 4.7e9, scan_seconds=0.37e-6, batch_seconds=2e-3, cell_seconds=1.2e-6, gigabyte_seconds=0.05
     ),
     "objects": Medium("objects", 30e-3, 1e9, 32, batch_seconds=30e-3),
 }

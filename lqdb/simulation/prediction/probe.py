@@ -22,7 +22,7 @@ from lqdb.simulation.prediction.scratch_tables import Scratch, Times, seconds_of
 from lqdb.storage.places.addressing import path_in_url
 from lqdb.storage.places.objects import ObjectPlace, Traffic, checked_url
 
-_PILOT_BYTES = 2**24
+_PILOT_BYTES = 2**25
 _SECONDS_PER_TABLE = 5  # The tables are as large as can be written and timed in about that.
 _FEWEST_RECORDS = 24
 _OBJECT_BYTES = 2**24
@@ -66,8 +66,9 @@ def _measured(scratch: Scratch) -> list[Times]:
         few = max(_FEWEST_RECORDS, min(_PILOT_BYTES, scratch.most_bytes // 16) // middle)
         pilot = min(seconds_of(lambda: scratch.times(middle, few, 0)) for _ in range(2))  # The first loads kernels.
         table_bytes = min(scratch.most_bytes, int(few * middle * _SECONDS_PER_TABLE / pilot))
-        counts = [max(_FEWEST_RECORDS, min(scratch.most_records, table_bytes // size)) for size in scratch.record_sizes]
-        for size, count in [(middle, few), *zip(scratch.record_sizes, counts, strict=True)]:
+        tables = [(middle, table_bytes // 8), *((size, table_bytes) for size in scratch.record_sizes)]
+        for size, whole in tables:
+            count = max(_FEWEST_RECORDS, min(scratch.most_records, whole // size))
             measured += scratch.times(size, count, _SECONDS_PER_TABLE / 7)
             advance(1)
     return measured
