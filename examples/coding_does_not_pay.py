@@ -29,6 +29,4 @@ with lqdb.create(":memory:", images, advice.ranking[0].code, log=False, numeric=
     assert all((db.query(own).answers == images[own.indices].sum(axis=0)).all() for own in queries)
     coded = min(timeit.repeat(lambda: [db.query(own) for own in queries], number=1))
 plain = min(timeit.repeat(lambda: [images[group].sum(axis=0) for group in groups], number=1))
-print(
-    f"Measured: {1e3 * coded:.1f} ms against {1e3 * plain:.1f} ms for NumPy on the plain table, or {plain / coded:.2f}×."
-)
+print(f"Measured: {1e3 * coded:.1f} ms against {1e3 * plain:.1f} ms for NumPy alone, or {plain / coded:.2f}×.")

@@ -14,6 +14,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, FieldLike, field_of, get_field
 from lqdb.algebra.fields.linear import null_space, row_reduce
 from lqdb.algebra.fields.symbols import as_array, as_symbols
+from lqdb.codes.mu_bound import mu_bound
 from lqdb.codes.staircase import Staircase, Systematic, systematic_form
 from lqdb.codes.weights import codewords, hierarchy, intervals
 from lqdb.codes.weights.greedy import greedy_staircase
@@ -200,8 +201,7 @@ class Code(ABC):
             >>> lqdb.get_code("golay:23").mu(2)
             10
         """
-        columns = self.q ** min(limits.whole_number(t, "t"), self.n.bit_length())
-        return self.n - sum(count * -(-gap // columns) for gap, count in self.gaps.items())
+        return mu_bound(self.q, self.n, self.gaps, limits.whole_number(t, "t"))
 
     def known_radius(self, t: int) -> int | None:
         """R_t where a closed form gives it.

@@ -9,7 +9,6 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code, MatrixCode
-from lqdb.codes.operations import as_code
 from lqdb.codes.staircase import staircase_along
 from lqdb.errors import ReadError
 from lqdb.formats.output.files import check_output, replacing
@@ -30,24 +29,8 @@ class Heading:
     order: Array
 
 
-def write_code(code: Code | str, path: str | os.PathLike[str], force: bool = False) -> None:
-    """Save a code, so that the spec `file:PATH` gives it back with the same field, guarantee and record cells.
-
-    Args:
-        code: A code or a spec.
-        path: The text file to write. `numpy.loadtxt` reads its generator too.
-        force: Whether to replace a file that is there.
-
-    Raises:
-        InputError: The file exists, or cannot be written.
-
-    Examples:
-        >>> import lqdb
-        >>> lqdb.build.write_code("golay:11", "golay.txt")
-        >>> lqdb.get_code("file:golay.txt")
-        <Code file:golay.txt: [11, 6] over GF(3)>
-    """
-    code, target = as_code(code), as_path(path, "the code's file")
+def write_code(code: Code, path: str | os.PathLike[str], force: bool = False) -> None:
+    target = as_path(path, "the code's file")
     check_output(target, force)
     code.settle_quickly()
     heading = (

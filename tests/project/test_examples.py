@@ -10,7 +10,7 @@ LAST_WORDS = {
     "paper_example": "at distance 1; R_1 = 2.",
     "private_retrieval": "404 Not Found",
     "coding_pays": "Coding pays: golay:23",
-    "coding_does_not_pay": "for NumPy on the plain table",
+    "coding_does_not_pay": "for NumPy alone",
     "permutation_test": "fewer than a plain table",
     "own_code": "t = 3: μ_t = 6, R_t = 5",
 }
