@@ -11,20 +11,22 @@ from lqdb.dataset.catalog.layout import Layout
 
 from measure import at_least, print_table, side_by_side, uniform
 
-SIZE, STRIPES, T = 4096, 64, 4
+SIZE = 4096
+STRIPES = 64
+T = 4
 
 
 def rows(spec: str) -> Iterator[list[object]]:
     code = lqdb.get_code(spec)
-    GF, r, length = galois.GF(code.q), code.n - code.k, SIZE * 8 // code.field.m
+    GF = galois.GF(code.q)
+    r = code.n - code.k
+    length = SIZE * 8 // code.field.m
     records = uniform(STRIPES * r, SIZE, q=256)
     symbols = GF(to_symbols(code.field, records, length))
     side_to_side = GF(np.hstack(np.split(symbols, STRIPES)))  # All stripes in one product is galois's best case.
-    layout, queries, transposed = (
-        Layout(code, True, SIZE, None, 0),
-        uniform(T, len(records), q=code.q),
-        GF(code.parity_check.T),
-    )
+    layout = Layout(code, True, SIZE, None, 0)
+    queries = uniform(T, len(records), q=code.q)
+    transposed = GF(code.parity_check.T)
     target = np.empty_like(records)
     for name, ours, theirs in (
         (

@@ -19,7 +19,8 @@ import uncoded_tables
 from measure import print_table, shuffled_turns, side_by_side, uniform
 
 RECORDS = {64: 60_000, 4096: 60_000, 65_536: 6_000}
-WARM, TIMED = 8, {"SQLite": 40, "PostgreSQL": 12}
+WARM = 8
+TIMED = {"SQLite": 40, "PostgreSQL": 12}
 
 
 def records_of(size: int) -> Iterator[bytes]:

@@ -17,24 +17,28 @@ def algorithm_1_on_galois(gamma: galois.FieldArray, d: list[int], words: np.ndar
     field = type(gamma)
     u = u0 = field.Vector(words.T)
     for i in range(len(gamma), 0, -1):
-        row, segment = gamma[i - 1], slice(d[i - 1], d[i])
+        row = gamma[i - 1]
+        segment = slice(d[i - 1], d[i])
         a = field(np.bincount((u[segment] / row[segment]).view(np.ndarray)).argmax())
         u = u - a * row
     return (u0 - u).vector().view(np.ndarray).T
 
 
 def against_galois() -> list[object]:
-    code, words = lqdb.get_code("rm:3,8"), uniform(20_000, 4, 256)
+    code = lqdb.get_code("rm:3,8")
+    words = uniform(20_000, 4, 256)
     naive = partial(algorithm_1_on_galois, galois.GF(16)(code.chained_matrix), [0, *code.chain])
     assert not (naive(words[0]) @ code.parity_check.T % 2).any()
     ours, theirs = side_by_side(lambda: lqdb.cover(code, words), lambda: list(map(naive, words[:20])))
-    ours, theirs = ours / len(words), theirs / 20
+    ours = ours / len(words)
+    theirs = theirs / 20
     at_least("chain on rm:3,8, t = 4, against Algorithm 1 on galois arrays", theirs / ours, 2000)
     return ["chain, rm:3,8, t = 4", ours * 1e6, "Algorithm 1 on galois arrays", theirs * 1e6]
 
 
 def against_komm(dtype: type) -> list[object]:
-    code, words = lqdb.get_code("golay:23"), uniform(1_000_000, 1, 23).astype(dtype)
+    code = lqdb.get_code("golay:23")
+    words = uniform(1_000_000, 1, 23).astype(dtype)
     decode = partial(komm.SyndromeTableDecoder(komm.BlockCode(code.generator)).decode_to_codeword, words[:, 0])
     cover = partial(lqdb.cover, code, words, "exact")
     assert np.array_equal(cover()[:, 0], decode())

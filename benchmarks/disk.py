@@ -36,13 +36,16 @@ with lqdb.create("big.db", records, "golay:23", segments="big", force=True) as d
 
 def through_the_cache(path: Path, size: int, scan: bool, queries: np.ndarray) -> list[bytes]:
     """From disk as lqdb does it: ask for the next records while these are added."""
-    file, count, step = mapped(path), queries.shape[1], 2**24 // size
+    file = mapped(path)
+    count = queries.shape[1]
+    step = 2**24 // size
 
     def work(share: slice) -> np.ndarray:
         first = file.address + share.start * size
         addresses, multiples = select(np.ascontiguousarray(queries[:, share]), first, size)
         if scan:
-            addresses, multiples = first + size * np.arange(share.stop - share.start), queries[:, share]
+            addresses = first + size * np.arange(share.stop - share.start)
+            multiples = queries[:, share]
         sums = np.zeros((len(queries), size), np.uint8)
         mapping.read_ahead(addresses[:step], size)
         for span in spans(len(addresses), step):
@@ -62,7 +65,8 @@ def cold_ways(path: Path, size: int) -> dict[str, Way]:
 
 
 def cold(size: int) -> list[object]:
-    ways, times = cold_ways(FLAT, size), {}
+    ways = cold_ways(FLAT, size)
+    times = {}
     for queries in uniform(COLD_ROUNDS, 2, WHOLE // size):
         drop_from_cache(*FOLDER.iterdir())
         with lqdb.open(STORE) as db:

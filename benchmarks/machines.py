@@ -21,7 +21,9 @@ from measure import at_least, once, print_table, side_by_side, uniform
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from emulator import running_emulator
 
-SIZE, RECORDS, BATCHES = 2**20, 110, 6
+SIZE = 2**20
+RECORDS = 110
+BATCHES = 6
 
 
 def uncoded(files, scan: bool, queries: np.ndarray) -> list[bytes]:
@@ -65,7 +67,8 @@ def over_s3() -> None:
 
 
 def on_workers() -> None:
-    count, options = 2**21, {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    count = 2**21
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     records = np.random.default_rng(0).integers(0, 256, (count, 256), np.uint8).view("S256")[:, 0]
     with ExitStack() as stack:
         db = stack.enter_context(lqdb.create("store.db", records, "golay:23", segments="cells"))

@@ -41,7 +41,8 @@ def side_by_side(*works: Callable[[], object], rounds: int = 7) -> list[float]:
 
 def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[Any], warm: int) -> list[float]:
     """The mean seconds of each on all inputs but the first few. Unlike a median, it counts the log's rare visits."""
-    times, random = np.empty((len(inputs), len(works))), np.random.default_rng(0)
+    times = np.empty((len(inputs), len(works)))
+    random = np.random.default_rng(0)
     for row, given in zip(times, inputs, strict=True):
         for i in random.permutation(len(works)):
             row[i] = once(partial(works[i], given))

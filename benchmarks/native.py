@@ -15,7 +15,9 @@ from lqdb.runtime import threads
 from lqdb.simulation.baselines.flat_file import xor_of
 from lqdb.storage.places.mapping import Mapping
 
-POINTER, INT, LONG = ctypes.c_void_p, ctypes.c_int, ctypes.c_long
+POINTER = ctypes.c_void_p
+INT = ctypes.c_int
+LONG = ctypes.c_long
 
 
 @cache
@@ -38,7 +40,8 @@ def by_c(file: Mapping, size: int, queries: np.ndarray) -> list[bytes]:
         kinds = kinds + queries[query] * np.uint8(1 << query)
     halves = np.zeros((2, 2**t, size // 8), np.uint64)
     uncoded_c().buckets(file.address, count, size // 8, kinds.ctypes.data, t, halves.ctypes.data)
-    buckets, answers = np.bitwise_xor(*halves, out=halves[0]), []
+    buckets = np.bitwise_xor(*halves, out=halves[0])
+    answers = []
     while len(buckets) > 1:
         without, having = np.split(buckets, 2)
         answers.append(np.bitwise_xor.reduce(having).tobytes())
@@ -70,7 +73,9 @@ def by_isa_l(file: Mapping, size: int, sources: int, queries: np.ndarray) -> lis
         turns = np.arange(share.stop - share.start) % 2
         inputs = np.hstack([records[share], outputs[turns]])
         tables = np.empty(32 * t * (sources + t), np.uint8)
-        at_matrix, at_inputs, at_tables = matrices[share].ctypes.data, inputs.ctypes.data, tables.ctypes.data
+        at_matrix = matrices[share].ctypes.data
+        at_inputs = inputs.ctypes.data
+        at_tables = tables.ctypes.data
         at_outputs = [outputs[1].ctypes.data, outputs[0].ctypes.data]
         for i in range(len(inputs)):
             isa_l().ec_init_tables(sources + t, t, at_matrix + i * matrices.strides[0], at_tables)

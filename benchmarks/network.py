@@ -15,7 +15,10 @@ import uncoded_tables
 from clock import RECORDS, records_of
 from measure import at_least, once, print_table, shuffled_turns, uniform
 
-SIZE, T, WARM, TIMED = 4096, 2, 2, 10
+SIZE = 4096
+T = 2
+WARM = 2
+TIMED = 10
 
 
 def run() -> None:
@@ -26,9 +29,11 @@ def run() -> None:
         url = direct.set(host="127.0.0.1", port=port, query={}).render_as_string(hide_password=False)
         lqdb.create(server.get_uri(), records_of(SIZE), "golay:23").close()
         ways = uncoded_tables.on_postgresql(url, partial(records_of, SIZE), SIZE, stack)
-        batches, db = uniform(WARM + TIMED, T, RECORDS[SIZE]), stack.enter_context(lqdb.open(url))
+        batches = uniform(WARM + TIMED, T, RECORDS[SIZE])
+        db = stack.enter_context(lqdb.open(url))
         trial = {name: min(once(partial(way, batches[0])) for _ in range(2)) for name, way in ways.items()}
-        best, result = min(trial, key=trial.__getitem__), db.query(batches[0])
+        best = min(trial, key=trial.__getitem__)
+        result = db.query(batches[0])
         assert ways[best](batches[0]) == result.answers
         coded, plain = shuffled_turns([db.query, ways[best]], batches, WARM)
     at_least("PostgreSQL at 1 Gbit/s, 4 KiB records, t = 2, against the uncoded table", plain / coded, 1.4)

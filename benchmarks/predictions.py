@@ -59,7 +59,9 @@ SETTINGS = {
     ],
 }
 SECONDS_PER_SETTING = 1.5
-FLAT, STORE, CELLS = Path("flat"), Path("store.db"), Path("cells")
+FLAT = Path("flat")
+STORE = Path("store.db")
+CELLS = Path("cells")
 
 Way = Callable[[np.ndarray], object]
 
@@ -118,7 +120,8 @@ def uncoded_ways(medium: str, url: str, code: str, size: int, stack: ExitStack) 
 
 def outcomes(name: str, medium: lqdb.Medium, url: str, setting: tuple) -> Iterator[Outcome]:
     code, size, whole, ts = setting
-    is_numeric, spec = code == NUMBERS, code.rpartition(" ")[2]
+    is_numeric = code == NUMBERS
+    spec = code.rpartition(" ")[2]
     write_flat(code, whole)
     records = np.memmap(FLAT, np.int32, "r").reshape(-1, size // 4) if is_numeric else lqdb.read_records(FLAT, size)
     lqdb.create(

@@ -41,7 +41,8 @@ def row(what: str, claim: str, seconds: float) -> list[object]:
 def run() -> None:
     lqdb.get_code("rs:2000,1990,q=65537").parity_check, lqdb.get_code("extended(qr:47)").weight(2)  # Compile.
     print_table(["what", "s", "MB"], (row(*proof) for proof in PROOFS))
-    started, wrong = time.perf_counter(), 0
+    started = time.perf_counter()
+    wrong = 0
     for entry in json.loads((Path(__file__).parents[1] / "tests/data/published.json").read_text()):
         if "spec" in entry and "radius" in entry:
             code = lqdb.get_code(entry["spec"])

@@ -17,7 +17,9 @@ from lqdb.formats.values.domain import Symbols
 
 from measure import at_most, once, peak_megabytes, print_table, side_by_side
 
-Q, ROWS, DAMAGED = 65537, 1_000_000, 10_000
+Q = 65537
+ROWS = 1_000_000
+DAMAGED = 10_000
 TESTS = Path(__file__).parents[1] / "tests"
 READ = f"""
 import sys, lqdb
@@ -39,7 +41,8 @@ def slowest_damaged() -> float:
         with suppress(lqdb.LqdbError):
             read()
 
-    readers, slowest = [partial(total, "damaged"), partial(read_matrix, "damaged", get_field(2), Reading(), None)], 0.0
+    readers = [partial(total, "damaged"), partial(read_matrix, "damaged", get_field(2), Reading(), None)]
+    slowest = 0.0
     for random in map(Random, range(DAMAGED)):
         Path("damaged").write_text(mutated(random, random.choice(samples)), "utf-8")
         slowest = max(slowest, *(once(partial(attempt, read)) for read in readers))

@@ -10,31 +10,33 @@ from contextlib import contextmanager, suppress
 BUFFER = 2**18
 
 
-def pump(source: socket.socket, target: socket.socket, bits_a_second: float) -> None:
+def pump(source: socket.socket, target: socket.socket, bits_per_second: float) -> None:
     """Like a wire, it cannot save up the time that it stands idle, beyond one buffer's worth."""
-    free_at, buffer = 0.0, memoryview(bytearray(BUFFER))
+    free_at = 0.0
+    buffer = memoryview(bytearray(BUFFER))
     with suppress(OSError):
         while size := source.recv_into(buffer):
-            free_at = max(free_at, time.perf_counter() - 8 * BUFFER / bits_a_second) + 8 * size / bits_a_second
+            free_at = max(free_at, time.perf_counter() - 8 * BUFFER / bits_per_second) + 8 * size / bits_per_second
             time.sleep(max(0, free_at - time.perf_counter()))
             target.sendall(buffer[:size])
         target.shutdown(socket.SHUT_WR)
 
 
-def serve(listener: socket.socket, path: str, bits_a_second: float) -> None:
+def serve(listener: socket.socket, path: str, bits_per_second: float) -> None:
     while True:
-        client, server = listener.accept()[0], socket.socket(socket.AF_UNIX)
+        client = listener.accept()[0]
+        server = socket.socket(socket.AF_UNIX)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         server.connect(path)
         for ends in ((client, server), (server, client)):
-            threading.Thread(target=pump, args=(*ends, bits_a_second), daemon=True).start()
+            threading.Thread(target=pump, args=(*ends, bits_per_second), daemon=True).start()
 
 
 @contextmanager
-def limited(path: str, bits_a_second: float) -> Iterator[int]:
+def limited(path: str, bits_per_second: float) -> Iterator[int]:
     """Gives the port. The relay has a process of its own, so that it does not share the client's interpreter."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        process = multiprocessing.get_context("spawn").Process(target=serve, args=(listener, path, bits_a_second))
+        process = multiprocessing.get_context("spawn").Process(target=serve, args=(listener, path, bits_per_second))
         process.start()
         try:
             yield listener.getsockname()[1]

@@ -12,7 +12,9 @@ import native
 from measure import at_least, median_of_runs, print_table, uniform
 
 WHOLE = 2**30
-FLAT, STORE, FOLDER = Path("records"), Path("store.db"), Path("segments")
+FLAT = Path("records")
+STORE = Path("store.db")
+FOLDER = Path("segments")
 #: For each code and size of record, each t with its target, if it has one.
 SETTINGS = {
     ("golay:23", 65_536): {1: 1.7, 2: 1.5, 3: 1.35, 4: 1.25, 8: 1.05},

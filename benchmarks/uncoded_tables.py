@@ -42,9 +42,11 @@ def on_postgresql(url: str, records: Records, size: int, stack: ExitStack) -> di
     def fetch(table: str, binary: bool, wanted: list[int] | None) -> Iterator[tuple[bytes]]:
         for span in spans(count if wanted is None else len(wanted), sql_table.ROWS_PER_CALL):
             if wanted is None:
-                where, parameters = "id >= %s AND id < %s", [span.start, span.stop]
+                where = "id >= %s AND id < %s"
+                parameters = [span.start, span.stop]
             else:
-                where, parameters = "id = ANY(%s::text::bigint[])", ["{" + json.dumps(wanted[span])[1:-1] + "}"]
+                where = "id = ANY(%s::text::bigint[])"
+                parameters = ["{" + json.dumps(wanted[span])[1:-1] + "}"]
             select = f"SELECT value FROM {table} WHERE {where} ORDER BY id"
             yield from connection.execute(select, parameters, binary=binary).fetchall()
 

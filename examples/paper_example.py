@@ -5,7 +5,8 @@ import numpy as np
 import lqdb
 
 code = lqdb.get_code("rm:1,3")
-gamma, d = code.chained_matrix, [0, *code.chain]
+gamma = code.chained_matrix
+d = [0, *code.chain]
 v = np.array([1, 0, 0, 1, 1, 1, 0, 1])
 print(f"Γ =\n{gamma}\nweights {code.weights}, μ_1 = {code.mu(1)}\nv = {v}")
 

@@ -10,10 +10,13 @@ from sklearn.datasets import load_digits
 
 import lqdb
 
-SHUFFLES, T = 400, 2
-digits, random = load_digits(), np.random.default_rng(0)
+SHUFFLES = 400
+T = 2
+digits = load_digits()
+random = np.random.default_rng(0)
 chosen = np.isin(digits.target, [1, 7])
-images, is_seven = digits.data[chosen], digits.target[chosen] == 7
+images = digits.data[chosen]
+is_seven = digits.target[chosen] == 7
 
 
 def gaps(sums_of_sevens):

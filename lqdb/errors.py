@@ -39,7 +39,9 @@ class ReadError(InputError):
         if column is not None:
             place.append(f"column {column} ({name})" if name else f"column {column}")
         super().__init__(f"{', '.join(place)}: {problem}")
-        self.source, self.row, self.column = source, row, column
+        self.source = source
+        self.row = row
+        self.column = column
 
 
 class AmbiguousInputError(ReadError):
@@ -74,7 +76,10 @@ class DamagedCellError(StoreError):
 
     def __init__(self, stripe: int, cell: int, fault: str, segment: str | None = None) -> None:
         super().__init__(stripe, cell, fault)
-        self.stripe, self.cell, self.fault, self.segment = stripe, cell, fault, segment
+        self.stripe = stripe
+        self.cell = cell
+        self.fault = fault
+        self.segment = segment
 
     def __str__(self) -> str:
         detail = f" ({self.segment})" if self.segment else ""

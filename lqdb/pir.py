@@ -48,8 +48,10 @@ def queries(indices: IndicesLike, records: int, servers: int = 2, *, q: FieldLik
         ...     lqdb.pir.combine([db.query(batch).answers for batch in lqdb.pir.queries([2, 0], len(db))])
         [b'cow', b'ant']
     """
-    field, records = get_field(q), limits.whole_number(records, "the number of records")
-    servers, wanted = limits.whole_number(servers, "servers", 2), checked_indices(indices, records).reshape(-1)
+    field = get_field(q)
+    records = limits.whole_number(records, "the number of records")
+    servers = limits.whole_number(servers, "servers", 2)
+    wanted = checked_indices(indices, records).reshape(-1)
     limits.whole_number(len(wanted), "the number of records wanted", 1, limits.QUERIES)
     limits.require(
         servers * len(wanted) * records, limits.BATCH_COEFFICIENTS, "servers × t × records", "split the batch"
@@ -106,7 +108,8 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
 
 def _uniform(field: Field, count: int) -> Array:
     """Draws past q are thrown away, since a remainder would favour the small elements."""
-    mask, found = (1 << (field.q - 1).bit_length()) - 1, np.zeros(0, field.dtype)
+    mask = (1 << (field.q - 1).bit_length()) - 1
+    found = np.zeros(0, field.dtype)
     while len(found) < count:
         drawn = np.frombuffer(os.urandom((count - len(found)) * field.dtype.itemsize), field.dtype) & mask
         found = np.concatenate([found, drawn[drawn <= field.q - 1]])

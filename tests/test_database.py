@@ -109,7 +109,7 @@ def test_the_largest_prime_does_not_overflow():
 
 def test_memory_does_not_grow_with_the_store(monkeypatch):
     monkeypatch.setattr(cell_rows, "CALL_BYTES", 2**18)
-    monkeypatch.setattr(batch, "_SYMBOLS_A_SHARE", 2**10)
+    monkeypatch.setattr(batch, "_SYMBOLS_PER_SHARE", 2**10)
 
     def peak(count):
         queries, records = np.ones((1, count), np.uint8), (i.to_bytes(4096) for i in range(count))

@@ -30,7 +30,8 @@ class Snapshot:
         self.cells.update((str(key), value.hex()) for key, value in zip(keys, values, strict=True))
 
     def clear(self) -> None:
-        self.texts, self.cells = {}, {}
+        self.texts = {}
+        self.cells = {}
 
 
 class JsonStore(CellStore):

@@ -121,7 +121,8 @@ def _writing_engine(_process: int) -> Connection:
 
 @contextmanager
 def _attached(engine: Connection, path: Path, options: str) -> Iterator[Connection]:
-    connection, attached = engine.cursor(), False
+    connection = engine.cursor()
+    attached = False
     try:
         try:
             _attach(connection, path, options)
@@ -155,7 +156,8 @@ def _attach(connection: Connection, path: Path, options: str) -> None:
         except duckdb.ResourceInUseException:
             raise _open_here(path) from None
         except duckdb.Error as error:
-            reason, start = str(error).splitlines()[0], file_locks.first_bytes(path)
+            reason = str(error).splitlines()[0]
+            start = file_locks.first_bytes(path)
             if file_locks.is_held(path, write=options != "READ_ONLY"):
                 raise LogBusyError(f"the log {path} is held by another process: {reason}") from None
             if start.startswith(b"SQLite format 3"):

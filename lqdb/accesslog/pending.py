@@ -20,7 +20,8 @@ from lqdb.runtime import forks
 #: A table's name and a row for it. A row of `batches` also carries the columns of `batch_details`.
 Entry = tuple[str, dict[str, Any]]
 
-_OPEN, _CLOSED = ".jsonl", ".json"
+_OPEN = ".jsonl"
+_CLOSED = ".json"
 _TRIES = 100  # A merge removes the folder whenever it is empty.
 
 

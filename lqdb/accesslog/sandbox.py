@@ -48,7 +48,8 @@ class Sandbox:
 def sandbox_for(log: AccessLog, is_merged: bool) -> Iterator[Sandbox]:
     """If the file lacks rows that wait, or is open elsewhere in this process, the engine gets a complete copy."""
     with file.visiting, tempfile.TemporaryDirectory() as folder, new_engine() as engine:
-        scratch, private = Path(folder, "scratch").resolve(), Path(folder, "copy.duckdb")
+        scratch = Path(folder, "scratch").resolve()
+        private = Path(folder, "copy.duckdb")
         scratch.mkdir()
         is_attached = False
         if is_merged:

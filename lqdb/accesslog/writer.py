@@ -29,7 +29,7 @@ LogPath = str | os.PathLike[str]
 _TABLES = ("runs", "skipped", "writes", "batches")
 _VISITS_IN_A_ROW = 8
 _QUIET_SECONDS = 1  # Rows closer together than this are a rush.
-_SECONDS_A_VISIT = 20  # In a rush.
+_SECONDS_PER_VISIT = 20  # In a rush.
 _BAD_ROWS = (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.ConstraintException, KeyError)
 _structures: dict[str, str] = {}
 
@@ -89,10 +89,12 @@ class AccessLog:
     def _may_visit(self) -> bool:
         now = time.monotonic()
         earned = int((now - self._added_at) / _QUIET_SECONDS)
-        self._visits, self._added_at = min(self._visits + earned, self._most_visits), now
-        if not self._visits and now - self._visited_at < _SECONDS_A_VISIT:
+        self._visits = min(self._visits + earned, self._most_visits)
+        self._added_at = now
+        if not self._visits and now - self._visited_at < _SECONDS_PER_VISIT:
             return False
-        self._visits, self._visited_at = max(0, self._visits - 1), now
+        self._visits = max(0, self._visits - 1)
+        self._visited_at = now
         return True
 
     def _write(self, entries: list[Entry]) -> None:

@@ -85,7 +85,9 @@ def _prefetch(_context: Any, _address: Any) -> Any:
         number = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for_reading, second_level, of_data = number(0), number(2), number(1)
+        for_reading = number(0)
+        second_level = number(2)
+        of_data = number(1)
         builder.call(function, [builder.inttoptr(args[0], pointer), for_reading, second_level, of_data])
 
     return numba.void(numba.int64), emit
@@ -127,6 +129,7 @@ def _row(addresses: Array, i: int, offset: int, zeros: Array) -> tuple[Array]:
 @loop
 def _copy(addresses: Array, rows: Array) -> None:
     for i in range(len(rows)):
-        source, target = view(addresses[i], rows.shape[1], np.uint8), rows[i]
+        source = view(addresses[i], rows.shape[1], np.uint8)
+        target = rows[i]
         for x in range(len(target)):
             target[x] = source[x]

@@ -60,7 +60,9 @@ def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]
     for piece in pieces:
         while len(piece) >= room:
             yield np.concatenate([*held, piece[:room]])
-            held, piece, room = [], piece[room:], size
+            held = []
+            piece = piece[room:]
+            room = size
         held.append(piece)
         room -= len(piece)
     if sum(map(len, held)):

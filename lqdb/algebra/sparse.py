@@ -17,13 +17,19 @@ def from_scipy(matrix: Any, name: str) -> SparseArray:
         entries = matrix.tocoo(copy=True).reshape(-1, matrix.shape[-1])
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse array: {error}") from None
-    row, column, data = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    row = entries.row.astype(np.int64)
+    column = entries.col.astype(np.int64)
+    data = entries.data
     if len(data):
         order = np.argsort(row * entries.shape[1] + column, kind="stable")
-        row, column, data = row[order], column[order], data[order]
+        row = row[order]
+        column = column[order]
+        data = data[order]
         starts = np.flatnonzero(np.r_[True, (np.diff(row) != 0) | (np.diff(column) != 0)])
         if len(starts) < len(data):
-            row, column, data = row[starts], column[starts], _sums(data, starts)
+            row = row[starts]
+            column = column[starts]
+            data = _sums(data, starts)
     kept = data != 0
     return SparseArray(entries.shape, row[kept], column[kept], data[kept])
 

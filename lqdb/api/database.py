@@ -62,8 +62,11 @@ class Database:
     """
 
     def __init__(self, store: CellStore, dataset: str, layout: Layout, log: AccessLog | None) -> None:
-        self.code, self.dataset, self.location = layout.code, dataset, store.location
-        self._data, self._log = Dataset(store, dataset, layout), log
+        self.code = layout.code
+        self.dataset = dataset
+        self.location = store.location
+        self._data = Dataset(store, dataset, layout)
+        self._log = log
 
     def query(
         self,
@@ -140,7 +143,8 @@ class Database:
         """
         state = self._data.state()
         batch = _batch(self._data.layout_in(state), state, queries, planner, effort, seed)
-        tally, plans = Tally(batch.stripe_cells), []
+        tally = Tally(batch.stripe_cells)
+        plans = []
         for plan in batch.plans():
             tally.count(plan)
             plans += stripe_plans(plan, batch.stripe_cells, batch.t)
@@ -169,7 +173,8 @@ class Database:
 
         def fetch() -> Records | bytes:
             with self._data.reading() as snapshot:
-                scheme, numbers = snapshot.layout.scheme, checked_indices(wanted, snapshot.state.records)
+                scheme = snapshot.layout.scheme
+                numbers = checked_indices(wanted, snapshot.state.records)
                 payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
             records = scheme.decode_exactly(payloads) if exact else scheme.decode(payloads)
             return records if numbers.ndim else records[0]
@@ -347,47 +352,20 @@ class Database:
         return Database(store, name, layout, log)
 
     def info(self) -> dict[str, Any]:
-        """What `lqdb info` shows: the code, the sizes and the place of the segments.
-
-        Examples:
-            >>> import lqdb
-            >>> db = lqdb.create(":memory:", [[1, 2], [3, 4], [5, 6]], numeric=True, log=False)
-            >>> db.info()["cells"]
-            15
-        """
+        """What `lqdb info` shows: the code, the sizes and the place of the segments."""
         return facts_of(self._data)
 
     def datasets(self) -> list[str]:
-        """The names of all the datasets in this store.
-
-        Examples:
-            >>> import lqdb
-            >>> with lqdb.create("store.db", [[1]], dataset="mine") as db:
-            ...     db.datasets()
-            ['mine']
-        """
+        """The names of all the datasets in this store."""
         return self._data.store.datasets()
 
     def files(self) -> list[Path]:
-        """The files that this database uses: its store and its segments, if they are files, and its log.
-
-        Examples:
-            >>> import lqdb
-            >>> db = lqdb.create(":memory:", [[1, 2], [3, 4], [5, 6]], numeric=True, log=False)
-            >>> db.files()
-            []
-        """
+        """The files that this database uses: its store and its segments, if they are files, and its log."""
         used = [path for path in (self._data.store.path, self._log and self._log.path) if path]
         return used + self._data.segment_paths() if self._data.layout.segmented else used
 
     def close(self) -> None:
-        """Write what is waiting to the log, and let go of the store. It may be called again.
-
-        Examples:
-            >>> import lqdb
-            >>> db = lqdb.create(":memory:", [[1, 2], [3, 4], [5, 6]], numeric=True, log=False)
-            >>> db.close()
-        """
+        """Write what is waiting to the log, and let go of the store. It may be called again."""
 
         if not self._data.is_closed:
             self._data.close()

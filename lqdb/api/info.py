@@ -12,7 +12,9 @@ from lqdb.messages.wording import option
 
 def facts_of(data: Dataset) -> dict[str, Any]:
     state = data.state()
-    code, layout, place = data.layout.code, data.layout_in(state), data.place_of(state)
+    code = data.layout.code
+    layout = data.layout_in(state)
+    place = data.place_of(state)
     scheme = layout.scheme
     stripes = scheme.stripes_for(state.records)
     return {

@@ -11,7 +11,8 @@ from lqdb.dataset.writes import WriteResult
 
 def log_batch(log: AccessLog | None, data: Dataset, done: Answering, started: float) -> dict[str, Any]:
     """Returns the row."""
-    batch, scheme = done.batch, done.snapshot.layout.scheme
+    batch = done.batch
+    scheme = done.snapshot.layout.scheme
     row = done.tally.row(batch) | (vars(done.traffic) if done.traffic else {})
     row |= {
         "bytes_read": row["cells_read"] * scheme.cell_bytes,

@@ -138,13 +138,6 @@ def migrate(target: registry.Target) -> tuple[str, str] | None:
 
     Raises:
         StoreError: There is no such store, or a newer version of lqdb wrote it.
-
-    Examples:
-        >>> import lqdb
-        >>> lqdb.create("store.db", [[1]]).close()
-        >>> before, after = lqdb.migrate("store.db")
-        >>> before == after
-        True
     """
     with closing(registry.connect(target, defaults.DATASET, create=False)) as store:
         return store.migrate()

@@ -27,13 +27,6 @@ class Counts:
         bound: The guarantee for the batch: μ_t × `stripes`, and a little more on a numeric dataset.
         chain_reads: What Algorithm 1 reads on this batch.
         plain_reads: What an uncoded table reads on this batch.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> counts = db.explain([1, 1, 1])
-        >>> counts.cells_read, counts.plain_reads
-        (1, 3)
     """
 
     planner: str
@@ -65,12 +58,6 @@ class QueryResult(Counts):
         plain_bytes: What an uncoded table reads: in the records' own type, or in the narrowest that holds them.
         requests: Those sent to an object store, with any retries; otherwise None.
         bytes_transferred: What they brought, with tags and the gaps between merged cells.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.query([1, 1, 0]).answers.tolist()
-        [[1]]
     """
 
     answers: list[bytes] | Array
@@ -146,12 +133,6 @@ class StripePlan:
         multiples: A row for each query, or for each part of one that is split.
         chain_reads: What Algorithm 1 reads in this stripe.
         plain_reads: What an uncoded table reads in it.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.explain([1, 1, 1]).plans[0].multiples
-        [[1]]
     """
 
     stripe: int
@@ -167,19 +148,14 @@ class Explanation(Counts):
 
     Attributes:
         plans: The plan of each stripe that it touches.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.explain([1, 1, 1])
-        <Explanation: t = 1, 1 cells in 1 stripes with auto; a plain table reads 3>
     """
 
     plans: list[StripePlan]
 
 
 def stripe_plans(plan: Plan, n: int, t: int) -> list[StripePlan]:
-    ends, multiples = np.cumsum(plan.reads), plan.all_multiples(t)
+    ends = np.cumsum(plan.reads)
+    multiples = plan.all_multiples(t)
     columns = np.column_stack([plan.stripes, ends - plan.reads, ends, plan.chain_reads, plan.plain_reads])
     return [
         StripePlan(stripe, (plan.keys[start:end] % n).tolist(), multiples[:, start:end].tolist(), *others)

@@ -26,7 +26,9 @@ RecordBytes = Annotated[int | None, Option(metavar="N", help="The size of a reco
 Records = Annotated[int | None, Option(metavar="N", help="The size of the table; 100,000 on a medium.")]
 Save = Annotated[str | None, Option(metavar="WHAT", help="Rank by time (on a medium), money, bytes or reads.")]
 
-_Q, _T, _BUDGET = 2, 2, 2.1
+_Q = 2
+_T = 2
+_BUDGET = 2.1
 
 
 def recommend(

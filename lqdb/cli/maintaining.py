@@ -22,7 +22,8 @@ def compact(
     Example: lqdb compact store.db
     """
     with opened(store, dataset, log, no_log) as db:
-        result, has_segments = db.compact(), db.info()["segments"]
+        result = db.compact()
+        has_segments = db.info()["segments"]
     if json:
         return print_json(asdict(result))
     if not has_segments:

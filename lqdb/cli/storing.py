@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 Input = Annotated[str, Argument(metavar="INPUT", help="A file, - for standard input, or a database.")]
 
 # From either of these on, fetching rows takes several times as long as the rest of a batch.
-_MANY_CELLS, _MANY_BYTES = 2**15, 2**23
+_MANY_CELLS = 2**15
+_MANY_BYTES = 2**23
 
 
 @options.with_reading_options

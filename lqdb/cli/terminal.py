@@ -61,7 +61,8 @@ def show_notes() -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             print(f"lqdb: note: {printable(record.getMessage())}", file=sys.stderr)
 
-    handler, level = Notes(), notes.level
+    handler = Notes()
+    level = notes.level
     notes.addHandler(handler)
     notes.setLevel(logging.INFO)
     try:
@@ -74,7 +75,9 @@ def show_notes() -> Iterator[None]:
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Advance]:
     """A bar on a terminal, and a line now and then elsewhere. Quick work shows nothing."""
-    shown_at, done, bar = time.monotonic(), 0, None
+    shown_at = time.monotonic()
+    done = 0
+    bar = None
 
     def advance(amount: int) -> None:
         nonlocal shown_at, done, bar

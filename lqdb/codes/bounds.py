@@ -17,10 +17,14 @@ def sphere_covering(q: int, n: int, k: int, t: int) -> int:
     """
     if t * (n - k) * math.log2(q) > _EXACT_BITS:
         return _by_entropy(q, n, k, t)
-    syndromes, ball, shell, radius = q ** (t * (n - k)), 1, 1, 0
+    syndromes = q ** (t * (n - k))
+    ball = 1
+    shell = 1
+    radius = 0
     while ball < syndromes:
         shell = shell * (n - radius) * (q**t - 1) // (radius + 1)
-        ball, radius = ball + shell, radius + 1
+        ball = ball + shell
+        radius = radius + 1
     return radius
 
 

@@ -46,7 +46,11 @@ class Code(ABC):
         if k == 0:
             raise InputError(f"{name} has k = 0, which is the plain table; a code needs 0 < k < n")
         limits.require(n, limits.CODE_LENGTH, f"the length of {name}")
-        self.field, self.q, self.n, self.k, self.name = field, field.q, n, k, name
+        self.field = field
+        self.q = field.q
+        self.n = n
+        self.k = k
+        self.name = name
 
     def __repr__(self) -> str:
         return f"<Code {self.name}: [{self.n}, {self.k}] over {self.field}>"
@@ -211,26 +215,13 @@ class Code(ABC):
 
         Returns:
             The radius, or None.
-
-        Examples:
-            >>> import lqdb
-            >>> lqdb.get_code("hamming:5").known_radius(2)
-            2
         """
         if t >= self.n - self.k:
             return self.n - self.k
         return self.mu(t) if self.k == 1 else None
 
     def settle_quickly(self) -> None:
-        """Fix the chain in use without a long search, unless it is fixed already.
-
-        Examples:
-            >>> import lqdb
-            >>> code = lqdb.build.random(60, 30)
-            >>> code.settle_quickly()
-            >>> code.is_settled
-            True
-        """
+        """Fix the chain in use without a long search, unless it is fixed already."""
         _ = self.staircase
 
     @cached_property
@@ -275,7 +266,8 @@ class MatrixCode(Code):
     def __init__(self, field: Field, rows: Array, name: str | None = None, staircase: Staircase | None = None) -> None:
         k, n = rows.shape
         super().__init__(field, n, k, str(name) if name else f"matrix[{n},{k}],q={field.q}")
-        self._rows, self._staircase = rows, staircase
+        self._rows = rows
+        self._staircase = staircase
 
     @staticmethod
     def settled(field: Field, staircase: Staircase, name: str) -> "MatrixCode":

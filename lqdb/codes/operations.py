@@ -22,7 +22,8 @@ def dual(code: Code) -> Code:
 
 
 def extended(code: Code) -> Code:
-    field, rows = code.field, code.generator.astype(code.field.dtype)
+    field = code.field
+    rows = code.generator.astype(code.field.dtype)
     minus_ones = np.full((1, code.n), field.p - 1, field.dtype)
     checks = to_symbols(field, matrix_product(field, minus_ones, to_payloads(field, rows.T.copy())), code.k)
     return _spanned(field, np.hstack([rows, checks.T]), f"extended({code.name})")
@@ -53,7 +54,8 @@ def amalgamated_sum(a: Code, b: Code) -> Code:
     if not (left[-1, -1] and right[0, 0]):
         raise InputError(f"the last symbol of {a.name} and the first of {b.name} must not always be zero")
     rows = np.zeros((a.k + b.k - 1, a.n + b.n - 1), a.field.dtype)
-    rows[: a.k, : a.n], rows[a.k - 1 :, a.n - 1 :] = left, right
+    rows[: a.k, : a.n] = left
+    rows[a.k - 1 :, a.n - 1 :] = right
     return _spanned(a.field, rows, f"amalgamated({a.name};{b.name})")
 
 

@@ -43,7 +43,8 @@ def signed_sums(code: Code) -> SignedSums:
     advice = f"numeric data would take {1 + 2 ** (code.k - 1) / code.n:,.0f}× the storage"
     limits.require(2 ** (code.k - 1), limits.NUMERIC_SUMS, f"the number of sums in a stripe of {code.name}", advice)
     code.settle_quickly()
-    bits, words = np.uint64(1) << np.arange(code.n, dtype=np.uint64), np.zeros(1, np.uint64)
+    bits = np.uint64(1) << np.arange(code.n, dtype=np.uint64)
+    words = np.zeros(1, np.uint64)
     for row in code.generator.astype(np.uint64) @ bits:
         words = np.concatenate([words, words ^ row])
     if bits.sum() not in words:

@@ -64,7 +64,8 @@ _OPERATIONS: dict[str, tuple[Callable[..., Code], int]] = {
 _WITH_POSITIONS = ("punctured", "shortened")
 _DEEPEST = 64
 
-_NUMBER, _ANY_BASE = r"\d{1,1000}", r"(?:0x[0-9a-fA-F]+|-?\d{1,1000})"
+_NUMBER = r"\d{1,1000}"
+_ANY_BASE = r"(?:0x[0-9a-fA-F]+|-?\d{1,1000})"
 _VALUES: dict[str, tuple[str, Callable[[str], Any]]] = {
     "LIST": (rf"{_ANY_BASE}(?:,{_ANY_BASE})*", lambda text: [int(x, 16 if "x" in x else 10) for x in text.split(",")]),
     "HEXADECIMALS": (r"\w+(?:,\w+)*", lambda text: text.split(",")),
@@ -168,7 +169,8 @@ def _from_file(arguments: str) -> Code:
     path = arguments
     given: dict[str, Any] = {}
     while match := _FILE_OPTION.fullmatch(path):
-        path, name = match["path"], (match["flag"] or match["name"]).replace("-", "_")
+        path = match["path"]
+        name = (match["flag"] or match["name"]).replace("-", "_")
         given[name] = match["value"] if match["name"] else not match["no"]
     if not path:
         raise InputError("the spec file: needs a path, as in file:G.csv,q=3")

@@ -51,14 +51,17 @@ def staircase_along(field: Field, generator: Array, order: Array) -> Staircase:
 def staircase_of_rows(generator: Array) -> Staircase:
     """For a generator [A | I], a staircase of its own rows, so that the records stay in the first n − k cells."""
     k, n = generator.shape
-    uncovered, left = generator != 0, np.ones(k, bool)
-    rows, steps = [], []
+    uncovered = generator != 0
+    left = np.ones(k, bool)
+    rows = []
+    steps = []
     while left.any():
         counts = np.where(left, uncovered.sum(axis=1), n + 1)
         for row in np.flatnonzero(counts == 1) if counts.min() == 1 else [counts.argmin()]:
             rows.append(row)
             steps.append(np.flatnonzero(uncovered[row]))
-            uncovered[:, steps[-1]], left[row] = False, False
+            uncovered[:, steps[-1]] = False
+            left[row] = False
     order = np.concatenate([*steps, np.flatnonzero(~generator.any(axis=0))])
     return Staircase(np.ascontiguousarray(generator[rows][:, order]), order, np.cumsum(list(map(len, steps))))
 

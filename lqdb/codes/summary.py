@@ -15,8 +15,10 @@ from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
 _LISTED_LENGTH = 2**20
-_QUICK_ENTRIES, _USUAL_ENTRIES = 2**22, 2**30
-_COUNTED_LENGTH, _COUNTING_WORK = 2**10, 2**28
+_QUICK_ENTRIES = 2**22
+_USUAL_ENTRIES = 2**30
+_COUNTED_LENGTH = 2**10
+_COUNTING_WORK = 2**28
 _LONG_SEARCH = 2**36
 
 

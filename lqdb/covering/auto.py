@@ -13,7 +13,7 @@ from lqdb.covering.search import list_decoding, search
 from lqdb.covering.short import planning, tour
 from lqdb.covering.short.planning import Start
 
-_NANOSECONDS_A_RECORD = 1000
+_NANOSECONDS_PER_RECORD = 1000
 _TABLE_WORK = 2**28  # Entries × columns: a fraction of a second, once.
 _STEPS = 32
 _TOUR_BITS = 64
@@ -29,7 +29,7 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     r = code.n - code.k
     if planning.is_short(code, t) and t * r <= _TOUR_BITS and (steps := tour.steps_for(code, t)):
         return planning.planner(code, t, Start.CHEAPER, steps)
-    steps = min(_STEPS, int(_NANOSECONDS_A_RECORD * r / search.step_work(code, t)))
+    steps = min(_STEPS, int(_NANOSECONDS_PER_RECORD * r / search.step_work(code, t)))
     # A step helps only when two rows agree. Where chance makes that rare, take just what structure offers.
     if t * math.log(code.q) > math.log(_STEPS * code.k * r * r):
         steps = min(steps, 4)

@@ -47,7 +47,8 @@ class Stripes:
     """
 
     def __init__(self, code: Code, words: Words, lifted: bool = False) -> None:
-        self.code, self.words = code, words
+        self.code = code
+        self.words = words
         self._plain = words if lifted else None
         self._chain: Words | None = None
 

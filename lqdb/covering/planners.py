@@ -31,10 +31,10 @@ PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
     "recursive-chain": recursive.prepare_chain,
 }
 
-_WORDS_A_SHARE = 2**16  # Small enough to stay in a core's cache.
+_WORDS_PER_SHARE = 2**16  # Small enough to stay in a core's cache.
 _MOST_WORDS = 2**18
-_STRIPES_A_CALL = 64
-_NANOSECONDS_A_SHARE = 2e7
+_STRIPES_PER_CALL = 64
+_NANOSECONDS_PER_SHARE = 2e7
 _MOST_NANOSECONDS = 4e8
 
 
@@ -64,10 +64,10 @@ def share_size(planner: Planner, code: Code, t: int, direct: bool = False) -> in
     words = code.n * height(code.field, t)
     if direct:  # It keeps a symbol in a byte, not in a machine word.
         words = -(-words // 8)
-    in_cache = _WORDS_A_SHARE // words
-    on_time = int(_NANOSECONDS_A_SHARE // (planner.work + 1))
+    in_cache = _WORDS_PER_SHARE // words
+    on_time = int(_NANOSECONDS_PER_SHARE // (planner.work + 1))
     # Long codes have a fixed cost for each call, which a few stripes can share.
-    worth_a_call = min(_STRIPES_A_CALL, _MOST_WORDS // words)
+    worth_a_call = min(_STRIPES_PER_CALL, _MOST_WORDS // words)
     interruptible = int(_MOST_NANOSECONDS // (planner.work + 1))
     wanted = max(min(in_cache, on_time), worth_a_call)
     return max(1, min(wanted, interruptible))
@@ -76,7 +76,7 @@ def share_size(planner: Planner, code: Code, t: int, direct: bool = False) -> in
 def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable[[slice], Result]) -> Iterator[Result]:
     """Run `work` on slices of the stripes, on all cores, and yield the results in any order."""
     shares = spans(stripes, share_size(planner, code, t, direct=planner.direct is not None))
-    if len(shares) == 1 and stripes * planner.work < _NANOSECONDS_A_SHARE:
+    if len(shares) == 1 and stripes * planner.work < _NANOSECONDS_PER_SHARE:
         return map(work, shares)
     return threads.completed(work, shares)
 

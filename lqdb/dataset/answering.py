@@ -159,7 +159,7 @@ class Answering:
 
     def _check_each(self, keys: Array) -> None:
         """Raises the error that names the first bad cell."""
-        for span in spans(len(keys), cell_rows.stripes_a_call(self.snapshot.layout)):
+        for span in spans(len(keys), cell_rows.stripes_per_call(self.snapshot.layout)):
             self.snapshot.fetch(keys[span])
 
 
@@ -167,7 +167,8 @@ def _runs(stripes: Array, shortest: int) -> tuple[list[range], list[Array]]:
     """Ascending stripes as the long runs of consecutive ones, and the rest."""
     first, last = int(stripes[0]), int(stripes[-1])
     breaks = [] if last - first + 1 == len(stripes) else (np.flatnonzero(np.diff(stripes) > 1) + 1).tolist()
-    runs, rest = [], []
+    runs = []
+    rest = []
     for start, stop in pairwise([0, *breaks, len(stripes)]):
         if stop - start >= shortest:
             runs.append(range(int(stripes[start]), int(stripes[stop - 1]) + 1))

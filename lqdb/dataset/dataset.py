@@ -37,8 +37,12 @@ class Dataset:
     """No lock is held between transactions."""
 
     def __init__(self, store: CellStore, name: str, layout: Layout) -> None:
-        self.store, self.name, self.layout, self.is_closed = store, name, layout, False
-        self._finder, self._last_read = Finder(store), threading.local()
+        self.store = store
+        self.name = name
+        self.layout = layout
+        self.is_closed = False
+        self._finder = Finder(store)
+        self._last_read = threading.local()
         self._housekeeper = Housekeeper(store, self._finder)
 
     def state(self) -> State:

@@ -34,7 +34,10 @@ class Snapshot:
     """Its rows can be read while the reader's transaction lasts, and its segments for as long as it lives."""
 
     def __init__(self, reader: Reader, layout: Layout, state: State, place: Place | None) -> None:
-        self.reader, self.layout, self.state, self.place = reader, layout, state, place
+        self.reader = reader
+        self.layout = layout
+        self.state = state
+        self.place = place
         self.segments = _opened(layout, state, place)
 
     def in_segments(self, stripes: Array) -> Array:

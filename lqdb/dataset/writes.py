@@ -26,12 +26,6 @@ class WriteResult:
         records: The records written.
         cells_read: The cells read in order to change them.
         cells_written: The cells written.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.update(1, [1]).cells_written
-        4
     """
 
     records: int
@@ -45,8 +39,10 @@ class WriteResult:
 
 def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     """Fill the zeros of the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
-    scheme, before = draft.layout.scheme, draft.state.records
-    pieces, changed = counted_payloads(draft, blocks), 0
+    scheme = draft.layout.scheme
+    before = draft.state.records
+    pieces = counted_payloads(draft, blocks)
+    changed = 0
     if room := -before % scheme.stripe_records:
         head, pieces = _split_off(pieces, room)
         if head:
@@ -71,8 +67,10 @@ def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
 
 def update(draft: Draft, index: int, block: Block) -> WriteResult:
     """Replace one record, by adding the difference to every cell that it is part of."""
-    layout, state = draft.layout, draft.state
-    new, ends_file = payloads_of(layout, block), index == state.records - 1 and state.padding
+    layout = draft.layout
+    state = draft.state
+    new = payloads_of(layout, block)
+    ends_file = index == state.records - 1 and state.padding
     if block.padding and not ends_file:
         raise InputError(
             f"record {index} is {layout.length} bytes long, but the new one is {layout.length - block.padding}"
@@ -86,7 +84,8 @@ def update(draft: Draft, index: int, block: Block) -> WriteResult:
 
 
 def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str) -> None:
-    layout, scheme = draft.layout, draft.layout.scheme
+    layout = draft.layout
+    scheme = draft.layout.scheme
     if draft.place is not None:
         few = SMALL_APPEND_BYTES // cell_rows.size_as_rows(layout, scheme.stripe_cells) * scheme.stripe_records
         head, rest = _split_off(pieces, few + 1)
@@ -96,7 +95,7 @@ def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str)
             draft.state = replace(draft.state, segments=(*draft.state.segments, *segments))
             return
     key = first * scheme.stripe_cells
-    for records in regrouped(pieces, 0, scheme.stripe_records * cell_rows.stripes_a_call(layout)):
+    for records in regrouped(pieces, 0, scheme.stripe_records * cell_rows.stripes_per_call(layout)):
         encoded = scheme.encode(as_stripes(scheme, records)).reshape(-1, scheme.cell_bytes)
         draft.put(key + np.arange(len(encoded)), encoded)
         key += len(encoded)

@@ -29,13 +29,6 @@ class RecordSource:
         blocks: Reads them.
         count: How many there are, if that is known ahead.
         raw_file: Its absolute path, if the records are simply the bytes of a file.
-
-    Examples:
-        >>> import lqdb
-        >>> import pathlib
-        >>> _ = pathlib.Path("input").write_bytes(bytes(250))
-        >>> lqdb.read_records("input", record_bytes=100).count
-        3
     """
 
     blocks: Callable[[Domain], Iterator[Block]] = field(repr=False)

@@ -105,7 +105,9 @@ def _selected(select: str) -> sa.Select[Any]:
 
 
 def _whole_table(connection: sa.Connection, table: str, location: str) -> sa.Select[Any]:
-    inspector, schema, name = sa.inspect(connection), None, table
+    inspector = sa.inspect(connection)
+    schema = None
+    name = table
     if "." in table and not inspector.has_table(table):
         schema, name = table.split(".", 1)
     if not inspector.has_table(name, schema):

@@ -101,7 +101,9 @@ class Opened:
 
     def sheet(self, flat_is_row: bool, expected: Sequence[str] | None = None) -> Sheet:
         """With `flat_is_row`, a flat list is one row. `expected` has the names of a dataset that the rows are for."""
-        kind, name, reading = self.kind, self.name, self.reading
+        kind = self.kind
+        name = self.name
+        reading = self.reading
         reading.refuse_all_but((*_ALWAYS, *_OPTIONS.get(kind, ())), f"{name}, which is {kind}")
         if kind == "parquet":
             from lqdb.formats.tables.parquet import parquet_sheet
@@ -141,7 +143,9 @@ def open_bytes(source: Source) -> Iterator[BinaryIO]:
 @contextmanager
 def open_table(source: Source, reading: Reading) -> Iterator[Opened]:
     with ExitStack() as stack:
-        file, path, name = stack.enter_context(open_bytes(source)), as_path(source, "the input"), name_of(source)
+        file = stack.enter_context(open_bytes(source))
+        path = as_path(source, "the input")
+        name = name_of(source)
         suffix = path.suffix.lower()
         if source == "-" or not path.is_file():  # A pipe can be read only once.
             path = _spooled(file, stack)

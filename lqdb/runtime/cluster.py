@@ -24,7 +24,8 @@ _VERSION = "__import__('importlib.util').util.find_spec('lqdb') and __import__('
 
 class Workers:
     def __init__(self, client: Any, failure: Callable[[Exception], LqdbError]) -> None:
-        self._client, self._failure = client, failure
+        self._client = client
+        self._failure = failure
 
     def threads(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
@@ -75,7 +76,9 @@ class _Task:
     """Dask would search a list or a dataclass for tasks of its own. It leaves this alone."""
 
     def __init__(self, version: str, work: Callable[[Any], Any], item: object) -> None:
-        self.version, self.work, self.item = version, work, item
+        self.version = version
+        self.work = work
+        self.item = item
 
 
 @contextmanager

@@ -9,7 +9,8 @@ from pathlib import Path
 # From statx(2), whose structure is the same on every architecture.
 _WORKING_FOLDER = -100
 _BIRTH_TIME = 0x800
-_STATX_BYTES, _BIRTH_TIME_AT = 256, 80
+_STATX_BYTES = 256
+_BIRTH_TIME_AT = 80
 
 
 def lasting_identity(path: Path) -> str | None:

@@ -13,7 +13,9 @@ from numba.extending import intrinsic
 
 _HAS_CALLS = os.name == "posix" and sys.maxsize > 2**32  # Elsewhere, the time and the faults are always 0.
 _THIS_THREAD = 1 if sys.platform == "linux" else 0  # RUSAGE_THREAD, or else RUSAGE_SELF.
-_USAGE_WORDS, _MAJOR_FAULTS = 18, 9  # In a `struct rusage`.
+# In a `struct rusage`.
+_USAGE_WORDS = 18
+_MAJOR_FAULTS = 9
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 

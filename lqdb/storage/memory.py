@@ -65,7 +65,8 @@ class _Transaction:
         self.staged.update(zip(keys, values, strict=True))
 
     def clear(self) -> None:
-        self.committed, self.staged = {}, {}
+        self.committed = {}
+        self.staged = {}
 
 
 _named: dict[tuple[str, str], MemoryStore] = {}

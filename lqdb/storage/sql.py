@@ -63,7 +63,10 @@ _PUT_POSTGRESQL = sa.text(
 class SqlStore(CellStore):
     def __init__(self, target: object, dataset: str, create: bool) -> None:
         self._server = server = Server(target)
-        self.location, self._dataset, self._current, self._fetches = server.location, dataset, False, 0
+        self.location = server.location
+        self._dataset = dataset
+        self._current = False
+        self._fetches = 0
         if server.engine.dialect.name not in ("sqlite", "postgresql"):
             raise StoreError(f"{self.location}: cells can live in SQLite or PostgreSQL, or in a plugin's store")
         self.path = path = server.path
@@ -158,7 +161,8 @@ class SqlStore(CellStore):
 
 class _Transaction:
     def __init__(self, connection: sa.Connection, number: int | None) -> None:
-        self._connection, self._number = connection, number
+        self._connection = connection
+        self._number = number
         self._base = (number or 0) << _KEY_BITS
         self._sqlite = connection.dialect.name == "sqlite"
         self._rows: sa.CursorResult[bytes] | None = None

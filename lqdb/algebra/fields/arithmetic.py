@@ -44,7 +44,10 @@ def divide(F: Tables, a: int, b: int) -> int:
 
 @inline
 def _inverse(a: int, p: int) -> int:
-    r, next_r, s, next_s = p, a, 0, 1
+    r = p
+    next_r = a
+    s = 0
+    next_s = 1
     while next_r:
         quotient = r // next_r
         r, next_r, s, next_s = next_r, r - quotient * next_r, next_s, s - quotient * next_s

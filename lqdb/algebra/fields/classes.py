@@ -29,16 +29,19 @@ def make_classes(columns: int) -> Classes:
 @inline
 def most_frequent(u: Array, count: int, classes: Classes) -> int:
     """What `classify` returns. Columns that are small numbers are simply counted, with no branch to mispredict."""
-    seen, tally = 0, classes.tally
+    seen = 0
+    tally = classes.tally
     for j in range(count):
         seen |= u[0, j]
     if len(u) > 1 or seen >> _SMALL_BITS:
         return classify(u, count, classes)
-    best, best_size = -1, 0
+    best = -1
+    best_size = 0
     for j in range(count):
         size = tally[u[0, j]] + 1
         tally[u[0, j]] = size
-        best, best_size = j if size > best_size else best, max(size, best_size)
+        best = j if size > best_size else best
+        best_size = max(size, best_size)
     zeros = tally[0]
     for j in range(count):
         tally[u[0, j]] = 0
@@ -57,7 +60,9 @@ def classify(u: Array, count: int, classes: Classes) -> int:
         bits += 1
     for slot in range(1 << bits):
         slots[slot] = -1
-    zeros, best, best_size = 0, -1, 0
+    zeros = 0
+    best = -1
+    best_size = 0
     for j in range(count):
         size[j] = 0
         if is_zero(u, j):
@@ -75,7 +80,8 @@ def classify(u: Array, count: int, classes: Classes) -> int:
         first[j] = slots[slot]
         size[first[j]] += 1
         if size[first[j]] > best_size:
-            best, best_size = j, size[first[j]]
+            best = j
+            best_size = size[first[j]]
     return best if best_size > zeros else -1
 
 

@@ -72,14 +72,16 @@ class Field:
 
     def power_of_x(self, exponent: int) -> int:
         """The number of x^exponent, where x is the root of the modulus."""
-        log, exp = self.tables.log, self.tables.exp
+        log = self.tables.log
+        exp = self.tables.exp
         return int(exp[int(log[self.p]) * exponent % (self.q - 1)])
 
     def _powers(self) -> Array:
         """g^0, …, g^(q−2) for the first primitive element g. Under a Conway polynomial that is x."""
         times = self._multiplier()
         for g in range(1 if self.is_prime else self.p, self.q):
-            successor, powers = times(g).tolist(), [1]
+            successor = times(g).tolist()
+            powers = [1]
             while (power := successor[powers[-1]]) != 1 and len(powers) < self.q:
                 powers.append(power)
             if len(powers) == self.q - 1:
@@ -88,7 +90,8 @@ class Field:
 
     def _multiplier(self) -> Callable[[int], Array]:
         """A function from g to the product of g with every element, by polynomial arithmetic."""
-        p, places = self.p, self.p ** np.arange(self.m)
+        p = self.p
+        places = self.p ** np.arange(self.m)
         elements = np.arange(self.q)[:, None] // places % p
         overflow = self.modulus // places % p
 

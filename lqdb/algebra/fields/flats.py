@@ -47,7 +47,8 @@ def most_flats(q: int, n: int, rank: int, depth: int) -> int:
 
     Counting stops early once the number is far past any limit.
     """
-    total, subspaces = 1, 1
+    total = 1
+    subspaces = 1
     for j in range(1, depth + 1):
         subspaces = subspaces * (q ** (rank - j + 1) - 1) // (q**j - 1)
         total += min(math.comb(n, j), subspaces)
@@ -59,8 +60,13 @@ def most_flats(q: int, n: int, rank: int, depth: int) -> int:
 @inline
 def next_flat(F: Tables, walk: Walk, wanted: Array) -> int:
     """Go on to the next flat with at least wanted[rank] columns. Returns its rank, or −1 at the end."""
-    columns, size, cursor, passed, reach = walk.columns, walk.size, walk.cursor, walk.passed, walk.reach
-    depth, n = len(size) - 1, columns.shape[2]
+    columns = walk.columns
+    size = walk.size
+    cursor = walk.cursor
+    passed = walk.passed
+    reach = walk.reach
+    depth = len(size) - 1
+    n = columns.shape[2]
     reach[depth] = NEVER
     for rank in range(depth - 1, -1, -1):
         reach[rank] = min(wanted[rank + 1], reach[rank + 1])
@@ -83,7 +89,9 @@ def next_flat(F: Tables, walk: Walk, wanted: Array) -> int:
         if before > passed[rank]:  # A skipped column fell in, so this flat has an earlier basis.
             continue
         rank += 1
-        size[rank], cursor[rank], passed[rank] = before + after, j + 1, before + 1
+        size[rank] = before + after
+        cursor[rank] = j + 1
+        passed[rank] = before + 1
         if size[rank] >= wanted[rank]:
             break
     walk.top[0] = rank
@@ -102,9 +110,11 @@ def _owner(cursor: Array, rank: int, parts: int) -> int:
 def _project(F: Tables, source: Array, j: int, row: int, target: Array) -> tuple[int, int]:
     """target = source modulo its column j. Returns the numbers of zero columns before j, and from j on."""
     n = source.shape[1]
-    before, total = 0, 0
+    before = 0
+    total = 0
     if F.q == 2 and len(source) == 1:
-        column, bit = source[0, j], np.int64(1) << row
+        column = source[0, j]
+        bit = np.int64(1) << row
         for i in range(n):
             value = source[0, i] ^ (column if source[0, i] & bit else 0)
             target[0, i] = value

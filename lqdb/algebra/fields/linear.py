@@ -57,7 +57,8 @@ def _add_multiple(F: Tables, y: Array, c: int, x: Array, subtract: bool) -> None
 @inline
 def pivot(F: Tables, rows: Array, i: int, j: int) -> None:
     """Make column j the i-th unit vector by row operations."""
-    row, lead = rows[i], wide(rows[i, j])
+    row = rows[i]
+    lead = wide(rows[i, j])
     if lead != 1:
         scale = divide(F, 1, lead)
         for column in range(len(row)):

@@ -38,7 +38,8 @@ def coefficients(polynomial: Polynomial, field: Field) -> Array:
             match = _TERM.fullmatch(term)
             if not match or not (match["factor"] or match["x"]):
                 raise InputError(f"cannot read the polynomial {text[:60]!r}; write it as x^3+x+1, or as 0xB or 0o13")
-            power, factor = int(match["power"] or 1) if match["x"] else 0, int(match["factor"] or 1)
+            power = int(match["power"] or 1) if match["x"] else 0
+            factor = int(match["factor"] or 1)
             if factor >= field.q or power in terms:
                 raise InputError(f"in {text[:60]!r}, the term {term} repeats a power or is outside {field}")
             terms[power] = int(scaled(field, field.p - 1, np.array([factor]))[0]) if match["sign"] == "-" else factor

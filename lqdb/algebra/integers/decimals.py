@@ -32,14 +32,16 @@ class Decimals(NamedTuple):
 
     def at_scale(self, scales: Array | int) -> Array:
         """The numbers times 10^scales, rounded half to even where that is not whole."""
-        up, down = np.maximum(scales - self.places, 0), np.maximum(self.places - scales, 0)
+        up = np.maximum(scales - self.places, 0)
+        down = np.maximum(self.places - scales, 0)
         digits = multiplied(self.digits, powers_of_ten(up)) if up.any() else self.digits
         if not down.any():
             return digits
         unit = powers_of_ten(down)
         if unit.dtype == object or digits.dtype == object:
             digits, unit = digits.astype(object), unit.astype(object)
-        whole, twice_rest = digits // unit, 2 * (digits % unit)
+        whole = digits // unit
+        twice_rest = 2 * (digits % unit)
         return narrowed(whole + ((twice_rest > unit) | ((twice_rest == unit) & (whole % 2 == 1))))
 
 
@@ -74,7 +76,8 @@ def exact(number: object) -> tuple[int, int]:
 def from_floats(floats: Array, most_places: int | None = None) -> Decimals:
     """All must be finite. A long one may come rounded already, if only `most_places` will be kept."""
     flat = np.ascontiguousarray(floats).reshape(-1)
-    digits, places = np.zeros(len(flat), np.int64), np.full(len(flat), _UNKNOWN, np.int16)
+    digits = np.zeros(len(flat), np.int64)
+    places = np.full(len(flat), _UNKNOWN, np.int16)
     if flat.dtype in (np.float32, np.float64):
         _shortest(flat, _UNKNOWN if most_places is None else most_places, digits, places)
     if len(hard := np.flatnonzero(places == _UNKNOWN)):
@@ -118,5 +121,6 @@ def _shortest(floats: Array, most_places: int, digits: Array, places: Array) -> 
             is_exact = (np.float32(quotient) if floats.itemsize == 4 else quotient) == floats[i]
             rounds_plainly = d == most_places and abs(scaled) < (1e4 if floats.itemsize == 4 else 1e13)
             if is_exact or (rounds_plainly and abs(scaled - whole) < 0.49):
-                digits[i], places[i] = whole, d
+                digits[i] = whole
+                places[i] = d
                 break

@@ -19,7 +19,9 @@ PRIME = 0x3C6EF372FE94F82D
 _INVERSE = np.uint64(pow(PRIME, -1, 2**64))
 
 SAFE = 2**62  # Two such numbers add without overflow.
-_LIMB_BITS, _ROWS_A_CALL = 16, 2**14  # A limb times half a word, so many times over, is safe.
+# A limb times half a word, so many times over, is safe.
+_LIMB_BITS = 16
+_ROWS_PER_CALL = 2**14
 _TILE_BYTES = 2**14
 _REREAD_BYTES = 2**19
 _TOGETHER = 4
@@ -34,12 +36,13 @@ def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length
     >>> combination(np.array([[3, 1]]), addresses_of(rows), rows.dtype, 2).tolist()
     [[18446744073709551616, -2]]
     """
-    like, sums = np.empty(0, dtype), np.zeros((len(multiples), length), np.int64)
+    like = np.empty(0, dtype)
+    sums = np.zeros((len(multiples), length), np.int64)
     if multiples.dtype == np.int8 and dtype.itemsize < 8:
         small_multiples_kernel(dtype)(sums.view(np.uint8), np.ascontiguousarray(multiples).view(np.uint8), addresses)
         return sums
     for shift, limbs in _limbs(multiples):
-        for span in spans(len(addresses), _ROWS_A_CALL):
+        for span in spans(len(addresses), _ROWS_PER_CALL):
             low, high = _by_halves(np.ascontiguousarray(limbs[:, span]), addresses[span], like, length)
             sums = added(sums, added(shifted(low, shift), shifted(high, shift + 32)))
     return sums
@@ -108,10 +111,12 @@ def _limbs(multiples: Array) -> list[tuple[int, Array]]:
     """Small numbers, each array with its place value in bits."""
     if multiples.dtype == np.int8:
         return [(0, multiples)]
-    limbs, shift = [], 0
+    limbs = []
+    shift = 0
     while largest(multiples) >> _LIMB_BITS:
         limbs.append((shift, (multiples & (1 << _LIMB_BITS) - 1).astype(np.int32)))
-        multiples, shift = multiples >> _LIMB_BITS, shift + _LIMB_BITS
+        multiples = multiples >> _LIMB_BITS
+        shift = shift + _LIMB_BITS
     return [*limbs, (shift, multiples.astype(np.int32))]
 
 
@@ -200,7 +205,9 @@ def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tupl
     for i in range(len(addresses)):
         row = view(addresses[i], length, like.dtype)
         for query in range(len(limbs)):
-            c, lows, highs = wide(limbs[query, i]), low[query], high[query]
+            c = wide(limbs[query, i])
+            lows = low[query]
+            highs = high[query]
             if c and like.itemsize < 8:
                 _add_multiple(lows, c, row)
             elif c:
@@ -214,8 +221,11 @@ def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tupl
 def _dot_by_halves(totals: Array, limbs: Array, words: Array) -> None:
     """Add each query's inner product to two numbers, of which the second counts 2^32 times, modulo the prime."""
     for query in range(len(limbs)):
-        for start in range(0, len(words), _ROWS_A_CALL // 2):
-            row, part, low, high = limbs[query][start:], words[start : start + _ROWS_A_CALL // 2], 0, 0
+        for start in range(0, len(words), _ROWS_PER_CALL // 2):
+            row = limbs[query][start:]
+            part = words[start : start + _ROWS_PER_CALL // 2]
+            low = 0
+            high = 0
             for i in range(len(part)):
                 low += wide(row[i]) * (part[i] & 0xFFFFFFFF)
                 high += wide(row[i]) * (part[i] >> 32)
@@ -230,7 +240,8 @@ def _hashes(rows: Array, salt: int) -> Array:
         for x in range(len(keys)):
             keys[x] = word_at(salt, offset + x) >> np.uint64(3)
         for i in range(len(rows)):
-            row, total = rows[i][offset : offset + len(keys)], found[i]
+            row = rows[i][offset : offset + len(keys)]
+            total = found[i]
             for x in range(len(row)):
                 total = _reduced(total + _product(np.uint64(wide(row[x]) % PRIME), keys[x]) - PRIME)
             found[i] = total

@@ -71,7 +71,8 @@ def _add_products(
     for i in range(start, min(stop, len(addresses))):
         payload = view(addresses[i] + offset * multiples.itemsize, size, multiples.dtype)
         for query in range(len(totals)):
-            c, total = wide(multiples[query, i]), totals[query]
+            c = wide(multiples[query, i])
+            total = totals[query]
             if c:
                 for x in range(size):
                     total[x] += c * wide(payload[x])
@@ -83,7 +84,8 @@ def _combine_by_table(F: Tables, sums: Array, multiples: Array, addresses: Array
     for i in range(len(addresses)):
         payload = view(addresses[i], length, sums.dtype)
         for query in range(t):
-            c, total = wide(multiples[query, i]), sums[query]
+            c = wide(multiples[query, i])
+            total = sums[query]
             if c:
                 for x in range(length):
                     total[x] = add(F, total[x], multiply(F, c, min(wide(payload[x]), F.q - 1)))

@@ -31,11 +31,13 @@ class LinearHash:
     """
 
     def __init__(self, field: Field, size: int, salt: int) -> None:
-        self._field, self._by_bytes = field, field.q in SYMBOLS_PER_BYTE
+        self._field = field
+        self._by_bytes = field.q in SYMBOLS_PER_BYTE
         itemsize = field.dtype.itemsize
         self.size = self.size_over(field)
         self._levels: list[Array] = []
-        length, block = size // itemsize, _BLOCK_BYTES if self._by_bytes else _BLOCK_SYMBOLS
+        length = size // itemsize
+        block = _BLOCK_BYTES if self._by_bytes else _BLOCK_SYMBOLS
         while True:
             self._levels.append(self._level(salt, min(length, block)))
             if length <= block:
@@ -63,7 +65,8 @@ class LinearHash:
 
     def _level(self, salt: int, block: int) -> Array:
         """The next level's random matrix, or over a field of bytes its table."""
-        field, start = self._field, len(self._levels) << 32
+        field = self._field
+        start = len(self._levels) << 32
         if not self._by_bytes:
             symbols = self.size // field.dtype.itemsize
             return (stream(salt, start, symbols * block) % np.uint64(field.q)).astype(field.dtype).reshape(-1, block)
@@ -73,7 +76,8 @@ class LinearHash:
         return np.ascontiguousarray(product(field, every_byte, images).view(np.uint64).T)
 
     def _by_product(self, matrix: Array, payloads: Array) -> Array:
-        field, block = self._field, matrix.shape[1]
+        field = self._field
+        block = matrix.shape[1]
         symbols = payloads.view(field.dtype)
         blocks = np.pad(symbols, ((0, 0), (0, -symbols.shape[1] % block))).reshape(-1, block)
         np.minimum(blocks, field.q - 1, out=blocks)  # A damaged payload must not reach past the field's tables.
@@ -98,7 +102,8 @@ def _look_up(table: Array, payloads: Array, hashes: Array) -> None:
     whole = payloads.shape[1] // _BLOCK_BYTES
     for i in range(len(payloads)):
         for b in range(hashes.shape[1]):
-            block, total = payloads[i][b * _BLOCK_BYTES :], np.uint64(0)
+            block = payloads[i][b * _BLOCK_BYTES :]
+            total = np.uint64(0)
             if b < whole:  # A loop of a fixed length is unrolled.
                 for x in range(_BLOCK_BYTES):
                     total ^= table[x, block[x]]

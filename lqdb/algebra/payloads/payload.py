@@ -56,9 +56,11 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
     `sums` is (stripes, a, ≥ size), `coefficients` is (a, b) and `rows` is (stripes, b, ≥ size).
     """
     dtype = field.dtype
-    sums, rows = sums.view(dtype), np.ascontiguousarray(rows).view(dtype)
+    sums = sums.view(dtype)
+    rows = np.ascontiguousarray(rows).view(dtype)
     rows.flags.writeable = False  # One array type, whatever the source, so one compiled version.
-    matrix, length = np.array(coefficients, dtype, order="C"), size // dtype.itemsize
+    matrix = np.array(coefficients, dtype, order="C")
+    length = size // dtype.itemsize
     if field.p == 2:
         _accumulate_binary(sums, matrix, rows, length, field.m, top_bits(field), field.modulus ^ field.q)
     elif field.is_prime:
@@ -111,7 +113,8 @@ def _horner(
         for start in range(0, length, _BLOCK):
             stop = min(start + _BLOCK, length)
             for i in range(len(counts)):
-                total, partial = sums[s, i][start:stop], entries[: stop - start]
+                total = sums[s, i][start:stop]
+                partial = entries[: stop - start]
                 highest = m - 1
                 while highest and not counts[i, highest]:
                     highest -= 1
@@ -184,7 +187,8 @@ def _accumulate_by_digits(
 ) -> None:
     """Over GF(p^m), p odd. Digits are reduced only when another term might carry into the next."""
     bits = 63 // m
-    room, total = ((1 << bits) - 1) // (F.p - 1) - 1, np.empty(length, np.int64)
+    room = ((1 << bits) - 1) // (F.p - 1) - 1
+    total = np.empty(length, np.int64)
     for s in range(len(sums)):
         for i in range(len(matrix)):
             for start in range(0, matrix.shape[1], room):
@@ -192,7 +196,8 @@ def _accumulate_by_digits(
                     total[x] = spread[F.log[sums[s, i, x]]]
                 for j in range(start, min(start + room, matrix.shape[1])):
                     if matrix[i, j]:
-                        times_c, row = spread[F.log[matrix[i, j]] :], rows[s, j]
+                        times_c = spread[F.log[matrix[i, j]] :]
+                        row = rows[s, j]
                         for x in range(length):
                             total[x] += times_c[np.uint32(F.log[row[x]])]
                 for x in range(length):

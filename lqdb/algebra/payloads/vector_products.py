@@ -33,7 +33,10 @@ IS_SUPPORTED = "+avx2" in _FEATURES
 FIELD_SIZES = (16, 256)
 
 # A *multiplier* has the products of the 16 low halves, those of the 16 high halves, and GFNI's matrix.
-_LOW, _HIGH, _MATRIX, _MULTIPLIER_BYTES = 0, 16, 32, 40
+_LOW = 0
+_HIGH = 16
+_MATRIX = 32
+_MULTIPLIER_BYTES = 40
 _SUM_BYTES = 2**17  # Of all the sums together, so that they stay in the cache.
 _QUERIES_PER_PASS = 8
 _SMALLEST_TILE = 2**12  # Choosing the multipliers must stay cheap beside using them.

@@ -30,7 +30,8 @@ def bch(n: int, distance: int, first: int = 1, q: FieldLike = 2) -> Code:
         >>> build.bch(31, 5)
         <Code bch:31,d=5: [31, 21] over GF(2)>
     """
-    field, n = get_field(q), limits.whole_number(n, "the length of a BCH code", 2, limits.STORED_LENGTH)
+    field = get_field(q)
+    n = limits.whole_number(n, "the length of a BCH code", 2, limits.STORED_LENGTH)
     distance, first = limits.whole_number(distance, "the designed distance", 2), limits.whole_number(first, "first", 0)
     name = f"bch:{n},d={distance}{f',first={first}' if first != 1 else ''}{field.in_spec}"
     return from_zeros(field, name, n, range(first, first + min(distance - 1, n)))
@@ -59,7 +60,8 @@ def bch_of_dimension(field: Field, name: str, n: int, k: int) -> Code:
         return from_zeros(field, name, n, zeros)
 
     splitting = get_field(size)  # With lqdb's own tables, the common codes do not wait for galois to load.
-    log, exp = splitting.tables.log, splitting.tables.exp
+    log = splitting.tables.log
+    exp = splitting.tables.exp
     g = np.ones(1, splitting.dtype)
     for exponent in zeros:
         g = subtract_multiple(splitting, np.pad(g, (1, 0)), exp[exponent * (size - 1) // n], np.pad(g, (0, 1)))

@@ -26,7 +26,8 @@ class CyclicCode(MatrixCode):
 
     def designed_distance(self) -> int:
         """The BCH bound: one more than the longest run of zeros, at any step that is prime to n."""
-        is_zero, n = np.isin(np.arange(self.n), self.zeros), self.n
+        is_zero = np.isin(np.arange(self.n), self.zeros)
+        n = self.n
         steps = (step for step in range(1, n // 2 + 1) if math.gcd(step, n) == 1)
         return max(int(np.diff(np.flatnonzero(~is_zero[np.arange(2 * n) * step % n])).max()) for step in steps)
 
@@ -51,7 +52,8 @@ def cyclic(n: int, zeros: Iterable[int] | None = None, polynomial: Polynomial = 
         >>> build.cyclic(15, zeros=[1, 3]), build.cyclic(7, polynomial="x^3 + x + 1").weight(1)
         (<Code cyclic:15,zeros=1,3: [15, 7] over GF(2)>, 3)
     """
-    field, n = get_field(q), limits.whole_number(n, "the length of a cyclic code", 2, limits.STORED_LENGTH)
+    field = get_field(q)
+    n = limits.whole_number(n, "the length of a cyclic code", 2, limits.STORED_LENGTH)
     if (zeros is None) == (polynomial is None):
         raise InputError("a cyclic code takes either its zeros or its polynomial")
     if zeros is not None:
@@ -82,8 +84,10 @@ def quadratic_residue(n: int, q: FieldLike = 2) -> Code:
         >>> build.quadratic_residue(17).weight(1)
         5
     """
-    field, n = get_field(q), limits.whole_number(n, "the length of a quadratic-residue code", 3, limits.STORED_LENGTH)
-    name, squares = f"qr:{n}{field.in_spec}", {i * i % n for i in range(1, n)}
+    field = get_field(q)
+    n = limits.whole_number(n, "the length of a quadratic-residue code", 3, limits.STORED_LENGTH)
+    name = f"qr:{n}{field.in_spec}"
+    squares = {i * i % n for i in range(1, n)}
     if any(n % d == 0 for d in range(2, n)) or field.q % n not in squares:
         raise InputError(f"{name} is impossible: n must be an odd prime, modulo which q = {field.q} is a square")
     return from_zeros(field, name, n, squares)

@@ -32,7 +32,8 @@ def random(n: int, k: int, seed: int = 0, q: FieldLike = 2) -> Code:
         >>> build.random(20, 8, seed=1)
         <Code random:20,8,seed=1: [20, 8] over GF(2)>
     """
-    field, k = get_field(q), limits.whole_number(k, "k")
+    field = get_field(q)
+    k = limits.whole_number(k, "k")
     n, seed = limits.whole_number(n, "n", k + 1), limits.whole_number(seed, "seed", 0, 2**63 - 1)
     limits.require(k * n, limits.MATRIX_ENTRIES, "the size of the generator")
     entries = (stream(seed, 0, k * (n - k)) % np.uint64(field.q)).astype(field.dtype).reshape(k, -1)
@@ -59,13 +60,15 @@ def from_columns(columns: Iterable[int | str], identity: int = 0, q: FieldLike =
         >>> build.from_columns([3, 5, 6, 7], identity=3).weights
         [3, 5, 6, 7]
     """
-    field, identity = get_field(q), limits.whole_number(identity, "identity", 0, limits.STORED_LENGTH)
+    field = get_field(q)
+    identity = limits.whole_number(identity, "identity", 0, limits.STORED_LENGTH)
     try:
         numbers = [int(column, 16) if isinstance(column, str) else column for column in limits.listed(columns)]
     except ValueError as error:
         raise InputError(f"a column is not hexadecimal: {str(error).rpartition(': ')[2]}") from None
     numbers = [limits.whole_number(number, "a column", 0) for number in numbers]
-    height, largest = identity, max(numbers, default=0)
+    height = identity
+    largest = max(numbers, default=0)
     while field.q**height <= largest:
         height += 1
     if height > identity > 0:

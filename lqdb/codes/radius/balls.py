@@ -21,7 +21,7 @@ from lqdb.runtime.jit import inline, kernel, loop, lowest_bit, popcount, wide
 #: A word must hold at least one digit's worth of batches.
 LARGEST_PRIME = 61
 MOST_MOVES = 2**24
-_WORK_A_PART = 2**27
+_WORK_PER_PART = 2**27
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def _balls(field: Field, columns: bytes, r: int, t: int) -> Balls:
     indices = np.unique(lines(field.tables, np.frombuffer(columns, np.int64).reshape(-1, r).copy(), t))[1:]
     moves = _moves(field.p, size, indices)
     ball, larger = np.zeros((2, size // moves.bits), np.int64)
-    larger[0], sizes = 1, [1]
+    larger[0] = 1
+    sizes = [1]
     while sizes[-1] < size:
         ball[:] = larger
         with progress.task(f"batches within {len(sizes)} reads", len(ball)) as advance:
@@ -67,11 +68,11 @@ def _grow(moves: _Moves, ball: Array, larger: Array, members: int) -> Iterator[i
     """Yields numbers of words as they are done."""
     if members * (16 if moves.p == 2 else 128) < len(ball):
         work = partial(_push, moves, ball, larger)
-        for span in spans(len(ball), len(ball) * (_WORK_A_PART // 16) // (members * len(moves.bit))):
+        for span in spans(len(ball), len(ball) * (_WORK_PER_PART // 16) // (members * len(moves.bit))):
             yield from threads.completed(lambda part: work(part.start, part.stop), [span])  # One writer at a time.
         return
     words = len(moves.word_less)
-    parts = spans(len(ball) // words, _WORK_A_PART // (words * len(moves.bit)))
+    parts = spans(len(ball) // words, _WORK_PER_PART // (words * len(moves.bit)))
     yield from threads.completed(lambda part: _pull(moves, ball, larger, part.start, part.stop), parts)
 
 
@@ -96,11 +97,14 @@ def _less(p: int, count: int) -> Array:
 
 @loop
 def _push(moves: _Moves, ball: Array, larger: Array, start: int, stop: int) -> int:
-    p, words = moves.p, len(moves.word_less)
+    p = moves.p
+    words = len(moves.word_less)
     for at in range(start, stop):
         left = ball[at]
         while left:
-            bit, block, word = lowest_bit(left), at // words, at % words
+            bit = lowest_bit(left)
+            block = at // words
+            word = at % words
             left &= left - 1
             for m in range(len(moves.bit)):
                 place = word ^ moves.word[m] if p == 2 else wide(moves.word_less[moves.word[m], word])
@@ -110,10 +114,15 @@ def _push(moves: _Moves, ball: Array, larger: Array, start: int, stop: int) -> i
 
 @kernel
 def _pull(moves: _Moves, ball: Array, larger: Array, first: int, stop: int) -> int:
-    p, words, full = moves.p, len(moves.word_less), _full(moves.bits)
-    unfilled, gathered = np.empty(words, np.uint64), np.empty(words, np.uint64)
+    p = moves.p
+    words = len(moves.word_less)
+    full = _full(moves.bits)
+    unfilled = np.empty(words, np.uint64)
+    gathered = np.empty(words, np.uint64)
     for block in range(first, stop):
-        own, count, m = larger[block * words : (block + 1) * words], words, 0
+        own = larger[block * words : (block + 1) * words]
+        count = words
+        m = 0
         for i in range(words):
             unfilled[i] = i
         while m < len(moves.bit):
@@ -123,7 +132,8 @@ def _pull(moves: _Moves, ball: Array, larger: Array, first: int, stop: int) -> i
             bit = moves.bit[m]
             gathered[:count] = 0
             while m < len(moves.bit) and moves.bit[m] == bit:
-                start, word = np.uint64(minus(p, block, moves.block[m]) * words), np.uint64(moves.word[m])
+                start = np.uint64(minus(p, block, moves.block[m]) * words)
+                word = np.uint64(moves.word[m])
                 if p == 2:
                     for i in range(count):
                         gathered[i] |= np.uint64(ball[start + (unfilled[i] ^ word)])
@@ -153,7 +163,9 @@ def _rotate(moves: _Moves, gathered: Array, count: int, by: int) -> None:
     for digit in range(len(moves.stays)):
         shift = by // place % moves.p
         if shift:
-            stays, up, down = moves.stays[digit, shift], np.uint64(shift * place), np.uint64((moves.p - shift) * place)
+            stays = moves.stays[digit, shift]
+            up = np.uint64(shift * place)
+            down = np.uint64((moves.p - shift) * place)
             for i in range(count):
                 gathered[i] = (gathered[i] & stays) << up | (gathered[i] & ~stays) >> down
         place *= moves.p

@@ -26,11 +26,6 @@ class RadiusProfile:
         histogram: Entry w counts the batches whose best plan reads w cells.
         witness: A worst batch on one stripe, t × (n − k).
         witness_words: Its lift, t × n: words that no t codewords cover with fewer columns.
-
-    Examples:
-        >>> import lqdb
-        >>> lqdb.radius_profile("hamming:3", 1).mean
-        0.875
     """
 
     radius: int
@@ -61,7 +56,8 @@ def covering_radius(code: CodeLike, t: int) -> int:
         >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
         (5, 4)
     """
-    code, t = get_code(code), limits.whole_number(t, "t")
+    code = get_code(code)
+    t = limits.whole_number(t, "t")
     if isinstance(code, FamilyCode) and (bounds := interval(code, t, 1)).lower == bounds.upper:
         return bounds.lower
     if (radius := exact_radius(code, t, limits.TABLE_ENTRIES)) is not None:
@@ -90,11 +86,13 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
         >>> radius_profile("hamming:3", 2).histogram
         [1, 21, 42]
     """
-    code, t = get_code(code), limits.whole_number(t, "t")
+    code = get_code(code)
+    t = limits.whole_number(t, "t")
     if not is_in_reach(code, t, limits.RADIUS_BATCHES):
         raise _out_of_reach(code, t)
     code.settle_quickly()  # The witness is a batch on the record cells, which follow the chain.
-    found, r = hardness(code.field, code.parity_check, t), code.n - code.k
+    found = hardness(code.field, code.parity_check, t)
+    r = code.n - code.k
     witness = (found.worst // code.q ** np.arange(r * t) % code.q).reshape(r, t).T
     words = np.zeros((t, code.n), np.int64)
     words[:, code.systematic.record_cells] = witness

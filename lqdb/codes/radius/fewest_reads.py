@@ -103,10 +103,13 @@ def minus(p: int, a: int, b: int) -> int:
     """The index of the difference of two batches: base-p digits subtract without a borrow."""
     if p == 2:
         return a ^ b
-    difference, place = a - b, p
+    difference = a - b
+    place = p
     while b:
         difference += place if a % p < b % p else 0
-        a, b, place = a // p, b // p, place * p
+        a = a // p
+        b = b // p
+        place = place * p
     return difference
 
 
@@ -122,7 +125,8 @@ def _shuffles(p: int, offsets: Array, block: int) -> Array:
 @kernel
 def _relax(p: int, table: Array, offsets: Array, shuffles: Array, top: int, first: int, last: int) -> None:
     size, block = shuffles.shape
-    least, starts = np.empty(block, np.uint8), np.empty(size, np.uint64)
+    least = np.empty(block, np.uint8)
+    starts = np.empty(size, np.uint64)
     for run in range(first, last):
         base = run * block // top * top * size + run * block % top
         least[:] = 254

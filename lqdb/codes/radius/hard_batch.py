@@ -8,12 +8,17 @@ from lqdb.algebra.randomness import below
 from lqdb.codes.code import Code
 from lqdb.runtime.jit import kernel, wide
 
-_MOST_SYMBOLS, _WORK, _MOST_STEPS = 2**23, 2**28, 2**15
+_MOST_SYMBOLS = 2**23
+_WORK = 2**28
+_MOST_STEPS = 2**15
 
 
 def hard_batch_reads(code: Code, t: int) -> int:
     """The exact cost of the hardest batch found, or 0 if the code has too many words."""
-    field, q, n, k = code.field, code.q, code.n, code.k
+    field = code.field
+    q = code.q
+    n = code.n
+    k = code.k
     if t * k > 32 or q ** (t * k) * n > _MOST_SYMBOLS:
         return 0
     messages = (np.arange(q**k)[:, None] // q ** np.arange(k) % q).astype(field.dtype)
@@ -30,14 +35,20 @@ def hard_batch_reads(code: Code, t: int) -> int:
 def _climb(columns: Array, values: int, steps: int) -> int:
     """A change of one column is kept unless it raises a sum in which near codewords count most."""
     n, count = columns.shape
-    state, batch, distances = np.zeros(1, np.uint64), np.zeros(n, np.int64), np.zeros(count, np.int64)
+    state = np.zeros(1, np.uint64)
+    batch = np.zeros(n, np.int64)
+    distances = np.zeros(count, np.int64)
     for j in range(n):
         batch[j] = below(state, values)
         distances += columns[j] != batch[j]
-    best, nearest, pressure = 0, distances.min(), np.inf
+    best = 0
+    nearest = distances.min()
+    pressure = np.inf
     closeness = 3.0 ** (1 - np.minimum(np.arange(n + 2), 60))
     for _ in range(steps):
-        j, value, total = below(state, n), below(state, values), 0.0
+        j = below(state, n)
+        value = below(state, values)
+        total = 0.0
         for c in range(count):
             total += closeness[
                 distances[c] + wide(columns[j, c] == batch[j]) - wide(columns[j, c] == value) - nearest + 1

@@ -36,11 +36,6 @@ class RadiusBounds:
         lower_by: The argument for that.
         upper: R_t is at most this.
         upper_by: The argument for that.
-
-    Examples:
-        >>> import lqdb
-        >>> lqdb.radius_bounds("golay:23", 1).upper_by
-        'exhaustive table'
     """
 
     lower: int
@@ -124,12 +119,12 @@ def _delsarte(code: Code, t: int) -> Iterator[Reasoned]:
 
 def _by_blocks(code: Code, t: int, batches: int) -> Iterator[Reasoned]:
     """Along the chain H is block triangular. The blocks on its diagonal check a direct sum that covers no better."""
-    rows_a_block = int(math.log2(batches) / (t * math.log2(code.q)))
-    if rows_a_block <= t or code.n - code.k > 16 * rows_a_block:
+    rows_per_block = int(math.log2(batches) / (t * math.log2(code.q)))
+    if rows_per_block <= t or code.n - code.k > 16 * rows_per_block:
         return
     H, pivots = row_reduce(code.field, code.parity_check[:, code.column_order])
     starts = [*pivots.tolist(), code.n]
-    blocks = [H[rows, starts[rows.start] : starts[rows.stop]] for rows in spans(len(H), rows_a_block)]
+    blocks = [H[rows, starts[rows.start] : starts[rows.stop]] for rows in spans(len(H), rows_per_block)]
     yield sum(len(hardness(code.field, block, t).histogram) - 1 for block in blocks), "a direct sum of blocks"
 
 

@@ -15,7 +15,7 @@ from lqdb.messages import progress
 from lqdb.runtime import threads
 from lqdb.runtime.jit import inline, kernel, lowest_bit, popcount
 
-_WORK_A_PART = 2**26
+_WORK_PER_PART = 2**26
 
 
 def word_work(field: Field, n: int) -> int:
@@ -41,13 +41,16 @@ def mac_williams(q: int, counts: list[int]) -> list[int]:
     >>> mac_williams(2, [1, 0, 0, 0, 7, 0, 0, 0])
     [1, 0, 0, 7, 7, 0, 0, 1]
     """
-    n, totals = len(counts) - 1, [0] * len(counts)
+    n = len(counts) - 1
+    totals = [0] * len(counts)
     for weight, count in enumerate(counts):
-        earlier, value = 0, count
+        earlier = 0
+        value = count
         for j in range(n + 1) if count else ():
             totals[j] += value
             later = ((q - 1) * (n - j) + j - q * weight) * value - (q - 1) * (n - j + 1) * earlier
-            earlier, value = value, later // (j + 1)
+            earlier = value
+            value = later // (j + 1)
     size = sum(counts)
     return [total // size for total in totals]
 
@@ -73,7 +76,7 @@ def minimum_distance(
 
     for w in range(1, k + 1):
         last = next(level for level in range(w, k + 1) if proved(level) >= most)
-        if least >= most or cost(w) > work or (cost(w) > _WORK_A_PART and cost(min(last, k // 2)) > work):
+        if least >= most or cost(w) > work or (cost(w) > _WORK_PER_PART and cost(min(last, k // 2)) > work):
             break
         starts = [(rows, first) for rows, _ in forms for first in range(k - w + 1)]
         search = partial(_lightest_from, field, w)
@@ -109,10 +112,12 @@ def _packed(field: Field, rows: Array) -> Array:
 
 
 def _counted(field: Field, generator: Array) -> list[int]:
-    n, rows = generator.shape[1], generator.astype(field.dtype)
+    n = generator.shape[1]
+    rows = generator.astype(field.dtype)
     basis = _packed(field, np.vstack([scaled(field, field.p**i, rows) for i in range(field.m)]))  # Over GF(p).
-    inner = min(len(basis), max(1, int(math.log(_WORK_A_PART / word_work(field, n), field.p))))
-    parts, counts = field.p ** (len(basis) - inner), np.zeros(n + 1, np.int64)
+    inner = min(len(basis), max(1, int(math.log(_WORK_PER_PART / word_work(field, n), field.p))))
+    parts = field.p ** (len(basis) - inner)
+    counts = np.zeros(n + 1, np.int64)
     with progress.task("weight distribution", parts) as advance:
         for found in threads.completed(partial(_count, field.tables, basis, inner, n), range(parts)):
             counts += found
@@ -123,13 +128,15 @@ def _counted(field: Field, generator: Array) -> list[int]:
 @kernel
 def _count(F: Tables, basis: Array, inner: int, n: int, part: int) -> Array:
     """The digits of `part` weigh the later rows. A Gray code goes through the sums of the first `inner`."""
-    word, counts = np.zeros(basis.shape[1], np.int64), np.zeros(n + 1, np.int64)
+    word = np.zeros(basis.shape[1], np.int64)
+    counts = np.zeros(n + 1, np.int64)
     for row in range(inner, len(basis)):
         add_multiple(F, word, part % F.p, basis[row])
         part //= F.p
     counts[_weight(F, word)] += 1
     for step in range(1, F.p**inner):
-        row, weight = lowest_bit(step) if F.p == 2 else 0, 0
+        row = lowest_bit(step) if F.p == 2 else 0
+        weight = 0
         if F.q == 2:
             for x in range(len(word)):
                 word[x] ^= basis[row, x]
@@ -146,9 +153,12 @@ def _count(F: Tables, basis: Array, inner: int, n: int, part: int) -> Array:
 @kernel
 def _lightest(F: Tables, rows: Array, w: int) -> int:
     """The least weight of the first row plus nonzero multiples of w − 1 later ones."""
-    sums, chosen, multiple = np.zeros((w, rows.shape[1]), np.int64), np.zeros(w, np.int64), np.full(w, F.q - 1)
+    sums = np.zeros((w, rows.shape[1]), np.int64)
+    chosen = np.zeros(w, np.int64)
+    multiple = np.full(w, F.q - 1)
     copy(rows[0], sums[0])
-    least, depth = _weight(F, sums[0]), min(1, w - 1)
+    least = _weight(F, sums[0])
+    depth = min(1, w - 1)
     while depth:
         if F.q == 2 and depth == w - 1:
             for i in range(chosen[depth] + 1, len(rows)):
@@ -169,7 +179,8 @@ def _lightest(F: Tables, rows: Array, w: int) -> int:
             least = min(least, _weight(F, sums[depth]))
         else:
             depth += 1
-            chosen[depth], multiple[depth] = chosen[depth - 1], F.q - 1
+            chosen[depth] = chosen[depth - 1]
+            multiple[depth] = F.q - 1
     return least
 
 

@@ -37,7 +37,8 @@ def greedy_supports(field: Field, generator: Array, seed: int = 0) -> Iterator[A
     rows, _ = row_reduce(field, generator)
     k, n = rows.shape
     pivots = min(_MOST_PIVOTS, _SYMBOL_OPERATIONS // (k * k * n))
-    state, columns = np.full(1, seed, np.uint64), np.arange(n)
+    state = np.full(1, seed, np.uint64)
+    columns = np.arange(n)
     while len(rows):
         weights = np.count_nonzero(rows, axis=1)
         if pivots and weights.min() > 1:
@@ -46,21 +47,24 @@ def greedy_supports(field: Field, generator: Array, seed: int = 0) -> Iterator[A
         taken = np.flatnonzero(weights == 1) if weights.min() == 1 else [weights.argmin()]
         covered = rows[taken].any(axis=0)
         yield from np.split(columns[covered], len(taken))
-        rows, columns = np.delete(rows, taken, axis=0)[:, ~covered], columns[~covered]
+        rows = np.delete(rows, taken, axis=0)[:, ~covered]
+        columns = columns[~covered]
 
 
 @kernel
 def _lightest_form(F: Tables, rows: Array, pivots: int, state: Array) -> Array:
     """The systematic form with the lightest row among those that `pivots` random pivots pass through."""
     k, n = rows.shape
-    best, least = rows, n + 1
+    best = rows
+    least = n + 1
     for _ in range(pivots + 1):
         for i in range(k):
             weight = 0
             for j in range(n):
                 weight += rows[i, j] != 0
             if weight < least:
-                best, least = rows.copy(), weight
+                best = rows.copy()
+                least = weight
         i, j = below(state, k), below(state, n)
         while rows[i, j] == 0:
             j = (j + 1) % n

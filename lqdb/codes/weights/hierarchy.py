@@ -24,7 +24,7 @@ from lqdb.runtime.jit import kernel
 
 #: Searches up to this size take about a second at most. Only these run when data is being stored.
 QUICK_WORK = 2**33
-_WORK_A_PART = 2**28
+_WORK_PER_PART = 2**28
 
 Found = TypeVar("Found")
 
@@ -92,10 +92,12 @@ def one_weight(field: Field, generator: Array, r: int, upper: int, work: int) ->
     if min(on_generator, on_checks) > work:
         return None
     if on_generator <= on_checks:
-        matrix, depth = generator, k - r
+        matrix = generator
+        depth = k - r
         sizes = np.append(np.full(depth, NEVER), n - upper)
     else:
-        matrix, depth = null_space(field, generator), upper - r - 1
+        matrix = null_space(field, generator)
+        depth = upper - r - 1
         sizes = np.arange(depth + 1) + r - 1
     sizes[0] = np.count_nonzero(~matrix.any(axis=0))
     for found in _in_parts(field, matrix, f"d_{r}", lambda walk: _largest(field.tables, walk, sizes.copy()), depth):
@@ -114,7 +116,7 @@ def _in_parts(
 ) -> Iterator[Found]:
     rank, n = matrix.shape
     depth = rank - 1 if depth is None else depth
-    parts = 1 + _walk_work(field, n, rank, depth) // _WORK_A_PART
+    parts = 1 + _walk_work(field, n, rank, depth) // _WORK_PER_PART
 
     def work(part: int) -> Found:
         return search(start_walk(field, matrix, depth, rank, part, parts))
@@ -137,7 +139,8 @@ def _nested_order(field: Field, matrix: Array, largest: Array) -> Array | None:
     wanted[jumps] = largest[jumps]
 
     def collect(walk: Walk) -> list[Array]:
-        found, members = [], np.empty((4096, n), np.bool_)
+        found = []
+        members = np.empty((4096, n), np.bool_)
         while count := _collect(field.tables, walk, wanted, members):
             found.append(np.packbits(members[:count], axis=1))
         return found

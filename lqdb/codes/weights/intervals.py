@@ -15,15 +15,19 @@ from lqdb.codes.weights.greedy import greedy_supports
 from lqdb.messages import progress
 
 QUICK_WORK = 2**28
-_RESTARTS, _RESTART_WORK = 200, 2**32
+_RESTARTS = 200
+_RESTART_WORK = 2**32
 
 
 class Intervals:
     """d_r lies in lower[r − 1] to upper[r − 1]. The methods narrow that, and each keeps what the others found."""
 
     def __init__(self, field: Field, generator: Array, chain: Array, designed: int, is_cyclic: bool) -> None:
-        self._field, self._generator, self._is_cyclic = field, generator, is_cyclic
-        self.lower, self.upper = np.arange(designed, designed + len(chain)), chain.copy()
+        self._field = field
+        self._generator = generator
+        self._is_cyclic = is_cyclic
+        self.lower = np.arange(designed, designed + len(chain))
+        self.upper = chain.copy()
         self._dual: Intervals | None = None
         self._distance_work = 0
         self._spread()
@@ -56,7 +60,8 @@ class Intervals:
         field, (k, n) = self._field, self._generator.shape
         if self.is_closed(1) or work <= self._distance_work or k * k * n > 64 * work:
             return
-        self._distance_work, counting = work, codewords.distribution_work(field, n, k)
+        self._distance_work = work
+        counting = codewords.distribution_work(field, n, k)
         least, most = int(self.lower[0]), int(self.upper[0])
         least, most = codewords.minimum_distance(
             field, self._generator, least, most, self._is_cyclic, min(work, counting)
@@ -64,7 +69,8 @@ class Intervals:
         if least < most and counting <= work:
             counts = codewords.weight_distribution(field, self._generator)
             least = most = next(weight for weight, count in enumerate(counts) if weight and count)
-        self.lower[0], self.upper[0] = least, most
+        self.lower[0] = least
+        self.upper[0] = most
         self._spread()
 
     def _use_dual(self, work: int) -> None:

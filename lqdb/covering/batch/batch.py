@@ -32,10 +32,10 @@ from lqdb.runtime.bound_kernels import BoundKernel
 
 Result = TypeVar("Result")
 
-_SYMBOLS_A_SHARE = 2**20
-_NANOSECONDS_A_SHARE = 5e6
-_BYTES_A_SHARE = 2**28  # Of cells, of which a plan reads a part. With more, cores would end far apart.
-_SHARES_A_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
+_SYMBOLS_PER_SHARE = 2**20
+_NANOSECONDS_PER_SHARE = 5e6
+_BYTES_PER_SHARE = 2**28  # Of cells, of which a plan reads a part. With more, cores would end far apart.
+_SHARES_PER_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
 _SYMBOLS_WORTH_A_THREAD = 2**16
 _BYTES_WORTH_A_THREAD = 2**23
 
@@ -101,9 +101,9 @@ class Batch(ABC):
     def plan(self, stripes: Array) -> Plan:
         """The plan for some of `stripes()`, at least one, in ascending order."""
 
-    def stripes_a_share(self) -> int:
+    def stripes_per_share(self) -> int:
         """The most stripes that one core should plan before it hands the plan on."""
-        symbols = _SYMBOLS_A_SHARE * self.queries.width // self.stripe_cells
+        symbols = _SYMBOLS_PER_SHARE * self.queries.width // self.stripe_cells
         return self.queries.stripes_within(symbols, self.needs_every_row)
 
     @abstractmethod
@@ -143,7 +143,7 @@ class Batch(ABC):
             return use(self.timed_plan(stripes[share], max(cores, 1))), share.stop - share.start
 
         with progress.task("answering", len(stripes)) as advance:
-            for span in spans(len(shares), _SHARES_A_CORE * max(cores, 1)):
+            for span in spans(len(shares), _SHARES_PER_CORE * max(cores, 1)):
                 for result, done in threads.completed(work, shares[span]) if cores else map(work, shares):
                     yield result
                     advance(done)
@@ -151,7 +151,7 @@ class Batch(ABC):
     def shares(self, stripes: int, cell_bytes: int, cores: int) -> tuple[list[slice], int]:
         """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
         stripe_bytes = self.stripe_cells * cell_bytes
-        most = max(1, min(self.stripes_a_share(), _BYTES_A_SHARE // (stripe_bytes + 1)))
+        most = max(1, min(self.stripes_per_share(), _BYTES_PER_SHARE // (stripe_bytes + 1)))
         few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
         if stripes < most and few_symbols and stripes * stripe_bytes < _BYTES_WORTH_A_THREAD:
             return spans(stripes, stripes), 0
@@ -180,17 +180,19 @@ class FieldBatch(Batch):
     @property
     def stripe_nanoseconds(self) -> float:
         """The constants are fitted to uniform queries."""
-        planner, n, t = self._prepared, self.code.n, self.t
+        planner = self._prepared
+        n = self.code.n
+        t = self.t
         if planner.plan is None:
             return n * 8 * (1 + t) + 2 * planner.work if self.code.q > 2 else n * (8 + t) + planner.work
         if self.code.q > 2:
             return n * (5 + 6 * t)
         return n * (0.4 + 0.35 * t) if self.method == "table" else n * (1.9 + 0.1 * t) + planner.plan_work / 2
 
-    def stripes_a_share(self) -> int:
+    def stripes_per_share(self) -> int:
         work = self._prepared.plan_work if self._prepared.plan else self._prepared.work
-        on_time = max(self._stripes_at_once, int(_NANOSECONDS_A_SHARE / (work + 1)))
-        return min(super().stripes_a_share(), on_time)
+        on_time = max(self._stripes_at_once, int(_NANOSECONDS_PER_SHARE / (work + 1)))
+        return min(super().stripes_per_share(), on_time)
 
     def plan(self, stripes: Array) -> Plan:
         window = self.queries.window(stripes, self._prepared.needs_every_row)
@@ -221,7 +223,8 @@ class FieldBatch(Batch):
 def field_queries(code: Code, queries: object, records: int) -> Queries:
     """The user's queries on a table of so many records."""
     require_own_shares(queries, code.field)
-    check, width = partial(_symbols, code.field), code.n - code.k
+    check = partial(_symbols, code.field)
+    width = code.n - code.k
     if (sparse := as_sparse(queries, records, code.field)) is not None:
         require_shape(sparse.shape, records)
         return sparse_queries(sparse, width, check)

@@ -15,7 +15,8 @@ def lift(code: Code, queries: Array) -> tuple[Array, Stripes]:
     cells = code.systematic.record_cells
     syndromes = pack(code.field, queries[None])[0]
     count = -(-queries.shape[1] // len(cells))
-    touched, words = np.empty(count, np.int64), np.zeros((count, len(syndromes), code.n), np.int64)
+    touched = np.empty(count, np.int64)
+    words = np.zeros((count, len(syndromes), code.n), np.int64)
     count = _scatter(syndromes, cells, touched, words)
     return touched[:count], Stripes(code, words[:count], lifted=True)
 
@@ -24,7 +25,8 @@ def plan_of(stripes: Stripes, errors: Words, numbers: Array, t: int) -> Plan:
     """Read the cells at the nonzero columns of the errors. `numbers` names the stripes."""
     reads = weights(errors)
     room = reads.sum() + 1
-    keys, columns = np.empty(room, np.int64), np.empty((errors.shape[1], room), np.int64)
+    keys = np.empty(room, np.int64)
+    columns = np.empty((errors.shape[1], room), np.int64)
     _gather(errors, numbers, keys, columns)
     multiples = unpack(stripes.code.field, columns[None, :, :-1], t)[0]
     return Plan(numbers, reads, weights(stripes.chain()), weights(stripes.plain()), keys[:-1], multiples)
@@ -32,7 +34,8 @@ def plan_of(stripes: Stripes, errors: Words, numbers: Array, t: int) -> Plan:
 
 @loop
 def _scatter(syndromes: Array, cells: Array, touched: Array, words: Words) -> int:
-    count, r = 0, len(cells)
+    count = 0
+    r = len(cells)
     for s in range(len(words)):
         bits = 0
         for x in range(len(syndromes)):
@@ -47,7 +50,8 @@ def _scatter(syndromes: Array, cells: Array, touched: Array, words: Words) -> in
 @loop
 def _gather(errors: Words, numbers: Array, keys: Array, columns: Array) -> None:
     """Writes every column and keeps the nonzero ones, so it needs no branch, and one spare entry."""
-    count, n = 0, errors.shape[2]
+    count = 0
+    n = errors.shape[2]
     for s in range(len(errors)):
         for j in range(n):
             keys[count] = numbers[s] * n + j

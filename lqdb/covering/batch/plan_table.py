@@ -17,7 +17,9 @@ from lqdb.runtime.jit import allocating, inline, kernel, popcount, wide
 from lqdb.runtime.lanes import WIDTH
 
 #: The columns of a table's row. Those after the plan's last move are zero.
-READS, CHAIN_READS, MOVES = 0, 1, 2
+READS = 0
+CHAIN_READS = 1
+MOVES = 2
 
 
 @dataclass(frozen=True, eq=False)

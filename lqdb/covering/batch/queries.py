@@ -151,7 +151,8 @@ class SparseQueries(Queries):
         stripe, place = np.divmod(self.record[start:stop], self.width)
         slot = np.searchsorted(stripes, stripe)
         wanted = stripes[slot] == stripe
-        rows, queries = self.query[start:stop][wanted], None
+        rows = self.query[start:stop][wanted]
+        queries = None
         if self.t > _FEW_QUERIES and not every_row and len(rows):
             queries, rows = np.unique(rows, return_inverse=True)
         height = self.t if queries is None else len(queries)
@@ -160,7 +161,8 @@ class SparseQueries(Queries):
         return Window(stripes, coefficients, queries)
 
     def _alone(self, first: int, stop: int) -> Queries:
-        start, end = first * self.width, min(stop * self.width, self.records)
+        start = first * self.width
+        end = min(stop * self.width, self.records)
         own = slice(*np.searchsorted(self.record, [start, end]))
         return SparseQueries(
             self.t, end - start, self.width, self.query[own], self.record[own] - start, self.value[own]
@@ -217,7 +219,8 @@ def dense_queries(array: Array, records: int, width: int, check: Check) -> Dense
 
 
 def sparse_queries(entries: SparseArray, width: int, check: Check) -> SparseQueries:
-    query, record = entries.row, entries.col
+    query = entries.row
+    record = entries.col
     try:
         value = check(entries.data, ())
     except InputError:  # Find it again, this time with its place.

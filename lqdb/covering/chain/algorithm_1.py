@@ -32,7 +32,8 @@ def algorithm_1(code: Code, words: Words, plain: bool = False) -> Words:
 
     With `plain`, line 6 clears column d_i whatever that costs, which leaves the plain plan.
     """
-    gamma, order = code.staircase.matrix, code.staircase.order
+    gamma = code.staircase.matrix
+    order = code.staircase.order
     in_order = bool((order[1:] > order[:-1]).all())
     u = words.copy() if in_order else words.take(order, axis=2)
     d = np.append(0, code.staircase.chain)
@@ -57,7 +58,8 @@ def subtract_best_multiple(
     if plain:
         start = stop - 1
     for x in range(len(u)):
-        segment, divisors = u[x][start:stop], row[start - left :]
+        segment = u[x][start:stop]
+        divisors = row[start - left :]
         for j in range(len(segment)):
             ratios[x, j] = segment[j] if F.q == 2 else divide(F, segment[j], divisors[j])
     # Line 6: a is the most frequent u_j / r_j. Ties go to zero, so that sparse queries stay sparse.

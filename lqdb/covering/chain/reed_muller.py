@@ -35,7 +35,10 @@ def _recurse(
         u, v = stripes[s], m
         calls[m, 0], calls[m, 1], calls[m, 2], calls[m, 3] = 0, r, 0, u.shape[1] // q
         while v <= m:
-            left, order, e, size = calls[v, 0], calls[v, 1], calls[v, 2], calls[v, 3]
+            left = calls[v, 0]
+            order = calls[v, 1]
+            e = calls[v, 2]
+            size = calls[v, 3]
             if e > 0:  # Back from covering the block at α_{e−1}.
                 _spread(F, u, blocks[e - 1], left, size, q - e, False)
             if e == q:
@@ -56,7 +59,10 @@ def _recurse(
                         u[x][left + b * size : left + (b + 1) * size] = 0
                 else:
                     v -= 1
-                    calls[v, 0], calls[v, 1], calls[v, 2], calls[v, 3] = (left + b * size, order - e, 0, size // q)
+                    calls[v, 0] = left + b * size
+                    calls[v, 1] = order - e
+                    calls[v, 2] = 0
+                    calls[v, 3] = size // q
 
 
 @inline

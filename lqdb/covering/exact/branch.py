@@ -41,7 +41,8 @@ def _nodes_by_codewords(code: Code, t: int) -> int:
 
 
 def prepare(code: Code, t: int) -> Planner:
-    field, H = code.field, code.systematic.matrix()
+    field = code.field
+    H = code.systematic.matrix()
     start = search.searcher(code, t, steps=64, paths=0, seed=0)
     by_cells = _nodes_by_cells(code, t) <= _nodes_by_codewords(code, t)
     packed_H = pack(field, H[None])[0]
@@ -82,7 +83,8 @@ def _choose_cells(F: Tables, walk: Walk, H: Array, rho: int, cells: Array) -> No
     """Mark a flat of the lowest rank x whose columns have rank ρ + x in H itself, and so span S."""
     w, n = H.shape
     wanted = rho + np.arange(len(walk.size))
-    members, basis = np.empty((w, n), np.int64), np.empty((rho + len(wanted), w), np.int64)
+    members = np.empty((w, n), np.int64)
+    basis = np.empty((rho + len(wanted), w), np.int64)
     x = 0
     while x >= 0:
         count = 0

@@ -25,7 +25,8 @@ def is_quick(code: Code, t: int, entries: int) -> bool:
 
 def prepare(code: Code, t: int) -> Planner:
     """Each table is built when it is first used, since a batch and `cover` need different ones."""
-    F, record_cells = code.field.tables, code.systematic.record_cells
+    F = code.field.tables
+    record_cells = code.systematic.record_cells
 
     def errors(stripes: Stripes) -> Words:
         result = np.zeros_like(stripes.words)
@@ -65,7 +66,9 @@ def _descend(F: Tables, table: Array, line: Array, record_cells: Array, plain: W
             for a in range(1, values):
                 rest = minus(F.p, index, line[j, a])
                 if table[np.uint64(rest)] < left:
-                    index, left, digits = rest, table[rest], a
+                    index = rest
+                    left = table[rest]
+                    digits = a
                     for x in range(errors.shape[1]):
                         errors[s, x, j] = a if F.q == 2 else digits % F.q
                         digits //= F.q

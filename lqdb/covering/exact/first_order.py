@@ -31,13 +31,15 @@ def prepare(code: Code, t: int) -> Planner:
 def _nearest(words: Words, m: int, values: int) -> Words:
     n = 1 << m
     votes = np.empty((2 * n, values), np.int32)  # With v variables left, rows 2^v to 2^(v+1).
-    guess, best = np.empty(m + 1, np.int64), np.zeros(m + 1, np.int64)
+    guess = np.empty(m + 1, np.int64)
+    best = np.zeros(m + 1, np.int64)
     errors = np.empty_like(words)
     for s in range(len(words)):
         votes[n:] = 0
         for x in range(n):
             votes[n + x, words[s, 0, x]] = 1
-        most, v = 0, m - 1
+        most = 0
+        v = m - 1
         guess[v] = -1
         while v < m:
             guess[v] += 1
@@ -49,7 +51,8 @@ def _nearest(words: Words, m: int, values: int) -> Words:
                 v -= 1
                 guess[v] = -1
             elif possible > most:
-                most, guess[m] = possible, votes[1].argmax()
+                most = possible
+                guess[m] = votes[1].argmax()
                 for i in range(m + 1):
                     best[i] = guess[i]
         for x in range(n):

@@ -41,9 +41,12 @@ def decoder(code: Code) -> Callable[[Array, Array], int]:
 @loop
 def _look_up(stream: Array, count: int, n: int, by_byte: Array, masks: Array, errors: Array) -> int:
     """`stream` and `errors` hold the words' bits end to end. Bits past a word's end add nothing to its syndrome."""
-    most, one = 0, np.uint64(1)
+    most = 0
+    one = np.uint64(1)
     for s in range(count):
-        at, shift, rest = np.uint64(s * n >> 6), np.uint64(s * n & 63), np.uint64(~(s * n) & 63)
+        at = np.uint64(s * n >> 6)
+        shift = np.uint64(s * n & 63)
+        rest = np.uint64(~(s * n) & 63)
         word = wide(stream[at] >> shift | stream[at + one] << one << rest)
         syndrome = _half_syndrome(by_byte, word, 0)
         if n > 32:

@@ -88,7 +88,8 @@ def _chain_reads(local: Approach) -> int:
         return local.weights.plain_reads
     planner = SignedPlanner(local.planner.code, "chain", None, local.planner.tuning)
     signed = Approach(local.weights, planner, np.maximum(local.forms, SIGNED))
-    queries, stripes = signed.weights.queries, signed.stripes()
+    queries = signed.weights.queries
+    stripes = signed.stripes()
     windows = (queries.window(stripes[share], tight=True) for share in _shares(signed, len(stripes)))
     return 1 + sum(len(planner.plan(window, signed.forms, queries.records).keys) for window in windows)
 
@@ -128,7 +129,9 @@ def _reads_less(approach: Approach, limit: int) -> bool:
 
 def _counts_less(approach: Approach, limit: int) -> bool:
     """Stripes are counted until even the worst plans for the rest would leave the batch below the limit."""
-    planner, forms, queries = approach.planner, approach.forms, approach.weights.queries
+    planner = approach.planner
+    forms = approach.forms
+    queries = approach.weights.queries
     stripes = approach.stripes()
     most = planner.most_reads(forms)
     bound = most * len(stripes)

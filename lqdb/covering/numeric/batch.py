@@ -68,7 +68,8 @@ class NumericBatch(Batch):
 
     def compiled(self) -> CompiledPlanning | None:
         n = self.code.n
-        planner, forms = self.approach.planner, self.approach.forms
+        planner = self.approach.planner
+        forms = self.approach.forms
         coefficients = self.queries.as_one_array()
         plan = None if coefficients is None else planner.compiled(forms, n)
         if coefficients is None or plan is None:

@@ -131,7 +131,9 @@ def _add_rows(choices: Array, first: int, multiples: Array, of_rows: Array) -> N
 def _by_two_sums(bits: Array, stripes: int, cells: Array, candidates: _Candidates, is_local: bool) -> Array:
     t = len(bits)
     block = blocks.empty(len(cells), t)
-    found, best, all_ones = blocks.empty(2, t), blocks.empty(2, t), blocks.empty(1, t)[0]
+    found = blocks.empty(2, t)
+    best = blocks.empty(2, t)
+    all_ones = blocks.empty(1, t)[0]
     for x in range(len(all_ones)):
         all_ones[x][:] = (1 << min(8, t - 8 * x)) - 1
     packed = np.empty(len(cells) * WIDTH, np.uint8)

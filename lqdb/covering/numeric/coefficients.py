@@ -62,7 +62,8 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
     array = np.atleast_2d(array)
     limits.require(len(array), limits.QUERIES, "t, the number of queries in a batch,", "split the batch")
     found = [_one_query(row, number, np.arange(0), has_zeros=False) for number, row in enumerate(array)]
-    shapes, rows = [shape for shape, _ in found], [row for _, row in found]
+    shapes = [shape for shape, _ in found]
+    rows = [row for _, row in found]
     coefficients = rows[0][None] if len(rows) == 1 else np.vstack(rows)
     used = coefficients[0] if len(rows) == 1 else coefficients.any(axis=0)
     plain = records if any(shape.base for shape in shapes) else int(np.count_nonzero(used))
@@ -71,13 +72,16 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
 
 def _from_sparse(sparse: SparseArray, width: int) -> Weights:
     order = np.argsort(sparse.row, kind="stable")
-    query, record, data = sparse.row[order], sparse.col[order], sparse.data[order]
+    query = sparse.row[order]
+    record = sparse.col[order]
+    data = sparse.data[order]
     ends = np.searchsorted(query, np.arange(sparse.shape[0] + 1)).tolist()
     found = [
         _one_query(data[start:stop], number, record[start:stop], has_zeros=stop - start < sparse.shape[1])
         for number, (start, stop) in enumerate(pairwise(ends))
     ]
-    shapes, values = [shape for shape, _ in found], np.concatenate([row for _, row in found])
+    shapes = [shape for shape, _ in found]
+    values = np.concatenate([row for _, row in found])
     kept = values != 0
     queries = sparse_queries(SparseArray(sparse.shape, query[kept], record[kept], values[kept]), width, already_checked)
     has_base = any(shape.base for shape in shapes)

@@ -60,7 +60,9 @@ def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices:
     records = np.zeros(masks.shape[1], np.int64)
     sums = np.zeros(((len(words) // 2 + 63) // 64, masks.shape[1]), np.int64)
     for query in range(len(masks)):
-        form, own, chosen = forms[query], masks[query], choices[query]
+        form = forms[query]
+        own = masks[query]
+        chosen = choices[query]
         for s in range(len(records)):
             records[s] |= _corrections(own[s], form, words, chosen[s]) & valid[s]
         for x in range(len(sums) if form != GENERAL else 0):
@@ -79,7 +81,8 @@ def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices
     ours = costs(masks, forms, valid, words, choices)
     theirs = costs(masks, forms, valid, words, others)
     for query in range(len(masks)):
-        own, other = choices[query], others[query]
+        own = choices[query]
+        other = others[query]
         for s in range(len(ours)):
             own[s] = other[s] if theirs[s] <= ours[s] else own[s]
 
@@ -88,10 +91,13 @@ def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices
 def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, budget: int) -> None:
     """Replace each stripe's choice by the best that is found: the plain plan, the stripe's total, or a search."""
     t = len(masks)
-    uses, trial, active = np.zeros(len(words) // 2, np.int64), np.empty(t, np.int16), np.empty(t, np.int64)
+    uses = np.zeros(len(words) // 2, np.int64)
+    trial = np.empty(t, np.int16)
+    active = np.empty(t, np.int64)
     stack = np.empty((3, t + 1), np.int64)
     for s in range(masks.shape[1]):
-        m, best = masks[:, s], choices[:, s]
+        m = masks[:, s]
+        best = choices[:, s]
         least = _cost(m, forms, valid[s], words, best, uses)
         for attempt in range(3):
             for query in range(t):
@@ -103,13 +109,15 @@ def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Arr
             if cost <= least:
                 least = cost
                 copy(trial, best)
-        forced, count = 0, 0
+        forced = 0
+        count = 0
         for query in range(t):
             trial[query] = 0
             if forms[query] == GENERAL:
                 forced |= m[query]
             elif m[query] or forms[query] == SIGNED:
-                active[count], count = query, count + 1
+                active[count] = query
+                count = count + 1
         if count:
             _search(m, forms, valid[s], words, active[:count], forced, least, budget, trial, best, uses, stack)
 
@@ -130,16 +138,23 @@ def _search(
     stack: Array,
 ) -> None:
     """Depth first, a query at a time, for `budget` codewords in all. A branch ends at the cost of the best."""
-    following, records, sums = stack[0], stack[1], stack[2]
-    depth, following[0], records[0], sums[0] = 0, 0, forced, 0
+    following = stack[0]
+    records = stack[1]
+    sums = stack[2]
+    depth = 0
+    following[0] = 0
+    records[0] = forced
+    sums[0] = 0
     while depth >= 0:
-        query, choice = active[depth], following[depth]
+        query = active[depth]
+        choice = following[depth]
         if choice == len(words) or budget <= 0:
             depth -= 1
             if depth >= 0:
                 _use(uses, forms[active[depth]], trial[active[depth]], -1)
             continue
-        following[depth], budget = choice + 1, budget - 1
+        following[depth] = choice + 1
+        budget = budget - 1
         needed = records[depth] | (m[query] ^ words[choice]) & valid
         if popcount(needed) + sums[depth] >= least:
             continue
@@ -147,7 +162,9 @@ def _search(
         trial[query] = choice
         if popcount(needed) + count < least and depth + 1 < len(active):
             depth += 1
-            following[depth], records[depth], sums[depth] = 0, needed, count
+            following[depth] = 0
+            records[depth] = needed
+            sums[depth] = count
             continue
         if popcount(needed) + count < least:
             least = popcount(needed) + count
@@ -158,17 +175,21 @@ def _search(
 @inline
 def _use(uses: Array, form: int, choice: int, change: int) -> int:
     """Count a query's use of sums in or out. Returns how many of them no other query uses."""
-    pair, fresh = choice >> 1, 0
+    pair = choice >> 1
+    fresh = 0
     if form == SIGNED or pair:
-        fresh, uses[pair] = uses[pair] == 0, uses[pair] + change
+        fresh = uses[pair] == 0
+        uses[pair] = uses[pair] + change
     if form == LOCAL and choice:
-        fresh, uses[0] = fresh + (uses[0] == 0), uses[0] + change
+        fresh = fresh + (uses[0] == 0)
+        uses[0] = uses[0] + change
     return fresh
 
 
 @inline
 def _cost(m: Array, forms: Array, valid: int, words: Array, choice: Array, uses: Array) -> int:
-    records, sums = 0, 0
+    records = 0
+    sums = 0
     for query in range(len(m)):
         records |= _corrections(m[query], forms[query], words, choice[query]) & valid
         if forms[query] != GENERAL and choice[query] != ALL_RECORDS:
@@ -202,7 +223,9 @@ def plan_of(
     """The arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
     most = len(records) * (n + min(2 * len(masks), len(words) // 2))
-    slots, cells, keys = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    slots = np.empty(most, np.int64)
+    cells = np.empty(most, np.int64)
+    keys = np.empty(most, np.int64)
     counts = np.empty((4, len(records)), np.int64)
     keeps_zeros = False
     for form in forms:
@@ -222,7 +245,8 @@ def plan_of(
         for query in range(len(masks)):
             used |= masks[query, s]
         if used or keeps_zeros:
-            counts[0, kept], counts[1, kept] = stripes[s], count - first
+            counts[0, kept] = stripes[s]
+            counts[1, kept] = count - first
             counts[2, kept], counts[3, kept] = chain_reads[s], popcount(used)
             kept += 1
     multiples = np.zeros((len(masks), count), np.uint8)

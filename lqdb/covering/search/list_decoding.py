@@ -18,7 +18,7 @@ from lqdb.runtime.jit import inline, kernel
 
 _SHORTEST = 128
 _LARGEST_T = 4  # A belief is 2^t numbers.
-_STEPS_A_PATH = 32
+_STEPS_PER_PATH = 32
 _BELIEFS = 2**24  # The most numbers held at the top of the recursion.
 
 
@@ -26,7 +26,7 @@ def list_size(code: Code, t: int, effort: int) -> int:
     """The paths to keep at this effort, or 0 where list decoding does not apply or does not win."""
     if not isinstance(code, ReedMuller) or code.q != 2 or code.n < _SHORTEST or t > _LARGEST_T or code.r == 0:
         return 0
-    return min(-(-effort // _STEPS_A_PATH), _BELIEFS // (code.n << t))
+    return min(-(-effort // _STEPS_PER_PATH), _BELIEFS // (code.n << t))
 
 
 def work(code: Code, t: int, paths: int) -> float:
@@ -37,7 +37,8 @@ def work(code: Code, t: int, paths: int) -> float:
 def decode(code: ReedMuller, words: Words, t: int, paths: int) -> Words:
     """The errors of the best path, for each stripe."""
     noise = sphere_covering(2, code.n, code.k, t) / code.n  # The share of errors that we can hope for.
-    right, wrong = np.float32(1 - noise), np.float32(noise / (2**t - 1))
+    right = np.float32(1 - noise)
+    wrong = np.float32(noise / (2**t - 1))
     errors = np.empty_like(words)
     for span in spans(len(words), _BELIEFS // 8 // (paths * code.n << t)):
         block = words[span]
@@ -69,16 +70,21 @@ def _choose_constant(beliefs: Array, scores: Array, paths: int) -> tuple[Array, 
     stripes, count = scores.shape
     _, values, length = beliefs.shape
     kept = min(paths, count * values)
-    parents, codewords = np.empty(stripes * kept, np.int64), np.empty((stripes * kept, length), np.uint8)
-    survivors, totals = np.empty((stripes, kept)), np.empty(count * values)
+    parents = np.empty(stripes * kept, np.int64)
+    codewords = np.empty((stripes * kept, length), np.uint8)
+    survivors = np.empty((stripes, kept))
+    totals = np.empty(count * values)
     heap = np.empty(kept, np.int64)
     for s in range(stripes):
         for branch in range(count * values):
-            path, total, product = branch // values, 0.0, 1.0
+            path = branch // values
+            total = 0.0
+            product = 1.0
             for j in range(length):
                 product *= beliefs[s * count + path, branch % values, j]
                 if product < 1e-200:
-                    total, product = total + math.log(product), 1.0
+                    total = total + math.log(product)
+                    product = 1.0
             totals[branch] = scores[s, path] + total + math.log(product)
         _largest(totals, heap)
         for i in range(kept):
@@ -104,7 +110,8 @@ def _largest(totals: Array, heap: Array) -> None:
                 child += 1
             if totals[heap[child]] >= totals[i]:
                 break
-            heap[at], at = heap[child], child
+            heap[at] = heap[child]
+            at = child
         heap[at] = i
 
 
@@ -112,7 +119,8 @@ def _largest(totals: Array, heap: Array) -> None:
 def _choose_freely(beliefs: Array, scores: Array) -> tuple[Array, Array, Array]:
     """The whole space: each position takes its likeliest value."""
     count, values, length = beliefs.shape
-    codewords, totals = np.zeros((count, length), np.uint8), scores.copy()
+    codewords = np.zeros((count, length), np.uint8)
+    totals = scores.copy()
     for path in range(count):
         for j in range(length):
             for a in range(values):
@@ -139,7 +147,8 @@ def _beliefs_of_sum(beliefs: Array) -> Array:
 @kernel
 def _beliefs_given_sum(beliefs: Array, parents: Array, v: Array) -> Array:
     """What the two halves say of the second, once their sum v is decided."""
-    values, half = beliefs.shape[1], v.shape[1]
+    values = beliefs.shape[1]
+    half = v.shape[1]
     result = np.empty((len(parents), values, half), np.float32)
     for path in range(len(parents)):
         for j in range(half):

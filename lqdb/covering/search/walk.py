@@ -37,8 +37,10 @@ class State(NamedTuple):
 
 def make_state(job: Job, syndromes: Words) -> State:
     _, w, r = syndromes.shape
-    S, basis = np.empty((w, r), np.int64), np.empty((min(job.t, r), w), np.int64)
-    tableau, random = np.empty_like(job.tableau), np.empty(1, np.uint64)
+    S = np.empty((w, r), np.int64)
+    basis = np.empty((min(job.t, r), w), np.int64)
+    tableau = np.empty_like(job.tableau)
+    random = np.empty(1, np.uint64)
     return State(tableau, job.basic.copy(), job.other.copy(), S, make_classes(r), basis, random)
 
 
@@ -114,17 +116,23 @@ def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tupl
     """
     T, S = state.tableau, state.S
     w, r = S.shape
-    directions, leads, ballots = scratch[:w], scratch[w], scratch[w + 1 :]
+    directions = scratch[:w]
+    leads = scratch[w]
+    ballots = scratch[w + 1 :]
     for i in range(r):
         x = lead(F, S[:, i])
         leads[i] = S[x, i] if x >= 0 else 1
         for x in range(w):
             directions[x, i] = divide(F, S[x, i], leads[i])
     classify(directions, r, state.classes)
-    direction, size = state.classes.first, state.classes.size
-    best_i, best_j, best_gain = -1, -1, 0
+    direction = state.classes.first
+    size = state.classes.size
+    best_i = -1
+    best_j = -1
+    best_gain = 0
     for j in range(T.shape[1]):
-        spoiled, count = 0, 0
+        spoiled = 0
+        count = 0
         for i in range(r):
             if T[i, j] and direction[i] < 0:
                 spoiled += 1
@@ -135,7 +143,8 @@ def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tupl
             winner = classify(ballots, count, votes)
             gain = votes.size[votes.first[winner]] - spoiled - 1
             if gain > best_gain:
-                best_j, best_gain = j, gain
+                best_j = j
+                best_gain = gain
                 for i in range(r):
                     if T[i, j] and (np.int64(direction[i]) << 32) + divide(F, leads[i], T[i, j]) == ballots[0, winner]:
                         best_i = i

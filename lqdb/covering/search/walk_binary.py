@@ -27,7 +27,9 @@ def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, ma
         if least <= goal:
             continue
         _enter(state, errors[s], masks[0])
-        changed, cost, groups = True, 0, 0
+        changed = True
+        cost = 0
+        groups = 0
         for step in range(job.steps + 1):
             if changed:
                 cost, groups = _group_rows(state, masks)
@@ -68,10 +70,13 @@ def _group_rows(state: State, masks: Array) -> tuple[int, int]:
     Returns the cost of the plan and the number of masks.
     """
     r = state.S.shape[1]
-    first, size, group_of = state.classes.first, state.classes.size, state.classes.slots
+    first = state.classes.first
+    size = state.classes.size
+    group_of = state.classes.slots
     classify(state.S, r, state.classes)
     masks[0][:] = 0
-    cost, groups = 0, 1
+    cost = 0
+    groups = 1
     for i in range(r):
         group = 0
         if first[i] >= 0:
@@ -96,7 +101,8 @@ def _best_move(state: State, masks: Array, groups: int, counts: Array) -> tuple[
     T = state.tableau
     spoiled, gains = counts[0], counts[1]
     k = len(gains)
-    best_group, best = 0, -(1 << 40)
+    best_group = 0
+    best = -(1 << 40)
     for j in range(k):
         spoiled[j] = 1 + popcount(T[0, j] & masks[0, 0])
     for x in range(1, len(T)):
@@ -112,14 +118,16 @@ def _best_move(state: State, masks: Array, groups: int, counts: Array) -> tuple[
         for j in range(k):  # The column rides in the low bits, so that one maximum finds both.
             top = max(top, (gains[j] << 32) + j)
         if top > best:
-            best_group, best = group, top
+            best_group = group
+            best = top
     return best_group, best & 0xFFFFFFFF, best >> 32
 
 
 @inline
 def _random_row(state: State, j: int, mask: Array, any_row: bool) -> int:
     """A row where column j is nonzero, within `mask` unless `any_row`; −1 if there is none."""
-    T, widen = state.tableau, -np.int64(any_row)
+    T = state.tableau
+    widen = -np.int64(any_row)
     count = 0
     for x in range(len(T)):
         count += popcount(T[x, j] & (mask[x] | widen))
@@ -138,7 +146,8 @@ def _random_row(state: State, j: int, mask: Array, any_row: bool) -> int:
 def _pivot(state: State, i: int, j: int) -> bool:
     """Exchange the cell of row i for the cell of column j. Returns whether S changed."""
     T, S = state.tableau, state.S
-    word, bit = i >> 6, np.int64(1) << (i & 63)
+    word = i >> 6
+    bit = np.int64(1) << (i & 63)
     T[word, j] ^= bit  # Column j without row i is what gets added, and is itself left alone.
     changed = not is_zero(S, i)
     for x in range(len(T)):

@@ -120,7 +120,9 @@ def _plan(
             stripe_count += counts[2, s] != 0
     multiples = np.empty((t, cell_count), np.uint8)
     blocks.unpack(columns, multiples)
-    reads, chain_reads, plain_reads = touched[1][:stripe_count], touched[2][:stripe_count], touched[3][:stripe_count]
+    reads = touched[1][:stripe_count]
+    chain_reads = touched[2][:stripe_count]
+    plain_reads = touched[3][:stripe_count]
     return touched[0][:stripe_count], reads, chain_reads, plain_reads, keys[:cell_count], multiples
 
 

@@ -26,7 +26,7 @@ _BLOCK_BYTES = 2**19
 _CELL_OVERHEAD = 200  # What Python spends on a cell besides its payload.
 
 
-def stripes_a_call(layout: Layout) -> int:
+def stripes_per_call(layout: Layout) -> int:
     return max(1, CALL_BYTES // size_as_rows(layout, layout.scheme.stripe_cells))
 
 
@@ -44,7 +44,8 @@ def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice,
     """Fetch and check cells. Yields a slice of `keys` and one row for each: a payload, then its checksum."""
     width = layout.scheme.cell_bytes + _CHECKSUM
     for call in spans(len(keys), CALL_BYTES // (width + _CELL_OVERHEAD)):
-        values, seeds = iter(reader.fetch(keys[call].tolist())), (keys[call] ^ layout.salt).tolist()
+        values = iter(reader.fetch(keys[call].tolist()))
+        seeds = (keys[call] ^ layout.salt).tolist()
         for block in spans(len(seeds), _BLOCK_BYTES // width):
             taken = list(islice(values, block.stop - block.start))
             span = slice(call.start + block.start, call.start + block.stop)
@@ -62,7 +63,8 @@ def salvage(reader: Reader, layout: Layout, keys: Array) -> tuple[Array, dict[in
     """The payloads of some cells. A bad one comes back as zeros, and its fault is listed under its key."""
     width = layout.scheme.cell_bytes + _CHECKSUM
     values = list(reader.fetch(keys.tolist()))
-    rows, faults = _checked(values, (keys ^ layout.salt).tolist(), width), {}
+    rows = _checked(values, (keys ^ layout.salt).tolist(), width)
+    faults = {}
     if rows is None:
         faults = _faults(layout, keys, values)
         kept = (None if key in faults else value for key, value in zip(keys.tolist(), values, strict=True))

@@ -31,7 +31,9 @@ from lqdb.formats.values.ordinary_numbers import Quantities
 from lqdb.storage import Reader, Writer
 
 #: A dataset has the oldest format that can hold it, so that older versions of lqdb open all that they can read.
-ROWS_FORMAT, SEGMENTS_FORMAT, NUMERIC_FORMAT = 1, 2, 3
+ROWS_FORMAT = 1
+SEGMENTS_FORMAT = 2
+NUMERIC_FORMAT = 3
 FORMAT_VERSION = NUMERIC_FORMAT
 
 
@@ -96,7 +98,9 @@ def _newer(version: str, location: str) -> StoreError:
 
 def write_layout(writer: Writer, layout: Layout) -> None:
     code = layout.code
-    field, staircase, form = code.field, code.staircase, code.systematic
+    field = code.field
+    staircase = code.staircase
+    form = code.systematic
     content = {
         "salt": layout.salt,
         "field": {"q": field.q, "modulus": field.modulus},
@@ -138,7 +142,9 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
 
 
 def _code(content: dict[str, Any]) -> Code:
-    field, name, n = get_field(**content["field"]), content["code"]["name"], content["code"]["n"]
+    field = get_field(**content["field"])
+    name = content["code"]["name"]
+    n = content["code"]["n"]
     order, chain, records = (np.array(content[key]) for key in ("column_order", "chain", "record_cells"))
     staircase = Staircase(_matrix(field, content["chained_matrix"], len(chain)), order, chain)
     form = Systematic(records, np.setdiff1d(np.arange(n), records), _matrix(field, content["mixing"], len(records)))
@@ -146,7 +152,8 @@ def _code(content: dict[str, Any]) -> Code:
     with suppress(LqdbError):
         today = get_code(name) if content["code"]["built_in"] else None
         if isinstance(today, FamilyCode) and today.field == field and today.n == n:
-            ours, theirs = vars(staircase) | vars(form), vars(today.staircase) | vars(today.systematic)
+            ours = vars(staircase) | vars(form)
+            theirs = vars(today.staircase) | vars(today.systematic)
             if all(np.array_equal(ours[key], theirs[key]) for key in ours):
                 return today
     code = MatrixCode.settled(field, staircase, name)

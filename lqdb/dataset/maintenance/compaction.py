@@ -10,7 +10,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.catalog.state import Segment, State
 from lqdb.dataset.schemes.scheme import Scheme
-from lqdb.dataset.segments.writing import stripes_a_segment, write_segments
+from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft, Snapshot
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
@@ -26,12 +26,6 @@ class Compaction(WriteResult):
         rows_folded: The cells that were rows of the catalog, and are now in segments.
         files_removed: The segments that nothing needed.
         files_kept: Those that it replaced, and kept because a copy of the store may need them.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.compact().rows_folded
-        0
     """
 
     rows_folded: int = 0
@@ -49,13 +43,14 @@ def compact(draft: Draft, prefix: str) -> Compaction:
     """Afterwards no cell is a row, and the caller removes the rows. Stripes are encoded again from their records."""
     if draft.place is None:
         return Compaction(0, 0, 0)
-    scheme, rows = draft.layout.scheme, row_count(draft.layout.scheme, draft.state)
+    scheme = draft.layout.scheme
+    rows = row_count(draft.layout.scheme, draft.state)
     kept, runs = _sorted_out(draft)
     stripes = sum(map(len, runs))
     with progress.task("compacting", stripes) as advance:
 
         def records(run: range) -> Iterator[Array]:
-            for span in spans(len(run), cell_rows.stripes_a_call(draft.layout)):
+            for span in spans(len(run), cell_rows.stripes_per_call(draft.layout)):
                 start, stop = (run.start + end for end in (span.start, span.stop))
                 yield checked_records(draft, start, stop)
                 advance(stop - start)
@@ -87,10 +82,11 @@ def checked_records(snapshot: Snapshot, start: int, stop: int) -> Array:
 
 def _sorted_out(draft: Draft) -> tuple[list[Segment], list[range]]:
     """The segments that stay as they are, and the runs of stripes to write again."""
-    scheme, state = draft.layout.scheme, draft.state
+    scheme = draft.layout.scheme
+    state = draft.state
     overridden = state.overrides // scheme.stripe_cells
     clean = [s for s in state.segments if not np.diff(np.searchsorted(overridden, [s.first, s.stop])).any()]
-    kept = [segment for segment in clean if 2 * segment.stripes >= stripes_a_segment(scheme)]
+    kept = [segment for segment in clean if 2 * segment.stripes >= stripes_per_segment(scheme)]
     by_stripes = {range(segment.first, segment.stop): segment for segment in clean}
     starts = [0, *(segment.stop for segment in kept)]
     stops = [*(segment.first for segment in kept), scheme.stripes_for(state.records)]

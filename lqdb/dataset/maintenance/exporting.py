@@ -19,11 +19,13 @@ from lqdb.messages.progress import Advance
 
 def exported(snapshot: Snapshot, advance: Advance) -> Export:
     """Numbers go as their scaled integers, so that none is rounded on the way."""
-    layout, state, scheme = snapshot.layout, snapshot.state, snapshot.layout.scheme
+    layout = snapshot.layout
+    state = snapshot.state
+    scheme = snapshot.layout.scheme
     decode = scheme.values if isinstance(scheme, NumericScheme) else scheme.decode
 
     def pieces() -> Iterator[Records]:
-        for span in spans(state.records, cell_rows.stripes_a_call(layout) * scheme.stripe_records):
+        for span in spans(state.records, cell_rows.stripes_per_call(layout) * scheme.stripe_records):
             yield decode(snapshot.fetch(scheme.record_keys(np.arange(span.start, span.stop))))
             advance(span.stop - span.start)
 
@@ -33,9 +35,11 @@ def exported(snapshot: Snapshot, advance: Advance) -> Export:
 
 def checked_blocks(snapshot: Snapshot) -> Iterator[Block]:
     """The records as they would come in, once all the other cells agree with them."""
-    layout, state, scheme = snapshot.layout, snapshot.state, snapshot.layout.scheme
+    layout = snapshot.layout
+    state = snapshot.state
+    scheme = snapshot.layout.scheme
     with progress.task("reading", state.records) as advance:
-        for span in spans(scheme.stripes_for(state.records), cell_rows.stripes_a_call(layout)):
+        for span in spans(scheme.stripes_for(state.records), cell_rows.stripes_per_call(layout)):
             left = state.records - span.start * scheme.stripe_records
             payloads = checked_records(snapshot, span.start, span.stop)[:left]
             if isinstance(scheme, NumericScheme):

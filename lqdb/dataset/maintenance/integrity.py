@@ -27,15 +27,6 @@ class Problem:
         fault: What is wrong.
         repairable: Whether the other cells determine it.
         repaired: Whether it has been rebuilt.
-
-    Examples:
-        >>> import lqdb
-        >>> import pathlib
-        >>> db = lqdb.create("store.db", [[1], [0], [1]], "hamming:3", segments="cells")
-        >>> next(pathlib.Path("cells").glob("*.seg")).unlink()
-        >>> db.verify().problems[0]
-        Problem(stripe=0, cell=0, fault='missing', repairable=False, repaired=False)
-        >>> db.close()
     """
 
     stripe: int | None
@@ -54,12 +45,6 @@ class Verification:
         cells: The cells checked.
         problems: Every bad cell.
         lost_records: The records whose own cell cannot be rebuilt.
-
-    Examples:
-        >>> import lqdb
-        >>> db = lqdb.create(":memory:", [[1], [0], [1]], "hamming:3", log=False)
-        >>> db.verify()
-        <Verification: sound; 7 cells, 0 problems, 0 records lost>
     """
 
     stripes: int
@@ -89,7 +74,7 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
     numbers = snapshot.state.numbers
     recounted = numbers and replace(numbers, totals=np.zeros(len(numbers.totals), np.int64))
     with progress.task("verifying", stripes) as advance:
-        for span in spans(stripes, cell_rows.stripes_a_call(snapshot.layout)):
+        for span in spans(stripes, cell_rows.stripes_per_call(snapshot.layout)):
             found, records = _verify_stripes(snapshot, span, draft)
             problems += found
             if recounted and isinstance(scheme, NumericScheme):

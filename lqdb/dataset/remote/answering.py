@@ -25,9 +25,10 @@ from lqdb.runtime.cluster import Workers
 from lqdb.storage.places.addressing import place_at, shared_location
 from lqdb.storage.places.objects import Traffic
 
-_PARTS_A_THREAD = 8
-_PART_COEFFICIENTS, _PART_BYTES = 2**22, 2**33
-_ROWS_A_CALL = 2**12
+_PARTS_PER_THREAD = 8
+_PART_COEFFICIENTS = 2**22
+_PART_BYTES = 2**33
+_ROWS_PER_CALL = 2**12
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,22 @@ class RemoteAnswering(Answering):
 
     def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool, workers: Workers) -> None:
         super().__init__(snapshot, batch, trace)
-        self._workers, self._location = workers, shared_location(snapshot.place)
-        self._row_keys, self._row_values = np.zeros(0, np.int64), list[bytes | None]()
+        self._workers = workers
+        self._location = shared_location(snapshot.place)
+        self._row_keys = np.zeros(0, np.int64)
+        self._row_values = list[bytes | None]()
 
     def read_rows(self) -> None:
         n = self._scheme.stripe_cells
         keys = (self._with_rows[:, None] * n + np.arange(n)).reshape(-1)
         self._row_keys = keys[self.snapshot.in_rows(keys)]
-        for span in spans(len(self._row_keys), _ROWS_A_CALL):
+        for span in spans(len(self._row_keys), _ROWS_PER_CALL):
             values = self.snapshot.reader.fetch(self._row_keys[span].tolist())
             self._row_values += [bytes(value) if isinstance(value, memoryview) else value for value in values]
 
     def read_segments(self) -> None:
-        stripes, count = np.union1d(self._with_rows, self._without_rows), self._workers.threads()
+        stripes = np.union1d(self._with_rows, self._without_rows)
+        count = self._workers.threads()
         with progress.task("answering", len(stripes)) as advance:
             try:
                 for reply in self._workers.completed(_answer, self._parts(stripes, count), in_flight=4 * count):
@@ -103,10 +107,13 @@ class RemoteAnswering(Answering):
             self.traffic.add(reply.traffic.requests, reply.traffic.bytes_transferred)
 
     def _parts(self, stripes: Array, count: int) -> Iterator[_Part]:
-        state, n, batch = self.snapshot.state, self._scheme.stripe_cells, self.batch
+        state = self.snapshot.state
+        n = self._scheme.stripe_cells
+        batch = self.batch
         layout = pickle.dumps(replace(self.snapshot.layout))
-        firsts, stops = [s.first for s in state.segments], [s.stop for s in state.segments]
-        even = -(-len(stripes) // (_PARTS_A_THREAD * count))
+        firsts = [s.first for s in state.segments]
+        stops = [s.stop for s in state.segments]
+        even = -(-len(stripes) // (_PARTS_PER_THREAD * count))
         most = min(_PART_COEFFICIENTS // (batch.t * batch.queries.width), _PART_BYTES // self._scheme.stripe_bytes)
         for span in spans(len(stripes), min(even, most)):
             own = stripes[span]

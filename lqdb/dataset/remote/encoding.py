@@ -13,7 +13,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, regrouped, spans
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.remote.answering import layout_from
-from lqdb.dataset.segments.writing import stripes_a_segment, write_segments
+from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.writes import WriteResult, counted_payloads
 from lqdb.errors import InputError, StoreError
@@ -23,7 +23,8 @@ from lqdb.runtime import threads
 from lqdb.runtime.cluster import Workers
 from lqdb.storage.places.addressing import place_at, shared_location
 
-_SAMPLE_BYTES, _READ_BYTES = 2**12, 2**24
+_SAMPLE_BYTES = 2**12
+_READ_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,10 @@ class _Part:
 
 def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], prefix: str) -> WriteResult:
     """A file of bytes. Each worker reads its own range."""
-    scheme, size = draft.layout.scheme, os.path.getsize(path)
+    scheme = draft.layout.scheme
+    size = os.path.getsize(path)
     count = -(-size // scheme.cell_bytes)
-    stripes_each = min(stripes_a_segment(scheme), -(-scheme.stripes_for(count) // workers.threads()))
+    stripes_each = min(stripes_per_segment(scheme), -(-scheme.stripes_for(count) // workers.threads()))
 
     def ranges() -> Iterator[_FileRange]:
         with open(path, "rb") as file:
@@ -82,7 +84,7 @@ def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], p
 def encode_blocks(workers: Workers, draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     """Any other input. It is read and checked here, since a table cannot be cut up unread."""
     scheme = draft.layout.scheme
-    stripes_each = stripes_a_segment(scheme)
+    stripes_each = stripes_per_segment(scheme)
     parts = regrouped(counted_payloads(draft, blocks), 0, stripes_each * scheme.stripe_records)
     _write(workers, draft, prefix, parts, stripes_each, lambda _: None)
     return _written(draft)
@@ -96,7 +98,9 @@ def _write(
     stripes_each: int,
     advance: Callable[[int], None],
 ) -> None:
-    layout, location, segments = pickle.dumps(replace(draft.layout)), shared_location(draft.place), []
+    layout = pickle.dumps(replace(draft.layout))
+    location = shared_location(draft.place)
+    segments = []
     parts = (_Part(layout, location, prefix, i * stripes_each, source) for i, source in enumerate(sources))
     with closing(workers.completed(_encode, parts, in_flight=workers.threads() + 1, writes=True)) as finished:
         for segment in chain.from_iterable(finished):
@@ -112,7 +116,8 @@ def _write(
 
 
 def _written(draft: Draft) -> WriteResult:
-    scheme, count = draft.layout.scheme, draft.state.records
+    scheme = draft.layout.scheme
+    count = draft.state.records
     return WriteResult(count, 0, scheme.stripes_for(count) * scheme.stripe_cells)
 
 

@@ -34,7 +34,8 @@ def rebuild(signs: Array, cells: Array, bad: dict[int, str], padding: Array) -> 
 
 def _solved(signs: Array, cells: Array, lost: set[int], padding: Array) -> dict[int, Array] | None:
     """The lost cells that the others determine, or None if the others contradict each other."""
-    n, records = signs.shape[1], cells[: signs.shape[1]].copy()
+    n = signs.shape[1]
+    records = cells[: signs.shape[1]].copy()
     unknown = [cell for cell in sorted(lost) if cell < n and cell not in padding]
     sums = [pair for pair in range(len(signs)) if n + pair not in lost]
     records[unknown] = 0

@@ -34,10 +34,15 @@ class NumericScheme(Scheme):
 
     def __init__(self, code: Code, form: Form, salt: int, given_bytes: int | None = None) -> None:
         self._given_bytes = given_bytes
-        self._code, self._signs, self._salt = code, signed_sums(code).signs, salt
-        self._dtype, self.scales = np.dtype(f"<i{form.itemsize}"), np.array(form.scales, np.int64)
-        self.stripe_records, self.stripe_cells = code.n, signed_sums(code).stripe_cells
-        self.record_cells, self.cell_bytes = np.arange(code.n), len(form.scales) * form.itemsize
+        self._code = code
+        self._signs = signed_sums(code).signs
+        self._salt = salt
+        self._dtype = np.dtype(f"<i{form.itemsize}")
+        self.scales = np.array(form.scales, np.int64)
+        self.stripe_records = code.n
+        self.stripe_cells = signed_sums(code).stripe_cells
+        self.record_cells = np.arange(code.n)
+        self.cell_bytes = len(form.scales) * form.itemsize
         if form.itemsize < 8:
             add_cells = integer_sums.small_multiples_kernel(self._dtype)
             self.compiled_adding = CompiledAdding(add_cells, BoundKernel(integer_sums.add_hashes), self.cell_bytes)
@@ -123,7 +128,8 @@ class NumericScheme(Scheme):
         """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
         assert isinstance(batch, NumericBatch) and state.numbers is not None
         totals = state.numbers.totals[None]
-        forms, weights = batch.approach.forms[:, None], batch.approach.weights
+        forms = batch.approach.forms[:, None]
+        weights = batch.approach.weights
         digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
         if any(shape.step != 1 for shape in weights.shapes):
             digits = multiplied(digits, np.array([[shape.step] for shape in weights.shapes], object))
@@ -155,11 +161,13 @@ def _encode(signs: Array, records: Array) -> Array:
     cells = np.zeros((stripes, n + len(signs), length), records.dtype)
     for s in range(stripes):
         for i in range(n):
-            record, own = records[s, i], cells[s, i]
+            record = records[s, i]
+            own = cells[s, i]
             for x in range(length):
                 own[x] = record[x]
             for pair in range(len(signs)):
-                total, sign = cells[s, n + pair], signs[pair, i]
+                total = cells[s, n + pair]
+                sign = signs[pair, i]
                 for x in range(length):
                     total[x] += record[x] if sign > 0 else -record[x]
     return cells

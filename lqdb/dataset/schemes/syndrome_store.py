@@ -27,8 +27,13 @@ class FieldScheme(Scheme):
     name = "field"
 
     def __init__(self, code: Code, raw: bool, length: int, salt: int) -> None:
-        self._code, self._field, self._raw, self._length, self._salt = code, code.field, raw, length, salt
-        self.stripe_records, self.stripe_cells = code.n - code.k, code.n
+        self._code = code
+        self._field = code.field
+        self._raw = raw
+        self._length = length
+        self._salt = salt
+        self.stripe_records = code.n - code.k
+        self.stripe_cells = code.n
         self.record_cells = code.systematic.record_cells
         self.cell_bytes = length if raw else payload_bytes(code.field, length)
         self.hash_bytes = LinearHash.size_over(code.field)

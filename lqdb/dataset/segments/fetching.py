@@ -20,7 +20,8 @@ GAP_BYTES = 2**18
 REQUEST_BYTES = 2**23
 #: For each thread that reads.
 CONCURRENT_REQUESTS = 16
-_ROUND_BYTES, _ROUND_REQUESTS = 2**26, 2**10
+_ROUND_BYTES = 2**26
+_ROUND_REQUESTS = 2**10
 
 
 class _Range(NamedTuple):
@@ -60,8 +61,10 @@ class FetchedSegments(Segments):
         self.traffic: Traffic = Traffic()
 
     def locate(self, keys: Array) -> Iterator[Located]:
-        size, tag_size = self._scheme.cell_bytes, self._scheme.hash_bytes
-        hashes, has_tag = np.zeros((len(keys), tag_size), np.uint8), np.zeros(len(keys), np.bool_)
+        size = self._scheme.cell_bytes
+        tag_size = self._scheme.hash_bytes
+        hashes = np.zeros((len(keys), tag_size), np.uint8)
+        has_tag = np.zeros(len(keys), np.bool_)
         pool = ThreadPoolExecutor(CONCURRENT_REQUESTS)
         try:
             for ranges, bodies in self._rounds(pool, self._ranges(keys, tag_size, of_tags=True)):
@@ -97,7 +100,8 @@ class FetchedSegments(Segments):
 
         earlier = None
         while True:
-            taken, size = list[_Range](), 0
+            taken = list[_Range]()
+            size = 0
             while size < _ROUND_BYTES and len(taken) < _ROUND_REQUESTS and (part := next(ranges, None)):
                 taken.append(part)
                 size += part.stop - part.start

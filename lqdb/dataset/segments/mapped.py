@@ -109,7 +109,8 @@ def find_addresses(extents: Array, keys: Array, size: int, addresses: Array) -> 
     found = 0
     for extent in extents:
         start, stop = _keys_below(keys, extent[_FIRST_KEY]), _keys_below(keys, extent[_STOP_KEY])
-        own, targets = keys[start:stop], addresses[start:stop]
+        own = keys[start:stop]
+        targets = addresses[start:stop]
         base = extent[_CELLS] - extent[_FIRST_KEY] * size
         for i in range(len(own)):
             targets[i] = base + own[i] * size
@@ -123,7 +124,8 @@ def find_hashes(extents: Array, keys: Array, words: int, hashes: Array) -> None:
     for extent in extents:
         first, salt = extent[_FIRST_KEY], extent[_SALT]
         start, stop = _keys_below(keys, first), _keys_below(keys, extent[_STOP_KEY])
-        own, targets = keys[start:stop], hashes[start * words :]
+        own = keys[start:stop]
+        targets = hashes[start * words :]
         tags = view(extent[_TAGS], (extent[_STOP_KEY] - first) * words, np.uint64)
         if words == 1:  # In two loops, so that the reads wait for memory together, and the rest runs on vectors.
             for i in range(len(own)):

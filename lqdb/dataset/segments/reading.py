@@ -39,7 +39,9 @@ class Segments(ABC):
     traffic: Traffic | None = None
 
     def __init__(self, scheme: Scheme, place: Place, segments: tuple[Segment, ...]) -> None:
-        self._scheme, self._place, self._segments = scheme, place, segments
+        self._scheme = scheme
+        self._place = place
+        self._segments = segments
 
     @abstractmethod
     def locate(self, keys: Array) -> Iterator[Located]:
@@ -48,7 +50,8 @@ class Segments(ABC):
     def describe(self, key: int) -> str:
         """What is known of the file of a bad cell."""
         number = bisect_right(self._segments, key // self._scheme.stripe_cells, key=attrgetter("first")) - 1
-        segment, size = self._segments[number], self._size(number)
+        segment = self._segments[number]
+        size = self._size(number)
         name = f"the segment {segment.name} in {self._place.location}"
         whole = segment.file_bytes(self._scheme.stripe_bytes)
         if size is None:
@@ -69,10 +72,12 @@ class Segments(ABC):
 
 def salvage(segments: Segments, scheme: Scheme, keys: Array) -> tuple[Array, dict[int, str]]:
     """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
-    payloads, faults = np.zeros((len(keys), scheme.cell_bytes), np.uint8), {}
+    payloads = np.zeros((len(keys), scheme.cell_bytes), np.uint8)
+    faults = {}
     with mapping.guarded():
         for span, addresses, hashes, _ in segments.locate(keys):
-            present, found = addresses != 0, payloads[span]
+            present = addresses != 0
+            found = payloads[span]
             found[present] = copied(addresses[present], scheme.cell_bytes)
             bad = ~present | (scheme.hashes(found) != hashes).any(axis=1)
             found[bad] = 0

@@ -26,7 +26,9 @@ _BYTE_ROWS = numba.uint8[:, ::1]
 _PLAN = numba.types.Tuple([_NUMBERS] * 5 + [_BYTE_ROWS])(_BYTE_ROWS, _NUMBERS)
 _ADD_CELLS = numba.void(_BYTE_ROWS, _BYTE_ROWS, _NUMBERS)
 _ADD_HASHES = numba.void(_BYTE_ROWS, _BYTE_ROWS, numba.uint64[::1])
-_plan, _add_cells, _add_hashes = caller(_PLAN), caller(_ADD_CELLS), caller(_ADD_HASHES)
+_plan = caller(_PLAN)
+_add_cells = caller(_ADD_CELLS)
+_add_hashes = caller(_ADD_HASHES)
 
 _RECORDS_PER_SHARE = 2**14  # With more, a share's keys, addresses and tags would leave the cache.
 _SMALLEST_SHARE_BYTES = 2**20
@@ -142,7 +144,8 @@ def _take_share(coefficients: Array, first: int, width: int, bits: Array, stripe
         stripes[s] = first + s
     seen = 0
     for query in range(len(bits)):
-        source, target = coefficients[query][first * width :], bits[query]
+        source = coefficients[query][first * width :]
+        target = bits[query]
         for i in range(len(target)):
             target[i] = source[i]
             seen |= source[i] >> 1 != 0

@@ -20,18 +20,20 @@ SUFFIX = ".seg"
 _PIECE_BYTES = 2**24
 _TAG_BYTES = 2**24  # The tags of a segment are held in memory until it is complete.
 _BYTES_AHEAD = 2**26
-_PAGE, _LINE = 4096, 64
+_PAGE = 4096
+_LINE = 64
 
 
-def stripes_a_segment(scheme: Scheme) -> int:
-    piece = _stripes_a_piece(scheme)
+def stripes_per_segment(scheme: Scheme) -> int:
+    piece = _stripes_per_piece(scheme)
     fitting = min(SEGMENT_BYTES // scheme.stripe_bytes, _TAG_BYTES // (scheme.stripe_cells * scheme.hash_bytes))
     return max(piece, fitting - fitting % piece)
 
 
 def write_segments(scheme: Scheme, place: Place, prefix: str, first: int, records: Iterable[Array]) -> list[Segment]:
     """Encode payloads on all cores, as the stripes from `first` on. The last stripe is filled up with zeros."""
-    piece, capacity = _stripes_a_piece(scheme), stripes_a_segment(scheme)
+    piece = _stripes_per_piece(scheme)
+    capacity = stripes_per_segment(scheme)
 
     def encoded(payloads: Array) -> tuple[Array, Array]:
         stripes = as_stripes(scheme, payloads)
@@ -58,7 +60,7 @@ def as_stripes(scheme: Scheme, payloads: Array) -> Array:
     return payloads.reshape(-1, scheme.stripe_records, scheme.cell_bytes)
 
 
-def _stripes_a_piece(scheme: Scheme) -> int:
+def _stripes_per_piece(scheme: Scheme) -> int:
     size = min(_PIECE_BYTES, SEGMENT_BYTES)
     return max(1, size // (scheme.stripe_cells * (scheme.cell_bytes + scheme.hash_bytes)))
 
@@ -67,8 +69,10 @@ def _write(
     scheme: Scheme, place: Place, prefix: str, first: int, capacity: int, pieces: Iterator[tuple[Array, Array]]
 ) -> Segment:
     """The tags come first, so that a file that is cut short loses only its last cells."""
-    salt, n = secrets.randbits(63), scheme.stripe_cells
-    name, hashes = f"{prefix}{salt:016x}{SUFFIX}", []
+    salt = secrets.randbits(63)
+    n = scheme.stripe_cells
+    name = f"{prefix}{salt:016x}{SUFFIX}"
+    hashes = []
     alignment = _PAGE if scheme.cell_bytes % _PAGE == 0 else _LINE if scheme.cell_bytes % _LINE == 0 else 8
     cells_at = -(-capacity * n * scheme.hash_bytes // alignment) * alignment
     with place.creating(name, cells_at, cells_at + capacity * scheme.stripe_bytes) as file:

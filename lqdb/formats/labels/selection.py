@@ -31,12 +31,6 @@ class Selection:
         counts: How many records each selects.
         queries: The queries themselves.
         written: The same labels as text, as the table spells them.
-
-    Examples:
-        >>> import lqdb
-        >>> import pandas
-        >>> lqdb.select(pandas.DataFrame({"age": [7, 40, 70]}), where="age > 18").counts
-        [2]
     """
 
     labels: list[dict[str, Any]]

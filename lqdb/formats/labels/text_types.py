@@ -203,7 +203,9 @@ def _as_date(text: str, order: str) -> tuple[str, str] | None:
         return None
     first, _, second, third, rest = date.groups()
     if len(first) == 4:
-        year, month, day = first, second, third
+        year = first
+        month = second
+        day = third
     elif len(third) == 4:
         year, month, day = (third, second, first) if order == "dmy" else (third, first, second)
     else:

@@ -11,7 +11,8 @@ from lqdb.algebra.arrays import Array
 from lqdb.errors import ReadError
 from lqdb.formats.tables.sheet import objects
 
-_INTEGER, _REAL = r"[-+]?\d{1,18}", r"[-+]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
+_INTEGER = r"[-+]?\d{1,18}"
+_REAL = r"[-+]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
 _OCTAVE_KEY = re.compile(r"^[#%] (name|type|rows|columns|ndims|nnz): *(.*?) *$", re.M)
 
 
@@ -30,9 +31,11 @@ def matrix_market(text: str, name: str) -> Any:
     )
     if kind is None or kind.group(1, 2) == ("array", "pattern"):
         raise ReadError(name, "lqdb reads general and symmetric matrices of integers, reals or patterns", 1)
-    is_sparse, value = kind[1] == "coordinate", {"integer": [_INTEGER], "real": [_REAL], "pattern": []}[kind[2]]
+    is_sparse = kind[1] == "coordinate"
+    value = {"integer": [_INTEGER], "real": [_REAL], "pattern": []}[kind[2]]
     numbered = [(i, line.strip()) for i, line in enumerate(lines, 2) if line.strip() and not line.startswith("%")]
-    size, entry = [r"\d{1,12}"] * (2 + is_sparse), [r"\d{1,12}"] * 2 * is_sparse + value
+    size = [r"\d{1,12}"] * (2 + is_sparse)
+    entry = [r"\d{1,12}"] * 2 * is_sparse + value
     for place, (number, line) in enumerate(numbered):
         if not re.fullmatch(r"[ \t]+".join(entry if place else size), line, re.ASCII):
             raise ReadError(name, f"it is not {'an entry' if place else 'the size'} of a {kind[2]} matrix", number)
@@ -71,11 +74,13 @@ def alist(text: str, name: str) -> Array:
     numbers = list(map(int, text.split()))
     n, m = numbers[:2]
     limits.require(n * m, limits.MATRIX_ENTRIES, f"the size of the matrix in {name}")
-    weights, listed = numbers[4 : 4 + n + m], [number - 1 for number in numbers[4 + n + m :] if number]
+    weights = numbers[4 : 4 + n + m]
+    listed = [number - 1 for number in numbers[4 + n + m :] if number]
     ones = sum(weights[:n])
     if len(listed) != sum(weights) or max(listed[:ones], default=0) >= m or max(listed[ones:], default=0) >= n:
         raise ReadError(name, "its lists do not match its sizes and weights; lqdb reads alists of binary matrices")
-    by_columns, by_rows = np.zeros((m, n), np.int64), np.zeros((m, n), np.int64)
+    by_columns = np.zeros((m, n), np.int64)
+    by_rows = np.zeros((m, n), np.int64)
     np.add.at(by_columns, (np.array(listed[:ones], int), np.repeat(np.arange(n), weights[:n])), 1)
     np.add.at(by_rows, (np.repeat(np.arange(m), weights[n:]), np.array(listed[ones:], int)), 1)
     if not np.array_equal(by_columns, by_rows) or by_rows.max() > 1:
@@ -113,7 +118,8 @@ def octave(text: str, name: str) -> Array:
 
 def _octave_sparse(lines: list[list[str]], rows: int, columns: int, count: str, name: str) -> Array:
     limits.require(rows * columns, limits.MATRIX_ENTRIES // 64, f"the size of the matrix in {name}", "use MatrixMarket")
-    cells, seen = np.zeros((rows, columns), object), set()
+    cells = np.zeros((rows, columns), object)
+    seen = set()
     for line in lines:
         place = tuple(int(word) - 1 for word in line[:2] if re.fullmatch(r"[1-9]\d{0,8}", word, re.ASCII))
         if len(line) != 3 or len(place) != 2 or place[0] >= rows or place[1] >= columns or place in seen:

@@ -54,10 +54,12 @@ def printed_matrix(text: str, name: str) -> Printed | None:
         raise ReadError(name, "it was cut short with '...' when it was printed; print or save it in full")
     if kinds[first] == "rows" and len(found := _ROW.findall(_RULE.sub("", body))) > 1:
         require_even_gaps(_ROW.split(re.sub(rf"{_RULE.pattern}\n", "", body))[3:-1:3], name)
-        rows, around = [cells_of(square or curved) for square, curved in found], ""
+        rows = [cells_of(square or curved) for square, curved in found]
+        around = ""
     else:
         body = body if "[" in body else f"[{body.strip('(),')}]"
-        rows, around = matrix_in(body, name), body[: body.find("[")] + " " + body[body.rfind("]") + 1 :]
+        rows = matrix_in(body, name)
+        around = body[: body.find("[")] + " " + body[body.rfind("]") + 1 :]
     words = "\n".join(
         [
             comments,
@@ -71,7 +73,8 @@ def printed_matrix(text: str, name: str) -> Printed | None:
 
 def _statements(text: str) -> Iterator[str]:
     """Lines, joined while a bracket is open."""
-    held, depth = [], 0
+    held = []
+    depth = 0
     for line in text.split("\n"):
         held.append(line)
         depth += line.count("[") + line.count("(") - line.count("]") - line.count(")")
@@ -79,7 +82,8 @@ def _statements(text: str) -> Iterator[str]:
         depth -= depth > 0 and len(held) == 1 and "LinearCode<" in line and ">" in line
         if depth <= 0:
             yield "\n".join(held).strip()
-            held, depth = [], 0
+            held = []
+            depth = 0
     if held:
         yield "\n".join(held).strip()
 

@@ -40,7 +40,9 @@ def numbered(rows: list[list[str]], field: Field, name: str, integers_are_multip
 
 
 def _number(cell: str, field: Field) -> str:
-    q, p, exp = field.q, field.p, field.tables.exp
+    q = field.q
+    p = field.p
+    exp = field.tables.exp
     if cell == ".":
         return "0"
     if power := _GAP_POWER.fullmatch(cell):

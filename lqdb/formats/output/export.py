@@ -26,7 +26,8 @@ from lqdb.formats.output.files import Rows, csv_line, note_format, replacing
 from lqdb.messages.progress import notes
 from lqdb.runtime.urls import as_path
 
-_XLSX_ROWS, _XLSX_COLUMNS = 2**20 - 1, 2**14
+_XLSX_ROWS = 2**20 - 1
+_XLSX_COLUMNS = 2**14
 _DECIMAL_DIGITS = 38
 
 

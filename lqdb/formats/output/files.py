@@ -82,7 +82,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path
         return
     path = path.resolve()
-    draft, old = path.with_name(f".{uuid.uuid4().hex}{path.suffix}"), path.stat() if path.exists() else None
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    old = path.stat() if path.exists() else None
     try:
         if old:
             draft.touch(0o600)

@@ -21,7 +21,8 @@ from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
 _COLUMNS = ("query", "record", "coefficient")
-_LIKE_QUERY, _LIKE_RECORD = {"query", "row", "i", "q"}, {"record", "col", "column", "j", "index"}
+_LIKE_QUERY = {"query", "row", "i", "q"}
+_LIKE_RECORD = {"record", "col", "column", "j", "index"}
 
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
@@ -62,7 +63,9 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
     if len(places) not in (0, 2, 3):
         problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
         raise ReadError(sheet.name, problem)
-    pairs, blocks, numbers = [], [], list[int]()
+    pairs = []
+    blocks = []
+    numbers = list[int]()
     ends = np.array([limits.QUERIES_IN_A_FILE, records or limits.BATCH_COEFFICIENTS])
     for piece in sheet.pieces(places) if places else ():
         columns = [part[:, j : j + 1] for part in piece.parts for j in range(part.shape[1])]

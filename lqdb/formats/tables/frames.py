@@ -42,7 +42,8 @@ def frame_sheet(table: Any, name: str) -> Sheet | None:
         return _sheet(name, table.shape, names, lambda j, rows: column_values(table.to_series(j)[rows]))
     if library == "pyarrow" and hasattr(table, "schema"):
         table = table.read_all() if hasattr(table, "read_all") else table
-        shape, names = (table.num_rows, table.num_columns), table.schema.names
+        shape = (table.num_rows, table.num_columns)
+        names = table.schema.names
         sheet = _sheet(name, shape, names, lambda j, rows: column_values(table.column(j)[rows]))
         sheet.index = pandas_index(names, table.schema.metadata or {})
         return sheet
@@ -91,14 +92,16 @@ def pandas_index(names: list[str], metadata: Mapping[bytes, bytes]) -> list[int]
 
 def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: Column, first: int = 0) -> Sheet:
     def pieces(places: list[int]) -> Iterator[Piece]:
-        start, size = 0, _FIRST_PIECE
+        start = 0
+        size = _FIRST_PIECE
         while start < shape[0]:
             rows = slice(start, min(start + size, shape[0]))
             columns = [column(j, rows).reshape(-1, 1) for j in places]
             parts = [np.hstack(list(alike)) for _, alike in groupby(columns, lambda values: values.dtype)]
             yield Piece(range(first + rows.start, first + rows.stop), parts)
             weight = sum(1 if values.dtype != object else 8 + _length(values[0, 0]) for values in columns)
-            start, size = rows.stop, max(1, PIECE_ENTRIES // weight)
+            start = rows.stop
+            size = max(1, PIECE_ENTRIES // weight)
 
     return Sheet(name, shape[1], names, pieces, first_column=first)
 

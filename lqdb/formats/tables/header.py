@@ -43,7 +43,8 @@ class Sample:
     """The first rows of a table, at least one. With `spaced`, cells were split at spaces, so a title has several."""
 
     def __init__(self, source: str, rows: list[Row], spaced: bool = False) -> None:
-        self.source, self.spaced = source, spaced
+        self.source = source
+        self.spaced = spaced
         self.numbers = [number for number, _ in rows]
         self.rows = [[text_of(cell) for cell in trimmed(cells)] for _, cells in rows]
         self.wordy = [are_names(cells) for _, cells in rows]
@@ -67,7 +68,8 @@ class Sample:
         return self.numbers[i + 1] > self.numbers[i] + 1
 
     def _is_title(self, i: int, reading: Reading) -> bool:
-        row, above_header = self.rows[i], self._has_header_below(i)
+        row = self.rows[i]
+        above_header = self._has_header_below(i)
         if not row:  # A lone "" is a gap between a title and a header, and an empty cell anywhere else.
             return i > 0 and above_header
         if len(row) == self.width:

@@ -52,7 +52,8 @@ def _from_object(data: dict[str, Any], name: str, reading: Reading, flat_is_row:
     if isinstance(data.get("columns"), list) and _is_list_of(data.get("data"), list):  # pandas' "split"
         return _named(name, list(map(str, data["columns"])), data["data"], reading)
     if isinstance(data.get("schema"), dict) and _is_list_of(data.get("data"), dict):  # pandas' "table"
-        sheet, key = _from_objects(data["data"], name, reading), data["schema"].get("primaryKey")
+        sheet = _from_objects(data["data"], name, reading)
+        key = data["schema"].get("primaryKey")
         sheet.index = [j for j, column in enumerate(sheet.columns or ()) if isinstance(key, list) and column in key]
         return sheet
     values = list(data.values())
@@ -147,7 +148,9 @@ def _parsed(text: str, name: str) -> Any:
     def whole(digits: str) -> int | Decimal:
         return int(digits) if len(digits) < _LONGEST_INT else Decimal(digits)
 
-    decoder, values, at = json.JSONDecoder(parse_float=Decimal, parse_int=whole, object_pairs_hook=distinct), [], 0
+    decoder = json.JSONDecoder(parse_float=Decimal, parse_int=whole, object_pairs_hook=distinct)
+    values = []
+    at = 0
     try:
         while start := _VALUE.search(text, at):
             value, at = decoder.raw_decode(text, start.start())

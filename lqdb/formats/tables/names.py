@@ -66,7 +66,8 @@ class Names:
         if not isinstance(wanted, str):
             return list(wanted)
         parts = [quoted.replace('""', '"') or bare for quoted, bare in _LISTED_NAME.findall(wanted)]
-        names, start = [], 0
+        names = []
+        start = 0
         while start < len(parts):
             stops = range(start + 1, min(start + 1 + _MOST_COMMAS, len(parts)) + 1)
             stop = next((stop for stop in stops if self.matches(",".join(parts[start:stop]).strip())), start + 1)

@@ -17,7 +17,8 @@ from lqdb.messages.wording import option
 
 def npy_sheet(path: Path, name: str, flat_is_row: bool) -> Sheet:
     """Each piece is mapped afresh, so that pages already read do not stay in this process's memory."""
-    array, name = _mapped(path, name), f"{name} (counting from 0)"
+    array = _mapped(path, name)
+    name = f"{name} (counting from 0)"
     if array.dtype.names and array.ndim == 1:
         return structured_sheet(name, lambda: _mapped(path, name), first=0)
     if array.ndim not in (1, 2):

@@ -17,12 +17,14 @@ from lqdb.formats.tables.sheet import Piece, Sheet, objects, pieces_of
 from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
 _SCAN = "read_parquet(?, hive_partitioning = false)"
-_CELLS_A_FETCH, _WIDE_ROWS_A_FETCH = 2**15, 256
+_CELLS_PER_FETCH = 2**15
+_WIDE_ROWS_PER_FETCH = 256
 _CONVERTIBLE = re.compile(r"(BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BLOB)(\[\d*\])?")
 
 
 def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
-    connection, file = stack.enter_context(new_engine()), [glob.escape(str(path.absolute()))]
+    connection = stack.enter_context(new_engine())
+    file = [glob.escape(str(path.absolute()))]
     with _explaining(name):
         described = connection.execute(f"FROM {_SCAN} LIMIT 0", file).description
         schema = connection.execute("SELECT name, num_children, logical_type FROM parquet_schema(?)", file).fetchall()
@@ -31,7 +33,7 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     kinds = [str(kind) for _, kind, *_ in described]
     narrow = [narrow_float(f"{kind} {logical}") for kind, logical in zip(kinds, logical_types, strict=True)]
     has_long_cells = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
-    at_once = _WIDE_ROWS_A_FETCH if has_long_cells else max(1, _CELLS_A_FETCH // len(columns))
+    at_once = _WIDE_ROWS_PER_FETCH if has_long_cells else max(1, _CELLS_PER_FETCH // len(columns))
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         # As text, a date is refused like any other word, and needs nothing to convert it.

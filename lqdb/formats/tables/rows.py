@@ -104,7 +104,8 @@ class Body:
             notes.warning("%s: row %d looks like a total, but is taken as data like every row", self.sheet.name, number)
 
     def _require_width(self, number: int, cells: list[Any]) -> None:
-        sheet, count = self.sheet, len(trimmed(cells))
+        sheet = self.sheet
+        count = len(trimmed(cells))
         first_number, first_cells = self.first or (number, cells)
         if count > sheet.width and not sheet.columns and len(first_cells) > sheet.width:
             raise sheet.error("the cell is empty", first_number, sheet.width)

@@ -21,7 +21,9 @@ from lqdb.messages.wording import option
 def xlsx_sheet(path: Path, name: str, reading: Reading, expected: Sequence[str] | None, stack: ExitStack) -> Sheet:
     """The first visible sheet with a value in it, so that a page of notes is passed over."""
     try:
-        values, formulas, is_stale = _load(path, True, stack), _load(path, False, stack), _awaits_calculation(path)
+        values = _load(path, True, stack)
+        formulas = _load(path, False, stack)
+        is_stale = _awaits_calculation(path)
     except Exception as error:  # openpyxl lets through whatever zipfile and its XML parser raise.
         raise _unreadable(name, error) from None
     titles = [sheet.title for sheet in values.worksheets]

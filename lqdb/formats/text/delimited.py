@@ -19,12 +19,14 @@ from lqdb.formats.values.entries import is_number, is_value, text_of
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 2**17
+_SAMPLE_LINES = 400
+_SAMPLE_CHARACTERS = 2**17
 _BLOCK_CHARACTERS = 2**20
 
 
 def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequence[str] | None) -> Sheet:
-    lines, delimiter = Lines(file, name), reading.delimiter
+    lines = Lines(file, name)
+    delimiter = reading.delimiter
     for _ in islice(lines, reading.skip_rows or 0):
         pass
     if (first := lines.peek(1, 1)) and (declared := re.fullmatch(r'"?sep=([^\w"\n\0])"?\s*', first[0])):
@@ -52,7 +54,8 @@ def _guess_from_sample(
     name: str, lines: Lines, delimiter: str | None, reading: Reading, expected: Sequence[str] | None
 ) -> Guess | None:
     """The sample grows until it is past the comments and blank lines at the top."""
-    count, size = _SAMPLE_LINES, _SAMPLE_CHARACTERS
+    count = _SAMPLE_LINES
+    size = _SAMPLE_CHARACTERS
     while True:
         sample = [
             (number, line.removesuffix("\x1a")) for number, line in enumerate(lines.peek(count, size), lines.number + 1)
@@ -78,8 +81,13 @@ class _Reader:
     """Reads the body of a text once."""
 
     def __init__(self, lines: Lines, guess: Guess, reading: Reading, body: Body) -> None:
-        self._lines, self._guess, self._reading, self._body = lines, guess, reading, body
-        self._name, self._dialect, self._width = body.sheet.name, guess.dialect, guess.top.width
+        self._lines = lines
+        self._guess = guess
+        self._reading = reading
+        self._body = body
+        self._name = body.sheet.name
+        self._dialect = guess.dialect
+        self._width = guess.top.width
         self._quotes = QuoteWatch(self._name, self._dialect, is_settled=reading.quote is not None)
         self._top_rows = {number for number, _ in guess.rows[: guess.top.skipped]}
         self._has_plain_header = guess.top.names is not None and not guess.header_is_comment
@@ -92,7 +100,8 @@ class _Reader:
         self._last_row = lines.number
 
     def pieces(self) -> Iterator[Piece]:
-        body, lines = self._body, self._lines
+        body = self._body
+        lines = self._lines
         yield from body.pieces(self._rows_ahead())
         while block := lines.block(_BLOCK_CHARACTERS):
             values = self._plain_values(block)
@@ -109,7 +118,8 @@ class _Reader:
             yield from body.pieces(self._empty_rows())
         body.finish()
         if self._comment_count:
-            count, first = self._comment_count, self._first_comment
+            count = self._comment_count
+            first = self._first_comment
             which = (
                 f"row {first} is a comment, and is"
                 if count == 1
@@ -127,7 +137,8 @@ class _Reader:
     def _rows_ahead(self) -> Iterator[Row]:
         lines = self._lines
         while lines.ahead:
-            line, number = next(lines), lines.number
+            line = next(lines)
+            number = lines.number
             if number - self._last_row > limits.LINES_WITHOUT_DATA:
                 raise _too_many_without_data(self._name, self._last_row + 1)
             if number in self._top_rows and self._guess.header_is_comment:
@@ -173,7 +184,8 @@ class _Reader:
             return False
         if self._reading.comments or number < max(self._top_rows, default=0):
             return True
-        cells, places = self._dialect.split(line, ())[0], self._body.places
+        cells = self._dialect.split(line, ())[0]
+        places = self._body.places
         fits = len(cells) == self._width and any(is_value(cells[j]) or not text_of(cells[j]) for j in places)
         is_set_off = bool(re.match(r"\s*(#+|%+|//)(\s|$)", line))
         if self._width == 1 and self._body.first and re.fullmatch(r"#{3,}\s*", line):  # Excel, for a number too wide.

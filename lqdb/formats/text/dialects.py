@@ -89,17 +89,20 @@ def _guess(
     rows, comments = _split(lines, dialect, reading)
     if not rows:
         return None
-    top, commented = Sample(name, rows, dialect.delimiter == " ").top(reading, expected), False
+    top = Sample(name, rows, dialect.delimiter == " ").top(reading, expected)
+    commented = False
     lacks_names = top.names is None or bool(reading.columns and not Names(top.names).has(reading.columns))
     if comments and reading.header is not False and (lacks_names or not _is_wordy(top.names)):
         for comment in reversed(comments):  # NumPy writes its header as a comment.
             names = [text_of(cell) for cell in trimmed(comment[1])]
             is_wanted = Names(names).has(reading.columns) if reading.columns else _is_wordy(names)
             if is_wanted and len(names) >= Sample(name, rows).width and (reading.columns or len(names) == top.width):
-                rows, commented = [comment, *rows], True
+                rows = [comment, *rows]
+                commented = True
                 top = Sample(name, rows).top(replace(reading, header=True, skip_rows=0), expected)
                 break
-    places, body = _places(top, reading), [cells for _, cells in rows[top.skipped :]]
+    places = _places(top, reading)
+    body = [cells for _, cells in rows[top.skipped :]]
     fitting = [cells for cells in body if top.width in (len(cells), len(trimmed(cells)))]
     good = bool(places) * sum(all(_is_plain_number(text_of(cells[j]), dialect) for j in places) for cells in fitting)
     return Guess(dialect, rows, top, commented, good, len(fitting) + (top.names is not None))
@@ -108,7 +111,8 @@ def _guess(
 def _split(lines: list[tuple[int, str]], dialect: Dialect, reading: Reading) -> tuple[list[Row], list[Row]]:
     """The rows, and the comments above the first."""
     rows: list[Row] = []
-    comments, source = [], iter(lines)
+    comments = []
+    source = iter(lines)
     for number, line in source:
         comment = None if reading.comments is False else comment_in(line, dialect)
         if comment is None:
@@ -152,7 +156,8 @@ def _chosen_cells(guess: Guess, reading: Reading) -> list[list[str]]:
 
 def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> None:
     """1,200 and 1,5 may each be one number. They are two cells only where nothing speaks for that."""
-    top, mark = guess.top, guess.dialect.delimiter
+    top = guess.top
+    mark = guess.dialect.delimiter
     if top.names is not None or mark not in (",", " ") or not guess.body:
         return
     texts = [lines[number].strip() for number, _ in guess.body]

@@ -32,7 +32,8 @@ def parse(block: str, delimiter: str, width: int, places: list[int], quote: str)
     if count < 0:
         return None
     if decimals.any():
-        values, decimals = values[:count], decimals[:count]
+        values = values[:count]
+        decimals = decimals[:count]
         may_be_thousands = (decimals == 3) & (np.abs(values) >= 1000) & (np.abs(values) < 10**6)
         if np.abs(values).max() >= 10**15 or not ((decimals > 0) & ~may_be_thousands).any() or delimiter == ";":
             return None
@@ -43,7 +44,9 @@ def parse(block: str, delimiter: str, width: int, places: list[int], quote: str)
 @loop
 def _parse(text: Array, delimiter: int, targets: Array, values: Array, decimals: Array) -> int:
     """`text` ends with a newline. Returns the number of rows, or −1."""
-    at, row, one = np.uint64(0), 0, np.uint64(1)
+    at = np.uint64(0)
+    row = 0
+    one = np.uint64(1)
     while at < len(text):
         for column in range(len(targets)):
             start = at
@@ -55,7 +58,8 @@ def _parse(text: Array, delimiter: int, targets: Array, values: Array, decimals:
             else:
                 negative = text[at] == _MINUS
                 at += np.uint64(negative)
-                start, value = at, 0
+                start = at
+                value = 0
                 while np.uint8(text[at] - _ZERO) < 10:
                     value = 10 * value + (text[at] - _ZERO)
                     at += one

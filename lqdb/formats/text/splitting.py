@@ -113,7 +113,9 @@ class QuoteWatch:
     """Stops at quotes that would join rows or split one, unless the user has named the quote."""
 
     def __init__(self, source: str, dialect: Dialect, is_settled: bool) -> None:
-        self._source, self._dialect, self._is_settled = source, dialect, is_settled
+        self._source = source
+        self._dialect = dialect
+        self._is_settled = is_settled
         self._apostrophe: int | None = None  # The row of a cell that ' may have opened.
         self._backslash: int | None = None  # The row of a cell that \" may not have closed.
 

@@ -96,8 +96,10 @@ def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Blo
     """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
     if not sheet.width:
         return
-    places, domain = sheet.chosen(reading), domain.for_sheet(sheet, reading)
-    names, like = sheet.names(places), None
+    places = sheet.chosen(reading)
+    domain = domain.for_sheet(sheet, reading)
+    names = sheet.names(places)
+    like = None
     for piece in sheet.pieces(places):
         like = piece.parts[0][0, 0] if like is None else like
         blame = blamer(sheet, piece, places)

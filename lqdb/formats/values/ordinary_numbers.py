@@ -86,7 +86,8 @@ class Quantities(Domain):
             part = np.where(np.isnan(part), 0, part) if self.missing else part
             if np.isfinite(part).all():
                 return from_floats(part, self.decimals)
-        digits, places = np.empty(part.shape, object), np.empty(part.shape, np.int16)
+        digits = np.empty(part.shape, object)
+        places = np.empty(part.shape, np.int16)
         known: dict[tuple[int, str], tuple[int, int]] = {}
         for (i, j), cell in np.ndenumerate(part):
             try:

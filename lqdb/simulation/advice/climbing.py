@@ -26,7 +26,7 @@ from lqdb.simulation.advice.candidates import LONGEST
 _STRIPE_RECORDS = (*range(2, 27), 28, 30, 32, 40, 48, 64, 96, 128, 192, 256)
 _SHORT_SIZES = 8
 _SAMPLE_RECORDS = 2**17
-_NANOSECONDS_A_TRY = 1e6
+_NANOSECONDS_PER_TRY = 1e6
 _by_reads = attrgetter("reads")
 #: How many climbers go on in each round, and the share of the effort by whose end they stop.
 _ROUNDS = ((6, 0.65), (2, 0.85), (1, 1.0))
@@ -50,11 +50,14 @@ class _Climber:
 
 class _Search:
     def __init__(self, field: Field, seed: int, advance: Advance) -> None:
-        self._field, self._random, self._advance = field, np.random.default_rng(seed), advance
+        self._field = field
+        self._random = np.random.default_rng(seed)
+        self._advance = advance
         self.spent = 0.0
 
     def sample(self, batches: list[Array], r: int) -> _Sample:
-        t, records = len(batches[0]), sum(batch.shape[1] for batch in batches)
+        t = len(batches[0])
+        records = sum(batch.shape[1] for batch in batches)
         padded = [np.pad(batch, ((0, 0), (0, -batch.shape[1] % r))) for batch in batches]
         stripes = np.hstack(padded).reshape(t, -1, r).transpose(1, 0, 2)
         stripes = np.ascontiguousarray(stripes[stripes.any(axis=(1, 2))])
@@ -65,7 +68,8 @@ class _Search:
 
     def starts(self, sample: _Sample, k: int, is_uniform: bool) -> list[Array]:
         """Random columns; and unless the queries are uniform, the commonest queries and short runs of records too."""
-        r, field = sample.stripes.shape[2], self._field
+        r = sample.stripes.shape[2]
+        field = self._field
         dense = self._random.integers(0, field.q, (k, r), field.dtype)
         if is_uniform:
             return [dense]
@@ -86,7 +90,7 @@ class _Search:
             return math.fsum(found * sample.shares[share])
 
         total = math.fsum(planners.in_shares(planner, code, t, count, reads))
-        work = _NANOSECONDS_A_TRY + count * (planner.work + code.k * code.n * t) + auto.table_work(code, t)
+        work = _NANOSECONDS_PER_TRY + count * (planner.work + code.k * code.n * t) + auto.table_work(code, t)
         self._advance(int((self.spent + work) // 1e6 - self.spent // 1e6))
         self.spent += work
         return _Climber(columns, sample, total)
@@ -99,7 +103,9 @@ class _Search:
 
     def _changed(self, climber: _Climber) -> Array:
         """One column becomes a query of the sample, or takes in another column, or changes in one place."""
-        field, random, columns = self._field, self._random, climber.columns.copy()
+        field = self._field
+        random = self._random
+        columns = climber.columns.copy()
         (j, other), kind = random.integers(len(columns), size=2), random.integers(3)
         if kind == 0:
             stripe = climber.sample.stripes[random.integers(len(climber.sample.stripes))]
@@ -114,9 +120,11 @@ class _Search:
 
 def climb(field: Field, batches: list[Array], storage: float, is_uniform: bool, seed: int, effort: int) -> Code | None:
     """None if nothing fits the budget, or the queries are all zero."""
-    budget, judged = effort * 1e9, list[_Climber]()
+    budget = effort * 1e9
+    judged = list[_Climber]()
     # A code can learn its sample by heart, so codes are compared on other batches than they learn from.
-    to_learn, to_judge = batches[::2], batches[1::2] or batches
+    to_learn = batches[::2]
+    to_judge = batches[1::2] or batches
     with progress.task("designing", effort * 1000) as advance:
         search = _Search(field, seed, advance)
         for r, k in _sizes(field, storage, is_uniform):

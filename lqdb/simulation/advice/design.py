@@ -22,7 +22,9 @@ from lqdb.simulation.advice.question import LEAST_SAVING, Question, check_budget
 from lqdb.simulation.advice.verdicts import verdict_against, verdict_for
 from lqdb.simulation.workloads import Workload
 
-_SEARCHED_BATCHES, _UNSEEN_BATCHES, _FIRST_LOOK = 32, 48, 4
+_SEARCHED_BATCHES = 32
+_UNSEEN_BATCHES = 48
+_FIRST_LOOK = 4
 _FIRST_OWN_BATCH = 2**20  # Past those of any sweep, so that a sweep's batches are unseen too.
 _FINALISTS = 3
 
@@ -93,8 +95,11 @@ def design(
         >>> found.code.storage <= 1.2, found.limit < found.reads_per_record <= found.built_in_per_record
         (True, True)
     """
-    gf, kind, t = get_field(q), Workload.parse(workload), limits.whole_number(t, "t", 1, limits.DESIGN_QUERIES)
-    seed, effort = Tuning(None, seed).seed, limits.whole_number(effort, "effort", 1, limits.EFFORT)
+    gf = get_field(q)
+    kind = Workload.parse(workload)
+    t = limits.whole_number(t, "t", 1, limits.DESIGN_QUERIES)
+    seed = Tuning(None, seed).seed
+    effort = limits.whole_number(effort, "effort", 1, limits.EFFORT)
     check_budget(max_storage)
     question = Question.checked(gf.q, t, workload, seed, False, record_bytes, medium, records, save)
     seen, unseen = _batches(gf, t, kind, seed, records)

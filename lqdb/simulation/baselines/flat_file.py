@@ -86,7 +86,8 @@ def select(queries: Array, address: int, size: int) -> tuple[Array, Array]:
     for query in range(t):
         for i in range(count):
             used[i] |= queries[query, i] != 0
-    chosen, kept = np.empty(count + 1, np.uint64), 0
+    chosen = np.empty(count + 1, np.uint64)
+    kept = 0
     for i in range(count):
         chosen[np.uint64(kept)] = i
         kept += used[i] != 0

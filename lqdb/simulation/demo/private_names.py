@@ -32,10 +32,12 @@ FROM (FROM batches ORDER BY batch_id DESC LIMIT ?) GROUP BY t ORDER BY t
 def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
     """A store left by an earlier run is used again, and the log grows."""
     names = {chr(point): name for point in range(sys.maxunicode + 1) if (name := unicodedata.name(chr(point), ""))}
-    width, characters = max(map(len, names.values())), list(names)
+    width = max(map(len, names.values()))
+    characters = list(names)
     records = [name.encode().ljust(width) for name in names.values()]
     folder.mkdir(parents=True, exist_ok=True)
-    store, log = folder / "names.db", folder / defaults.LOG
+    store = folder / "names.db"
+    log = folder / defaults.LOG
     fetched = {}
     with _store(store, log, records, force) as db:
         for wanted in _WANTED.values():

@@ -90,7 +90,8 @@ def forecast(
     batch: Batch, keys: list[Array], row: dict[str, Any], queries: Array | SparseArray, site: Site, scale: float
 ) -> dict[str, Any]:
     """More columns for a batch's row of the log. Times and prices are for a table `scale` times as large."""
-    medium, size = site.medium, site.record_bytes
+    medium = site.medium
+    size = site.record_bytes
     coded = traffic.of_cells(medium, site.scheme(batch.code, batch.scheme == "numeric"), keys)
     cells = sum(map(len, keys))
     is_sparse = isinstance(queries, SparseArray)

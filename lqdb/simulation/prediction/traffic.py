@@ -8,7 +8,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.covering.media import Medium
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments import fetching
-from lqdb.dataset.segments.writing import stripes_a_segment
+from lqdb.dataset.segments.writing import stripes_per_segment
 
 
 class Traffic(NamedTuple):
@@ -20,7 +20,7 @@ def of_cells(medium: Medium, scheme: Scheme, shares: list[Array]) -> Traffic:
     """For the ascending keys of each share of a batch. A store merges no requests across shares or segments."""
     if medium.kind != "objects":
         return _selective(medium, np.concatenate([np.zeros(0, np.int64), *shares]), scheme.cell_bytes)
-    cells_per_segment = stripes_a_segment(scheme) * scheme.stripe_cells
+    cells_per_segment = stripes_per_segment(scheme) * scheme.stripe_cells
     keys = np.concatenate([np.zeros(0, np.int64), *shares])
     share_numbers = np.repeat(np.arange(len(shares)), list(map(len, shares)))
     # Each share and each segment is moved on by a gap that is too wide to merge.

@@ -53,7 +53,8 @@ def compare(comparison: Comparison) -> Rows:
     rows = []
     for x, r, m in comparison.points:
         for t in T_VALUES:
-            mu, bound = get_code(f"rm:{r},{m}").mu(t), recursive_bound(r, m, t)
+            mu = get_code(f"rm:{r},{m}").mu(t)
+            bound = recursive_bound(r, m, t)
             rows.append((x, r, m, t, mu, bound, math.log2(mu / bound)))
     return Rows(["x", "r", "m", "t", "mu", "recursive_bound", "log2_ratio"], rows)
 

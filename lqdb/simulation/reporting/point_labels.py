@@ -30,7 +30,8 @@ def place_labels(axes: Axes, labels: list[tuple[str, Point]], marks: list[Point]
     for text, point in labels:
         label = axes.annotate(text, point, (0, 0), textcoords="offset points", ha="center", va="center", size=8)
         half = np.array(label.get_window_extent().size) / 2 + scale
-        origin, choices = axes.transData.transform(point), []
+        origin = axes.transData.transform(point)
+        choices = []
         for offset in _OFFSETS:
             # The offset is to the label's nearest edge, so a long label moves out further.
             shift = np.array(offset) * scale + half * np.clip(2 * np.array(offset) / np.hypot(*offset), -1, 1)

@@ -104,7 +104,9 @@ def report(
     settings = [s for s in read_settings(log) if numeric in (None, s["scheme"] == "numeric")]
     if not settings:
         raise LogError(f"the log {log} holds no batches yet; run a query or a sweep first")
-    workloads, sections, files = grouped(settings, "scheme", "workload"), [], {}
+    workloads = grouped(settings, "scheme", "workload")
+    sections = []
+    files = {}
     with progress.task("drawing", len(workloads) * len(_PLOTS)) as advance, style.styled():
         for (scheme, workload), rows in workloads.items():
             suffix = "-numeric" if scheme == "numeric" else ""

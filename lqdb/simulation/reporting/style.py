@@ -7,8 +7,14 @@ from contextlib import AbstractContextManager
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-GREY, INK = "#8A8F98", "#22262B"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#8A8F98"
+INK = "#22262B"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY)
 
 

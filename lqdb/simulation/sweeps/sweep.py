@@ -38,11 +38,6 @@ class SweepResult:
         seconds: The time that it took.
         log_seconds: The part of that spent on the log.
         tradeoff: That view's rows for its settings, ready for `pandas.DataFrame`; none while the log is held.
-
-    Examples:
-        >>> import lqdb
-        >>> lqdb.sweep("hamming:3", t=1, batches=2)
-        <SweepResult: 4 batches run, 0 resumed, 0 combinations skipped; 2 rows in tradeoff>
     """
 
     run_id: str
@@ -145,7 +140,8 @@ def sweep(
     finally:
         run.flush()
         run.log.close()
-    seconds, resumed = time.perf_counter() - started, len(trials) - len(uids)
+    seconds = time.perf_counter() - started
+    resumed = len(trials) - len(uids)
     if untraced := len(run.untraced & trials.keys()):
         notes.warning("%d batches are in the log already, without a trace; use another seed or log", untraced)
     rows = _tradeoff(log, trials)
@@ -168,7 +164,9 @@ class _Run:
 
     def __init__(self, log: LogPath, settings: Settings) -> None:
         started = time.perf_counter()
-        self.id, self.log, self.batches = uuid.uuid4().hex[:12], AccessLog(log), 0
+        self.id = uuid.uuid4().hex[:12]
+        self.log = AccessLog(log)
+        self.batches = 0
         self.skipped: list[dict[str, Any]] = []
         self.finished: set[str] = set()
         self.untraced: set[str] = set()  # Looked up only when this run wants a trace.
@@ -197,5 +195,6 @@ class _Run:
         started = time.perf_counter()
         if self._held:
             self.log.add(self._held)
-        self._held, self._flushed = [], time.perf_counter()
+        self._held = []
+        self._flushed = time.perf_counter()
         self.seconds += self._flushed - started

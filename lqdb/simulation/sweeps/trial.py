@@ -78,7 +78,8 @@ def run_trial(trial: Trial) -> Entry:
 
 
 def _measure(trial: Trial) -> dict[str, Any]:
-    code, site = trial.code, trial.site
+    code = trial.code
+    site = trial.site
     tuning = site.tuning(trial.effort) if site else Tuning(trial.effort)
     queries = trial.queries()
 

@@ -46,7 +46,9 @@ class Server:
             raise InputError(f"a database is a path, a URL or a SQLAlchemy Engine, not {type(target).__name__}")
         self.location = redacted(self._typed)
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.path, self._process, self._thread = _file_of(url) if self.is_sqlite else None, os.getpid(), get_ident()
+        self.path = _file_of(url) if self.is_sqlite else None
+        self._process = os.getpid()
+        self._thread = get_ident()
         self.file = self.path and self.path.resolve()  # The working folder may change.
         self.engine = target if isinstance(target, sa.Engine) else self._create(url)
         self._identity = self.file and inherited_connections.identity(self.file)
@@ -69,7 +71,8 @@ class Server:
             settings["client_encoding"] = "utf8"
         pool: dict[str, Any] = {"max_overflow": -1} if self.path else {}  # Waiting writers must not starve readers.
         if self.is_sqlite and not self.path:
-            settings["check_same_thread"], pool = False, {"poolclass": sa.StaticPool}
+            settings["check_same_thread"] = False
+            pool = {"poolclass": sa.StaticPool}
         try:
             unset = {name: value for name, value in settings.items() if name not in url.query}
             engine = sa.create_engine(url, connect_args=unset, **pool)
@@ -189,7 +192,8 @@ class Server:
 
     def _refuse_shared_transaction(self) -> None:
         """These two pools hand everyone the same connection, so lqdb's commit would end the caller's work."""
-        pool, driver = self.engine.pool, None
+        pool = self.engine.pool
+        driver = None
         if isinstance(pool, sa.StaticPool):
             driver = pool.connection.driver_connection  # Checking it out and in again would roll it back.
         elif isinstance(pool, sa.SingletonThreadPool):

@@ -27,14 +27,18 @@ from lqdb.runtime.system_calls import major_faults, nanoseconds, touch
 
 _POSIX = os.name == "posix"
 _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")  # The structures below are theirs.
-_MAP_FIXED, _SA_SIGINFO = 0x10, 4
+_MAP_FIXED = 0x10
+_SA_SIGINFO = 4
 _ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advice.
 _PROBES = 4
 
 if _POSIX:
     _libc = ctypes.CDLL(None, use_errno=True)
-    _address, _size, _int = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
-    _libc.mmap.argtypes, _libc.mmap.restype = [_address, _size, _int, _int, _int, ctypes.c_int64], ctypes.c_ssize_t
+    _address = ctypes.c_void_p
+    _size = ctypes.c_size_t
+    _int = ctypes.c_int
+    _libc.mmap.argtypes = [_address, _size, _int, _int, _int, ctypes.c_int64]
+    _libc.mmap.restype = ctypes.c_ssize_t
     _libc.munmap.argtypes = [_address, _size]
     _libc.madvise.argtypes = [_address, _size, _int]
 

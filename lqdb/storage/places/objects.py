@@ -71,7 +71,8 @@ class ObjectPlace(Place):
 
         def attempt(system: Any, path: str) -> bytes:
             traffic.add(1, 0)
-            body, failure = b"", None
+            body = b""
+            failure = None
             try:
                 body = system.cat_file(path, start=start, end=stop)
             except OSError as error:
@@ -215,7 +216,8 @@ def checked_url(url: str) -> str:
 
 
 def _connect(url: str) -> tuple[Any, str]:
-    scheme, options = scheme_of(url), dict[str, Any]()
+    scheme = scheme_of(url)
+    options = dict[str, Any]()
     try:
         import fsspec
 

@@ -166,7 +166,8 @@ class _FolderFile:
     """Writes end on multiples of 2 MiB. Linux then caches the file in large pages, which are quicker to read."""
 
     def __init__(self, folder: Folder, name: str, start: int) -> None:
-        self._folder, self._file = folder, (folder.path / name).open("xb", buffering=0)
+        self._folder = folder
+        self._file = (folder.path / name).open("xb", buffering=0)
         self._at = start - start % _LARGE_PAGE
         self._held = np.zeros(start - self._at, np.uint8)
 
@@ -178,7 +179,8 @@ class _FolderFile:
             stop = len(data) - (len(data) - missing) % _LARGE_PAGE
             self._write(self._at, self._held)
             self._write(self._at + _LARGE_PAGE, data[missing:stop])
-            self._at, self._held = self._at + _LARGE_PAGE + stop - missing, data[stop:].copy()
+            self._at = self._at + _LARGE_PAGE + stop - missing
+            self._held = data[stop:].copy()
 
     def set_front(self, data: Array) -> None:
         self._write(self._at, self._held)
@@ -231,7 +233,8 @@ class MemoryPlace(MappedPlace):
 class _MemoryFile:
     def __init__(self, start: int, most: int) -> None:
         room = np.empty(most + _PAGE, np.uint8)  # Pages that are never written take no memory.
-        self.content, self.size = room[-room.ctypes.data % _PAGE :], start
+        self.content = room[-room.ctypes.data % _PAGE :]
+        self.size = start
 
     def extend(self, data: Array) -> None:
         self.content[self.size : self.size + data.size] = data.reshape(-1)
