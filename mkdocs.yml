@@ -27,7 +27,6 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Use: [numbers.md, cli.md, python.md, files.md, log.md]
-  - Store: [storage.md, segments.md, backups.md, machines.md]
-  - Study: [how-it-works.md, codes.md, design.md, planners.md, simulator.md, paper.md]
-  - Reference: [api.md, limits.md, performance.md, development.md]
+  - Walkthroughs: [first-query.md, will-it-pay.md, running-a-store.md]
+  - Guides: [how-it-works.md, numbers.md, advice.md, simulator.md, design.md, storage.md, segments.md, backups.md, machines.md]
+  - Reference: [glossary.md, cli.md, python.md, api.md, codes.md, planners.md, files.md, log.md, limits.md, performance.md, paper.md, development.md]

@@ -1,6 +1,6 @@
 """Queries as lists of record numbers, which is how logs hold them."""
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.containers import unchanged
 from lqdb.errors import InputError
+
+_LEAST_DISTINCT = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,23 +85,27 @@ def record_lists(lists: Iterable[Any], offsets: Iterable[int] | None = None) -> 
 
 
 def are_plainly_lists(lists: RecordLists, records: int | None, q: int | None) -> bool:
-    """Whether rows of integers cannot be rows of coefficients, not even with a few entries lost."""
+    """Whether rows of integers can be neither coefficients, even with entries lost, nor the rows of a sparse file.
+
+    Coefficients repeat a few small numbers, and lists seldom do.
+    """
     lengths = np.diff(lists.offsets)
     if not len(lists.indices) or lists.indices.min() < 0 or (lengths == records).any():
         return False
     highest = int(lists.indices.max())
-    is_ragged = lengths.min() < lengths.max()
     is_past_the_field = q is not None and highest >= q
+    seldom_repeat = len(lists.entries(highest + 1, None).data) >= _LEAST_DISTINCT * len(lists.indices)
+    if lengths.min() == lengths.max():
+        return is_past_the_field and seldom_repeat and highest < (records or 0) and lengths[0] not in (2, 3)
     if records is None:
-        return bool(is_ragged and (is_past_the_field or (highest > 1 and len(np.unique(lengths)) > 2)))
-    if not is_ragged:
-        return is_past_the_field and highest < records
-    return highest > 1 or bool(lengths.max() <= 2 < records - 1)
+        return seldom_repeat and (is_past_the_field or len(np.unique(lengths)) > 2)
+    return seldom_repeat or (highest > 1 and 2 * int(lengths.max()) < records)
 
 
 def if_plainly_lists(queries: Any, records: int, q: int | None) -> RecordLists | None:
     """Nested lists as record numbers, where they are ragged and can be nothing else."""
-    if type(queries) not in (list, tuple) or not all(isinstance(row, Sized) for row in queries):
+    is_column_of_lists = str(getattr(queries, "dtype", "")) == "object" and getattr(queries, "ndim", None) == 1
+    if not (type(queries) in (list, tuple) or is_column_of_lists) or not all(isinstance(row, Sized) for row in queries):
         return None
     try:
         lengths = set(map(len, queries))
@@ -118,6 +124,8 @@ def _are_offsets(starts: Array, count: int) -> bool:
 
 
 def _integers(values: Any, name: str) -> Array:
+    if isinstance(values, Mapping | bytes | bytearray | str):
+        raise InputError(f"{name} must be a list of whole numbers, not {type(values).__name__}")
     try:
         array = np.asarray(unchanged(values if hasattr(values, "__array__") else list(values)))
     except (TypeError, ValueError):

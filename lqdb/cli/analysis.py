@@ -235,4 +235,8 @@ def _swept_row(row: dict[str, Any]) -> dict[str, object]:
         "requests": f"{row['requests_per_batch']:,.0f}",
         "speed": f"{row['speedup']:.2f}×",
     }
-    return shown if row["saved_per_batch"] is None else shown | {"pays from, a month": break_even(row["break_even"])}
+    return (
+        shown
+        if row["saved_per_batch"] is None or "storage_price" not in row["medium"]
+        else shown | {"pays from, a month": break_even(row["break_even"])}
+    )

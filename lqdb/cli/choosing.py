@@ -115,7 +115,7 @@ def _print_on_medium(advice: "Recommendation", top: int) -> None:
         _print_predictions(advice.ranking[:top])
         table = "records" if advice.records is None else counted(advice.records, "record")
         size = size_text(advice.record_bytes)
-        assumed = [f"{name}={value:.3g}" for name, value in vars(advice.medium).items() if name != "kind" and value]
+        assumed = [f"{name}={value:g}" for name, value in vars(advice.medium).items() if name != "kind" and value]
         print()
         _print_wrapped(
             f"{counted(len(advice.ranking), 'code')} tried, for a batch on {table} of {size}. "
@@ -153,7 +153,9 @@ def _print_predictions(candidates: list["Candidate"]) -> None:
             "speed": f"{c.speedup:.2f}×",
         }
         if c.price is not None:
-            row |= {"price": f"{c.price:.3g}", "pays from, a month": "" if c is uncoded else break_even(c.break_even)}
+            row["price"] = f"{c.price:.3g}"
+        if any(own.break_even is not None for own in candidates):
+            row["pays from, a month"] = "" if c is uncoded else break_even(c.break_even)
         rows.append(row)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
 
@@ -202,7 +204,8 @@ def design(
     code = found.code
     write_code(code, out, force)
     spec = f"file:{out}" if code.name.startswith("designed") else code.name  # A spec keeps a family's own planners.
-    command = command_for(Question.checked(q, t, workload, seed, False, record_bytes, medium, records, save), spec)
+    question = Question.checked(q, t, workload, seed, False, record_bytes, medium, records, save)
+    command = command_for(question, spec) if found.prediction is None or question.pays(found.prediction) else None
     if json:
         sizes = {"code": spec, "n": code.n, "k": code.k, "storage": code.storage}
         return print_json(
@@ -223,4 +226,4 @@ def design(
         print()
         _print_predictions([found.prediction])
     print(f"\n{found.verdict}\nIt reads at most {found.mu} cells in a stripe of {code.n - code.k} records.")
-    print(f"It is saved in {printable(str(out))}.\n\n  {printable(command)}")
+    print(f"It is saved in {printable(str(out))}." + (f"\n\n  {printable(command)}" if command else ""))

@@ -1,6 +1,5 @@
 """What reading costs where the cells lie. The planner `quick` and the simulator's advice share this one model."""
 
-import math
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 
@@ -9,6 +8,7 @@ from lqdb.errors import InputError
 KINDS = ("warm", "cold", "rows", "objects")
 
 _GIGABYTE = 1e9
+_LARGEST = 1e12
 _WHOLE = ("in_flight", "smallest_read", "cores")
 _POSITIVE = (*_WHOLE, "bytes_per_second")
 
@@ -54,12 +54,12 @@ class Medium:
             raise InputError(f"a medium is one of {', '.join(KINDS)}, not {self.kind!r}")
         for name in _settings():
             value = getattr(self, name)
-            is_number = isinstance(value, Real) and 0 <= float(value) < math.inf
-            if not is_number or (name in _POSITIVE and not value) or (name in _WHOLE and value % 1):
+            is_number = isinstance(value, Real) and 0 <= float(value) <= _LARGEST
+            if not is_number or (name in _POSITIVE and value < 1) or (name in _WHOLE and value % 1):
                 wanted = (
-                    "a whole number above 0" if name in _WHOLE else "above 0" if name in _POSITIVE else "at least 0"
+                    "a whole number above 0" if name in _WHOLE else "at least 1" if name in _POSITIVE else "at least 0"
                 )
-                raise InputError(f"a medium's {name} must be {wanted}, not {value!r}")
+                raise InputError(f"a medium's {name} must be {wanted}, up to {_LARGEST:g}, not {value!r}")
             object.__setattr__(self, name, int(value) if name in _WHOLE else float(value))
 
     @staticmethod

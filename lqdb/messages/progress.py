@@ -1,6 +1,7 @@
 """How long work and noteworthy decisions reach whoever is watching. By default nobody is."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -33,3 +34,18 @@ def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
 def silence() -> None:
     """Show no progress in this context. A worker's own tasks are part of one that is shown already."""
     _display.set(None)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """For work that would only repeat what has been said."""
+
+    def is_another_threads(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    thread = threading.get_ident()
+    notes.addFilter(is_another_threads)
+    try:
+        yield
+    finally:
+        notes.removeFilter(is_another_threads)

@@ -149,8 +149,10 @@ class Workload:
             queries = queries_in(self.path, field, records, Declared.by(False, self.are_lists), Reading())
         except ReadError as error:
             raise InputError(str(error).replace(option("lists", True), f"replay:{self.path},lists")) from None
-        if isinstance(queries, SparseArray) and records is None:
+        if records is None:
             message = "%s: the table is taken to have %d records; %s gives its true size"
+            if not isinstance(queries, SparseArray):
+                message = "%s: each row is taken as coefficients on %d records; if it lists records, give %s"
             notes.info(message, self.path, queries.shape[1], option("records"))
         return queries
 

@@ -65,6 +65,27 @@ def test_what_may_be_coefficients_is_not_taken_for_lists_unasked(text):
     assert answers("q", "--lists").split()[0] in ("24", "23", "101")
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[0, 1, 1], [0, 5, 1]],
+        [[0, 1], [1, 5]],
+        [[0, 1, 2, 1, 0, 2, 1], [2, 1, 0, 0, 1, 1]],
+        [[1, 0, 1, 1, 0, 0, 1], [1, 0, 2, 1, 0, 0, 1]],
+    ],
+)
+def test_sparse_rows_and_damaged_coefficients_are_no_lists(rows):
+    Path("q").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    for q in (None, 2):
+        with pytest.raises(lqdb.ReadError):
+            lqdb.read_queries("q", q, 8)
+
+
+def test_the_keys_of_dictionaries_are_no_lists():
+    with lqdb.open("s.db", log=False) as db, pytest.raises(lqdb.InputError):
+        db.query([{1: 5}, {2: 3, 4: 7}])
+
+
 def test_faults_are_named():
     Path("q").write_text("0 2\n1 6 4\n")
     assert "query 1 (counting from 0) names record 6" in refusal("query", "s.db", "q")

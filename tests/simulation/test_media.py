@@ -63,7 +63,7 @@ def test_the_command_works_and_a_no_says_what_would_change_it():
         (["--medium", "tape"], "unknown medium"),
         (["--medium", "warm,speed=3"], "no setting 'speed'"),
         (["--medium", "warm,in_flight=0"], "whole number above 0"),
-        (["--medium", "warm,bytes_per_second=nan"], "above 0"),
+        (["--medium", "warm,bytes_per_second=nan"], "at least 1"),
         (["--save", "money"], "takes prices"),
         (["--record-bytes", 0], "at least 1"),
     ],

@@ -80,8 +80,8 @@ def _rows_of_lines(file: Opened, is_quiet: bool) -> Iterator[Iterable[int]]:
             skipped.append(lines.number)
             limits.require(len(skipped), limits.LINES_WITHOUT_DATA, f"the number of lines without data in {file.name}")
             may_be_header &= not text or text.startswith("#")
-            if "query" in text.lower() and "record" in text.lower() and is_quiet:
-                return  # These are the columns of a sparse file.
+            if is_header and "query" in text.lower() and "record" in text.lower():
+                raise ReadError(file.name, f"its columns are query and record, so leave out {option('lists', True)}")
             continue
         may_be_header = False
         numbers = _numbers(file, text, lines.number)

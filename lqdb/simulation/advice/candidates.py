@@ -42,13 +42,14 @@ class Candidate:
         bytes: What the medium delivers for them, with whole pages and the gaps in merged ranges.
         requests: For those bytes.
         seconds: The predicted time.
-        plain_bytes: The same for the quickest uncoded way, which may be a scan.
+        plain_bytes: The same for the uncoded way that is best at what is to be saved. It may be a scan.
         plain_requests: Likewise.
-        plain_seconds: Likewise.
+        plain_seconds: The time of the quickest uncoded way.
         speedup: `plain_seconds` / `seconds`.
         price: Of a batch, if the medium has prices.
         plain_price: The same for the cheapest uncoded way.
-        break_even: The batches a month from which the extra storage pays for itself. None if it never does.
+        break_even: The batches a month from which the extra storage pays for itself. None if it never does,
+            or if storage has no price.
     """
 
     code: str
@@ -91,10 +92,14 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
                 yield code
 
 
-def simulated(settings: Settings, scale: float = 1) -> list[Candidate]:
+def simulated(settings: Settings, scale: float, goal: str) -> list[Candidate]:
     """Each code of the settings, with the figures of a table `scale` times as large."""
     items = list(settings.trials(separately=False, most_replayed=_MOST_REPLAYED_BATCHES))
-    trials = [replace(item, scale=scale) for item in items if isinstance(item, Trial)]
+    trials = [
+        replace(item, scale=scale, site=item.site and replace(item.site, goal=goal))
+        for item in items
+        if isinstance(item, Trial)
+    ]
     entries = [item for item in items if not isinstance(item, Trial)]
     with progress.task("trying codes", len(trials)) as advance:
         for _, entry in run_trials(trials, None):
@@ -150,5 +155,5 @@ def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: flo
     if "batch_price" not in rows[0]:
         return candidate
     saved = mean("plain_price") - mean("batch_price")
-    break_even = mean("extra_storage_price") / saved if saved > 0 else None
+    break_even = mean("extra_storage_price") / saved if saved > 0 and rows[0]["extra_storage_price"] else None
     return replace(candidate, price=mean("batch_price"), plain_price=mean("plain_price"), break_even=break_even)

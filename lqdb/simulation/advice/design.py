@@ -42,7 +42,7 @@ class Design:
         limit: What no code of this storage can beat. None unless the queries are uniform.
         mu: The guarantee: the most cells read in a stripe.
         verdict: All that in a sentence.
-        prediction: The code's figures on the medium, if one was given. Then `code` is the best there.
+        prediction: The code's figures on the medium, if one was given. If any pays there, `code` is the best.
     """
 
     code: Code
@@ -123,10 +123,10 @@ def design(
     if question.medium:
         codes = {code.name: code for code in (*built_in, *reads)}
         ranking = question.ranked(codes.values())
-        prediction = ranking[0]
+        pays = question.pays(ranking[0])
+        prediction = ranking[0] if pays else next((own for own in ranking if own.code == best.name), ranking[0])
         best = codes[prediction.code]
         reads[best] = _reads(best, unseen)
-        pays = question.pays(prediction)
         verdict = verdict_for(question, prediction) if pays else verdict_against(question, ranking, [*codes.values()])
     return Design(
         code=best,

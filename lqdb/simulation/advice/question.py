@@ -77,14 +77,14 @@ class Question:
         """The best first. A large table is simulated in part."""
         settings = replace(self._settings(), codes=list({code.name: code for code in codes}.values()))
         scale = self.records / settings.records if self.records and settings.records else 1
-        return sorted(simulated(settings, scale), key=lambda c: (self._cost(c), c.storage, c.n, c.code))
+        return sorted(simulated(settings, scale, self.save), key=lambda c: (self._cost(c), c.storage, c.n, c.code))
 
     def gain(self, candidate: Candidate) -> float:
         """How many times as much the uncoded way takes, of what is to be saved."""
         plain = {
             "time": candidate.plain_seconds,
             "money": candidate.plain_price,
-            "bytes": candidate.plain_per_record * (self.record_bytes or 0) * self._records_of(candidate),
+            "bytes": candidate.plain_bytes,
             "reads": candidate.plain_per_record,
         }[self.save]
         return (plain or 0) / self._cost(candidate) if self._cost(candidate) else 1
@@ -95,9 +95,6 @@ class Question:
     def _cost(self, candidate: Candidate) -> float:
         costs = {"time": candidate.seconds, "money": candidate.price, "bytes": candidate.bytes}
         return (costs | {"reads": candidate.reads_per_record})[self.save] or 0
-
-    def _records_of(self, candidate: Candidate) -> float:
-        return (candidate.reads or 0) / candidate.reads_per_record if candidate.reads_per_record else 0
 
     def _settings(self) -> Settings:
         """With a code that only lends its field."""

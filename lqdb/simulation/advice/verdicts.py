@@ -5,10 +5,11 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lqdb import limits
+from lqdb import defaults, limits
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
 from lqdb.codes.code import Code
 from lqdb.errors import InputError
+from lqdb.messages.progress import without_notes
 from lqdb.messages.wording import size_text
 from lqdb.simulation.advice.candidates import Candidate
 from lqdb.simulation.advice.question import LEAST_GAIN, Question
@@ -30,18 +31,23 @@ def verdict_for(question: Question, best: Candidate) -> str:
     """On a code that pays."""
     share = 1 - 1 / question.gain(best)
     speed = f"{best.speedup:.2f}× as fast as the best uncoded way"
+    slowdown = 1 / (best.speedup or 1)
+    pace = f"but take {slowdown:.2g} times as long as the best uncoded way" if slowdown > 1 else f"and be {speed}"
     gain = {
         "time": f"should answer {speed}",
-        "money": f"should cost {share:.0%} less a batch, and be {speed}",
-        "bytes": f"should move {share:.0%} fewer bytes, and be {speed}",
-        "reads": f"reads {share:.0%} fewer cells, and should be {speed}",
+        "money": f"should cost {share:.0%} less a batch, {pace}",
+        "bytes": f"should move {share:.0%} fewer bytes, {pace}",
+        "reads": f"should read {share:.0%} fewer cells, {pace}",
     }[question.save]
     verdict = (
         f"Coding pays: {best.code} {gain}, for {best.storage:.2f}× the storage "
         f"and {best.cells_per_update:.1f} cells written per update."
     )
-    if best.price is None:
+    medium = question.medium
+    if medium is None or not (medium.has_prices or medium.storage_price):
         return verdict
+    if not (medium.has_prices and medium.storage_price):
+        return f"{verdict} A break-even needs storage_price, and a price of requests, transfer or time."
     if best.break_even is None:
         return f"{verdict} It saves no money at these prices."
     return f"{verdict} The extra storage pays for itself from {math.ceil(best.break_even):,} batches a month."
@@ -56,12 +62,15 @@ def verdict_against(question: Question, ranking: list[Candidate], codes: list[Co
     by_reads = sorted(ranking, key=lambda candidate: -candidate.saving)
     finalists = {candidate.code for candidate in (*ranking[:_FINALISTS], *by_reads[:_FINALISTS])}
     remedy = _remedy(question, [code for code in codes if code.name in finalists])
-    return f"Keep the plain table. The best code, {best.code}, {outcome}: {_reason(question, by_reads[0])}. {remedy}"
+    reason = f"under {LEAST_GAIN}× is too little to count on" if gain > 1.005 else _reason(question, by_reads[0])
+    return f"Keep the plain table. The best code, {best.code}, {outcome}: {reason}. {remedy}"
 
 
 def _reason(question: Question, thriftiest: Candidate) -> str:
     medium = question.medium
     assert medium is not None
+    if thriftiest.saving < 0.005:
+        return "on these queries no code saves reads"
     if thriftiest.saving < 1 - 1 / LEAST_GAIN:
         return f"on these queries no code saves more than {thriftiest.saving:.0%} of the reads"
     saves = f"a code can save {thriftiest.saving:.0%} of the reads, but"
@@ -80,14 +89,13 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
 def _remedy(question: Question, codes: list[Code]) -> str:
     for change, other in _other_questions(question):
         try:
-            [best, *_] = other.ranked(codes)
+            with without_notes():
+                [best, *_] = other.ranked(codes)
         except InputError:  # It is past a limit.
             continue
         if other.pays(best):
             return f"It would pay {change}: {other.gain(best):.2f}× with {best.code}."
-    return (
-        "Larger records, a larger table and smaller batches would not change that; denser queries or more storage may."
-    )
+    return "With these codes, neither larger records, a larger table nor smaller batches made it pay."
 
 
 def _other_questions(question: Question) -> Iterator[tuple[str, Question]]:
@@ -95,13 +103,18 @@ def _other_questions(question: Question) -> Iterator[tuple[str, Question]]:
     sizes = [size for size in _LARGER_RECORDS if (question.record_bytes or 0) < size <= limits.RECORD_BYTES]
     for size in sizes:
         yield f"with records of {size_text(size)}", replace(question, record_bytes=size)
-    if question.records and not question.workload.startswith("replay"):
-        yield f"with {100 * question.records:,} records", replace(question, records=100 * question.records)
+    larger = (
+        None if question.workload.startswith("replay") else max(100 * (question.records or 0), defaults.ADVICE_RECORDS)
+    )
+    if larger:
+        yield f"with {larger:,} records", replace(question, records=larger)
     for t in (4, 2, 1):
         if t < question.t:
             yield (
                 f"if queries came {t} at a time, though large batches read less for each query",
                 replace(question, t=t),
             )
-    for size in sizes[-2:-1] if question.t > 1 else ():
-        yield f"for single queries on records of {size_text(size)}", replace(question, t=1, record_bytes=size)
+    size = max(question.record_bytes or 0, 2**20)
+    records = larger or question.records
+    at_once = f"for single queries on {f'{larger:,} ' if larger else ''}records of {size_text(size)}"
+    yield at_once, replace(question, t=1, record_bytes=size, records=records)

@@ -1,6 +1,7 @@
 """The time and the price of a planned batch on a medium, beside those of the best uncoded way."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,7 @@ class Site:
     medium: Medium
     record_bytes: int
     cores: int
+    goal: str = "time"  # It decides which uncoded way's traffic is reported.
 
     def tuning(self, effort: int | None) -> Tuning:
         """A store's. It plans for a folder as if it were warm."""
@@ -104,12 +106,13 @@ def forecast(
     if is_numeric and not is_sparse:
         planning += batch.asked * row["records"] * _NANOSECONDS_PER_WEIGHT
     reading = medium.reading_seconds(*coded) + medium.overhead_seconds(cells, cells * size)
-    adding = shared_seconds(0 if is_sparse else scale * cells * batch.t, medium.cores)
+    latency = medium.request_seconds * (1 - 1 / medium.in_flight)  # Nothing overlaps the wait for the first request.
+    adding = latency + shared_seconds(0 if is_sparse else scale * cells * batch.t, medium.cores)
     seconds = adding + medium.batch_seconds + is_numeric * _NUMERIC_BATCH_SECONDS + scale * (planning / 1e9 + reading)
 
     def uncoded_seconds(way: traffic.Traffic, records: int, each: float) -> float:
         own = shared_seconds(0 if is_sparse else scale * records * batch.asked, medium.cores)
-        return own + scale * (medium.reading_seconds(*way) + records * each)
+        return latency + own + scale * (medium.reading_seconds(*way) + records * each)
 
     used = np.unique(queries.col) if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=0))
     ways = {way: uncoded_seconds(way, len(used), 0) for way in traffic.of_records(medium, used, size)}
@@ -120,12 +123,16 @@ def forecast(
     def price(way: traffic.Traffic, own_seconds: float) -> float:
         return medium.price(scale * way.requests, scale * way.size, own_seconds)
 
-    quickest = min(ways, key=ways.__getitem__)
+    costs: dict[str, Callable[[traffic.Traffic], float]] = {
+        "money": lambda way: price(way, ways[way]),
+        "bytes": lambda way: way.size,
+    }
+    best = min(ways, key=costs.get(site.goal, ways.__getitem__))
     extra_bytes = scale * row["records"] * size * (batch.stripe_cells / batch.queries.width - 1)
     prices = {
         "batch_price": price(coded, seconds),
         "plain_price": min(price(*way) for way in ways.items()),
-        "extra_storage_price": extra_bytes / 1e9 * medium.storage_price,
+        "extra_storage_price": extra_bytes / 1e9 * medium.storage_price if medium.storage_price else None,
     }
     return (prices if medium.has_prices else {}) | {
         "medium": medium.spec,
@@ -134,8 +141,8 @@ def forecast(
         "plain_bytes": row["plain_reads"] * size,
         "requests": coded.requests,
         "bytes_transferred": coded.size,
-        "plain_requests": quickest.requests,
-        "plain_bytes_transferred": quickest.size,
+        "plain_requests": best.requests,
+        "plain_bytes_transferred": best.size,
         "predicted_seconds": seconds,
-        "plain_seconds": ways[quickest],
+        "plain_seconds": min(ways.values()),
     }

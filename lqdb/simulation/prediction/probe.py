@@ -86,7 +86,7 @@ def _fitted(kind: str, measured: list[Times]) -> Medium:
     medium = replace(
         preset,
         request_seconds=per_request * preset.in_flight,
-        bytes_per_second=1 / max(per_byte, 1e-12),
+        bytes_per_second=1 / max(per_byte, 2e-12),
         scan_seconds=per_scanned,
         cores=cores,
     )

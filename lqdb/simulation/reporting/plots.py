@@ -143,7 +143,7 @@ def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
             heights = 0.8 * s["by_reads"] / max(1, s["by_reads"].max())
             edges = np.arange(len(heights) + 1) - 0.5
             axes.stairs(level + heights, edges, baseline=level, fill=True, color=colours[s["t"]], linewidth=0)
-            axes.plot([s["stripe_bound"]] * 2, [level, level + 0.85], color=style.RED, linewidth=1.6, label="guarantee")
+            axes.plot([s["stripe_bound"]] * 2, [level, level + 0.85], color=style.INK, linewidth=1.6, label="guarantee")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_yticks(range(len(rows)), [str(s["t"]) for s in rows], va="bottom")
         axes.set_ylim(0, len(rows))

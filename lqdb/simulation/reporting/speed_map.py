@@ -19,13 +19,15 @@ def speed_map(settings: list[Setting], narrow: bool = False) -> Figure:
     panels = grouped((s for s in settings if s["medium"]), "medium", "q", "table_size")
     columns = 1 if narrow or len(panels) == 1 else 2
     rows = -(-len(panels) // columns)
-    height = 1.1 + 0.5 * len(grouped(settings, "t"))
+    height = 1.3 + 0.5 * len(grouped(settings, "t"))
     figure = Figure((3.8 if narrow else 7 if columns == 1 else 10, rows * height), layout="constrained")
     for i, ((medium, q, records), panel) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, i)
         kind, _, changes = medium.partition(",")
         field = "" if panel[0]["scheme"] == "numeric" else f", GF({q})"
-        axes.set_title(f"{kind}{' (own figures)' if changes else ''}{field}, {records:,} records")
+        axes.set_title(
+            f"Predicted speed against uncoded; blue pays\n{kind}{' (own figures)' if changes else ''}{field}, {records:,} records"
+        )
         _draw(axes, panel, names_codes=not narrow and len(grouped(panel, "code")) > 1)
     return figure
 
@@ -44,7 +46,7 @@ def _draw(axes: Axes, panel: list[Setting], names_codes: bool) -> None:
     axes.pcolormesh(speeds, cmap=_COLOURS, norm=BoundaryNorm(_BOUNDS, _COLOURS.N), edgecolors="white", linewidth=2)
     axes.set_xticks(np.arange(len(sizes)) + 0.5, map(size_text, sizes))
     axes.set_yticks(np.arange(len(ts)) + 0.5, map(str, ts))
-    axes.set(xlabel="size of a record", ylabel="t")
+    axes.set(xlabel="size of a record", ylabel="t, queries in a batch")
     axes.invert_yaxis()
     axes.grid(False)
     axes.tick_params(length=0)
