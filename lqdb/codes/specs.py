@@ -147,7 +147,9 @@ def _operated(name: str, text: str) -> Code:
     """`text` is what follows the opening bracket."""
     if name not in _OPERATIONS:
         raise InputError(f"unknown operation {name!r} on codes; use {', '.join(_OPERATIONS)}")
-    (operate, codes), depth, arguments = _OPERATIONS[name], 0, [""]
+    operate, codes = _OPERATIONS[name]
+    depth = 0
+    arguments = [""]
     for character in text[:-1]:
         depth += {"(": 1, ")": -1}.get(character, 0)
         if not 0 <= depth < _DEEPEST:
@@ -161,7 +163,7 @@ def _operated(name: str, text: str) -> Code:
     if depth or not text.endswith(")") or len(arguments) != codes or positions is None:
         form = "SPEC;SPEC" if codes == 2 else "SPEC;POSITION,…" if name in _WITH_POSITIONS else "SPEC"
         raise InputError(f"cannot read the spec {name}({text[:200]}; write {name}({form}), with ,q=Q inside")
-    return operate(*arguments, *positions)
+    return operate(*map(get_code, arguments), *positions)
 
 
 def _from_file(arguments: str) -> Code:

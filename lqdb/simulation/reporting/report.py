@@ -42,7 +42,7 @@ _PLOTS = {
     "distribution": (
         plots.distribution,
         "Reads in a stripe, against μₜ",
-        "For each code's plans that read least. Each t has a histogram of its own, and the black line is its guarantee.",
+        "For each code's plans that read least. Each t has its own histogram, and the black line is its guarantee.",
     ),
     "cell-load": (
         plots.cell_load,

@@ -25,9 +25,8 @@ def speed_map(settings: list[Setting], narrow: bool = False) -> Figure:
         axes = figure.add_subplot(rows, columns, i)
         kind, _, changes = medium.partition(",")
         field = "" if panel[0]["scheme"] == "numeric" else f", GF({q})"
-        axes.set_title(
-            f"Predicted speed against uncoded; blue pays\n{kind}{' (own figures)' if changes else ''}{field}, {records:,} records"
-        )
+        setting = f"{kind}{' (own figures)' if changes else ''}{field}, {records:,} records"
+        axes.set_title(f"Predicted speed against uncoded; blue pays\n{setting}")
         _draw(axes, panel, names_codes=not narrow and len(grouped(panel, "code")) > 1)
     return figure
 
