@@ -22,6 +22,7 @@ import sqlalchemy as sa
 import lqdb
 from lqdb.simulation.advice.question import LEAST_GAIN
 from lqdb.simulation.baselines import cold_file, flat_file, sql_table
+from lqdb.simulation.prediction.scratch_tables import warm_up
 
 import relay
 from measure import at_least, at_most, once, print_table, uniform
@@ -36,7 +37,7 @@ SETTINGS = {
         ("rm:1,4", 8192, 256 * MIB, (1, 2)),
         ("rm:2,5", 32_768, 512 * MIB, (1, 2, 4)),
         ("golay:23", 32_768, 64 * MIB, (1, 2)),
-        ("hamming:3", MIB, 512 * MIB, (1, 6)),
+        ("bch:15,7", MIB, 768 * MIB, (1, 4)),
         ("rs:16,8,q=256", 16_384, 256 * MIB, (1, 3)),
         (NUMBERS, 1024, 256 * MIB, (1, 2)),
         (NUMBERS, 8192, 512 * MIB, (1, 2, 3)),
@@ -48,8 +49,8 @@ SETTINGS = {
         ("rm:1,4", 2**17, 128 * MIB, (1, 3)),
     ],
     "PostgreSQL": [
-        ("rm:2,5", 2048, 32 * MIB, (1, 2)),
-        ("golay:23", 32_768, 32 * MIB, (1, 2, 3)),
+        ("bch:31,16", 1536, 48 * MIB, (1, 2)),
+        ("golay:24", 16_384, 32 * MIB, (1, 2, 4)),
         ("bch:15,7", 2**18, 48 * MIB, (1, 8)),
     ],
     "cold": [
@@ -131,6 +132,7 @@ def outcomes(name: str, medium: lqdb.Medium, url: str, setting: tuple) -> Iterat
         others = uncoded_ways(name, url, code, size, stack)
         os.sync()
         current = [opened.enter_context(lqdb.open(url))]
+        warm_up(current[0])
 
         def prepare() -> None:
             if name == "cold":

@@ -16,12 +16,15 @@ class Emulator:
 
         self.app, self.lock = create_backend_app("s3"), threading.Lock()
         self.requests, self.bytes_sent = 0, 0
+        self.revoked = None  # A key that is refused.
         self.faults = iter(())  # Each range request takes the next: None, a name, or a function to call first.
 
     def __call__(self, environ, start_response):
         with self.lock:
             self.requests += 1
             fault = next(self.faults, None) if "HTTP_RANGE" in environ else None
+        if self.revoked and self.revoked in environ.get("HTTP_AUTHORIZATION", ""):
+            fault = "refused"
         if callable(fault):
             fault()
         if fault in ("throttled", "refused"):

@@ -155,10 +155,8 @@ def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> 
         if ((wide == np.floor(wide)) & (np.abs(wide) < 2**62)).all():
             return part.astype(np.int64)
     cells = list(part.reshape(-1)) if kind != "O" else part.reshape(-1).tolist()
-    with suppress(ValueError, OverflowError):
-        kinds = set(map(type, cells))
-        if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
-            return np.array(list(map(int, cells)), np.int64).reshape(part.shape)
+    if (integers := plain_integers(cells)) is not None:
+        return integers.reshape(part.shape)
     for j, column in enumerate(part.T.tolist(), start):
         reader.learn(j, {text_of(cell) for cell in column if isinstance(cell, str)})
     known: dict[tuple[int, str], int] = {}
@@ -174,6 +172,15 @@ def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> 
         except ValueError as error:
             raise blame(str(error), i, start + j) from None
     return np.array(cells, np.int64).reshape(part.shape)
+
+
+def plain_integers(cells: list[Any]) -> Array | None:
+    """The quick way: None unless all are integers, or texts of nothing but digits and a sign."""
+    with suppress(ValueError, OverflowError):
+        kinds = set(map(type, cells))
+        if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
+            return np.array(list(map(int, cells)), np.int64)
+    return None
 
 
 def _whole_number(cell: Any, column: int, reader: NumberReader) -> int:

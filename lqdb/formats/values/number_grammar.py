@@ -65,6 +65,10 @@ class NumberReader:
     def shows_comma(self) -> bool:
         return any("," in marks for marks in self._shown.values())
 
+    def saw_whole_numbers(self) -> None:
+        """In every column. Among them, 1.200 may be one too."""
+        self._doubts_points = True
+
     def saw_points(self, column: int) -> None:
         self._shown[column].add(".")
 

@@ -14,7 +14,7 @@ from lqdb.algebra.integers.integer_sums import largest, narrowed
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import EmptyRows, Sheet
-from lqdb.formats.values.domain import Blame, Block, Domain, refusal_of_text
+from lqdb.formats.values.domain import Blame, Block, Domain, plain_integers, refusal_of_text
 from lqdb.formats.values.entries import text_of
 from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, is_missing
 from lqdb.messages.wording import option
@@ -132,6 +132,13 @@ class QueryWeights(Quantities):
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:
         if len(parts) == 1 and parts[0].dtype == np.int64:
             return Block(parts[0])
+        if (
+            len(parts) == 1
+            and parts[0].dtype == object
+            and (integers := plain_integers(parts[0].ravel().tolist())) is not None
+        ):
+            self.reader.saw_whole_numbers()
+            return Block(integers.reshape(parts[0].shape))
         numbers = self._exactly(parts, blame)
         return Block(numbers.as_objects() if numbers.places.any() else numbers.digits)
 

@@ -26,6 +26,7 @@ from lqdb.simulation.prediction import traffic
 _BATCH_SECONDS = 2e-4  # To start threads, or a statement.
 _NUMERIC_BATCH_SECONDS = 5e-4  # To choose the forms.
 _NANOSECONDS_PER_MULTIPLE = 2
+_NANOSECONDS_PER_ANSWER_BYTE = 1  # To join the sums of the cores, and hash them.
 _NANOSECONDS_PER_WEIGHT = 1  # On one core, to find the distinct ones.
 _NANOSECONDS_PER_CELL_IN_PYTHON = 30  # Where a batch cannot stay inside one kernel.
 _NANOSECONDS_PER_SPARSE_ENTRY = 100  # On one core, to sort and group them.
@@ -105,10 +106,17 @@ def forecast(
     is_numeric = batch.scheme == "numeric"
     if is_numeric and not is_sparse:
         planning += batch.asked * row["records"] * _NANOSECONDS_PER_WEIGHT
+    checking = size * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
     reading = medium.reading_seconds(*coded) + medium.overhead_seconds(cells, cells * size)
     latency = medium.request_seconds * (1 - 1 / medium.in_flight)  # Nothing overlaps the wait for the first request.
     adding = latency + shared_seconds(0 if is_sparse else scale * cells * batch.t, medium.cores)
-    seconds = adding + medium.batch_seconds + is_numeric * _NUMERIC_BATCH_SECONDS + scale * (planning / 1e9 + reading)
+    seconds = (
+        adding
+        + checking
+        + medium.batch_seconds
+        + is_numeric * _NUMERIC_BATCH_SECONDS
+        + scale * (planning / 1e9 + reading)
+    )
 
     def uncoded_seconds(way: traffic.Traffic, records: int, each: float) -> float:
         own = shared_seconds(0 if is_sparse else scale * records * batch.asked, medium.cores)

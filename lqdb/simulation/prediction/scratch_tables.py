@@ -17,6 +17,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.record_lists import record_lists
 from lqdb.api.database import Database
 from lqdb.api.opening import create
 from lqdb.api.opening import open as open_store
@@ -35,6 +36,7 @@ from lqdb.storage.databases.engines import Server
 CODE = "golay:23"
 
 _TURNS = 60
+_BATCHES_TO_WARM_UP = 12
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Scratch:
     def times(self, size: int, records: int, seconds: float) -> list[Times]:
         """Of one query, and of four. The turns of each take about so many seconds."""
         with self.ways(size, records) as ways:
+            warm_up(ways.store())
             return [self._times(ways, size, records, t, seconds) for t in (1, 4)]
 
     def _times(self, ways: _Ways, size: int, records: int, t: int, seconds: float) -> Times:
@@ -92,6 +95,12 @@ class Scratch:
         plain_requests, requests = (traffic.of_records(site.medium, own, size)[0].requests for own in (used, keys))
         planning = len(batch.stripes()) * batch.stripe_nanoseconds / 1e9
         return Times(t, size, records, len(used), plain_requests, len(keys), requests, planning, **measured)
+
+
+def warm_up(db: Database) -> None:
+    """A connection to PostgreSQL is slower until it has prepared its statements, which takes it a few batches."""
+    for _ in range(_BATCHES_TO_WARM_UP):
+        db.query(record_lists([[0]]))
 
 
 def seconds_of(work: Callable[[], object]) -> float:

@@ -95,6 +95,15 @@ def test_credentials_are_kept_nowhere(db, emulator, s3):
         assert SECRET not in str(caught.value)
 
 
+def test_an_open_database_goes_on_after_its_credentials_rotate(db, emulator, monkeypatch):
+    before = db.read(0)
+    monkeypatch.setattr(emulator, "revoked", KEY)
+    with pytest.raises(lqdb.StoreError, match="AccessDenied"):
+        db.read(0)
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "the-next-one")
+    assert np.array_equal(db.read(0), before)
+
+
 def test_a_missing_bucket_is_named_and_not_made(s3, emulator):
     with pytest.raises(lqdb.StoreError, match="no such bucket"):
         lqdb.create("store.db", [[1]], segments="s3://mistyped/cells")
