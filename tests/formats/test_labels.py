@@ -250,3 +250,10 @@ def test_pandas_bins_and_periods_are_groups_in_their_own_order():
     )
     assert members(lqdb.select(frame, group_by="bin")) == [[1], [2], [0]]
     assert lqdb.select(frame, group_by="month").labels[2] == {"month": "2025-01"}
+
+
+def test_labels_that_cannot_be_decoded_do_not_merge(tmp_path):
+    (tmp_path / "t.csv").write_bytes(b"k,n\n" + b"a,1\n" * 20_000 + b"\xe9,1\n\xe8,1\n")
+    with pytest.raises(lqdb.ReadError, match=r"row 20002.*encoding="):
+        lqdb.select("t.csv", group_by="k")
+    assert lqdb.select("t.csv", group_by="k", encoding="cp1252").counts == [20_000, 1, 1]

@@ -30,6 +30,7 @@ from lqdb.formats.values.domain import typed_number
 from lqdb.formats.values.entries import text_of
 from lqdb.formats.values.number_grammar import NumberReader, may_have_thousands_points
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 from lqdb.runtime.duckdb_engine import Connection
 
 #: Given the table's name and its columns' names, the places of those that are used.
@@ -179,6 +180,10 @@ class Loader:
         declared = self._declared(sheet.name, columns)
         typings = {}
         for j, distinct in found.items():
+            garbled = next((code for text, code in distinct.numbers.items() if "\ufffd" in text), None)
+            if garbled is not None and sheet.delimiter is not None and self.reading.encoding is None:
+                problem = f"it cannot be decoded, so labels might merge; {option('encoding')} names the code page"
+                raise sheet.error(problem, distinct.first_rows[garbled], places[j])
             reader = NumberReader(self.reading.decimal, doubts_points)
             reader.learn(j, distinct.texts())
             column = TextColumn(columns[j], j, list(distinct.numbers), distinct.known)
