@@ -37,8 +37,7 @@ def timed_batches(folder: Path, code: str) -> dict[str, Any]:
         records = read_records(scratch / "records", RECORD_BYTES)
         with opening.create(scratch / "store.db", records, code, scratch / "log", segments=scratch / "segments") as db:
             from_file = partial(flat_file.field_answers, flat_file.mapped(scratch / "records"), 2, RECORD_BYTES)
-            # The first touch of a mapped page is slow. Large batches come first, since they soon touch every cell.
-            times = [_side_by_side(db, from_file, t) for t in (4, 2, 1)][::-1]
+            times = [_side_by_side(db, from_file, t) for t in (1, 2, 4)]
             return {"records": len(db), "record_bytes": RECORD_BYTES, "times": times}
 
 
