@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, combinations, islice, product
 from typing import Any
@@ -76,16 +76,20 @@ class Filter:
     def group_numbers(self, columns: Sequence[int]) -> Array:
         """For each row, the rank of its group."""
         keys = ", ".join(self._key(j) for j in columns)
-        ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM {self._joined(columns)} ORDER BY cells.rowid"
+        ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM cells ORDER BY cells.rowid"
         return _column(self._engine.sql(ranks))
 
     def labels_at(self, j: int, rows: Array) -> list[tuple[Any, str | None]]:
         """Column j in these rows: each value, and how it is written."""
         self._engine.register("wanted", {"place": rows, "number": np.arange(len(rows))})
         typing = self._labels.typings.get(j)
-        written = f"c{j}::VARCHAR" if typing is None else f"CASE WHEN {self._key(j)} NOTNULL THEN d{j}.written END"
+        written = (
+            f"c{j}::VARCHAR"
+            if typing is None
+            else f"CASE WHEN {self._key(j)} NOTNULL THEN {_looked_up(j, 'written')} END"
+        )
         value = written if typing and typing.keeps_spelling else self._key(j)
-        source = f"{self._joined([j])} JOIN wanted ON wanted.place = cells.rowid"
+        source = "cells JOIN wanted ON wanted.place = cells.rowid"
         kind = str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
         is_zoned = kind == "TIMESTAMP WITH TIME ZONE"
         if "TIME ZONE" in kind:  # DuckDB would need pytz for it.
@@ -101,7 +105,7 @@ class Filter:
             return f"c{j}"
         if typing.doubt and not typing.keeps_spelling:
             raise self._doubt(j, typing.doubt)
-        return f"d{j}.written" if typing.doubt else f"d{j}.v0"
+        return _looked_up(j, "written" if typing.doubt else "v0")
 
     def _choices(self, used: list[int]) -> Iterator[Choice]:
         """Those with the fewest spares first, and those with the same spares together. Last, every column as text."""
@@ -146,21 +150,16 @@ class Filter:
 
     def _matching(self, condition: Condition, choice: Choice) -> Array:
         if choice != self._built:
-            values = [
-                f"{f'd{j}.v{version}' if j in self._labels.typings else f'c{j}'} AS {_name(self._labels.columns[j])}"
-                for j, version in choice
-            ]
+            values = [f"{self._value(j, version)} AS {_name(self._labels.columns[j])}" for j, version in choice]
             chosen = ", ".join([*values, f"cells.rowid AS {_PLACE}"])
-            source = self._joined(j for j, _ in choice)
-            self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM {source}")
+            self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM cells")
             self._built = choice
         return np.sort(
             _column(self._engine.table("labels").filter(duckdb.SQLExpression(condition.text)).project(_PLACE))
         )
 
-    def _joined(self, columns: Iterable[int]) -> str:
-        texts = [j for j in dict.fromkeys(columns) if j in self._labels.typings]
-        return "cells" + "".join(f" JOIN d{j} ON d{j}.code = cells.c{j}" for j in texts)
+    def _value(self, j: int, version: int) -> str:
+        return _looked_up(j, f"v{version}") if j in self._labels.typings else f"c{j}"
 
     def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
         labels = self._labels
@@ -175,6 +174,10 @@ class Filter:
 
     def _doubt(self, j: int, problem: str) -> AmbiguousInputError:
         return AmbiguousInputError(self._labels.name, f"column {self._labels.columns[j]}: {problem}", ("types",))
+
+
+def _looked_up(j: int, kind: str) -> str:
+    return f"getvariable('d{j}_{kind}')[c{j} + 1]"
 
 
 def _column(rows: duckdb.DuckDBPyRelation) -> Array:

@@ -1,7 +1,7 @@
 """Loads the columns of labels that are used into DuckDB: a typed table's as they are, and a file's as distinct texts.
 
-The table `cells` gets a row for each record, and for column j a column cj. For text, that is a number in the table dj,
-which has each distinct text once, as `written` and in each of its versions v0, v1, …
+The table `cells` gets a row for each record, and for column j a column cj. For text, that is a place in some lists,
+which have each distinct text once: the variable dj_written, and one for each of its versions, dj_v0, dj_v1, …
 """
 
 import glob
@@ -20,7 +20,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
-from lqdb.formats.labels.text_types import TYPES, CellError, TextColumn, Typing
+from lqdb.formats.labels.text_types import TYPES, CellError, TextColumn, Typing, Version
 from lqdb.formats.reading import Reading
 from lqdb.formats.sources import Opened, open_table
 from lqdb.formats.tables.frames import frame_sheet
@@ -195,14 +195,11 @@ class Loader:
         return typings
 
     def _create_dictionary(self, j: int, texts: list[str], typing: Typing) -> None:
-        versions = [*typing.rivals, *typing.spares]
-        listed = "unnest(from_json(?::VARCHAR, '[\"VARCHAR\"]'))"
-        typed = ", ".join(f"{listed}::{version.sql_type} AS v{i}" for i, version in enumerate(versions))
-        lists = [[text or None for text in texts], *(version.values for version in versions)]
-        self.engine.execute(
-            f"CREATE TABLE d{j} AS SELECT unnest(range({len(texts)})) AS code, {listed} AS written, {typed}",
-            [json.dumps(values) for values in lists],
-        )
+        lists = {f"d{j}_written": Version("VARCHAR", [text or None for text in texts])}
+        lists |= {f"d{j}_v{i}": version for i, version in enumerate([*typing.rivals, *typing.spares])}
+        for name, version in lists.items():
+            values = f"from_json(?::VARCHAR, '[\"VARCHAR\"]')::{version.sql_type}[]"
+            self.engine.execute(f"SET VARIABLE {name} = {values}", [json.dumps(version.values)])
 
     def _declared(self, name: str, columns: list[str]) -> dict[int, str]:
         for column, kind in self.types.items():

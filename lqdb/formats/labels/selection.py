@@ -65,7 +65,6 @@ def selection(table: object, request: Request) -> Selection:
 
 def _selected(engine: Connection, scratch: Path, table: object, request: Request) -> Selection:
     engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
-    engine.execute("SET disabled_optimizers = 'join_order'")  # With a join for each column, it would take longest.
     conditions = [parsed(engine, text) for text in request.where]
 
     def grouping(source: str, columns: list[str]) -> list[int]:
