@@ -1,6 +1,6 @@
-import os
 from collections import Counter
 from itertools import combinations, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,7 +28,8 @@ def test_what_all_servers_but_one_see_does_not_depend_on_the_index(q, servers, m
         views = {group: Counter() for group in combinations(range(servers), servers - 1)}
         for draws in product(range(q), repeat=3 * (servers - 1)):
             source = iter([255, *draws] if q == 3 else draws)  # 255 is past the field, and must be passed over.
-            monkeypatch.setattr(os, "urandom", lambda size, source=source: bytes(next(source) for _ in range(size)))
+            scripted = SimpleNamespace(urandom=lambda size, source=source: bytes(next(source) for _ in range(size)))
+            monkeypatch.setattr(pir, "os", scripted)  # For this module alone: Numba draws too, to name its files.
             batches = pir.queries(index, 3, servers, q=q)
             for group, seen in views.items():
                 seen[tuple(np.concatenate([batches[server][0] for server in group]).tolist())] += 1
