@@ -16,9 +16,10 @@ from lqdb.runtime import threads
 from lqdb.simulation.baselines import cold_file, flat_file
 from lqdb.simulation.baselines.cold_file import drop_from_cache
 from lqdb.simulation.baselines.flat_file import mapped, select, xor_of
+from lqdb.simulation.baselines.timing import seconds_of
 from lqdb.storage.places import mapping
 
-from measure import at_least, at_most, once, peak_private_megabytes, print_table, side_by_side, uniform
+from measure import at_least, at_most, peak_private_megabytes, print_table, side_by_side, uniform
 from segments import FLAT, FOLDER, STORE, WHOLE, store, write_both
 
 Way = Callable[[np.ndarray], list[bytes]]
@@ -71,10 +72,10 @@ def cold(size: int) -> list[object]:
         drop_from_cache(*FOLDER.iterdir())
         with lqdb.open(STORE) as db:
             answers = []
-            times.setdefault("lqdb", []).append(once(lambda q=queries, a=answers: a.append(db.query(q).answers)))
+            times.setdefault("lqdb", []).append(seconds_of(lambda q=queries, a=answers: a.append(db.query(q).answers)))
         for name, way in ways.items():
             drop_from_cache(FLAT)
-            times.setdefault(name, []).append(once(lambda w=way, q=queries, a=answers: a.append(w(q))))
+            times.setdefault(name, []).append(seconds_of(lambda w=way, q=queries, a=answers: a.append(w(q))))
         assert all(answer == answers[0] for answer in answers)
     medians = {name: statistics.median(seconds) for name, seconds in times.items()}
     best = min(ways, key=medians.__getitem__)

@@ -15,8 +15,9 @@ from lqdb.algebra.arrays import spans
 from lqdb.algebra.fields.field import get_field
 from lqdb.algebra.payloads.combination import combine
 from lqdb.dataset.segments.fetching import CONCURRENT_REQUESTS, REQUEST_BYTES, merged
+from lqdb.simulation.baselines.timing import seconds_of
 
-from measure import at_least, once, print_table, side_by_side, uniform
+from measure import at_least, print_table, side_by_side, uniform
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from emulator import running_emulator
@@ -58,7 +59,7 @@ def over_s3() -> None:
             answers = []
             for name, way in ways.items():
                 server.requests = server.bytes_sent = 0
-                seconds = once(lambda: answers.append(way(queries)))  # noqa: B023 (it is called at once)
+                seconds = seconds_of(lambda: answers.append(way(queries)))  # noqa: B023 (it is called at once)
                 costs[name] += np.array([server.bytes_sent / 2**20, server.requests, seconds]) / BATCHES
             assert answers[0] == answers[1] == answers[2]
     print_table(["way", "MiB a batch", "requests", "seconds"], [[name, *cost.tolist()] for name, cost in costs.items()])

@@ -2,7 +2,6 @@
 
 import json
 import re
-import statistics
 import subprocess
 import sys
 import time
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import lqdb
+from lqdb.simulation.baselines.timing import in_turns, seconds_of
 
 _RUN_SECONDS = 1.5
 _LEAST_TURNS = 3
@@ -27,16 +27,9 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
-def once(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
 def side_by_side(*works: Callable[[], object], rounds: int = 7) -> list[float]:
-    """The median seconds of each, warm. They take turns, so that a slow spell of the machine hits them all."""
-    times = [[once(work) for work in works] for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+    """The median seconds of each, over so many rounds, once warm."""
+    return in_turns([lambda _, work=work: work() for work in works], [None], 2 * rounds)
 
 
 def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[Any], warm: int) -> list[float]:
@@ -45,7 +38,7 @@ def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[An
     random = np.random.default_rng(0)
     for row, given in zip(times, inputs, strict=True):
         for i in random.permutation(len(works)):
-            row[i] = once(partial(works[i], given))
+            row[i] = seconds_of(partial(works[i], given))
     return times[warm:].mean(axis=0).tolist()
 
 
@@ -67,7 +60,7 @@ def median_of_runs(
             given = inputs[len(times) % len(inputs)]
             times.append(np.empty(len(works)))
             for i in random.permutation(len(works)):
-                times[-1][i] = once(partial(works[i], given))
+                times[-1][i] = seconds_of(partial(works[i], given))
         medians = np.median(times, axis=0)
         ratios = [min(medians[start:stop], default=0) / medians[0] for start, stop in pairwise(ends)]
         runs.append([medians[0], *ratios])

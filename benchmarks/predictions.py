@@ -6,7 +6,6 @@ No setting here is one of those.
 
 import os
 import shutil
-import statistics
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -22,10 +21,11 @@ import sqlalchemy as sa
 import lqdb
 from lqdb.simulation.advice.question import LEAST_GAIN
 from lqdb.simulation.baselines import cold_file, flat_file, sql_table
+from lqdb.simulation.baselines.timing import in_turns, seconds_of
 from lqdb.simulation.prediction.scratch_tables import warm_up
 
 import relay
-from measure import at_least, at_most, once, print_table, uniform
+from measure import at_least, at_most, print_table, uniform
 
 MIB = 2**20
 NUMBERS = "numbers, hamming:3"
@@ -80,14 +80,8 @@ class Outcome:
 
 
 def speed(ours: Way, others: list[Way], batches: np.ndarray, prepare: Callable[[], object]) -> float:
-    """The quickest other way against ours, by the medians of the later half of their turns."""
-    turns: list[list[float]] = []
-    while len(turns) < 8 or sum(map(sum, turns)) < SECONDS_PER_SETTING:
-        turns.append([])
-        for way in (ours, *others):
-            prepare()
-            turns[-1].append(once(partial(way, batches[len(turns) % len(batches)])))
-    coded, *uncoded = map(statistics.median, zip(*turns[len(turns) // 2 :], strict=True))
+    """The quickest other way against ours."""
+    coded, *uncoded = in_turns([ours, *others], batches, 8, SECONDS_PER_SETTING, prepare)
     return min(uncoded) / coded
 
 
@@ -163,7 +157,7 @@ def every_outcome(names: list[str]) -> Iterator[Outcome]:
         for name in names:
             place = {"SQLite": f"sqlite:///{STORE}", "PostgreSQL": relayed}.get(name, ".")
             found: list[lqdb.Medium] = []
-            seconds = once(lambda p=place, n=name, f=found: f.append(lqdb.probe(p, cold=n == "cold")))
+            seconds = seconds_of(lambda p=place, n=name, f=found: f.append(lqdb.probe(p, cold=n == "cold")))
             at_most(f"the probe of {name}: {found[0].spec}", seconds, 30, " s")
             for setting in SETTINGS[name]:
                 yield from outcomes(name, found[0], relayed if name == "PostgreSQL" else str(STORE), setting)
@@ -179,5 +173,5 @@ def run(names: tuple[str, ...] = tuple(SETTINGS)) -> None:
         "the slowest setting that is recommended", min(o.measured for o in judged if o.predicted >= LEAST_GAIN), 0.95
     )
     for medium in ("warm", "objects"):
-        seconds = once(partial(lqdb.recommend, 2, 4, 3, record_bytes=1024, medium=medium, records=10**7))
+        seconds = seconds_of(partial(lqdb.recommend, 2, 4, 3, record_bytes=1024, medium=medium, records=10**7))
         at_most(f"recommend on {medium}", seconds, 60, " s")

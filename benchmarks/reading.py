@@ -14,8 +14,9 @@ from lqdb.algebra.fields.field import get_field
 from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.reading import Reading
 from lqdb.formats.values.domain import Symbols
+from lqdb.simulation.baselines.timing import seconds_of
 
-from measure import at_most, once, peak_megabytes, print_table, side_by_side
+from measure import at_most, peak_megabytes, print_table, side_by_side
 
 Q = 65537
 ROWS = 1_000_000
@@ -45,7 +46,7 @@ def slowest_damaged() -> float:
     slowest = 0.0
     for random in map(Random, range(DAMAGED)):
         Path("damaged").write_text(mutated(random, random.choice(samples)), "utf-8")
-        slowest = max(slowest, *(once(partial(attempt, read)) for read in readers))
+        slowest = max(slowest, *(seconds_of(partial(attempt, read)) for read in readers))
     return slowest
 
 

@@ -18,7 +18,7 @@ from lqdb.algebra.fields.field import Field, FieldLike, get_field
 from lqdb.algebra.fields.linear import subtract_multiple
 from lqdb.algebra.fields.symbols import as_array, as_symbols
 from lqdb.api.results import QueryResult
-from lqdb.covering.batch.queries import Shares
+from lqdb.covering.batch.queries import PrivateQueries
 from lqdb.dataset.records import checked_indices
 from lqdb.dataset.schemes.scheme import Records
 from lqdb.errors import InputError
@@ -61,7 +61,7 @@ def queries(indices: IndicesLike, records: int, servers: int = 2, *, q: FieldLik
     masks = [_uniform(field, last.size).reshape(last.shape) for _ in range(servers - 1)]
     for mask in masks:
         last = subtract_multiple(field, last, 1, mask)
-    return [Shares.over(field, batch) for batch in (*masks, last)]
+    return [PrivateQueries.over(field, batch) for batch in (*masks, last)]
 
 
 def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Records:

@@ -11,8 +11,11 @@ from lqdb.algebra.fields.words import pack, unpack, weights
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering import planners
 from lqdb.covering.interface import Stripes, Tuning
+from lqdb.covering.sharing import equal_shares, shared_out
 from lqdb.errors import InputError
-from lqdb.messages import progress
+from lqdb.runtime import threads
+
+_NANOSECONDS_WORTH_A_THREAD = 2e7
 
 
 def cover(
@@ -48,7 +51,7 @@ def cover(
     prepared = planners.prepare(planner, code, t, Tuning(effort, seed))
     codewords = np.empty(stacked.shape, field.dtype)
 
-    def work(share: slice) -> int:
+    def work(share: slice) -> None:
         symbols = as_symbols(field, stacked[share], "words", signed=True, origin=(share.start,))
         if prepared.direct:
             most = prepared.direct(symbols, codewords[share])
@@ -57,10 +60,10 @@ def cover(
             codewords[share] = subtract_multiple(field, symbols, 1, unpack(field, errors, t))
             most = weights(errors).max()
         planners.check_guarantee(planner, code, t, most)
-        return len(symbols)
 
-    with progress.task("covering", count) as advance:
-        for done in planners.in_shares(prepared, code, t, count, work):
-            advance(done)
+    most = planners.stripes_per_call(prepared, code, t, direct=prepared.direct is not None)
+    is_light = count * prepared.work < _NANOSECONDS_WORTH_A_THREAD
+    for _ in shared_out(work, equal_shares(count, most, is_light, threads.thread_count()), "covering"):
+        pass
     result = codewords.reshape(given.shape)
     return type(words)(result) if field_of(words) else result  # type: ignore[call-arg, return-value]

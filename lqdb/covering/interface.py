@@ -80,20 +80,38 @@ class Planner:
     """A planner, made ready for one code and one t by the `prepare` function of its module.
 
     A stripe's errors depend on that stripe alone, so neither threads nor batching can change a plan.
-    `work` is roughly the nanoseconds that a stripe takes. It only decides how stripes are shared out.
-    `direct`, where there is one, is a short cut for `cover`. It takes symbols (stripes, t, n), fills an array
-    like them with the codewords that `errors` would give, and returns the most columns changed in a stripe.
-    `plan` is a short cut for batches. It takes the coefficients on some stripes, and their numbers, and gives the
-    plan that `errors` would, in about `plan_work` nanoseconds for a stripe.
-    `compiled` gives the same as a kernel, which returns the plan's arrays as a tuple.
-    `needs_every_row` is False if `errors` also takes fewer than t words, and plans as if the rest were zero.
+
+    Attributes:
+        errors: Covers some stripes.
+        work: Roughly the nanoseconds that its steps take for a stripe.
+        start_work: The same for what a search does before its first step.
+        direct: A short cut for `cover`. It takes symbols (stripes, t, n), fills an array like them with the codewords
+            that `errors` would give, and returns the most columns changed in a stripe.
+        plan: A short cut for batches. It takes the coefficients on some stripes, and their numbers, and gives the plan
+            that `errors` would.
+        plan_work: As `work`, for `plan`.
+        compiled: Gives `plan` as a kernel, which returns the plan's arrays as a tuple.
+        needs_every_row: False if `errors` also takes fewer than t words, and plans as if the rest were zero.
+        method: For the log, such as "tour:256".
     """
 
     errors: Callable[[Stripes], Words]
     work: float = 0
+    start_work: float = 0
     direct: Callable[[Array, Array], int] | None = None
     plan: Callable[[Array, Array], Plan] | None = None
     plan_work: float = 0
     compiled: Callable[[], BoundKernel] | None = None
     needs_every_row: bool = False
-    method: str = ""  # For the log, such as "tour:256".
+    method: str = ""
+
+    def stripe_nanoseconds(self, code: Code, t: int) -> float:
+        """Roughly what a stripe of a batch takes on one core. The constants are fitted to uniform queries."""
+        if self.plan is None:
+            searching = self.start_work + self.work
+            return code.n * (8 + t) + searching if code.q == 2 else code.n * 8 * (1 + t) + 2 * searching
+        if code.q > 2:
+            return code.n * (5 + 6 * t)
+        if self.method == "table":
+            return code.n * (0.4 + 0.35 * t)
+        return code.n * (1.9 + 0.1 * t) + self.plan_work

@@ -1,11 +1,9 @@
 """The planners by name, and the guarantee that every one of them is held to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeVar
 
 from lqdb import limits
-from lqdb.algebra.arrays import spans
 from lqdb.algebra.fields.words import height
 from lqdb.codes.code import Code, MatrixCode
 from lqdb.covering import auto, quick
@@ -16,9 +14,6 @@ from lqdb.covering.search import search
 from lqdb.covering.short import planning
 from lqdb.covering.short.planning import Start
 from lqdb.errors import InputError, InternalError
-from lqdb.runtime import threads
-
-Result = TypeVar("Result")
 
 PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
     "auto": auto.prepare,
@@ -31,10 +26,10 @@ PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
     "recursive-chain": recursive.prepare_chain,
 }
 
-_WORDS_PER_SHARE = 2**16  # Small enough to stay in a core's cache.
+_WORDS_PER_CALL = 2**16  # Small enough to stay in a core's cache.
 _MOST_WORDS = 2**18
 _STRIPES_PER_CALL = 64
-_NANOSECONDS_PER_SHARE = 2e7
+_NANOSECONDS_PER_CALL = 2e7
 _MOST_NANOSECONDS = 4e8
 
 
@@ -59,26 +54,18 @@ def _prepared(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     return PLANNERS[name](code, t, tuning)
 
 
-def share_size(planner: Planner, code: Code, t: int, direct: bool = False) -> int:
-    """How many stripes one core plans at a time."""
+def stripes_per_call(planner: Planner, code: Code, t: int, direct: bool = False) -> int:
+    """How many stripes a planner should be given at a time."""
     words = code.n * height(code.field, t)
     if direct:  # It keeps a symbol in a byte, not in a machine word.
         words = -(-words // 8)
-    in_cache = _WORDS_PER_SHARE // words
-    on_time = int(_NANOSECONDS_PER_SHARE // (planner.work + 1))
+    in_cache = _WORDS_PER_CALL // words
+    on_time = int(_NANOSECONDS_PER_CALL // (planner.work + 1))
     # Long codes have a fixed cost for each call, which a few stripes can share.
     worth_a_call = min(_STRIPES_PER_CALL, _MOST_WORDS // words)
     interruptible = int(_MOST_NANOSECONDS // (planner.work + 1))
     wanted = max(min(in_cache, on_time), worth_a_call)
     return max(1, min(wanted, interruptible))
-
-
-def in_shares(planner: Planner, code: Code, t: int, stripes: int, work: Callable[[slice], Result]) -> Iterator[Result]:
-    """Run `work` on slices of the stripes, on all cores, and yield the results in any order."""
-    shares = spans(stripes, share_size(planner, code, t, direct=planner.direct is not None))
-    if len(shares) == 1 and stripes * planner.work < _NANOSECONDS_PER_SHARE:
-        return map(work, shares)
-    return threads.completed(work, shares)
 
 
 def check_guarantee(name: str, code: Code, t: int, most: int) -> None:

@@ -4,6 +4,7 @@ Each way to plan is tried on one fixed sample of uniform stripes. Time is estima
 depends only on the code, t and the cost of a read, and is the same on every machine.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -26,7 +27,6 @@ _TOUR_STEPS = [2**power for power in range(2, tour.MOST_STEPS.bit_length())]
 _SEARCH_STEPS = (2, 8, 32, 128)
 _SAMPLE_RECORDS = 2**12
 _MOST_QUERIES = 32  # With more, uniform queries leave nothing to find, and the sample would only take time.
-_WORDS_NANOSECONDS = 30  # For each cell of a stripe, to plan it in the general way at all.
 
 
 def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
@@ -46,29 +46,28 @@ def _quickest(code: Code, t: int, read_nanoseconds: float, seed: int) -> Planner
     sample = (stream(0, 0, t * stripes * r) >> np.uint64(32)) % np.uint64(code.q)
     sample = sample.astype(code.field.dtype).reshape(t, -1)
     least_reading = (floor_reads(code.q, code.n, code.k, t) or 0) * read_nanoseconds
-    best = planning.planner(code, t, Start.CHEAPER)
-    least = _mean_reads(code, best, sample) * read_nanoseconds
-    for planner, nanoseconds in _candidates(code, t, seed):
-        if nanoseconds + least_reading < least:
-            total = nanoseconds + _mean_reads(code, planner, sample) * read_nanoseconds
+    candidates = list(_candidates(code, t, seed))
+    best = candidates[0]
+    least = math.inf
+    for planner in candidates:
+        planning_time = planner.stripe_nanoseconds(code, t)
+        if planning_time + least_reading < least:
+            total = planning_time + _mean_reads(code, planner, sample) * read_nanoseconds
             if total < least:
                 best = planner
                 least = total
     return best
 
 
-def _candidates(code: Code, t: int, seed: int) -> Iterator[tuple[Planner, float]]:
-    """Planners, each with the nanoseconds that it adds to a stripe."""
-    is_short = planning.is_short(code, t)
-    if is_short:
+def _candidates(code: Code, t: int, seed: int) -> Iterator[Planner]:
+    yield planning.planner(code, t, Start.CHEAPER)
+    if planning.is_short(code, t):
         for steps in _TOUR_STEPS:
-            yield planning.planner(code, t, Start.CHEAPER, steps), steps * planning.step_nanoseconds(code, t)
+            yield planning.planner(code, t, Start.CHEAPER, steps)
         if tour.steps_for(code, t):
             return
-    setting_up = _WORDS_NANOSECONDS * code.n * is_short + search.step_work(code, t) * (code.n - code.k) / 4
     for steps in _SEARCH_STEPS:
-        planner = search.prepare(code, t, Tuning(steps, seed))
-        yield planner, setting_up + planner.work
+        yield search.prepare(code, t, Tuning(steps, seed))
 
 
 def _mean_reads(code: Code, planner: Planner, sample: Array) -> float:

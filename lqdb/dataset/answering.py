@@ -61,8 +61,8 @@ class Answering:
         """Each core plans a share of the stripes, and reads it."""
         with mapping.guarded():
             left = self._read_warm(self._without_rows)
-            for _ in self.batch.shared_out(left, self._read_plan, self._scheme.cell_bytes):
-                pass
+            if len(left):
+                self.batch.plan_and_read(left, self._read_plan, self._scheme.cell_bytes)
         if not (self._from_loops or self._by_thread):
             return
         sums, hashes, tally = self._total([*self._from_loops, *self._by_thread.values()])

@@ -7,7 +7,7 @@ import typer.main
 
 import lqdb
 from lqdb.cli import app
-from lqdb.simulation.demo import timing
+from lqdb.simulation.demo import against_a_file
 
 from running import ROOT, cli, finish, refusal, start
 
@@ -118,7 +118,7 @@ def test_code_tells_proved_values_from_bounds(random):
 
 
 def test_the_demo_runs_twice(monkeypatch):
-    monkeypatch.setattr(timing, "MOST_BYTES", 2**24)
+    monkeypatch.setattr(against_a_file, "MOST_BYTES", 2**24)
     facts = cli("demo", "--json").json
     assert facts["fetched"] == {character: unicodedata.name(character) for character in facts["fetched"]}
     assert facts["records"] > 130_000

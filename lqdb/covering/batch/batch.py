@@ -1,13 +1,12 @@
 """Plans a batch of queries, a share of its stripes at a time. Stores and simulations both plan through here."""
 
-import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.containers import require_record_order
@@ -21,21 +20,18 @@ from lqdb.covering.batch.queries import (
     Queries,
     as_sparse,
     dense_queries,
-    require_own_shares,
+    require_own_field,
     require_shape,
     sparse_queries,
 )
 from lqdb.covering.interface import Tuning
-from lqdb.messages import progress
+from lqdb.covering.sharing import Sharing, equal_shares, shared_out
 from lqdb.runtime import threads
 from lqdb.runtime.bound_kernels import BoundKernel
-
-Result = TypeVar("Result")
 
 _SYMBOLS_PER_SHARE = 2**20
 _NANOSECONDS_PER_SHARE = 5e6
 _BYTES_PER_SHARE = 2**28  # Of cells, of which a plan reads a part. With more, cores would end far apart.
-_SHARES_PER_CORE = 4  # Plans are made and used a round at a time, so memory does not grow with the store.
 _SYMBOLS_WORTH_A_THREAD = 2**16
 _BYTES_WORTH_A_THREAD = 2**23
 
@@ -114,50 +110,35 @@ class Batch(ABC):
     def compiled(self) -> CompiledPlanning | None:
         """None unless a kernel can plan it."""
 
-    @property
-    def is_compiled(self) -> bool:
-        return self.compiled() is not None
-
     def timed_plan(self, stripes: Array, cores: int) -> Plan:
         """`plan`, held to the guarantee. So many cores are planning."""
         started = time.perf_counter()
         plan = self.plan(stripes)
-        self.planning_times.append((time.perf_counter() - started) / cores)
+        self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
         self.check_guarantee(plan.reads.max(initial=0))
         return plan
 
     def plans(self, stripes: Array | None = None) -> Iterator[Plan]:
         """Plans for these stripes, or for all, in any order."""
-        return self.shared_out(self.stripes() if stripes is None else stripes, lambda plan: plan)
+        wanted = self.stripes() if stripes is None else stripes
+        sharing = self.sharing(len(wanted), 0, threads.thread_count())
+        return shared_out(
+            lambda share: self.timed_plan(wanted[share], sharing.cores), sharing, "answering", in_rounds=True
+        )
 
-    def shared_out(self, stripes: Array, use: Callable[[Plan], Result], cell_bytes: int = 0) -> Iterator[Result]:
-        """Plan these stripes on all cores, and yield in any order what `use` makes of each plan, on the same core.
+    def plan_and_read(self, stripes: Array, read: Callable[[Plan], None], cell_bytes: int) -> None:
+        """Plan these stripes on all cores, and `read` each plan on the core that made it."""
+        sharing = self.sharing(len(stripes), cell_bytes, threads.thread_count())
+        for _ in shared_out(lambda share: read(self.timed_plan(stripes[share], sharing.cores)), sharing, "answering"):
+            pass
 
-        `cell_bytes` is the size of a cell, if `use` reads them.
-        """
-        if not len(stripes):
-            return
-        shares, cores = self.shares(len(stripes), cell_bytes, threads.thread_count())
-
-        def work(share: slice) -> tuple[Result, int]:
-            return use(self.timed_plan(stripes[share], max(cores, 1))), share.stop - share.start
-
-        with progress.task("answering", len(stripes)) as advance:
-            for span in spans(len(shares), _SHARES_PER_CORE * max(cores, 1)):
-                for result, done in threads.completed(work, shares[span]) if cores else map(work, shares):
-                    yield result
-                    advance(done)
-
-    def shares(self, stripes: int, cell_bytes: int, cores: int) -> tuple[list[slice], int]:
-        """Equal shares for every core, and the number of cores. That is 0 if the caller had best do it all."""
+    def sharing(self, stripes: int, cell_bytes: int, cores: int) -> Sharing:
+        """How so many stripes are shared out. `cell_bytes` is 0 if no cell is to be read."""
         stripe_bytes = self.stripe_cells * cell_bytes
-        most = max(1, min(self.stripes_per_share(), _BYTES_PER_SHARE // (stripe_bytes + 1)))
-        few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
-        if stripes < most and few_symbols and stripes * stripe_bytes < _BYTES_WORTH_A_THREAD:
-            return spans(stripes, stripes), 0
-        cores = min(cores, stripes)
-        count = cores * math.ceil(stripes / most / cores)
-        return spans(stripes, math.ceil(stripes / count)), cores
+        most = min(self.stripes_per_share(), _BYTES_PER_SHARE // (stripe_bytes + 1))
+        has_few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
+        has_few_bytes = stripes * stripe_bytes < _BYTES_WORTH_A_THREAD
+        return equal_shares(stripes, most, has_few_symbols and has_few_bytes, cores)
 
 
 class FieldBatch(Batch):
@@ -168,7 +149,6 @@ class FieldBatch(Batch):
         super().__init__(code, queries, planner, tuning, code.n)
         self.method = self._prepared.method
         self.needs_every_row = self._prepared.needs_every_row
-        self._stripes_at_once = planners.share_size(self._prepared, code, self.t)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_prepared"}
@@ -179,27 +159,22 @@ class FieldBatch(Batch):
 
     @property
     def stripe_nanoseconds(self) -> float:
-        """The constants are fitted to uniform queries."""
-        planner = self._prepared
-        n = self.code.n
-        t = self.t
-        if planner.plan is None:
-            return n * 8 * (1 + t) + 2 * planner.work if self.code.q > 2 else n * (8 + t) + planner.work
-        if self.code.q > 2:
-            return n * (5 + 6 * t)
-        return n * (0.4 + 0.35 * t) if self.method == "table" else n * (1.9 + 0.1 * t) + planner.plan_work / 2
+        return self._prepared.stripe_nanoseconds(self.code, self.t)
 
     def stripes_per_share(self) -> int:
         work = self._prepared.plan_work if self._prepared.plan else self._prepared.work
-        on_time = max(self._stripes_at_once, int(_NANOSECONDS_PER_SHARE / (work + 1)))
+        on_time = max(
+            planners.stripes_per_call(self._prepared, self.code, self.t), int(_NANOSECONDS_PER_SHARE / (work + 1))
+        )
         return min(super().stripes_per_share(), on_time)
 
     def plan(self, stripes: Array) -> Plan:
-        window = self.queries.window(stripes, self._prepared.needs_every_row)
+        window = self.queries.window(stripes, self.needs_every_row)
         if self._prepared.plan:
             plan = self._prepared.plan(window.coefficients, window.stripes)
         else:
-            parts = spans(len(window.stripes), planners.share_size(self._prepared, self.code, len(window.coefficients)))
+            at_a_time = planners.stripes_per_call(self._prepared, self.code, len(window.coefficients))
+            parts = spans(len(window.stripes), at_a_time)
             plan = joined([self._cover(window.coefficients, window.stripes, part) for part in parts])
         return plan if window.queries is None else replace(plan, queries=window.queries)
 
@@ -222,7 +197,7 @@ class FieldBatch(Batch):
 
 def field_queries(code: Code, queries: object, records: int) -> Queries:
     """The user's queries on a table of so many records."""
-    require_own_shares(queries, code.field)
+    require_own_field(queries, code.field)
     check = partial(_symbols, code.field)
     width = code.n - code.k
     if (sparse := as_sparse(queries, records, code.field)) is not None:

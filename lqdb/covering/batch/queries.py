@@ -169,21 +169,21 @@ class SparseQueries(Queries):
         )
 
 
-class Shares(np.ndarray[Any, Any]):
-    """One server's private queries. They remember their field, since in another they would combine to nonsense."""
+class PrivateQueries(np.ndarray[Any, Any]):
+    """Those of one server. They remember their field, since in another they would combine to nonsense."""
 
     field: Field | None = None
 
     @staticmethod
-    def over(field: Field, queries: Array) -> "Shares":
-        shares = queries.view(Shares)
-        shares.field = field
-        return shares
+    def over(field: Field, queries: Array) -> "PrivateQueries":
+        private = queries.view(PrivateQueries)
+        private.field = field
+        return private
 
 
-def require_own_shares(queries: object, field: Field | None) -> None:
+def require_own_field(queries: object, field: Field | None) -> None:
     """`field` is None for a numeric dataset."""
-    theirs = queries.field if isinstance(queries, Shares) else None
+    theirs = queries.field if isinstance(queries, PrivateQueries) else None
     if theirs and field is None:
         raise InputError("private retrieval needs a dataset over a finite field, or of bytes")
     if theirs and field and theirs != field and not (theirs.is_prime and theirs.p == field.p):

@@ -22,7 +22,7 @@ from lqdb.covering.batch.queries import (
     Queries,
     already_checked,
     as_sparse,
-    require_own_shares,
+    require_own_field,
     require_shape,
     sparse_queries,
 )
@@ -48,7 +48,7 @@ class Weights:
 
 
 def taken_apart(weights: object, records: int, width: int) -> Weights:
-    require_own_shares(weights, None)
+    require_own_field(weights, None)
     sparse = as_sparse(weights, records, None)
     if sparse is not None:
         require_shape(sparse.shape, records)

@@ -41,7 +41,12 @@ def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
             (walk_binary if code.q == 2 else walk_symbols)(code.field.tables, job, stripes.syndromes(), best)
         return best
 
-    return Planner(errors, steps * step_work(code, t) + list_decoding.work(code, t, paths), method=f"search:{steps}")
+    return Planner(
+        errors,
+        work=steps * step_work(code, t) + list_decoding.work(code, t, paths),
+        start_work=20 * code.n + step_work(code, t) * (code.n - code.k) / 4 if steps else 0,
+        method=f"search:{steps}",
+    )
 
 
 def _job(code: Code, t: int, steps: int, seed: int) -> Job:

@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from lqdb import defaults
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.linear import scaled, subtract_multiple
 from lqdb.algebra.fields.words import pack, weights
@@ -21,6 +21,7 @@ from lqdb.covering import auto, planners
 from lqdb.covering.interface import Stripes, Tuning
 from lqdb.messages import progress
 from lqdb.messages.progress import Advance
+from lqdb.runtime import threads
 from lqdb.simulation.advice.candidates import LONGEST
 
 _STRIPE_RECORDS = (*range(2, 27), 28, 30, 32, 40, 48, 64, 96, 128, 192, 256)
@@ -38,7 +39,7 @@ class _Sample:
     """Distinct nonzero stripes, (count, t, r), and what one read on each adds to the reads per record."""
 
     stripes: Array
-    shares: Array
+    importance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +75,25 @@ class _Search:
         if is_uniform:
             return [dense]
         rows, which = np.unique(sample.stripes.reshape(-1, r), axis=0, return_inverse=True)
-        use = np.bincount(which.reshape(-1), np.repeat(sample.shares, sample.stripes.shape[1]))
+        use = np.bincount(which.reshape(-1), np.repeat(sample.importance, sample.stripes.shape[1]))
         savings = use * (np.count_nonzero(rows, axis=1) - 1)
         common = rows[np.lexsort((self._random.random(len(rows)), -savings))[:k]]
         prefixes = (np.arange(r) < np.ceil(r * np.arange(1, k + 1) / k)[:, None]).astype(field.dtype)
         return [dense, np.vstack([common, dense[len(common) :]]), prefixes]
 
     def scored(self, columns: Array, sample: _Sample) -> _Climber:
-        code, (count, t, _) = code_of(self._field, columns), sample.stripes.shape
+        code = code_of(self._field, columns)
+        count, t, _ = sample.stripes.shape
         planner = planners.prepare(defaults.PLANNER, code, t, Tuning())
 
-        def reads(share: slice) -> float:
-            words = pack(code.field, np.pad(sample.stripes[share], ((0, 0), (0, 0), (0, code.k))))
+        def reads(piece: slice) -> float:
+            words = pack(code.field, np.pad(sample.stripes[piece], ((0, 0), (0, 0), (0, code.k))))
             found = weights(planner.errors(Stripes(code, words, lifted=True)))
-            return math.fsum(found * sample.shares[share])
+            return math.fsum(found * sample.importance[piece])
 
-        total = math.fsum(planners.in_shares(planner, code, t, count, reads))
+        # The pieces do not depend on the number of cores, so neither does the rounding of the sum.
+        pieces = spans(count, planners.stripes_per_call(planner, code, t, direct=planner.direct is not None))
+        total = math.fsum(threads.completed(reads, pieces))
         work = _NANOSECONDS_PER_TRY + count * (planner.work + code.k * code.n * t) + auto.table_work(code, t)
         self._advance(int((self.spent + work) // 1e6 - self.spent // 1e6))
         self.spent += work
@@ -106,7 +110,8 @@ class _Search:
         field = self._field
         random = self._random
         columns = climber.columns.copy()
-        (j, other), kind = random.integers(len(columns), size=2), random.integers(3)
+        j, other = random.integers(len(columns), size=2)
+        kind = random.integers(3)
         if kind == 0:
             stripe = climber.sample.stripes[random.integers(len(climber.sample.stripes))]
             columns[j] = stripe[random.integers(len(stripe))]
@@ -128,7 +133,8 @@ def climb(field: Field, batches: list[Array], storage: float, is_uniform: bool, 
     with progress.task("designing", effort * 1000) as advance:
         search = _Search(field, seed, advance)
         for r, k in _sizes(field, storage, is_uniform):
-            lesson, test = search.sample(to_learn, r), search.sample(to_judge, r)
+            lesson = search.sample(to_learn, r)
+            test = search.sample(to_judge, r)
             if len(lesson.stripes):
                 tries = [search.scored(columns, test) for columns in search.starts(lesson, k, is_uniform)]
                 judged.append(min(tries, key=_by_reads))

@@ -11,7 +11,7 @@ from lqdb.accesslog.reader import sql
 from lqdb.api import opening
 from lqdb.api.database import Database
 from lqdb.errors import InternalError, StoreError
-from lqdb.simulation.demo.timing import timed_batches
+from lqdb.simulation.demo.against_a_file import timed_batches
 
 CODE = "golay:23"
 _WANTED = {1: "μ", 2: "Γ∑", 4: "☃♞€🦉"}

@@ -1,9 +1,9 @@
 """The time and the price of a planned batch on a medium, beside those of the best uncoded way."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from lqdb.dataset.schemes.syndrome_store import FieldScheme
 from lqdb.errors import InputError
 from lqdb.messages.wording import option
 from lqdb.simulation.prediction import traffic
+from lqdb.simulation.prediction.traffic import Transfer
 
 _BATCH_SECONDS = 2e-4  # To start threads, or a statement.
 _NUMERIC_BATCH_SECONDS = 5e-4  # To choose the forms.
@@ -63,12 +64,20 @@ class Site:
         return scheme
 
 
+class _Way(NamedTuple):
+    """One way to answer a batch, coded or not."""
+
+    transfer: Transfer
+    seconds: float
+    price: float
+
+
 def default_planner(medium: Medium) -> str:
     """A store's, there."""
     return defaults.PLANNER if medium.kind == "rows" else defaults.SEGMENTS_PLANNER
 
 
-def shared_seconds(multiples: float, cores: int) -> float:
+def common_seconds(multiples: float, cores: int) -> float:
     """What a batch costs with a code or without, if its queries have so many multiples of what it reads."""
     return _BATCH_SECONDS + multiples * _NANOSECONDS_PER_MULTIPLE / cores / 1e9
 
@@ -80,12 +89,12 @@ def planned(batch: Batch, site: Site, trace: bool) -> tuple[Tally, list[Array]]:
     keys = []
     if not len(stripes):
         return tally, []
-    for share in batch.shares(len(stripes), 0, cores=1)[0]:
+    for share in batch.sharing(len(stripes), 0, cores=1).shares:
         plan = batch.timed_plan(stripes[share], cores=1)
         tally.count(plan)
         keys.append(plan.keys)
     every = np.concatenate(keys)
-    firsts = [share.start for share in batch.shares(len(stripes), site.record_bytes, site.cores)[0]]
+    firsts = [share.start for share in batch.sharing(len(stripes), site.record_bytes, site.cores).shares]
     return tally, np.split(every, np.searchsorted(every, stripes[firsts[1:]] * batch.stripe_cells))
 
 
@@ -95,62 +104,82 @@ def forecast(
     """More columns for a batch's row of the log. Times and prices are for a table `scale` times as large."""
     medium = site.medium
     size = site.record_bytes
-    coded = traffic.of_cells(medium, site.scheme(batch.code, batch.scheme == "numeric"), keys)
-    cells = sum(map(len, keys))
-    is_sparse = isinstance(queries, SparseArray)
-    planning = row["stripes"] * batch.stripe_nanoseconds / medium.cores
-    if is_sparse or not batch.is_compiled:
-        planning += cells * _NANOSECONDS_PER_CELL_IN_PYTHON / medium.cores
-    if isinstance(queries, SparseArray):
-        planning += len(queries.data) * _NANOSECONDS_PER_SPARSE_ENTRY
-    is_numeric = batch.scheme == "numeric"
-    if is_numeric and not is_sparse:
-        planning += batch.asked * row["records"] * _NANOSECONDS_PER_WEIGHT
-    checking = size * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
-    reading = medium.reading_seconds(*coded) + medium.overhead_seconds(cells, cells * size)
-    latency = medium.request_seconds * (1 - 1 / medium.in_flight)  # Nothing overlaps the wait for the first request.
-    adding = latency + shared_seconds(0 if is_sparse else scale * cells * batch.t, medium.cores)
-    seconds = (
-        adding
-        + checking
-        + medium.batch_seconds
-        + is_numeric * _NUMERIC_BATCH_SECONDS
-        + scale * (planning / 1e9 + reading)
-    )
-
-    def uncoded_seconds(way: traffic.Traffic, records: int, each: float) -> float:
-        own = shared_seconds(0 if is_sparse else scale * records * batch.asked, medium.cores)
-        return latency + own + scale * (medium.reading_seconds(*way) + records * each)
-
-    used = np.unique(queries.col) if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=0))
-    ways = {way: uncoded_seconds(way, len(used), 0) for way in traffic.of_records(medium, used, size)}
-    if medium.kind != "warm":  # In memory, a scan has no advantage.
-        scan = traffic.of_scan(medium, row["records"], size)
-        ways.setdefault(scan, uncoded_seconds(scan, row["records"], medium.scan_seconds))
-
-    def price(way: traffic.Traffic, own_seconds: float) -> float:
-        return medium.price(scale * way.requests, scale * way.size, own_seconds)
-
-    costs: dict[str, Callable[[traffic.Traffic], float]] = {
-        "money": lambda way: price(way, ways[way]),
-        "bytes": lambda way: way.size,
-    }
-    best = min(ways, key=costs.get(site.goal, ways.__getitem__))
-    extra_bytes = scale * row["records"] * size * (batch.stripe_cells / batch.queries.width - 1)
-    prices = {
-        "batch_price": price(coded, seconds),
-        "plain_price": min(price(*way) for way in ways.items()),
-        "extra_storage_price": extra_bytes / 1e9 * medium.storage_price if medium.storage_price else None,
-    }
-    return (prices if medium.has_prices else {}) | {
+    transfer = traffic.of_cells(medium, site.scheme(batch.code, batch.scheme == "numeric"), keys)
+    seconds = _coded_seconds(batch, row["stripes"], sum(map(len, keys)), transfer, queries, site, scale)
+    coded = _way(transfer, seconds, medium, scale)
+    uncoded = _uncoded_ways(queries, site, scale)
+    cost = attrgetter({"money": "price", "bytes": "transfer.size"}.get(site.goal, "seconds"))
+    best = min(uncoded, key=cost)
+    columns = {
         "medium": medium.spec,
         "record_bytes": size,
         "bytes_read": row["cells_read"] * size,
         "plain_bytes": row["plain_reads"] * size,
-        "requests": coded.requests,
-        "bytes_transferred": coded.size,
-        "plain_requests": best.requests,
-        "plain_bytes_transferred": best.size,
-        "predicted_seconds": seconds,
-        "plain_seconds": min(ways.values()),
+        "requests": coded.transfer.requests,
+        "bytes_transferred": coded.transfer.size,
+        "plain_requests": best.transfer.requests,
+        "plain_bytes_transferred": best.transfer.size,
+        "predicted_seconds": coded.seconds,
+        "plain_seconds": min(way.seconds for way in uncoded),
     }
+    if not medium.has_prices:
+        return columns
+    extra_bytes = scale * row["records"] * size * (batch.stripe_cells / batch.queries.width - 1)
+    return columns | {
+        "batch_price": coded.price,
+        "plain_price": min(way.price for way in uncoded),
+        "extra_storage_price": extra_bytes / 1e9 * medium.storage_price if medium.storage_price else None,
+    }
+
+
+def _way(transfer: Transfer, seconds: float, medium: Medium, scale: float) -> _Way:
+    return _Way(transfer, seconds, medium.price(scale * transfer.requests, scale * transfer.size, seconds))
+
+
+def _coded_seconds(
+    batch: Batch, stripes: int, cells: int, transfer: Transfer, queries: Array | SparseArray, site: Site, scale: float
+) -> float:
+    medium = site.medium
+    planning = _planning_nanoseconds(batch, stripes, cells, queries, medium.cores) / 1e9
+    reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, cells * site.record_bytes)
+    checking = site.record_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
+    fixed = medium.batch_seconds + (_NUMERIC_BATCH_SECONDS if batch.scheme == "numeric" else 0)
+    multiples = 0 if isinstance(queries, SparseArray) else scale * cells * batch.t
+    return _latency(medium) + common_seconds(multiples, medium.cores) + fixed + checking + scale * (planning + reading)
+
+
+def _planning_nanoseconds(batch: Batch, stripes: int, cells: int, queries: Array | SparseArray, cores: int) -> float:
+    on_all_cores = stripes * batch.stripe_nanoseconds
+    if isinstance(queries, SparseArray) or batch.compiled() is None:
+        on_all_cores += cells * _NANOSECONDS_PER_CELL_IN_PYTHON
+    if isinstance(queries, SparseArray):
+        on_one_core = len(queries.data) * _NANOSECONDS_PER_SPARSE_ENTRY
+    else:
+        on_one_core = queries.size * _NANOSECONDS_PER_WEIGHT if batch.scheme == "numeric" else 0
+    return on_one_core + on_all_cores / cores
+
+
+def _uncoded_ways(queries: Array | SparseArray, site: Site, scale: float) -> list[_Way]:
+    """Reading just the records that are used, and a scan."""
+    medium = site.medium
+    t, records = queries.shape
+
+    def way(transfer: Transfer, records_read: int, seconds_each: float) -> _Way:
+        multiples = 0 if isinstance(queries, SparseArray) else scale * records_read * t
+        reading = medium.reading_seconds(*transfer) + records_read * seconds_each
+        return _way(
+            transfer, _latency(medium) + common_seconds(multiples, medium.cores) + scale * reading, medium, scale
+        )
+
+    used = np.unique(queries.col) if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=0))
+    selective = traffic.of_records(medium, used, site.record_bytes)
+    ways = [way(transfer, len(used), 0) for transfer in selective]
+    scan = traffic.of_scan(medium, records, site.record_bytes)
+    if medium.kind != "warm" and scan not in selective:  # In memory, a scan has no advantage.
+        ways.append(way(scan, records, medium.scan_seconds))
+    return ways
+
+
+def _latency(medium: Medium) -> float:
+    """Nothing overlaps the wait for the first request."""
+    return medium.request_seconds * (1 - 1 / medium.in_flight)

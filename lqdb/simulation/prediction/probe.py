@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from lqdb.messages import progress
 from lqdb.messages.wording import option
 from lqdb.runtime import threads
 from lqdb.runtime.urls import scheme_of
+from lqdb.simulation.baselines.timing import seconds_of
 from lqdb.simulation.prediction import scratch_tables
-from lqdb.simulation.prediction.forecast import shared_seconds
-from lqdb.simulation.prediction.scratch_tables import Scratch, Times, seconds_of
+from lqdb.simulation.prediction.forecast import common_seconds
+from lqdb.simulation.prediction.scratch_tables import Scratch, Times
 from lqdb.storage.places.addressing import path_in_url
 from lqdb.storage.places.objects import ObjectPlace, Traffic, checked_url
 
@@ -27,6 +28,14 @@ _SECONDS_PER_TABLE = 5  # The tables are as large as can be written and timed in
 _FEWEST_RECORDS = 24
 _OBJECT_BYTES = 2**24
 _OBJECT_SECONDS = 4
+
+
+class _Equation(NamedTuple):
+    """So many of three things took so many seconds. Its error counts as a share of the `whole` time."""
+
+    counts: tuple[int, int, int]
+    seconds: float
+    whole: float
 
 
 def probe(place: PathLike, cold: bool = False) -> Medium:
@@ -75,48 +84,51 @@ def _measured(scratch: Scratch) -> list[Times]:
 
 
 def _fitted(kind: str, measured: list[Times]) -> Medium:
+    """The uncoded ways give the cost of reading. What the store takes beyond that is lqdb's own."""
     preset = PRESETS[kind]
     cores = threads.thread_count()
-    # The columns are requests, records of a scan, and bytes.
-    rows = [((m.plain_requests, 0, m.plain_reads * m.size), m.selective, m.t * m.plain_reads) for m in measured]
-    rows += [((0, m.records, m.records * m.size), m.scan, m.t * m.records) for m in measured if m.scan]
-    per_request, per_scanned, per_byte = _fit(
-        [(counts, whole - shared_seconds(multiples, cores), whole) for counts, whole, multiples in rows]
-    )
+    uncoded = [equation for times in measured for equation in _uncoded_equations(times, cores)]
+    per_request, per_scanned_record, per_byte = _fit(uncoded)
     medium = replace(
         preset,
         request_seconds=per_request * preset.in_flight,
         bytes_per_second=1 / max(per_byte, 2e-12),
-        scan_seconds=per_scanned,
+        scan_seconds=per_scanned_record,
         cores=cores,
     )
-
-    def beyond_reading(m: Times) -> tuple[tuple[int, int, int], float, float]:
-        """A machine's speed drifts from table to table, so lqdb's time is taken in proportion to its neighbour's."""
-        uncoded = shared_seconds(m.t * m.plain_reads, cores) + medium.reading_seconds(
-            m.plain_requests, m.plain_reads * m.size
-        )
-        whole = m.coded * uncoded / m.selective
-        known = (
-            shared_seconds(m.t * m.cells, cores)
-            + m.planning / cores
-            + medium.reading_seconds(m.requests, m.cells * m.size)
-        )
-        return (1, m.cells, m.cells * m.size), whole - known, whole
-
-    per_batch, per_cell, per_byte = _fit(list(map(beyond_reading, measured)))
-    return _rounded(replace(medium, batch_seconds=per_batch, cell_seconds=per_cell, gigabyte_seconds=1e9 * per_byte))
+    per_batch, per_cell, per_cell_byte = _fit([_coded_equation(times, medium) for times in measured])
+    return _rounded(
+        replace(medium, batch_seconds=per_batch, cell_seconds=per_cell, gigabyte_seconds=1e9 * per_cell_byte)
+    )
 
 
-def _fit(rows: list[tuple[tuple[int, int, int], float, float]]) -> list[float]:
-    """The seconds for one of each of three things, none below 0.
+def _uncoded_equations(times: Times, cores: int) -> Iterator[_Equation]:
+    """In requests, records of a scan, and bytes."""
+    reading = times.selective - common_seconds(times.t * times.plain_reads, cores)
+    yield _Equation((times.plain_requests, 0, times.plain_reads * times.size), reading, times.selective)
+    if times.scan:
+        reading = times.scan - common_seconds(times.t * times.records, cores)
+        yield _Equation((0, times.records, times.records * times.size), reading, times.scan)
 
-    A row has their counts, the seconds that they took, and the whole time, as a share of which its error counts.
-    """
+
+def _coded_equation(times: Times, medium: Medium) -> _Equation:
+    """In batches, cells, and their bytes."""
+
+    def modelled(reads: int, requests: int) -> float:
+        return common_seconds(times.t * reads, medium.cores) + medium.reading_seconds(requests, reads * times.size)
+
+    # A machine's speed drifts from table to table, so lqdb's time is taken in proportion to the uncoded way's.
+    whole = times.coded * modelled(times.plain_reads, times.plain_requests) / times.selective
+    known = modelled(times.cells, times.requests) + times.planning / medium.cores
+    return _Equation((1, times.cells, times.cells * times.size), whole - known, whole)
+
+
+def _fit(equations: list[_Equation]) -> list[float]:
+    """The seconds for one of each of the three things, none below 0."""
     from scipy.optimize import nnls
 
-    counts = np.array([np.array(own) / whole for own, _, whole in rows])
-    seconds = np.array([own / whole for _, own, whole in rows])
+    counts = np.array([np.array(equation.counts) / equation.whole for equation in equations])
+    seconds = np.array([equation.seconds / equation.whole for equation in equations])
     units = np.maximum(counts.max(axis=0), 1)
     return list(map(float, nnls(counts / units, seconds)[0] / units))
 

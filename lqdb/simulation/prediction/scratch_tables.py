@@ -2,14 +2,12 @@
 
 import os
 import secrets
-import statistics
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, repeat
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +27,14 @@ from lqdb.input_types import PathLike
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
 from lqdb.simulation.baselines import cold_file, flat_file, sql_table
+from lqdb.simulation.baselines.timing import in_turns
 from lqdb.simulation.prediction import traffic
 from lqdb.simulation.prediction.forecast import Site, default_planner, planned
 from lqdb.storage.databases.engines import Server
 
 CODE = "golay:23"
 
-_TURNS = 60
+_LEAST_TURNS = 4
 _BATCHES_TO_WARM_UP = 12
 
 
@@ -80,47 +79,23 @@ class Scratch:
 
     def _times(self, ways: _Ways, size: int, records: int, t: int, seconds: float) -> Times:
         queries = np.random.default_rng(0).integers(0, 2, (t, records), np.uint8)
-        works: dict[str, Callable[[], object]] = {
-            "selective": partial(ways.selective, queries),
-            "coded": lambda: ways.store().query(queries),
-        }
-        if ways.scan is not None:
-            works["scan"] = partial(ways.scan, queries)
-        measured = _in_turns(works, ways.prepare, seconds)
+        works = [ways.selective, lambda given: ways.store().query(given), *([ways.scan] if ways.scan else [])]
+        measured = in_turns(works, [queries], _LEAST_TURNS, seconds, ways.prepare)
         site = Site(PRESETS[self.kind], size, cores=1)
         code = ways.store().code
         batch = FieldBatch(code, field_queries(code, queries, records), default_planner(site.medium), site.tuning(None))
         keys = np.concatenate(planned(batch, site, trace=False)[1])
         used = np.flatnonzero(queries.any(axis=0))
-        plain_requests, requests = (traffic.of_records(site.medium, own, size)[0].requests for own in (used, keys))
+        plain_requests = traffic.of_records(site.medium, used, size)[0].requests
+        requests = traffic.of_records(site.medium, keys, size)[0].requests
         planning = len(batch.stripes()) * batch.stripe_nanoseconds / 1e9
-        return Times(t, size, records, len(used), plain_requests, len(keys), requests, planning, **measured)
+        return Times(t, size, records, len(used), plain_requests, len(keys), requests, planning, *measured)
 
 
 def warm_up(db: Database) -> None:
     """A connection to PostgreSQL is slower until it has prepared its statements, which takes it a few batches."""
     for _ in range(_BATCHES_TO_WARM_UP):
         db.query(record_lists([[0]]))
-
-
-def seconds_of(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def _in_turns(
-    works: dict[str, Callable[[], object]], prepare: Callable[[], object], seconds: float
-) -> dict[str, float]:
-    """The first half of the turns only warms up."""
-    turns: list[list[float]] = []
-    started = time.perf_counter()
-    while len(turns) < 4 or (len(turns) < _TURNS and time.perf_counter() - started < seconds):
-        turns.append([])
-        for work in works.values():
-            prepare()
-            turns[-1].append(seconds_of(work))
-    return dict(zip(works, map(statistics.median, zip(*turns[len(turns) // 2 :], strict=True)), strict=True))
 
 
 @contextmanager
@@ -184,7 +159,9 @@ def _scratch_schema(server: Server) -> Iterator[sa.Engine]:
 @contextmanager
 def _files(scratch: Path, cold: bool, size: int, records: int) -> Iterator[_Ways]:
     with tempfile.TemporaryDirectory(dir=scratch) as name, ExitStack() as opened:
-        flat, store, cells = (Path(name, own) for own in ("flat", "store.db", "cells"))
+        flat = Path(name, "flat")
+        store = Path(name, "store.db")
+        cells = Path(name, "cells")
         flat_file.write(flat, flat_file.random_pieces(size * records))
         db = opened.enter_context(create(store, read_records(flat, size), CODE, scratch / "log", segments=cells))
         if not cold:
@@ -198,7 +175,8 @@ def _files(scratch: Path, cold: bool, size: int, records: int) -> Iterator[_Ways
             current[0] = opened.enter_context(open_store(store, scratch / "log"))
             cold_file.drop_from_cache(flat, *cells.iterdir())
 
-        selective, scan = (partial(cold_file.answers, flat, size, is_scan) for is_scan in (False, True))
+        selective = partial(cold_file.answers, flat, size, False)
+        scan = partial(cold_file.answers, flat, size, True)
         yield _Ways(selective, scan, lambda: current[0], evict)
 
 
@@ -223,10 +201,11 @@ def _postgresql_tables(engine: sa.Engine, scratch: Path, size: int, records: int
 
 
 def _table_ways(fetch: sql_table.Fetch, size: int, db: Database) -> _Ways:
-    selective, scan = (partial(sql_table.answers, fetch, size, is_scan) for is_scan in (False, True))
+    selective = partial(sql_table.answers, fetch, size, False)
+    scan = partial(sql_table.answers, fetch, size, True)
     return _Ways(selective, scan, lambda: db)
 
 
 def _records(size: int, count: int) -> Iterator[bytes]:
     """Random, so that no database compresses them."""
-    return map(np.random.default_rng(0).bytes, islice(repeat(size), count))
+    return map(np.random.default_rng(0).bytes, repeat(size, count))

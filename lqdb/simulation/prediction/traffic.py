@@ -11,12 +11,12 @@ from lqdb.dataset.segments import fetching
 from lqdb.dataset.segments.writing import stripes_per_segment
 
 
-class Traffic(NamedTuple):
+class Transfer(NamedTuple):
     requests: int
     size: int  # In bytes.
 
 
-def of_cells(medium: Medium, scheme: Scheme, shares: list[Array]) -> Traffic:
+def of_cells(medium: Medium, scheme: Scheme, shares: list[Array]) -> Transfer:
     """For the ascending keys of each share of a batch. A store merges no requests across shares or segments."""
     if medium.kind != "objects":
         return _selective(medium, np.concatenate([np.zeros(0, np.int64), *shares]), scheme.cell_bytes)
@@ -25,31 +25,32 @@ def of_cells(medium: Medium, scheme: Scheme, shares: list[Array]) -> Traffic:
     share_numbers = np.repeat(np.arange(len(shares)), list(map(len, shares)))
     # Each share and each segment is moved on by a gap that is too wide to merge.
     gaps = (share_numbers + keys // cells_per_segment) * (fetching.GAP_BYTES + 1)
-    tags, cells = (_merged(keys * size + gaps, size) for size in (scheme.hash_bytes, scheme.cell_bytes))
-    return Traffic(tags.requests + cells.requests, tags.size + cells.size)
+    tags = _merged(keys * scheme.hash_bytes + gaps, scheme.hash_bytes)
+    cells = _merged(keys * scheme.cell_bytes + gaps, scheme.cell_bytes)
+    return Transfer(tags.requests + cells.requests, tags.size + cells.size)
 
 
-def of_records(medium: Medium, used: Array, size: int) -> list[Traffic]:
+def of_records(medium: Medium, used: Array, size: int) -> list[Transfer]:
     """The ways to read just the `used` records of an uncoded file."""
     return [_selective(medium, used, size), *([_merged(used * size, size)] if medium.kind == "objects" else [])]
 
 
-def of_scan(medium: Medium, records: int, size: int) -> Traffic:
+def of_scan(medium: Medium, records: int, size: int) -> Transfer:
     is_far = medium.kind in ("objects", "cold")
-    return Traffic(-(-records * size // fetching.REQUEST_BYTES) if is_far else 0, records * size)
+    return Transfer(-(-records * size // fetching.REQUEST_BYTES) if is_far else 0, records * size)
 
 
-def _selective(medium: Medium, numbers: Array, size: int) -> Traffic:
+def _selective(medium: Medium, numbers: Array, size: int) -> Transfer:
     """A disk or an object store takes neighbours in one request."""
     if medium.kind in ("warm", "rows") or not len(numbers):
-        return Traffic(len(numbers), len(numbers) * max(size, medium.smallest_read))
+        return Transfer(len(numbers), len(numbers) * max(size, medium.smallest_read))
     starts = numbers * size // medium.smallest_read
     stops = -(-(numbers + 1) * size // medium.smallest_read)
     shared = stops[:-1] - starts[1:]
     units = int((stops - starts).sum() - np.maximum(shared, 0).sum())
-    return Traffic(1 + int(np.count_nonzero(shared < 0)), units * medium.smallest_read)
+    return Transfer(1 + int(np.count_nonzero(shared < 0)), units * medium.smallest_read)
 
 
-def _merged(offsets: Array, size: int) -> Traffic:
+def _merged(offsets: Array, size: int) -> Transfer:
     bounds = fetching.merged(offsets, size)
-    return Traffic(len(bounds) - 1, int((offsets[bounds[1:] - 1] + size - offsets[bounds[:-1]]).sum()))
+    return Transfer(len(bounds) - 1, int((offsets[bounds[1:] - 1] + size - offsets[bounds[:-1]]).sum()))

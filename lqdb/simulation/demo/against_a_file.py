@@ -1,9 +1,7 @@
 """The demo's timed part: segments against an uncoded file."""
 
 import shutil
-import statistics
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,13 +15,14 @@ from lqdb.api.database import Database
 from lqdb.errors import InternalError
 from lqdb.formats.inputs import read_records
 from lqdb.simulation.baselines import flat_file
+from lqdb.simulation.baselines.timing import in_turns
 from lqdb.storage.places.mapping import fits_in_memory
 
 RECORD_BYTES = 2**16
 MOST_BYTES = 2**30
 
-_WARM_UP = 3
-_TIMED = 21
+_BATCHES = 3
+_TURNS = 30
 
 
 def timed_batches(folder: Path, code: str) -> dict[str, Any]:
@@ -42,22 +41,16 @@ def timed_batches(folder: Path, code: str) -> dict[str, Any]:
 
 
 def _side_by_side(db: Database, from_file: Callable[[Array], list[bytes]], t: int) -> dict[str, Any]:
-    """The two sides take turns on the same uniform batches."""
-    ours = []
-    theirs = []
-    for queries in np.random.default_rng(0).integers(0, 2, (_WARM_UP + _TIMED, t, len(db)), np.uint8):
-        started = time.perf_counter()
+    batches = list(np.random.default_rng(0).integers(0, 2, (_BATCHES, t, len(db)), np.uint8))
+    for queries in batches:
         result = db.query(queries)
-        between = time.perf_counter()
-        expected = from_file(queries)
-        ours.append(between - started)
-        theirs.append(time.perf_counter() - between)
-        if list(result.answers) != expected:
+        if list(result.answers) != from_file(queries):
             raise InternalError("an answer from the segments is not the one from the uncoded file")
+    ours, theirs = in_turns([db.query, from_file], batches, _TURNS)
     return {
         "t": t,
-        "uncoded_seconds": statistics.median(theirs[_WARM_UP:]),
-        "lqdb_seconds": statistics.median(ours[_WARM_UP:]),
+        "uncoded_seconds": theirs,
+        "lqdb_seconds": ours,
         "plain_reads": result.plain_reads,
         "cells_read": result.cells_read,
     }
