@@ -21,6 +21,7 @@ from lqdb.accesslog.file import LogBusyError
 from lqdb.accesslog.pending import Entry, Pending, set_aside
 from lqdb.errors import InputError, LogError
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted
 from lqdb.runtime.duckdb_engine import Connection, quoted
 from lqdb.runtime.urls import as_path
 
@@ -120,7 +121,7 @@ class AccessLog:
         try:
             self.pending.add(entries)
         except OSError as error:
-            notes.warning("%d row(s) could not be logged: %s", len(entries), error)
+            notes.warning("%s could not be logged: %s", counted(len(entries), "row"), error)
 
 
 _unmerged: set[AccessLog] = set()

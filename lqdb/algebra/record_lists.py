@@ -104,7 +104,7 @@ def are_plainly_lists(lists: RecordLists, records: int | None, q: int | None) ->
 
 def if_plainly_lists(queries: Any, records: int, q: int | None) -> RecordLists | None:
     """Nested lists as record numbers, where they are ragged and can be nothing else."""
-    is_column_of_lists = str(getattr(queries, "dtype", "")) == "object" and getattr(queries, "ndim", None) == 1
+    is_column_of_lists = getattr(queries, "ndim", None) == 1 and getattr(queries, "dtype", None) is np.dtype(object)
     if not (type(queries) in (list, tuple) or is_column_of_lists) or not all(isinstance(row, Sized) for row in queries):
         return None
     try:

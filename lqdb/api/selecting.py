@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lqdb.formats.labels.selection import Request, Selection, selection
-from lqdb.formats.reading import Reading
+from lqdb.formats.reading import Reading, showing_options
 from lqdb.input_types import Frame, PathLike
 
 
+@showing_options
 def select(
     labels: PathLike | Frame,
     where: str | Sequence[str] = (),
@@ -40,5 +41,6 @@ def select(
         ...     shops.labels, shops.counts, db.query(shops).answers.tolist()
         ([{'shop': 'north'}, {'shop': 'south'}], [2, 1], [[5.75], [2.0]])
     """
-    conditions, columns = ([given] if isinstance(given, str) else list(given) for given in (where, group_by))
+    conditions = [where] if isinstance(where, str) else list(where)
+    columns = [group_by] if isinstance(group_by, str) else list(group_by)
     return selection(labels, Request(conditions, columns, types or {}, Reading(**reading)))

@@ -26,9 +26,9 @@ from lqdb.cli.options import (
     t_values,
     whole_numbers,
 )
-from lqdb.cli.terminal import break_even, counted, print_files, print_json, print_table, printable
+from lqdb.cli.terminal import break_even, print_files, print_json, print_table, printable
 from lqdb.errors import InputError
-from lqdb.messages.wording import size_text
+from lqdb.messages.wording import counted, size_text
 
 
 class Format(StrEnum):

@@ -11,8 +11,8 @@ from typer import Argument, Option
 import lqdb
 from lqdb import defaults
 from lqdb.cli.options import WORKLOADS, Force, Json, MediumSpec, Numeric
-from lqdb.cli.terminal import break_even, counted, print_fields, print_json, print_table, printable
-from lqdb.messages.wording import size_text
+from lqdb.cli.terminal import break_even, print_fields, print_json, print_table, printable
+from lqdb.messages.wording import counted, size_text
 
 if TYPE_CHECKING:
     from lqdb import Candidate, Recommendation

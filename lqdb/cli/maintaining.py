@@ -8,8 +8,9 @@ from typer import Argument, Exit, Option
 import lqdb
 from lqdb import defaults
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
-from lqdb.cli.terminal import counted, print_json, print_table, printable
+from lqdb.cli.terminal import print_json, print_table, printable
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted
 
 _LISTED_PROBLEMS = 50
 

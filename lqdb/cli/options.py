@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import Field, fields
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -37,21 +38,20 @@ Effort = Annotated[int | None, Option(metavar="STEPS", help="Steps of search in 
 TableName = Annotated[str | None, Option(metavar="NAME", help="INPUT is a database: read this table.")]
 Select = Annotated[str | None, Option(metavar="SQL", help="INPUT is a database: read the rows of this SELECT.")]
 
-_READING: dict[str, Any] = {
-    "columns": Annotated[str | None, Option(metavar="A,B", help="Read only these columns, by name, in this order.")],
-    "header": Annotated[bool | None, Option("--header/--no-header", help="Whether the input has a header.")],
-    "sheet": Annotated[str | None, Option(metavar="NAME", help="The worksheet of an xlsx file, or array of an npz.")],
-    "encoding": Annotated[str | None, Option(metavar="NAME", help="The code page of a text file, such as cp1251.")],
-    "delimiter": Annotated[str | None, Option(metavar="MARK", help="Between cells: a mark, tab, space or none.")],
-    "skip_rows": Annotated[int | None, Option(metavar="N", help="Pass over the first N lines of the input.")],
-    "index_column": Annotated[
-        bool | None, Option("--index-column/--no-index-column", help="Whether the first column only labels the rows.")
-    ],
-    "comments": Annotated[bool | None, Option("--comments/--no-comments", help="Whether # begins a comment line.")],
-    "quote": Annotated[str | None, Option(metavar="MARK", help='Around cells: a mark, or none. By default ".')],
-    "orient": Annotated[str | None, Option(metavar="columns|index", help="What the outer keys of JSON name.")],
-    "decimal": Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")],
-}
+
+def _reading_option(one: Field[Any]) -> Any:
+    """The annotation by which Typer makes a flag of a field of `Reading`."""
+    meaning = one.metadata["meaning"]
+    metavar = one.metadata["metavar"]
+    if not metavar:
+        flag = one.name.replace("_", "-")
+        return Annotated[bool | None, Option(f"--{flag}/--no-{flag}", help=meaning)]
+    if metavar == "N":
+        return Annotated[int | None, Option(metavar=metavar, help=meaning)]
+    return Annotated[str | None, Option(metavar=metavar, help=meaning)]
+
+
+_READING = {one.name: _reading_option(one) for one in fields(Reading)}
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,10 +11,11 @@ import lqdb
 from lqdb import defaults
 from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
-from lqdb.cli.terminal import counted, print_fields, print_json, printable
+from lqdb.cli.terminal import print_fields, print_json, printable
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted
 
 if TYPE_CHECKING:
     from lqdb.dataset.writes import WriteResult

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lqdb.messages.progress import Advance, notes
+from lqdb.messages.wording import counted
 
 _QUIET_SECONDS = 0.5
 _NUMERIC = re.compile(r"[-+−≤≥]? ?[\d,.]+(e[-+]\d+)?( ± [\d.]+|–[\d,]+)?([%×]| [KMGT]?i?B| batch(es)?)?|–|never|")
@@ -41,10 +42,6 @@ def print_fields(fields: dict[str, Any]) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
         print(f"{name:<{width}}  {_shown(value)}")
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def break_even(batches: float | None) -> str:

@@ -1,7 +1,7 @@
 """Records and queries from users' files. docs/files.md lists the formats."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import SparseArray
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.formats.queries.query_files import Declared, queries_in
-from lqdb.formats.reading import Reading
+from lqdb.formats.reading import Reading, showing_options
 from lqdb.formats.record_sources import RecordSource
 from lqdb.formats.sources import Source, name_of, open_bytes, open_table
 from lqdb.formats.tables.sheet import PIECE_ENTRIES
@@ -20,38 +20,15 @@ from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
 
 
-def read_records(
-    source: Source,
-    record_bytes: int | None = None,
-    *,
-    columns: Sequence[str] | None = None,
-    header: bool | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    skip_rows: int | None = None,
-    index_column: bool | None = None,
-    comments: bool | None = None,
-    quote: str | None = None,
-    orient: str | None = None,
-    decimal: str | None = None,
-) -> RecordSource:
+@showing_options
+def read_records(source: Source, record_bytes: int | None = None, **reading: Any) -> RecordSource:
     """Records from a file, for `create` or `append`. It is read, and any error raised, while they are stored.
 
     Args:
         source: A table of one record a row, in any format that lqdb reads; or "-" for standard input.
         record_bytes: Take any file as it is, in records of so many bytes.
-        columns: The names of the columns to read, in that order.
-        header: Whether the first row names the columns. This and the following are detected unless given.
-        sheet: The sheet of a workbook, or the array or member of a container.
-        encoding: Of the text.
-        delimiter: What lies between cells.
-        skip_rows: The lines above the table.
-        index_column: Whether the first column only labels the rows.
-        comments: Whether lines that begin like comments are skipped.
-        quote: The mark around a quoted cell, or "none".
-        orient: Whether the outer keys of a JSON object are "columns" or the "index".
-        decimal: The decimal mark of ordinary numbers: "." or ",".
+        **reading: [Options](files.md#options) for what lqdb cannot detect: `columns`, `header`, `sheet`, `encoding`,
+            `delimiter`, `skip_rows`, `index_column`, `comments`, `quote`, `orient` and `decimal`.
 
     Returns:
         A source that streams the records.
@@ -67,10 +44,7 @@ def read_records(
         ...     db.query([1, 1]).answers.tolist()
         [[3.75]]
     """
-    reading = Reading(
-        columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
-    )
-    return records_in(source, record_bytes, reading)
+    return records_in(source, record_bytes, Reading(**reading))
 
 
 def records_in(source: Source, record_bytes: int | None, reading: Reading) -> RecordSource:
@@ -86,6 +60,7 @@ def records_in(source: Source, record_bytes: int | None, reading: Reading) -> Re
     return RecordSource(blocks)
 
 
+@showing_options
 def read_queries(
     source: Source,
     q: int | Field | None,
@@ -93,18 +68,8 @@ def read_queries(
     *,
     sparse: bool = False,
     lists: bool = False,
-    columns: Sequence[str] | None = None,
-    header: bool | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    skip_rows: int | None = None,
-    index_column: bool | None = None,
-    comments: bool | None = None,
-    quote: str | None = None,
-    orient: str | None = None,
-    decimal: str | None = None,
     dense: bool = True,
+    **reading: Any,
 ) -> Any:
     """Queries from a file: one a row, as rows of query, record, coefficient, or as lists of record numbers.
 
@@ -114,18 +79,8 @@ def read_queries(
         records: How many records the dataset has, to check the file against.
         sparse: The rows are query, record, coefficient, though no header says so.
         lists: Each row lists the numbers of the records that a query sums, though it could be read otherwise.
-        columns: The names of the columns to read, in that order.
-        header: Whether the first row names the columns. This and the following are detected unless given.
-        sheet: The sheet of a workbook, or the array or member of a container.
-        encoding: Of the text.
-        delimiter: What lies between cells.
-        skip_rows: The lines above the table.
-        index_column: Whether the first column only labels the rows.
-        comments: Whether lines that begin like comments are skipped.
-        quote: The mark around a quoted cell, or "none".
-        orient: Whether the outer keys of a JSON object are "columns" or the "index".
-        decimal: The decimal mark of ordinary numbers: "." or ",".
         dense: If False, a sparse file gives a SciPy sparse array.
+        **reading: As for `read_records`.
 
     Returns:
         A (t, records) array.
@@ -140,23 +95,18 @@ def read_queries(
         >>> lqdb.read_queries("queries.csv", q=5).tolist()
         [[1, 0, 4], [0, 2, 2]]
     """
-    reading = Reading(
-        columns, header, sheet, encoding, delimiter, skip_rows, index_column, comments, quote, orient, decimal
-    )
     field = q if q is None or isinstance(q, Field) else get_field(q)
-    queries = queries_in(source, field, records, Declared.by(sparse, lists), reading)
+    queries = queries_in(source, field, records, Declared.by(sparse, lists), Reading(**reading))
     if not isinstance(queries, SparseArray):
         return queries
     if dense:
         limits.require(math.prod(queries.shape), limits.BATCH_COEFFICIENTS, "queries × records", "pass dense=False")
         return queries.toarray()
+    if queries.data.dtype == object:  # SciPy cannot hold such weights.
+        return queries
     from scipy.sparse import coo_array
 
-    return (
-        queries
-        if queries.data.dtype == object
-        else coo_array((queries.data, (queries.row, queries.col)), queries.shape)
-    )
+    return coo_array((queries.data, (queries.row, queries.col)), queries.shape)
 
 
 def _byte_records(source: Source, size: int) -> RecordSource:

@@ -1,7 +1,9 @@
 """What a user can say about an input. By default everything is detected, and what cannot be is an error."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 from lqdb import limits
 from lqdb.errors import InputError
@@ -10,21 +12,32 @@ from lqdb.messages.wording import option
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
 
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _option(meaning: str, metavar: str = "") -> Any:
+    """Without a `metavar`, it is a yes or a no."""
+    return field(default=None, metadata={"meaning": meaning, "metavar": metavar})
+
+
 @dataclass(frozen=True)
 class Reading:
-    """docs/files.md explains each option. A `delimiter` or `quote` of "" means that there is none."""
+    """Each field is an argument in Python and a flag on the command line. docs/files.md explains them.
 
-    columns: Sequence[str] | str | None = None
-    header: bool | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    skip_rows: int | None = None
-    index_column: bool | None = None
-    comments: bool | None = None
-    quote: str | None = None
-    orient: str | None = None
-    decimal: str | None = None
+    A `delimiter` or `quote` of "" means that there is none.
+    """
+
+    columns: Sequence[str] | str | None = _option("Read only these columns, by name, in this order.", "A,B")
+    header: bool | None = _option("Whether the input has a header.")
+    sheet: str | None = _option("The worksheet of an xlsx file, or array of an npz.", "NAME")
+    encoding: str | None = _option("The code page of a text file, such as cp1251.", "NAME")
+    delimiter: str | None = _option("Between cells: a mark, tab, space or none.", "MARK")
+    skip_rows: int | None = _option("Pass over the first N lines of the input.", "N")
+    index_column: bool | None = _option("Whether the first column only labels the rows.")
+    comments: bool | None = _option("Whether # begins a comment line.")
+    quote: str | None = _option('Around cells: a mark, or none. By default ".', "MARK")
+    orient: str | None = _option("What the outer keys of JSON name.", "columns|index")
+    decimal: str | None = _option("The decimal mark: . or ,", "MARK")
 
     def __post_init__(self) -> None:
         if self.columns is not None and not isinstance(self.columns, str):
@@ -50,9 +63,21 @@ class Reading:
 
     def refuse_all_but(self, allowed: Sequence[str], what: str) -> None:
         """An option that cannot apply is an error: whoever gave it expects it to change what is read."""
-        for field in fields(self):
-            if field.name not in allowed and getattr(self, field.name) is not None:
-                raise InputError(f"{option(field.name)} does not apply to {what}")
+        for name, value in vars(self).items():
+            if name not in allowed and value is not None:
+                raise InputError(f"{option(name)} does not apply to {what}")
+
+
+def showing_options(function: Function) -> Function:
+    """Have `help` and editors show each field of `Reading` in place of a function's last parameter, `**reading`."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    options = [
+        inspect.Parameter(one.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=one.type)
+        for one in fields(Reading)
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *options])
+    return function
 
 
 def _character(name: str, value: object) -> str:

@@ -63,3 +63,11 @@ def size_text(size: float) -> str:
             break
         size /= 1024
     return f"{size:,.0f} {unit}" if size >= 100 else f"{size:.3g} {unit}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """
+    >>> counted(1, "cell"), counted(1200, "batch", "batches")
+    ('1 cell', '1,200 batches')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

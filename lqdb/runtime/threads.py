@@ -109,7 +109,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
 def together(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work(item)` for each item at once, the first on this thread, in any order. It is for short work.
 
-    All have ended when it returns or raises, so they may use memory that the caller is about to let go of.
+    It waits for all, even if one fails. Only Ctrl-C can leave one running, so each must keep its own memory alive.
     """
     done: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 

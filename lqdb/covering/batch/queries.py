@@ -98,7 +98,7 @@ class DenseQueries(Queries):
         return self.array.shape[1]
 
     def stripes(self) -> Array:
-        return _numbers_below(-(-self.records // self.width))
+        return numbers_below(-(-self.records // self.width))
 
     def as_one_array(self) -> Array | None:
         array = self.array.view(np.uint8) if self.array.dtype in (np.bool_, np.int8) else self.array
@@ -191,7 +191,7 @@ def require_own_field(queries: object, field: Field | None) -> None:
 
 
 @lru_cache(maxsize=1)
-def _numbers_below(count: int) -> Array:
+def numbers_below(count: int) -> Array:
     """Kept, since making it would hold up every core. Nothing writes to it."""
     return np.arange(count)
 
@@ -202,9 +202,9 @@ def already_checked(coefficients: Array, _: object) -> Array:
 
 def as_sparse(queries: Any, records: int, field: Field | None) -> SparseArray | None:
     """None unless the queries are sparse: SciPy's, a `SparseArray`, a `Selection`, or lists of record numbers."""
-    lists = (
-        queries if isinstance(queries, RecordLists) else if_plainly_lists(queries, records, field.q if field else None)
-    )
+    lists = queries
+    if not isinstance(queries, RecordLists):
+        lists = if_plainly_lists(queries, records, field.q if field else None)
     if lists is not None:
         return lists.entries(records, field.p if field else None)
     if hasattr(queries, "tocoo"):

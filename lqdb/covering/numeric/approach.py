@@ -1,7 +1,8 @@
 """Chooses how a batch on a numeric table is answered: whether its queries are split, and the form of each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
+from lqdb.covering.batch.queries import Window, numbers_below
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.coefficients import Weights, as_general
 from lqdb.covering.numeric.signed_planner import SignedPlanner, fits_a_table
@@ -39,17 +41,21 @@ class Approach:
     def table_stripes(self) -> int:
         return -(-self.weights.queries.records // self.planner.code.n)
 
-    @property
+    @cached_property
     def has_base(self) -> bool:
         return any(shape.base for shape in self.weights.shapes)
 
+    @cached_property
+    def forms_used(self) -> set[int]:
+        return set(self.forms.tolist())
+
     @property
     def reads_total(self) -> bool:
-        return SIGNED in self.forms or self.has_base
+        return SIGNED in self.forms_used or self.has_base
 
     def stripes(self) -> Array:
         """The signed form reads a cell even where a query is zero."""
-        return np.arange(self.table_stripes) if SIGNED in self.forms else self.weights.queries.stripes()
+        return numbers_below(self.table_stripes) if SIGNED in self.forms_used else self.weights.queries.stripes()
 
 
 def chosen_approach(code: Code, weights: Weights, name: str, tuning: Tuning) -> Approach:
@@ -84,7 +90,7 @@ def _uncovered(local: Approach) -> Approach:
 
 
 def _chain_reads(local: Approach) -> int:
-    if LOCAL not in local.forms:
+    if LOCAL not in local.forms_used:
         return local.weights.plain_reads
     planner = SignedPlanner(local.planner.code, "chain", None, local.planner.tuning)
     signed = Approach(local.weights, planner, np.maximum(local.forms, SIGNED))
@@ -97,53 +103,62 @@ def _chain_reads(local: Approach) -> int:
 def _with_best_forms(local: Approach) -> Approach:
     """A sample of the stripes chooses, and all of them must then show that the plain table reads no less."""
     plain_reads = local.weights.plain_reads
-    if LOCAL not in local.forms or plain_reads <= local.table_stripes or len(local.forms) > _MOST_SIGNED:
+    if LOCAL not in local.forms_used or plain_reads <= local.table_stripes or len(local.forms) > _MOST_SIGNED:
         return local
-    n = local.planner.code.n
     sample = _sample_of(local, local.table_stripes)
-    is_used = local.weights.queries.window(sample, tight=True).coefficients != 0
-    stripes_used = np.logical_or.reduceat(is_used, np.arange(0, len(sample) * n, n), axis=1).sum(axis=1)
-    is_spread = (2 * stripes_used > len(sample)) & (is_used.sum(axis=1) < 0.9 * len(sample) * n)
-    each = (local.forms, np.maximum(local.forms, SIGNED), np.maximum(local.forms, is_spread))
-    distinct = {forms.tobytes(): forms for forms in each}.values()
-    best = min((replace(local, forms=forms) for forms in distinct), key=lambda one: _estimate(one, everywhere=True))
-    return best if SIGNED not in best.forms or _reads_less(best, plain_reads) else local
+    window = local.weights.queries.window(sample, tight=True)
+    all_signed = np.maximum(local.forms, SIGNED)
+    choices = [local.forms, all_signed]
+    if len(local.forms) > 1:
+        choices.append(np.where(_is_spread(window, local.planner.code.n), all_signed, local.forms))
+    distinct = {forms.tobytes(): replace(local, forms=forms) for forms in choices}.values()
+    best = min(distinct, key=lambda approach: _scaled_reads(approach, window, local.table_stripes))
+    return best if SIGNED not in best.forms_used or _reads_less(best, plain_reads) else local
 
 
-def _estimate(approach: Approach, everywhere: bool = False) -> float:
-    """The cells read, from a sample of the stripes that it touches, or of all."""
-    queries = approach.weights.queries
-    stripes = None if everywhere else approach.stripes()
-    count = approach.table_stripes if stripes is None else len(stripes)
-    sample = _sample_of(approach, count)
-    window = queries.window(sample if stripes is None else stripes[sample], tight=True)
-    return approach.planner.reads(window, approach.forms, queries.records) * count / len(sample) + approach.reads_total
+def _is_spread(window: Window, n: int) -> Array:
+    """For each query, whether it uses most stripes, but not nearly all records. The signed form suits those."""
+    is_used = window.coefficients != 0
+    stripes = len(window.stripes)
+    stripes_used = np.logical_or.reduceat(is_used, np.arange(0, stripes * n, n), axis=1).sum(axis=1)
+    return np.asarray((2 * stripes_used > stripes) & (is_used.sum(axis=1) < 0.9 * stripes * n))
+
+
+def _estimate(approach: Approach) -> float:
+    """The cells read, from a sample of the stripes that it touches."""
+    stripes = approach.stripes()
+    sample = stripes[_sample_of(approach, len(stripes))]
+    return _scaled_reads(approach, approach.weights.queries.window(sample, tight=True), len(stripes))
+
+
+def _scaled_reads(approach: Approach, sample: Window, stripes: int) -> float:
+    reads = approach.planner.reads(sample, approach.forms, approach.weights.queries.records)
+    return reads * stripes / len(sample.stripes) + approach.reads_total
 
 
 def _reads_less(approach: Approach, limit: int) -> bool:
     """Whether it reads no more than `limit` cells, with the table's total. A hasty plan mostly tells."""
     planner = approach.planner
-    hasty = planner if planner.has_table(approach.forms) else replace(planner, budget=0)
-    return any(_counts_less(replace(approach, planner=one), limit) for one in dict.fromkeys([hasty, planner]))
+    if _counts_less(approach, limit, planner.hasty_reads, is_slow=False):
+        return True
+    can_do_better = not planner.has_table(approach.forms) and bool(planner.budget or planner.tries_two_sums)
+    return can_do_better and _counts_less(approach, limit, planner.reads, is_slow=True)
 
 
-def _counts_less(approach: Approach, limit: int) -> bool:
+def _counts_less(approach: Approach, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:
     """Stripes are counted until even the worst plans for the rest would leave the batch below the limit."""
-    planner = approach.planner
-    forms = approach.forms
     queries = approach.weights.queries
     stripes = approach.stripes()
-    most = planner.most_reads(forms)
+    most = approach.planner.most_reads(approach.forms)
     bound = most * len(stripes)
     if bound < limit:
         return True
 
     def below_the_most(share: slice) -> int:
         window = queries.window(stripes[share], tight=True)
-        return most * (share.stop - share.start) - planner.reads(window, forms, queries.records)
+        return most * (share.stop - share.start) - reads(window, approach.forms, queries.records)
 
     shares = _shares(approach, len(stripes))
-    is_slow = planner.budget and not planner.has_table(forms)
     for saving in threads.completed(below_the_most, shares) if is_slow else map(below_the_most, shares):
         bound -= saving
         if bound < limit:

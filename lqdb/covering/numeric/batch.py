@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -31,15 +32,15 @@ class NumericBatch(Batch):
         self.asked = len(weights.shapes)
         self.mu = code.mu(self.asked)
         self.approach = approach
-        self.needs_every_row = SIGNED in approach.forms
+        self.needs_every_row = SIGNED in approach.forms_used
         self.method = approach.planner.method(approach.forms)
         self._can_cover = not all(shape.is_general for shape in weights.shapes)
         self.planning_times.append(time.perf_counter() - started)
 
-    @property
+    @cached_property
     def stripe_bound(self) -> int:
         """A general query may need every record, and the others a sum each."""
-        bound = self.t + (self.code.n if GENERAL in self.approach.forms else self.code.mu(self.t))
+        bound = self.t + (self.code.n if GENERAL in self.approach.forms_used else self.code.mu(self.t))
         return min(bound, self.code.n) if self.t > self.asked else bound
 
     @property

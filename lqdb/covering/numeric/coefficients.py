@@ -39,6 +39,9 @@ class Shape:
     is_general: bool = False
 
 
+_ZEROS_AND_ONES = Shape(base=0, step=1, places=0)
+
+
 @dataclass(frozen=True)
 class Weights:
     queries: Queries  #: m, or a general query's whole weights.
@@ -63,9 +66,11 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
     limits.require(len(array), limits.QUERIES, "t, the number of queries in a batch,", "split the batch")
     found = [_one_query(row, number, np.arange(0), has_zeros=False) for number, row in enumerate(array)]
     shapes = [shape for shape, _ in found]
-    rows = [row for _, row in found]
-    coefficients = rows[0][None] if len(rows) == 1 else np.vstack(rows)
-    used = coefficients[0] if len(rows) == 1 else coefficients.any(axis=0)
+    if array.itemsize == 1 and all(shape == _ZEROS_AND_ONES for shape in shapes):
+        coefficients = np.require(array.view(np.uint8), requirements=["C", "W"])
+    else:
+        coefficients = np.vstack([row for _, row in found])
+    used = coefficients[0] if len(coefficients) == 1 else coefficients.any(axis=0)
     plain = records if any(shape.base for shape in shapes) else int(np.count_nonzero(used))
     return Weights(DenseQueries(coefficients, width, already_checked), shapes, plain)
 
@@ -102,15 +107,14 @@ def _one_query(row: Array, number: int, columns: Array, has_zeros: bool) -> tupl
         return Shape(0, 1, places), row.view(np.uint8) if row.itemsize == 1 else row.astype(np.uint8)
     is_most = row == most
     if (has_zeros and least < 0 < most) or not (is_most | (row == least)).all():
-        row, places = _made_whole(from_floats(row)) if row.dtype.kind == "f" else (row, places)
-        return Shape(0, 1, places, is_general=True), narrowed(
-            row.astype(object if row.dtype in (object, np.uint64) else np.int64)
-        )
+        if row.dtype.kind == "f":
+            row, places = _made_whole(from_floats(row))
+        whole = row.astype(object if row.dtype in (object, np.uint64) else np.int64)
+        return Shape(0, 1, places, is_general=True), narrowed(whole)
     # The base is zero if it can be, and otherwise the commoner weight.
     base_is_most = most == 0 or (least != 0 and 2 * np.count_nonzero(is_most) > len(row))
-    pair, more = _made_whole(
-        _checked(np.array([most, least] if base_is_most else [least, most], row.dtype), number, columns)
-    )
+    base_first = np.array([most, least] if base_is_most else [least, most], row.dtype)
+    pair, more = _made_whole(_checked(base_first, number, columns))
     base, other = pair.tolist()
     return Shape(base, other - base, places + more), (~is_most if base_is_most else is_most).view(np.uint8)
 
@@ -121,9 +125,8 @@ def _checked(row: Array, number: int, columns: Array) -> Decimals:
         try:
             found.append(exact(weight))
         except ValueError as error:
-            raise InputError(
-                f"{place_in('queries', (0, i), (number, columns if len(columns) else 0))}: {error}"
-            ) from None
+            place = place_in("queries", (0, i), (number, columns if len(columns) else 0))
+            raise InputError(f"{place}: {error}") from None
     digits, places = zip(*found, strict=True)
     return Decimals(narrowed(np.array(digits, object)), np.array(places))
 
@@ -137,7 +140,8 @@ def as_general(weights: Weights) -> Weights:
     """The same queries, each as its own whole weights."""
     queries = weights.queries
     coefficients = queries.window(np.arange(-(-queries.records // queries.width))).coefficients[:, : queries.records]
-    steps, bases = (np.array([[getattr(shape, name)] for shape in weights.shapes], object) for name in ("step", "base"))
+    steps = np.array([[shape.step] for shape in weights.shapes], object)
+    bases = np.array([[shape.base] for shape in weights.shapes], object)
     whole = narrowed(added(multiplied(coefficients, steps), narrowed(bases)))
     shapes = [Shape(0, 1, shape.places, is_general=True) for shape in weights.shapes]
     return Weights(DenseQueries(whole, queries.width, already_checked), shapes, weights.plain_reads)

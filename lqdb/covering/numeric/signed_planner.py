@@ -86,7 +86,7 @@ class SignedPlanner:
         """`plan` as a kernel, for stripes with so many records. Only one at a time may have fewer than n."""
         if self.has_table(forms):
             return _table(self, forms.tobytes(), present).kernel
-        if self.tries_two_sums and not self.budget and forms.min() == forms.max() != GENERAL:
+        if self._uses_two_sums(forms) and not self.budget:
             return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms), present)
         return None
 
@@ -98,6 +98,23 @@ class SignedPlanner:
         chosen = self._choose(window.coefficients, valid, forms)
         words = signed_sums(self.code).words
         return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices).sum())
+
+    def hasty_reads(self, window: Window, forms: Array, records: int) -> int:
+        """No fewer than `reads`, and found sooner."""
+        if self.has_table(forms):
+            return self.reads(window, forms, records)
+        if not self._uses_two_sums(forms):
+            return replace(self, budget=0).reads(window, forms, records)
+        valid = signed_plans.valid_records(window.stripes, self.code.n, records)
+        bits = np.require(window.coefficients, np.uint8, ["C", "W"])
+        masks = signed_plans.masks_of(bits, len(valid), self.code.n)
+        choices = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
+        costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices)
+        return int(costs.sum())
+
+    def _uses_two_sums(self, forms: Array) -> bool:
+        """That needs one form for all the queries."""
+        return self.tries_two_sums and set(forms.tolist()) in ({LOCAL}, {SIGNED})
 
     def _work_out(self, coefficients: Array, stripes: Array, forms: Array, valid: Array) -> Plan:
         n = self.code.n
@@ -130,11 +147,10 @@ class SignedPlanner:
             choices[:] = ALL_RECORDS
         elif self.cover != "chain" and len(covered):
             choices[covered] = self._by_planner(masks[covered], self.cover)
-        has_one_form = len(covered) == len(forms) and forms.min() == forms.max()
-        if self.tries_two_sums and has_one_form:
+        if self._uses_two_sums(forms):
             others = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
             signed_plans.keep_cheaper(masks, forms, valid, words, choices, others)
-        if self.budget or (self.budget == 0 and not (self.tries_two_sums and has_one_form)):
+        if self.budget or (self.budget == 0 and not self._uses_two_sums(forms)):
             signed_plans.improve(masks, forms, valid, words, choices, self.budget)
         return _Chosen(masks, choices, chain_reads)
 

@@ -44,6 +44,10 @@ class Claim:
     owned: tuple[Owned, ...] = ()
     inherited: tuple[Inherited, ...] = ()
 
+    def every_source(self) -> tuple[Inherited, ...]:
+        """All its files, as a catalog that cannot prove them its own would inherit them."""
+        return *self.inherited, *(Inherited(self.prefix, own.address, self.location) for own in self.owned)
+
 
 def prefix_of(name: str) -> str | None:
     """None unless this is the name of a segment."""

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from lqdb.dataset.catalog.state import State
 from lqdb.dataset.ownership import marks
 from lqdb.dataset.ownership.claim import Claim, Inherited, prefix_of, read_claim, write_claim
 from lqdb.dataset.ownership.housekeeper import names_in, state_in
 from lqdb.errors import StoreError
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import option
+from lqdb.messages.wording import counted, option
 from lqdb.storage import CellStore
 from lqdb.storage.places.addressing import Finder
 from lqdb.storage.places.place import Place
@@ -28,67 +29,72 @@ class Removal:
     others: list[str]
 
 
+@dataclass(frozen=True)
+class _Listing:
+    """The files of one prefix in one place."""
+
+    source: Inherited
+    place: Place
+    names: list[str]  # With the marks and holds.
+    needless: list[str]  # The segments that the state does not name.
+
+    def users(self) -> list[str]:
+        holders = [self.place.read_text(name) for name in self.names if marks.is_hold(name, self.source.prefix)]
+        return [user for user in [self.source.maker, *holders] if user]
+
+
 def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
     finder = Finder(store)
     with store.writing() as writer:
         state = state_in(writer, store.location)
         claim = read_claim(writer, store.location) or Claim(None, None)
-        sources = [*claim.inherited, *(Inherited(claim.prefix, own.address, claim.location) for own in claim.owned)]
-        found = {i: listing for i, source in enumerate(sources) if (listing := _listed(source, finder))}
-        needless = {i: sorted(set(filter(prefix_of, names)) - names_in(state)) for i, (_, names) in found.items()}
-        others = {
-            other
-            for i, (place, names) in found.items()
-            if needless[i]
-            for other in _users(sources[i], place, names)
-            if other != str(finder.store_file or store.location)
-        }
-        removal = Removal(sorted({name for names in needless.values() for name in names}), [], sorted(others))
+        sources = claim.every_source()
+        listings = [listing for source in sources if (listing := _listing(source, finder, names_in(state)))]
+        needless = {name for listing in listings for name in listing.needless}
+        users = {user for listing in listings if listing.needless for user in listing.users()}
+        removal = Removal(sorted(needless), [], sorted(users - {finder.catalog}))
         if dry_run:
             return removal
-        if removal.removed and not force:
-            known = f" {', '.join(removal.others)} was last known to use some." if removal.others else ""
-            raise StoreError(
-                f"{len(removal.removed):,} segment(s) may be needed by a copy of this store, or by its original, and "
-                f"removing them would destroy that.{known} If none needs them, {option('force', True)} removes them"
-            )
-        gone = []
-        for i, (place, names) in found.items():
-            prefix = sources[i].prefix
-            if not needless[i] and any(map(prefix_of, names)):
-                continue  # Other catalogs' holds on these files stand.
-            is_needed = any(prefix_of(name) == prefix for name in names_in(state))
-            holds = [
-                name for name in names if marks.is_hold(name, prefix) and name != marks.hold_name(prefix, claim.prefix)
-            ]
-            is_in_use = is_needed or (state is not None and prefix == claim.prefix)
-            for name in [*needless[i], *holds] if is_in_use else names:
-                place.remove(name)
-            if not is_in_use:
-                gone.append(sources[i])
-        if state is None and len(gone) == len(sources):
+        if needless and not force:
+            raise _not_forced(removal)
+        emptied = [listing.source for listing in listings if _remove(listing, claim, state)]
+        if state is None and len(emptied) == len(sources):
             writer.clear()
         elif sources:
-            write_claim(
-                writer, replace(claim, inherited=tuple(entry for entry in claim.inherited if entry not in gone))
-            )
+            inherited = tuple(entry for entry in claim.inherited if entry not in emptied)
+            write_claim(writer, replace(claim, inherited=inherited))
     return removal
 
 
-def _listed(source: Inherited, finder: Finder) -> tuple[Place, list[str]] | None:
-    """The place, and its files with the prefix. None if it cannot be listed."""
+def _listing(source: Inherited, finder: Finder, needed: set[str]) -> _Listing | None:
+    """None if the place cannot be listed."""
     try:
-        place = finder.candidates(source.address)[0]
-        for candidate in finder.candidates(source.address):
-            if candidate.path and candidate.path.is_dir():  # Never a later one: that is where a copy came from.
-                place = candidate
-                break
-        return place, [name for name in place.names() if name.startswith(source.prefix)]
+        candidates = finder.candidates(source.address)
+        # The first folder that exists, and never a later one: that is where a copy came from.
+        place = next((place for place in candidates if place.path and place.path.is_dir()), candidates[0])
+        names = [name for name in place.names() if name.startswith(source.prefix)]
     except StoreError as error:
         notes.warning("%s", error)
         return None
+    return _Listing(source, place, names, sorted(set(filter(prefix_of, names)) - needed))
 
 
-def _users(source: Inherited, place: Place, names: list[str]) -> list[str]:
-    holders = [place.read_text(name) for name in names if marks.is_hold(name, source.prefix)]
-    return [user for user in [source.maker, *holders] if user]
+def _remove(listing: _Listing, claim: Claim, state: State | None) -> bool:
+    """Returns whether nothing of the prefix is left."""
+    prefix = listing.source.prefix
+    if not listing.needless and any(map(prefix_of, listing.names)):
+        return False  # Other catalogs' holds on these files stand.
+    is_in_use = prefix in map(prefix_of, names_in(state)) or (state is not None and prefix == claim.prefix)
+    own_hold = marks.hold_name(prefix, claim.prefix)
+    other_holds = [name for name in listing.names if marks.is_hold(name, prefix) and name != own_hold]
+    for name in [*listing.needless, *other_holds] if is_in_use else listing.names:
+        listing.place.remove(name)
+    return not is_in_use
+
+
+def _not_forced(removal: Removal) -> StoreError:
+    known = f" {', '.join(removal.others)} was last known to use some." if removal.others else ""
+    return StoreError(
+        f"{counted(len(removal.removed), 'segment')} may be needed by a copy of this store, or by its original, and "
+        f"removing them would destroy that.{known} If none needs them, {option('force', True)} removes them"
+    )

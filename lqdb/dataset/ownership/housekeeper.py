@@ -15,7 +15,7 @@ from lqdb.dataset.ownership import marks, proof
 from lqdb.dataset.ownership.claim import Claim, Inherited, Owned, prefix_of, read_claim, write_claim
 from lqdb.errors import StoreError
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import action
+from lqdb.messages.wording import action, counted
 from lqdb.storage import CellStore, Reader, Writer
 from lqdb.storage.places.addressing import Address, Finder
 from lqdb.storage.places.place import Place
@@ -99,32 +99,34 @@ class Housekeeper:
     ) -> tuple[Claim, list[Place]]:
         """With the places that get its mark."""
         identity = self._store.identity(writer)
-        claim = before and proof.proved(before, identity, self._finder)
-        if before and claim and target and all(owned.address != target[0] for owned in claim.owned):
-            mark = marks.read_mark(target[1], before)
-            claim = claim if mark is None or marks.is_known(mark, before) else None
-        if before and identity is None and before.location is not None and before.owner is None:
-            claim = before  # A store that cannot tell who it is never removes a file, so one prefix will do.
+        claim = before and self._still_ours(before, identity, target)
         places = []
         if before and claim:
             places = [(own.address, proof.marked_place(before, own.address, self._finder)) for own in claim.owned]
         else:
             claim = self._new_claim(identity, before, state)
         if target:
-            places = [*(pair for pair in places if pair[0] != target[0]), target]
-        owned = [
-            proof.described(address, place, self._finder) if place else Owned(address) for address, place in places
-        ]
-        claim = replace(claim, location=self._catalog(), writes=claim.writes + 1, owned=tuple(owned))
+            places = [(address, place) for address, place in places if address != target[0]]
+            places.append(target)
+        owned = tuple(proof.described(address, place, self._finder) for address, place in places)
+        claim = replace(claim, location=self._finder.catalog, writes=claim.writes + 1, owned=owned)
         return claim, [place for _, place in places if place]
 
+    def _still_ours(self, before: Claim, identity: str | None, target: tuple[Address, Place] | None) -> Claim | None:
+        """The claim as this catalog may go on with it, or None if it needs a new one."""
+        if identity is None and before.owner is None and before.location is not None:
+            return before  # A store that cannot tell who it is never removes a file, so one prefix will do.
+        claim = proof.proved(before, identity, self._finder)
+        if claim is None or target is None:
+            return claim
+        address, place = target
+        if any(owned.address == address for owned in claim.owned):
+            return claim
+        mark = marks.read_mark(place, before)  # A copy of this catalog may have written to the new place already.
+        return claim if mark is None or marks.is_known(mark, before) else None
+
     def _new_claim(self, identity: str | None, before: Claim | None, state: State | None) -> Claim:
-        inherited = []
-        if before:
-            inherited += [
-                *before.inherited,
-                *(Inherited(before.prefix, own.address, before.location) for own in before.owned),
-            ]
+        inherited = list(before.every_source()) if before else []
         if state and state.place is not None:
             prefixes = {prefix_of(name) for name in names_in(state)} - {entry.prefix for entry in inherited}
             inherited += [Inherited(prefix, state.place) for prefix in sorted(filter(None, prefixes))]
@@ -133,7 +135,7 @@ class Housekeeper:
                 "%s may be a copy or a restored backup, so it will remove none of the segments that it had",
                 self._store.location,
             )
-        return Claim(identity, self._catalog(), inherited=tuple(inherited))
+        return Claim(identity, self._finder.catalog, inherited=tuple(inherited))
 
     def _hold_inherited(self, claim: Claim, state: State | None) -> None:
         if state is None or state.place is None:
@@ -143,7 +145,7 @@ class Housekeeper:
             one_of_each = {prefix_of(name): name for name in names_in(state)}
             for prefix, name in one_of_each.items():
                 if prefix and prefix != claim.prefix and place.size(name) is not None:
-                    place.write_text(marks.hold_name(prefix, claim.prefix), self._catalog())
+                    place.write_text(marks.hold_name(prefix, claim.prefix), self._finder.catalog)
 
     def _sweep(self, writer: Writer, had: set[str], changes: FileChanges) -> None:
         location = self._store.location
@@ -159,9 +161,9 @@ class Housekeeper:
         changes.kept = sorted(had - needed - set(changes.removed))
         if changes.kept:
             notes.warning(
-                "%d segment(s) that %s no longer needs are kept, since a copy of it may need them; %s lists them",
-                len(changes.kept),
+                "%s keeps %s that it no longer needs, since a copy of it may; %s lists them",
                 location,
+                counted(len(changes.kept), "segment"),
                 action("clean STORE --dry-run", "lqdb.clean(STORE, dry_run=True)"),
             )
 
@@ -178,22 +180,25 @@ class Housekeeper:
                 changes.removed.append(name)
             if ours - set(changes.removed) or (state and state.place == owned.address):
                 return True
-            if not (
-                state
-                and state.place is not None
-                and self._finder.find(state.place, list(names_in(state))).is_same(place)
-            ):
+            if not self._is_place_of(state, place):  # One folder can have two addresses.
                 place.remove(marks.mark_name(claim.prefix))
         except StoreError as error:
             notes.warning("%s; a later %s tries again", error, action("compact", "db.compact()"))
             return True
         return False
 
+    def _is_place_of(self, state: State | None, place: Place) -> bool:
+        if state is None or state.place is None:
+            return False
+        return self._finder.find(state.place, list(names_in(state))).is_same(place)
+
     def _release_holds(self, claim: Claim, had: set[str], needed: set[str]) -> None:
         released = set(map(prefix_of, had)) - set(map(prefix_of, needed))
         for entry in claim.inherited:
+            if entry.prefix not in released:
+                continue
             with suppress(StoreError):
-                for place in self._finder.candidates(entry.address) if entry.prefix in released else ():
+                for place in self._finder.candidates(entry.address):
                     place.remove(marks.hold_name(entry.prefix, claim.prefix))
 
     def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
@@ -212,6 +217,3 @@ class Housekeeper:
         with suppress(StoreError):
             return state_in(reader, self._store.location)
         return None
-
-    def _catalog(self) -> str:
-        return str(self._finder.store_file or self._store.location)

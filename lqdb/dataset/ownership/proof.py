@@ -32,12 +32,8 @@ def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
         return None
     if identity == claim.owner:
         return claim
-    pairs = zip(claim.owned, found, strict=True)
-    if (
-        found
-        and all(_came_along(owned, place, finder) for owned, place in pairs)
-        and not _has_twin(finder.store_file, claim)
-    ):
+    came_along = [_came_along(owned, place, finder) for owned, place in zip(claim.owned, found, strict=True)]
+    if came_along and all(came_along) and not _has_twin(finder.store_file, claim):
         return replace(claim, owner=identity, lineage=secrets.token_hex(8))
     return None
 
@@ -51,12 +47,11 @@ def marked_place(claim: Claim, address: Address, finder: Finder) -> Place | None
     return None
 
 
-def described(address: Address, place: Place, finder: Finder) -> Owned:
-    if place.path and finder.store_file:
+def described(address: Address, place: Place | None, finder: Finder) -> Owned:
+    if place and place.path and finder.store_file:
         with suppress(ValueError):  # Windows has no path from one drive to another.
-            return Owned(
-                address, lasting_identity(place.path), os.path.relpath(finder.store_file, place.path.resolve())
-            )
+            path_to_catalog = os.path.relpath(finder.store_file, place.path.resolve())
+            return Owned(address, lasting_identity(place.path), path_to_catalog)
     return Owned(address)
 
 

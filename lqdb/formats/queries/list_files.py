@@ -13,7 +13,7 @@ from lqdb.errors import InputError, ReadError
 from lqdb.formats.sources import Opened
 from lqdb.formats.text.splitting import Lines
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import option
+from lqdb.messages.wording import counted, option
 
 _SEPARATORS = re.compile(r"[\s,;|]+")
 _NUMBERS = re.compile(r"\s*+(?:(?:0|[1-9][0-9]{0,17})(?![0-9])(?:[ \t]*+[,;|])?\s*+)*+[\s,;|]*+")
@@ -45,6 +45,15 @@ def lists_in(file: Opened, records: int | None, q: int | None, is_declared: bool
         return None
     notes.info("%s: each row is taken as a list of record numbers, counting from 0", file.name)
     return lists
+
+
+def could_hold_lists(file: Opened, records: int | None) -> bool:
+    """Whether its first rows can be read as lists, and are not simply a coefficient for each record."""
+    try:
+        head = _collected(islice(_rows(file, is_quiet=True), _FIRST_LOOK))
+    except ReadError:
+        return False
+    return bool((np.diff(head.offsets) != records).any())
 
 
 def _collected(rows: Iterable[Iterable[int]]) -> RecordLists:
@@ -87,8 +96,8 @@ def _rows_of_lines(file: Opened, is_quiet: bool) -> Iterator[Iterable[int]]:
         numbers = _numbers(file, text, lines.number)
         yield numbers[1:] if reading.index_column else numbers
     if skipped and not is_quiet:
-        message = "%s: %d blank, comment or header line(s) are skipped, from row %d; write [] for an empty query"
-        notes.info(message, file.name, len(skipped), skipped[0])
+        message = "%s: skipping %s without data, from row %d; write [] for an empty query"
+        notes.info(message, file.name, counted(len(skipped), "line"), skipped[0])
 
 
 def _numbers(file: Opened, text: str, row: int) -> list[int]:

@@ -8,7 +8,7 @@ from lqdb.algebra.fields.field import Field, get_field
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import InputError, ReadError
-from lqdb.formats.queries.list_files import lists_in
+from lqdb.formats.queries.list_files import could_hold_lists, lists_in
 from lqdb.formats.queries.sparse_rows import is_sparse, sparse_entries
 from lqdb.formats.reading import Reading
 from lqdb.formats.sources import Opened, Source, open_table
@@ -48,16 +48,20 @@ def queries_in(
     t, length = queries.shape
     if records in (None, length):
         return queries
-    hints = [f"if each row lists the numbers of records, say {option('lists', True)}"]
+    raise _wrong_length(file.name, t, length, records)
+
+
+def _wrong_length(name: str, t: int, length: int, records: int | None) -> ReadError:
+    parts = [f"a query has {length} coefficients, but there are {records} records"]
     if t == records:
-        hints.insert(0, "it has one query a column, so transpose it")
+        parts.append("it has one query a column, so transpose it")
     elif length in (2, 3):
-        hints.insert(0, f"if its rows are query, record{', coefficient' * (length == 3)}, say {option('sparse', True)}")
+        columns = "query, record" if length == 2 else "query, record, coefficient"
+        parts.append(f"if its rows are {columns}, say {option('sparse', True)}")
     elif length - 1 == records:
-        hints.insert(0, f"if its first column labels the rows, say {option('index_column', True)}")
-    raise ReadError(
-        file.name, "; ".join([f"a query has {length} coefficients, but there are {records} records", *hints])
-    )
+        parts.append(f"if its first column labels the rows, say {option('index_column', True)}")
+    parts.append(f"if each row lists the numbers of records, say {option('lists', True)}")
+    return ReadError(name, "; ".join(parts))
 
 
 def _as_written(
@@ -77,7 +81,7 @@ def _as_written(
     try:
         return stacked(with_digit_rows(sheet, field or get_field(2), records), file.reading, domain, "queries")
     except ReadError as error:
-        if "the row has" in str(error) or (sheet.width != records and "is outside" in str(error)):
+        if could_hold_lists(file, records):
             error.args = (f"{error}. If each row lists the numbers of records, say {option('lists', True)}",)
         raise
 
@@ -91,8 +95,6 @@ def _checked_sparse(matrix: SparseArray, file: Opened, domain: Domain) -> Sparse
     def blame(problem: str, i: int, _: int) -> ReadError:
         return ReadError(file.name, problem, int(matrix.row[i]) + first, int(matrix.col[i]) + first)
 
-    return (
-        matrix._replace(data=domain.from_parts([matrix.data[:, None]], blame).data[:, 0])
-        if len(matrix.data)
-        else matrix
-    )
+    if not len(matrix.data):
+        return matrix
+    return matrix._replace(data=domain.from_parts([matrix.data[:, None]], blame).data[:, 0])

@@ -29,10 +29,8 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
     if sheet.width == 3 and re.search(r"\W+".join(_COLUMNS), sheet.preamble, re.IGNORECASE):
         return True
-    if reading.columns and [name_key(name) for name in Names(sheet.columns or []).listed(reading.columns)] == [
-        "query",
-        "record",
-    ]:
+    chosen = Names(sheet.columns or []).listed(reading.columns or [])
+    if list(map(name_key, chosen)) == ["query", "record"]:
         return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
         return False

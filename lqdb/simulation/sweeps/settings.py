@@ -21,6 +21,7 @@ from lqdb.covering.planners import check_name
 from lqdb.errors import InputError
 from lqdb.formats.text.encodings import open_text
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted
 from lqdb.runtime import threads
 from lqdb.simulation.prediction.forecast import Site, default_planner
 from lqdb.simulation.sweeps.trial import Trial, skipped
@@ -172,10 +173,11 @@ def _cut(
 ) -> list[Array | SparseArray]:
     """The first `wanted` whole batches, or all."""
     whole, rest = divmod(queries.shape[0], t)
+    left_over = counted(rest, "query", "queries")
     if not whole:
-        raise InputError(f"{workload.path} has {rest} queries, too few for one batch of {t}")
+        raise InputError(f"{workload.path} has {left_over}, too few for one batch of {t}")
     if rest and (wanted is None or wanted > whole):
-        notes.info("%s: the last %d queries fill no batch of %d, and are left out", workload.path, rest, t)
+        notes.info("%s: only whole batches of %d count, which leaves out %s", workload.path, t, left_over)
     count = min(whole, wanted or whole)
     step = -(-count // (most or count))
     if step > 1:

@@ -88,6 +88,7 @@ class Finder:
         self._store = store
         self._places: dict[tuple[tuple[str, str], ...], list[Place]] = {}
         self.store_file = store.path and store.path.resolve()  # Now, before the working folder can change.
+        self.catalog = str(self.store_file or store.location)  #: How claims and holds name the store.
         self._as_named = store.path and store.path.absolute()
 
     def find(self, address: Address, names: list[str]) -> Place:

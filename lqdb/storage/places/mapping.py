@@ -30,7 +30,7 @@ _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64"
 _MAP_FIXED = 0x10
 _SA_SIGINFO = 4
 _ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advice.
-_PROBES = 4
+_TOUCHES = 4
 
 if _POSIX:
     _libc = ctypes.CDLL(None, use_errno=True)
@@ -96,8 +96,8 @@ def is_cold(addresses: Array, size: int) -> bool:
     """
     before = major_faults()
     seed = nanoseconds()
-    for probe in range(min(_PROBES, len(addresses))):
-        chance = word_at(seed, probe) >> np.uint64(1)
+    for i in range(min(_TOUCHES, len(addresses))):
+        chance = word_at(seed, i) >> np.uint64(1)
         touch(addresses[np.int64(chance) % len(addresses)] + np.int64(chance >> np.uint64(32)) % size)
     return major_faults() > before
 
