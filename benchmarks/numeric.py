@@ -18,11 +18,15 @@ TABLES = [("int32", -(2**27), 2**27), ("int8", -16, 16), ("int8", -128, 128)]
 TARGETS = {1: 1.5, 2: 1.25, 3: None, 4: 1.0, 8: None}
 
 
-def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
+def write_table(dtype: str, least: int, stop: int) -> np.ndarray:
     random = np.random.default_rng(0)
     entries = flat_file.PIECE_BYTES // np.dtype(dtype).itemsize
     flat_file.write(FLAT, (random.integers(least, stop, entries, dtype) for _ in range(WHOLE // flat_file.PIECE_BYTES)))
-    table = np.memmap(FLAT, dtype, "r").reshape(-1, COLUMNS)
+    return np.memmap(FLAT, dtype, "r").reshape(-1, COLUMNS)
+
+
+def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
+    table = write_table(dtype, least, stop)
     file = flat_file.mapped(FLAT)
     ways = [partial(flat_file.numeric_answers, file, dtype, COLUMNS, shares_per_core=count) for count in (1, 4, 16)]
     with lqdb.create(STORE, table, numeric=True, segments=FOLDER) as db:

@@ -18,6 +18,7 @@ NAMES = (
     "reads",
     "segments",
     "numeric",
+    "breakdown",
     "disk",
     "clock",
     "network",

@@ -67,6 +67,6 @@ def whole_number(value: object, name: str, least: int = 1, limit: int | None = N
     return int(value)
 
 
-def listed(values: Any) -> list[Any]:
+def one_or_many(values: Any) -> list[Any]:
     """One value or many, as a list. Text is one value."""
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]

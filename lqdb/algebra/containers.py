@@ -47,19 +47,19 @@ def column_values(column: Any) -> Array:
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
             return np.asarray(column.to_numpy())
         kind = column.dtype.categories.dtype if hasattr(column.dtype, "categories") else column.dtype
-        cells = [None if is_missing else cell for cell, is_missing in zip(column, column.isna(), strict=True)]
+        entries = [None if is_missing else entry for entry, is_missing in zip(column, column.isna(), strict=True)]
     elif library == "polars":
         kind = column.dtype
         if re.fullmatch(r"Boolean|Float(32|64)|U?Int(8|16|32|64)", str(kind)) and not column.null_count():
             return np.asarray(column.to_numpy())
-        cells = column.to_list()
+        entries = column.to_list()
     else:
         kind = column.type
         if re.fullmatch(r"bool|float|double|u?int\d+", str(kind)) and not column.null_count:
             return np.asarray(column.to_numpy(zero_copy_only=False))
-        cells = column.to_pylist()
+        entries = column.to_pylist()
     narrow = narrow_float(str(kind))
-    return _objects(cells if narrow is None else [as_narrow(cell, narrow) for cell in cells])
+    return _objects(entries if narrow is None else [as_narrow(entry, narrow) for entry in entries])
 
 
 def narrow_float(type_name: str) -> type | None:
@@ -69,11 +69,11 @@ def narrow_float(type_name: str) -> type | None:
     return np.float32 if re.search(r"float32|\bfloat\b", type_name, re.I) else None
 
 
-def as_narrow(cell: Any, kind: type) -> Any:
+def as_narrow(entry: Any, kind: type) -> Any:
     """A float that a library widened on its way to Python, or a list of them, in its own type again."""
-    if isinstance(cell, list | tuple):
-        return [as_narrow(entry, kind) for entry in cell]
-    return kind(cell) if isinstance(cell, float) else cell
+    if isinstance(entry, list | tuple):
+        return [as_narrow(value, kind) for value in entry]
+    return kind(entry) if isinstance(entry, float) else entry
 
 
 def require_record_order(weights: Any) -> None:
@@ -97,8 +97,8 @@ def _is_row(value: object) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
 
 
-def _objects(cells: Any) -> Array:
-    return np.fromiter(cells, object, len(cells))
+def _objects(entries: Any) -> Array:
+    return np.fromiter(entries, object, len(entries))
 
 
 def _as_objects(array: Array) -> Array:
@@ -111,9 +111,9 @@ def _as_objects(array: Array) -> Array:
 def _unmasked(array: Array) -> Array:
     if not np.ma.is_masked(array):
         return array
-    cells = _as_objects(np.ma.getdata(array))
-    cells[np.ma.getmaskarray(array)] = None
-    return cells
+    entries = _as_objects(np.ma.getdata(array))
+    entries[np.ma.getmaskarray(array)] = None
+    return entries
 
 
 def _from_library(values: Any) -> Any:
@@ -130,19 +130,19 @@ def _from_library(values: Any) -> Any:
     return np.asarray(_stacked([column_values(column) for column in columns])).T if columns else values
 
 
-def _from_scalars(cells: Any) -> Any:
-    kinds = set(map(type, cells))
+def _from_scalars(entries: Any) -> Any:
+    kinds = set(map(type, entries))
     if kinds & {np.ndarray, np.ma.MaskedArray}:
-        cells = [cell[()] if isinstance(cell, np.ndarray) else cell for cell in cells]
-        kinds = set(map(type, cells))
+        entries = [entry[()] if isinstance(entry, np.ndarray) else entry for entry in entries]
+        kinds = set(map(type, entries))
     if type(np.ma.masked) in kinds:
-        return _objects([None if cell is np.ma.masked else cell for cell in cells])
+        return _objects([None if entry is np.ma.masked else entry for entry in entries])
     if len(kinds) > 1 and kinds & _NARROW_FLOATS:
-        return _objects(cells)
-    if kinds <= {float, bool} or any(map(_is_row, {type(cell): cell for cell in cells}.values())):
-        return cells
-    array = np.asarray(cells)
-    return _objects(cells) if _may_be_rounded(array) else array
+        return _objects(entries)
+    if kinds <= {float, bool} or any(map(_is_row, {type(entry): entry for entry in entries}.values())):
+        return entries
+    array = np.asarray(entries)
+    return _objects(entries) if _may_be_rounded(array) else array
 
 
 def _stacked(rows: list[Any]) -> Any:

@@ -18,7 +18,7 @@ from lqdb.dataset.records import require_sizes
 from lqdb.dataset.staging import spooled
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.output.files import refuse_same
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path, scheme_of
 from lqdb.storage import CellStore, registry
@@ -48,7 +48,7 @@ def _layout_under(layout: Layout, code: Code) -> Layout:
         raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
     if not layout.raw and code.field != layout.code.field:
         raise InputError(f"the records are over {layout.code.field}, so the code must be too, and {code.name} is not")
-    new = replace(layout, code=code, salt=secrets.randbits(63), form=None)
+    new = replace(layout, code=code, salt=secrets.randbits(63), cell_format=None)
     if new.rules is None:
         require_sizes(new)
     return new

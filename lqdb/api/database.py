@@ -12,7 +12,7 @@ from typing import Any, Self
 from lqdb import defaults
 from lqdb.accesslog.writer import AccessLog
 from lqdb.api.copying import copied
-from lqdb.api.info import facts_of
+from lqdb.api.info import info_of
 from lqdb.api.log_rows import log_batch, log_write
 from lqdb.api.results import Explanation, QueryResult, query_result, stripe_plans
 from lqdb.api.storing import Destination
@@ -353,7 +353,7 @@ class Database:
 
     def info(self) -> dict[str, Any]:
         """What `lqdb info` shows: the code, the sizes and the place of the segments."""
-        return facts_of(self._data)
+        return info_of(self._data)
 
     def datasets(self) -> list[str]:
         """The names of all the datasets in this store."""

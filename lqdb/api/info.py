@@ -10,7 +10,7 @@ from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
 
-def facts_of(data: Dataset) -> dict[str, Any]:
+def info_of(data: Dataset) -> dict[str, Any]:
     state = data.state()
     code = data.layout.code
     layout = data.layout_in(state)
@@ -27,7 +27,7 @@ def facts_of(data: Dataset) -> dict[str, Any]:
         "n": code.n,
         "k": code.k,
         "records": state.records,
-        "record_type": "bytes" if layout.raw else "numbers" if layout.rules else "symbols",
+        "record_type": layout.record_type,
         "record_length": layout.length,
         "columns": layout.columns,
         "stripes": stripes,
@@ -56,7 +56,7 @@ def note_widening(data: Dataset) -> None:
 
 
 def _about_numbers(layout: Layout) -> dict[str, Any]:
-    if layout.form is None or layout.rules is None:
+    if layout.cell_format is None or layout.rules is None:
         return {}
-    held = {"cell_type": f"int{8 * layout.form.itemsize}", "decimal_places": list(layout.form.scales)}
+    held = {"cell_type": f"int{8 * layout.cell_format.itemsize}", "decimal_places": list(layout.cell_format.scales)}
     return held | {"rounded_to": layout.rules.decimals, "missing": layout.rules.missing}

@@ -15,7 +15,7 @@ from lqdb.dataset.dataset import Dataset, Fill
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
 from lqdb.formats.output.files import refuse_same, replacing
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.input_types import PathLike
 from lqdb.messages.wording import option
 from lqdb.storage import CellStore, registry

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lqdb
-from lqdb.cli import analysis, choosing, codes, maintaining, querying, storing
+from lqdb.cli import analysis, choosing, codes, demo, maintaining, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
 from lqdb.messages import progress
 from lqdb.messages.wording import Caller, called_from
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 
 COMMANDS = (
-    analysis.demo,
+    demo.demo,
     codes.code,
     storing.encode,
     querying.query,
@@ -81,8 +81,9 @@ def main(arguments: list[str] | None = None) -> None:
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except MemoryError:
             message = "out of memory; try a smaller input, batch or code"
-    for argument in sys.argv[1:] if arguments is None else arguments:  # A URL may stand in any argument's place.
-        for form in (argument, str(Path(argument))):
-            message = message.replace(form, redacted(form))
+    given = sys.argv[1:] if arguments is None else arguments
+    for argument in given:  # A URL may stand in any argument's place.
+        for spelling in (argument, str(Path(argument))):
+            message = message.replace(spelling, redacted(spelling))
     complain(message)
     sys.exit(1)

@@ -1,4 +1,4 @@
-"""Commands that measure and analyse."""
+"""Commands that fill the log with simulations, and analyse it."""
 
 import shlex
 import sys
@@ -36,38 +36,6 @@ class Format(StrEnum):
     csv = "csv"
     json = "json"
     parquet = "parquet"
-
-
-def demo(
-    folder: Annotated[Path, Option("--dir", metavar="DIR", help="Where the store and log go.")] = Path("lqdb-demo"),
-    force: Force = False,
-    json: Json = False,
-) -> None:
-    """Fetch records privately, and time a large batch.
-
-    Example: lqdb demo
-    """
-    from lqdb.simulation.demo.private_names import run_demo
-
-    if not json:
-        print("Storing and querying; a first run also compiles lqdb's kernels.", file=sys.stderr)
-    facts = run_demo(folder, force)
-    if json:
-        return print_json(facts)
-    print(f"{facts['records']:,} character names, {facts['record_bytes']} bytes each, are stored with {facts['code']}.")
-    print("Fetched by two-server private retrieval, and equal to the originals:\n")
-    for character, name in facts["fetched"].items():
-        print(f"  U+{ord(character):04X}\t{name}")
-    print("\nCells that one server reads for t queries answered jointly, by SQL on the log:\n")
-    rows = [
-        (t, *(f"{n:,}" for n in reads), f"{saving:.0%}", f"{storage:.2f}×")
-        for t, *reads, saving, storage in map(dict.values, facts["reads"])
-    ]
-    print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
-    print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
-    _print_times(**facts["clock"])
-    print(f"\nStore: {printable(facts['store'])}\nLog:   {printable(facts['log'])}")
-    print(f'Next:  lqdb sql {printable(shlex.quote(facts["log"]))} "SELECT t, cells_read, plain_reads FROM batches"')
 
 
 def sql(
@@ -117,7 +85,8 @@ def sql(
             elif format is Format.csv:
                 write_csv(sys.stdout, table)
             else:
-                print(end="\n" * bool(i))
+                if i:
+                    print()
                 print_table(table.columns, table.rows)
 
 
@@ -196,25 +165,6 @@ def report(
     print_files(files, json)
 
 
-def _print_times(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
-    print(
-        f"\nOn the clock: {records * record_bytes >> 20} MiB of random bytes, in records of "
-        f"{record_bytes >> 10} KiB. The uncoded file is mapped\nand uses the same kernel and cores; "
-        "lqdb also plans, checks and logs.\n"
-    )
-    rows = [
-        (
-            row["t"],
-            f"{1e3 * row['uncoded_seconds']:.1f}",
-            f"{1e3 * row['lqdb_seconds']:.1f}",
-            f"{row['uncoded_seconds'] / row['lqdb_seconds']:.2f}×",
-            f"{row['plain_reads'] / row['cells_read']:.2f}×",
-        )
-        for row in times
-    ]
-    print_table(["t", "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)
-
-
 def _swept_row(row: dict[str, Any]) -> dict[str, object]:
     interval = "" if row["reads_per_record_ci"] is None else f" ± {row['reads_per_record_ci']:.4f}"
     shown = {
@@ -235,8 +185,6 @@ def _swept_row(row: dict[str, Any]) -> dict[str, object]:
         "requests": f"{row['requests_per_batch']:,.0f}",
         "speed": f"{row['speedup']:.2f}×",
     }
-    return (
-        shown
-        if row["saved_per_batch"] is None or "storage_price" not in row["medium"]
-        else shown | {"pays from, a month": break_even(row["break_even"])}
-    )
+    if row["saved_per_batch"] is not None and "storage_price" in row["medium"]:
+        shown["pays from, a month"] = break_even(row["break_even"])
+    return shown

@@ -57,7 +57,7 @@ def code(
         _print_csv(summaries)
     elif len(codes) > 1:
         print(f"{_CAPTION}\n")
-        rows = [[f["code"], f"{f['storage']:.2f}×", *_row(f, size)] for f in summaries for size in sizes]
+        rows = [[one["code"], f"{one['storage']:.2f}×", *_row(one, size)] for one in summaries for size in sizes]
         print_table(["code", "storage", *_COLUMNS], rows)
     else:
         _print_one(summaries[0], witness)
@@ -69,30 +69,35 @@ def _print_csv(summaries: list[dict[str, Any]]) -> None:
     about = ["code", "q", "n", "k", "storage"]
     means = ["plain_mean", "best_mean", "floor"]
     rows = []
-    for facts in summaries:
-        for t, radius in facts["radius_bounds"].items():
-            worst = (t, facts["mu"][t], radius["lower"], radius["upper"])
-            rows.append((*(facts[key] for key in about), *worst, *(facts[key][t] for key in means)))
+    for summary in summaries:
+        for t, radius in summary["radius_bounds"].items():
+            worst = (t, summary["mu"][t], radius["lower"], radius["upper"])
+            rows.append((*(summary[key] for key in about), *worst, *(summary[key][t] for key in means)))
     write_csv(sys.stdout, Rows([*about, "t", "mu", "radius_lower", "radius_upper", *means], rows))
 
 
-def _print_one(facts: dict[str, Any], witness: bool) -> None:
-    n, k = facts["n"], facts["k"]
+def _print_one(summary: dict[str, Any], witness: bool) -> None:
+    n, k = summary["n"], summary["k"]
     print_fields(
         {
-            "code": f"{facts['code']}: [{n}, {k}] over GF({facts['q']})",
-            "storage": f"{facts['storage']:.2f}×: a stripe of {n - k} records is {n} cells",
-            **_weights(facts),
-            **_distribution(facts["weight_distribution"]),
+            "code": f"{summary['code']}: [{n}, {k}] over GF({summary['q']})",
+            "storage": f"{summary['storage']:.2f}×: a stripe of {n - k} records is {n} cells",
+            **_weights(summary),
+            **_distribution(summary["weight_distribution"]),
         }
     )
     print(f"\n{_CAPTION}\n")
-    print_table(_COLUMNS, [_row(facts, t) for t in facts["mu"]])
-    for size, batch in facts["witness"].items() if witness else ():
+    print_table(_COLUMNS, [_row(summary, t) for t in summary["mu"]])
+    if witness:
+        _print_witnesses(summary)
+
+
+def _print_witnesses(summary: dict[str, Any]) -> None:
+    for size, batch in summary["witness"].items():
         if batch is None:
             print(f"\nt = {size}: the table of all batches is too large for a witness.")
             continue
-        print(f"\nt = {size}: batches by fewest reads, from 0: {facts['fewest_reads_histogram'][size]}. A worst one:")
+        print(f"\nt = {size}: batches by fewest reads, from 0: {summary['fewest_reads_histogram'][size]}. A worst one:")
         print("\n".join("  " + " ".join(map(str, query)) for query in batch))
 
 
@@ -111,14 +116,14 @@ def figures(
     print_files(files, json)
 
 
-def _weights(facts: dict[str, Any]) -> dict[str, str]:
-    if facts["is_chained"] and facts["weights"] == facts["chain"]:
-        return {"weights": f"{_runs(facts['weights'])} (proved)", "chained": "yes (proved)"}
-    known = facts["is_chained"] is not None
+def _weights(summary: dict[str, Any]) -> dict[str, str]:
+    if summary["is_chained"] and summary["weights"] == summary["chain"]:
+        return {"weights": f"{_runs(summary['weights'])} (proved)", "chained": "yes (proved)"}
+    known = summary["is_chained"] is not None
     return {
-        "weights": f"{_runs(facts['weights'])} (proved)" if known else _intervals(facts["weight_bounds"]),
-        "chained": f"{'yes' if facts['is_chained'] else 'no'} (proved)" if known else "unknown",
-        "chain in use": f"{_runs(facts['chain'])} (upper bounds on the weights; μ_t comes from these, and holds)",
+        "weights": f"{_runs(summary['weights'])} (proved)" if known else _intervals(summary["weight_bounds"]),
+        "chained": f"{'yes' if summary['is_chained'] else 'no'} (proved)" if known else "unknown",
+        "chain in use": f"{_runs(summary['chain'])} (upper bounds on the weights; μ_t comes from these, and holds)",
     }
 
 
@@ -131,22 +136,26 @@ def _intervals(bounds: list[tuple[int, int]]) -> str:
     for is_exact, run in groupby(bounds, lambda pair: pair[0] == pair[1]):
         pairs = list(run)
         parts += [_runs([least for least, _ in pairs])] if is_exact else [str(list(pair)) for pair in pairs]
-    listed = ", ".join(parts if len(parts) <= _LISTED_RUNS else [*parts[:_LISTED_RUNS], "… see --json"])
+    listed = _first_of(parts, _LISTED_RUNS)
     return f"{listed} (proved{'; d_r lies somewhere in a bracket' if '[' in listed else ''})"
 
 
 def _distribution(counts: list[int] | None) -> dict[str, str]:
     terms = [f"{count} of weight {weight}" for weight, count in enumerate(counts or []) if weight and count]
-    return {"words": ", ".join(terms[:3] + ["… see --json"] * (len(terms) > 3))} if terms else {}
+    return {"words": _first_of(terms, 3)} if terms else {}
 
 
-def _row(facts: dict[str, Any], t: int) -> list[object]:
-    lower, lower_by, upper, upper_by = facts["radius_bounds"][t].values()
+def _first_of(parts: list[str], most: int) -> str:
+    return ", ".join(parts if len(parts) <= most else [*parts[:most], "… see --json"])
+
+
+def _row(summary: dict[str, Any], t: int) -> list[object]:
+    lower, lower_by, upper, upper_by = summary["radius_bounds"][t].values()
     reason = lower_by if lower_by == upper_by else f"≥ {lower_by}, ≤ {upper_by}"
-    means = (facts[key][t] for key in ("plain_mean", "best_mean", "floor"))
+    means = (summary[key][t] for key in ("plain_mean", "best_mean", "floor"))
     return [
         t,
-        facts["mu"][t],
+        summary["mu"][t],
         lower if lower == upper else f"{lower}–{upper}",
         reason,
         *(m and f"{m:.2f}" for m in means),
@@ -162,4 +171,4 @@ def _runs(numbers: list[int] | None) -> str:
         return "too many to list"
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     parts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return ", ".join(parts if len(parts) <= _LISTED_RUNS else [*parts[:_LISTED_RUNS], "… see --json"])
+    return _first_of(parts, _LISTED_RUNS)

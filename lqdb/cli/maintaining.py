@@ -60,10 +60,7 @@ def verify(
     elif not problems:
         print(f"All {counted(report.cells, 'cell')} in {counted(report.stripes, 'stripe')} are sound.")
     else:
-        outcomes = [
-            "repaired" if p.repaired else "--repair can rebuild it" if p.repairable else "cannot be rebuilt"
-            for p in problems
-        ]
+        outcomes = list(map(_outcome, problems))
         rows = [(p.stripe, p.cell, p.fault, outcome) for p, outcome in zip(problems, outcomes, strict=True)]
         print_table(["stripe", "cell", "fault", "outcome"], rows[:_LISTED_PROBLEMS])
         more = "; --json lists them all" if len(rows) > _LISTED_PROBLEMS else ""
@@ -73,6 +70,12 @@ def verify(
         print(f"Lost records: {listed(list(map(str, report.lost_records)), _LISTED_PROBLEMS)}")
     if not report.ok:
         raise Exit(1)
+
+
+def _outcome(problem: "lqdb.Problem") -> str:
+    if problem.repaired:
+        return "repaired"
+    return "--repair can rebuild it" if problem.repairable else "cannot be rebuilt"
 
 
 def copy(
@@ -97,11 +100,11 @@ def copy(
         opened(store, dataset, log, no_log) as db,
         db.copy(target, code=code, segments=segments, dataset=to_dataset, force=force) as copied,
     ):
-        facts = copied.info()
+        about = copied.info()
     if json:
-        return print_json(facts)
-    beside = f", with its segments in {facts['segments']}" if facts["segments"] else ""
-    print(printable(f"Copied {counted(facts['records'], 'record')} under {facts['code']} to {facts['store']}{beside}."))
+        return print_json(about)
+    beside = f", with its segments in {about['segments']}" if about["segments"] else ""
+    print(printable(f"Copied {counted(about['records'], 'record')} under {about['code']} to {about['store']}{beside}."))
 
 
 def drop(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) -> None:
@@ -133,8 +136,9 @@ def clean(
     for name in removal.removed:
         print(printable(name))
     print(f"{'Would remove' if dry_run else 'Removed'} {counted(len(removal.removed), 'file')}.")
-    for other in removal.others if dry_run else ():
-        print(printable(f"{other} was last known to use some of them."))
+    if dry_run:
+        for other in removal.others:
+            print(printable(f"{other} was last known to use some of them."))
 
 
 def migrate(store: Store, json: Json = False) -> None:

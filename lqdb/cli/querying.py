@@ -22,7 +22,7 @@ from lqdb.messages.wording import counted
 from lqdb.runtime.urls import as_path
 
 if TYPE_CHECKING:
-    from lqdb.api.results import Counts, Explanation, QueryResult
+    from lqdb.api.results import Counts, Explanation, QueryResult, StripePlan
     from lqdb.formats.labels.selection import Selection
     from lqdb.formats.output.export import Export
     from lqdb.formats.output.files import Rows
@@ -83,38 +83,38 @@ def query(
     from lqdb.formats.queries.query_files import Declared, queries_in
 
     only_answers = str(out) == "-"
-    if json and only_answers:
-        raise InputError("--json and --out - both write to standard output; give one")
-    if explain and out:
-        raise InputError("--explain gives no answers for --out to write; for the plan in a file, redirect --json")
-    if explain and t:
-        raise InputError("--explain shows the plan of one batch, so it does not go with --t")
-    if (sparse or lists) and (where or group_by):
-        flag = "--sparse" if sparse else "--lists"
-        raise InputError(f"{flag} is for a file of queries; with --where or --group-by the file has a row a record")
-    if (labelled or types) and not (where or group_by):
-        raise InputError(f"{'--labelled' if labelled else '--type'} goes with --where or --group-by")
+    has_filter = bool(where or group_by)
+    _refuse_if(json and only_answers, "--json and --out - both write to standard output; give one")
+    _refuse_if(
+        explain and out, "--explain gives no answers for --out to write; for the plan in a file, redirect --json"
+    )
+    _refuse_if(explain and t, "--explain shows the plan of one batch, so it does not go with --t")
+    for flag, is_given in {"--sparse": sparse, "--lists": lists}.items():
+        problem = f"{flag} is for a file of queries; with --where or --group-by the file has a row a record"
+        _refuse_if(is_given and has_filter, problem)
+    _refuse_if(labelled and not has_filter, "--labelled goes with --where or --group-by")
+    _refuse_if(types and not has_filter, "--type goes with --where or --group-by")
     if labelled and out:
         require_room_for_labels(out)
     with opened(store, dataset, log, no_log or explain) as db:
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
-        facts = db.info()
+        about = db.info()
         groups = None
         given: Any
-        if where or group_by:
-            groups = _selection(queries, where or [], group_by or [], types or [], reading, facts["records"])
+        if has_filter:
+            groups = _selection(queries, where or [], group_by or [], types or [], reading, about["records"])
             given = groups.queries
         else:
-            field = None if _is_numeric(facts) else db.code.field
-            given = queries_in(queries, field, facts["records"], Declared.by(sparse, lists), reading)
+            field = None if _is_numeric(about) else db.code.field
+            given = queries_in(queries, field, about["records"], Declared.by(sparse, lists), reading)
         if explain:
             explanation = db.explain(given, planner, effort=effort, seed=seed)
-            return print_json(asdict(explanation)) if json else _print_plans(explanation, facts)
+            return print_json(asdict(explanation)) if json else _print_plans(explanation, about)
         answer = partial(db.query, planner=planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
         results = [answer(given)] if t is None else _batch_by_batch(answer, given, t)
     result = results[0] if len(results) == 1 else in_all(results)
-    answers = _answers(result, facts["columns"])
+    answers = _answers(result, about["columns"])
     if out:
         write_records(out, replace(answers, labels=_labels(groups)) if groups and labelled else answers)
     if json:
@@ -125,10 +125,9 @@ def query(
         _print_groups(groups, None if out else answers)
     elif not out:
         print("\n".join(",".join(cells) for cells in _texts(answers)))
-    _print_counts(
-        f"{counted(len(results), 'batch', 'batches')} read" if t else "Read", result, facts, gap=bool(groups) or not out
-    )
-    _print_units(result, facts)
+    verb = f"{counted(len(results), 'batch', 'batches')} read" if t else "Read"
+    _print_counts(verb, result, about, gap=bool(groups) or not out)
+    _print_units(result, about)
 
 
 def read(
@@ -148,11 +147,15 @@ def read(
             return print_json({"indices": indices, "records": db.read(indices)})
         records = db.read(indices, exact=True)
     for record in records:
-        print(
-            record.hex()
-            if isinstance(record, bytes)
-            else ",".join(f"{Decimal(value):f}" for value in np.asarray(record).tolist())
-        )
+        if isinstance(record, bytes):
+            print(record.hex())
+        else:
+            print(",".join(f"{Decimal(value):f}" for value in np.asarray(record).tolist()))
+
+
+def _refuse_if(is_wrong: object, problem: str) -> None:
+    if is_wrong:
+        raise InputError(problem)
 
 
 def _batch_by_batch(answer: Callable[[Any], "QueryResult"], queries: Any, t: int) -> list["QueryResult"]:
@@ -177,8 +180,8 @@ def _selection(
     return selection(source, Request(where, group_by, declared, reading, records))
 
 
-def _is_numeric(facts: dict[str, Any]) -> bool:
-    return bool(facts["record_type"] == "numbers")
+def _is_numeric(about: dict[str, Any]) -> bool:
+    return bool(about["record_type"] == "numbers")
 
 
 def _answers(result: "QueryResult", columns: list[str] | None) -> "Export":
@@ -199,10 +202,10 @@ def _texts(answers: "Export") -> list[list[str]]:
 def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any]:
     from lqdb.api.results import NumericResult
 
-    facts = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
+    about = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
     if isinstance(result, NumericResult):
-        facts["exact"] = [[f"{value:f}" for value in row] for row in result.exact]
-    return facts if groups is None else facts | {"labels": groups.labels, "counts": groups.counts}
+        about["exact"] = [[f"{value:f}" for value in row] for row in result.exact]
+    return about if groups is None else about | {"labels": groups.labels, "counts": groups.counts}
 
 
 def _labels(groups: "Selection") -> "Rows":
@@ -220,48 +223,43 @@ def _print_groups(groups: "Selection", answers: "Export | None") -> None:
     print_table(answers.headings() or [], [[*texts, *values] for texts, values in answers.labelled_rows()])
 
 
-def _print_plans(explanation: "Explanation", facts: dict[str, Any]) -> None:
+def _print_plans(explanation: "Explanation", about: dict[str, Any]) -> None:
     rows = [
-        (
-            plan.stripe,
-            len(plan.cells),
-            plan.plain_reads,
-            plan.chain_reads,
-            explanation.mu,
-            " ".join(
-                f"{cell}:({','.join(map(str, column))})"
-                for cell, *column in zip(plan.cells, *plan.multiples, strict=True)
-            ),
-        )
+        (plan.stripe, len(plan.cells), plan.plain_reads, plan.chain_reads, explanation.mu, _cells_text(plan))
         for plan in explanation.plans[:_LISTED_STRIPES]
     ]
     print_table(["stripe", "reads", "plain", "Algorithm 1", "μ_t", "cell:(its multiple in each query)"], rows)
     if explanation.stripes > len(rows):
         print(f"… and {counted(explanation.stripes - len(rows), 'more stripe')}; --json lists them all.")
-    _print_counts("Would read", explanation, facts, gap=True)
+    _print_counts("Would read", explanation, about, gap=True)
 
 
-def _print_counts(verb: str, counts: "Counts", facts: dict[str, Any], gap: bool) -> None:
+def _cells_text(plan: "StripePlan") -> str:
+    by_cell = zip(plan.cells, *plan.multiples, strict=True)
+    return " ".join(f"{cell}:({','.join(map(str, multiples))})" for cell, *multiples in by_cell)
+
+
+def _print_counts(verb: str, counts: "Counts", about: dict[str, Any], gap: bool) -> None:
     if gap:
         print()
     print(
         f"{verb} {counted(counts.cells_read, 'cell')} in {counted(counts.stripes, 'stripe')} with {counts.planner}: "
         f"{_against(counts.cells_read, counts.plain_reads)}. Algorithm 1 reads {counts.chain_reads:,}."
     )
-    if not _is_numeric(facts):
+    if not _is_numeric(about):
         print(
             f"The most in one stripe is {counts.max_stripe_reads}; μ_{counts.t} is {counts.mu}, "
             f"so the bound is {counts.bound:,}."
         )
 
 
-def _print_units(result: "QueryResult", facts: dict[str, Any]) -> None:
-    q = facts["q"]
+def _print_units(result: "QueryResult", about: dict[str, Any]) -> None:
+    q = about["q"]
     if result.requests is not None:
         print(f"It took {counted(result.requests, 'request')}, for {counted(result.bytes_transferred or 0, 'byte')}.")
-    if _is_numeric(facts):
+    if _is_numeric(about):
         print(f"That is {counted(result.bytes_read, 'byte')}: {_against(result.bytes_read, result.plain_bytes)}.")
-    elif facts["record_type"] == "symbols":
+    elif about["record_type"] == "symbols":
         is_prime = all(q % divisor for divisor in range(2, math.isqrt(q) + 1))
         arithmetic = f"modulo {q}" if is_prime else f"in the field GF({q}), and not ordinary sums"
         notes.info("the answers are %s; for ordinary sums, store the table with --numeric", arithmetic)

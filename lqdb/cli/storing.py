@@ -79,17 +79,17 @@ def encode(
         missing=missing,
         scheduler=scheduler,
     ) as db:
-        facts = db.info()
-    if not facts["segments"] and _segments_would_pay(facts):
+        about = db.info()
+    if not about["segments"] and _segments_would_pay(about):
         notes.info("with --segments FOLDER, queries on a dataset of this size are several times as quick")
     if store == ":memory:" or store.startswith("memory://"):
         notes.info("a store in memory ends with this command")
     if json:
-        return print_json(facts)
-    beside = f", with its segments in {facts['segments']}" if segments else ""
-    ratio = facts["cells"] * facts["cell_bytes"] / (facts["records"] * facts["plain_record_bytes"])
-    stored = f"{counted(facts['records'], 'record')} as {counted(facts['cells'], 'cell')} of {facts['code']}"
-    print(printable(f"Stored {stored} ({ratio:.2f}× storage) in {facts['store']}{beside}."))
+        return print_json(about)
+    beside = f", with its segments in {about['segments']}" if segments else ""
+    ratio = about["cells"] * about["cell_bytes"] / (about["records"] * about["plain_record_bytes"])
+    stored = f"{counted(about['records'], 'record')} as {counted(about['cells'], 'cell')} of {about['code']}"
+    print(printable(f"Stored {stored} ({ratio:.2f}× storage) in {about['store']}{beside}."))
 
 
 @options.with_reading_options
@@ -111,13 +111,12 @@ def update(
     if (source is None) == (values is None):
         raise InputError("give the new record either as INPUT or as --values")
     with opened(store, dataset, log, no_log) as db:
-        facts = db.info()
-        record = (
-            _typed_record(values, facts)
-            if values is not None
-            else _records(source or "", _record_bytes(facts), None, None, reading)
-        )
-        _print_write("Updated", db.update(index, record), json)
+        about = db.info()
+        if values is None:
+            result = db.update(index, _records(source or "", _record_bytes(about), None, None, reading))
+        else:
+            result = db.update(index, _typed_record(values, about))
+        _print_write("Updated", result, json)
 
 
 @options.with_reading_options
@@ -148,13 +147,13 @@ def info(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) 
     Example: lqdb info store.db
     """
     with opened(store, dataset) as db:
-        facts = db.info()
+        about = db.info()
     if json:
-        return print_json(facts)
-    lists = {key: ", ".join(map(str, value)) for key, value in facts.items() if isinstance(value, list)}
+        return print_json(about)
+    lists = {key: ", ".join(map(str, value)) for key, value in about.items() if isinstance(value, list)}
     print_fields(
-        {key.replace("_", " "): value for key, value in (facts | lists).items()}
-        | {"storage": f"{facts['storage']:.2f}×"}
+        {key.replace("_", " "): value for key, value in (about | lists).items()}
+        | {"storage": f"{about['storage']:.2f}×"}
     )
 
 
@@ -194,12 +193,12 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
     return lqdb.sql_records(source, table=table, select=select, columns=reading.columns)
 
 
-def _typed_record(values: str, facts: dict[str, Any]) -> list[Decimal] | list[int]:
+def _typed_record(values: str, about: dict[str, Any]) -> list[Decimal] | list[int]:
     from lqdb.formats.values.number_grammar import NumberReader
 
-    if _record_bytes(facts):
+    if _record_bytes(about):
         raise InputError("this dataset's records are bytes; give the new one as a file, and not as --values")
-    is_numeric = facts["record_type"] == "numbers"
+    is_numeric = about["record_type"] == "numbers"
     kind = "numbers separated by commas, such as 1.5,-2" if is_numeric else "symbols separated by commas, such as 1,0,1"
     reader = NumberReader(".")
     try:
@@ -212,12 +211,12 @@ def _typed_record(values: str, facts: dict[str, Any]) -> list[Decimal] | list[in
     return numbers if is_numeric else list(map(int, numbers))
 
 
-def _segments_would_pay(facts: dict[str, Any]) -> bool:
-    return facts["cells"] >= _MANY_CELLS or facts["cells"] * facts["cell_bytes"] >= _MANY_BYTES
+def _segments_would_pay(about: dict[str, Any]) -> bool:
+    return about["cells"] >= _MANY_CELLS or about["cells"] * about["cell_bytes"] >= _MANY_BYTES
 
 
-def _record_bytes(facts: dict[str, Any]) -> int | None:
-    return facts["record_length"] if facts["record_type"] == "bytes" else None
+def _record_bytes(about: dict[str, Any]) -> int | None:
+    return about["record_length"] if about["record_type"] == "bytes" else None
 
 
 def _print_write(verb: str, result: "WriteResult", json: bool) -> None:

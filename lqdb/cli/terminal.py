@@ -28,13 +28,13 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     """Nothing is cut or wrapped, so the output is the same in a pipe."""
     from rich.cells import cell_len
 
-    cells = [[_shown(value) for value in row] for row in rows]
+    entries = [[_shown(value) for value in row] for row in rows]
     heads = list(map(_shown, columns))
-    widths = [max(map(cell_len, column)) for column in zip(heads, *cells, strict=True)]
-    right = [all(_NUMERIC.fullmatch(row[j]) for row in cells) for j in range(len(heads))]
-    for row in (heads, ["─" * width for width in widths], *cells):
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        padded = (gap + cell if r else cell + gap for cell, gap, r in zip(row, gaps, right, strict=True))
+    widths = [max(map(cell_len, column)) for column in zip(heads, *entries, strict=True)]
+    right = [all(_NUMERIC.fullmatch(row[j]) for row in entries) for j in range(len(heads))]
+    for row in (heads, ["─" * width for width in widths], *entries):
+        gaps = (" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True))
+        padded = (gap + entry if r else entry + gap for entry, gap, r in zip(row, gaps, right, strict=True))
         print("  ".join(padded).rstrip())
 
 

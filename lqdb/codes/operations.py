@@ -35,7 +35,8 @@ def punctured(code: Code, positions: int | Iterable[int] = -1) -> Code:
 
 
 def shortened(code: Code, positions: int | Iterable[int] = -1) -> Code:
-    (places, text), rows = _positions(code, positions), code.generator
+    places, text = _positions(code, positions)
+    rows = code.generator
     reduced, pivots = row_reduce(code.field, np.hstack([rows[:, places], np.delete(rows, places, axis=1)]))
     return _spanned(code.field, reduced[pivots >= len(places), len(places) :], f"shortened({code.name};{text})")
 
@@ -50,7 +51,8 @@ def direct_sum(a: Code, b: Code) -> Code:
 def amalgamated_sum(a: Code, b: Code) -> Code:
     _require_one_field(a, b)
     _require_size(a.k + b.k, a.n + b.n)
-    left, right = row_reduce(a.field, a.generator[:, ::-1])[0][::-1, ::-1], row_reduce(b.field, b.generator)[0]
+    left = row_reduce(a.field, a.generator[:, ::-1])[0][::-1, ::-1]
+    right = row_reduce(b.field, b.generator)[0]
     if not (left[-1, -1] and right[0, 0]):
         raise InputError(f"the last symbol of {a.name} and the first of {b.name} must not always be zero")
     rows = np.zeros((a.k + b.k - 1, a.n + b.n - 1), a.field.dtype)
@@ -73,7 +75,7 @@ def _require_one_field(a: Code, b: Code) -> None:
 
 
 def _positions(code: Code, positions: int | Iterable[int]) -> tuple[list[int], str]:
-    given = limits.listed(positions)
+    given = limits.one_or_many(positions)
     for position in given:
         if limits.whole_number(position, "a position", -code.n) >= code.n:
             raise InputError(f"{code.name} has no position {position}; they count from 0 to {code.n - 1}")

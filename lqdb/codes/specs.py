@@ -30,7 +30,7 @@ from lqdb.messages.wording import Caller, called_from
 #: A `Code`, a spec, or a `galois.BCH` or `galois.ReedSolomon`.
 CodeLike = Code | str | Any
 
-#: Each takes the field, the name and the numbers of its form.
+#: Each takes the field, the name and the numbers of its syntax.
 _FAMILIES: dict[str, Callable[..., Code]] = {
     "rm:R,M": ReedMuller,
     "hamming:M": Hamming,
@@ -41,7 +41,7 @@ _FAMILIES: dict[str, Callable[..., Code]] = {
     "repetition:N": Repetition,
     "parity:N": Parity,
 }
-#: Each takes the values of its form, and the field as `q`. What stands in brackets may be left out.
+#: Each takes the values of its syntax, and the field as `q`. What stands in brackets may be left out.
 _CONSTRUCTIONS: dict[str, Callable[..., Code]] = {
     "bch:N,d=D[,first=B]": bch,
     "cyclic:N,zeros=LIST": cyclic,
@@ -114,29 +114,28 @@ def get_code(spec: CodeLike) -> Code:
 
 @lru_cache(maxsize=32)
 def _built_in(family: str, arguments: str) -> Code:
-    forms = [form for form in _FAMILIES | _CONSTRUCTIONS if form.startswith(f"{family}:")]
-    if not forms:
+    syntaxes = [syntax for syntax in _FAMILIES | _CONSTRUCTIONS if syntax.startswith(f"{family}:")]
+    if not syntaxes:
         known = ", ".join(_FAMILIES | _CONSTRUCTIONS)
         raise InputError(f"unknown code family {family!r}; use {known} or file:PATH, with ,q=Q for a field")
     parts = _FIELD.fullmatch(arguments)
     assert parts is not None
-    for form in forms:
-        if (values := _values(form, parts["rest"])) is None:
+    for syntax in syntaxes:
+        if (values := _values(syntax, parts["rest"])) is None:
             continue
         usual = 3 if family == "golay" and values[0] in (11, 12) else 2
         field = _field(parts["q"] or str(usual), parts["poly"])
-        if form in _CONSTRUCTIONS:
-            return _CONSTRUCTIONS[form](*values, q=field)
+        if syntax in _CONSTRUCTIONS:
+            return _CONSTRUCTIONS[syntax](*values, q=field)
         suffix = "" if field.q == usual else field.in_spec or ",q=2"
-        return _FAMILIES[form](field, f"{family}:{','.join(map(str, values))}{suffix}", *values)
-    raise InputError(
-        f"cannot read the spec {family}:{arguments}; write {' or '.join(forms)} or {forms[0]},q=Q in whole numbers"
-    )
+        return _FAMILIES[syntax](field, f"{family}:{','.join(map(str, values))}{suffix}", *values)
+    ways = " or ".join([*syntaxes, f"{syntaxes[0]},q=Q"])
+    raise InputError(f"cannot read the spec {family}:{arguments}; write {ways} in whole numbers")
 
 
-def _values(form: str, text: str) -> list[Any] | None:
-    """What stands in the text for the capitals of the form, or None if it does not fit."""
-    pattern = form.partition(":")[2].replace("[", "(?:").replace("]", ")?")
+def _values(syntax: str, text: str) -> list[Any] | None:
+    """What stands in the text for the capitals of the syntax, or None if it does not fit."""
+    pattern = syntax.partition(":")[2].replace("[", "(?:").replace("]", ")?")
     kinds = [_VALUES.get(name, (_NUMBER, int)) for name in re.findall("[A-Z]+", pattern)]
     groups = (f"({regex})" for regex, _ in kinds)
     match = re.fullmatch(re.sub("[A-Z]+", lambda _: next(groups), pattern), text)
@@ -161,8 +160,8 @@ def _operated(name: str, text: str) -> Code:
     has_positions = name in _WITH_POSITIONS and len(arguments) == 2
     positions = _values(":LIST", arguments.pop().replace(" ", "")) if has_positions else []
     if depth or not text.endswith(")") or len(arguments) != codes or positions is None:
-        form = "SPEC;SPEC" if codes == 2 else "SPEC;POSITION,…" if name in _WITH_POSITIONS else "SPEC"
-        raise InputError(f"cannot read the spec {name}({text[:200]}; write {name}({form}), with ,q=Q inside")
+        syntax = "SPEC;POSITION,…" if name in _WITH_POSITIONS else ";".join(["SPEC"] * codes)
+        raise InputError(f"cannot read the spec {name}({text[:200]}; write {name}({syntax}), with ,q=Q inside")
     return operate(*map(get_code, arguments), *positions)
 
 

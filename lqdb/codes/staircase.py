@@ -57,7 +57,8 @@ def staircase_of_rows(generator: Array) -> Staircase:
     steps = []
     while left.any():
         counts = np.where(left, uncovered.sum(axis=1), n + 1)
-        for row in np.flatnonzero(counts == 1) if counts.min() == 1 else [counts.argmin()]:
+        rows_to_try = np.flatnonzero(counts == 1) if counts.min() == 1 else [counts.argmin()]
+        for row in rows_to_try:
             rows.append(row)
             steps.append(np.flatnonzero(uncovered[row]))
             uncovered[:, steps[-1]] = False

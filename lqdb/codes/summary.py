@@ -33,7 +33,9 @@ def summarize(code: Code, t_values: list[int], quick: bool = False, radii: bool 
     if not code.is_settled:  # A family knows its chain, and may be too long for a matrix.
         code.settle_quickly()
     listed = code.n <= _LISTED_LENGTH
-    entries = _QUICK_ENTRIES if quick else limits.RADIUS_BATCHES if radii else _USUAL_ENTRIES
+    entries = limits.RADIUS_BATCHES if radii else _USUAL_ENTRIES
+    if quick:
+        entries = _QUICK_ENTRIES
     batches = {t: _batches_of(code, t, entries) for t in t_values}
     is_countable = code.n <= _COUNTED_LENGTH and distribution_work(code.field, code.n, code.k) <= _COUNTING_WORK
     return {

@@ -54,11 +54,10 @@ class Medium:
             raise InputError(f"a medium is one of {', '.join(KINDS)}, not {self.kind!r}")
         for name in _settings():
             value = getattr(self, name)
-            is_number = isinstance(value, Real) and 0 <= float(value) <= _LARGEST
-            if not is_number or (name in _POSITIVE and value < 1) or (name in _WHOLE and value % 1):
-                wanted = (
-                    "a whole number above 0" if name in _WHOLE else "at least 1" if name in _POSITIVE else "at least 0"
-                )
+            least = 1 if name in _POSITIVE else 0
+            is_in_range = isinstance(value, Real) and least <= float(value) <= _LARGEST
+            if not is_in_range or (name in _WHOLE and value % 1):
+                wanted = "a whole number above 0" if name in _WHOLE else f"at least {least}"
                 raise InputError(f"a medium's {name} must be {wanted}, up to {_LARGEST:g}, not {value!r}")
             object.__setattr__(self, name, int(value) if name in _WHOLE else float(value))
 

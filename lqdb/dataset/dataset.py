@@ -19,7 +19,7 @@ from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
 from lqdb.dataset.staging import staged
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 from lqdb.storage import CellStore, Reader, Writer
@@ -50,10 +50,10 @@ class Dataset:
         return self._checked(self.store.peek("state"))
 
     def layout_in(self, state: State) -> Layout:
-        """A numeric dataset's form can change."""
+        """A numeric dataset's cell format can change."""
         layout = self.layout
-        if state.numbers is not None and state.numbers.form != layout.form:
-            layout = self.layout = replace(layout, form=state.numbers.form)
+        if state.numbers is not None and state.numbers.cell_format != layout.cell_format:
+            layout = self.layout = replace(layout, cell_format=state.numbers.cell_format)
         return layout
 
     def place_of(self, state: State) -> Place | None:

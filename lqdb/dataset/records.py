@@ -12,7 +12,7 @@ from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
 from lqdb.formats.tables.names import Names, listed
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages.wording import option
 
 
@@ -46,7 +46,7 @@ def matched(layout: Layout, block: Block) -> Block:
     if (block.raw, block.data.shape[1]) != (layout.raw, layout.length):
         unit = "numbers" if layout.rules else "symbols"
         raise InputError(
-            f"this dataset's records are {layout.length} {'bytes' if layout.raw else unit} long, "
+            f"this dataset's records are {layout.length} {layout.record_type} long, "
             f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else unit}"
         )
     if not (block.columns and layout.columns) or block.columns == layout.columns:

@@ -54,9 +54,8 @@ class Snapshot:
             return stripes, stripes[:0]
         if isinstance(self.reader, NoRows):
             return stripes[:0], stripes
-        gaps = np.concatenate([[0], self.state.edges, [self.layout.scheme.stripes_for(self.state.records)]]).reshape(
-            -1, 2
-        )
+        all_stripes = self.layout.scheme.stripes_for(self.state.records)
+        gaps = np.concatenate([[0], self.state.edges, [all_stripes]]).reshape(-1, 2)
         has_rows = np.zeros(len(stripes), np.bool_)
         for start, stop in np.searchsorted(stripes, gaps).tolist():
             has_rows[start:stop] = True

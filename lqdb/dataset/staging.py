@@ -1,4 +1,4 @@
-"""Holds new numeric records aside until all have been seen, since the last of them may change the form of all."""
+"""Holds new numeric records aside until all have been seen, since the last may change the cell format."""
 
 import pickle
 import tempfile
@@ -14,7 +14,7 @@ from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Extremes, TooWideError
 from lqdb.dataset.records import matched
 from lqdb.errors import InputError
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 
 _IN_MEMORY = 2**25
 
@@ -62,10 +62,10 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
             own = Extremes.of(block.data, block.scales)
             extremes = own if extremes is None else extremes.joined(own)
             try:
-                extremes.form(layout.code.n, layout.columns)
+                extremes.cell_format(layout.code.n, layout.columns)
             except TooWideError as error:
                 raise _with_record(error, chain(spool, [block]) if error.scale else []) from None
-            narrow = np.dtype(f"i{own.form(1, None).itemsize}")
+            narrow = np.dtype(f"i{own.cell_format(1, None).itemsize}")
             spool.add(replace(block, data=block.data.astype(narrow, copy=False)))
         if extremes is None:
             raise InputError("there are no records to store")

@@ -12,7 +12,7 @@ from lqdb.dataset.records import payloads_of
 from lqdb.dataset.segments.writing import as_stripes, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 
 #: An append whose cells come to less than this goes to the rows of the store, and not to a segment of its own.
 SMALL_APPEND_BYTES = 2**23

@@ -14,7 +14,8 @@ from lqdb.formats.reading import Reading, showing_options
 from lqdb.formats.record_sources import RecordSource
 from lqdb.formats.sources import Source, name_of, open_bytes, open_table
 from lqdb.formats.tables.sheet import PIECE_ENTRIES
-from lqdb.formats.values.domain import Block, Domain, sheet_blocks
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.formats.values.whole_tables import at_least_one
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
@@ -34,7 +35,7 @@ def read_records(source: Source, record_bytes: int | None = None, **reading: Any
         A source that streams the records.
 
     Raises:
-        ReadError: A cell cannot be read. It has the row and the column.
+        ReadError: An entry cannot be read. It has the row and the column.
         AmbiguousInputError: The file can be read in two ways. It names the options that decide.
 
     Examples:
@@ -86,7 +87,7 @@ def read_queries(
         A (t, records) array.
 
     Raises:
-        ReadError: A cell cannot be read. It has the row and the column.
+        ReadError: An entry cannot be read. It has the row and the column.
         AmbiguousInputError: The file can be read in two ways. It names the options that decide.
 
     Examples:

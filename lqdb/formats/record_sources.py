@@ -17,7 +17,8 @@ from lqdb.formats.reading import Reading
 from lqdb.formats.tables.frames import array_sheet, frame_sheet
 from lqdb.formats.tables.names import Names, listed
 from lqdb.formats.tables.sheet import BYTES, PIECE_ENTRIES
-from lqdb.formats.values.domain import Block, Domain, sheet_blocks
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.messages import progress
 
 
@@ -108,7 +109,9 @@ def _iterable_blocks(domain: Domain, records: Iterator[object]) -> Iterator[Bloc
     head = list(islice(records, 1))
     if not head:
         return
-    (unit, length), names, done = _shape(head[0]), _named(head[0])[0], 0
+    unit, length = _shape(head[0])
+    names, _ = _named(head[0])
+    done = 0
     copies = _checked_copies(chain(head, records), (unit, length), names)
     while rows := list(islice(copies, 1 + PIECE_ENTRIES // (length + 16))):
         if unit == "bytes":

@@ -15,7 +15,8 @@ from lqdb.formats.reading import Reading
 from lqdb.formats.record_sources import RecordSource
 from lqdb.formats.tables.names import listed
 from lqdb.formats.tables.sheet import Piece, Sheet, pieces_of
-from lqdb.formats.values.domain import Block, Domain, sheet_blocks
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.input_types import PathLike
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
@@ -79,13 +80,11 @@ def _fetch(source: object, table: str | None, select: str | None, reading: Readi
             columns = list(connection.execute(rows.add_columns(sa.text("*")).limit(0)).keys())
 
             def pieces(places: list[int]) -> Iterator[Piece]:
-                every = places == list(range(len(columns)))  # Then a name may repeat.
-                chosen: list[Any] = (
-                    [sa.text("*")] if every else [sa.column(sa.quoted_name(columns[j], True)) for j in places]
-                )
-                with connection.execute(
-                    rows.add_columns(*chosen), execution_options={"stream_results": True}
-                ) as result:
+                chosen: list[Any] = [sa.column(sa.quoted_name(columns[j], True)) for j in places]
+                if places == list(range(len(columns))):  # Then a name may repeat.
+                    chosen = [sa.text("*")]
+                statement = rows.add_columns(*chosen)
+                with connection.execute(statement, execution_options={"stream_results": True}) as result:
                     yield from pieces_of(enumerate(map(list, result), 1), len(places))
 
             if not reading.columns and len(columns) > 1:

@@ -183,9 +183,11 @@ def _unpacked(path: Path, name: str, reading: Reading, stack: ExitStack) -> tupl
                     return path, "lists npz"
                 with archive.open(_member(archive, name, reading)) as content:
                     path = _spooled(content, stack)
+        elif start.startswith(b"\x93NUMPY"):
+            return path, "npy"
         else:
             is_parquet = start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t\r\n "
-            return path, "npy" if start.startswith(b"\x93NUMPY") else "parquet" if is_parquet else None
+            return path, "parquet" if is_parquet else None
     raise ReadError(name, "it is packed too many times over")
 
 

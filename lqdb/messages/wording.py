@@ -41,8 +41,9 @@ def option(name: str, value: object = ...) -> str:
         return f"{name}=" if value is ... else f"{name}={value!r}"
     word = ("no-" if value is False else "") + name.replace("_", "-")
     if caller() is Caller.SPEC:
-        setting = "" if isinstance(value, bool) else "=" if value is ... else f"={value}"
-        return f",{word}{setting} in the spec"
+        if isinstance(value, bool):
+            return f",{word} in the spec"
+        return f",{word}={'' if value is ... else value} in the spec"
     if value is ... or isinstance(value, bool):
         return f"--{word}"
     return f"--{word} {value}" if str(value).isalnum() else f"--{word} {value!r}"

@@ -129,7 +129,7 @@ class Workload:
     @property
     def name(self) -> str:
         if self.path:
-            return f"replay:{Path(self.path).name}#{self.digest}" + ",lists" * self.are_lists
+            return f"replay:{Path(self.path).name}#{self.digest}{self._suffix}"
         return self.kind if self.parameter is None else f"{self.kind}:{self.parameter:.12g}"
 
     @property
@@ -140,7 +140,11 @@ class Workload:
     @property
     def spec(self) -> str:
         """As `parse` would take it again."""
-        return f"replay:{self.path}" + ",lists" * self.are_lists if self.path else self.name
+        return f"replay:{self.path}{self._suffix}" if self.path else self.name
+
+    @property
+    def _suffix(self) -> str:
+        return ",lists" if self.are_lists else ""
 
     def replayed(self, field: Field | None, records: int | None) -> Array | SparseArray:
         """The queries of the file. `field` is None for numeric weights."""

@@ -2,11 +2,19 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from running import ROOT
+
+SMALL_DEMO = """
+import lqdb.cli, lqdb.simulation.demo.against_a_file as timed
+timed.MOST_BYTES = 2**24
+lqdb.cli.main()
+"""
 
 
 def python(*arguments):
@@ -21,11 +29,21 @@ def install(project):
     python("-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", "site", project)
 
 
+def lend_compiled_kernels():
+    """They are stamped with their source, so the wheel loads only those that it would compile itself."""
+    for file in ROOT.glob("lqdb/**/*.nb[ic]"):
+        target = "site" / file.relative_to(ROOT)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):  # Another test may be compiling.
+            shutil.copyfile(file, target)
+
+
 def test_the_wheel_runs_the_demo_and_a_report_outside_the_checkout():
     install(ROOT)
     folder = python("-c", "from lqdb.storage.databases import schema; print(schema.migrations_folder())")
     assert Path(folder.strip()) == Path("site/lqdb/migrations").absolute()
-    log = json.loads(python("site/bin/lqdb", "demo", "--json"))["log"]
+    lend_compiled_kernels()
+    log = json.loads(python("-c", SMALL_DEMO, "demo", "--json"))["log"]
     assert python("site/bin/lqdb", "report", log) == "report.html\n"
 
 

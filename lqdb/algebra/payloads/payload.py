@@ -108,7 +108,8 @@ def _accumulate_binary(
 def _horner(
     sums: Array, chosen: Array, counts: Array, rows: Array, length: int, top: np.uint64, reduction: int, work: Scratch
 ) -> None:
-    m, (entries, words) = counts.shape[1], work
+    m = counts.shape[1]
+    entries, words = work
     for s in range(len(sums)):
         for start in range(0, length, _BLOCK):
             stop = min(start + _BLOCK, length)

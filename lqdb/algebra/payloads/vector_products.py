@@ -23,9 +23,8 @@ from lqdb.runtime import lanes
 from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import BYTES, LANES, WIDTH, Lanes
 
-_FEATURES = (codegen.get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES).split(
-    ","
-)
+_CHOSEN_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES).split(",")
 _NATIVE_BYTES = 64 if "+avx512bw" in _FEATURES else 32
 _HAS_GFNI = "+gfni" in _FEATURES
 

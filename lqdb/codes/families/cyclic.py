@@ -57,7 +57,7 @@ def cyclic(n: int, zeros: Iterable[int] | None = None, polynomial: Polynomial = 
     if (zeros is None) == (polynomial is None):
         raise InputError("a cyclic code takes either its zeros or its polynomial")
     if zeros is not None:
-        given = [limits.whole_number(zero, "the exponent of a zero", -n) % n for zero in limits.listed(zeros)]
+        given = [limits.whole_number(zero, "the exponent of a zero", -n) % n for zero in limits.one_or_many(zeros)]
         return from_zeros(field, f"cyclic:{n},zeros={','.join(map(str, given))}{field.in_spec}", n, given)
     terms = polynomials.coefficients(polynomial, field)
     name = f"cyclic:{n},g={str(polynomial).replace(' ', '')}{field.in_spec}"

@@ -63,7 +63,7 @@ def from_columns(columns: Iterable[int | str], identity: int = 0, q: FieldLike =
     field = get_field(q)
     identity = limits.whole_number(identity, "identity", 0, limits.STORED_LENGTH)
     try:
-        numbers = [int(column, 16) if isinstance(column, str) else column for column in limits.listed(columns)]
+        numbers = [int(column, 16) if isinstance(column, str) else column for column in limits.one_or_many(columns)]
     except ValueError as error:
         raise InputError(f"a column is not hexadecimal: {str(error).rpartition(': ')[2]}") from None
     numbers = [limits.whole_number(number, "a column", 0) for number in numbers]

@@ -70,7 +70,8 @@ def exact_radius(code: Code, t: int, batches: int) -> int | None:
 
 def interval(code: Code, t: int, batches: int) -> RadiusBounds:
     known: dict[int, RadiusBounds] = {}
-    for s in [t] if is_in_reach(code, t, batches) else sorted({*range(1, min(t, _SUBADDITIVE_PARTS) + 1), t}):
+    sizes = [t] if is_in_reach(code, t, batches) else sorted({*range(1, min(t, _SUBADDITIVE_PARTS) + 1), t})
+    for s in sizes:
         if (radius := exact_radius(code, s, batches)) is not None:
             reason = "exhaustive table" if code.known_radius(s) is None else "closed form"
             known[s] = RadiusBounds(radius, reason, radius, reason)

@@ -57,7 +57,8 @@ class Intervals:
                 step()
 
     def _find_distance(self, work: int) -> None:
-        field, (k, n) = self._field, self._generator.shape
+        field = self._field
+        k, n = self._generator.shape
         if self.is_closed(1) or work <= self._distance_work or k * k * n > 64 * work:
             return
         self._distance_work = work

@@ -22,9 +22,15 @@ class Plan:
     def only(self, kept: Array) -> "Plan":
         """The plan for the stripes that are marked."""
         cells = np.repeat(kept, self.reads)
-        counts = (self.stripes, self.reads, self.chain_reads, self.plain_reads)
-        stripes, reads, chain_reads, plain_reads = (array[kept] for array in counts)
-        return Plan(stripes, reads, chain_reads, plain_reads, self.keys[cells], self.multiples[:, cells], self.queries)
+        return Plan(
+            self.stripes[kept],
+            self.reads[kept],
+            self.chain_reads[kept],
+            self.plain_reads[kept],
+            self.keys[cells],
+            self.multiples[:, cells],
+            self.queries,
+        )
 
     def all_multiples(self, t: int) -> Array:
         """`multiples` with a row for every query."""

@@ -97,6 +97,10 @@ def tally_of(batch: Batch, trace: bool = False) -> Tally:
     return tally
 
 
+def cells_read(batch: Batch) -> int:
+    return int(tally_of(batch).counts(batch)["cells_read"])
+
+
 @loop
 def count_plan(
     reads: Array, chain: Array, plain: Array, keys: Array, by_reads: Array, by_cell: Array, totals: Array

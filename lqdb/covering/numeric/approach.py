@@ -159,7 +159,8 @@ def _counts_less(approach: Approach, limit: int, reads: Callable[[Window, Array,
         return most * (share.stop - share.start) - reads(window, approach.forms, queries.records)
 
     shares = _shares(approach, len(stripes))
-    for saving in threads.completed(below_the_most, shares) if is_slow else map(below_the_most, shares):
+    savings = threads.completed(below_the_most, shares) if is_slow else map(below_the_most, shares)
+    for saving in savings:
         bound -= saving
         if bound < limit:
             return True

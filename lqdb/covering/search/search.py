@@ -52,10 +52,10 @@ def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
 def _job(code: Code, t: int, steps: int, seed: int) -> Job:
     entries = max(code.k, code.n - code.k) * code.n
     limits.require(entries, limits.MATRIX_ENTRIES, f"the matrix that search needs for {code.name}", "use auto")
-    form = code.systematic
-    tableau = pack(code.field, form.mixing[None])[0] if code.q == 2 else form.mixing
+    systematic = code.systematic
+    tableau = pack(code.field, systematic.mixing[None])[0] if code.q == 2 else systematic.mixing
     # A plan of at most half the minimum distance is a best one.
-    return Job(tableau, form.record_cells, form.mixed_cells, t, steps, seed, code.chain[0] // 2)
+    return Job(tableau, systematic.record_cells, systematic.mixed_cells, t, steps, seed, code.chain[0] // 2)
 
 
 def has_matrices(code: Code) -> bool:

@@ -9,11 +9,11 @@ from xxhash import xxh3_64_hexdigest
 from lqdb.errors import StoreError
 
 
-def sealed(content: dict[str, Any]) -> str:
+def with_checksum(content: dict[str, Any]) -> str:
     return json.dumps({"checksum": _checksum(content), "content": content})
 
 
-def unsealed(text: str | None, name: str, location: str) -> dict[str, Any]:
+def checked_content(text: str | None, name: str, location: str) -> dict[str, Any]:
     with suppress(ValueError, KeyError, TypeError):
         found = json.loads(text or "")
         if found["checksum"] == _checksum(found["content"]):

@@ -20,14 +20,14 @@ from lqdb.codes.code import Code, FamilyCode, MatrixCode
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
-from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
-from lqdb.dataset.catalog.numeric_state import Form, Rules
+from lqdb.dataset.catalog.checksummed_json import checked_content, with_checksum
+from lqdb.dataset.catalog.numeric_state import CellFormat, Rules
 from lqdb.dataset.schemes.numeric_store import NumericScheme
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.schemes.syndrome_store import FieldScheme
 from lqdb.errors import LqdbError, StoreError
 from lqdb.formats.values.domain import Domain, Symbols
-from lqdb.formats.values.ordinary_numbers import Quantities
+from lqdb.formats.values.ordinary_numbers import OrdinaryNumbers
 from lqdb.storage import Reader, Writer
 
 #: A dataset has the oldest format that can hold it, so that older versions of lqdb open all that they can read.
@@ -46,7 +46,7 @@ class Layout:
     salt: int  # Random. It ties the state and every cell's checksum to this dataset.
     segmented: bool = False
     rules: Rules | None = None  # Only a numeric dataset has them.
-    form: Form | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
+    cell_format: CellFormat | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
     given_bytes: int | None = None  # The size of a numeric record in the user's own types, if they had a size.
 
     @property
@@ -55,21 +55,27 @@ class Layout:
             return NUMERIC_FORMAT
         return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
 
+    @property
+    def record_type(self) -> str:
+        if self.raw:
+            return "bytes"
+        return "numbers" if self.rules else "symbols"
+
     @cached_property
     def scheme(self) -> Scheme:
         if self.rules is None:
             return FieldScheme(self.code, self.raw, self.length, self.salt)
-        assert self.form is not None
-        return NumericScheme(self.code, self.form, self.salt, self.given_bytes)
+        assert self.cell_format is not None
+        return NumericScheme(self.code, self.cell_format, self.salt, self.given_bytes)
 
     def domain(self) -> Domain:
         """What new records are read as."""
         domain = domain_for(self.code, self.rules, self.columns)
-        return replace(domain, exists=True) if isinstance(domain, Quantities) else domain
+        return replace(domain, exists=True) if isinstance(domain, OrdinaryNumbers) else domain
 
 
 def domain_for(code: Code, rules: Rules | None, columns: list[str] | None = None) -> Domain:
-    return Quantities(rules.decimals, rules.missing, columns) if rules else Symbols(code.field, names=columns)
+    return OrdinaryNumbers(rules.decimals, rules.missing, columns) if rules else Symbols(code.field, names=columns)
 
 
 def require_storable(code: Code) -> None:
@@ -100,7 +106,7 @@ def write_layout(writer: Writer, layout: Layout) -> None:
     code = layout.code
     field = code.field
     staircase = code.staircase
-    form = code.systematic
+    systematic = code.systematic
     content = {
         "salt": layout.salt,
         "field": {"q": field.q, "modulus": field.modulus},
@@ -108,8 +114,8 @@ def write_layout(writer: Writer, layout: Layout) -> None:
         "chain": staircase.chain.tolist(),
         "column_order": staircase.order.tolist(),
         "chained_matrix": _matrix_text(staircase.matrix),
-        "record_cells": form.record_cells.tolist(),
-        "mixing": _matrix_text(form.mixing),
+        "record_cells": systematic.record_cells.tolist(),
+        "mixing": _matrix_text(systematic.mixing),
         "records": {"raw": layout.raw, "length": layout.length, "columns": layout.columns},
     }
     if layout.segmented:
@@ -118,7 +124,7 @@ def write_layout(writer: Writer, layout: Layout) -> None:
         content["numeric"] = asdict(layout.rules)
         content["given_bytes"] = layout.given_bytes
     writer.put_text("format_version", str(layout.format_version))
-    writer.put_text("layout", sealed(content))
+    writer.put_text("layout", with_checksum(content))
 
 
 def read_layout(reader: Reader, location: str) -> Layout | None:
@@ -127,7 +133,7 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
     if version is None:
         return None
     require_known_format(version, location)
-    content = unsealed(reader.get_text("layout"), "layout", location)
+    content = checked_content(reader.get_text("layout"), "layout", location)
     layout = Layout(
         _code(content),
         **content["records"],
@@ -145,19 +151,22 @@ def _code(content: dict[str, Any]) -> Code:
     field = get_field(**content["field"])
     name = content["code"]["name"]
     n = content["code"]["n"]
-    order, chain, records = (np.array(content[key]) for key in ("column_order", "chain", "record_cells"))
+    order = np.array(content["column_order"])
+    chain = np.array(content["chain"])
+    records = np.array(content["record_cells"])
     staircase = Staircase(_matrix(field, content["chained_matrix"], len(chain)), order, chain)
-    form = Systematic(records, np.setdiff1d(np.arange(n), records), _matrix(field, content["mixing"], len(records)))
+    mixing = _matrix(field, content["mixing"], len(records))
+    systematic = Systematic(records, np.setdiff1d(np.arange(n), records), mixing)
     # Today's built-in code knows its structure, so use it, but only while it is the very same code.
     with suppress(LqdbError):
         today = get_code(name) if content["code"]["built_in"] else None
         if isinstance(today, FamilyCode) and today.field == field and today.n == n:
-            ours = vars(staircase) | vars(form)
+            ours = vars(staircase) | vars(systematic)
             theirs = vars(today.staircase) | vars(today.systematic)
             if all(np.array_equal(ours[key], theirs[key]) for key in ours):
                 return today
     code = MatrixCode.settled(field, staircase, name)
-    code.systematic = form
+    code.systematic = systematic
     return code
 
 

@@ -41,7 +41,7 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Form:
+class CellFormat:
     """Column j holds its values times 10^scales[j], as signed integers of `itemsize` bytes."""
 
     itemsize: int
@@ -68,12 +68,12 @@ class Extremes:
         lows = np.minimum(multiplied(self.lows, ours), multiplied(other.lows, theirs))
         return Extremes(scales, lows, np.maximum(multiplied(self.highs, ours), multiplied(other.highs, theirs)))
 
-    def form(self, n: int, columns: list[str] | None, exists: bool = False) -> Form:
-        """The narrowest form in which no signed sum of n records can wrap. `exists` is true of the dataset."""
+    def cell_format(self, n: int, columns: list[str] | None, exists: bool = False) -> CellFormat:
+        """The narrowest cell format in which no signed sum of n records can wrap. `exists` is true of the dataset."""
         most = max(largest(self.lows), largest(self.highs))
         for size in _SIZES:
             if n * most < 2 ** (8 * size - 1):
-                return Form(size, tuple(self.scales.tolist()))
+                return CellFormat(size, tuple(self.scales.tolist()))
         ends = np.stack([self.lows, self.highs]).astype(object)
         side, j = np.argwhere(abs(ends) == most)[0].tolist()
         scale = int(self.scales[j])
@@ -106,19 +106,21 @@ class Extremes:
 class Numbers:
     """The part of a numeric dataset's state that is about its values."""
 
-    form: Form
+    cell_format: CellFormat
     extremes: Extremes
     totals: Array  # Of each column over the whole table. To a batch, this is one more cell.
 
     def changed(self, removed: Array | None, new: Array) -> "Numbers":
         totals = added(self.totals, column_sums(new))
         return Numbers(
-            self.form, self.extremes, narrowed(totals if removed is None else added(totals, -column_sums(removed)))
+            self.cell_format,
+            self.extremes,
+            narrowed(totals if removed is None else added(totals, -column_sums(removed))),
         )
 
     def content(self) -> dict[str, Any]:
         arrays = vars(self.extremes) | {"totals": self.totals}
-        return {"itemsize": self.form.itemsize} | {
+        return {"itemsize": self.cell_format.itemsize} | {
             name: arrays[name].tolist() for name in ("scales", "lows", "highs", "totals")
         }
 
@@ -126,7 +128,7 @@ class Numbers:
     def from_content(content: dict[str, Any]) -> "Numbers":
         extremes = Extremes(*(np.array(content[name], np.int64) for name in ("scales", "lows", "highs")))
         totals = narrowed(np.array(content["totals"], object))
-        return Numbers(Form(content["itemsize"], tuple(content["scales"])), extremes, totals)
+        return Numbers(CellFormat(content["itemsize"], tuple(content["scales"])), extremes, totals)
 
 
 def column_sums(values: Array) -> Array:

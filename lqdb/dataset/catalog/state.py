@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
+from lqdb.dataset.catalog.checksummed_json import checked_content, with_checksum
 from lqdb.dataset.catalog.numeric_state import Numbers
 from lqdb.storage import Writer
 
@@ -66,12 +66,12 @@ def write_state(writer: Writer, state: State) -> None:
         content["overrides"] = base64.b64encode(zlib.compress(steps, 1)).decode()
     if state.numbers is not None:
         content["numbers"] = state.numbers.content()
-    writer.put_text("state", sealed(content))
+    writer.put_text("state", with_checksum(content))
 
 
 @lru_cache(maxsize=8)
 def parse_state(text: str | None, location: str) -> State:
-    content = unsealed(text, "state", location)
+    content = checked_content(text, "state", location)
     numbers = Numbers.from_content(content["numbers"]) if "numbers" in content else None
     state = State(content["salt"], content["records"], content["padding"], numbers=numbers)
     if "place" not in content:

@@ -51,9 +51,9 @@ def compact(draft: Draft, prefix: str) -> Compaction:
 
         def records(run: range) -> Iterator[Array]:
             for span in spans(len(run), cell_rows.stripes_per_call(draft.layout)):
-                start, stop = (run.start + end for end in (span.start, span.stop))
-                yield checked_records(draft, start, stop)
-                advance(stop - start)
+                part = run[span]
+                yield checked_records(draft, part.start, part.stop)
+                advance(len(part))
 
         for run in runs:
             kept += write_segments(scheme, draft.place, prefix, run.start, records(run))

@@ -12,7 +12,7 @@ from lqdb.dataset.schemes.numeric_store import NumericScheme
 from lqdb.dataset.schemes.scheme import Records
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.formats.output.export import Export
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages import progress
 from lqdb.messages.progress import Advance
 
@@ -29,7 +29,7 @@ def exported(snapshot: Snapshot, advance: Advance) -> Export:
             yield decode(snapshot.fetch(scheme.record_keys(np.arange(span.start, span.stop))))
             advance(span.stop - span.start)
 
-    scales = list(layout.form.scales) if layout.form else None
+    scales = list(layout.cell_format.scales) if layout.cell_format else None
     return Export(pieces(), (state.records, layout.length), layout.raw, layout.columns, state.padding, scales)
 
 

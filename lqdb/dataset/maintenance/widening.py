@@ -15,30 +15,32 @@ from lqdb.dataset.records import require_sizes
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.staging import staged
 from lqdb.dataset.writes import WriteResult
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages.progress import notes
 
 
 def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> Numbers:
     """For a table that has no records yet, and will have values up to these."""
-    form = extremes.form(layout.code.n, layout.columns, exists)
-    require_sizes(replace(layout, form=form))
-    return Numbers(form, extremes, np.zeros(layout.length, np.int64))
+    cell_format = extremes.cell_format(layout.code.n, layout.columns, exists)
+    require_sizes(replace(layout, cell_format=cell_format))
+    return Numbers(cell_format, extremes, np.zeros(layout.length, np.int64))
 
 
 def needs_room(layout: Layout, state: State, new: Extremes) -> bool:
     assert state.numbers is not None
     try:
-        return state.numbers.extremes.joined(new).form(layout.code.n, layout.columns) != state.numbers.form
+        return (
+            state.numbers.extremes.joined(new).cell_format(layout.code.n, layout.columns) != state.numbers.cell_format
+        )
     except TooWideError:
         return True
 
 
 def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | None = None) -> WriteResult:
-    """If the form has to change, every stripe is written again. Returns what that cost.
+    """If the cell format has to change, every stripe is written again. Returns what that cost.
 
-    The new form is for the values that the dataset has now, so one that it had only in the past is no obstacle. Nor is
-    the record that is about to be `replaced`, which becomes zero.
+    The new format is for the values that the dataset has now, so one that it had only in the past is no obstacle. Nor
+    is the record that is about to be `replaced`, which becomes zero.
     """
     state = draft.state
     if new is None or state.numbers is None:
@@ -52,7 +54,7 @@ def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | N
         clear_all_but_claim(draft.writer)
         write_layout(draft.writer, draft.layout)
         empty = State(state.salt, place=state.place, numbers=numbers)
-        draft.start_over(replace(draft.layout, form=numbers.form), empty)
+        draft.start_over(replace(draft.layout, cell_format=numbers.cell_format), empty)
         written = writes.append(draft, old.blocks, prefix).cells_written
     draft.start_over(draft.layout, draft.state)
     return WriteResult(0, written, written)

@@ -6,7 +6,7 @@ import secrets
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 
-from lqdb.dataset.catalog.checksummed_json import sealed, unsealed
+from lqdb.dataset.catalog.checksummed_json import checked_content, with_checksum
 from lqdb.errors import StoreError
 from lqdb.storage import Reader, Writer
 from lqdb.storage.places.addressing import Address
@@ -65,19 +65,19 @@ def read_claim(reader: Reader, location: str) -> Claim | None:
     """None if there is none, or it is damaged. One of version 0.1 names no owner, so all its files are inherited."""
     text = reader.get_text(TEXT) or ""
     with suppress(StoreError, ValueError, KeyError, TypeError):
-        content = unsealed(json.loads(text)["sealed"], TEXT, location)
+        content = checked_content(json.loads(text)["sealed"], TEXT, location)
         owned = tuple(Owned(**entry) for entry in content.pop("owned"))
         inherited = tuple(Inherited(**entry) for entry in content.pop("inherited"))
         return Claim(**content, owned=owned, inherited=inherited)
     with suppress(StoreError):
-        content = unsealed(text, TEXT, location)
+        content = checked_content(text, TEXT, location)
         return Claim(None, None, inherited=tuple(Inherited(content["prefix"], place) for place, _ in content["places"]))
     return None
 
 
 def write_claim(writer: Writer, claim: Claim) -> None:
     """Wrapped, so that version 0.1 finds no claim here, and removes none of these files."""
-    writer.put_text(TEXT, json.dumps({"sealed": sealed(asdict(claim))}))
+    writer.put_text(TEXT, json.dumps({"sealed": with_checksum(asdict(claim))}))
 
 
 def clear_all_but_claim(writer: Writer) -> None:

@@ -87,7 +87,8 @@ def _remove(listing: _Listing, claim: Claim, state: State | None) -> bool:
     is_in_use = prefix in map(prefix_of, names_in(state)) or (state is not None and prefix == claim.prefix)
     own_hold = marks.hold_name(prefix, claim.prefix)
     other_holds = [name for name in listing.names if marks.is_hold(name, prefix) and name != own_hold]
-    for name in [*listing.needless, *other_holds] if is_in_use else listing.names:
+    unwanted = [*listing.needless, *other_holds] if is_in_use else listing.names
+    for name in unwanted:
         listing.place.remove(name)
     return not is_in_use
 

@@ -17,7 +17,7 @@ from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.writes import WriteResult, counted_payloads
 from lqdb.errors import InputError, StoreError
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.messages import progress
 from lqdb.runtime import threads
 from lqdb.runtime.cluster import Workers

@@ -16,34 +16,34 @@ from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.batch import NumericBatch
 from lqdb.covering.numeric.coefficients import taken_apart
 from lqdb.covering.numeric.signed_plans import GENERAL, SIGNED
-from lqdb.dataset.catalog.numeric_state import Form
+from lqdb.dataset.catalog.numeric_state import CellFormat
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes import numeric_repair
 from lqdb.dataset.schemes.scheme import Answers, CompiledAdding, Records, Scheme
 from lqdb.errors import LimitError
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import kernel
 
 
 class NumericScheme(Scheme):
-    """Cells are added in their own type. The form is wide enough that each final value is right."""
+    """Cells are added in their own type. The cell format is wide enough that each final value is right."""
 
     name = "numeric"
     hash_bytes = 8
 
-    def __init__(self, code: Code, form: Form, salt: int, given_bytes: int | None = None) -> None:
+    def __init__(self, code: Code, cell_format: CellFormat, salt: int, given_bytes: int | None = None) -> None:
         self._given_bytes = given_bytes
         self._code = code
         self._signs = signed_sums(code).signs
         self._salt = salt
-        self._dtype = np.dtype(f"<i{form.itemsize}")
-        self.scales = np.array(form.scales, np.int64)
+        self._dtype = np.dtype(f"<i{cell_format.itemsize}")
+        self.scales = np.array(cell_format.scales, np.int64)
         self.stripe_records = code.n
         self.stripe_cells = signed_sums(code).stripe_cells
         self.record_cells = np.arange(code.n)
-        self.cell_bytes = len(form.scales) * form.itemsize
-        if form.itemsize < 8:
+        self.cell_bytes = len(cell_format.scales) * cell_format.itemsize
+        if cell_format.itemsize < 8:
             add_cells = integer_sums.small_multiples_kernel(self._dtype)
             self.compiled_adding = CompiledAdding(add_cells, BoundKernel(integer_sums.add_hashes), self.cell_bytes)
 

@@ -9,7 +9,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.batch import Batch
 from lqdb.covering.interface import Tuning
 from lqdb.dataset.catalog.state import State
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.runtime.bound_kernels import BoundKernel
 
 #: A list of `bytes`, or an array with a row for each record.

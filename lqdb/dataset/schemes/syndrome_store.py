@@ -17,7 +17,7 @@ from lqdb.covering.interface import Tuning
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes import syndrome_repair
 from lqdb.dataset.schemes.scheme import Answers, CompiledAdding, Records, Scheme
-from lqdb.formats.values.domain import Block
+from lqdb.formats.values.block import Block
 from lqdb.runtime.bound_kernels import BoundKernel
 
 

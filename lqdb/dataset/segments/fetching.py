@@ -70,9 +70,8 @@ class FetchedSegments(Segments):
             for ranges, bodies in self._rounds(pool, self._ranges(keys, tag_size, of_tags=True)):
                 for part, body in zip(ranges, bodies, strict=True):
                     own = keys[part.span]
-                    tags = np.frombuffer(body, np.uint64, len(body) // tag_size * tag_size // 8).reshape(
-                        -1, tag_size // 8
-                    )
+                    whole_tags = body[: len(body) - len(body) % tag_size]
+                    tags = np.frombuffer(whole_tags, np.uint64).reshape(-1, tag_size // 8)
                     has_tag[part.span] = own - own[0] < len(tags)
                     _unmask(tags, own, part.segment.salt, hashes[part.span].view(np.uint64))
             for ranges, bodies in self._rounds(pool, self._ranges(keys, size, of_tags=False)):

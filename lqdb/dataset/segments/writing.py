@@ -44,11 +44,10 @@ def write_segments(scheme: Scheme, place: Place, prefix: str, first: int, record
     pieces = threads.in_order(encoded, regrouped(records, 0, piece * scheme.stripe_records), ahead)
     segments = []
     for head in pieces:
-        is_last = len(head[0]) < piece
+        stripes = len(head[0])
+        most = capacity if stripes == piece else stripes  # A short piece is the last.
         rest = islice(pieces, capacity // piece - 1)
-        segments.append(
-            _write(scheme, place, prefix, first, len(head[0]) if is_last else capacity, chain([head], rest))
-        )
+        segments.append(_write(scheme, place, prefix, first, most, chain([head], rest)))
         first = segments[-1].stop
     return segments
 
@@ -73,7 +72,7 @@ def _write(
     n = scheme.stripe_cells
     name = f"{prefix}{salt:016x}{SUFFIX}"
     hashes = []
-    alignment = _PAGE if scheme.cell_bytes % _PAGE == 0 else _LINE if scheme.cell_bytes % _LINE == 0 else 8
+    alignment = next((size for size in (_PAGE, _LINE) if scheme.cell_bytes % size == 0), 8)
     cells_at = -(-capacity * n * scheme.hash_bytes // alignment) * alignment
     with place.creating(name, cells_at, cells_at + capacity * scheme.stripe_bytes) as file:
         for cells, of_cells in pieces:

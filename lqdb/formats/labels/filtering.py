@@ -49,18 +49,7 @@ class Filter:
 
     def rows(self, condition: Condition) -> Array:
         """Those that meet it, ascending."""
-        used = columns_of(condition, self._labels.columns, self._labels.name)
-        results: dict[Choice, Array] = {}
-        misfit = None
-        for choice in self._choices(used):
-            if results and (self._spares(choice) != self._spares(next(iter(results)))):
-                break
-            try:
-                results[choice] = self._matching(condition, choice)
-            except _MISFITS as error:
-                misfit = misfit or error
-        if not results:
-            raise self._refusal(misfit, used)
+        results = self._tried(condition)
         sound = {choice: rows for choice, rows in results.items() if self._miscompared(condition, choice) is None}
         if not sound:
             j = self._miscompared(condition, next(iter(results)))
@@ -76,20 +65,18 @@ class Filter:
     def group_numbers(self, columns: Sequence[int]) -> Array:
         """For each row, the rank of its group."""
         keys = ", ".join(self._key(j) for j in columns)
-        ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM cells ORDER BY cells.rowid"
+        ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM entries ORDER BY entries.rowid"
         return _column(self._engine.sql(ranks))
 
     def labels_at(self, j: int, rows: Array) -> list[tuple[Any, str | None]]:
         """Column j in these rows: each value, and how it is written."""
         self._engine.register("wanted", {"place": rows, "number": np.arange(len(rows))})
         typing = self._labels.typings.get(j)
-        written = (
-            f"c{j}::VARCHAR"
-            if typing is None
-            else f"CASE WHEN {self._key(j)} NOTNULL THEN {_looked_up(j, 'written')} END"
-        )
+        written = f"c{j}::VARCHAR"
+        if typing is not None:
+            written = f"CASE WHEN {self._key(j)} NOTNULL THEN {_looked_up(j, 'written')} END"
         value = written if typing and typing.keeps_spelling else self._key(j)
-        source = "cells JOIN wanted ON wanted.place = cells.rowid"
+        source = "entries JOIN wanted ON wanted.place = entries.rowid"
         kind = str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
         is_zoned = kind == "TIMESTAMP WITH TIME ZONE"
         if "TIME ZONE" in kind:  # DuckDB would need pytz for it.
@@ -98,6 +85,22 @@ class Filter:
         if is_zoned:
             return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
         return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
+
+    def _tried(self, condition: Condition) -> dict[Choice, Array]:
+        """The rows under the first choice that the condition fits, and under the others with the same spares."""
+        used = columns_of(condition, self._labels.columns, self._labels.name)
+        results: dict[Choice, Array] = {}
+        misfit = None
+        for choice in self._choices(used):
+            if results and self._spares(choice) != self._spares(next(iter(results))):
+                break
+            try:
+                results[choice] = self._matching(condition, choice)
+            except _MISFITS as error:
+                misfit = misfit or error
+        if not results:
+            raise self._refusal(misfit, used)
+        return results
 
     def _key(self, j: int) -> str:
         typing = self._labels.typings.get(j)
@@ -117,15 +120,15 @@ class Filter:
             raise self._doubt(j, typings[j].doubt)
         with_spares = [j for j in spares if spares[j]]
         changes = (
-            dict(zip(columns, versions, strict=True))
+            dict(zip(columns, own, strict=True))
             for count in range(len(with_spares) + 1)
             for columns in combinations(with_spares, count)
-            for versions in product(*(spares[j] for j in columns))
+            for own in product(*(spares[j] for j in columns))
         )
         for change in chain(islice(changes, _MOST_ATTEMPTS), [{j: spares[j][-1] for j in with_spares}]):
-            yield from product(
-                *([(j, version) for version in ([change[j]] if j in change else rivals[j])] for j in used)
-            )
+            versions = {j: [change[j]] if j in change else rivals[j] for j in used}
+            for chosen in product(*versions.values()):
+                yield tuple(zip(versions, chosen, strict=True))
 
     def _spares(self, choice: Choice) -> Choice:
         typings = self._labels.typings
@@ -136,7 +139,7 @@ class Filter:
         ordered = {name.lower() for name in condition.ordered}
         for j, version in choice:
             typing = self._labels.typings.get(j)
-            if not (typing and typing.why_text and [*typing.rivals, *typing.spares][version].sql_type == "VARCHAR"):
+            if not (typing and typing.why_text and typing.versions[version].sql_type == "VARCHAR"):
                 continue
             name = self._labels.columns[j].lower()
             odd = {shape_of(text) for text in condition.texts.get(name, ())} - typing.shapes
@@ -150,13 +153,12 @@ class Filter:
 
     def _matching(self, condition: Condition, choice: Choice) -> Array:
         if choice != self._built:
-            values = [f"{self._value(j, version)} AS {_name(self._labels.columns[j])}" for j, version in choice]
-            chosen = ", ".join([*values, f"cells.rowid AS {_PLACE}"])
-            self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM cells")
+            values = [f"{self._value(j, version)} AS {_identifier(self._labels.columns[j])}" for j, version in choice]
+            chosen = ", ".join([*values, f"entries.rowid AS {_PLACE}"])
+            self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM entries")
             self._built = choice
-        return np.sort(
-            _column(self._engine.table("labels").filter(duckdb.SQLExpression(condition.text)).project(_PLACE))
-        )
+        matching = self._engine.table("labels").filter(duckdb.SQLExpression(condition.text))
+        return np.sort(_column(matching.project(_PLACE)))
 
     def _value(self, j: int, version: int) -> str:
         return _looked_up(j, f"v{version}") if j in self._labels.typings else f"c{j}"
@@ -189,5 +191,5 @@ def _as_float_if_exact(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) and Decimal(repr(float(value))) == value else value
 
 
-def _name(name: str) -> str:
+def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'

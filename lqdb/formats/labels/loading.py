@@ -1,6 +1,6 @@
 """Loads the columns of labels that are used into DuckDB: a typed table's as they are, and a file's as distinct texts.
 
-The table `cells` gets a row for each record, and for column j a column cj. For text, that is a place in some lists,
+The table `entries` gets a row for each record, and for column j a column cj. For text, that is a place in some lists,
 which have each distinct text once: the variable dj_written, and one for each of its versions, dj_v0, dj_v1, …
 """
 
@@ -20,7 +20,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
-from lqdb.formats.labels.text_types import TYPES, CellError, TextColumn, Typing, Version
+from lqdb.formats.labels.text_types import TYPES, EntryError, TextColumn, Typing, Version
 from lqdb.formats.reading import Reading
 from lqdb.formats.sources import Opened, open_table
 from lqdb.formats.tables.frames import frame_sheet
@@ -56,14 +56,14 @@ class _Distinct:
         self.first_rows: list[int] = []
         self._codes: list[Array] = [np.zeros(0, np.int32)]
 
-    def add(self, cells: Iterable[Any], rows: Iterable[int]) -> None:
+    def add(self, entries: Iterable[Any], rows: Iterable[int]) -> None:
         codes = []
-        for cell, row in zip(cells, rows, strict=True):
-            text = text_of(cell)
+        for entry, row in zip(entries, rows, strict=True):
+            text = text_of(entry)
             if text not in self.numbers:
                 self.numbers[text] = len(self.numbers)
                 self.first_rows.append(row)
-                if not isinstance(cell, str | bool | np.bool_) and (number := typed_number(cell)) is not None:
+                if not isinstance(entry, str | bool | np.bool_) and (number := typed_number(entry)) is not None:
                     self.known[text] = number
             codes.append(self.numbers[text])
         self._codes.append(np.array(codes, np.int32))
@@ -107,19 +107,21 @@ class Loader:
             raise InputError(f"{sheet.name} have no columns")
         copy([places[j] for j in used])
         renamed = ", ".join(f"#{i} AS c{j}" for i, j in enumerate(used, 1))
-        self.engine.execute(f"CREATE TABLE cells AS SELECT {renamed} FROM source")
-        [(rows,)] = self.engine.execute("SELECT count(*) FROM cells").fetchall()
+        self.engine.execute(f"CREATE TABLE entries AS SELECT {renamed} FROM source")
+        [(rows,)] = self.engine.execute("SELECT count(*) FROM entries").fetchall()
         if self.records not in (None, rows):
             raise _other_count(sheet.name, rows, self.records)
         declared = self._declared(sheet.name, columns)
         found = {j: _Distinct() for j in used if j in declared}
         for j, distinct in found.items():
-            texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM cells ORDER BY rowid").fetchall()
+            texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM entries ORDER BY rowid").fetchall()
             distinct.add((text for (text,) in texts), range(sheet.first_column, sheet.first_column + rows))
         if found:
             self.engine.register("codes", {f"c{j}": distinct.codes() for j, distinct in found.items()})
-            chosen = ", ".join(f"{'codes' if j in found else 'cells'}.c{j}" for j in used)
-            self.engine.execute(f"CREATE OR REPLACE TABLE cells AS SELECT {chosen} FROM cells POSITIONAL JOIN codes")
+            chosen = ", ".join(f"{'codes' if j in found else 'entries'}.c{j}" for j in used)
+            self.engine.execute(
+                f"CREATE OR REPLACE TABLE entries AS SELECT {chosen} FROM entries POSITIONAL JOIN codes"
+            )
         return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found))
 
     def _copy_frame(self, table: Any, places: list[int]) -> None:
@@ -161,7 +163,7 @@ class Loader:
             if self.records in (None, rows):
                 codes = {f"c{j}": distinct.codes() for j, distinct in found.items()}
                 self.engine.register("codes", codes or {"unused": np.zeros(rows, np.int8)})
-                self.engine.execute("CREATE TABLE cells AS FROM codes")
+                self.engine.execute("CREATE TABLE entries AS FROM codes")
                 is_open = any(may_have_thousands_points(distinct.texts()) for distinct in found.values())
                 doubts_points = sheet.delimiter == ";" or (is_open and _has_decimal_commas(read(), places))
                 return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found, doubts_points))
@@ -189,14 +191,14 @@ class Loader:
             column = TextColumn(columns[j], j, list(distinct.numbers), distinct.known)
             try:
                 typings[j] = column.typing(reader, declared.get(j))
-            except CellError as error:
+            except EntryError as error:
                 raise sheet.error(str(error), distinct.first_rows[error.code], places[j]) from None
             self._create_dictionary(j, column.texts, typings[j])
         return typings
 
     def _create_dictionary(self, j: int, texts: list[str], typing: Typing) -> None:
         lists = {f"d{j}_written": Version("VARCHAR", [text or None for text in texts])}
-        lists |= {f"d{j}_v{i}": version for i, version in enumerate([*typing.rivals, *typing.spares])}
+        lists |= {f"d{j}_v{i}": version for i, version in enumerate(typing.versions)}
         for name, version in lists.items():
             values = f"from_json(?::VARCHAR, '[\"VARCHAR\"]')::{version.sql_type}[]"
             self.engine.execute(f"SET VARIABLE {name} = {values}", [json.dumps(version.values)])
@@ -235,7 +237,7 @@ def _has_decimal_commas(sheet: Sheet, places: list[int]) -> bool:
     reader = NumberReader()
     for piece in sheet.pieces(places):
         for part in piece.parts:
-            reader.learn(0, {text_of(cell) for cell in part.flat if isinstance(cell, str)})
+            reader.learn(0, {text_of(entry) for entry in part.flat if isinstance(entry, str)})
     return reader.shows_comma()
 
 
@@ -261,7 +263,9 @@ def _collect(sheet: Sheet, places: list[int], found: dict[int, _Distinct]) -> in
     """Returns the number of rows."""
     rows = 0
     wanted = [places[j] for j in found] or places[:1]
-    for piece in sheet.pieces(wanted) if wanted else ():
+    if not wanted:
+        return 0
+    for piece in sheet.pieces(wanted):
         columns = (column for part in piece.parts for column in part.T)
         for distinct, column in zip(found.values(), columns, strict=False):
             distinct.add(column, piece.numbers)

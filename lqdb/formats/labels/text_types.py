@@ -24,7 +24,7 @@ _MOST_DECIMAL_DIGITS = 38
 _SPARE_PLACES = 12
 
 
-class CellError(ValueError):
+class EntryError(ValueError):
     """The distinct text with this number cannot be read."""
 
     def __init__(self, problem: str, code: int) -> None:
@@ -51,6 +51,10 @@ class Typing:
     sorts_as_text: bool = False  # It does all the same, among texts of one shape.
     shapes: frozenset[str] = frozenset()  # If set, a text of another shape is no fair match for any of them.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
+
+    @property
+    def versions(self) -> list[Version]:
+        return [*self.rivals, *self.spares]
 
 
 def shape_of(text: str) -> str:
@@ -92,7 +96,7 @@ class TextColumn:
             is_even = len(set(map(len, present.values()))) == 1 and all(map(str.isdecimal, present.values()))
             is_even &= len(present) == len(set(self.texts) - {""})
             typing = Typing([self._as_text()], why_text=f"{code!r} looks like a code; {either}", sorts_as_text=is_even)
-            with suppress(CellError):
+            with suppress(EntryError):
                 return replace(typing, spares=self._as_numbers(present, reader))
             return typing
         numbers, *others = self._as_numbers(present, reader)
@@ -108,9 +112,11 @@ class TextColumn:
         return Typing([numbers], [*others, self._version("VARCHAR", present)], why_text=either)
 
     def _date_typing(self, present: dict[int, str]) -> Typing | None:
+        if not present:
+            return None
         versions: list[Version] = []
-        for order in ("dmy", "mdy") if present else ():
-            with suppress(CellError):
+        for order in ("dmy", "mdy"):
+            with suppress(EntryError):
                 if (version := self._as_dates(present, order)) not in versions:
                     versions.append(version)
         if not versions:
@@ -157,7 +163,8 @@ class TextColumn:
             return [floats]
         # DuckDB rounds a quoted number to the places of the column that it is compared with.
         scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
-        exact = f"DECIMAL({whole + scale}, {scale})" if places else "BIGINT" if whole <= 18 else "HUGEINT"
+        integer = "BIGINT" if whole <= 18 else "HUGEINT"
+        exact = f"DECIMAL({whole + scale}, {scale})" if places else integer
         return [self._version(exact, plain), floats]
 
     def _number(self, code: int, text: str, reader: NumberReader) -> Decimal:
@@ -168,16 +175,16 @@ class TextColumn:
         try:
             number = reader.number(self.place, text)
         except ValueError as error:
-            raise CellError(f"{error}, or {_setting(self.name, 'text')}", code) from None
+            raise EntryError(f"{error}, or {_setting(self.name, 'text')}", code) from None
         if number is None:
-            raise CellError(f"{text[:40]!r} is not a number", code)
+            raise EntryError(f"{text[:40]!r} is not a number", code)
         return number
 
     def _as_dates(self, present: dict[int, str], order: str) -> Version:
         dates = {}
         for code, text in present.items():
             if (date := _as_date(text, order)) is None:
-                raise CellError(f"{text[:40]!r} is not a date in the order {order}", code)
+                raise EntryError(f"{text[:40]!r} is not a date in the order {order}", code)
             dates[code] = date
         kinds = {kind for _, kind in dates.values()}
         sql_type = next((kind for kind in ("TIMESTAMPTZ", "TIMESTAMP") if kind in kinds), "DATE")
@@ -218,7 +225,7 @@ def _as_date(text: str, order: str) -> tuple[str, str] | None:
             return None
         hour, minutes, half, zone = time.groups()
         hours = int(hour) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
-        offset = "" if zone is None else zone if zone[0] in "+-" else "+00:00"
+        offset = "+00:00" if zone and zone.isalpha() else zone or ""
         moment = datetime.datetime.fromisoformat(f"{iso} {hours:02}{minutes}{offset}")
     except ValueError:
         return None

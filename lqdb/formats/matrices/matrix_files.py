@@ -11,6 +11,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.errors import ReadError
 from lqdb.formats.tables.sheet import objects
 
+_COUNT = r"\d{1,12}"
 _INTEGER = r"[-+]?\d{1,18}"
 _REAL = r"[-+]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
 _OCTAVE_KEY = re.compile(r"^[#%] (name|type|rows|columns|ndims|nnz): *(.*?) *$", re.M)
@@ -34,8 +35,8 @@ def matrix_market(text: str, name: str) -> Any:
     is_sparse = kind[1] == "coordinate"
     value = {"integer": [_INTEGER], "real": [_REAL], "pattern": []}[kind[2]]
     numbered = [(i, line.strip()) for i, line in enumerate(lines, 2) if line.strip() and not line.startswith("%")]
-    size = [r"\d{1,12}"] * (2 + is_sparse)
-    entry = [r"\d{1,12}"] * 2 * is_sparse + value
+    size = [_COUNT] * (3 if is_sparse else 2)
+    entry = [_COUNT, _COUNT, *value] if is_sparse else value
     for place, (number, line) in enumerate(numbered):
         if not re.fullmatch(r"[ \t]+".join(entry if place else size), line, re.ASCII):
             raise ReadError(name, f"it is not {'an entry' if place else 'the size'} of a {kind[2]} matrix", number)
@@ -44,7 +45,8 @@ def matrix_market(text: str, name: str) -> Any:
     rows, columns, *entries = map(int, numbered[0][1].split())
     if kind[3] == "symmetric" and rows != columns:
         raise ReadError(name, "a symmetric matrix must be square", numbered[0][0])
-    declared = entries[0] if is_sparse else rows * columns if kind[3] == "general" else rows * (rows + 1) // 2
+    when_dense = rows * columns if kind[3] == "general" else rows * (rows + 1) // 2
+    declared = entries[0] if is_sparse else when_dense
     if declared != len(numbered) - 1 or not rows * columns:
         raise ReadError(name, f"it declares {declared} entries in {rows} × {columns}, and has {len(numbered) - 1}")
     limits.require(rows, limits.SPARSE_ROWS, f"the number of rows in {name}")
@@ -95,37 +97,37 @@ def is_octave(start: str) -> bool:
 
 
 def octave(text: str, name: str) -> Array:
-    """The one variable in the file, as text cells."""
+    """The one variable in the file, as text entries."""
     keys = _OCTAVE_KEY.findall(text)
     if len(variables := [value for key, value in keys if key == "name"]) != 1:
         raise ReadError(name, f"it holds the variables {', '.join(variables)[:200]}; save just one")
-    facts = dict(keys)
+    declared = dict(keys)
     lines = [line.split() for line in text.split("\n") if line.strip() and line[0] not in "#%"]
-    if not re.fullmatch(r"(global )?(sparse )?(bool |float |u?int\d+ )?matrix", facts.get("type", "")):
-        raise ReadError(name, f"its variable is a {facts.get('type')}; save it as a full matrix")
-    size = lines.pop(0) if "ndims" in facts and lines else [facts.get("rows", ""), facts.get("columns", "")]
+    if not re.fullmatch(r"(global )?(sparse )?(bool |float |u?int\d+ )?matrix", declared.get("type", "")):
+        raise ReadError(name, f"its variable is a {declared.get('type')}; save it as a full matrix")
+    size = lines.pop(0) if "ndims" in declared and lines else [declared.get("rows", ""), declared.get("columns", "")]
     if len(size) != 2 or not all(re.fullmatch(r"[1-9]\d{0,8}", number, re.ASCII) for number in size):
         raise ReadError(name, "it does not declare a matrix of two dimensions")
     rows, columns = map(int, size)
-    if "nnz" in facts:
-        return _octave_sparse(lines, rows, columns, facts["nnz"], name)
-    shape = (rows * columns, 1) if "ndims" in facts else (rows, columns)
+    if "nnz" in declared:
+        return _octave_sparse(lines, rows, columns, declared["nnz"], name)
+    shape = (rows * columns, 1) if "ndims" in declared else (rows, columns)
     if len(lines) != shape[0] or any(len(line) != shape[1] for line in lines):
         raise ReadError(name, f"its entries do not make the {rows} × {columns} matrix that it declares")
-    cells = objects((cell for line in lines for cell in line), shape[1])
-    return cells.reshape(columns, rows).T if "ndims" in facts else cells
+    entries = objects((entry for line in lines for entry in line), shape[1])
+    return entries.reshape(columns, rows).T if "ndims" in declared else entries
 
 
 def _octave_sparse(lines: list[list[str]], rows: int, columns: int, count: str, name: str) -> Array:
     limits.require(rows * columns, limits.MATRIX_ENTRIES // 64, f"the size of the matrix in {name}", "use MatrixMarket")
-    cells = np.zeros((rows, columns), object)
+    entries = np.zeros((rows, columns), object)
     seen = set()
     for line in lines:
         place = tuple(int(word) - 1 for word in line[:2] if re.fullmatch(r"[1-9]\d{0,8}", word, re.ASCII))
         if len(line) != 3 or len(place) != 2 or place[0] >= rows or place[1] >= columns or place in seen:
             raise ReadError(name, f"{' '.join(line)[:40]!r} is not a new entry of its {rows} × {columns} matrix")
         seen.add(place)
-        cells[place] = line[2]
+        entries[place] = line[2]
     if count != str(len(lines)):
         raise ReadError(name, f"it declares {count[:20]} entries, and has {len(lines)}")
-    return cells
+    return entries

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from lqdb.errors import ReadError
-from lqdb.formats.matrices.printed_literals import Rows, cells_of, matrix_in, require_even_gaps
+from lqdb.formats.matrices.printed_literals import Rows, entries_of, matrix_in, require_even_gaps
 
 _PROMPT = re.compile(r"^[ \t]*(?:sage:|\.{4}:|gap>|julia>|octave:\d+>|In \[\d+\]:|Out\[\d+\]:|>{1,3})[ \t]?", re.M)
 _COMMENT = re.compile(r"(?:#|//|%(?![ \t]*\d+[ \t]*[;)]*[ \t]*$)).*$", re.M)
@@ -54,7 +54,7 @@ def printed_matrix(text: str, name: str) -> Printed | None:
         raise ReadError(name, "it was cut short with '...' when it was printed; print or save it in full")
     if kinds[first] == "rows" and len(found := _ROW.findall(_RULE.sub("", body))) > 1:
         require_even_gaps(_ROW.split(re.sub(rf"{_RULE.pattern}\n", "", body))[3:-1:3], name)
-        rows = [cells_of(square or curved) for square, curved in found]
+        rows = [entries_of(square or curved) for square, curved in found]
         around = ""
     else:
         body = body if "[" in body else f"[{body.strip('(),')}]"
@@ -144,7 +144,7 @@ def _displayed(text: str, comments: str, name: str) -> Printed:
         ended = not line
     if len(set(map(len, blocks))) > 1:
         raise ReadError(name, "its blocks of columns have different numbers of rows")
-    rows = [[cell for part in parts for cell in part] for parts in zip(*blocks, strict=True)]
+    rows = [[entry for part in parts for entry in part] for parts in zip(*blocks, strict=True)]
     declared = [list(map(int, re.findall(r"\d{1,9}", line))) for line in lines if _COLUMNS.fullmatch(line)]
     widths = [len(block[0]) for block in blocks if block]
     ends = list(accumulate(widths))
@@ -153,5 +153,5 @@ def _displayed(text: str, comments: str, name: str) -> Printed:
     ]:
         raise ReadError(name, "its blocks do not have the columns that their titles give")
     if generator := re.search(r"z = (Z\([\d^]+\))", text):
-        rows = [[cell.replace("z", generator[1]) for cell in row] for row in rows]
+        rows = [[entry.replace("z", generator[1]) for entry in row] for row in rows]
     return Printed(rows, "\n".join([comments, *titles]), is_literal=False)

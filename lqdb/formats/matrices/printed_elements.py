@@ -17,12 +17,12 @@ _TERM = re.compile(
 
 
 def numbered(rows: list[list[str]], field: Field, name: str, integers_are_multiples: bool) -> list[list[str]]:
-    """Each element as its number. A cell that is in no notation of this field stays as it is, to be refused later.
+    """Each element as its number. An entry that is in no notation of this field stays as it is, to be refused later.
 
     With `integers_are_multiples`, 2 means 1 + 1 and not the element numbered 2, as it does beside a generator.
     """
-    cells = {cell for row in rows for cell in row}
-    terms = (_TERM.fullmatch(text) for cell in cells for text in cell.split("+"))
+    entries = {entry for row in rows for entry in row}
+    terms = (_TERM.fullmatch(text) for entry in entries for text in entry.split("+"))
     generators = sorted({term[2] for term in terms if term}) if not field.is_prime else []
     if len(generators) > 1:
         raise ReadError(name, f"it has the names {generators[0]} and {generators[1]}, and a field has one generator")
@@ -32,34 +32,34 @@ def numbered(rows: list[list[str]], field: Field, name: str, integers_are_multip
             name, f"it is over a field of size p^{degree} (z{degree}), not {field}; give {option('q', 'Q')}"
         )
     if (generators or integers_are_multiples) and not field.is_prime:
-        too_large = [cell for cell in cells if re.fullmatch(r"[0-9]{1,9}", cell) and int(cell) >= field.p]
+        too_large = [entry for entry in entries if re.fullmatch(r"[0-9]{1,9}", entry) and int(entry) >= field.p]
         if too_large:
             raise ReadError(name, f"{min(too_large)} may be that many ones, or the element of {field} with that number")
-    numbers = {cell: _number(cell, field) for cell in cells}
-    return [[numbers[cell] for cell in row] for row in rows]
+    numbers = {entry: _number(entry, field) for entry in entries}
+    return [[numbers[entry] for entry in row] for row in rows]
 
 
-def _number(cell: str, field: Field) -> str:
+def _number(entry: str, field: Field) -> str:
     q = field.q
     p = field.p
     exp = field.tables.exp
-    if cell == ".":
+    if entry == ".":
         return "0"
-    if power := _GAP_POWER.fullmatch(cell):
+    if power := _GAP_POWER.fullmatch(entry):
         size = int(power[2]) ** int(power[3] or 1)
         if size > 1 and size % p == 0 and (q - 1) % (size - 1) == 0 and len(exp):
             return "0" if power[1] else str(exp[int(power[4] or 1) * (q - 1) // (size - 1) % (q - 1)])
-    texts = cell.split("+")
+    texts = entry.split("+")
     terms = [_TERM.fullmatch(text) for text in texts]
     if field.is_prime or not any(terms):
-        return cell
+        return entry
     digits = [0] * field.m
     for text, term in zip(texts, terms, strict=True):
         if not (term or re.fullmatch(r"[0-9]{1,9}", text)):
-            return cell
+            return entry
         coefficient, degree = (int(term[1] or 1), int(term[3] or 1)) if term else (int(text), 0)
         if coefficient >= p:
-            return cell
+            return entry
         power_of_x = field.power_of_x(degree)
         digits = [(digit + coefficient * (power_of_x // p**i % p)) % p for i, digit in enumerate(digits)]
     return str(sum(digit * p**i for i, digit in enumerate(digits)))

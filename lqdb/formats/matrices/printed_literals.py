@@ -54,10 +54,10 @@ def matrix_in(statement: str, name: str) -> Rows:
     return _value(last.value, literal, name).rows
 
 
-def cells_of(row: str) -> list[str]:
+def entries_of(row: str) -> list[str]:
     """Sage draws bars between blocks, and writes spaces around the + inside an element."""
     row = " ".join(row.replace("|", " ").split()).replace(" + ", "+")
-    return [cell.strip() for cell in row.removesuffix(",").split(",")] if "," in row else row.split()
+    return [entry.strip() for entry in row.removesuffix(",").split(",")] if "," in row else row.split()
 
 
 def require_even_gaps(gaps: list[str], name: str) -> None:
@@ -73,7 +73,7 @@ def _literal(text: str, name: str) -> Literal:
         inside = inside.replace("(", "[").replace(")", "]")
     if "[" not in inside and "]" not in inside:
         lines = [line for line in re.split(r"[;\n]", re.sub(r"\.\.\.[ \t]*\n", " ", inside)) if line.strip()]
-        return Literal(list(map(cells_of, lines)), is_flat=";" not in inside)
+        return Literal(list(map(entries_of, lines)), is_flat=";" not in inside)
     between = re.split(r"\[[^\[\]]*\]", inside)
     stray = "".join(between).replace(",", " ").replace(";", " ").split()
     if "[" in "".join(stray) or "]" in "".join(stray):
@@ -84,7 +84,7 @@ def _literal(text: str, name: str) -> Literal:
     groups = re.findall(r"\[([^\[\]]*)\]", inside)
     if any(";" in group for group in groups):
         raise ReadError(name, "it joins blocks of several rows; print the whole matrix, and save that")
-    return Literal(list(map(cells_of, groups)), is_flat=False)
+    return Literal(list(map(entries_of, groups)), is_flat=False)
 
 
 def _value(node: ast.expr, literal: Literal, name: str) -> Literal:
@@ -128,13 +128,13 @@ def _called(call: ast.Call, literal: Literal, name: str) -> Literal:
 
 def _sized(value: Literal, size: list[int], name: str) -> Literal:
     """A lone size counts rows in Sage's `matrix`. In `Matrix` it is refused, since Magma counts columns."""
-    cells = [cell for row in value.rows for cell in row]
+    entries = [entry for row in value.rows for entry in row]
     height = size[0]
-    width = size[1] if len(size) == 2 else len(cells) // max(1, height)
-    fits = value.is_flat or [len(row) for row in value.rows] == [width] * min(height, len(cells) + 1)
-    if height * width != len(cells) or not cells or not fits:
+    width = size[1] if len(size) == 2 else len(entries) // max(1, height)
+    fits = value.is_flat or [len(row) for row in value.rows] == [width] * min(height, len(entries) + 1)
+    if height * width != len(entries) or not entries or not fits:
         raise ReadError(name, f"its entries do not make the {' × '.join(map(str, size))} matrix that it declares")
-    return Literal([cells[start : start + width] for start in range(0, len(cells), width)], is_flat=False)
+    return Literal([entries[start : start + width] for start in range(0, len(entries), width)], is_flat=False)
 
 
 def _transposed(value: Literal, name: str) -> Literal:

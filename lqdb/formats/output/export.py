@@ -151,9 +151,9 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
     def as_text(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        cell = WriteOnlyCell(sheet, "".join(filter(str.isprintable, value)))
-        cell.data_type = "s"  # Never a formula.
-        return cell
+        entry = WriteOnlyCell(sheet, "".join(filter(str.isprintable, value)))
+        entry.data_type = "s"  # Never a formula.
+        return entry
 
     if headings := export.headings():
         sheet.append(list(map(as_text, headings)))

@@ -100,23 +100,23 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def as_text(cell: Any) -> Any:
-    """A CSV cell that a spreadsheet will not run as a formula.
+def as_text(entry: Any) -> Any:
+    """A CSV entry that a spreadsheet will not run as a formula.
 
     >>> as_text("=1+1"), as_text(-1)
     ("'=1+1", -1)
     """
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    return f"'{entry}" if isinstance(entry, str) and entry.startswith(("=", "+", "-", "@", "\t", "\r")) else entry
 
 
 def write_csv(file: TextIO, table: Rows) -> None:
     file.writelines(map(csv_line, (table.columns, *table.rows)))
 
 
-def csv_line(cells: Iterable[Any], separator: str = ",") -> str:
+def csv_line(entries: Iterable[Any], separator: str = ",") -> str:
     line = io.StringIO()
-    # The writer quotes CR only if its own lines end with one, and a bare CR would start a new cell.
-    csv.writer(line, delimiter=separator, lineterminator="\r\n").writerow(map(as_text, cells))
+    # The writer quotes CR only if its own lines end with one, and a bare CR would start a new entry.
+    csv.writer(line, delimiter=separator, lineterminator="\r\n").writerow(map(as_text, entries))
     return line.getvalue()[:-2] + "\n"
 
 

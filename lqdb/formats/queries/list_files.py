@@ -113,13 +113,13 @@ def _numbers(file: Opened, text: str, row: int) -> list[int]:
 def _rows_of_sheet(file: Opened) -> Iterator[Iterable[int]]:
     sheet = file.sheet(flat_is_row=True)
     for piece in sheet.pieces(sheet.chosen(file.reading)):
-        for number, cells in zip(piece.numbers, np.hstack(piece.parts).tolist(), strict=True):
-            if len(cells) == 1 and isinstance(cells[0], list):
-                cells = cells[0]
+        for number, entries in zip(piece.numbers, np.hstack(piece.parts).tolist(), strict=True):
+            if len(entries) == 1 and isinstance(entries[0], list):
+                entries = entries[0]
             elif file.kind == "parquet":
                 raise ReadError(file.name, f"lists of records need one column of lists; {option('columns')} chooses it")
             try:
-                yield record_lists([[cell for cell in cells if cell is not None]]).indices.tolist()
+                yield record_lists([[entry for entry in entries if entry is not None]]).indices.tolist()
             except InputError:
                 raise ReadError(file.name, "the numbers of records must be whole", number) from None
 

@@ -29,7 +29,9 @@ class Declared(Enum):
     def by(sparse: bool, lists: bool) -> "Declared":
         if sparse and lists:
             raise InputError(f"give {option('sparse', True)} or {option('lists', True)}, not both")
-        return Declared.SPARSE if sparse else Declared.LISTS if lists else Declared.NOTHING
+        if sparse:
+            return Declared.SPARSE
+        return Declared.LISTS if lists else Declared.NOTHING
 
 
 def queries_in(

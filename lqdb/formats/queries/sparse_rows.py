@@ -29,7 +29,7 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
     if sheet.width == 3 and re.search(r"\W+".join(_COLUMNS), sheet.preamble, re.IGNORECASE):
         return True
-    chosen = Names(sheet.columns or []).listed(reading.columns or [])
+    chosen = Names(sheet.columns or []).as_names(reading.columns or [])
     if list(map(name_key, chosen)) == ["query", "record"]:
         return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
@@ -57,15 +57,17 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
         reading = replace(reading, columns=_COLUMNS)
     elif _has_pairs(sheet) and not reading.columns:
         reading = replace(reading, columns=_COLUMNS[:2])
-    places = sheet.chosen(reading) if sheet.width else []
-    if len(places) not in (0, 2, 3):
+    if not sheet.width:
+        raise ReadError(sheet.name, "it holds no queries")
+    places = sheet.chosen(reading)
+    if len(places) not in (2, 3):
         problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
         raise ReadError(sheet.name, problem)
     pairs = []
     blocks = []
     numbers = list[int]()
     ends = np.array([limits.QUERIES_IN_A_FILE, records or limits.BATCH_COEFFICIENTS])
-    for piece in sheet.pieces(places) if places else ():
+    for piece in sheet.pieces(places):
         columns = [part[:, j : j + 1] for part in piece.parts for j in range(part.shape[1])]
         blame = blamer(sheet, piece, places)
         found = whole_numbers(columns[:2], blame, whole_number_reader(limits.BATCH_COEFFICIENTS, reading.decimal))

@@ -29,9 +29,7 @@ def frame_sheet(table: Any, name: str) -> Sheet | None:
         table = table.to_frame()
     if library == "pandas" and hasattr(table, "iloc"):
         is_unnamed = list(table.columns) == list(range(table.shape[1]))
-        names = (
-            None if is_unnamed else [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
-        )
+        names = None if is_unnamed else list(map(_heading, table.columns))
         if len(kinds := set(table.dtypes)) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "iufb":
             return array_sheet(name, table.to_numpy(), names, first=0)
         return _sheet(name, table.shape, names, lambda j, rows: column_values(table.iloc[rows, j]))
@@ -106,5 +104,10 @@ def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: C
     return Sheet(name, shape[1], names, pieces, first_column=first)
 
 
-def _length(cell: object) -> int:
-    return len(cell) if isinstance(cell, bytes | list | tuple | np.ndarray) else 0
+def _heading(name: object) -> str:
+    """pandas has a tuple for a heading of several rows."""
+    return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
+def _length(entry: object) -> int:
+    return len(entry) if isinstance(entry, bytes | list | tuple | np.ndarray) else 0

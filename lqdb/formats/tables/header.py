@@ -40,14 +40,14 @@ class Top:
 
 
 class Sample:
-    """The first rows of a table, at least one. With `spaced`, cells were split at spaces, so a title has several."""
+    """The first rows of a table, at least one. With `spaced`, entries were split at spaces, so a title has several."""
 
     def __init__(self, source: str, rows: list[Row], spaced: bool = False) -> None:
         self.source = source
         self.spaced = spaced
         self.numbers = [number for number, _ in rows]
-        self.rows = [[text_of(cell) for cell in trimmed(cells)] for _, cells in rows]
-        self.wordy = [are_names(cells) for _, cells in rows]
+        self.rows = [[text_of(entry) for entry in trimmed(entries)] for _, entries in rows]
+        self.wordy = [are_names(entries) for _, entries in rows]
         [(self.width, _)] = Counter(map(len, reversed(self.rows))).most_common(1)
 
     def top(self, reading: Reading, expected: Sequence[str] | None = None) -> Top:
@@ -70,7 +70,7 @@ class Sample:
     def _is_title(self, i: int, reading: Reading) -> bool:
         row = self.rows[i]
         above_header = self._has_header_below(i)
-        if not row:  # A lone "" is a gap between a title and a header, and an empty cell anywhere else.
+        if not row:  # A lone "" is a gap between a title and a header, and an empty entry anywhere else.
             return i > 0 and above_header
         if len(row) == self.width:
             return self._is_title_of_one_column(i)
@@ -115,7 +115,9 @@ class Sample:
         if not unnamed or reading.columns or reading.index_column is not None:
             return Top(i, names, max(1, len(names)), doubt=doubt)
         labels = [row[0] if row else "" for row in below]
-        may_be_bits = reading.header is None and all(cell in ("0", "1") for row in (names[1:], *below) for cell in row)
+        may_be_bits = reading.header is None and all(
+            entry in ("0", "1") for row in (names[1:], *below) for entry in row
+        )
         if may_be_bits or not (counts(labels) or counts(labels, 1) or not any(map(is_value, labels))):
             problem = (
                 f"its first cell is empty. If column 1 labels the rows, say {option('index_column', True)}; "

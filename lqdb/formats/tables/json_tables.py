@@ -10,7 +10,7 @@ from typing import Any
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.names import Names
-from lqdb.formats.tables.rows import Body, grid_sheet
+from lqdb.formats.tables.rows import Body, sheet_of_rows
 from lqdb.formats.tables.sheet import Sheet
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
@@ -38,14 +38,16 @@ def json_sheet(text: str, name: str, reading: Reading, expected: Sequence[str] |
     if flat_is_row and data and not any(isinstance(row, list) for row in data):
         data = [data]
     rows = ((i, row if isinstance(row, list) else [row]) for i, row in enumerate(data, 1))
-    return grid_sheet(name, rows, reading, expected)
+    return sheet_of_rows(name, rows, reading, expected)
 
 
 def _is_wrapped(item: tuple[str, Any]) -> bool:
     """As in {"rows": [[…], […]]}."""
     key, value = item
-    inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return not key.isdecimal() and bool(inside) and all(isinstance(entry, list | dict) for entry in inside)
+    if key.isdecimal() or not isinstance(value, dict | list):
+        return False
+    inside = value.values() if isinstance(value, dict) else value
+    return bool(inside) and all(isinstance(entry, list | dict) for entry in inside)
 
 
 def _from_object(data: dict[str, Any], name: str, reading: Reading, flat_is_row: bool) -> Sheet:

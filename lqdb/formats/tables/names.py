@@ -31,10 +31,10 @@ class Names:
 
     def found(self, wanted: Sequence[str] | str) -> list[int]:
         """The places of those that are here."""
-        return [place for name in self.listed(wanted) for place in self.matches(name)]
+        return [place for name in self.as_names(wanted) for place in self.matches(name)]
 
     def has(self, wanted: Sequence[str] | str) -> bool:
-        return all(map(self.matches, self.listed(wanted)))
+        return all(map(self.matches, self.as_names(wanted)))
 
     def places(self, wanted: Sequence[str] | str, source: str) -> list[int]:
         """Where the wanted columns are. One text is a list with commas, in which a name may have commas too.
@@ -43,7 +43,7 @@ class Names:
         [1, 0]
         """
         places = []
-        for name in self.listed(wanted):
+        for name in self.as_names(wanted):
             found = self.matches(name)
             if len(found) != 1:
                 problem = "more than one column" if found else "no column"
@@ -62,7 +62,7 @@ class Names:
             return [places[0] for places in found]
         return list(range(len(wanted))) if list(map(name_key, wanted)) == list(map(name_key, self._names)) else None
 
-    def listed(self, wanted: Sequence[str] | str) -> list[str]:
+    def as_names(self, wanted: Sequence[str] | str) -> list[str]:
         if not isinstance(wanted, str):
             return list(wanted)
         parts = [quoted.replace('""', '"') or bare for quoted, bare in _LISTED_NAME.findall(wanted)]

@@ -23,7 +23,9 @@ def npy_sheet(path: Path, name: str, flat_is_row: bool) -> Sheet:
         return structured_sheet(name, lambda: _mapped(path, name), first=0)
     if array.ndim not in (1, 2):
         raise ReadError(name, f"it must hold a table, not an array of shape {array.shape}")
-    shape = array.shape if array.ndim == 2 else (1, len(array)) if flat_is_row else (len(array), 1)
+    shape = array.shape
+    if array.ndim == 1:
+        shape = (1, len(array)) if flat_is_row else (len(array), 1)
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         for span in spans(shape[0], 8 * PIECE_ENTRIES // max(1, shape[1] * array.itemsize)):

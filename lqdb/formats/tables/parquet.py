@@ -17,7 +17,7 @@ from lqdb.formats.tables.sheet import Piece, Sheet, objects, pieces_of
 from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
 _SCAN = "read_parquet(?, hive_partitioning = false)"
-_CELLS_PER_FETCH = 2**15
+_ENTRIES_PER_FETCH = 2**15
 _WIDE_ROWS_PER_FETCH = 256
 _CONVERTIBLE = re.compile(r"(BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BLOB)(\[\d*\])?")
 
@@ -32,8 +32,8 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     columns, logical_types = _top_level(schema)
     kinds = [str(kind) for _, kind, *_ in described]
     narrow = [narrow_float(f"{kind} {logical}") for kind, logical in zip(kinds, logical_types, strict=True)]
-    has_long_cells = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
-    at_once = _WIDE_ROWS_PER_FETCH if has_long_cells else max(1, _CELLS_PER_FETCH // len(columns))
+    has_long_entries = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
+    at_once = _WIDE_ROWS_PER_FETCH if has_long_entries else max(1, _ENTRIES_PER_FETCH // len(columns))
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         # As text, a date is refused like any other word, and needs nothing to convert it.
@@ -43,7 +43,7 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
         for piece in pieces_of(enumerate(chain.from_iterable(iter(fetched, [])), 1), len(places)):
             for column, j in zip(piece.parts[0].T, places, strict=True):
                 if kind := narrow[j]:
-                    column[:] = objects((as_narrow(cell, kind) for cell in column), 1)[:, 0]
+                    column[:] = objects((as_narrow(entry, kind) for entry in column), 1)[:, 0]
             yield piece
 
     def fetched() -> list[Any]:

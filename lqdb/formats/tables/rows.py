@@ -1,4 +1,4 @@
-"""Makes a sheet of rows of cells: text, a worksheet or JSON. Every row that is not taken as data is announced."""
+"""Makes a sheet of rows of entries: text, a worksheet or JSON. Every row that is not taken as data is announced."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,10 +19,10 @@ SAMPLE_ROWS = 50
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 
 
-def grid_sheet(
+def sheet_of_rows(
     name: str, rows: Iterator[Row], reading: Reading, expected: Sequence[str] | None, first_column: int = 1
 ) -> Sheet:
-    """For rows in which only empty cells at the end may be left out."""
+    """For rows in which only empty entries at the end may be left out."""
     rows = (row for row in rows if row[0] > (reading.skip_rows or 0))
     sample = list(islice(rows, 2))
     sample += islice(rows, min(SAMPLE_ROWS, PIECE_ENTRIES // (1 + sum(len(row) for _, row in sample))))
@@ -43,9 +43,9 @@ def grid_sheet(
 
 def _with_gaps_filled(rows: Iterable[Row], width: int) -> Iterator[Row]:
     following = None
-    for number, cells in rows:
+    for number, entries in rows:
         yield from ((gap, [None] * width) for gap in range(following or number, number))
-        yield number, cells
+        yield number, entries
         following = number + 1
 
 
@@ -54,10 +54,10 @@ def announce(name: str, top: Top, sample: list[Row], reading: Reading) -> None:
         raise top.doubt
     for number, _ in sample[: top.titles]:
         notes.info("%s: row %d is taken as a title", name, number)
-    number, cells = sample[top.titles]
+    number, entries = sample[top.titles]
     if top.names is not None:
         notes.info("%s: row %d is taken as a header (%s)", name, number, listed(top.names))
-    elif reading.header is None and counts(trimmed(cells)) and len(trimmed(cells)) > (len(sample) == 1):
+    elif reading.header is None and counts(trimmed(entries)) and len(trimmed(entries)) > (len(sample) == 1):
         notes.info(
             "%s: row %d counts 0, 1, 2, … and is taken as data; if it is a header, say %s",
             name,
@@ -72,7 +72,7 @@ class Body:
 
     sheet: Sheet
     places: list[int]
-    is_text: bool  # A short line of text may have lost any of its cells, but a worksheet leaves out only the last.
+    is_text: bool  # A short line of text may have lost any of its entries, but a worksheet leaves out only the last.
     first: Row | None = None
     last: Row | None = None
     _saw_blank: bool = False
@@ -81,17 +81,17 @@ class Body:
         return pieces_of(map(self.fitted, rows), len(self.places))
 
     def fitted(self, row: Row) -> Row:
-        number, cells = row
+        number, entries = row
         if self.first is None:
             self.first = row
-            if self.is_text and not self.sheet.columns and len(cells) > self.sheet.width:
+            if self.is_text and not self.sheet.columns and len(entries) > self.sheet.width:
                 notes.info("%s: row %d ends in a separator, and no column is read after it", self.sheet.name, number)
         elif not self.is_text and self.last and number > self.last[0] + 1:
             self.note_blank(self.last[0] + 1)
         self.last = row
-        if len(cells) != self.sheet.width:
-            self._require_width(number, cells)
-        return number, [cells[j] for j in self.places]
+        if len(entries) != self.sheet.width:
+            self._require_width(number, entries)
+        return number, [entries[j] for j in self.places]
 
     def note_blank(self, number: int) -> None:
         if not self._saw_blank:
@@ -99,17 +99,17 @@ class Body:
         self._saw_blank = True
 
     def finish(self) -> None:
-        number, cells = self.last or (0, [])
-        if any(isinstance(cell, str) and _TOTAL.fullmatch(text_of(cell)) for cell in cells):
+        number, entries = self.last or (0, [])
+        if any(isinstance(entry, str) and _TOTAL.fullmatch(text_of(entry)) for entry in entries):
             notes.warning("%s: row %d looks like a total, but is taken as data like every row", self.sheet.name, number)
 
-    def _require_width(self, number: int, cells: list[Any]) -> None:
+    def _require_width(self, number: int, entries: list[Any]) -> None:
         sheet = self.sheet
-        count = len(trimmed(cells))
-        first_number, first_cells = self.first or (number, cells)
-        if count > sheet.width and not sheet.columns and len(first_cells) > sheet.width:
+        count = len(trimmed(entries))
+        first_number, first_entries = self.first or (number, entries)
+        if count > sheet.width and not sheet.columns and len(first_entries) > sheet.width:
             raise sheet.error("the cell is empty", first_number, sheet.width)
-        is_short = len(cells) < sheet.width and (self.is_text or len(cells) <= max(self.places))
+        is_short = len(entries) < sheet.width and (self.is_text or len(entries) <= max(self.places))
         if count > sheet.width or is_short:
             other = "the header" if sheet.columns else f"row {first_number}"
             hint = ""

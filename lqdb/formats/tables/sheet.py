@@ -1,4 +1,4 @@
-"""A table as any source gives it: its columns, and on request the cells of some of them, not yet understood."""
+"""A table as any source gives it: its columns, and on request the entries of some of them, not yet understood."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from lqdb.formats.tables.names import Names, listed
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
-#: A row's number in its file, counting from 1, and its cells.
+#: A row's number in its file, counting from 1, and its entries.
 Row = tuple[int, list[Any]]
 
 BYTES = (bytes, bytearray, memoryview)
@@ -32,7 +32,7 @@ class Piece:
 
 
 class EmptyRows(Enum):
-    """Which rows of empty cells are rows of missing values. The others are blank, and skipped."""
+    """Which rows of empty entries are rows of missing values. The others are blank, and skipped."""
 
     NONE = auto()
     INNER = auto()  # Those with data below them.
@@ -76,15 +76,15 @@ class Sheet:
         return ReadError(self.name, problem, row, place + self.first_column, name[:60])
 
 
-def objects(cells: Iterable[Any], width: int) -> Array:
-    """Cells, row after row, as a table of objects. Lists and bytes stay whole."""
-    return np.fromiter(cells, object).reshape(-1, width)
+def objects(entries: Iterable[Any], width: int) -> Array:
+    """Entries, row after row, as a table of objects. Lists and bytes stay whole."""
+    return np.fromiter(entries, object).reshape(-1, width)
 
 
 def pieces_of(rows: Iterable[Row], width: int) -> Iterator[Piece]:
-    """Rows of `width` cells."""
+    """Rows of `width` entries."""
     source = iter(rows)
     for first in source:
-        weight = sum(len(cell) // 8 if isinstance(cell, (*BYTES, list, tuple)) else 0 for cell in first[1])
+        weight = sum(len(entry) // 8 if isinstance(entry, (*BYTES, list, tuple)) else 0 for entry in first[1])
         taken = [first, *islice(source, PIECE_ENTRIES // 8 // (width + weight + 2))]
         yield Piece([number for number, _ in taken], [objects(chain.from_iterable(row for _, row in taken), width)])

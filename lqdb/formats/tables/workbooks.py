@@ -11,7 +11,7 @@ from typing import Any
 
 from lqdb.errors import ReadError
 from lqdb.formats.reading import Reading
-from lqdb.formats.tables.rows import SAMPLE_ROWS, grid_sheet
+from lqdb.formats.tables.rows import SAMPLE_ROWS, sheet_of_rows
 from lqdb.formats.tables.sheet import Row, Sheet
 from lqdb.formats.values.entries import Uncalculated, is_value, text_of, trimmed
 from lqdb.messages.progress import notes
@@ -35,15 +35,15 @@ def xlsx_sheet(path: Path, name: str, reading: Reading, expected: Sequence[str] 
             row for row in _rows(values[title], formulas[title], name, is_stale) if row[0] > (reading.skip_rows or 0)
         )
         sample = list(islice(rows, SAMPLE_ROWS))
-        if any(not needs_value or is_value(cell) for _, cells in sample for cell in cells):
+        if any(not needs_value or is_value(entry) for _, entries in sample for entry in entries):
             if len(titles) > 1 and not reading.sheet:
                 notes.info("%s: reading the sheet %r; %s chooses another", name, title, option("sheet"))
-            margin = min(next(j for j, cell in enumerate(cells) if text_of(cell)) for _, cells in sample)
-            width = max(len(trimmed(cells)) for _, cells in sample) - margin
-            return grid_sheet(name, _inside(chain(sample, rows), margin, width, name), reading, expected, margin + 1)
+            margin = min(next(j for j, entry in enumerate(entries) if text_of(entry)) for _, entries in sample)
+            width = max(len(trimmed(entries)) for _, entries in sample) - margin
+            return sheet_of_rows(name, _inside(chain(sample, rows), margin, width, name), reading, expected, margin + 1)
     if len(visible) < len(titles) and not reading.sheet:
         raise ReadError(name, f"its visible sheets are empty; {option('sheet')} chooses a hidden one")
-    return grid_sheet(name, iter(()), reading, expected)
+    return sheet_of_rows(name, iter(()), reading, expected)
 
 
 def _load(path: Path, cached: bool, stack: ExitStack) -> Any:
@@ -66,14 +66,14 @@ def _rows(values: Any, formulas: Any, name: str, is_stale: bool) -> Iterator[Row
     formulas.reset_dimensions()
     try:
         for number, (row, sources) in enumerate(zip(values.values, formulas.values, strict=True), 1):
-            cells = [_cell(value, source, is_stale) for value, source in zip(row, sources, strict=True)]
-            if trimmed(cells):
-                yield number, cells
+            entries = [_entry(value, source, is_stale) for value, source in zip(row, sources, strict=True)]
+            if trimmed(entries):
+                yield number, entries
     except Exception as error:
         raise _unreadable(name, error) from None
 
 
-def _cell(value: Any, source: Any, is_stale: bool) -> Any:
+def _entry(value: Any, source: Any, is_stale: bool) -> Any:
     is_formula = source is not None and source != value
     if is_formula and (value is None or (is_stale and value == 0)):
         return Uncalculated(str(getattr(source, "text", source)))
@@ -81,10 +81,10 @@ def _cell(value: Any, source: Any, is_stale: bool) -> Any:
 
 
 def _inside(rows: Iterator[Row], margin: int, width: int, name: str) -> Iterator[Row]:
-    for number, cells in rows:
-        if outside := trimmed(cells[:margin]):
+    for number, entries in rows:
+        if outside := trimmed(entries[:margin]):
             raise ReadError(name, "a value left of the table", number, len(outside))
-        yield number, cells[margin:] + [None] * (margin + width - len(cells))
+        yield number, entries[margin:] + [None] * (margin + width - len(entries))
 
 
 def _unreadable(name: str, error: Exception) -> ReadError:

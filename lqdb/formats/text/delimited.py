@@ -91,11 +91,11 @@ class _Reader:
         self._quotes = QuoteWatch(self._name, self._dialect, is_settled=reading.quote is not None)
         self._top_rows = {number for number, _ in guess.rows[: guess.top.skipped]}
         self._has_plain_header = guess.top.names is not None and not guess.header_is_comment
-        firsts = [text_of(cells[0]) for _, cells in guess.body if not cells[0].startswith("#")]
+        firsts = [text_of(entries[0]) for _, entries in guess.body if not entries[0].startswith("#")]
         self._starts_with_number = bool(firsts) and all(map(is_number, firsts))
         self._blank: int | None = None
         self._first_comment = self._comment_count = 0
-        self._empty: deque[int] = deque()  # Rows of empty cells since the last row of data.
+        self._empty: deque[int] = deque()  # Rows of empty entries since the last row of data.
         self._warned = False
         self._last_row = lines.number
 
@@ -120,11 +120,9 @@ class _Reader:
         if self._comment_count:
             count = self._comment_count
             first = self._first_comment
-            which = (
-                f"row {first} is a comment, and is"
-                if count == 1
-                else f"{count} rows, from row {first}, are comments, and are"
-            )
+            which = f"{count} rows, from row {first}, are comments, and are"
+            if count == 1:
+                which = f"row {first} is a comment, and is"
             notes.info("%s: %s skipped; %s reads comments as rows", self._name, which, option("comments", False))
 
     def _plain_values(self, block: str) -> Array | None:
@@ -147,28 +145,29 @@ class _Reader:
                 self._first_comment = self._first_comment or number
                 self._comment_count += 1
                 continue
-            cells, taken = self._dialect.split(line, lines)
+            entries, taken = self._dialect.split(line, lines)
             if '"' in line or "'" in line or len(taken) > 1 or self._dialect.quote in line:
-                self._quotes.check(number, cells, "".join(taken))
+                self._quotes.check(number, entries, "".join(taken))
             if len(taken) > 1:
                 self._warn_of_rows_inside(number, taken)
             if number in self._top_rows:
                 continue
-            if is_row(cells, line):
+            if is_row(entries, line):
                 self._last_row = lines.number
                 self._note_blank()
                 yield from self._empty_rows()
-                yield number, cells
-            elif self._body.sheet.empty_rows is not EmptyRows.NONE and self._could_be_empty_row(number, cells):
+                yield number, entries
+            elif self._body.sheet.empty_rows is not EmptyRows.NONE and self._could_be_empty_row(number, entries):
                 self._empty.append(number)
-            elif self._body.first is not None or (len(cells) > 1 and number > max(self._top_rows, default=0)):
+            elif self._body.first is not None or (len(entries) > 1 and number > max(self._top_rows, default=0)):
                 self._blank = self._blank or number
 
-    def _could_be_empty_row(self, number: int, cells: list[str]) -> bool:
-        is_below_top = (
-            number > max(self._top_rows) if self._top_rows else self._body.first is not None or self._width > 1
-        )
-        return len(cells) == self._width and is_below_top
+    def _could_be_empty_row(self, number: int, entries: list[str]) -> bool:
+        if len(entries) != self._width:
+            return False
+        if self._top_rows:
+            return number > max(self._top_rows)
+        return self._body.first is not None or self._width > 1
 
     def _empty_rows(self) -> Iterator[Row]:
         while self._empty:
@@ -184,13 +183,13 @@ class _Reader:
             return False
         if self._reading.comments or number < max(self._top_rows, default=0):
             return True
-        cells = self._dialect.split(line, ())[0]
+        entries = self._dialect.split(line, ())[0]
         places = self._body.places
-        fits = len(cells) == self._width and any(is_value(cells[j]) or not text_of(cells[j]) for j in places)
+        fits = len(entries) == self._width and any(is_value(entries[j]) or not text_of(entries[j]) for j in places)
         is_set_off = bool(re.match(r"\s*(#+|%+|//)(\s|$)", line))
         if self._width == 1 and self._body.first and re.fullmatch(r"#{3,}\s*", line):  # Excel, for a number too wide.
             return False
-        if not fits:  # Only "# …" is surely no row that has lost a cell, or a value that has gained a mark.
+        if not fits:  # Only "# …" is surely no row that has lost an entry, or a value that has gained a mark.
             return is_set_off or not self._has_plain_header or not re.search(r"\d", text)
         was_a_row = self._starts_with_number and is_number(text_of(self._dialect.bare(text)[0]))
         if not self._has_plain_header and (was_a_row or (is_set_off and 0 in places)):
@@ -203,9 +202,9 @@ class _Reader:
     def _warn_of_rows_inside(self, number: int, taken: list[str]) -> None:
         """A pair of stray quotes is valid CSV, so this is no error."""
         like_rows = 0
-        for cells in map(self._dialect.bare, taken):
-            chosen = [text_of(cells[j]).strip('"') for j in self._body.places if j < len(cells)]
-            like_rows += len(cells) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
+        for entries in map(self._dialect.bare, taken):
+            chosen = [text_of(entries[j]).strip('"') for j in self._body.places if j < len(entries)]
+            like_rows += len(entries) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
         if like_rows > 1 and self._reading.quote is None and not self._warned:
             self._warned = True
             notes.warning(

@@ -57,7 +57,7 @@ def best_guess(
     best = max(guesses, key=lambda guess: _merit(guess, reading))
     for other in guesses:
         is_rival = _merit(other, reading) == _merit(best, reading) and other.good == len(other.body) > 0
-        if is_rival and _chosen_cells(other, reading) != _chosen_cells(best, reading):
+        if is_rival and _chosen_entries(other, reading) != _chosen_entries(best, reading):
             first, second = (option("delimiter", guess.dialect.delimiter or "none") for guess in (best, other))
             raise AmbiguousInputError(name, f"two delimiters fit it; say {first} or {second}", ("delimiter",))
     _refuse_split_numbers(name, best, dict(lines))
@@ -65,7 +65,7 @@ def best_guess(
 
 
 def _candidates(lines: list[str]) -> list[str]:
-    """Where tabs divide the rows, splitting at spaces too would close up an empty cell."""
+    """Where tabs divide the rows, splitting at spaces too would close up an empty entry."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
     is_tabbed = 2 * sum("\t" in line.strip(" ") for line in with_digits) > len(with_digits)
     present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
@@ -75,12 +75,12 @@ def _candidates(lines: list[str]) -> list[str]:
 def _merit(guess: Guess, reading: Reading) -> tuple[bool, int, int]:
     has_names = bool(reading.columns and guess.top.names and Names(guess.top.names).has(reading.columns))
     if guess.dialect.delimiter == " " and not guess.good and guess.fitting < len(guess.rows) and _is_text(guess):
-        return has_names, 0, -1  # One column of text, with spaces in some cells.
+        return has_names, 0, -1  # One column of text, with spaces in some entries.
     return has_names, guess.good, guess.fitting if guess.dialect.delimiter or guess.good else 0
 
 
 def _is_text(guess: Guess) -> bool:
-    return not any(all(map(is_number, cells)) for _, cells in guess.body)
+    return not any(all(map(is_number, entries)) for _, entries in guess.body)
 
 
 def _guess(
@@ -94,7 +94,7 @@ def _guess(
     lacks_names = top.names is None or bool(reading.columns and not Names(top.names).has(reading.columns))
     if comments and reading.header is not False and (lacks_names or not _is_wordy(top.names)):
         for comment in reversed(comments):  # NumPy writes its header as a comment.
-            names = [text_of(cell) for cell in trimmed(comment[1])]
+            names = [text_of(entry) for entry in trimmed(comment[1])]
             is_wanted = Names(names).has(reading.columns) if reading.columns else _is_wordy(names)
             if is_wanted and len(names) >= Sample(name, rows).width and (reading.columns or len(names) == top.width):
                 rows = [comment, *rows]
@@ -102,9 +102,11 @@ def _guess(
                 top = Sample(name, rows).top(replace(reading, header=True, skip_rows=0), expected)
                 break
     places = _places(top, reading)
-    body = [cells for _, cells in rows[top.skipped :]]
-    fitting = [cells for cells in body if top.width in (len(cells), len(trimmed(cells)))]
-    good = bool(places) * sum(all(_is_plain_number(text_of(cells[j]), dialect) for j in places) for cells in fitting)
+    body = [entries for _, entries in rows[top.skipped :]]
+    fitting = [entries for entries in body if top.width in (len(entries), len(trimmed(entries)))]
+    good = bool(places) * sum(
+        all(_is_plain_number(text_of(entries[j]), dialect) for j in places) for entries in fitting
+    )
     return Guess(dialect, rows, top, commented, good, len(fitting) + (top.names is not None))
 
 
@@ -116,29 +118,29 @@ def _split(lines: list[tuple[int, str]], dialect: Dialect, reading: Reading) -> 
     for number, line in source:
         comment = None if reading.comments is False else comment_in(line, dialect)
         if comment is None:
-            cells, _ = dialect.split(line, (further for _, further in source))
-            if is_row(cells, line):
-                rows.append((number, cells))
+            entries, _ = dialect.split(line, (further for _, further in source))
+            if is_row(entries, line):
+                rows.append((number, entries))
         elif not rows:
             comments.append((number, dialect.split(comment, ())[0]))
-        elif len(rows) == 1 and _is_wordy(rows[0][1]) and len(cells := dialect.split(line, ())[0]) == len(rows[0][1]):
-            rows.append((number, cells))  # Every row may begin with #, as colours do.
+        elif len(rows) == 1 and _is_wordy(rows[0][1]) and len(entries := dialect.split(line, ())[0]) == len(rows[0][1]):
+            rows.append((number, entries))  # Every row may begin with #, as colours do.
         if len(rows) > SAMPLE_ROWS:
             break
     return rows, comments
 
 
-def is_row(cells: list[str], line: str) -> bool:
-    """A lone "" is how a single column writes an empty cell. It is not a blank row."""
-    return any(map(text_of, cells)) or line.strip() == '""'
+def is_row(entries: list[str], line: str) -> bool:
+    """A lone "" is how a single column writes an empty entry. It is not a blank row."""
+    return any(map(text_of, entries)) or line.strip() == '""'
 
 
-def _is_wordy(cells: list[str] | None) -> bool:
-    return bool(cells) and not any(map(is_value, cells or ()))
+def _is_wordy(entries: list[str] | None) -> bool:
+    return bool(entries) and not any(map(is_value, entries or ()))
 
 
 def _is_plain_number(text: str, dialect: Dialect) -> bool:
-    """Without a delimiter, 1,0 is not counted: it is far more often two cells."""
+    """Without a delimiter, 1,0 is not counted: it is far more often two entries."""
     return (is_number(text) or (has_thousands(text) and dialect.delimiter in ("\t", ";", "|"))) and (
         bool(dialect.delimiter) or "," not in text
     )
@@ -150,12 +152,12 @@ def _places(top: Top, reading: Reading) -> list[int]:
     return list(range(1 if top.has_index or reading.index_column else 0, top.width))
 
 
-def _chosen_cells(guess: Guess, reading: Reading) -> list[list[str]]:
-    return [[text_of(cells[j]) for j in _places(guess.top, reading)] for _, cells in guess.body]
+def _chosen_entries(guess: Guess, reading: Reading) -> list[list[str]]:
+    return [[text_of(entries[j]) for j in _places(guess.top, reading)] for _, entries in guess.body]
 
 
 def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> None:
-    """1,200 and 1,5 may each be one number. They are two cells only where nothing speaks for that."""
+    """1,200 and 1,5 may each be one number. They are two entries only where nothing speaks for that."""
     top = guess.top
     mark = guess.dialect.delimiter
     if top.names is not None or mark not in (",", " ") or not guess.body:
@@ -171,11 +173,9 @@ def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> Non
     is_unpadded = not any(re.match(r"-?0\d", text) for text in texts)
     if (is_grouped or is_decimal) and (is_under_a_name or (has_padded_group and is_unpadded)):
         number = guess.body[0][0]
-        columns = (
-            option("delimiter", mark)
-            if title is None
-            else f"{option('delimiter', mark)} and {option('skip_rows', number - 1)}"
-        )
+        columns = option("delimiter", mark)
+        if title is not None:
+            columns += f" and {option('skip_rows', number - 1)}"
         problem = (
             f"{texts[0]} may be one number or {top.width} cells. "
             f"For one column say {option('delimiter', 'none')}; for several, {columns}"

@@ -1,4 +1,4 @@
-"""Splits lines of text into cells, and notices quotes that may not be quotes."""
+"""Splits lines of text into entries, and notices quotes that may not be quotes."""
 
 import importlib.util
 import re
@@ -66,15 +66,19 @@ class Dialect:
     quote: str
 
     def bare(self, line: str) -> list[str]:
-        """The cells, if no quote is special."""
+        """The entries, if no quote is special."""
         line = line.rstrip("\n")
         if self.delimiter != " ":
             return line.split(self.delimiter) if self.delimiter else [line]
-        cells = [cell for cell in re.split("[ \t]+", line) if cell]
-        return cells if "\t" not in line or all(map(is_number, cells)) else [cell for cell in line.split(" ") if cell]
+        entries = [entry for entry in re.split("[ \t]+", line) if entry]
+        return (
+            entries
+            if "\t" not in line or all(map(is_number, entries))
+            else [entry for entry in line.split(" ") if entry]
+        )
 
     def split(self, line: str, more: Iterable[str]) -> tuple[list[str], list[str]]:
-        """The cells of the row that begins with this line, and all the lines that it takes."""
+        """The entries of the row that begins with this line, and all the lines that it takes."""
         if not self.quote or self.quote not in line:
             return self.bare(line), [line]
         taken = [line]
@@ -89,24 +93,24 @@ class Dialect:
                 yield further
 
         reader = _csv().reader(lines(), delimiter=self.delimiter or "\0", quotechar=self.quote, skipinitialspace=True)
-        cells: list[str] = next(reader, [])
-        return cells[:-1] if self.delimiter == " " and taken[-1].rstrip("\n").endswith(" ") else cells, taken
+        entries: list[str] = next(reader, [])
+        return entries[:-1] if self.delimiter == " " and taken[-1].rstrip("\n").endswith(" ") else entries, taken
 
     def is_regular(self, text: str) -> bool:
-        """Whether every quote in a row opens a cell, closes it, or is doubled inside it."""
+        """Whether every quote in a row opens an entry, closes it, or is doubled inside it."""
         quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
         quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}(?: ++(?={delimiter}|\n|$))?"
-        cell = rf" *+(?:{quoted}|[^{quote}{delimiter}\n]*+)"
-        return bool(re.fullmatch(rf"{cell}(?:{delimiter}{cell})*+\n?", text))
+        entry = rf" *+(?:{quoted}|[^{quote}{delimiter}\n]*+)"
+        return bool(re.fullmatch(rf"{entry}(?:{delimiter}{entry})*+\n?", text))
 
     def is_closed(self, text: str) -> bool:
-        """Whether each cell that a quote opens is closed by one. Other quotes, as in 5" nails, are just text."""
+        """Whether each entry that a quote opens is closed by one. Other quotes, as in 5" nails, are just text."""
         quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
         quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}"
         rest = rf"[^{delimiter}\n]*+"
         after = rest if text.count("\n") <= text.endswith("\n") else rf"(?: *+(?={delimiter}|\n|$)|(?= ))"
-        cell = rf" *+(?:{quoted}{after}|(?!{quote}){rest})"
-        return bool(re.fullmatch(rf"{cell}(?:{delimiter}{cell})*+\n?", text))
+        entry = rf" *+(?:{quoted}{after}|(?!{quote}){rest})"
+        return bool(re.fullmatch(rf"{entry}(?:{delimiter}{entry})*+\n?", text))
 
 
 class QuoteWatch:
@@ -116,10 +120,10 @@ class QuoteWatch:
         self._source = source
         self._dialect = dialect
         self._is_settled = is_settled
-        self._apostrophe: int | None = None  # The row of a cell that ' may have opened.
-        self._backslash: int | None = None  # The row of a cell that \" may not have closed.
+        self._apostrophe: int | None = None  # The row of an entry that ' may have opened.
+        self._backslash: int | None = None  # The row of an entry that \" may not have closed.
 
-    def check(self, number: int, cells: list[str], text: str) -> None:
+    def check(self, number: int, entries: list[str], text: str) -> None:
         dialect = self._dialect
         if dialect.quote and dialect.quote in text:
             if not dialect.is_closed(text):
@@ -129,9 +133,9 @@ class QuoteWatch:
             if '\\"' in text and text.replace('\\"', "").count('"') % 2 and not self._is_settled:
                 self._backslash = number
         if "'" in text and not self._is_settled and text.count("'") % 2:
-            if self._apostrophe and any(cell.endswith("'") for cell in cells):
+            if self._apostrophe and any(entry.endswith("'") for entry in entries):
                 self._stop(self._apostrophe, f"a cell in single quotes may go on to row {number}", "'")
-            if any(cell.startswith("'") for cell in cells):
+            if any(entry.startswith("'") for entry in entries):
                 self._apostrophe = number
 
     def _stop(self, number: int, problem: str, quote: str | None) -> None:
@@ -145,7 +149,7 @@ class QuoteWatch:
 
 @cache
 def _csv() -> Any:
-    """A copy of the csv module's reader, so that lifting its limit on a cell's length changes nothing for others."""
+    """A copy of the csv module's reader, so that lifting its limit on an entry's length changes nothing for others."""
     spec = importlib.util.find_spec("_csv")
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)

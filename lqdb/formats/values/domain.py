@@ -1,4 +1,4 @@
-"""Turns the cells of a sheet into blocks of values. Nothing is dropped or reduced: a bad cell is an error."""
+"""Turns the entries of a sheet into blocks of values. Nothing is dropped or reduced: a bad entry is an error."""
 
 import numbers
 import re
@@ -16,24 +16,13 @@ from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import as_array, as_symbols, lowest, numeric_hint, problem_with
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import BYTES, Piece, Sheet, objects
+from lqdb.formats.values.block import Block
 from lqdb.formats.values.entries import Uncalculated, is_value, text_of
 from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, is_missing
 from lqdb.messages.wording import Caller, caller, option
 
-#: Makes the error for a problem with the cell at a row and column of an array.
+#: Makes the error for a problem with the entry at a row and column of an array.
 Blame = Callable[[str, int, int], Exception]
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some records, a row each: bytes if `raw`, and otherwise values as their `Domain` gives them."""
-
-    data: Array
-    raw: bool = False
-    columns: list[str] | None = None
-    padding: int = 0  # Zero bytes that fill up the last record.
-    scales: Array | None = None  # For ordinary numbers, the decimal places of each column.
-    given_bytes: int | None = None  # For ordinary numbers, the size of a record in the user's own types.
 
 
 class Domain(ABC):
@@ -122,7 +111,7 @@ def whole_number_reader(end: int, decimal: str | None = None) -> NumberReader:
 
 
 def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Array:
-    """The cells as integers."""
+    """The entries as integers."""
     converted = []
     start = 0
     for part in parts:
@@ -131,11 +120,11 @@ def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Arr
     return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
 
 
-def refusal_of_text(cell: object, wanted: str) -> str:
-    """Why a cell that is no number at all is refused."""
-    if isinstance(cell, Uncalculated):
-        return f"the formula {cell.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
-    text = text_of(cell)
+def refusal_of_text(entry: object, wanted: str) -> str:
+    """Why an entry that is no number at all is refused."""
+    if isinstance(entry, Uncalculated):
+        return f"the formula {entry.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
+    text = text_of(entry)
     hints = [] if is_value(text) else [f"{option('header', True)} marks a header"]
     if hints and caller() is not Caller.SPEC:
         hints.insert(0, f"{option('columns')} leaves a column out")
@@ -154,75 +143,75 @@ def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> 
         wide = part.astype(np.float64)
         if ((wide == np.floor(wide)) & (np.abs(wide) < 2**62)).all():
             return part.astype(np.int64)
-    cells = list(part.reshape(-1)) if kind != "O" else part.reshape(-1).tolist()
-    if (integers := plain_integers(cells)) is not None:
+    entries = list(part.reshape(-1)) if kind != "O" else part.reshape(-1).tolist()
+    if (integers := plain_integers(entries)) is not None:
         return integers.reshape(part.shape)
     for j, column in enumerate(part.T.tolist(), start):
-        reader.learn(j, {text_of(cell) for cell in column if isinstance(cell, str)})
+        reader.learn(j, {text_of(entry) for entry in column if isinstance(entry, str)})
     known: dict[tuple[int, str], int] = {}
-    for place, cell in enumerate(cells):
+    for place, entry in enumerate(entries):
         i, j = divmod(place, part.shape[1])
         try:
-            if type(cell) is not str:
-                cells[place] = _whole_number(cell, start + j, reader)
+            if type(entry) is not str:
+                entries[place] = _whole_number(entry, start + j, reader)
                 continue
-            if (j, cell) not in known:
-                known[j, cell] = _whole_number(cell, start + j, reader)
-            cells[place] = known[j, cell]
+            if (j, entry) not in known:
+                known[j, entry] = _whole_number(entry, start + j, reader)
+            entries[place] = known[j, entry]
         except ValueError as error:
             raise blame(str(error), i, start + j) from None
-    return np.array(cells, np.int64).reshape(part.shape)
+    return np.array(entries, np.int64).reshape(part.shape)
 
 
-def plain_integers(cells: list[Any]) -> Array | None:
+def plain_integers(entries: list[Any]) -> Array | None:
     """The quick way: None unless all are integers, or texts of nothing but digits and a sign."""
     with suppress(ValueError, OverflowError):
-        kinds = set(map(type, cells))
-        if kinds == {int} or (kinds == {str} and "_" not in "".join(cells)):
-            return np.array(list(map(int, cells)), np.int64)
+        kinds = set(map(type, entries))
+        if kinds == {int} or (kinds == {str} and "_" not in "".join(entries)):
+            return np.array(list(map(int, entries)), np.int64)
     return None
 
 
-def _whole_number(cell: Any, column: int, reader: NumberReader) -> int:
-    number = typed_number(cell)
+def _whole_number(entry: Any, column: int, reader: NumberReader) -> int:
+    number = typed_number(entry)
     if number is None:
-        text = text_of(cell)
+        text = text_of(entry)
         if is_missing(text):
             raise ValueError(f"the value is missing ({text})" if text else "the cell is empty")
         if text.lower() in BOOLEANS:
             return BOOLEANS[text.lower()]
-        number = reader.number(column, text) if isinstance(cell, str) else None
+        number = reader.number(column, text) if isinstance(entry, str) else None
         if number is None:
-            raise ValueError(refusal_of_text(cell, "a whole number"))
+            raise ValueError(refusal_of_text(entry, "a whole number"))
     if number.is_finite() and number.adjusted() > 17 and number:
         raise ValueError(f"{text_of(number)[:40]} is outside every field{numeric_hint()}")
     if not number.is_finite() or number != number.to_integral_value():
-        raise ValueError(f"{text_of(cell)[:40]} is not a whole number{numeric_hint()}")
+        raise ValueError(f"{text_of(entry)[:40]} is not a whole number{numeric_hint()}")
     return int(number)
 
 
-def typed_number(cell: object) -> Decimal | None:
-    """The value of a cell that is a number by its type. A float is the shortest decimal that rounds to it."""
-    if isinstance(cell, Decimal):
-        return cell
-    if isinstance(cell, float | np.floating):
-        return Decimal(str(cell))
-    if isinstance(cell, numbers.Integral | np.bool_) and not isinstance(cell, np.timedelta64):
-        return Decimal(int(cell))
+def typed_number(entry: object) -> Decimal | None:
+    """The value of an entry that is a number by its type. A float is the shortest decimal that rounds to it."""
+    if isinstance(entry, Decimal):
+        return entry
+    if isinstance(entry, float | np.floating):
+        return Decimal(str(entry))
+    if isinstance(entry, numbers.Integral | np.bool_) and not isinstance(entry, np.timedelta64):
+        return Decimal(int(entry))
     return None
 
 
-def _bytes_block(cells: Array, size: int, blame: Blame) -> Block:
-    for i, cell in enumerate(cells):
-        if not isinstance(cell, BYTES) or len(cell) != size:
-            found = f"has {len(cell)}" if isinstance(cell, BYTES) else "is empty or not binary"
+def _bytes_block(entries: Array, size: int, blame: Blame) -> Block:
+    for i, entry in enumerate(entries):
+        if not isinstance(entry, BYTES) or len(entry) != size:
+            found = f"has {len(entry)}" if isinstance(entry, BYTES) else "is empty or not binary"
             raise blame(f"the first record has {size} bytes, and this {found}", i, 0)
-    return Block(np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), size), raw=True)
+    return Block(np.frombuffer(b"".join(entries), np.uint8).reshape(len(entries), size), raw=True)
 
 
-def _list_rows(cells: Array, length: int, blame: Blame) -> Array:
-    for i, cell in enumerate(cells):
-        if not isinstance(cell, list | tuple | np.ndarray) or len(cell) != length or not length:
-            found = f"has {len(cell)}" if isinstance(cell, list | tuple | np.ndarray) else "is no list"
+def _list_rows(entries: Array, length: int, blame: Blame) -> Array:
+    for i, entry in enumerate(entries):
+        if not isinstance(entry, list | tuple | np.ndarray) or len(entry) != length or not length:
+            found = f"has {len(entry)}" if isinstance(entry, list | tuple | np.ndarray) else "is no list"
             raise blame(f"the first list has {length} values, and this {found}", i, 0)
-    return objects((None if entry is np.ma.masked else entry for cell in cells for entry in cell), length)
+    return objects((None if value is np.ma.masked else value for entry in entries for value in entry), length)

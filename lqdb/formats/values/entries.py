@@ -1,4 +1,4 @@
-"""What a cell looks like, before anyone converts it."""
+"""What an entry looks like, before anyone converts it."""
 
 import re
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ class Uncalculated:
         return self.formula
 
 
-def text_of(cell: object) -> str:
-    return "" if cell is None else str(cell).strip().strip("\ufeff\u200b")
+def text_of(entry: object) -> str:
+    return "" if entry is None else str(entry).strip().strip("\ufeff\u200b")
 
 
 def is_number(text: str) -> bool:
@@ -44,29 +44,29 @@ def has_thousands(text: str) -> bool:
     return len(text) < 60 and bool(_GROUPED.fullmatch(text))
 
 
-def is_value(cell: object) -> bool:
-    """Whether it stands for a value, rightly or not. A row with any such cell is no header, unless the user says so."""
-    return isinstance(cell, Uncalculated) or bool(_VALUE.fullmatch(text_of(cell)))
+def is_value(entry: object) -> bool:
+    """Whether it stands for a value, rightly or not. A row with one is no header, unless the user says so."""
+    return isinstance(entry, Uncalculated) or bool(_VALUE.fullmatch(text_of(entry)))
 
 
-def are_names(cells: list[Any]) -> bool:
+def are_names(entries: list[Any]) -> bool:
     """Whether a row can only be a header. Among other names, a column may be called inf, or Na.
 
     >>> are_names(["year", "inf"]), are_names(["site", "K", "Na"]), are_names(["north", "NA"]), are_names(["inf"])
     (True, True, False, False)
     """
-    values = [text_of(cell) for cell in cells if is_value(cell)]
-    is_word = [bool(text_of(cell)) and not is_value(cell) for cell in cells]
+    values = [text_of(entry) for entry in entries if is_value(entry)]
+    is_word = [bool(text_of(entry)) and not is_value(entry) for entry in entries]
     if any(is_word[1:]) and sum(is_word) > len(values):
         return all(map(str.isalpha, values))
     return any(is_word) and all(value.lower() == "inf" for value in values)
 
 
-def trimmed(cells: list[Any]) -> list[Any]:
-    count = len(cells)
-    while count and not text_of(cells[count - 1]):
+def trimmed(entries: list[Any]) -> list[Any]:
+    count = len(entries)
+    while count and not text_of(entries[count - 1]):
         count -= 1
-    return cells[:count]
+    return entries[:count]
 
 
 def counts(labels: list[Any], first: int = 0) -> bool:

@@ -1,4 +1,4 @@
-"""Ordinary numbers from cells and arrays, exactly: as records of a numeric dataset, or as the weights of queries."""
+"""Ordinary numbers from entries and arrays, exactly: as records of a numeric dataset, or as the weights of queries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,8 @@ from lqdb.algebra.integers.integer_sums import largest, narrowed
 from lqdb.errors import InputError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import EmptyRows, Sheet
-from lqdb.formats.values.domain import Blame, Block, Domain, plain_integers, refusal_of_text
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Blame, Domain, plain_integers, refusal_of_text
 from lqdb.formats.values.entries import text_of
 from lqdb.formats.values.number_grammar import BOOLEANS, NumberReader, is_missing
 from lqdb.messages.wording import option
@@ -23,7 +24,7 @@ _WIDEST = 8  # Bytes of a value whose type says nothing of its size.
 
 
 @dataclass(frozen=True)
-class Quantities(Domain):
+class OrdinaryNumbers(Domain):
     """A block has integers, and for each column its `scales`: the decimal places that they stand for."""
 
     decimals: int | None = None
@@ -67,15 +68,17 @@ class Quantities(Domain):
     def _exactly(self, parts: list[Array], blame: Blame) -> Decimals:
         starts = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
         for start, part in zip(starts, parts, strict=False):
-            for j in range(part.shape[1]) if part.dtype.kind in "OUf" else ():
-                if part.dtype.kind == "f":
-                    self.reader.saw_points(start + j)
-                else:
-                    self.reader.learn(
-                        start + j, {text_of(cell) for cell in part[:, j].tolist() if isinstance(cell, str)}
-                    )
+            self._learn_from(part, start)
         found = [self._part(part, start, blame) for start, part in zip(starts, parts, strict=False)]
         return Decimals(np.hstack([part.digits for part in found]), np.hstack([part.places for part in found]))
+
+    def _learn_from(self, part: Array, start: int) -> None:
+        """Show the reader each column's decimal marks, before any number is read."""
+        for j, column in enumerate(part.T, start):
+            if part.dtype.kind == "f":
+                self.reader.saw_points(j)
+            elif part.dtype.kind in "OU":
+                self.reader.learn(j, {text_of(entry) for entry in column.tolist() if isinstance(entry, str)})
 
     def _part(self, part: Array, start: int, blame: Blame) -> Decimals:
         if part.dtype.kind in "iub":
@@ -89,33 +92,33 @@ class Quantities(Domain):
         digits = np.empty(part.shape, object)
         places = np.empty(part.shape, np.int16)
         known: dict[tuple[int, str], tuple[int, int]] = {}
-        for (i, j), cell in np.ndenumerate(part):
+        for (i, j), entry in np.ndenumerate(part):
             try:
-                if not isinstance(cell, str):
-                    digits[i, j], places[i, j] = self._cell(cell, start + j)
+                if not isinstance(entry, str):
+                    digits[i, j], places[i, j] = self._entry(entry, start + j)
                     continue
-                if (j, cell) not in known:
-                    known[j, cell] = self._cell(cell, start + j)
-                digits[i, j], places[i, j] = known[j, cell]
+                if (j, entry) not in known:
+                    known[j, entry] = self._entry(entry, start + j)
+                digits[i, j], places[i, j] = known[j, entry]
             except ValueError as error:
                 raise blame(str(error), i, start + j) from None
         return Decimals(narrowed(digits), places)
 
-    def _cell(self, cell: Any, column: int) -> tuple[int, int]:
-        if isinstance(cell, int):
-            return int(cell), 0
-        text = text_of(cell)
+    def _entry(self, entry: Any, column: int) -> tuple[int, int]:
+        if isinstance(entry, int):
+            return int(entry), 0
+        text = text_of(entry)
         if is_missing(text):
             if self.missing:
                 return 0, 0
             raise ValueError(self._missing_value(text))
-        if isinstance(cell, Number | np.bool_) and not isinstance(cell, np.timedelta64):
-            return exact(cell)
-        if isinstance(cell, str) and text.lower() in BOOLEANS:
+        if isinstance(entry, Number | np.bool_) and not isinstance(entry, np.timedelta64):
+            return exact(entry)
+        if isinstance(entry, str) and text.lower() in BOOLEANS:
             return BOOLEANS[text.lower()], 0
-        number = self.reader.number(column, text) if isinstance(cell, str) else None
+        number = self.reader.number(column, text) if isinstance(entry, str) else None
         if number is None:
-            raise ValueError(refusal_of_text(cell, "a number"))
+            raise ValueError(refusal_of_text(entry, "a number"))
         return exact(number)
 
     def _missing_value(self, text: str) -> str:
@@ -123,7 +126,7 @@ class Quantities(Domain):
 
 
 @dataclass(frozen=True)
-class QueryWeights(Quantities):
+class QueryWeights(OrdinaryNumbers):
     """A block has the numbers themselves: integers, or else `Decimal`s."""
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
@@ -164,6 +167,6 @@ def _given_bytes(parts: list[Array]) -> int:
             total += part.itemsize * part.shape[1]
             continue
         for column in part.T:
-            first = next((cell for cell in column if cell is not None), None)
+            first = next((entry for entry in column if entry is not None), None)
             total += first.itemsize if isinstance(first, np.number) else _WIDEST
     return total

@@ -12,7 +12,8 @@ from lqdb.algebra.fields.field import Field
 from lqdb.errors import ReadError
 from lqdb.formats.reading import Reading
 from lqdb.formats.tables.sheet import Piece, Sheet, objects
-from lqdb.formats.values.domain import Block, Domain, sheet_blocks
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.formats.values.entries import text_of
 
 
@@ -32,7 +33,7 @@ def with_digit_rows(sheet: Sheet, field: Field, length: int | None) -> Sheet:
 
     def pieces(places: list[int]) -> Iterator[Piece]:
         for piece in chain(head, rest):
-            rows = [text_of(cell) for cell in piece.parts[0][:, 0]]
+            rows = [text_of(entry) for entry in piece.parts[0][:, 0]]
             for number, row in zip(piece.numbers, rows, strict=True):
                 if len(row) != split.width:
                     problem = f"the row has {len(row)} values, but row {head[0].numbers[0]} has {split.width}"

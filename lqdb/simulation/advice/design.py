@@ -11,7 +11,7 @@ from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.bounds import storage_limit
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import FieldBatch, field_queries
-from lqdb.covering.batch.tally import tally_of
+from lqdb.covering.batch.tally import cells_read
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
 from lqdb.errors import InputError
@@ -104,12 +104,7 @@ def design(
     question = Question.checked(gf.q, t, workload, seed, False, record_bytes, medium, records, save)
     seen, unseen = _batches(gf, t, kind, seed, records)
     built_in = list(built_in_codes(gf.q, max_storage))
-    with progress.task("trying built-in codes", len(built_in)) as advance:
-        first_look = {}
-        for code in built_in:
-            first_look[code] = _reads(code, seen[:_FIRST_LOOK])
-            advance(1)
-    reads = {code: _reads(code, unseen) for code in sorted(built_in, key=first_look.__getitem__)[:_FINALISTS]}
+    reads = {code: _reads(code, unseen) for code in _finalists(built_in, seen)}
     rival = min(reads, key=reads.__getitem__, default=None)
     if found := climb(gf, seen, max_storage, kind.is_uniform, seed, effort):
         found.name = f"designed[{found.n},{found.k}]{gf.in_spec}#{str(found.digest)[:8]}"
@@ -159,23 +154,33 @@ def _batches(gf: Field, t: int, workload: Workload, seed: int, records: int | No
     limits.require(2 * t * queries.shape[1], limits.SIMULATED_COEFFICIENTS, "t × records, for two batches,")
     in_order = list(in_batches(queries, t))
     chosen = (in_order[i] for i in np.random.default_rng(seed).permutation(count)[:fitting])
-    batches = [
-        rows._replace(data=rows.data.astype(gf.dtype)).toarray()
-        if isinstance(rows, SparseArray)
-        else rows.astype(gf.dtype)
-        for rows in chosen
-    ]
+    batches = [_dense(rows, gf) for rows in chosen]
     held = math.ceil(len(batches) / 3)
     return batches[held:], batches[:held]
 
 
+def _dense(rows: Array | SparseArray, gf: Field) -> Array:
+    if isinstance(rows, SparseArray):
+        return rows._replace(data=rows.data.astype(gf.dtype)).toarray()
+    return rows.astype(gf.dtype)
+
+
 def _reads(code: Code, batches: list[Array]) -> float:
     """Reads per record, planned just as a store would."""
-    planned = (
-        FieldBatch(code, field_queries(code, rows, rows.shape[1]), defaults.PLANNER, Tuning()) for rows in batches
-    )
-    cells = sum(int(tally_of(batch).counts(batch)["cells_read"]) for batch in planned)
+    cells = 0
+    for rows in batches:
+        cells += cells_read(FieldBatch(code, field_queries(code, rows, rows.shape[1]), defaults.PLANNER, Tuning()))
     return cells / sum(rows.shape[1] for rows in batches)
+
+
+def _finalists(built_in: list[Code], batches: list[Array]) -> list[Code]:
+    """Those that read least on a first look."""
+    reads = {}
+    with progress.task("trying built-in codes", len(built_in)) as advance:
+        for code in built_in:
+            reads[code] = _reads(code, batches[:_FIRST_LOOK])
+            advance(1)
+    return sorted(built_in, key=reads.__getitem__)[:_FINALISTS]
 
 
 def _verdict(best: Code, rival: Code | None, reads: dict[Code, float], plain: float) -> str:

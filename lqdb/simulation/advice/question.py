@@ -103,13 +103,14 @@ class Question:
         if records and not is_replay:
             t = limits.whole_number(self.t, "t", 1, 2**62)
             records = min(records, _SIMULATED_RECORDS, max(defaults.SWEEP_RECORDS, _SIMULATED_COEFFICIENTS // t))
+        batches = 2 if (records or 0) > 4 * defaults.SWEEP_RECORDS else _BATCHES
         return Settings.checked(
             f"repetition:2,q={self.q}",
             [self.t],
             defaults.PLANNER if self.medium is None else None,
             [self.workload],
             records=records,
-            batches=None if is_replay else 2 if (records or 0) > 4 * defaults.SWEEP_RECORDS else _BATCHES,
+            batches=None if is_replay else batches,
             seed=self.seed,
             numeric=self.numeric,
             record_bytes=self.record_bytes,

@@ -90,17 +90,5 @@ def recommend(
     has_limit = Workload.parse(workload).is_uniform and not numeric
     limit = storage_limit(q, t, max_storage) if has_limit else None
     if not question.pays(best):
-        verdict = (
-            verdict_against(question, ranking, codes)
-            if question.medium
-            else f"No code beats the plain table here: the best saves {best.saving:.2%} of its reads. "
-            "Keep the plain table."
-        )
-        return Recommendation(ranking, None, None, verdict, limit, *assumed)
-    verdict = (
-        verdict_for(question, best)
-        if question.medium
-        else f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the "
-        f"storage and {best.cells_per_update:.1f} cells written per update."
-    )
-    return Recommendation(ranking, best, command_for(question, best.code), verdict, limit, *assumed)
+        return Recommendation(ranking, None, None, verdict_against(question, ranking, codes), limit, *assumed)
+    return Recommendation(ranking, best, command_for(question, best.code), verdict_for(question, best), limit, *assumed)

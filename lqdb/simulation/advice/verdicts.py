@@ -1,4 +1,4 @@
-"""Advice on a medium in plain words: what the best code gains, or why none pays and what would change that."""
+"""Advice in plain words: what the best code gains, or why none pays and what would change that."""
 
 import math
 import shlex
@@ -16,19 +16,27 @@ from lqdb.simulation.advice.question import LEAST_GAIN, Question
 
 _FINALISTS = 3
 _LARGER_RECORDS = (2**10, 2**12, 2**16, 2**20, 2**23)
-_SEGMENTS = {"warm": " --segments FOLDER", "cold": " --segments FOLDER", "objects": " --segments URL", "rows": ""}
 
 
 def command_for(question: Question, spec: str) -> str:
-    command = f"lqdb encode INPUT STORE {'--numeric ' * question.numeric}--code {shlex.quote(spec)}"
-    if question.medium is None:
-        return command
-    takes_bytes = not question.numeric and question.q in SYMBOLS_PER_BYTE
-    return command + f" --record-bytes {question.record_bytes}" * takes_bytes + _SEGMENTS[question.medium.kind]
+    words = ["lqdb encode INPUT STORE"]
+    if question.numeric:
+        words.append("--numeric")
+    words.append(f"--code {shlex.quote(spec)}")
+    if question.medium is not None:
+        if not question.numeric and question.q in SYMBOLS_PER_BYTE:
+            words.append(f"--record-bytes {question.record_bytes}")
+        if question.medium.kind != "rows":
+            words.append("--segments URL" if question.medium.kind == "objects" else "--segments FOLDER")
+    return " ".join(words)
 
 
 def verdict_for(question: Question, best: Candidate) -> str:
     """On a code that pays."""
+    medium = question.medium
+    cost = f"for {best.storage:.2f}× the storage and {best.cells_per_update:.1f} cells written per update"
+    if medium is None:
+        return f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, {cost}."
     share = 1 - 1 / question.gain(best)
     speed = f"{best.speedup:.2f}× as fast as the best uncoded way"
     slowdown = 1 / (best.speedup or 1)
@@ -39,12 +47,8 @@ def verdict_for(question: Question, best: Candidate) -> str:
         "bytes": f"should move {share:.0%} fewer bytes, {pace}",
         "reads": f"should read {share:.0%} fewer cells, {pace}",
     }[question.save]
-    verdict = (
-        f"Coding pays: {best.code} {gain}, for {best.storage:.2f}× the storage "
-        f"and {best.cells_per_update:.1f} cells written per update."
-    )
-    medium = question.medium
-    if medium is None or not (medium.has_prices or medium.storage_price):
+    verdict = f"Coding pays: {best.code} {gain}, {cost}."
+    if not (medium.has_prices or medium.storage_price):
         return verdict
     if not (medium.has_prices and medium.storage_price):
         return f"{verdict} A break-even needs storage_price, and a price of requests, transfer or time."
@@ -55,6 +59,10 @@ def verdict_for(question: Question, best: Candidate) -> str:
 
 def verdict_against(question: Question, ranking: list[Candidate], codes: list[Code]) -> str:
     best = ranking[0]
+    if question.medium is None:
+        return (
+            f"No code beats the plain table here: the best saves {best.saving:.2%} of its reads. Keep the plain table."
+        )
     gain = question.gain(best)
     outcome = f"would be {gain:.2f}× as fast as the best uncoded way"
     if question.save != "time":
@@ -75,10 +83,9 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
         return f"on these queries no code saves more than {thriftiest.saving:.0%} of the reads"
     saves = f"a code can save {thriftiest.saving:.0%} of the reads, but"
     if question.save == "time" and medium.batch_seconds > thriftiest.saving * (thriftiest.plain_seconds or 0) / 2:
-        uncoded, fixed = (
-            f"{1e3 * seconds:.2g} ms" for seconds in (thriftiest.plain_seconds or 0, medium.batch_seconds)
-        )
-        return f"{saves} an uncoded batch takes {uncoded}, and lqdb's fixed work {fixed}"
+        uncoded = 1e3 * (thriftiest.plain_seconds or 0)
+        fixed = 1e3 * medium.batch_seconds
+        return f"{saves} an uncoded batch takes {uncoded:.2g} ms, and lqdb's fixed work {fixed:.2g} ms"
     if medium.kind in ("cold", "objects"):
         return f"{saves} its cells are scattered, so they take more requests or bytes than the records do"
     if (thriftiest.plain_requests or 0) == 0:
@@ -103,17 +110,15 @@ def _other_questions(question: Question) -> Iterator[tuple[str, Question]]:
     sizes = [size for size in _LARGER_RECORDS if (question.record_bytes or 0) < size <= limits.RECORD_BYTES]
     for size in sizes:
         yield f"with records of {size_text(size)}", replace(question, record_bytes=size)
-    larger = (
-        None if question.workload.startswith("replay") else max(100 * (question.records or 0), defaults.ADVICE_RECORDS)
-    )
+    larger = None
+    if not question.workload.startswith("replay"):
+        larger = max(100 * (question.records or 0), defaults.ADVICE_RECORDS)
     if larger:
         yield f"with {larger:,} records", replace(question, records=larger)
     for t in (4, 2, 1):
         if t < question.t:
-            yield (
-                f"if queries came {t} at a time, though large batches read less for each query",
-                replace(question, t=t),
-            )
+            change = f"if queries came {t} at a time, though large batches read less for each query"
+            yield change, replace(question, t=t)
     size = max(question.record_bytes or 0, 2**20)
     records = larger or question.records
     at_once = f"for single queries on {f'{larger:,} ' if larger else ''}records of {size_text(size)}"

@@ -15,7 +15,7 @@ from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.tally import Tally
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
-from lqdb.dataset.catalog.numeric_state import Form
+from lqdb.dataset.catalog.numeric_state import CellFormat
 from lqdb.dataset.schemes.numeric_store import NumericScheme
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.schemes.syndrome_store import FieldScheme
@@ -50,7 +50,7 @@ class Site:
         """With cells as large as the records."""
         if numeric:
             itemsize = math.gcd(self.record_bytes, 4)
-            scheme: Scheme = NumericScheme(code, Form(itemsize, (0,) * (self.record_bytes // itemsize)), salt=0)
+            scheme: Scheme = NumericScheme(code, CellFormat(itemsize, (0,) * (self.record_bytes // itemsize)), salt=0)
         elif code.q in SYMBOLS_PER_BYTE:
             scheme = FieldScheme(code, True, self.record_bytes, salt=0)
         else:

@@ -61,14 +61,14 @@ def storage_against_reads(settings: list[Setting], narrow: bool = False) -> Figu
     columns = 2 if numbered or len(panels) in (2, 4) else 3
     if narrow or len(panels) == 1:
         columns = 1
-    figure, grid = _grid(len(panels), columns, 3.4 if columns == 3 or narrow else 4.2, narrow, footer)
-    marks = [_draw_storage(axes, panel, q, t) for axes, ((q, t), panel) in zip(grid, panels.items(), strict=True)]
-    _finish(figure, grid, "cells stored per record", "reads per record")
+    figure, all_axes = _figure_of_panels(len(panels), columns, 3.4 if columns == 3 or narrow else 4.2, narrow, footer)
+    marks = [_draw_storage(axes, panel, q, t) for axes, ((q, t), panel) in zip(all_axes, panels.items(), strict=True)]
+    _finish(figure, all_axes, "cells stored per record", "reads per record")
     if numbered:
         figure.text(0.5, 0.05 / figure.get_figheight(), "\n".join(key), ha="center", va="bottom", size=8)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    for axes, panel, points in zip(grid, panels.values(), marks, strict=True):
+    for axes, panel, points in zip(all_axes, panels.values(), marks, strict=True):
         place_labels(axes, [(names[s["label"]], (s["storage"], s["reads_per_record"])) for s in panel], points)
     return figure
 
@@ -175,31 +175,36 @@ def _by_code(
         columns, height = (1, 2.1) if len(panels) <= 4 else (2, 1.5)
     else:
         columns, height = next(shape for most, shape in _SHAPES.items() if len(panels) <= most)
-    figure, grid = _grid(len(panels), columns, height, narrow)
-    for axes, (code, panel) in zip(grid, panels.items(), strict=True):
+    figure, all_axes = _figure_of_panels(len(panels), columns, height, narrow)
+    for axes, (code, panel) in zip(all_axes, panels.items(), strict=True):
         draw(axes, panel)
         axes.set_title(_short(code, 20 if height < 2 else 32))
-    _finish(figure, grid, x, y)
+    _finish(figure, all_axes, x, y)
     return figure
 
 
-def _grid(panels: int, columns: int, height: float, narrow: bool, footer: float = 0) -> tuple[Figure, list[Axes]]:
+def _figure_of_panels(
+    panels: int, columns: int, height: float, narrow: bool, footer: float = 0
+) -> tuple[Figure, list[Axes]]:
     rows = -(-panels // columns)
     total = rows * height + (1.1 if narrow else 0.9) + footer
-    figure = Figure((_NARROW_INCHES if narrow else 10 if columns > 1 else 8.5, total))
+    wide = 10 if columns > 1 else 8.5
+    figure = Figure((_NARROW_INCHES if narrow else wide, total))
     figure.set_layout_engine("constrained", rect=(0, footer / total, 1, 1 - footer / total))
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 
-def _finish(figure: Figure, grid: list[Axes], x: str, y: str) -> None:
-    entries = {label: handle for axes in grid for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+def _finish(figure: Figure, all_axes: list[Axes], x: str, y: str) -> None:
+    entries = {
+        label: handle for axes in all_axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     narrow = figure.get_figwidth() == _NARROW_INCHES
     figure.legend(
         entries.values(), entries.keys(), loc="outside upper center", ncols=2 if narrow else min(len(entries), 4)
     )
     figure.supylabel(y, size=10)
-    _, columns = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-    for axes in grid[-columns:]:
+    _, columns = all_axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    for axes in all_axes[-columns:]:
         axes.set_xlabel(x if columns <= (1 if narrow else 3) else x.partition(",")[0])
 
 

@@ -20,7 +20,8 @@ def speed_map(settings: list[Setting], narrow: bool = False) -> Figure:
     columns = 1 if narrow or len(panels) == 1 else 2
     rows = -(-len(panels) // columns)
     height = 1.3 + 0.5 * len(grouped(settings, "t"))
-    figure = Figure((3.8 if narrow else 7 if columns == 1 else 10, rows * height), layout="constrained")
+    wide = 10 if columns > 1 else 7
+    figure = Figure((3.8 if narrow else wide, rows * height), layout="constrained")
     for i, ((medium, q, records), panel) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, i)
         kind, _, changes = medium.partition(",")

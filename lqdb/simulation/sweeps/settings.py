@@ -1,6 +1,5 @@
 """What a sweep runs, from arguments or a TOML file, and the trials that this comes to."""
 
-import math
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
@@ -97,14 +96,8 @@ class Settings:
         names = [code.name for code in settings.codes]
         if len(set(names)) < len(names):
             raise InputError(f"two codes are both named {max(names, key=names.count)}; give each its own name")
-        lists: tuple[Sequence[object], ...] = (
-            names,
-            settings.t,
-            settings.planners,
-            settings.workloads,
-            sizes or [None],
-        )
-        size = math.prod(map(len, lists)) * (settings.batches or defaults.SWEEP_BATCHES)
+        combinations = len(names) * len(settings.t) * len(settings.planners) * len(settings.workloads)
+        size = combinations * max(1, len(sizes)) * (settings.batches or defaults.SWEEP_BATCHES)
         limits.require(size, limits.SWEEP_BATCHES, "the number of batches in the sweep", "split it")
         return settings
 
@@ -144,15 +137,14 @@ class Settings:
                 t,
                 planner,
                 workload,
-                0,
-                0,
-                self.seed,
-                self.effort,
-                self.trace,
-                separately,
-                None,
-                self.numeric,
-                site,
+                records=0,
+                batch=0,
+                seed=self.seed,
+                effort=self.effort,
+                trace=self.trace,
+                separately=separately,
+                numeric=self.numeric,
+                site=site,
             )
             records = self.stripes * (code.n if self.numeric else code.n - code.k) if self.stripes else self.records
             if workload.path is None:
@@ -220,7 +212,7 @@ def _require_known(given: dict[str, Any], place: str) -> None:
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:
     """One value or many, checked, without repeats."""
-    checked = [check(value) for value in limits.listed(values)]
+    checked = [check(value) for value in limits.one_or_many(values)]
     if not checked:
         raise InputError(f"a sweep needs at least one value for {name}")
     return [value for i, value in enumerate(checked) if value not in checked[:i]]

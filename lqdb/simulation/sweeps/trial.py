@@ -11,7 +11,7 @@ from lqdb.accesslog.pending import Entry
 from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.codes.code import Code
 from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
-from lqdb.covering.batch.tally import tally_of
+from lqdb.covering.batch.tally import cells_read, tally_of
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.batch import NumericBatch
 from lqdb.covering.numeric.coefficients import taken_apart
@@ -104,9 +104,5 @@ def _measure(trial: Trial) -> dict[str, Any]:
     if trial.t == 1:
         row["separate_reads"] = row["cells_read"]
     elif trial.separately:
-        row["separate_reads"] = sum(_cells_read(batch_of(query)) for query in in_batches(queries, 1))
+        row["separate_reads"] = sum(cells_read(batch_of(query)) for query in in_batches(queries, 1))
     return row
-
-
-def _cells_read(batch: Batch) -> int:
-    return int(tally_of(batch).counts(batch)["cells_read"])

@@ -94,7 +94,9 @@ class Finder:
     def find(self, address: Address, names: list[str]) -> Place:
         """The place that has any of these files. The folder beside the store wins, since the two move together."""
         places = self.candidates(address)
-        for place in places if len(places) > 1 else ():
+        if len(places) == 1:
+            return places[0]
+        for place in places:
             if any(os.path.exists(os.path.join(place.location, name)) for name in names):
                 return place
         return places[0]

@@ -137,7 +137,8 @@ class _Action(ctypes.Structure):
 def _on_bus_error(number: int, info: Any, _context: object) -> None:
     """The signal comes from a read of memory, never from inside the allocator, so Python may run here."""
     is_fault = info.contents.code > 0
-    for reference in list(_mapped.data) if is_fault else ():  # type: ignore[attr-defined]
+    references = list(_mapped.data) if is_fault else []  # type: ignore[attr-defined]
+    for reference in references:
         mapping = reference()
         if mapping and 0 <= info.contents.address - mapping.address < mapping.size:
             mapping.broken = True

@@ -58,9 +58,8 @@ class ObjectPlace(Place):
 
     def read_text(self, name: str) -> str | None:
         with suppress(FileNotFoundError):
-            return bytes(self._trying("read from", name, lambda system, path: system.cat_file(path))).decode(
-                errors="replace"
-            )
+            content = self._trying("read from", name, lambda system, path: system.cat_file(path))
+            return bytes(content).decode(errors="replace")
         return None
 
     def write_text(self, name: str, text: str) -> None:

@@ -1,0 +1,76 @@
+"""Where a warm batch's time goes: on one thread, in the loop on all cores, and of that in adding up the cells."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from unittest.mock import patch
+
+import numeric
+import numpy as np
+
+import lqdb
+from lqdb.covering.interface import Tuning
+from lqdb.dataset.segments.mapped import find_addresses
+from lqdb.runtime import threads
+from lqdb.simulation.baselines import flat_file
+from lqdb.simulation.baselines.timing import in_turns, seconds_of
+
+import segments
+from measure import print_table, uniform
+
+FIELD_SETTINGS = {("golay:23", 65_536): (1, 3, 8), ("golay:23", 256): (1,), ("rm:2,5", 4096): (1,)}
+NUMERIC_T = (1, 4)
+TURNS = 60
+
+
+def cells_alone(db: lqdb.Database, queries: np.ndarray) -> Callable[[object], object]:
+    """Adds up the cells of a plan that was made beforehand. Nothing is planned, found, checked or logged."""
+    with db._data.reading() as snapshot:
+        scheme = snapshot.layout.scheme
+        batch = scheme.batch(queries, len(db), "quick", Tuning(cell_bytes=scheme.cell_bytes))
+        parts = []
+        for stripes in np.array_split(batch.stripes(), 4 * threads.thread_count()):
+            plan = batch.plan(stripes)
+            addresses = np.empty(len(plan.keys), np.int64)
+            find_addresses(snapshot.segments.extents, plan.keys, scheme.cell_bytes, addresses)
+            parts.append((plan.multiples, addresses))
+    return lambda _: list(threads.completed(lambda part: scheme.combine(scheme.zero_sums(batch.t), *part), parts))
+
+
+def row(name: str, db: lqdb.Database, uncoded: Callable[..., object], t: int) -> list[object]:
+    queries = uniform(t, len(db))
+    in_loop = []
+    together = threads.together
+
+    def timed_together(work: Callable[[object], object], items: list[object]) -> list[object]:
+        results = []
+        in_loop.append(seconds_of(lambda: results.extend(together(work, items))))
+        return results
+
+    rivals = [partial(uncoded, shares_per_core=count) for count in (1, 4)]
+    with patch.object(threads, "together", timed_together):
+        whole, alone, *others = in_turns([db.query, cells_alone(db, queries), *rivals], [queries], TURNS)
+    loop = median(in_loop[TURNS // 2 :])
+    times = (f"{1e3 * seconds:.1f}" for seconds in (min(others), whole, whole - loop, loop, alone))
+    return [name, t, *times, *(f"{min(others) / seconds:.2f}×" for seconds in (whole, loop, alone))]
+
+
+def rows() -> Iterator[list[object]]:
+    for (code, size), t_values in FIELD_SETTINGS.items():
+        segments.write_both(size, code)
+        uncoded = partial(flat_file.field_answers, flat_file.mapped(segments.FLAT), 2, size)
+        with lqdb.open(segments.STORE) as db:
+            yield from (row(f"{code}, {size:,} B", db, uncoded, t) for t in t_values)
+    segments.STORE.unlink()
+    segments.FLAT.unlink()
+    shutil.rmtree(segments.FOLDER)
+    table = numeric.write_table(*numeric.TABLES[0])
+    uncoded = partial(flat_file.numeric_answers, flat_file.mapped(segments.FLAT), "int32", numeric.COLUMNS)
+    with lqdb.create(segments.STORE, table, numeric=True, segments=segments.FOLDER) as db:
+        yield from (row("int32, 4,096 B", db, uncoded, t) for t in NUMERIC_T)
+
+
+def run() -> None:
+    times = ["uncoded, ms", "lqdb, ms", "on one thread", "in the loop", "cells alone"]
+    print_table(["setting", "t", *times, "ratio", "of the loop", "of cells alone"], rows())

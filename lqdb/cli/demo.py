@@ -1,0 +1,63 @@
+"""`lqdb demo`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from lqdb.cli.options import Force, Json
+from lqdb.cli.terminal import print_json, print_table, printable
+
+
+def demo(
+    folder: Annotated[Path, Option("--dir", metavar="DIR", help="Where the store and log go.")] = Path("lqdb-demo"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Fetch records privately, and time a large batch.
+
+    Example: lqdb demo
+    """
+    from lqdb.simulation.demo.private_names import run_demo
+
+    if not json:
+        print("Storing and querying; a first run also compiles lqdb's kernels.", file=sys.stderr)
+    outcome = run_demo(folder, force)
+    if json:
+        return print_json(outcome)
+    names = f"{outcome['records']:,} character names, {outcome['record_bytes']} bytes each"
+    print(f"{names}, are stored with {outcome['code']}.")
+    print("Fetched by two-server private retrieval, and equal to the originals:\n")
+    for character, name in outcome["fetched"].items():
+        print(f"  U+{ord(character):04X}\t{name}")
+    print("\nCells that one server reads for t queries answered jointly, by SQL on the log:\n")
+    rows = [
+        (t, *(f"{n:,}" for n in reads), f"{saving:.0%}", f"{storage:.2f}×")
+        for t, *reads, saving, storage in map(dict.values, outcome["reads"])
+    ]
+    print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
+    print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
+    _print_times(**outcome["clock"])
+    print(f"\nStore: {printable(outcome['store'])}\nLog:   {printable(outcome['log'])}")
+    print(f'Next:  lqdb sql {printable(shlex.quote(outcome["log"]))} "SELECT t, cells_read, plain_reads FROM batches"')
+
+
+def _print_times(records: int, record_bytes: int, times: list[dict[str, Any]]) -> None:
+    print(
+        f"\nOn the clock: {records * record_bytes >> 20} MiB of random bytes, in records of "
+        f"{record_bytes >> 10} KiB. The uncoded file is mapped\nand uses the same kernel and cores; "
+        "lqdb also plans, checks and logs.\n"
+    )
+    rows = [
+        (
+            row["t"],
+            f"{1e3 * row['uncoded_seconds']:.1f}",
+            f"{1e3 * row['lqdb_seconds']:.1f}",
+            f"{row['uncoded_seconds'] / row['lqdb_seconds']:.2f}×",
+            f"{row['plain_reads'] / row['cells_read']:.2f}×",
+        )
+        for row in times
+    ]
+    print_table(["t", "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)
