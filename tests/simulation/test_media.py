@@ -9,7 +9,8 @@ import sqlalchemy as sa
 
 import lqdb
 from lqdb.dataset.segments import fetching
-from lqdb.simulation.prediction import probe, scratch_tables
+from lqdb.simulation.baselines import timing
+from lqdb.simulation.prediction import probe
 
 from running import cli, refusal
 
@@ -97,7 +98,7 @@ def test_a_probe_gives_a_medium_and_leaves_nothing(request, monkeypatch, kind):
     monkeypatch.setattr(probe, "_SECONDS_PER_TABLE", 0.01)
     monkeypatch.setattr(probe, "_PILOT_BYTES", 1)
     monkeypatch.setattr(probe, "_OBJECT_SECONDS", 0)
-    monkeypatch.setattr(scratch_tables, "_TURNS", 3)
+    monkeypatch.setattr(timing, "_MOST_TURNS", 3)
     fixture = {"objects": "s3", "postgres": "postgres"}.get(kind)
     place = request.getfixturevalue(fixture) if fixture else "sqlite:///s.db" if kind == "rows" else "new/cells"
     facts = cli("probe", place, *["--cold"] * (kind == "cold"), "--json").json

@@ -5,6 +5,7 @@ core makes one call, and takes shares of the stripes from a common counter until
 anything else, such as a disk or an error message, ends the loop, and is left to `answering.py` with all that follow.
 """
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -32,7 +33,7 @@ _add_hashes = caller(_ADD_HASHES)
 
 _RECORDS_PER_SHARE = 2**14  # With more, a share's keys, addresses and tags would leave the cache.
 _SMALLEST_SHARE_BYTES = 2**20
-_RECORDS_PER_BUCKET = 4  # Adding up has a cost for each column of multiples that there may be.
+_RECORDS_PER_BUCKET = 4  # And per query. A share has a cost for each column of multiples that there may be.
 
 
 class Sums(NamedTuple):
@@ -83,11 +84,13 @@ def _share_starts(first: int, stop: int, width: int, cell_bytes: int, t: int, co
 
     The last stripe is a share of its own.
     """
-    fewest_records = max(_SMALLEST_SHARE_BYTES // cell_bytes, _RECORDS_PER_BUCKET << min(t, 8))
+    digit_bits = min(t, 8)
+    fewest_records = max(_SMALLEST_SHARE_BYTES // cell_bytes, _RECORDS_PER_BUCKET * digit_bits << digit_bits)
     starts = [first]
     while starts[-1] < stop:
-        wanted = max(2 * (stop - starts[-1]) // (3 * cores), fewest_records // width)
-        size = max(1, min(wanted, _RECORDS_PER_SHARE // width))
+        left_per_core = math.ceil((stop - starts[-1]) / cores)
+        wanted = max(2 * left_per_core // 3, fewest_records // width)
+        size = max(1, min(wanted, left_per_core, _RECORDS_PER_SHARE // width))
         starts += [starts[-1] + size * (core + 1) for core in range(cores)]
     return np.unique([*np.minimum(starts, stop), stop - 1])
 
