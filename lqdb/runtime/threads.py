@@ -1,38 +1,37 @@
 """Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
 
 import contextvars
-import os
 import queue
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from itertools import chain, islice
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
 
 from lqdb.messages import progress
-from lqdb.runtime import forks
+from lqdb.runtime import cores, forks
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_Inbox = queue.SimpleQueue[Callable[[], None]]
+_Job = Callable[[], None]
+
+
+class _Worker(NamedTuple):
+    thread: int  # Its native id.
+    inbox: "queue.SimpleQueue[_Job]"
+
 
 _WORKER = "lqdb-worker"
 _IDLE_SECONDS = 1
-_QUOTA_FILES = [
-    ["/sys/fs/cgroup/cpu.max"],
-    ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],
-]
 _alone = contextvars.ContextVar("alone", default=False)
-_idle: list[_Inbox] = []
+_idle: list[_Worker] = []
 forks.around_fork(in_child=_idle.clear)
 
 # glibc gives the memory of each share's arrays back to the system, and the next share faults it in again, page by
@@ -42,19 +41,7 @@ np.empty(2**24, np.uint8)
 
 def thread_count() -> int:
     """The threads to use here: one for each core, or one in all inside work that is already spread out."""
-    return 1 if _is_spread_out() else min(int(numba.config.NUMBA_NUM_THREADS), _cores_allowed())
-
-
-@cache
-def _cores_allowed() -> int:
-    """Numba counts the cores that the process may run on, but a container may also have a quota of time."""
-    if "NUMBA_NUM_THREADS" not in os.environ:
-        for names in _QUOTA_FILES:
-            with suppress(OSError, ValueError):  # Without a quota, the first number is "max" or −1.
-                quota, period = (int(word) for name in names for word in Path(name).read_text().split())
-                if quota > 0:
-                    return -(-quota // period)
-    return sys.maxsize
+    return 1 if _is_spread_out() else min(int(numba.config.NUMBA_NUM_THREADS), cores.quota())
 
 
 @contextmanager
@@ -95,8 +82,8 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
             done.put((None, error))
 
     try:
-        for _ in range(min(thread_count(), len(items))):
-            _start(partial(contextvars.copy_context().run, serve))
+        count = min(thread_count(), len(items))
+        _start([partial(contextvars.copy_context().run, serve) for _ in range(count)], keeps_running=False)
         for _ in items:
             result, error = done.get()
             if error is not None:
@@ -119,8 +106,7 @@ def together(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
         except BaseException as error:
             done.put((None, error))
 
-    for item in items[1:]:
-        _start(partial(serve, item))
+    _start([partial(serve, item) for item in items[1:]], keeps_running=True)
     serve(items[0])
     outcomes = [done.get() for _ in items]
     for _, error in outcomes:
@@ -150,22 +136,33 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item], ahead: int) 
             yield started.popleft().result()
 
 
-def _start(job: Callable[[], None]) -> None:
-    """Run a job on an idle worker, or else on a new one. Starting a thread takes as long as a small batch."""
-    try:
-        _idle.pop().put(job)
-    except IndexError:
-        inbox: _Inbox = queue.SimpleQueue()
-        inbox.put(job)
-        threading.Thread(target=_work, args=(inbox,), name=_WORKER, daemon=True).start()
+def _start(jobs: Sequence[_Job], keeps_running: bool) -> None:
+    """Run each job on an idle worker, or else on a new one. Starting a thread takes as long as a small batch."""
+    allowed = cores.allowed()
+
+    def released(job: _Job) -> None:
+        cores.confine(0, allowed)
+        job()
+
+    for job, own_cores in zip(jobs, cores.apart(allowed, len(jobs), keeps_running), strict=True):
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            threading.Thread(target=_work, args=([job],), name=_WORKER, daemon=True).start()
+        else:
+            cores.confine(worker.thread, own_cores)
+            worker.inbox.put(partial(released, job))
 
 
-def _work(inbox: _Inbox) -> None:
+def _work(first: list[_Job]) -> None:
+    """The first job comes in a list, so that the thread does not keep it alive."""
+    worker = _Worker(threading.get_native_id(), queue.SimpleQueue())
+    worker.inbox.put(first.pop())
     while True:
         try:
-            inbox.get(timeout=_IDLE_SECONDS)()
-            _idle.append(inbox)
+            worker.inbox.get(timeout=_IDLE_SECONDS)()
+            _idle.append(worker)
         except queue.Empty:
             with suppress(ValueError):  # Unless it has just been taken for a job.
-                _idle.remove(inbox)
+                _idle.remove(worker)
                 return
