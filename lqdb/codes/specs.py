@@ -112,7 +112,7 @@ def get_code(spec: CodeLike) -> Code:
     return _from_file(rest) if family.lower() == "file" else _built_in(family.lower(), rest.replace(" ", ""))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)  # Enough for all that `recommend` tries, since some chains take a search.
 def _built_in(family: str, arguments: str) -> Code:
     syntaxes = [syntax for syntax in _FAMILIES | _CONSTRUCTIONS if syntax.startswith(f"{family}:")]
     if not syntaxes:

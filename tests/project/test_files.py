@@ -4,11 +4,14 @@ import os
 import stat
 from pathlib import Path
 
+import numba
 import pytest
 
 import lqdb
+from lqdb.algebra.randomness import stream
+from lqdb.runtime.jit import kernel
 
-from running import cli, finish, refusal, start
+from running import cli, refusal
 
 
 @pytest.fixture(autouse=True)
@@ -42,15 +45,15 @@ def test_settings_nested_too_deeply_are_refused():
 
 
 @pytest.mark.parametrize(("suffix", "size"), [("nbi", 0), ("nbi", 40), ("nbc", 0), ("nbc", 200)])
-def test_a_damaged_kernel_cache_is_compiled_again(suffix, size, tmp_path):
-    script = (
-        "from lqdb.algebra.randomness import stream; print(stream(0, 0, 1)[0], sum(stream.stats.cache_hits.values()))"
-    )
+def test_a_damaged_kernel_cache_is_compiled_again(suffix, size, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
     def run():
-        return finish(start(script, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})).split()
+        """As in a new process: only the disk can have the compiled code."""
+        fresh = kernel(stream.py_func)
+        return fresh(0, 0, 1)[0], sum(fresh.stats.cache_hits.values())
 
     word, _ = run()
     [file] = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, size)
-    assert (run(), run()) == ([word, "0"], [word, "1"])
+    assert (run(), run()) == ((word, 0), (word, 1))

@@ -8,7 +8,8 @@ import pytest
 
 import lqdb
 
-from running import finish, start
+from forked import start
+from running import finish
 
 OLD = [bytes([i]) * 2**16 for i in range(1, 30)]
 WRITER = """
