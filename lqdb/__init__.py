@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from lqdb.dataset.maintenance.integrity import Problem, Verification
     from lqdb.dataset.ownership.cleaning import Removal
     from lqdb.dataset.writes import WriteResult
-    from lqdb.formats.inputs import read_queries, read_records
     from lqdb.formats.labels.selection import Selection
+    from lqdb.formats.read_files import read_queries, read_records
     from lqdb.formats.record_sources import RecordSource
     from lqdb.formats.relational import sql_records
     from lqdb.simulation.advice.candidates import Candidate
@@ -92,8 +92,8 @@ _HOMES = {
     "probe": "simulation.prediction.probe",
     "radius_bounds": "codes.radius.covering_radius",
     "radius_profile": "codes.radius.covering_radius",
-    "read_queries": "formats.inputs",
-    "read_records": "formats.inputs",
+    "read_queries": "formats.read_files",
+    "read_records": "formats.read_files",
     "recommend": "simulation.advice.recommend",
     "record_lists": "algebra.record_lists",
     "report": "simulation.reporting.report",

@@ -11,7 +11,7 @@ import sqlalchemy.dialects.sqlite
 
 import lqdb.api.opening
 import lqdb.cli
-import lqdb.formats.inputs
+import lqdb.formats.read_files
 import lqdb.storage.sql
 from lqdb.algebra.randomness import stream
 

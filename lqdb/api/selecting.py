@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lqdb.formats.labels.selection import Request, Selection, selection
-from lqdb.formats.reading import Reading, showing_options
+from lqdb.formats.read_options import Reading, showing_options
 from lqdb.input_types import Frame, PathLike
 
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from lqdb import defaults
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 
 if TYPE_CHECKING:
     from lqdb.api.database import Database

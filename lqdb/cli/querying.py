@@ -15,7 +15,7 @@ from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import print_json, print_table
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.messages import progress
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted

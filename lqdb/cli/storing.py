@@ -13,7 +13,7 @@ from lqdb.cli import options
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import print_fields, print_json, printable
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted
 
@@ -183,7 +183,7 @@ def export(
 
 
 def _records(source: str, size: int | None, table: str | None, select: str | None, reading: Reading) -> "RecordSource":
-    from lqdb.formats.inputs import records_in
+    from lqdb.formats.read_files import records_in
 
     if table is None and select is None:
         return records_in(source, size, reading)

@@ -24,7 +24,7 @@ from lqdb.codes.families.simplex import Simplex
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.matrices.printed_words import Role
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.messages.wording import Caller, called_from
 
 #: A `Code`, a spec, or a `galois.BCH` or `galois.ReedSolomon`.

@@ -13,7 +13,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.containers import column_values, library_of
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import array_sheet, frame_sheet
 from lqdb.formats.tables.names import Names, listed
 from lqdb.formats.tables.sheet import BYTES, PIECE_ENTRIES

@@ -11,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.record_sources import RecordSource
 from lqdb.formats.tables.names import listed
 from lqdb.formats.tables.sheet import Piece, Sheet, pieces_of

@@ -13,9 +13,9 @@ from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import product, to_payloads, to_symbols
 from lqdb.errors import InputError, ReadError
+from lqdb.formats.opening import open_bytes
 from lqdb.formats.queries.query_files import Declared, queries_in
-from lqdb.formats.reading import Reading
-from lqdb.formats.sources import open_bytes
+from lqdb.formats.read_options import Reading
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 

@@ -14,7 +14,7 @@ import pytest
 import lqdb
 from lqdb.algebra.fields.field import get_field
 from lqdb.formats.matrices.code_matrix import read_matrix
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.values.domain import Symbols
 
 import oracle

@@ -21,8 +21,8 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.labels.text_types import TYPES, EntryError, TextColumn, Typing, Version
-from lqdb.formats.reading import Reading
-from lqdb.formats.sources import Opened, open_table
+from lqdb.formats.opening import Opened, open_table
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import frame_sheet
 from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.sheet import EmptyRows, Sheet

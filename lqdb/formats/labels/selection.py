@@ -15,8 +15,8 @@ from lqdb.errors import InputError
 from lqdb.formats.labels.conditions import Condition, parsed
 from lqdb.formats.labels.filtering import Filter, columns_of
 from lqdb.formats.labels.loading import Loader
-from lqdb.formats.reading import Reading
-from lqdb.formats.sources import name_of
+from lqdb.formats.opening import name_of
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names
 from lqdb.runtime.duckdb_engine import Connection, confine, interruptibly, new_engine
 

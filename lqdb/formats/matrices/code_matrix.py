@@ -14,8 +14,8 @@ from lqdb.formats.matrices import matrix_files, printed_words
 from lqdb.formats.matrices.printed import Printed, printed_matrix
 from lqdb.formats.matrices.printed_elements import numbered
 from lqdb.formats.matrices.printed_words import Role
-from lqdb.formats.reading import Reading
-from lqdb.formats.sources import Opened, Source, open_table
+from lqdb.formats.opening import Opened, Source, open_table
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import array_sheet
 from lqdb.formats.tables.rows import Body
 from lqdb.formats.tables.sheet import Piece, Sheet

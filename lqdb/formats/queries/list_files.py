@@ -10,7 +10,7 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.record_lists import RecordLists, are_plainly_lists, record_lists
 from lqdb.errors import InputError, ReadError
-from lqdb.formats.sources import Opened
+from lqdb.formats.opening import Opened
 from lqdb.formats.text.splitting import Lines
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted, option

@@ -8,10 +8,10 @@ from lqdb.algebra.fields.field import Field, get_field
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.algebra.sparse import from_scipy
 from lqdb.errors import InputError, ReadError
+from lqdb.formats.opening import Opened, Source, open_table
 from lqdb.formats.queries.list_files import could_hold_lists, lists_in
 from lqdb.formats.queries.sparse_rows import is_sparse, sparse_entries
-from lqdb.formats.reading import Reading
-from lqdb.formats.sources import Opened, Source, open_table
+from lqdb.formats.read_options import Reading
 from lqdb.formats.values.domain import Domain, Symbols
 from lqdb.formats.values.ordinary_numbers import QueryWeights
 from lqdb.formats.values.whole_tables import stacked, with_digit_rows

@@ -13,7 +13,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, name_key
 from lqdb.formats.tables.sheet import Sheet
 from lqdb.formats.values.domain import Domain, blamer, whole_number_reader, whole_numbers

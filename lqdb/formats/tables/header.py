@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from lqdb.errors import AmbiguousInputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.sheet import Row
 from lqdb.formats.values.entries import are_names, counts, is_number, is_value, text_of, trimmed

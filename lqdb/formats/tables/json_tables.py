@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from lqdb.errors import AmbiguousInputError, ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.rows import Body, sheet_of_rows
 from lqdb.formats.tables.sheet import Sheet

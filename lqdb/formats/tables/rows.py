@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.header import Sample, Top
 from lqdb.formats.tables.names import listed
 from lqdb.formats.tables.sheet import PIECE_ENTRIES, EmptyRows, Piece, Row, Sheet, pieces_of

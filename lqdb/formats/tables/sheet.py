@@ -10,7 +10,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.errors import ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, listed
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option

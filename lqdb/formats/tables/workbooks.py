@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lqdb.errors import ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.rows import SAMPLE_ROWS, sheet_of_rows
 from lqdb.formats.tables.sheet import Row, Sheet
 from lqdb.formats.values.entries import Uncalculated, is_value, text_of, trimmed

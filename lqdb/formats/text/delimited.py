@@ -9,7 +9,7 @@ from typing import TextIO
 from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.errors import AmbiguousInputError, LimitError, ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.rows import Body, announce
 from lqdb.formats.tables.sheet import EmptyRows, Piece, Row, Sheet
 from lqdb.formats.text import plain_rows

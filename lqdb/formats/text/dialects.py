@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lqdb.errors import AmbiguousInputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.header import Sample, Top
 from lqdb.formats.tables.names import Names
 from lqdb.formats.tables.rows import SAMPLE_ROWS

@@ -14,7 +14,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import as_array, as_symbols, lowest, numeric_hint, problem_with
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.sheet import BYTES, Piece, Sheet, objects
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.entries import Uncalculated, is_value, text_of

@@ -12,7 +12,7 @@ from lqdb.algebra.fields.symbols import as_numbers, place_in
 from lqdb.algebra.integers.decimals import Decimals, as_decimal, exact, from_floats
 from lqdb.algebra.integers.integer_sums import largest, narrowed
 from lqdb.errors import InputError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.sheet import EmptyRows, Sheet
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Blame, Domain, plain_integers, refusal_of_text

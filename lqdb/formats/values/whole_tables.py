@@ -10,7 +10,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.errors import ReadError
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.sheet import Piece, Sheet, objects
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain, sheet_blocks

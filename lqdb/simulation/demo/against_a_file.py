@@ -13,7 +13,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.api import opening
 from lqdb.api.database import Database
 from lqdb.errors import InternalError
-from lqdb.formats.inputs import read_records
+from lqdb.formats.read_files import read_records
 from lqdb.simulation.baselines import flat_file
 from lqdb.simulation.baselines.timing import in_turns
 from lqdb.storage.places.mapping import fits_in_memory

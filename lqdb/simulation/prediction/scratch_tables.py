@@ -22,7 +22,7 @@ from lqdb.api.opening import open as open_store
 from lqdb.covering.batch.batch import FieldBatch, field_queries
 from lqdb.covering.media import PRESETS
 from lqdb.errors import InputError, StoreError
-from lqdb.formats.inputs import read_records
+from lqdb.formats.read_files import read_records
 from lqdb.input_types import PathLike
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path

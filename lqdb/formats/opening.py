@@ -20,7 +20,7 @@ from typing import IO, Any, BinaryIO, TextIO
 from lqdb import limits
 from lqdb.errors import InputError, LimitError, ReadError
 from lqdb.formats.matrices import matrix_files
-from lqdb.formats.reading import Reading
+from lqdb.formats.read_options import Reading
 from lqdb.formats.tables import numpy_files
 from lqdb.formats.tables.frames import array_sheet
 from lqdb.formats.tables.json_tables import json_sheet, looks_like_json

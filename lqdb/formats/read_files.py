@@ -9,10 +9,10 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.arrays import SparseArray
 from lqdb.algebra.fields.field import Field, get_field
+from lqdb.formats.opening import Source, name_of, open_bytes, open_table
 from lqdb.formats.queries.query_files import Declared, queries_in
-from lqdb.formats.reading import Reading, showing_options
+from lqdb.formats.read_options import Reading, showing_options
 from lqdb.formats.record_sources import RecordSource
-from lqdb.formats.sources import Source, name_of, open_bytes, open_table
 from lqdb.formats.tables.sheet import PIECE_ENTRIES
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain, sheet_blocks
