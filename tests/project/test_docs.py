@@ -20,12 +20,23 @@ def text_of(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
-)
-def test_snippets_run_and_print_what_is_shown(page, request):
+WALK = [
+    ROOT / "README.md",
+    *(ROOT / "docs" / name for name in ("first-query.md", "will-it-pay.md", "running-a-store.md")),
+]
+ALONE = [[page] for page in PAGES if page not in WALK and "```" in page.read_text("utf-8")]
+
+
+@pytest.mark.parametrize("pages", [WALK, *ALONE], ids=lambda pages: pages[-1].name)
+def test_snippets_run_and_print_what_is_shown(pages, request):
+    """A new user does the README and the walkthroughs in turn, in one folder."""
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copy(ROOT / "README.md", ".")
+    for page in pages:
+        run_snippets(page, request)
+
+
+def run_snippets(page, request):
     text, names = page.read_text("utf-8"), {}
     if (server := "postgresql://localhost/app") in text:
         text = text.replace(server, request.getfixturevalue("postgres"))

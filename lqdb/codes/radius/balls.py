@@ -1,4 +1,6 @@
-"""Counts the batches within each number of reads, with one bit for each batch. `table.py` explains their indices.
+"""Counts the batches within each number of reads, with one bit for each batch.
+
+`fewest_reads.py` explains a batch's index.
 
 A *move* reads one cell with some multiples. Each ball is the last, moved in every way. While it is small, its members
 push their neighbours in. Later each word pulls from its neighbours, and stops when it is full.

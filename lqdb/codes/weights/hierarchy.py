@@ -68,7 +68,8 @@ def find_hierarchy(field: Field, guess: Staircase) -> Hierarchy:
     dual = n - k < k
     matrix = null_space(field, generator) if dual else generator
     largest = np.append(n - (wei_dual(guess.chain, n) if dual else guess.chain)[::-1], n)
-    for sizes in _in_parts(field, matrix, "weights", lambda walk: _largest(field.tables, walk, largest.copy())):
+    label = "analysing the code"
+    for sizes in _in_parts(field, matrix, label, lambda walk: _largest(field.tables, walk, largest.copy())):
         np.maximum(largest, sizes, out=largest)
     weights = n - largest[-2::-1]
     weights = wei_dual(weights, n) if dual else weights

@@ -1,7 +1,10 @@
 """Algorithm 1 of Langton and Raviv, for any staircase Γ. The comments give the paper's line numbers.
 
 Γ is over GF(q), so an element of GF(q^t) is only ever scaled and added: it is a column of t symbols
-(line 3 is `algebra.words.pack`). What remains of u is returned; line 9's codewords are u_0 − u.
+(line 3 is `words.pack`). What remains of u is returned; line 9's codewords are u_0 − u.
+
+Two quicker versions give the same errors. `reed_muller.py` runs for those codes, and `short/algorithm_1.py` for a batch
+under any short binary code.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 Both cover the t words together and one at a time, and keep the better. RECURSIVE covers one half of a word by
 RM(r, m − 1) and what that leaves of the other by RM(r − 1, m − 1). COVER ends in an exact search in RM(1, ·).
-COVER′ ends in Algorithm 1, which makes its whole recursion the one in `chain_reed_muller.py`.
+COVER′ ends in Algorithm 1, which makes its whole recursion the one in `reed_muller.py`.
 """
 
 from collections.abc import Callable

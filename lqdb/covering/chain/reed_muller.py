@@ -17,7 +17,7 @@ from lqdb.runtime.jit import inline, loop
 
 
 def algorithm_1_recursively(code: ReedMuller, words: Words, plain: bool = False) -> Words:
-    """The same errors as `chain.algorithm_1`."""
+    """The same errors as `algorithm_1`."""
     u = words.copy()
     calls = np.empty((code.m + 1, 4), np.int64)
     row = np.ones(max(code.gaps), np.int64)

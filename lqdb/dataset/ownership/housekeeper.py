@@ -78,7 +78,7 @@ class Housekeeper:
                     pass  # The prefix is committed first, so that a crash cannot leave files that nobody knows of.
             with self.writing(target, changes) as writer:
                 is_begun = True
-                had = names_in(self._readable_state(writer))
+                before = self._readable_state(writer)
                 has_claim = read_claim(writer, self._store.location) is not None
                 yield writer
         except BaseException:
@@ -90,7 +90,7 @@ class Housekeeper:
             return
         try:
             with self._store.writing() as writer:
-                self._sweep(writer, had, changes)
+                self._sweep(writer, before, changes)
         except StoreError as error:
             notes.warning("%s; %s removes the files that are left over", error, action("compact", "db.compact()"))
 
@@ -147,8 +147,9 @@ class Housekeeper:
                 if prefix and prefix != claim.prefix and place.size(name) is not None:
                     place.write_text(marks.hold_name(prefix, claim.prefix), self._finder.catalog)
 
-    def _sweep(self, writer: Writer, had: set[str], changes: FileChanges) -> None:
+    def _sweep(self, writer: Writer, before: State | None, changes: FileChanges) -> None:
         location = self._store.location
+        had = names_in(before)
         state = state_in(writer, location)
         needed = names_in(state)
         claim = read_claim(writer, location)
@@ -158,7 +159,7 @@ class Housekeeper:
             write_claim(writer, replace(claim, owned=tuple(owned)))
             if state is None and not owned and not claim.inherited:
                 writer.clear()
-        changes.kept = sorted(had - needed - set(changes.removed))
+        changes.kept = sorted(self._still_there(before, had - needed - set(changes.removed)))
         if changes.kept:
             notes.warning(
                 "%s keeps %s that it no longer needs, since a copy of it may; %s lists them",
@@ -166,6 +167,13 @@ class Housekeeper:
                 counted(len(changes.kept), "segment"),
                 action("clean STORE --dry-run", "lqdb.clean(STORE, dry_run=True)"),
             )
+
+    def _still_there(self, state: State | None, names: set[str]) -> set[str]:
+        """Those of a state's segments that have not been lost. In doubt, all of them."""
+        if names and state is not None and state.place is not None:
+            with suppress(StoreError):
+                return names & set(self._finder.find(state.place, list(names)).names())
+        return names
 
     def _sweep_place(self, claim: Claim, owned: Owned, state: State | None, changes: FileChanges) -> bool:
         """Returns whether the place may still have files of the claim."""

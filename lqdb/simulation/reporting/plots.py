@@ -80,7 +80,7 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     marks = [(1.0, plain)]
     axes.plot(1, plain, "s", color=style.INK, markersize=5)
     for label, marker, colour, values in (
-        ("guarantee μₜ", "v", style.RED, [s["stripe_bound"] / s["stripe_records"] for s in panel]),
+        ("guarantee", "v", style.RED, [s["stripe_bound"] / s["stripe_records"] for s in panel]),
         ("Algorithm 1", "D", style.ORANGE, [s["chain_per_record"] for s in panel]),
         ("floor", "_", style.GREEN, [s["floor"] and s["floor"] / s["stripe_records"] for s in panel]),
     ):
@@ -117,9 +117,7 @@ def reads_against_t(settings: list[Setting], narrow: bool = False) -> Figure:
         best = sorted(best_planners(panel), key=lambda s: s["t"])
         t, r = np.array([s["t"] for s in best]), best[0]["stripe_records"]
         axes.plot(t, [s["plain_per_record"] for s in best] / t, ".-", color=style.INK, linewidth=1, label="plain table")
-        axes.plot(
-            t, [s["stripe_bound"] / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee μₜ"
-        )
+        axes.plot(t, [s["stripe_bound"] / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee")
         if all(s["floor"] for s in best):
             axes.plot(t, [s["floor"] / r for s in best] / t, ".:", color=style.GREEN, label="floor")
         for planner, own in grouped(panel, "planner_label").items():

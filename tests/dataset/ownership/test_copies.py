@@ -292,3 +292,11 @@ def test_a_store_is_found_through_links(tmp_path):
     Path("home").rename("elsewhere/home")
     Path("link.db").symlink_to(tmp_path / "elsewhere/home/a.db")
     assert records_of("elsewhere/home/a.db") == records_of("link.db") == [b"one"]
+
+
+def test_a_restore_after_the_folder_is_lost_claims_to_keep_nothing(random, caplog):
+    records = new_records(random)
+    with lqdb.create("s.db", records, log=False, segments="cells") as db, db.copy("backup.db") as backup:
+        shutil.rmtree("cells")
+        backup.copy("s.db", segments="cells", force=True).close()
+    assert records_of("s.db") == records and " keeps " not in caplog.text
