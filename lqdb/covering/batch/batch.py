@@ -73,6 +73,10 @@ class Batch(ABC):
         """The most cells that any planner but `plain` reads in a stripe."""
         return self.mu
 
+    def bound_for(self, most: int) -> int:
+        """The `stripe_bound` to report, once the most reads in any stripe are known."""
+        return self.stripe_bound
+
     @property
     @abstractmethod
     def stripe_nanoseconds(self) -> float:

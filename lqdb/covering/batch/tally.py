@@ -52,14 +52,15 @@ class Tally:
         """The counts that a result and the log share."""
         by_reads, by_cell, totals = (array.tolist() for array in self.arrays)
         stripes = sum(by_reads)
+        most = self.most_reads()
         counts = {
             "planner": batch.planner,
             "t": batch.asked,
             "stripes": stripes,
             "cells_read": sum(by_cell),
-            "max_stripe_reads": self.most_reads(),
+            "max_stripe_reads": most,
             "mu": batch.mu,
-            "bound": batch.stripe_bound * stripes,
+            "bound": batch.bound_for(most) * stripes,
             "chain_reads": totals[_CHAIN_READS],
             "plain_reads": totals[_PLAIN_READS],
         }
@@ -68,7 +69,8 @@ class Tally:
     def row(self, batch: Batch) -> dict[str, Any]:
         """The columns of the log that do not depend on where the batch ran."""
         code = batch.code
-        return self.counts(batch) | {
+        counts = self.counts(batch)
+        return counts | {
             "code": code.name,
             "code_digest": code.digest,
             "q": code.q,
@@ -81,7 +83,7 @@ class Tally:
             "method": batch.method if batch.planner == "quick" else None,
             "stripe_records": batch.queries.width,
             "stripe_cells": batch.stripe_cells,
-            "stripe_bound": batch.stripe_bound,
+            "stripe_bound": batch.bound_for(counts["max_stripe_reads"]),
             "plan_seconds": batch.plan_seconds,
             "by_reads": self._histogram(),
             "by_cell": self.arrays[1].tolist(),

@@ -16,7 +16,7 @@ from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.approach import chosen_approach
 from lqdb.covering.numeric.coefficients import Weights
-from lqdb.covering.numeric.signed_plans import GENERAL, SIGNED
+from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.errors import InternalError
 
 
@@ -43,6 +43,11 @@ class NumericBatch(Batch):
         bound = self.t + (self.code.n if GENERAL in self.approach.forms_used else self.code.mu(self.t))
         return min(bound, self.code.n) if self.t > self.asked else bound
 
+    def bound_for(self, most: int) -> int:
+        """In the local form a stripe may need its own total too. That counts only in a batch where one does."""
+        needs_a_total = most > self.stripe_bound and LOCAL in self.approach.forms_used
+        return self.stripe_bound + needs_a_total
+
     @property
     def stripe_nanoseconds(self) -> float:
         return self.approach.planner.stripe_nanoseconds(self.approach.forms)
@@ -64,8 +69,8 @@ class NumericBatch(Batch):
         return plan
 
     def check_guarantee(self, most: int) -> None:
-        if self.planner != "plain" and most > self.stripe_bound:
-            raise InternalError(f"planner {self.planner} planned {most} reads for a stripe, above t + μ_t")
+        if self.planner != "plain" and most > self.bound_for(most):
+            raise InternalError(f"planner {self.planner} planned {most} reads for a stripe, above its bound")
 
     def compiled(self) -> CompiledPlanning | None:
         n = self.code.n

@@ -12,7 +12,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
-from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED, costs, keep_cheaper, masks_of, plan_of
+from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED, costs, improve, keep_cheaper, masks_of, plan_of
 from lqdb.covering.short import blocks
 from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_frequent
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
@@ -22,6 +22,8 @@ from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import WIDTH
 
 _MOST_CANDIDATES = 255  # A candidate's number is a byte.
+_MOST_TUPLES = 2**12  # Of codewords, one for each query, for a rare stripe to try them all.
+FULL_SEARCH = 2 * _MOST_TUPLES
 
 
 class _Candidates(NamedTuple):
@@ -47,6 +49,12 @@ def by_two_sums(code: Code, bits: Array, stripes: int, is_local: bool) -> Array:
     return _by_two_sums(bits, stripes, np.arange(code.n), _candidates(code, is_local), is_local)
 
 
+def enough_reads(code: Code, t: int, is_local: bool) -> int:
+    """A stripe that reads more is searched in full: in the local form, two sums can take one read over t + μ_t."""
+    can_search = 2 ** (code.k * t) <= _MOST_TUPLES
+    return t + code.mu(t) if is_local and can_search else code.n
+
+
 @lru_cache(maxsize=16)
 def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel:
     """Plans stripes of so many records by the cheaper of the two choices, as `SignedPlanner` does."""
@@ -54,7 +62,8 @@ def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel
     forms = np.full(t, form, np.int8)
     chain = chain_of(code), _indices_of_rows(code)
     candidates = _candidates(code, form == LOCAL)
-    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, sums.stripe_cells, present)
+    sizes = sums.stripe_cells, present, enough_reads(code, t, form == LOCAL)
+    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, *sizes)
 
 
 @lru_cache(maxsize=16)
@@ -93,6 +102,7 @@ def _plan(
     candidates: _Candidates,
     stripe_cells: int,
     present: int,
+    enough: int,
 ) -> tuple[Array, ...]:
     masks = masks_of(bits, len(stripes), len(cells))
     valid = np.full(len(stripes), np.int64(~np.uint64(0) >> np.uint64(64 - present)))
@@ -100,6 +110,8 @@ def _plan(
     chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
     others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
     keep_cheaper(masks, forms, valid, words, choices, others)
+    if enough < len(cells):
+        improve(masks, forms, valid, words, choices, FULL_SEARCH, enough)
     return plan_of(masks, forms, valid, words, choices, len(cells), stripes, stripe_cells, chain_reads)
 
 

@@ -151,7 +151,10 @@ class SignedPlanner:
             others = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
             signed_plans.keep_cheaper(masks, forms, valid, words, choices, others)
         if self.budget or (self.budget == 0 and not self._uses_two_sums(forms)):
-            signed_plans.improve(masks, forms, valid, words, choices, self.budget)
+            signed_plans.improve(masks, forms, valid, words, choices, self.budget, 0)
+        enough = block_choices.enough_reads(self.code, len(forms), LOCAL in forms.tolist())
+        if self.tries_two_sums and enough < n:
+            signed_plans.improve(masks, forms, valid, words, choices, block_choices.FULL_SEARCH, enough)
         return _Chosen(masks, choices, chain_reads)
 
     def _by_planner(self, masks: Array, name: str) -> Array:

@@ -88,17 +88,20 @@ def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices
 
 
 @kernel
-def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, budget: int) -> None:
-    """Replace each stripe's choice by the best that is found: the plain plan, the stripe's total, or a search."""
+def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, budget: int, enough: int) -> None:
+    """Where a stripe reads more than `enough`, take the best of the plain plan, the stripe's total and a search."""
+    before = costs(masks, forms, valid, words, choices)
     t = len(masks)
     uses = np.zeros(len(words) // 2, np.int64)
     trial = np.empty(t, np.int16)
     active = np.empty(t, np.int64)
     stack = np.empty((3, t + 1), np.int64)
     for s in range(masks.shape[1]):
+        least = before[s]
+        if least <= enough:
+            continue
         m = masks[:, s]
         best = choices[:, s]
-        least = _cost(m, forms, valid[s], words, best, uses)
         for attempt in range(3):
             for query in range(t):
                 nearer_all_ones = 2 * popcount(m[query]) > popcount(valid[s])

@@ -177,3 +177,35 @@ def test_the_kernels_and_the_hash_agree_with_python(dtype, t, count, length, ran
             integer_sums.combined_hashes(multiples, integer_sums.hashes(rows, 9))
         )
     assert len(set(integer_sums.hashes(np.eye(50, dtype=dtype), 9).tolist()) - {0}) == 50
+
+
+@pytest.mark.parametrize("t", [2, 3, 8])
+def test_stripes_that_read_their_own_totals_stay_within_the_bound(t, random):
+    code = lqdb.get_code("hamming:4")
+    records = random.integers(0, 1000, (100_000, 1))
+    weights = random.random((t, len(records))) < np.linspace(0.1, 0.9, len(records))
+    weights &= np.arange(len(records)) // code.n % 4 == 0  # So that the local form is the better.
+    with lqdb.create("s.db", records, code, numeric=True, segments="cells") as db:
+        result = db.query(weights)
+    assert (result.answers == weights @ records).all()
+    assert result.max_stripe_reads <= t + code.mu(t) + 1
+    assert not lqdb.sql("access.duckdb", "SELECT * FROM bound_violations")
+
+
+def test_ctrl_c_inside_a_kernel_is_an_interrupt(monkeypatch):
+    def interrupted(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("lqdb.covering.numeric.batch.chosen_approach", interrupted)
+    with numeric([[1], [2]]) as db, pytest.raises(KeyboardInterrupt):
+        db.query([1, 1])
+
+
+@pytest.mark.parametrize("trace", [False, True])
+def test_quick_mends_the_rare_stripe_that_two_sums_leave_above_the_bound(trace, random):
+    records = random.integers(0, 1000, (700_000, 1))
+    weights = random.random((3, len(records))) < 0.5
+    weights &= np.arange(len(records)) // 7 % 4 == 0
+    with lqdb.create("s.db", records, numeric=True, segments="cells", log=False) as db:
+        result = db.query(weights, trace=trace)
+    assert (result.answers == weights @ records).all() and result.max_stripe_reads == 3 + db.code.mu(3) == 6
