@@ -96,3 +96,12 @@ class LogError(LqdbError):
 
 class InternalError(LqdbError):
     """lqdb broke one of its own guarantees. This is a bug."""
+
+
+def raise_hidden_interrupt(error: SystemError) -> None:
+    """Ctrl-C while Numba hands back a kernel's arrays comes wrapped in a `SystemError`, or in several."""
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause from None

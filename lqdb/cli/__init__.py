@@ -2,14 +2,17 @@
 
 import io
 import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import lqdb
 from lqdb.cli import analysis, choosing, codes, demo, maintaining, querying, storing
 from lqdb.cli.terminal import complain, progress_bar, show_notes
+from lqdb.errors import raise_hidden_interrupt
 from lqdb.messages import progress
 from lqdb.messages.wording import Caller, called_from
 from lqdb.runtime.urls import redacted
@@ -48,8 +51,22 @@ COMMANDS = (
     choosing.design,
     codes.figures,
 )
+
+
+def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except SystemError as error:
+            raise_hidden_interrupt(error)
+            raise
+
+    return run
+
+
 for command in COMMANDS:
-    app.command()(command)
+    app.command()(_interruptible(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -18,7 +18,7 @@ from lqdb.dataset.records import checked_indices
 from lqdb.dataset.snapshot import Draft, NoRows, Snapshot
 from lqdb.dataset.staging import staged
 from lqdb.dataset.writes import WriteResult
-from lqdb.errors import StoreError
+from lqdb.errors import StoreError, raise_hidden_interrupt
 from lqdb.formats.values.block import Block
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
@@ -82,6 +82,9 @@ class Dataset:
                 result = read()
                 if is_sound(result) or not self._has_lost_segments():
                     return result
+            except SystemError as error:
+                raise_hidden_interrupt(error)
+                raise
             except StoreError:
                 if not self._has_lost_segments():
                     raise
