@@ -32,6 +32,7 @@ class Inherited:
     prefix: str
     address: Address
     maker: str | None = None  # The location of the catalog that made them.
+    lineage: str | None = None  # That catalog's, if it is known.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Claim:
 
     def every_source(self) -> tuple[Inherited, ...]:
         """All its files, as a catalog that cannot prove them its own would inherit them."""
-        return *self.inherited, *(Inherited(self.prefix, own.address, self.location) for own in self.owned)
+        own = (Inherited(self.prefix, owned.address, self.location, self.lineage) for owned in self.owned)
+        return *self.inherited, *own
 
 
 def prefix_of(name: str) -> str | None:

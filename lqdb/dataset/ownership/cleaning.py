@@ -38,9 +38,14 @@ class _Listing:
     names: list[str]  # With the marks and holds.
     needless: list[str]  # The segments that the state does not name.
 
+    def holds(self) -> dict[str, marks.Hold]:
+        return {
+            name: marks.read_hold(self.place, name) for name in self.names if marks.is_hold(name, self.source.prefix)
+        }
+
     def users(self) -> list[str]:
-        holders = [self.place.read_text(name) for name in self.names if marks.is_hold(name, self.source.prefix)]
-        return [user for user in [self.source.maker, *holders] if user]
+        users = [self.source.maker, *(hold.catalog for hold in self.holds().values())]
+        return [user for user in users if user]
 
 
 def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
@@ -69,9 +74,10 @@ def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
 def _listing(source: Inherited, finder: Finder, needed: set[str]) -> _Listing | None:
     """None if the place cannot be listed."""
     try:
-        candidates = finder.candidates(source.address)
-        # The first folder that exists, and never a later one: that is where a copy came from.
-        place = next((place for place in candidates if place.path and place.path.is_dir()), candidates[0])
+        place = finder.nearest(source.address)
+        is_elsewhere = place is not finder.candidates(source.address)[0]
+        if is_elsewhere and source.lineage and marks.lineage_at(place, source.prefix) not in (None, source.lineage):
+            return _Listing(source, place, [], [])  # The folder that this one's was copied from, with the same names.
         names = [name for name in place.names() if name.startswith(source.prefix)]
     except StoreError as error:
         notes.warning("%s", error)
@@ -85,9 +91,13 @@ def _remove(listing: _Listing, claim: Claim, state: State | None) -> bool:
     if not listing.needless and any(map(prefix_of, listing.names)):
         return False  # Other catalogs' holds on these files stand.
     is_in_use = prefix in map(prefix_of, names_in(state)) or (state is not None and prefix == claim.prefix)
-    own_hold = marks.hold_name(prefix, claim.prefix)
-    other_holds = [name for name in listing.names if marks.is_hold(name, prefix) and name != own_hold]
-    unwanted = [*listing.needless, *other_holds] if is_in_use else listing.names
+    # The user's word is for the needless segments. A hold on any other stands.
+    spent_holds = [
+        name
+        for name, hold in listing.holds().items()
+        if hold.segments is not None and names_in(state).isdisjoint(hold.segments)
+    ]
+    unwanted = [*listing.needless, *spent_holds] if is_in_use else listing.names
     for name in unwanted:
         listing.place.remove(name)
     return not is_in_use

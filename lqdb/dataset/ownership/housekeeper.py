@@ -6,6 +6,7 @@ replaced it.
 """
 
 import secrets
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -140,12 +141,21 @@ class Housekeeper:
     def _hold_inherited(self, claim: Claim, state: State | None) -> None:
         if state is None or state.place is None:
             return
-        with suppress(StoreError):
+        by_prefix = defaultdict(list)
+        for name in sorted(names_in(state)):
+            by_prefix[prefix_of(name)].append(name)
+        try:
             place = self._finder.find(state.place, list(names_in(state)))
-            one_of_each = {prefix_of(name): name for name in names_in(state)}
-            for prefix, name in one_of_each.items():
-                if prefix and prefix != claim.prefix and place.size(name) is not None:
-                    place.write_text(marks.hold_name(prefix, claim.prefix), self._finder.catalog)
+            for prefix, names in by_prefix.items():
+                if prefix and prefix != claim.prefix and place.size(names[0]) is not None:
+                    marks.leave_hold(place, prefix, claim, marks.Hold(self._finder.catalog, names))
+        except StoreError as error:
+            notes.warning(
+                "%s; so the store that made the segments of %s may remove them. %s gives it segments of its own",
+                error,
+                self._store.location,
+                action("copy", "db.copy"),
+            )
 
     def _sweep(self, writer: Writer, before: State | None, changes: FileChanges) -> None:
         location = self._store.location
@@ -206,8 +216,7 @@ class Housekeeper:
             if entry.prefix not in released:
                 continue
             with suppress(StoreError):
-                for place in self._finder.candidates(entry.address):
-                    place.remove(marks.hold_name(entry.prefix, claim.prefix))
+                self._finder.nearest(entry.address).remove(marks.hold_name(entry.prefix, claim.prefix))
 
     def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
         """It is the committed state that says what is needed: a write can fail after its commit."""

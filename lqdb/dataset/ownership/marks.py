@@ -4,8 +4,16 @@ A *mark* says how many writes the owner of a prefix has made, so that a restored
 A *hold* says that another catalog needs some of the files with a prefix.
 """
 
+import json
+from typing import NamedTuple
+
 from lqdb.dataset.ownership.claim import Claim
 from lqdb.storage.places.place import Place
+
+
+class Hold(NamedTuple):
+    catalog: str
+    segments: list[str] | None  # None if the hold cannot be read.
 
 
 def mark_name(prefix: str) -> str:
@@ -20,12 +28,28 @@ def is_hold(name: str, prefix: str) -> bool:
     return name.startswith(f"{prefix}held-by-")
 
 
+def leave_hold(place: Place, prefix: str, claim: Claim, hold: Hold) -> None:
+    place.write_text(hold_name(prefix, claim.prefix), json.dumps(hold._asdict()))
+
+
+def read_hold(place: Place, name: str) -> Hold:
+    try:
+        return Hold(**json.loads(place.read_text(name) or ""))
+    except (ValueError, TypeError):
+        return Hold("", None)
+
+
 def leave_mark(place: Place, claim: Claim) -> None:
     place.write_text(mark_name(claim.prefix), f"{claim.lineage} {claim.writes}")
 
 
 def read_mark(place: Place, claim: Claim) -> str | None:
     return place.read_text(mark_name(claim.prefix))
+
+
+def lineage_at(place: Place, prefix: str) -> str | None:
+    mark = place.read_text(mark_name(prefix))
+    return mark and mark.partition(" ")[0]
 
 
 def is_known(mark: str | None, claim: Claim) -> bool:

@@ -1,11 +1,13 @@
 """Decides, at each write, whether a claim's files are still this catalog's own."""
 
+import glob
 import os
 import re
 import secrets
 import sqlite3
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from lqdb.dataset.ownership import marks
@@ -16,6 +18,7 @@ from lqdb.storage.places.addressing import Address, Finder
 from lqdb.storage.places.place import Place
 
 _SMALLEST_PAGE = 512
+_MOST_FILES = 2**16  # Among more, a twin is not looked for, and is taken to exist.
 
 
 def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
@@ -66,9 +69,17 @@ def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
 
 
 def _has_twin(catalog: Path | None, claim: Claim) -> bool:
-    """Whether a file beside it is a copy of the same catalog, or may be."""
+    """Whether a copy of the same catalog lies where its addresses lead to the same folders, or may."""
+    if catalog is None:
+        return True
     try:
-        return catalog is None or any(file != catalog and _knows(file, claim) for file in catalog.parent.iterdir())
+        files = list(catalog.parent.iterdir())
+        for owned in claim.owned:
+            steps_up = owned.address.get("relative", "").split("/").count("..")
+            if 0 < steps_up < len(catalog.parents):  # Then the folders next to the catalog's lead there too.
+                cousins = catalog.parents[steps_up].glob("*/" * steps_up + "*" + glob.escape(catalog.suffix))
+                files += islice(cousins, _MOST_FILES)
+        return len(files) >= _MOST_FILES or any(file != catalog and _knows(file, claim) for file in files)
     except OSError:
         return True
 

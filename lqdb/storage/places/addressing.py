@@ -101,6 +101,11 @@ class Finder:
                 return place
         return places[0]
 
+    def nearest(self, address: Address) -> Place:
+        """The first folder that exists, and never a later one: that is where a copy came from."""
+        places = self.candidates(address)
+        return next((place for place in places if place.path and place.path.is_dir()), places[0])
+
     def keep_open(self, names: set[str]) -> None:
         for place in chain.from_iterable(self._places.values()):
             place.keep_open(names)

@@ -15,11 +15,6 @@ import lqdb
 from running import ROOT, cli, refusal
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture(params=["folder", "s3"])
 def place(request, tmp_path):
     return request.getfixturevalue("s3") if request.param == "s3" else str(tmp_path / "cells")
@@ -300,3 +295,57 @@ def test_a_restore_after_the_folder_is_lost_claims_to_keep_nothing(random, caplo
         shutil.rmtree("cells")
         backup.copy("s.db", segments="cells", force=True).close()
     assert records_of("s.db") == records and " keeps " not in caplog.text
+
+
+def test_a_forced_clean_leaves_the_holds_on_segments_that_are_in_use(random):
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    touch(shutil.copy("a.db", "first.db"))
+    rewrite("a.db")
+    touch(shutil.copy("a.db", "second.db"))
+    records = records_of("second.db")
+    lqdb.drop("first.db")
+    assert lqdb.clean("a.db", force=True).removed
+    rewrite("a.db")
+    assert records_of("second.db") == records
+
+
+def test_a_copy_of_a_whole_folder_releases_no_hold_in_the_first(random):
+    Path("here").mkdir()
+    lqdb.create("here/a.db", new_records(random), log=False, segments=Path("here/cells").resolve()).close()
+    touch(shutil.copy("here/a.db", "here/b.db"))
+    records = records_of("here/b.db")
+    shutil.copytree("here", "there")
+    rewrite("there/b.db")
+    rewrite("here/a.db")
+    assert records_of("here/b.db") == records
+
+
+def test_a_copy_without_its_folder_does_not_clean_the_originals(random):
+    Path("here").mkdir()
+    lqdb.create("here/a.db", records := new_records(random), log=False, segments=Path("here/cells").resolve()).close()
+    shutil.copytree("here", "there")
+    rewrite("there/a.db")
+    shutil.rmtree("there/cells")
+    lqdb.drop("there/a.db")
+    lqdb.clean("there/a.db", force=True)
+    assert records_of("here/a.db") == records
+
+
+def test_catalogs_in_neighbouring_folders_may_share_moved_segments(random):
+    Path("old/live").mkdir(parents=True)
+    lqdb.create("old/live/a.db", records := new_records(random), log=False, segments="old/cells").close()
+    shutil.copytree("old", "new")
+    shutil.rmtree("old")
+    shutil.copytree("new/live", "new/staging")
+    rewrite("new/staging/a.db")
+    assert records_of("new/live/a.db") == records
+
+
+def test_a_copy_that_cannot_leave_its_hold_says_so(random, monkeypatch, caplog):
+    def refuse(*_):
+        raise lqdb.StoreError("the folder is read-only")
+
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    monkeypatch.setattr("lqdb.dataset.ownership.marks.leave_hold", refuse)
+    touch(shutil.copy("a.db", "b.db"))
+    assert "read-only; so the store that made the segments of b.db may remove them" in caplog.text
