@@ -22,11 +22,6 @@ from running import ROOT, cli, refusal
 INPUTS = ROOT / "tests/data/inputs"
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def command(name, *options):
     """Stores the units of an input, and returns the arguments that query them with its labels."""
     decimal = options[:2] if options[0] == "--decimal" else ()
@@ -257,3 +252,34 @@ def test_labels_that_cannot_be_decoded_do_not_merge(tmp_path):
     with pytest.raises(lqdb.ReadError, match=r"row 20002.*encoding="):
         lqdb.select("t.csv", group_by="k")
     assert lqdb.select("t.csv", group_by="k", encoding="cp1252").counts == [20_000, 1, 1]
+
+
+@pytest.mark.parametrize("condition", ["p::text = '2.5'", "p || '' = '2.5'", "length(CAST(p AS VARCHAR)) = 3"])
+def test_a_decimal_as_text_has_no_zeros_added(condition):
+    assert selected("p,units\n1.99,1\n2.5,2\n10.99,3\n", condition) == [[1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "condition"),
+    [
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '20/03/24'"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '01-03-24'"),
+        ("k,units\n5%,1\n10%,2\n", "nullif(k, '') > '6%'"),
+    ],
+)
+def test_a_comparison_that_would_be_misread_is_refused(text, condition):
+    with pytest.raises(lqdb.InputError, match="compared as text"):
+        selected(text, condition)
+
+
+def test_labels_that_differ_only_slightly_stay_apart():
+    times = "t,units\n2024-01-01 00:00:00.123456701,1\n2024-01-01 00:00:00.123456702,2\n"
+    assert selected(times, group_by="t") == [[0], [1]]
+    table = pyarrow.table({"k": ["a", "a ", ""]})
+    assert members(lqdb.select(table, group_by="k", types={"k": "text"})) == [[2], [0], [1]]
+
+
+def test_bins_are_not_ordered_as_text():
+    table = pandas.DataFrame({"k": pandas.cut([1, 7, 15, 150], [0, 5, 10, 100, 200])})
+    with pytest.raises(lqdb.InputError, match="list them with IN"):
+        lqdb.select(table, "k > '(5, 10]'")

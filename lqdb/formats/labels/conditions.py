@@ -1,6 +1,7 @@
 """Finds what a SQL condition does with columns, by DuckDB's own parser."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +13,23 @@ from lqdb.runtime.duckdb_engine import Connection
 
 _ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
 _SIDES = ("left", "right", "input", "lower", "upper")
-_WRAPPERS = ("coalesce", "ifnull", "trim", "lower", "upper", "min", "max")  # Text goes in, and the same comes out.
+# Text goes in, and the same comes out.
+_WRAPPERS = (
+    "coalesce",
+    "ifnull",
+    "nullif",
+    "trim",
+    "ltrim",
+    "rtrim",
+    "lower",
+    "upper",
+    "min",
+    "max",
+    "least",
+    "greatest",
+)
+_TEXT_TYPE = re.compile(r'"(varchar|text|string|char|bpchar)"', re.I)
+_MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "format", "printf", "to_json")
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,7 @@ class Condition:
     names: set[str]  # All that may be the name of a column.
     ordered: set[str]  # Those that it compares as more or less.
     texts: dict[str, set[str]]  # The quoted texts that it compares each with, by the name in lower case.
+    made_text: set[str]  # Those that it turns into text, in lower case.
     uses_all: bool  # As with COLUMNS(*).
 
 
@@ -44,7 +62,8 @@ def parsed(engine: Connection, text: str) -> Condition:
             values = [side.get("literal") or {} for side in sides]
             for name in (name for side in sides for name in _bare_names(side)):
                 texts[name.lower()] |= {value.get("text", "") for value in values if value.get("kind") == "STRING"}
-    return Condition(text, names, ordered, dict(texts), uses_all)
+    made_text = {name.lower() for node in nodes if _makes_text(node) for name in _names_under(node)}
+    return Condition(text, names, ordered, dict(texts), made_text, uses_all)
 
 
 def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
@@ -58,9 +77,19 @@ def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
             waiting += node
 
 
+def _makes_text(node: dict[str, Any]) -> bool:
+    if node.get("class") == "CAST":
+        return bool(_TEXT_TYPE.search(json.dumps([value for key, value in node.items() if key != "child"])))
+    return node.get("function_name") in _MAKERS_OF_TEXT
+
+
+def _names_under(node: dict[str, Any]) -> list[str]:
+    return [name for inner in _nodes(node) if inner.get("class") == "COLUMN_REF" for name in inner["column_names"]]
+
+
 def _bare_names(node: dict[str, Any]) -> list[str]:
     if node.get("class") == "COLUMN_REF":
         return list(node["column_names"][-1:])
     if node.get("type") == "OPERATOR_COALESCE" or node.get("function_name") in _WRAPPERS:
-        return [name for inner in _nodes(node) if inner.get("class") == "COLUMN_REF" for name in inner["column_names"]]
+        return _names_under(node)
     return []

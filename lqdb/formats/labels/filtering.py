@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -20,6 +21,7 @@ from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
+_SHORT_YEAR = re.compile(r"\s*\d{1,3}\D")  # DuckDB takes the first number of a date for its year.
 _MISFITS = (duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
@@ -95,12 +97,26 @@ class Filter:
             if results and self._spares(choice) != self._spares(next(iter(results))):
                 break
             try:
+                self._require_fit(condition, choice)
                 results[choice] = self._matching(condition, choice)
             except _MISFITS as error:
                 misfit = misfit or error
         if not results:
             raise self._refusal(misfit, used)
         return results
+
+    def _require_fit(self, condition: Condition, choice: Choice) -> None:
+        """Refuse what DuckDB would accept, and then misread."""
+        for j, version in choice:
+            name = self._labels.columns[j]
+            if j in self._labels.bins and name.lower() in map(str.lower, condition.ordered):
+                raise duckdb.BinderException(f"the bins of {name} would be compared as text; list them with IN")
+            sql_type = self._labels.typings[j].versions[version].sql_type if j in self._labels.typings else ""
+            if sql_type.startswith("DECIMAL") and name.lower() in condition.made_text:
+                raise duckdb.ConversionException(f"as text, {name} would end in zeros that the file does not have")
+            for text in condition.texts.get(name.lower(), ()):
+                if sql_type.startswith(("DATE", "TIMESTAMP")) and _SHORT_YEAR.match(text):
+                    raise duckdb.ConversionException(f"write the date {text!r} with its year first, as in '2024-03-31'")
 
     def _key(self, j: int) -> str:
         typing = self._labels.typings.get(j)

@@ -45,6 +45,7 @@ class Labels:
     columns: list[str]
     rows: int
     typings: dict[int, Typing]  # Of the used columns that were text.
+    bins: frozenset[int] = frozenset()  # Columns of pandas' intervals, which have become text.
 
 
 class _Distinct:
@@ -90,7 +91,8 @@ class Loader:
         if (sheet := frame_sheet(table, "the labels")) is not None:
             sheet.name = "the labels"
             if library_of(table):
-                return self._from_typed(sheet, lambda places: self._copy_frame(table, places))
+                labels = self._from_typed(sheet, lambda places: self._copy_frame(table, places))
+                return replace(labels, bins=_bins_among(table, _visible(sheet, self.reading)[0]))
             return self._from_text([(lambda: sheet, self.reading)])
         if not isinstance(table, str | os.PathLike):
             raise InputError(f"the labels must be a file or a table with named columns, not {type(table).__name__}")
@@ -106,13 +108,15 @@ class Loader:
         if not used:
             raise InputError(f"{sheet.name} have no columns")
         copy([places[j] for j in used])
-        renamed = ", ".join(f"#{i} AS c{j}" for i, j in enumerate(used, 1))
+        declared = self._declared(sheet.name, columns)
+        renamed = ", ".join(
+            f"#{i}{'::VARCHAR' if declared.get(j) == 'text' else ''} AS c{j}" for i, j in enumerate(used, 1)
+        )
         self.engine.execute(f"CREATE TABLE entries AS SELECT {renamed} FROM source")
         [(rows,)] = self.engine.execute("SELECT count(*) FROM entries").fetchall()
         if self.records not in (None, rows):
             raise _other_count(sheet.name, rows, self.records)
-        declared = self._declared(sheet.name, columns)
-        found = {j: _Distinct() for j in used if j in declared}
+        found = {j: _Distinct() for j in used if declared.get(j, "text") != "text"}
         for j, distinct in found.items():
             texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM entries ORDER BY rowid").fetchall()
             distinct.add((text for (text,) in texts), range(sheet.first_column, sheet.first_column + rows))
@@ -250,6 +254,14 @@ def _for_duckdb(column: Any) -> Any:
     if str(column.dtype) == "category" and str(column.cat.categories.dtype).startswith(("period", "interval")):
         return column.cat.rename_categories(str)
     return column
+
+
+def _bins_among(table: Any, places: list[int]) -> frozenset[int]:
+    if library_of(table) != "pandas":
+        return frozenset()
+    kinds = [table.dtype] if table.ndim == 1 else list(table.dtypes)
+    of_values = [kind.categories.dtype if hasattr(kind, "categories") else kind for kind in kinds]
+    return frozenset(j for j, place in enumerate(places) if str(of_values[place]).startswith("interval"))
 
 
 def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:

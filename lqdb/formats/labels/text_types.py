@@ -15,7 +15,7 @@ TYPES = ("text", "number", "dmy", "mdy")
 _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
-_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
+_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d{1,6}0*)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
 _LIKE_A_DATE = re.compile(
     r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
 )
@@ -75,7 +75,8 @@ class TextColumn:
             return Typing([self._as_text()])
         present = {code: text for code, text in enumerate(self.texts) if not is_missing(text)}
         if declared == "number":
-            return Typing(self._as_numbers(present, reader)[:1])
+            exact, *floats = self._as_numbers(present, reader)
+            return Typing([exact], floats)
         if declared is not None:
             return Typing([self._as_dates(present, declared)], keeps_spelling=True)
         typing = self._found_typing(present, reader)
