@@ -35,11 +35,14 @@ class SparseArray(NamedTuple):
         )
 
 
-def in_batches(queries: Array | SparseArray, t: int) -> Iterator[Array | SparseArray]:
-    """t rows at a time. The last batch may have fewer."""
+def in_batches(
+    queries: Array | SparseArray, t: int, numbers: Iterable[int] | None = None
+) -> Iterator[Array | SparseArray]:
+    """t rows at a time: all the batches, or those with these numbers. The last batch may have fewer rows."""
     ordered = queries.by_rows() if isinstance(queries, SparseArray) else queries
-    for start in range(0, ordered.shape[0], t):
-        span = slice(start, min(start + t, ordered.shape[0]))
+    rows = ordered.shape[0]
+    for number in range(-(-rows // t)) if numbers is None else numbers:
+        span = slice(number * t, min((number + 1) * t, rows))
         yield ordered.rows(span) if isinstance(ordered, SparseArray) else ordered[span]
 
 

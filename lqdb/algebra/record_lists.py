@@ -25,6 +25,12 @@ class RecordLists:
     indices: Array
     offsets: Array
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "indices", _integers(self.indices, "the indices"))
+        object.__setattr__(self, "offsets", _integers(self.offsets, "the offsets"))
+        if not _are_offsets(self.offsets, len(self.indices)) or self.offsets[-1] != len(self.indices):
+            raise InputError(f"the offsets must ascend from 0 to {len(self.indices):,}, the number of indices")
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
@@ -132,4 +138,4 @@ def _integers(values: Any, name: str) -> Array:
         raise InputError(f"{name} must be a flat list of whole numbers") from None
     if array.ndim != 1 or (len(array) and (array.dtype.kind not in "iu" or array.max() >= 2**63)):
         raise InputError(f"{name} must be a flat list of whole numbers")
-    return array.astype(np.int64)
+    return array.astype(np.int64, copy=False)

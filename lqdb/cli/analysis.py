@@ -29,6 +29,7 @@ from lqdb.cli.options import (
 from lqdb.cli.terminal import break_even, print_files, print_json, print_table, printable
 from lqdb.errors import InputError
 from lqdb.messages.wording import counted, size_text
+from lqdb.simulation.guarantees import stripe_guarantee
 
 
 class Format(StrEnum):
@@ -178,7 +179,7 @@ def _swept_row(row: dict[str, Any]) -> dict[str, object]:
         "saving": f"{row['saving'] or 0:.1%}",
     }
     if row["medium"] is None:
-        return shown | {"worst": row["worst_stripe_reads"], "guarantee": row["stripe_bound"]}
+        return shown | {"worst": row["worst_stripe_reads"], "guarantee": stripe_guarantee(row)}
     shown |= {
         "record": size_text(row["record_bytes"]),
         "bytes": size_text(row["transferred_per_batch"]),

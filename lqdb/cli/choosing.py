@@ -84,6 +84,8 @@ def recommend(
     print(advice.verdict + (f"\n\n  {advice.command}" if advice.command else ""))
     if advice.limit is not None:
         print(f"\nNo code of {max_storage:g}× storage can read fewer than {advice.limit:.4f} per record.")
+    if numeric and rows:
+        print("Storage counts cells. Values that fill their type, as most float32 do, need cells twice as large.")
     if rows:
         print("Fewer reads are not always less time: --record-bytes and --medium predict that.")
     if not numeric and rows:

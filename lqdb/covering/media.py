@@ -78,7 +78,7 @@ class Medium:
         if name not in PRESETS:
             raise InputError(f"unknown medium {name!r}; use {', '.join(KINDS)}, or what lqdb probe prints")
         given = {}
-        for key, _, value in (setting.partition("=") for setting in written):
+        for key, _, value in (setting.partition("=") for setting in written if setting):
             try:
                 given[key.replace("-", "_")] = float(value)
             except ValueError:

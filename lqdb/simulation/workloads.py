@@ -22,6 +22,8 @@ from lqdb.messages.wording import option
 Random = np.random.Generator
 Shape = tuple[int, int]
 
+_SUFFIXES = {Declared.LISTS: ",lists", Declared.SPARSE: ",sparse"}
+
 
 def _uniform(random: Random, field: Field, shape: Shape, _: float = 0) -> Array:
     return random.integers(0, field.q, shape, field.dtype)
@@ -101,21 +103,13 @@ class Workload:
     parameter: float | None = None
     path: str | None = None
     digest: str = ""  # Of the file, so that two files of one name stay apart.
-    are_lists: bool = False  # The user says that the file's rows are lists of record numbers.
+    declared: Declared = Declared.NOTHING
 
     @staticmethod
     def parse(spec: str) -> "Workload":
         name, _, argument = str(spec).strip().partition(":")
-        are_lists = name == "replay" and argument.endswith(",lists") and not os.path.isfile(argument)
-        argument = argument.removesuffix(",lists") if are_lists else argument
-        if name == "replay" and os.path.isfile(os.path.expanduser(argument)):
-            with open_bytes(argument) as file:
-                digest = xxh3_64()
-                while piece := file.read(2**20):
-                    digest.update(piece)
-            return Workload(name, path=argument, digest=digest.hexdigest()[:8], are_lists=are_lists)
         if name == "replay":
-            raise InputError(f"replay:PATH needs a file of queries, and {argument!r} is not one")
+            return _replay(argument)
         if name not in _KINDS:
             raise InputError(f"unknown workload {spec!r}; use {', '.join(_KINDS)} or replay:PATH")
         kind = _KINDS[name]
@@ -144,15 +138,18 @@ class Workload:
 
     @property
     def _suffix(self) -> str:
-        return ",lists" if self.are_lists else ""
+        return _SUFFIXES.get(self.declared, "")
 
     def replayed(self, field: Field | None, records: int | None) -> Array | SparseArray:
         """The queries of the file. `field` is None for numeric weights."""
         assert self.path is not None
         try:
-            queries = queries_in(self.path, field, records, Declared.by(False, self.are_lists), Reading())
+            queries = queries_in(self.path, field, records, self.declared, Reading())
         except ReadError as error:
-            raise InputError(str(error).replace(option("lists", True), f"replay:{self.path},lists")) from None
+            problem = str(error)
+            for suffix in _SUFFIXES.values():  # It advises the options of `query`.
+                problem = problem.replace(option(suffix[1:], True), f"replay:{self.path}{suffix}")
+            raise InputError(problem) from None
         if records is None:
             message = "%s: the table is taken to have %d records; %s gives its true size"
             if not isinstance(queries, SparseArray):
@@ -163,3 +160,19 @@ class Workload:
     def draw(self, field: Field, t: int, records: int, seed: int, batch: int) -> Array:
         random = np.random.default_rng([seed, xxh3_64_intdigest(self.name.encode()), field.q, t, batch])
         return _KINDS[self.kind].draw(random, field, (t, records), self.parameter or 0)
+
+
+def _replay(argument: str) -> Workload:
+    path = argument
+    declared = Declared.NOTHING
+    for layout, suffix in _SUFFIXES.items():
+        if argument.endswith(suffix) and not os.path.isfile(argument):
+            path = argument.removesuffix(suffix)
+            declared = layout
+    if not os.path.isfile(os.path.expanduser(path)):
+        raise InputError(f"replay:PATH needs a file of queries, and {path!r} is not one")
+    digest = xxh3_64()
+    with open_bytes(path) as file:
+        while piece := file.read(2**20):
+            digest.update(piece)
+    return Workload("replay", path=path, digest=digest.hexdigest()[:8], declared=declared)

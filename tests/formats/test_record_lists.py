@@ -119,3 +119,10 @@ def test_a_replay_on_a_huge_table_stays_sparse():
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert {row["table_size"] for row in rows} == {2 * 10**9} and peak < 2**25
+
+
+def test_record_lists_made_directly_are_checked():
+    with lqdb.open("s.db", log=False) as db:
+        assert db.query(lqdb.RecordLists([1, 2], [0, 2])).answers.tolist() == [[110]]
+    with pytest.raises(lqdb.InputError, match="must ascend from 0 to 2"):
+        lqdb.RecordLists([1, 2], [0, 1])

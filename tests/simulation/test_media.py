@@ -116,3 +116,45 @@ def test_several_codes_make_one_table():
     assert lines[0].startswith("code,q,n,k,storage,t,mu,radius_lower,radius_upper") and len(lines) == 5
     assert lines[3].split(",")[5:9] == ["1", "7", "3", "3"]
     assert cli("code", "hamming:3", "golay:23", "--t", 1).out.count("×") == 2
+
+
+def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
+    advice = lqdb.recommend(2, 1, 2.2, numeric=True, record_bytes=1024, records=7000, save="bytes")
+    records = random.integers(0, 256, (7000, 1024), np.uint8)
+    with lqdb.create(":memory:", records, advice.best.code, numeric=True, log=False) as db:
+        result = db.query(random.random(7000) < 0.5)
+        assert f"{db.info()['storage']:.2f}× the storage, and does not pay" in advice.verdict
+    gain = float(advice.verdict.rpartition("(")[2].removesuffix("×)."))
+    assert gain == pytest.approx(result.plain_bytes / result.bytes_read, rel=0.05)
+
+
+def test_small_records_share_cache_lines():
+    advice = lqdb.recommend(2, 1, 2.1, record_bytes=8, records=5000, save="bytes")
+    assert advice.ranking[0].plain_bytes <= 8 * 5000 and advice.best is None
+
+
+def test_advice_does_not_depend_on_the_first_number_of_a_query(random, caplog):
+    queries, records = np.nonzero(random.random((4, 4000)) < 0.5)
+    verdicts = set()
+    for first in (0, 50_001):
+        np.savetxt("q.csv", np.c_[first + queries, records], "%d", ",", header="query,record", comments="")
+        verdicts.add(lqdb.recommend(2, 1, 2.2, "replay:q.csv", numeric=True, record_bytes=2**20, records=4000).verdict)
+    [verdict] = verdicts
+    assert verdict.startswith("Coding pays") and "50,001 of 50,005 have no row" in caplog.text
+
+
+@pytest.mark.parametrize("numeric", [[], ["--numeric"]])
+def test_pairs_without_a_header_are_replayed_as_the_refusal_advises(numeric):
+    Path("q.csv").write_text("0,3\n0,9\n1,4\n")
+    sweep = ["sweep", *numeric, "--code", "hamming:3", "--t", 2, "--planner", "plain", "--records", 20, "--workload"]
+    assert "say replay:q.csv,sparse" in refusal(*sweep, "replay:q.csv")
+    cli(*sweep, "replay:q.csv,sparse")
+    assert lqdb.sql("access.duckdb", "SELECT t, cells_read FROM batches") == [{"t": 2, "cells_read": 3}]
+
+
+@pytest.mark.parametrize("planner", ["auto", "quick", "search"])
+@pytest.mark.parametrize("workload", ["levels:3", "uniform", "sparse:0.3"])
+def test_a_sweep_guarantees_no_more_than_the_records_of_a_stripe(planner, workload):
+    options = ["--code", "hamming:3", "--t", 8, "--records", 700, "--workload", workload, "--planner", planner]
+    [row] = [line for line in cli("sweep", "--numeric", *options).out.splitlines() if line.startswith(workload)]
+    assert row.split()[-2:] == ["7", "7"]

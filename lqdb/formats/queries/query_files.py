@@ -58,12 +58,16 @@ def _wrong_length(name: str, t: int, length: int, records: int | None) -> ReadEr
     if t == records:
         parts.append("it has one query a column, so transpose it")
     elif length in (2, 3):
-        columns = "query, record" if length == 2 else "query, record, coefficient"
-        parts.append(f"if its rows are {columns}, say {option('sparse', True)}")
+        parts.append(_if_sparse(length))
     elif length - 1 == records:
         parts.append(f"if its first column labels the rows, say {option('index_column', True)}")
     parts.append(f"if each row lists the numbers of records, say {option('lists', True)}")
     return ReadError(name, "; ".join(parts))
+
+
+def _if_sparse(width: int) -> str:
+    columns = "query, record" if width == 2 else "query, record, coefficient"
+    return f"if its rows are {columns}, say {option('sparse', True)}"
 
 
 def _as_written(
@@ -85,6 +89,8 @@ def _as_written(
     except ReadError as error:
         if could_hold_lists(file, records):
             error.args = (f"{error}. If each row lists the numbers of records, say {option('lists', True)}",)
+            if sheet.width in (2, 3):
+                error.args = (f"{error}; {_if_sparse(sheet.width)}",)
         raise
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arrays import SparseArray
+from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.read_options import Reading
@@ -83,13 +83,24 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
         raise ReadError(sheet.name, "it holds no queries")
     query, record = np.vstack(pairs).astype(np.int64).T
     counts = np.bincount(query)
-    if not counts.all():
-        notes.info("%s: queries count from 0, and query %d has no row, so it is zero", sheet.name, np.argmin(counts))
+    _note_gaps(sheet.name, counts)
     if not blocks:
         return RecordLists(record[np.argsort(query, kind="stable")], np.append(0, np.cumsum(counts)))
     _refuse_repeats(sheet.name, query, record, numbers)
     shape = len(counts), records or int(record.max()) + 1
     return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
+
+
+def _note_gaps(name: str, rows_per_query: Array) -> None:
+    gaps = len(rows_per_query) - np.count_nonzero(rows_per_query)
+    if gaps == 1:
+        notes.info("%s: queries count from 0, and query %d has no row, so it is zero", name, rows_per_query.argmin())
+    elif gaps:
+        notes.warning(
+            f"%s: queries count from 0, and {gaps:,} of {len(rows_per_query):,} have no row, so they are zero. "
+            "They take their places in batches; number the queries without gaps to leave them out",
+            name,
+        )
 
 
 def _refuse_repeats(name: str, query: Any, record: Any, numbers: list[int]) -> None:

@@ -15,6 +15,7 @@ from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.errors import InputError, LimitError
 from lqdb.messages import progress
+from lqdb.simulation.guarantees import stripe_guarantee
 from lqdb.simulation.sweeps.runners import run_trials
 from lqdb.simulation.sweeps.settings import Settings
 from lqdb.simulation.sweeps.trial import Trial
@@ -92,11 +93,11 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
                 yield code
 
 
-def simulated(settings: Settings, scale: float, goal: str) -> list[Candidate]:
+def simulated(settings: Settings, scale: float, goal: str, widening: int) -> list[Candidate]:
     """Each code of the settings, with the figures of a table `scale` times as large."""
     items = list(settings.trials(separately=False, most_replayed=_MOST_REPLAYED_BATCHES))
     trials = [
-        replace(item, scale=scale, site=item.site and replace(item.site, goal=goal))
+        replace(item, scale=scale, site=item.site and replace(item.site, goal=goal, widening=widening))
         for item in items
         if isinstance(item, Trial)
     ]
@@ -135,7 +136,7 @@ def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: flo
         reads_per_record=total("cells_read") / total("records"),
         plain_per_record=total("plain_reads") / total("records"),
         saving=1 - total("cells_read") / total("plain_reads") if total("plain_reads") else 0.0,
-        mu=min(max(row["stripe_bound"] for row in rows), rows[0]["stripe_records"]),  # It can always read the records.
+        mu=max(map(stripe_guarantee, rows)),
         plan_seconds_per_record=total("plan_seconds") / total("records"),
         cells_per_update=1 + float(mixed),
     )

@@ -37,6 +37,7 @@ class Question:
     medium: Medium | None
     records: int | None
     save: str
+    widening: int = 1  # How many times as large as a record a numeric cell is.
 
     @staticmethod
     def checked(
@@ -77,7 +78,8 @@ class Question:
         """The best first. A large table is simulated in part."""
         settings = replace(self._settings(), codes=list({code.name: code for code in codes}.values()))
         scale = self.records / settings.records if self.records and settings.records else 1
-        return sorted(simulated(settings, scale, self.save), key=lambda c: (self._cost(c), c.storage, c.n, c.code))
+        candidates = simulated(settings, scale, self.save, self.widening)
+        return sorted(candidates, key=lambda c: (self._cost(c), c.storage, c.n, c.code))
 
     def gain(self, candidate: Candidate) -> float:
         """How many times as much the uncoded way takes, of what is to be saved."""

@@ -3,11 +3,14 @@
 import math
 import shlex
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from lqdb import defaults, limits
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
 from lqdb.codes.code import Code
+from lqdb.codes.specs import get_code
+from lqdb.covering.media import Medium
 from lqdb.errors import InputError
 from lqdb.messages.progress import without_notes
 from lqdb.messages.wording import size_text
@@ -47,14 +50,34 @@ def verdict_for(question: Question, best: Candidate) -> str:
         "bytes": f"should move {share:.0%} fewer bytes, {pace}",
         "reads": f"should read {share:.0%} fewer cells, {pace}",
     }[question.save]
-    verdict = f"Coding pays: {best.code} {gain}, {cost}."
-    if not (medium.has_prices or medium.storage_price):
-        return verdict
+    sentences = [f"Coding pays: {best.code} {gain}, {cost}."]
+    if medium.has_prices or medium.storage_price:
+        sentences.append(_on_money(medium, best))
+    if question.numeric:
+        sentences.append(_on_wide_cells(question, best))
+    return " ".join(sentences)
+
+
+def _on_money(medium: Medium, best: Candidate) -> str:
     if not (medium.has_prices and medium.storage_price):
-        return f"{verdict} A break-even needs storage_price, and a price of requests, transfer or time."
+        return "A break-even needs storage_price, and a price of requests, transfer or time."
     if best.break_even is None:
-        return f"{verdict} It saves no money at these prices."
-    return f"{verdict} The extra storage pays for itself from {math.ceil(best.break_even):,} batches a month."
+        return "It saves no money at these prices."
+    return f"The extra storage pays for itself from {math.ceil(best.break_even):,} batches a month."
+
+
+def _on_wide_cells(question: Question, best: Candidate) -> str:
+    """Only the values themselves tell how large a numeric cell is, so the verdict covers both sizes."""
+    warning = (
+        f"This holds only if your values leave room in their type for a sum of {best.n}. Values that fill it, "
+        f"as most float32 do, need cells twice as large: that is {2 * best.storage:.2f}× the storage"
+    )
+    wide = replace(question, widening=2)
+    with without_notes(), suppress(InputError):  # It may be past a limit.
+        [candidate] = wide.ranked([get_code(best.code)])
+        outcome = "still pays" if wide.pays(candidate) else "does not pay"
+        return f"{warning}, and {outcome} ({wide.gain(candidate):.2f}×)."
+    return f"{warning}."
 
 
 def verdict_against(question: Question, ranking: list[Candidate], codes: list[Code]) -> str:

@@ -41,16 +41,20 @@ class Site:
     record_bytes: int
     cores: int
     goal: str = "time"  # It decides which uncoded way's traffic is reported.
+    widening: int = 1  # How many times as large as a record a numeric cell is.
+
+    @property
+    def cell_bytes(self) -> int:
+        return self.record_bytes * self.widening
 
     def tuning(self, effort: int | None) -> Tuning:
         """A store's. It plans for a folder as if it were warm."""
-        return Tuning(effort, 0, self.record_bytes, "warm" if self.medium.kind == "cold" else self.medium.kind)
+        return Tuning(effort, 0, self.cell_bytes, "warm" if self.medium.kind == "cold" else self.medium.kind)
 
     def scheme(self, code: Code, numeric: bool) -> Scheme:
-        """With cells as large as the records."""
         if numeric:
-            itemsize = math.gcd(self.record_bytes, 4)
-            scheme: Scheme = NumericScheme(code, CellFormat(itemsize, (0,) * (self.record_bytes // itemsize)), salt=0)
+            itemsize = math.gcd(self.cell_bytes, 4)
+            scheme: Scheme = NumericScheme(code, CellFormat(itemsize, (0,) * (self.cell_bytes // itemsize)), salt=0)
         elif code.q in SYMBOLS_PER_BYTE:
             scheme = FieldScheme(code, True, self.record_bytes, salt=0)
         else:
@@ -94,7 +98,7 @@ def planned(batch: Batch, site: Site, trace: bool) -> tuple[Tally, list[Array]]:
         tally.count(plan)
         keys.append(plan.keys)
     every = np.concatenate(keys)
-    firsts = [share.start for share in batch.sharing(len(stripes), site.record_bytes, site.cores).shares]
+    firsts = [share.start for share in batch.sharing(len(stripes), site.cell_bytes, site.cores).shares]
     return tally, np.split(every, np.searchsorted(every, stripes[firsts[1:]] * batch.stripe_cells))
 
 
@@ -113,7 +117,7 @@ def forecast(
     columns = {
         "medium": medium.spec,
         "record_bytes": size,
-        "bytes_read": row["cells_read"] * size,
+        "bytes_read": row["cells_read"] * site.cell_bytes,
         "plain_bytes": row["plain_reads"] * size,
         "requests": coded.transfer.requests,
         "bytes_transferred": coded.transfer.size,
@@ -124,7 +128,7 @@ def forecast(
     }
     if not medium.has_prices:
         return columns
-    extra_bytes = scale * row["records"] * size * (batch.stripe_cells / batch.queries.width - 1)
+    extra_bytes = scale * row["records"] * (site.cell_bytes * batch.stripe_cells / batch.queries.width - size)
     return columns | {
         "batch_price": coded.price,
         "plain_price": min(way.price for way in uncoded),
@@ -141,8 +145,8 @@ def _coded_seconds(
 ) -> float:
     medium = site.medium
     planning = _planning_nanoseconds(batch, stripes, cells, queries, medium.cores) / 1e9
-    reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, cells * site.record_bytes)
-    checking = site.record_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
+    reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, cells * site.cell_bytes)
+    checking = site.cell_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
     fixed = medium.batch_seconds + (_NUMERIC_BATCH_SECONDS if batch.scheme == "numeric" else 0)
     multiples = 0 if isinstance(queries, SparseArray) else scale * cells * batch.t
     return _latency(medium) + common_seconds(multiples, medium.cores) + fixed + checking + scale * (planning + reading)

@@ -41,13 +41,16 @@ def of_scan(medium: Medium, records: int, size: int) -> Transfer:
 
 
 def _selective(medium: Medium, numbers: Array, size: int) -> Transfer:
-    """A disk or an object store takes neighbours in one request."""
-    if medium.kind in ("warm", "rows") or not len(numbers):
-        return Transfer(len(numbers), len(numbers) * max(size, medium.smallest_read))
+    """Neighbours share a cache line or a page. A disk or an object store also takes them in one request."""
+    each_alone = Transfer(len(numbers), len(numbers) * max(size, medium.smallest_read))
+    if medium.kind == "rows" or not len(numbers):
+        return each_alone
     starts = numbers * size // medium.smallest_read
     stops = -(-(numbers + 1) * size // medium.smallest_read)
     shared = stops[:-1] - starts[1:]
     units = int((stops - starts).sum() - np.maximum(shared, 0).sum())
+    if medium.kind == "warm":
+        return each_alone._replace(size=min(each_alone.size, units * medium.smallest_read))
     return Transfer(1 + int(np.count_nonzero(shared < 0)), units * medium.smallest_read)
 
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from lqdb.codes.bounds import storage_limit
+from lqdb.simulation.guarantees import stripe_guarantee
 from lqdb.simulation.reporting import style
 from lqdb.simulation.reporting.point_labels import place_labels
 
@@ -80,7 +81,7 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     marks = [(1.0, plain)]
     axes.plot(1, plain, "s", color=style.INK, markersize=5)
     for label, marker, colour, values in (
-        ("guarantee", "v", style.RED, [s["stripe_bound"] / s["stripe_records"] for s in panel]),
+        ("guarantee", "v", style.RED, [stripe_guarantee(s) / s["stripe_records"] for s in panel]),
         ("Algorithm 1", "D", style.ORANGE, [s["chain_per_record"] for s in panel]),
         ("floor", "_", style.GREEN, [s["floor"] and s["floor"] / s["stripe_records"] for s in panel]),
     ):
@@ -117,7 +118,9 @@ def reads_against_t(settings: list[Setting], narrow: bool = False) -> Figure:
         best = sorted(best_planners(panel), key=lambda s: s["t"])
         t, r = np.array([s["t"] for s in best]), best[0]["stripe_records"]
         axes.plot(t, [s["plain_per_record"] for s in best] / t, ".-", color=style.INK, linewidth=1, label="plain table")
-        axes.plot(t, [s["stripe_bound"] / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee")
+        axes.plot(
+            t, [stripe_guarantee(s) / r for s in best] / t, ".--", color=style.RED, linewidth=1, label="guarantee"
+        )
         if all(s["floor"] for s in best):
             axes.plot(t, [s["floor"] / r for s in best] / t, ".:", color=style.GREEN, label="floor")
         for planner, own in grouped(panel, "planner_label").items():
@@ -141,7 +144,9 @@ def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
             heights = 0.8 * s["by_reads"] / max(1, s["by_reads"].max())
             edges = np.arange(len(heights) + 1) - 0.5
             axes.stairs(level + heights, edges, baseline=level, fill=True, color=colours[s["t"]], linewidth=0)
-            axes.plot([s["stripe_bound"]] * 2, [level, level + 0.85], color=style.INK, linewidth=1.6, label="guarantee")
+            axes.plot(
+                [stripe_guarantee(s)] * 2, [level, level + 0.85], color=style.INK, linewidth=1.6, label="guarantee"
+            )
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_yticks(range(len(rows)), [str(s["t"]) for s in rows], va="bottom")
         axes.set_ylim(0, len(rows))

@@ -4,9 +4,11 @@ import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from itertools import islice, product
+from itertools import product
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lqdb import defaults, limits
 from lqdb.accesslog.pending import Entry
@@ -171,13 +173,23 @@ def _cut(
     if rest and (wanted is None or wanted > whole):
         notes.info("%s: only whole batches of %d count, which leaves out %s", workload.path, t, left_over)
     count = min(whole, wanted or whole)
-    step = -(-count // (most or count))
-    if step > 1:
-        notes.info("%s: of its %d batches, one in %d is simulated", workload.path, count, step)
+    numbers: Sequence[int] = range(count)
+    if most and count > most:
+        numbers = _spread(workload, queries, t, count, most)
     limits.require(
-        count // step, limits.SWEEP_BATCHES, f"the number of batches in {workload.path}", "take the first ones"
+        len(numbers), limits.SWEEP_BATCHES, f"the number of batches in {workload.path}", "take the first ones"
     )
-    return list(islice(in_batches(queries, t), 0, count, step))
+    return list(in_batches(queries, t, numbers))
+
+
+def _spread(workload: Workload, queries: Array | SparseArray, t: int, count: int, most: int) -> list[int]:
+    """The numbers of some of the first `count` batches. Gaps in a log's numbering would fill a sample with zeros."""
+    rows = queries.row if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=1))
+    in_use = np.unique(rows[rows < count * t] // t).tolist() or [0]
+    step = -(-len(in_use) // most)
+    if step > 1:
+        notes.info("%s: of its %d batches, one in %d is simulated", workload.path, len(in_use), step)
+    return in_use[::step]
 
 
 def _size(value: object) -> int:
