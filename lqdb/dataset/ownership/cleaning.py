@@ -92,11 +92,7 @@ def _remove(listing: _Listing, claim: Claim, state: State | None) -> bool:
         return False  # Other catalogs' holds on these files stand.
     is_in_use = prefix in map(prefix_of, names_in(state)) or (state is not None and prefix == claim.prefix)
     # The user's word is for the needless segments. A hold on any other stands.
-    spent_holds = [
-        name
-        for name, hold in listing.holds().items()
-        if hold.segments is not None and names_in(state).isdisjoint(hold.segments)
-    ]
+    spent_holds = [name for name, hold in listing.holds().items() if names_in(state).isdisjoint(hold.segments)]
     unwanted = [*listing.needless, *spent_holds] if is_in_use else listing.names
     for name in unwanted:
         listing.place.remove(name)

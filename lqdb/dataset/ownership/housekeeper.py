@@ -215,8 +215,13 @@ class Housekeeper:
         for entry in claim.inherited:
             if entry.prefix not in released:
                 continue
+            name = marks.hold_name(entry.prefix, claim.prefix)
             with suppress(StoreError):
-                self._finder.nearest(entry.address).remove(marks.hold_name(entry.prefix, claim.prefix))
+                nearest = self._finder.nearest(entry.address)
+                for place in self._finder.candidates(entry.address):
+                    # Further off, the hold may be that of the catalog which this one was copied from.
+                    if place is nearest or marks.read_hold(place, name).catalog == self._finder.catalog:
+                        place.remove(name)
 
     def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
         """It is the committed state that says what is needed: a write can fail after its commit."""

@@ -13,7 +13,7 @@ from lqdb.storage.places.place import Place
 
 class Hold(NamedTuple):
     catalog: str
-    segments: list[str] | None  # None if the hold cannot be read.
+    segments: list[str]
 
 
 def mark_name(prefix: str) -> str:
@@ -33,10 +33,11 @@ def leave_hold(place: Place, prefix: str, claim: Claim, hold: Hold) -> None:
 
 
 def read_hold(place: Place, name: str) -> Hold:
+    """One that is damaged names nothing, so it stands until the user cleans."""
     try:
         return Hold(**json.loads(place.read_text(name) or ""))
     except (ValueError, TypeError):
-        return Hold("", None)
+        return Hold("", [])
 
 
 def leave_mark(place: Place, claim: Claim) -> None:

@@ -1,6 +1,5 @@
 """Decides, at each write, whether a claim's files are still this catalog's own."""
 
-import glob
 import os
 import re
 import secrets
@@ -77,9 +76,11 @@ def _has_twin(catalog: Path | None, claim: Claim) -> bool:
         for owned in claim.owned:
             steps_up = owned.address.get("relative", "").split("/").count("..")
             if 0 < steps_up < len(catalog.parents):  # Then the folders next to the catalog's lead there too.
-                cousins = catalog.parents[steps_up].glob("*/" * steps_up + "*" + glob.escape(catalog.suffix))
-                files += islice(cousins, _MOST_FILES)
-        return len(files) >= _MOST_FILES or any(file != catalog and _knows(file, claim) for file in files)
+                cousins = catalog.parents[steps_up].glob("*/" * steps_up + "*")
+                files += islice((file for file in cousins if file.suffix != ".seg"), _MOST_FILES)
+        itself = os.path.realpath(catalog)
+        others = (file for file in files if os.path.realpath(file) != itself)
+        return len(files) >= _MOST_FILES or any(_knows(file, claim) for file in others)
     except OSError:
         return True
 

@@ -349,3 +349,39 @@ def test_a_copy_that_cannot_leave_its_hold_says_so(random, monkeypatch, caplog):
     monkeypatch.setattr("lqdb.dataset.ownership.marks.leave_hold", refuse)
     touch(shutil.copy("a.db", "b.db"))
     assert "read-only; so the store that made the segments of b.db may remove them" in caplog.text
+
+
+def test_a_neighbouring_catalog_may_have_any_name_and_a_link_is_no_neighbour(random):
+    Path("old/live").mkdir(parents=True)
+    lqdb.create("old/live/a.db", records := new_records(random), log=False, segments="old/cells").close()
+    Path("old/current").symlink_to("live")
+    for tree in ("alone", "shared"):
+        shutil.copytree("old", tree, symlinks=True)
+    shutil.rmtree("old")
+    Path("shared/staging").mkdir()
+    shutil.copy("shared/live/a.db", "shared/staging/b.sqlite")
+    for tree in ("alone", "shared"):
+        rewrite(f"{tree}/live/a.db")
+    assert len(segments_in("alone/cells")) == 1 and records_of("shared/staging/b.sqlite") == records
+
+
+def test_a_dropped_copy_releases_its_hold_past_a_folder_of_the_same_name(random):
+    Path("here").mkdir()
+    Path("there/cells").mkdir(parents=True)
+    lqdb.create("here/a.db", new_records(random), log=False, segments=Path("here/cells").resolve()).close()
+    touch(shutil.copy("here/a.db", "there/b.db"))
+    lqdb.drop("there/b.db")
+    rewrite("here/a.db")
+    assert len(segments_in("here/cells")) == 1
+
+
+def test_a_damaged_hold_stands_until_a_forced_clean(random):
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    touch(shutil.copy("a.db", "b.db"))
+    [hold] = Path("cells").glob("*held-by*")
+    hold.write_text("")
+    rewrite("a.db")
+    assert len(segments_in("cells")) == 2
+    lqdb.clean("a.db", force=True)
+    rewrite("a.db")
+    assert len(segments_in("cells")) == 1
