@@ -23,11 +23,6 @@ TENTHS = [0.1, 0.2, 0.7, None]
 MASKED = np.ma.masked_array(np.array([[0.1], [0.2], [0.7], [99]], np.float32), [0, 0, 0, 1])
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def numeric(records, **options):
     return lqdb.create(":memory:", records, numeric=True, log=False, **options)
 

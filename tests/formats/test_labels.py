@@ -254,9 +254,42 @@ def test_labels_that_cannot_be_decoded_do_not_merge(tmp_path):
     assert lqdb.select("t.csv", group_by="k", encoding="cp1252").counts == [20_000, 1, 1]
 
 
-@pytest.mark.parametrize("condition", ["p::text = '2.5'", "p || '' = '2.5'", "length(CAST(p AS VARCHAR)) = 3"])
-def test_a_decimal_as_text_has_no_zeros_added(condition):
-    assert selected("p,units\n1.99,1\n2.5,2\n10.99,3\n", condition) == [[1]]
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "p::text = '2.50'",
+        "p || '' = '2.50'",
+        "length(CAST(p AS VARCHAR)) = 4",
+        "(CASE WHEN p + 0.1 = 2.6 THEN 'a' END) || 'b' = 'ab'",
+    ],
+)
+def test_a_decimal_as_text_is_the_files_text(condition):
+    assert selected("p,units\n1.1,1\n2.50,2\n10.99,3\n", condition) == [[1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "condition"),
+    [
+        ("p,units\n1.1,1\n2.5,2\n", "p * 3 <= 3.3 AND p::text LIKE '1.%'"),
+        ("n,units\n9007199254740993,1\n9007199254740992,2\n", "n * n * n > 0 AND n = 9007199254740993"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= DATE '20/03/24'"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d::date >= '20/03/24'"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "date_trunc('day', d) >= '20/03/24'"),
+    ],
+)
+def test_no_other_type_is_tried_that_would_change_the_rows(text, condition):
+    with pytest.raises(lqdb.InputError, match="cannot filter"):
+        selected(text, condition)
+
+
+def test_times_with_many_digits_and_dates_that_are_spelled_out_are_compared():
+    times = "t,units\n2024-01-01T00:00:00.1234567Z,1\n2024-03-01T00:00:00.1234568Z,2\n"
+    assert selected(times, ["t > '2024-02-01'", "month(t) = 1"]) == [[1], [0]]
+    days = "d,units\n15/01/2024,1\n20/03/2024,2\n"
+    assert selected(days, ["d >= strptime('20/03/24', '%d/%m/%y')", "strftime(d, '%d/%m/%y') = '20/03/24'"]) == [
+        [1],
+        [1],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,9 @@ _WRAPPERS = (
     "greatest",
 )
 _TEXT_TYPE = re.compile(r'"(varchar|text|string|char|bpchar)"', re.I)
-_MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "format", "printf", "to_json")
+_DATE_TYPE = re.compile(r'"(date|datetime|timestamp[\w ]*)"', re.I)
+_MAKERS_OF_DATES = ("date_trunc", "datetrunc", "time_bucket", "last_day", "strptime", "make_date", "+", "-")
+_MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "to_json")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Condition:
     ordered: set[str]  # Those that it compares as more or less.
     texts: dict[str, set[str]]  # The quoted texts that it compares each with, by the name in lower case.
     made_text: set[str]  # Those that it turns into text, in lower case.
+    dates: set[str]  # The quoted texts that it casts to dates, or compares with a date that it makes.
     uses_all: bool  # As with COLUMNS(*).
 
 
@@ -56,35 +59,48 @@ def parsed(engine: Connection, text: str) -> Condition:
     }
     uses_all = any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes)
     texts: dict[str, set[str]] = defaultdict(set)
+    dates = _quoted([node["child"] for node in nodes if _is_cast(node, _DATE_TYPE)])
     for node in nodes:
         if str(node.get("type")).startswith("COMPARE_"):
             sides = [*(node.get(side) or {} for side in _SIDES), *node.get("children", [])]
-            values = [side.get("literal") or {} for side in sides]
             for name in (name for side in sides for name in _bare_names(side)):
-                texts[name.lower()] |= {value.get("text", "") for value in values if value.get("kind") == "STRING"}
-    made_text = {name.lower() for node in nodes if _makes_text(node) for name in _names_under(node)}
-    return Condition(text, names, ordered, dict(texts), made_text, uses_all)
+                texts[name.lower()] |= _quoted(sides)
+            if any(_is_cast(side, _DATE_TYPE) or side.get("function_name") in _MAKERS_OF_DATES for side in sides):
+                dates |= _quoted(sides)
+    made_text = {name.lower() for node in nodes if _makes_text(node) for name in _names_under(node, "COMPARE_")}
+    return Condition(text, names, ordered, dict(texts), made_text, dates, uses_all)
 
 
-def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
+def _nodes(tree: Any, but: str | None = None) -> Iterator[dict[str, Any]]:
+    """It passes over the nodes whose type begins with `but`, and all under them."""
     waiting = [tree]
     while waiting:
         node = waiting.pop()
-        if isinstance(node, dict):
+        if isinstance(node, dict) and not (but and str(node.get("type")).startswith(but)):
             yield node
             waiting += node.values()
         elif isinstance(node, list):
             waiting += node
 
 
+def _quoted(nodes: list[dict[str, Any]]) -> set[str]:
+    values = [node.get("literal") or {} for node in nodes]
+    return {value.get("text", "") for value in values if value.get("kind") == "STRING"}
+
+
+def _is_cast(node: dict[str, Any], target: re.Pattern[str]) -> bool:
+    if node.get("class") != "CAST":
+        return False
+    return bool(target.search(json.dumps([value for key, value in node.items() if key != "child"])))
+
+
 def _makes_text(node: dict[str, Any]) -> bool:
-    if node.get("class") == "CAST":
-        return bool(_TEXT_TYPE.search(json.dumps([value for key, value in node.items() if key != "child"])))
-    return node.get("function_name") in _MAKERS_OF_TEXT
+    return _is_cast(node, _TEXT_TYPE) or node.get("function_name") in _MAKERS_OF_TEXT
 
 
-def _names_under(node: dict[str, Any]) -> list[str]:
-    return [name for inner in _nodes(node) if inner.get("class") == "COLUMN_REF" for name in inner["column_names"]]
+def _names_under(node: dict[str, Any], but: str | None = None) -> list[str]:
+    columns = (inner for inner in _nodes(node, but) if inner.get("class") == "COLUMN_REF")
+    return [name for column in columns for name in column["column_names"]]
 
 
 def _bare_names(node: dict[str, Any]) -> list[str]:

@@ -21,7 +21,7 @@ from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
-_SHORT_YEAR = re.compile(r"\s*\d{1,3}\D")  # DuckDB takes the first number of a date for its year.
+_SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
 _MISFITS = (duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
@@ -112,10 +112,14 @@ class Filter:
             if j in self._labels.bins and name.lower() in map(str.lower, condition.ordered):
                 raise duckdb.BinderException(f"the bins of {name} would be compared as text; list them with IN")
             sql_type = self._labels.typings[j].versions[version].sql_type if j in self._labels.typings else ""
-            if sql_type.startswith("DECIMAL") and name.lower() in condition.made_text:
-                raise duckdb.ConversionException(f"as text, {name} would end in zeros that the file does not have")
-            for text in condition.texts.get(name.lower(), ()):
-                if sql_type.startswith(("DATE", "TIMESTAMP")) and _SHORT_YEAR.match(text):
+            if sql_type.startswith(("DECIMAL", "DOUBLE")) and name.lower() in condition.made_text:
+                raise duckdb.ConversionException(
+                    f"the number {name} as text would not be the file's text; declare it text, and cast it to compute"
+                )
+            is_date = sql_type.startswith(("DATE", "TIMESTAMP"))
+            dates = condition.texts.get(name.lower(), set()) if is_date else set()
+            for text in dates | condition.dates if sql_type else ():
+                if _SHORT_YEAR.match(text):
                     raise duckdb.ConversionException(f"write the date {text!r} with its year first, as in '2024-03-31'")
 
     def _key(self, j: int) -> str:

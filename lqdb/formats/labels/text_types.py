@@ -15,7 +15,8 @@ TYPES = ("text", "number", "dmy", "mdy")
 _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
-_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d{1,6}0*)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
+_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
+_PAST_MICROSECONDS = re.compile(r":\d\d\.\d{6}(\d+)")
 _LIKE_A_DATE = re.compile(
     r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
 )
@@ -75,8 +76,7 @@ class TextColumn:
             return Typing([self._as_text()])
         present = {code: text for code, text in enumerate(self.texts) if not is_missing(text)}
         if declared == "number":
-            exact, *floats = self._as_numbers(present, reader)
-            return Typing([exact], floats)
+            return Typing(self._as_numbers(present, reader)[:1])
         if declared is not None:
             return Typing([self._as_dates(present, declared)], keeps_spelling=True)
         typing = self._found_typing(present, reader)
@@ -152,7 +152,7 @@ class TextColumn:
         return Version("VARCHAR", [text or None for text in self.texts])
 
     def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
-        """Exactly if a type can, and then as floats, with which no arithmetic overflows."""
+        """Exactly if a type can, and then as floats, with which no arithmetic overflows, unless they merge."""
         numbers = {code: self._number(code, text, reader) for code, text in present.items()}
         plain = {code: f"{number:f}" for code, number in numbers.items()}
         floats = self._version("DOUBLE", plain)
@@ -166,7 +166,9 @@ class TextColumn:
         scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
         integer = "BIGINT" if whole <= 18 else "HUGEINT"
         exact = f"DECIMAL({whole + scale}, {scale})" if places else integer
-        return [self._version(exact, plain), floats]
+        distinct = set(numbers.values())
+        do_floats_merge = len(set(map(float, distinct))) < len(distinct)
+        return [self._version(exact, plain), *([] if do_floats_merge else [floats])]
 
     def _number(self, code: int, text: str, reader: NumberReader) -> Decimal:
         if text in self.known:
@@ -183,10 +185,14 @@ class TextColumn:
 
     def _as_dates(self, present: dict[int, str], order: str) -> Version:
         dates = {}
+        nanoseconds: dict[str, str] = {}  # The digits that DuckDB drops, by the time that it keeps.
         for code, text in present.items():
             if (date := _as_date(text, order)) is None:
                 raise EntryError(f"{text[:40]!r} is not a date in the order {order}", code)
             dates[code] = date
+            dropped = "".join(_PAST_MICROSECONDS.findall(text)).rstrip("0")
+            if nanoseconds.setdefault(date[0], dropped) != dropped:
+                raise EntryError(f"{text[:40]!r} differs from another time by less than a microsecond", code)
         kinds = {kind for _, kind in dates.values()}
         sql_type = next((kind for kind in ("TIMESTAMPTZ", "TIMESTAMP") if kind in kinds), "DATE")
         return self._version(sql_type, {code: text for code, (text, _) in dates.items()})

@@ -109,7 +109,7 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
         uncoded = 1e3 * (thriftiest.plain_seconds or 0)
         fixed = 1e3 * medium.batch_seconds
         return f"{saves} an uncoded batch takes {uncoded:.2g} ms, and lqdb's fixed work {fixed:.2g} ms"
-    if medium.kind in ("cold", "objects"):
+    if medium.kind in ("cold", "objects") or question.save == "bytes":
         return f"{saves} its cells are scattered, so they take more requests or bytes than the records do"
     if (thriftiest.plain_requests or 0) == 0:
         return f"{saves} a scan of the uncoded table is quicker than picking cells"
