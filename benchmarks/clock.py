@@ -64,7 +64,8 @@ def lone_batch() -> list[float]:
     """The milliseconds of a tiny batch without a log, and with its row written at once."""
     lqdb.create("tiny.db", [[1]] * 100, "golay:23").close()
     with lqdb.open("tiny.db", log=False) as unlogged, lqdb.open("tiny.db") as logged:
-        return [1e3 * x for x in side_by_side(*(partial(db.query, uniform(2, 100)) for db in (unlogged, logged)))]
+        batches = [partial(db.query, uniform(2, 100)) for db in (unlogged, logged)]
+        return [1e3 * seconds for seconds in side_by_side(*batches, rounds=4)]  # More would be a rush.
 
 
 def run() -> None:

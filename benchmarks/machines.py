@@ -4,6 +4,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,8 @@ BATCHES = 6
 def uncoded(files, scan: bool, queries: np.ndarray) -> list[bytes]:
     """Neighbouring records share a request, and as many requests run at once as for lqdb."""
     wanted = np.flatnonzero(queries.any(axis=0) | scan)
-    runs = spans(RECORDS, REQUEST_BYTES // SIZE) if scan else merged(wanted * SIZE, SIZE)
+    selective = [slice(start, stop) for start, stop in pairwise(merged(wanted * SIZE, SIZE))]
+    runs = spans(RECORDS, REQUEST_BYTES // SIZE) if scan else selective
 
     def fetch(run: slice) -> tuple[np.ndarray, bytes]:
         own = wanted[run]
