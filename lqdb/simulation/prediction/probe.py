@@ -33,7 +33,7 @@ _OBJECT_SECONDS = 4
 class _Equation(NamedTuple):
     """So many of three things took so many seconds. Its error counts as a share of the `whole` time."""
 
-    counts: tuple[int, int, int]
+    counts: tuple[float, int, int]
     seconds: float
     whole: float
 
@@ -117,10 +117,12 @@ def _coded_equation(times: Times, medium: Medium) -> _Equation:
     def modelled(reads: int, requests: int) -> float:
         return common_seconds(times.t * reads, medium.cores) + medium.reading_seconds(requests, reads * times.size)
 
-    # A machine's speed drifts from table to table, so lqdb's time is taken in proportion to the uncoded way's.
-    whole = times.coded * modelled(times.plain_reads, times.plain_requests) / times.selective
+    # The medium's speed drifts from table to table, so lqdb's time is taken in proportion to the uncoded way's.
+    # A batch's fixed work does not drift with it.
+    correction = modelled(times.plain_reads, times.plain_requests) / times.selective
+    whole = times.coded * correction
     known = modelled(times.cells, times.requests) + times.planning / medium.cores
-    return _Equation((1, times.cells, times.cells * times.size), whole - known, whole)
+    return _Equation((correction, times.cells, times.cells * times.size), whole - known, whole)
 
 
 def _fit(equations: list[_Equation]) -> list[float]:

@@ -36,6 +36,7 @@ CODE = "golay:23"
 
 _LEAST_TURNS = 4
 _BATCHES_TO_WARM_UP = 12
+_CACHE_BYTES = 3 * 2**26  # Several times what a few cores have.
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,9 @@ def _files(scratch: Path, cold: bool, size: int, records: int) -> Iterator[_Ways
         db = opened.enter_context(create(store, read_records(flat, size), CODE, scratch / "log", segments=cells))
         if not cold:
             selective = partial(flat_file.field_answers, flat_file.mapped(flat), 2, size, shares_per_core=4)
-            yield _Ways(selective, None, lambda: db)
+            # A large table sweeps the processor's caches, which slows a batch's fixed work. A small one needs help.
+            ballast = np.ones(max(0, _CACHE_BYTES - size * records) // 8)
+            yield _Ways(selective, None, lambda: db, ballast.sum)
             return
         current = [db]
 
