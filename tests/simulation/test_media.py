@@ -128,6 +128,11 @@ def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
     assert gain == pytest.approx(result.plain_bytes / result.bytes_read, rel=0.05)
 
 
+def test_advice_for_a_cold_disk_says_that_it_is_rough():
+    advice = lqdb.recommend(2, 1, 1.3, record_bytes=2**20, medium="cold", records=2000)
+    assert advice.best and "factor of two" in advice.verdict
+
+
 def test_small_records_share_cache_lines():
     advice = lqdb.recommend(2, 1, 2.1, record_bytes=8, records=5000, save="bytes")
     assert advice.ranking[0].plain_bytes <= 8 * 5000 and advice.best is None

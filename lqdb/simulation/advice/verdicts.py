@@ -53,6 +53,8 @@ def verdict_for(question: Question, best: Candidate) -> str:
     sentences = [f"Coding pays: {best.code} {gain}, {cost}."]
     if medium.has_prices or medium.storage_price:
         sentences.append(_on_money(medium, best))
+    if medium.kind == "cold" and question.save == "time":
+        sentences.append("On a cold disk the speed can be out by a factor of two, so time a part of your data first.")
     if question.numeric:
         sentences.append(_on_wide_cells(question, best))
     return " ".join(sentences)
