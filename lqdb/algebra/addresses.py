@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lqdb.algebra.arrays import Array
+from lqdb.runtime import lanes, processor
 from lqdb.runtime.jit import inline, loop
 
 #: Rows that kernels add at once, which keeps enough reads from memory going.
@@ -21,6 +22,8 @@ GROUP = 8
 _AHEAD = 2 * GROUP
 _LINE_BYTES = 64
 _SHORT_ROW_BYTES = 2**10
+# AMD's Zen 5 fetches even short rows ahead by itself. Asking for them as well makes it up to a quarter slower.
+_NEEDS_PREFETCH = processor.NAME != "znver5"
 
 
 def addresses_of(rows: Array) -> Array:
@@ -79,6 +82,17 @@ def _start_of(_context: Any, array: Any) -> Any:
 start_of: Callable[[Array], int] = intrinsic(_start_of)
 
 
+@inline
+def load_at(row: Array, first: int) -> lanes.Lanes:
+    """`lanes.load(row[first:])` for a row of bytes, without the cost of a slice."""
+    return lanes.load(view(start_of(row) + first, lanes.WIDTH, np.uint8))
+
+
+@inline
+def store_at(row: Array, first: int, value: lanes.Lanes) -> None:
+    lanes.store(view(start_of(row) + first, lanes.WIDTH, np.uint8), value)
+
+
 def _prefetch(_context: Any, _address: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
         pointer = ir.IntType(8).as_pointer()
@@ -103,6 +117,8 @@ def prefetch_after(addresses: Array, first: int, stop: int, offset: int, size: i
 
     The processor's own prefetcher takes over on a long row, but a short one is over before it has begun.
     """
+    if not _NEEDS_PREFETCH:
+        return
     wanted = size if size <= _SHORT_ROW_BYTES else _LINE_BYTES
     for address in addresses[first + _AHEAD : min(first + GROUP, stop) + _AHEAD]:
         for line in range((address + offset) & -_LINE_BYTES, address + offset + wanted, _LINE_BYTES):

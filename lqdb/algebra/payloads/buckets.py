@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.addresses import GROUP, group_of, prefetch_after, start_of
+from lqdb.algebra.addresses import GROUP, group_of, load_at, prefetch_after, start_of, store_at
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import times_x, top_bits
 from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import inline, kernel, lowest_bit
+from lqdb.runtime.lanes import WIDTH
 
 _PLANE_BYTES = 2**17  # Of all planes together. A payload is added a tile at a time, so that they stay in the cache.
 _REREAD_TILE_BYTES = 2**12  # A tile, where there are several digits.
@@ -147,14 +148,25 @@ def _add_buckets(offset: int, length: int, lowest: int, width: int, scratch: _Sc
         plane = scratch.planes[lowest + changing_bit]
         for i in range(start, max(stop, start + 1), GROUP):  # An empty bucket has one group, of zeros.
             prefetch_after(ordered, i, stop, offset, length)
-            a, b, c, d, e, f, g, h = group_of(ordered[i:stop], offset, scratch.zeros)
-            if i + GROUP < stop:
-                for x in range(length):
-                    total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
-            else:  # In the same loop, the plane costs nothing: the time goes in waiting for the payloads.
-                for x in range(length):
-                    total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
-                    plane[x] ^= total[x]
+            _add_group(group_of(ordered[i:stop], offset, scratch.zeros), total, plane, i + GROUP >= stop)
+
+
+@inline
+def _add_group(group: tuple[Array, ...], total: Array, plane: Array, ends_bucket: bool) -> None:
+    """In the same loop, the plane costs nothing: the time goes in waiting for the payloads."""
+    a, b, c, d, e, f, g, h = group
+    whole = len(total) & -WIDTH
+    for x in range(0, whole, WIDTH):
+        first_half = load_at(a, x) ^ load_at(b, x) ^ load_at(c, x) ^ load_at(d, x)
+        second_half = load_at(e, x) ^ load_at(f, x) ^ load_at(g, x) ^ load_at(h, x)
+        new_total = load_at(total, x) ^ first_half ^ second_half
+        store_at(total, x, new_total)
+        if ends_bucket:
+            store_at(plane, x, load_at(plane, x) ^ new_total)
+    for x in range(whole, len(total)):
+        total[x] ^= a[x] ^ b[x] ^ c[x] ^ d[x] ^ e[x] ^ f[x] ^ g[x] ^ h[x]
+        if ends_bucket:
+            plane[x] ^= total[x]
 
 
 @inline

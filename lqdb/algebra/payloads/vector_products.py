@@ -9,26 +9,23 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, codegen
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lqdb.algebra.addresses import GROUP, prefetch_after, start_of, view
+from lqdb.algebra.addresses import GROUP, load_at, prefetch_after, store_at, view
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.payloads.payload import product
-from lqdb.runtime import lanes
+from lqdb.runtime import lanes, processor
 from lqdb.runtime.jit import inline, kernel
 from lqdb.runtime.lanes import BYTES, LANES, WIDTH, Lanes
 
-_CHOSEN_FEATURES = numba.config.CPU_FEATURES
-_FEATURES = (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES).split(",")
-_NATIVE_BYTES = 64 if "+avx512bw" in _FEATURES else 32
-_HAS_GFNI = "+gfni" in _FEATURES
+_NATIVE_BYTES = 64 if "+avx512bw" in processor.FEATURES else 32
+_HAS_GFNI = "+gfni" in processor.FEATURES
 
-IS_SUPPORTED = "+avx2" in _FEATURES
+IS_SUPPORTED = "+avx2" in processor.FEATURES
 FIELD_SIZES = (16, 256)
 
 # A *multiplier* has the products of the 16 low halves, those of the 16 high halves, and GFNI's matrix.
@@ -106,10 +103,9 @@ def _add_products(
     for i in range(first, stop):
         query = queries[i]
         by = chosen[i]
-        total = view(start_of(sums[query]) + at, WIDTH, np.uint8)
         low = _times(a, by[0]) ^ _times(b, by[1]) ^ _times(c, by[2]) ^ _times(d, by[3])
         high = _times(e, by[4]) ^ _times(f, by[5]) ^ _times(g, by[6]) ^ _times(h, by[7])
-        lanes.store(total, lanes.load(total) ^ low ^ high)
+        store_at(sums[query], at, load_at(sums[query], at) ^ low ^ high)
 
 
 @inline
