@@ -129,7 +129,7 @@ def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
 
 
 def test_advice_for_a_cold_disk_says_that_it_is_rough():
-    advice = lqdb.recommend(2, 1, 1.3, record_bytes=2**20, medium="cold", records=2000)
+    advice = lqdb.recommend(2, 1, 1.6, record_bytes=2**20, medium="cold", records=2000)
     assert advice.best and "factor of two" in advice.verdict
 
 
