@@ -48,6 +48,8 @@ class Answering:
 
     def read_rows(self) -> None:
         """Other cores plan, and this thread reads: a store's connection may belong to it."""
+        if not len(self._with_rows):
+            return
         for plan in self.batch.plans(self._with_rows):
             in_rows = self.snapshot.in_rows(plan.keys)
             with mapping.guarded():

@@ -14,7 +14,7 @@ from lqdb.covering import planners
 from lqdb.covering.batch.batch import Batch, CompiledPlanning
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
-from lqdb.covering.numeric.approach import chosen_approach
+from lqdb.covering.numeric.choosing import chosen_approach
 from lqdb.covering.numeric.coefficients import Weights
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.errors import InternalError

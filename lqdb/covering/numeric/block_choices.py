@@ -12,7 +12,16 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
-from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED, costs, improve, keep_cheaper, masks_of, plan_of
+from lqdb.covering.numeric.signed_plans import (
+    ALL_RECORDS,
+    LOCAL,
+    SIGNED,
+    costs,
+    improve,
+    keep_cheaper,
+    masks_of,
+    plan_of,
+)
 from lqdb.covering.short import blocks
 from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_frequent
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
@@ -56,14 +65,14 @@ def enough_reads(code: Code, t: int, is_local: bool) -> int:
 
 
 @lru_cache(maxsize=16)
-def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel:
-    """Plans stripes of so many records by the cheaper of the two choices, as `SignedPlanner` does."""
+def planner(code: Code, form: int, t: int, present: int, is_plain: bool) -> BoundKernel:
+    """Plans stripes of so many records as `SignedPlanner` does: by the cheaper of the two choices, or plainly."""
     sums = signed_sums(code)
     forms = np.full(t, form, np.int8)
     chain = chain_of(code), _indices_of_rows(code)
     candidates = _candidates(code, form == LOCAL)
     sizes = sums.stripe_cells, present, enough_reads(code, t, form == LOCAL)
-    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, *sizes)
+    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, *sizes, is_plain)
 
 
 @lru_cache(maxsize=16)
@@ -103,15 +112,19 @@ def _plan(
     stripe_cells: int,
     present: int,
     enough: int,
+    is_plain: bool,
 ) -> tuple[Array, ...]:
     masks = masks_of(bits, len(stripes), len(cells))
     valid = np.full(len(stripes), np.int64(~np.uint64(0) >> np.uint64(64 - present)))
     choices = _by_algorithm_1(bits, len(stripes), cells, chain, of_rows)
     chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
-    others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
-    keep_cheaper(masks, forms, valid, words, choices, others)
-    if enough < len(cells):
-        improve(masks, forms, valid, words, choices, FULL_SEARCH, enough)
+    if is_plain:
+        choices.fill(ALL_RECORDS)
+    else:
+        others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
+        keep_cheaper(masks, forms, valid, words, choices, others)
+        if enough < len(cells):
+            improve(masks, forms, valid, words, choices, FULL_SEARCH, enough)
     return plan_of(masks, forms, valid, words, choices, len(cells), stripes, stripe_cells, chain_reads)
 
 

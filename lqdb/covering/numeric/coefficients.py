@@ -70,7 +70,7 @@ def taken_apart(weights: object, records: int, width: int) -> Weights:
         coefficients = np.require(array.view(np.uint8), requirements=["C", "W"])
     else:
         coefficients = np.vstack([row for _, row in found])
-    used = coefficients[0] if len(coefficients) == 1 else coefficients.any(axis=0)
+    used = coefficients[0] if len(coefficients) == 1 else np.bitwise_or.reduce(coefficients)
     plain = records if any(shape.base for shape in shapes) else int(np.count_nonzero(used))
     return Weights(DenseQueries(coefficients, width, already_checked), shapes, plain)
 

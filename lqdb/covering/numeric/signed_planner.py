@@ -52,6 +52,8 @@ class SignedPlanner:
         """For the log."""
         if self.has_table(forms):
             return "table"
+        if self.cover is None:
+            return "plain"
         return "two-sums" if self.tries_two_sums and not self.budget else f"search:{self.budget}"
 
     def stripe_nanoseconds(self, forms: Array) -> float:
@@ -59,8 +61,10 @@ class SignedPlanner:
         n, t = self.code.n, len(forms)
         if self.has_table(forms):
             return n * (1.2 + 0.9 * t)
+        if self.cover is None:
+            return n * (2 + 2.2 * t)
         tries = min(self.budget or 0, 0.55 * len(signed_sums(self.code).words) * t**3.2)
-        return n * (9 + 3.3 * t) + (50 * t + 4.5 * tries if self.budget else 0)
+        return n * (6 + 2.6 * t) + (50 * t + 4.5 * tries if self.budget else 0)
 
     def most_reads(self, forms: Array) -> int:
         """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
@@ -86,8 +90,9 @@ class SignedPlanner:
         """`plan` as a kernel, for stripes with so many records. Only one at a time may have fewer than n."""
         if self.has_table(forms):
             return _table(self, forms.tobytes(), present).kernel
-        if self._uses_two_sums(forms) and not self.budget:
-            return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms), present)
+        is_plain = self.cover is None and set(forms.tolist()) == {LOCAL}
+        if is_plain or (self._uses_two_sums(forms) and not self.budget):
+            return block_choices.planner(self.code, int(forms[0]), len(forms), present, is_plain)
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:

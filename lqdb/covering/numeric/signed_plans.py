@@ -225,10 +225,9 @@ def plan_of(
 ) -> tuple[Array, ...]:
     """The arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
-    most = len(records) * (n + min(2 * len(masks), len(words) // 2))
-    slots = np.empty(most, np.int64)
-    cells = np.empty(most, np.int64)
-    keys = np.empty(most, np.int64)
+    most = len(records) * (n + min(2 * len(masks), len(words) // 2)) + 1
+    slots = np.empty(most, np.uint32)
+    cells = np.empty(most, np.uint16)
     counts = np.empty((4, len(records)), np.int64)
     keeps_zeros = False
     for form in forms:
@@ -236,14 +235,7 @@ def plan_of(
     kept = count = 0
     for s in range(len(records)):
         first = count
-        for x in range(1 + len(sums)):
-            left = sums[x - 1, s] if x else records[s]
-            while left:
-                cell = lowest_bit(left) + (n + 64 * (x - 1) if x else 0)
-                at = np.uint64(count)
-                slots[at], cells[at], keys[at] = s, cell, stripes[s] * stripe_cells + cell
-                left &= left - 1
-                count += 1
+        count = _list_cells(s, records[s], sums, n, slots, cells, count)
         used = 0
         for query in range(len(masks)):
             used |= masks[query, s]
@@ -252,6 +244,9 @@ def plan_of(
             counts[1, kept] = count - first
             counts[2, kept], counts[3, kept] = chain_reads[s], popcount(used)
             kept += 1
+    keys = np.empty(count, np.int64)
+    for i in range(count):
+        keys[i] = stripes[slots[i]] * stripe_cells + cells[i]
     multiples = np.zeros((len(masks), count), np.uint8)
     for query in range(len(masks)):
         if forms[query] != GENERAL:
@@ -260,21 +255,48 @@ def plan_of(
 
 
 @inline
+def _list_cells(s: int, records: int, sums: Array, n: int, slots: Array, cells: Array, count: int) -> int:
+    """List the cells of stripe s from entry `count` on, and return where they end."""
+    for record in range(n):  # Each is written, but only those that are read are kept. A branch would take longer.
+        slots[np.uint64(count)] = s
+        cells[np.uint64(count)] = record
+        count += records >> record & 1
+    for x in range(len(sums)):
+        left = sums[x, s]
+        while left:
+            slots[np.uint64(count)] = s
+            cells[np.uint64(count)] = n + 64 * x + lowest_bit(left)
+            left &= left - 1
+            count += 1
+    return count
+
+
+@allocating
 def _fill_multiples(
     masks: Array, form: int, words: Array, choices: Array, n: int, slots: Array, cells: Array, multiples: Array
 ) -> None:
+    """Each cell first gets a copy of what its stripe has, so that the arithmetic runs on vectors."""
+    codewords = np.empty(len(masks), np.int64)
+    for s in range(len(masks)):
+        codewords[s] = words[np.uint64(max(choices[s], 0))]
+    own_masks = np.empty(len(multiples), np.int64)
+    own_codewords = np.empty(len(multiples), np.int64)
+    own_choices = np.empty(len(multiples), np.int16)
     for i in range(len(multiples)):
-        s = np.uint64(slots[i])
-        of_record = _of_record(masks[s], form, words, choices[s], cells[i] & 63)
-        of_sum = _of_sum(form, choices[s], cells[i] - n)
-        multiples[i] = of_sum + (of_record - of_sum) * (cells[i] < n)  # A branch would often be mispredicted.
+        s = slots[i]
+        own_masks[i] = masks[s]
+        own_codewords[i] = codewords[s]
+        own_choices[i] = choices[s]
+    for i in range(len(multiples)):
+        of_record = _of_record(own_masks[i], form, own_codewords[i], own_choices[i], cells[i] & 63)
+        of_sum = _of_sum(form, own_choices[i], cells[i] - n)
+        multiples[i] = of_record if cells[i] < n else of_sum
 
 
 @inline
-def _of_record(m: int, form: int, words: Array, choice: int, record: int) -> int:
-    is_covered = wide(choice != ALL_RECORDS)
-    subtracted = 2 * (words[np.uint64(choice * is_covered)] >> record & 1) + (form == SIGNED) * (1 - is_covered)
-    return 2 * (m >> record & 1) - subtracted
+def _of_record(m: int, form: int, codeword: int, choice: int, record: int) -> int:
+    """With `ALL_RECORDS`, the codeword is zero."""
+    return 2 * (m >> record & 1) - 2 * (codeword >> record & 1) - ((form == SIGNED) & (choice == ALL_RECORDS))
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.integers import integer_sums
+from lqdb.algebra.integers import integer_sums, small_multiples
 from lqdb.algebra.integers.decimals import Decimals, as_decimal, nearest_floats, powers_of_ten
 from lqdb.algebra.integers.integer_sums import PRIME, added, multiplied, narrowed
 from lqdb.codes.code import Code
@@ -44,7 +44,7 @@ class NumericScheme(Scheme):
         self.record_cells = np.arange(code.n)
         self.cell_bytes = len(cell_format.scales) * cell_format.itemsize
         if cell_format.itemsize < 8:
-            add_cells = integer_sums.small_multiples_kernel(self._dtype)
+            add_cells = small_multiples.kernel_for(self._dtype)
             self.compiled_adding = CompiledAdding(add_cells, BoundKernel(integer_sums.add_hashes), self.cell_bytes)
 
     def payloads(self, block: Block) -> Array:

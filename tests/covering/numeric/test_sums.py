@@ -169,6 +169,9 @@ def test_the_kernels_and_the_hash_agree_with_python(dtype, t, count, length, ran
     rows = random.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, (count, length), dtype, endpoint=True)
     for multiples in (
         random.integers(-2, 3, (t, count), np.int8),
+        random.integers(0, 3, (t, count), np.int8),
+        random.integers(0, 2, (t, count), np.int8),
+        random.integers(0, 2, (t, count), np.int8) * np.int8(2),
         random.integers(-(2**62), 2**62, (t, count)).astype(object) * 999,
     ):
         found = integer_sums.combination(multiples, addresses_of(rows), rows.dtype, length)
@@ -209,3 +212,29 @@ def test_quick_mends_the_rare_stripe_that_two_sums_leave_above_the_bound(trace, 
     with lqdb.create("s.db", records, numeric=True, segments="cells", log=False) as db:
         result = db.query(weights, trace=trace)
     assert (result.answers == weights @ records).all() and result.max_stripe_reads == 3 + db.code.mu(3) == 6
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int32])
+@pytest.mark.parametrize("t", [5, 7, 8, 9, 17])
+@pytest.mark.parametrize("values", [[0, 1], [0, 2], [0, -1], [-2, -1, 0, 1, 2]])
+def test_many_rows_share_wider_buckets(values, t, dtype, random):
+    rows = random.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, (20_000, 3), dtype, endpoint=True)
+    multiples = random.choice(np.array(values, np.int8), (t, len(rows)))
+    found = integer_sums.combination(multiples, addresses_of(rows), rows.dtype, 3)
+    assert np.array_equal(found, multiples.astype(np.int64) @ rows)
+
+
+@pytest.mark.parametrize("trace", [False, True])
+def test_quick_reads_plainly_only_where_that_is_quicker_and_keeps_its_promises(trace, random):
+    records = random.integers(0, 1000, (30_003, 128))
+    uniform = random.integers(0, 2, (8, len(records)))
+    runs = np.arange(len(records)) < random.integers(20_000, 30_000, (8, 1))
+    with lqdb.create("s.db", records, numeric=True, segments="cells") as db:
+        results = [db.query(weights, trace=trace) for weights in (uniform, uniform[:4], runs)]
+        assert results[0].cells_read == results[0].plain_reads == uniform.any(axis=0).sum()
+        assert results[0].chain_reads == db.explain(uniform, "chain").cells_read
+    for weights, result in zip((uniform, uniform[:4], runs), results, strict=True):
+        assert (result.answers == weights @ records).all()
+        assert result.cells_read <= min(result.chain_reads, result.plain_reads)
+    methods = lqdb.sql("access.duckdb", "SELECT method FROM batches ORDER BY batch_id")
+    assert [row["method"] for row in methods] == ["plain", "two-sums", "two-sums"]
