@@ -58,7 +58,13 @@ def described(address: Address, place: Place | None, finder: Finder) -> Owned:
 
 
 def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
-    """Whether the folder was copied together with the catalog, as by a move to another disk. Then its files are new."""
+    """Whether the folder was copied together with the catalog, as by a move to another disk. Then its files are new.
+
+    That proves nothing of a folder at the recorded absolute path, since a catalog anywhere can lead to it.
+    """
+    absolute = owned.address.get("absolute")
+    if absolute and place.path and os.path.realpath(absolute) == os.path.realpath(place.path):
+        return False
     now = described(owned.address, place, finder)
     return (
         None not in (owned.folder, now.folder)

@@ -385,3 +385,15 @@ def test_a_damaged_hold_stands_until_a_forced_clean(random):
     lqdb.clean("a.db", force=True)
     rewrite("a.db")
     assert len(segments_in("cells")) == 1
+
+
+def test_a_copy_beside_a_restored_folder_spares_an_original_that_has_moved(random, tmp_path):
+    Path("a").mkdir()
+    Path("b").mkdir()
+    lqdb.create("a/s.db", records := new_records(random), log=False, segments=tmp_path / "a/cells").close()
+    shutil.copytree("a/cells", "backup")
+    shutil.rmtree("a/cells")
+    Path("backup").rename("a/cells")
+    shutil.copy(Path("a/s.db").rename("b/s.db"), "a/s.db")
+    rewrite("a/s.db")
+    assert records_of("b/s.db") == records
