@@ -316,3 +316,39 @@ def test_bins_are_not_ordered_as_text():
     table = pandas.DataFrame({"k": pandas.cut([1, 7, 15, 150], [0, 5, 10, 100, 200])})
     with pytest.raises(lqdb.InputError, match="list them with IN"):
         lqdb.select(table, "k > '(5, 10]'")
+
+
+@pytest.mark.parametrize("types", [None, {"x": "number"}])
+@pytest.mark.parametrize(
+    ("values", "condition", "rows"),
+    [
+        (("4000000001", "4000000000"), "x * x % 2 = 1", [0]),
+        (("4000000001", "4000000000"), "x * 2654435761 % 10 = 1", [0]),
+        (("0.1", "0.2"), "x * x * x = 0.001", [0]),
+        (("0.1", "0.2"), "x * x * x > 0.001", [1]),
+        (("5", "6"), "x = '5.0'", [0]),
+    ],
+)
+def test_arithmetic_that_overflows_a_type_stays_exact(values, condition, rows, types):
+    assert selected("x,units\n{},1\n{},2\n".format(*values), condition, types=types) == [rows]
+
+
+@pytest.mark.parametrize(
+    ("values", "condition"),
+    [
+        (("5", "6"), "x = '5.4'"),
+        (("5", "6"), "x IN ('4.6')"),
+        (("5", "6"), "x > '4.6'"),
+        (("0.1", "0.2"), "x * x * x > 0 AND x >= '0.14'"),
+        (("2024-03-01", "2024-03-02"), "x >= '2024-03-01 12:00'"),
+        (("2023-12-31", "2024-03-22"), "greatest(x, '24-03-10') = x"),
+    ],
+)
+def test_a_quoted_value_is_never_cut_to_fit_a_column(values, condition):
+    with pytest.raises(lqdb.InputError):
+        selected("x,units\n{},1\n{},2\n".format(*values), condition)
+
+
+def test_times_in_two_zones_are_not_merged_below_a_microsecond():
+    times = "t,units\n2024-01-01T10:00:00.0000001Z,1\n2024-01-01T11:00:00.0000002+01:00,2\n"
+    assert selected(times, group_by="t") == [[0], [1]]

@@ -31,7 +31,8 @@ _WRAPPERS = (
 _TEXT_TYPE = re.compile(r'"(varchar|text|string|char|bpchar)"', re.I)
 _DATE_TYPE = re.compile(r'"(date|datetime|timestamp[\w ]*)"', re.I)
 _MAKERS_OF_DATES = ("date_trunc", "datetrunc", "time_bucket", "last_day", "strptime", "make_date", "+", "-")
-_MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "to_json")
+_MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "to_json", "array_to_string")
+_COMPARERS = ("coalesce", "ifnull", "nullif", "least", "greatest")  # Their arguments get one type.
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ def parsed(engine: Connection, text: str) -> Condition:
     texts: dict[str, set[str]] = defaultdict(set)
     dates = _quoted([node["child"] for node in nodes if _is_cast(node, _DATE_TYPE)])
     for node in nodes:
-        if str(node.get("type")).startswith("COMPARE_"):
-            sides = [*(node.get(side) or {} for side in _SIDES), *node.get("children", [])]
+        if _compares(node):
+            arguments = [argument["expression"] for argument in node.get("arguments", [])]
+            sides = [*(node.get(side) or {} for side in _SIDES), *node.get("children", []), *arguments]
             for name in (name for side in sides for name in _bare_names(side)):
                 texts[name.lower()] |= _quoted(sides)
             if any(_is_cast(side, _DATE_TYPE) or side.get("function_name") in _MAKERS_OF_DATES for side in sides):
@@ -92,6 +94,11 @@ def _is_cast(node: dict[str, Any], target: re.Pattern[str]) -> bool:
     if node.get("class") != "CAST":
         return False
     return bool(target.search(json.dumps([value for key, value in node.items() if key != "child"])))
+
+
+def _compares(node: dict[str, Any]) -> bool:
+    kind = str(node.get("type"))
+    return kind.startswith("COMPARE_") or kind == "OPERATOR_COALESCE" or node.get("function_name") in _COMPARERS
 
 
 def _makes_text(node: dict[str, Any]) -> bool:

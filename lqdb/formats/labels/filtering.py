@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from itertools import chain, combinations, islice, product
 from typing import Any
 
@@ -22,6 +22,7 @@ from lqdb.runtime.duckdb_engine import Connection
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
 _SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
+_TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
 _MISFITS = (duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
@@ -116,6 +117,9 @@ class Filter:
                 raise duckdb.ConversionException(
                     f"the number {name} as text would not be the file's text; declare it text, and cast it to compute"
                 )
+            for text in condition.texts.get(name.lower(), ()):
+                if _would_be_rounded(text, sql_type):
+                    raise duckdb.ConversionException(f"{text!r} would be rounded to fit {name}, which is {sql_type}")
             is_date = sql_type.startswith(("DATE", "TIMESTAMP"))
             dates = condition.texts.get(name.lower(), set()) if is_date else set()
             for text in dates | condition.dates if sql_type else ():
@@ -213,3 +217,22 @@ def _as_float_if_exact(value: Any) -> Any:
 
 def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def _would_be_rounded(text: str, sql_type: str) -> bool:
+    """DuckDB casts a quoted text to the type of the column that it is compared with."""
+    if sql_type == "DATE":
+        time = _TIME_OF_DAY.search(text)
+        return time is not None and bool(time[0].strip("0:."))
+    if not sql_type.startswith(("BIGINT", "HUGEINT", "DECIMAL")):
+        return False
+    places = int(sql_type.rstrip(")").partition(",")[2] or 0)
+    try:
+        return _places_of(Decimal(text)) > places
+    except ArithmeticError:  # It is no number, and DuckDB refuses it.
+        return False
+
+
+def _places_of(number: Decimal) -> int:
+    exponent = number.normalize(Context(prec=MAX_PREC)).as_tuple().exponent
+    return -exponent if isinstance(exponent, int) else 0

@@ -76,7 +76,8 @@ class TextColumn:
             return Typing([self._as_text()])
         present = {code: text for code, text in enumerate(self.texts) if not is_missing(text)}
         if declared == "number":
-            return Typing(self._as_numbers(present, reader)[:1])
+            numbers, *roomier = self._as_numbers(present, reader)
+            return Typing([numbers], roomier)
         if declared is not None:
             return Typing([self._as_dates(present, declared)], keeps_spelling=True)
         typing = self._found_typing(present, reader)
@@ -152,7 +153,7 @@ class TextColumn:
         return Version("VARCHAR", [text or None for text in self.texts])
 
     def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
-        """Exactly if a type can, and then as floats, with which no arithmetic overflows, unless they merge."""
+        """Exactly if a type can. A second type then leaves more room, for arithmetic that overflows the first."""
         numbers = {code: self._number(code, text, reader) for code, text in present.items()}
         plain = {code: f"{number:f}" for code, number in numbers.items()}
         floats = self._version("DOUBLE", plain)
@@ -162,13 +163,12 @@ class TextColumn:
         places = max((len(text.partition(".")[2]) for text in plain.values()), default=0)
         if whole + places > _MOST_DECIMAL_DIGITS:
             return [floats]
-        # DuckDB rounds a quoted number to the places of the column that it is compared with.
-        scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
-        integer = "BIGINT" if whole <= 18 else "HUGEINT"
-        exact = f"DECIMAL({whole + scale}, {scale})" if places else integer
-        distinct = set(numbers.values())
-        do_floats_merge = len(set(map(float, distinct))) < len(distinct)
-        return [self._version(exact, plain), *([] if do_floats_merge else [floats])]
+        if places:  # DuckDB rounds a quoted number to the places of the column that it is compared with.
+            scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
+            types = [f"DECIMAL({whole + scale}, {scale})", f"DECIMAL({_MOST_DECIMAL_DIGITS}, {places})"]
+        else:
+            types = ["BIGINT", "HUGEINT"] if whole <= 18 else ["HUGEINT"]
+        return [self._version(sql_type, plain) for sql_type in types]
 
     def _number(self, code: int, text: str, reader: NumberReader) -> Decimal:
         if text in self.known:
@@ -185,13 +185,14 @@ class TextColumn:
 
     def _as_dates(self, present: dict[int, str], order: str) -> Version:
         dates = {}
-        nanoseconds: dict[str, str] = {}  # The digits that DuckDB drops, by the time that it keeps.
+        nanoseconds: dict[datetime.datetime, str] = {}  # The digits that DuckDB drops, by the time that it keeps.
         for code, text in present.items():
             if (date := _as_date(text, order)) is None:
                 raise EntryError(f"{text[:40]!r} is not a date in the order {order}", code)
             dates[code] = date
             dropped = "".join(_PAST_MICROSECONDS.findall(text)).rstrip("0")
-            if nanoseconds.setdefault(date[0], dropped) != dropped:
+            moment = datetime.datetime.fromisoformat(date[0])
+            if nanoseconds.setdefault(moment.replace(tzinfo=moment.tzinfo or datetime.UTC), dropped) != dropped:
                 raise EntryError(f"{text[:40]!r} differs from another time by less than a microsecond", code)
         kinds = {kind for _, kind in dates.values()}
         sql_type = next((kind for kind in ("TIMESTAMPTZ", "TIMESTAMP") if kind in kinds), "DATE")
