@@ -100,7 +100,7 @@ def probe(
 ) -> None:
     """Measure a folder, bucket or database, for --medium.
 
-    It takes under half a minute, and leaves nothing behind.
+    It takes under half a minute once the kernels are compiled, and leaves nothing behind unless it is killed.
 
     Example: lqdb probe /data/cells
     """

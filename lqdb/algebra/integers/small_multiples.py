@@ -20,7 +20,7 @@ SIGNED_PER_PASS = 5
 _LEAST_PER_PASS = 4
 _ROWS_PER_BUCKET = 4  # With fewer, the buckets cost more than another pass would.
 _MOST_BUCKETS = 5**SIGNED_PER_PASS
-_MOST_IN_A_BUCKET = 2**14  # Then 32 bits hold a sum of 16-bit entries.
+_ROWS_AT_ONCE = 2**14  # Then 32 bits hold a bucket's sum of 16-bit entries.
 _TILE_BYTES = 2**14
 
 
@@ -46,12 +46,12 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
     t, count = multiples.shape
     digits = _digits_of(multiples)
     together = _per_pass(t, count, digits.base)
-    columns = np.empty(_MOST_IN_A_BUCKET, np.uint16)
-    ordered = np.empty(_MOST_IN_A_BUCKET, np.int64)
+    columns = np.empty(_ROWS_AT_ONCE, np.uint16)
+    ordered = np.empty(_ROWS_AT_ONCE, np.int64)
     room_for_ends = np.empty(_MOST_BUCKETS + 1, np.int64)
     zeros = np.zeros(len(bucket), like.dtype)
-    for start in range(0, count, _MOST_IN_A_BUCKET):
-        members = addresses[start : start + _MOST_IN_A_BUCKET]
+    for start in range(0, count, _ROWS_AT_ONCE):
+        members = addresses[start : start + _ROWS_AT_ONCE]
         for first in range(0, t, together):
             stop = min(first + together, t)
             ends = room_for_ends[: digits.base ** (stop - first) + 1]
@@ -63,6 +63,7 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
 
 @inline
 def _digits_of(multiples: Array) -> _Digits:
+    """The OR of all the multiples is 1, or 2, just when that is the only one other than 0."""
     seen = np.int8(0)
     for row in multiples:
         for i in range(len(row)):
@@ -105,7 +106,7 @@ def _add_buckets(
     sums: Array, digits: _Digits, offset: int, ordered: Array, ends: Array, total: Array, zeros: Array
 ) -> None:
     buckets = len(ends) - 1
-    all_zeros = 0 if digits.base == 2 else buckets // 2
+    all_zeros = 0 if digits.base == 2 else buckets // 2  # In base 5, the digit of 0 is the middle one.
     for column in range(buckets):
         start = ends[column - 1] if column else 0
         stop = ends[column]

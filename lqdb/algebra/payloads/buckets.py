@@ -25,6 +25,7 @@ from lqdb.runtime.lanes import WIDTH
 _PLANE_BYTES = 2**17  # Of all planes together. A payload is added a tile at a time, so that they stay in the cache.
 _REREAD_TILE_BYTES = 2**12  # A tile, where there are several digits.
 _REREAD_BYTES = 2**19  # Of payloads that are added for each digit in turn, and must stay in the cache meanwhile.
+_PAGE = 4096
 _MOST_SORTED = 2**13
 _PAYLOADS_PER_BUCKET = 4  # With fewer, the buckets cost more than another digit would.
 _GRAY_RANKS = np.argsort(np.arange(256) ^ np.arange(256) >> 1).astype(np.uint8)
@@ -54,7 +55,8 @@ def _combine(
     size = sums.shape[1]
     together = min(t, 64 // m)
     is_one_digit = together * m <= 8 and count >= 1 << together * m
-    tile = min(size - start, _PLANE_BYTES // (together * m) & -4096 if is_one_digit else _REREAD_TILE_BYTES)
+    pages_per_plane = _PLANE_BYTES // (together * m) // _PAGE
+    tile = min(size - start, pages_per_plane * _PAGE if is_one_digit else _REREAD_TILE_BYTES)
     block = max(1, min(count, _MOST_SORTED, count if is_one_digit else _REREAD_BYTES // tile))
     width = together * m if is_one_digit else _digit_width(together * m, block)
     words = np.empty((together * m, (tile + 7) // 8), np.uint64)
@@ -153,7 +155,7 @@ def _add_buckets(offset: int, length: int, lowest: int, width: int, scratch: _Sc
 
 @inline
 def _add_group(group: tuple[Array, ...], total: Array, plane: Array, ends_bucket: bool) -> None:
-    """In the same loop, the plane costs nothing: the time goes in waiting for the payloads."""
+    """Add 8 payloads to the total, and at a bucket's end the total to the plane. In one loop, that costs nothing."""
     a, b, c, d, e, f, g, h = group
     whole = len(total) & -WIDTH
     for x in range(0, whole, WIDTH):

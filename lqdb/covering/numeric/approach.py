@@ -80,17 +80,20 @@ def scaled_reads(approach: Approach, sample: Window, stripes: int) -> float:
     return reads * stripes / len(sample.stripes) + approach.reads_total
 
 
-def reads_less(approach: Approach, limit: int) -> bool:
+def reads_at_most(approach: Approach, limit: int) -> bool:
     """Whether it reads no more than `limit` cells, with the table's total. A hasty plan mostly tells."""
     planner = approach.planner
-    if _counts_less(approach, limit, planner.hasty_reads, is_slow=False):
+    if _counts_below(approach, limit, planner.hasty_reads, is_slow=False):
         return True
     can_do_better = not planner.has_table(approach.forms) and bool(planner.budget or planner.tries_two_sums)
-    return can_do_better and _counts_less(approach, limit, planner.reads, is_slow=True)
+    return can_do_better and _counts_below(approach, limit, planner.reads, is_slow=True)
 
 
-def _counts_less(approach: Approach, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:
-    """Stripes are counted until even the worst plans for the rest would leave the batch below the limit."""
+def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:
+    """Stripes are counted until even the worst plans for the rest would leave the batch below the limit.
+
+    Below it, there is room for the table's total too.
+    """
     queries = approach.weights.queries
     stripes = approach.stripes()
     most = approach.planner.most_reads(approach.forms)

@@ -69,10 +69,19 @@ def planner(code: Code, form: int, t: int, present: int, is_plain: bool) -> Boun
     """Plans stripes of so many records as `SignedPlanner` does: by the cheaper of the two choices, or plainly."""
     sums = signed_sums(code)
     forms = np.full(t, form, np.int8)
-    chain = chain_of(code), _indices_of_rows(code)
-    candidates = _candidates(code, form == LOCAL)
-    sizes = sums.stripe_cells, present, enough_reads(code, t, form == LOCAL)
-    return BoundKernel(_plan, forms, sums.words, np.arange(code.n), *chain, candidates, *sizes, is_plain)
+    return BoundKernel(
+        _plan,
+        forms,
+        sums.words,
+        np.arange(code.n),
+        chain_of(code),
+        _indices_of_rows(code),
+        _candidates(code, form == LOCAL),
+        sums.stripe_cells,
+        present,
+        enough_reads(code, t, form == LOCAL),
+        is_plain,
+    )
 
 
 @lru_cache(maxsize=16)
@@ -202,4 +211,4 @@ def _write_choices(choices: Array, first: int, candidates: _Candidates, numbers:
             d = candidates.d[numbers[s]]
             takes_d = on_ones[s] >> query % 8 & 1
             takes_complement = on_zeros[s] >> query % 8 & 1
-            own[s] = candidates.c[numbers[s]] ^ d * takes_d ^ (d ^ 1) * takes_complement
+            own[s] = candidates.c[numbers[s]] ^ (d * takes_d) ^ ((d ^ 1) * takes_complement)

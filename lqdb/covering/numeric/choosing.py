@@ -16,7 +16,7 @@ from lqdb.covering.numeric.approach import (
     by_algorithm_1,
     count_chain_reads,
     estimated_reads,
-    reads_less,
+    reads_at_most,
     sample_of,
     scaled_reads,
 )
@@ -41,18 +41,18 @@ def chosen_approach(code: Code, weights: Weights, name: str, tuning: Tuning) -> 
         return _uncovered(local) if local.has_base else local
     if local.planner.budget is None:
         return replace(local, forms=np.maximum(local.forms, SIGNED))
-    whole = _with_best_forms(local)
-    if whole.has_base and not reads_less(whole, weights.plain_reads):
+    whole = _best(local, is_quick=name == "quick" and tuning.effort is None)
+    if whole.has_base and not reads_at_most(whole, weights.plain_reads):
         whole = _uncovered(local)
     if (parts := split(weights)) is None:
         return whole
     try:
-        in_parts = _with_best_forms(_local(code, parts, name, tuning))
+        in_parts = _best(_local(code, parts, name, tuning), is_quick=False)
     except LimitError:  # So many parts are past the reach of this planner.
         return whole
     chain_reads = count_chain_reads(local)
     most_reads = min(weights.plain_reads, chain_reads)
-    is_better = estimated_reads(in_parts) < estimated_reads(whole) and reads_less(in_parts, most_reads)
+    is_better = estimated_reads(in_parts) < estimated_reads(whole) and reads_at_most(in_parts, most_reads)
     return replace(in_parts, chain_reads=chain_reads) if is_better else whole
 
 
@@ -62,16 +62,18 @@ def _local(code: Code, weights: Weights, name: str, tuning: Tuning) -> Approach:
 
 
 def _uncovered(local: Approach) -> Approach:
+    """Reads each record with a nonzero weight, and multiplies it by that weight. It needs no total."""
     forms = np.full(len(local.forms), GENERAL, np.int8)
     return Approach(as_general(local.weights), local.planner, forms, count_chain_reads(local))
 
 
-def _plain(local: Approach) -> Approach:
-    return replace(local, planner=SignedPlanner(local.planner.code, None, None, local.planner.tuning))
+def _plainly_planned(local: Approach) -> Approach:
+    """Reads the records where a query's 0/1 vector is 1, and no sum."""
+    return replace(local, planner=SignedPlanner.plain(local.planner.code, local.planner.tuning))
 
 
-def _with_best_forms(local: Approach) -> Approach:
-    """A sample of the stripes chooses, and all of them must then show that the plain table reads no less."""
+def _best(local: Approach, is_quick: bool) -> Approach:
+    """A sample of the stripes chooses, and all of them must then show that the choice keeps the planner's promises."""
     plain_reads = local.weights.plain_reads
     if LOCAL not in local.forms_used or plain_reads <= local.table_stripes or len(local.forms) > _MOST_SIGNED:
         return local
@@ -84,15 +86,19 @@ def _with_best_forms(local: Approach) -> Approach:
     distinct = [replace(local, forms=forms) for forms in {forms.tobytes(): forms for forms in choices}.values()]
     estimates = [scaled_reads(approach, window, local.table_stripes) for approach in distinct]
     best = distinct[estimates.index(min(estimates))]
-    if _is_plain_quicker(local, min(estimates)) and _keeps_promises_plainly(local, window):
-        return _plain(local)
-    return best if SIGNED not in best.forms_used or reads_less(best, plain_reads) else local
+    if is_quick:
+        if _is_plain_quicker(local, min(estimates)) and _keeps_promises_plainly(local, window):
+            return _plainly_planned(local)
+        if LOCAL in best.forms_used and not reads_at_most(best, count_chain_reads(local)):
+            best = replace(local, forms=all_signed)  # Then no stripe reads more than Algorithm 1 does.
+    return best if SIGNED not in best.forms_used or reads_at_most(best, plain_reads) else local
 
 
 def _is_plain_quicker(local: Approach, covered_reads: float) -> bool:
-    """Only `quick` asks. A cover takes time to find, and its signed multiples take more passes to add up."""
+    """A cover takes time to find, and its signed multiples take more passes to add up."""
     planner = local.planner
-    if not planner.tries_two_sums or GENERAL in local.forms_used or local.has_base or local.weights.starts is not None:
+    has_only_zeros_and_ones = GENERAL not in local.forms_used and not local.has_base
+    if planner.has_table(local.forms) or not has_only_zeros_and_ones:
         return False
     from_memory = replace(planner.tuning, medium="warm").read_nanoseconds
 
@@ -101,16 +107,18 @@ def _is_plain_quicker(local: Approach, covered_reads: float) -> bool:
         planning = approach.table_stripes * approach.planner.stripe_nanoseconds(approach.forms)
         return planning + reads * (planner.tuning.read_nanoseconds + more_passes * from_memory)
 
-    plainly = nanoseconds(_plain(local), local.weights.plain_reads, TWO_VALUED_PER_PASS)
+    plainly = nanoseconds(_plainly_planned(local), local.weights.plain_reads, TWO_VALUED_PER_PASS)
     return plainly < nanoseconds(local, covered_reads, SIGNED_PER_PASS)
 
 
 def _keeps_promises_plainly(local: Approach, sample: Window) -> bool:
-    """Whether the plain plan is within t + μ_t, and reads no more than Algorithm 1. The sample is quicker to say no."""
+    """Whether the plain plan is within t + μ_t, and reads no more than Algorithm 1."""
     code = local.planner.code
     t = len(local.forms)
     plain_reads = local.weights.plain_reads
-    if t + code.mu(t) < code.n or scaled_reads(by_algorithm_1(local), sample, local.table_stripes) < plain_reads:
+    if t + code.mu(t) < code.n:
+        return False
+    if scaled_reads(by_algorithm_1(local), sample, local.table_stripes) < plain_reads:  # That saves the count.
         return False
     return plain_reads <= count_chain_reads(local)
 
@@ -126,7 +134,7 @@ def _is_spread(window: Window, n: int) -> Array:
 def _planner(code: Code, name: str, t: int, tuning: Tuning) -> SignedPlanner:
     code.settle_quickly()
     if name == "plain":
-        return SignedPlanner(code, None, None, tuning)
+        return SignedPlanner.plain(code, tuning)
     if name == "exact":
         tuples = 2 ** min(code.k * t, 1000)
         limits.require(tuples, limits.BRANCH_NODES, f"the search of exact on {code.name} at t = {t}", "use search")

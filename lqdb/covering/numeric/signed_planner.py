@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,8 +34,9 @@ class _Chosen(NamedTuple):
 class SignedPlanner:
     """It starts from the codewords of the planner `cover`, and then tries up to `budget` others in each stripe.
 
-    With no `cover` it reads the plain plan, and with no `budget` it keeps the cover as it is. With `tries_two_sums`,
-    it first looks for the best plan that reads at most two sums, which takes far less time than that search.
+    With no `cover` it reads the plain plan. With a `budget` of None it keeps the cover as it is, and with 0 it tries
+    only the plain plan and the stripe's total. With `tries_two_sums`, it first looks for the best plan that reads at
+    most two sums, which takes far less time than a search.
     """
 
     code: Code
@@ -44,6 +45,10 @@ class SignedPlanner:
     tuning: Tuning
     tries_two_sums: bool = False
     is_exact: bool = False  # The budget is enough for every choice.
+
+    @classmethod
+    def plain(cls, code: Code, tuning: Tuning) -> Self:
+        return cls(code, cover=None, budget=None, tuning=tuning)
 
     def has_table(self, forms: Array) -> bool:
         return fits_a_table(self.code, len(forms)) and GENERAL not in forms.tolist()
@@ -155,7 +160,8 @@ class SignedPlanner:
         if self._uses_two_sums(forms):
             others = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
             signed_plans.keep_cheaper(masks, forms, valid, words, choices, others)
-        if self.budget or (self.budget == 0 and not self._uses_two_sums(forms)):
+        is_settled = self.budget == 0 and self._uses_two_sums(forms)  # That has tried what a budget of 0 would.
+        if self.budget is not None and not is_settled:
             signed_plans.improve(masks, forms, valid, words, choices, self.budget, 0)
         enough = block_choices.enough_reads(self.code, len(forms), LOCAL in forms.tolist())
         if self.tries_two_sums and enough < n:

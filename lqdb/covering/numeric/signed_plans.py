@@ -22,6 +22,9 @@ LOCAL, SIGNED, GENERAL = range(3)
 #: The choice that reads all the stripe's records, and no sum.
 ALL_RECORDS = -1
 
+# What `improve` tries for all the queries of a stripe, before it searches.
+_ONLY_RECORDS, _NEARER_CONSTANT, _ZERO_WORD = range(3)
+
 
 @kernel
 def masks_of(bits: Array, stripes: int, n: int) -> Array:
@@ -102,11 +105,11 @@ def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Arr
             continue
         m = masks[:, s]
         best = choices[:, s]
-        for attempt in range(3):
+        for attempt in (_ONLY_RECORDS, _NEARER_CONSTANT, _ZERO_WORD):
             for query in range(t):
                 nearer_all_ones = 2 * popcount(m[query]) > popcount(valid[s])
-                trial[query] = 1 if attempt == 1 and nearer_all_ones else 0
-                if attempt == 0:
+                trial[query] = 1 if attempt == _NEARER_CONSTANT and nearer_all_ones else 0
+                if attempt == _ONLY_RECORDS:
                     trial[query] = ALL_RECORDS
             cost = _cost(m, forms, valid[s], words, trial, uses)
             if cost <= least:
@@ -225,7 +228,7 @@ def plan_of(
 ) -> tuple[Array, ...]:
     """The arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
-    most = len(records) * (n + min(2 * len(masks), len(words) // 2)) + 1
+    most = len(records) * (n + min(2 * len(masks), len(words) // 2)) + 1  # `_list_cells` writes one ahead.
     slots = np.empty(most, np.uint32)
     cells = np.empty(most, np.uint16)
     counts = np.empty((4, len(records)), np.int64)

@@ -238,3 +238,15 @@ def test_quick_reads_plainly_only_where_that_is_quicker_and_keeps_its_promises(t
         assert result.cells_read <= min(result.chain_reads, result.plain_reads)
     methods = lqdb.sql("access.duckdb", "SELECT method FROM batches ORDER BY batch_id")
     assert [row["method"] for row in methods] == ["plain", "two-sums", "two-sums"]
+
+
+def test_quick_reads_no_more_than_algorithm_1_though_its_sample_misleads(random):
+    """A stripe of zeros is cheaper in the local form, and a codeword in the signed one. Here they nearly tie."""
+    records = random.integers(0, 1000, (7 * 4000, 1))
+    with numeric(records) as db:
+        codeword = next(row for row in np.asarray(db.code.generator) if not row.all())
+        for _ in range(20):
+            weights = np.outer(random.random(4000) < 0.52, codeword).reshape(-1)
+            result = db.query(weights, "quick")
+            assert (result.answers == weights @ records).all()
+            assert result.cells_read <= min(result.chain_reads, result.plain_reads)
