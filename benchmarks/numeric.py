@@ -15,7 +15,7 @@ from segments import FLAT, FOLDER, STORE, WHOLE
 COLUMNS = 1024
 #: The plain type, and the values. A sum of seven fits the same type in all but the last.
 TABLES = [("int32", -(2**27), 2**27), ("int8", -16, 16), ("int8", -128, 128)]
-TARGETS = {1: 1.5, 2: 1.25, 3: None, 4: 1.0, 8: None}
+TARGETS = {1: 1.5, 2: 1.25, 3: None, 4: 1.0, 5: None, 6: None, 8: None}
 
 
 def write_table(dtype: str, least: int, stop: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from lqdb.covering import planners
 from lqdb.covering.batch.batch import Batch, CompiledPlanning
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
+from lqdb.covering.numeric import plain_plans
 from lqdb.covering.numeric.choosing import chosen_approach
 from lqdb.covering.numeric.coefficients import Weights
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
@@ -77,8 +78,13 @@ class NumericBatch(Batch):
         planner = self.approach.planner
         forms = self.approach.forms
         coefficients = self.queries.as_one_array()
-        plan = None if coefficients is None else planner.compiled(forms, n)
-        if coefficients is None or plan is None:
+        if coefficients is None:
+            return None
+        if planner.cover is None and self.approach.forms_used == {LOCAL} and self.approach.chain_reads:
+            plain = plain_plans.planner(n, self.stripe_cells)
+            return CompiledPlanning(coefficients, n, plain, plain, work=0)
+        plan = planner.compiled(forms, n)
+        if plan is None:
             return None
         plan_last = planner.compiled(forms, self.queries.records % n or n)
         return CompiledPlanning(coefficients, n, plan, plan_last or plan, work=0)

@@ -12,16 +12,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
-from lqdb.covering.numeric.signed_plans import (
-    ALL_RECORDS,
-    LOCAL,
-    SIGNED,
-    costs,
-    improve,
-    keep_cheaper,
-    masks_of,
-    plan_of,
-)
+from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED, costs, improve, keep_cheaper, masks_of, plan_of
 from lqdb.covering.short import blocks
 from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_frequent
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
@@ -65,8 +56,8 @@ def enough_reads(code: Code, t: int, is_local: bool) -> int:
 
 
 @lru_cache(maxsize=16)
-def planner(code: Code, form: int, t: int, present: int, is_plain: bool) -> BoundKernel:
-    """Plans stripes of so many records as `SignedPlanner` does: by the cheaper of the two choices, or plainly."""
+def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel:
+    """Plans stripes of so many records by the cheaper of the two choices, as `SignedPlanner` does."""
     sums = signed_sums(code)
     forms = np.full(t, form, np.int8)
     return BoundKernel(
@@ -80,7 +71,6 @@ def planner(code: Code, form: int, t: int, present: int, is_plain: bool) -> Boun
         sums.stripe_cells,
         present,
         enough_reads(code, t, form == LOCAL),
-        is_plain,
     )
 
 
@@ -121,19 +111,15 @@ def _plan(
     stripe_cells: int,
     present: int,
     enough: int,
-    is_plain: bool,
 ) -> tuple[Array, ...]:
     masks = masks_of(bits, len(stripes), len(cells))
     valid = np.full(len(stripes), np.int64(~np.uint64(0) >> np.uint64(64 - present)))
     choices = _by_algorithm_1(bits, len(stripes), cells, chain, of_rows)
     chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
-    if is_plain:
-        choices.fill(ALL_RECORDS)
-    else:
-        others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
-        keep_cheaper(masks, forms, valid, words, choices, others)
-        if enough < len(cells):
-            improve(masks, forms, valid, words, choices, FULL_SEARCH, enough)
+    others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
+    keep_cheaper(masks, forms, valid, words, choices, others)
+    if enough < len(cells):
+        improve(masks, forms, valid, words, choices, FULL_SEARCH, enough)
     return plan_of(masks, forms, valid, words, choices, len(cells), stripes, stripe_cells, chain_reads)
 
 

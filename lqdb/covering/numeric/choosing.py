@@ -87,8 +87,8 @@ def _best(local: Approach, is_quick: bool) -> Approach:
     estimates = [scaled_reads(approach, window, local.table_stripes) for approach in distinct]
     best = distinct[estimates.index(min(estimates))]
     if is_quick:
-        if _is_plain_quicker(local, min(estimates)) and _keeps_promises_plainly(local, window):
-            return _plainly_planned(local)
+        if _is_plain_quicker(local, min(estimates)) and (plain := _promised_plain(local, window)):
+            return plain
         if LOCAL in best.forms_used and not reads_at_most(best, count_chain_reads(local)):
             best = replace(local, forms=all_signed)  # Then no stripe reads more than Algorithm 1 does.
     return best if SIGNED not in best.forms_used or reads_at_most(best, plain_reads) else local
@@ -111,16 +111,17 @@ def _is_plain_quicker(local: Approach, covered_reads: float) -> bool:
     return plainly < nanoseconds(local, covered_reads, SIGNED_PER_PASS)
 
 
-def _keeps_promises_plainly(local: Approach, sample: Window) -> bool:
-    """Whether the plain plan is within t + μ_t, and reads no more than Algorithm 1."""
+def _promised_plain(local: Approach, sample: Window) -> Approach | None:
+    """The plain plan, if it is within t + μ_t and reads no more than Algorithm 1."""
     code = local.planner.code
     t = len(local.forms)
     plain_reads = local.weights.plain_reads
     if t + code.mu(t) < code.n:
-        return False
+        return None
     if scaled_reads(by_algorithm_1(local), sample, local.table_stripes) < plain_reads:  # That saves the count.
-        return False
-    return plain_reads <= count_chain_reads(local)
+        return None
+    chain_reads = count_chain_reads(local)
+    return replace(_plainly_planned(local), chain_reads=chain_reads) if plain_reads <= chain_reads else None
 
 
 def _is_spread(window: Window, n: int) -> Array:

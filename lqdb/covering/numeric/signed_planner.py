@@ -67,7 +67,7 @@ class SignedPlanner:
         if self.has_table(forms):
             return n * (1.2 + 0.9 * t)
         if self.cover is None:
-            return n * (2 + 2.2 * t)
+            return n * (3 + 1.3 * t)
         tries = min(self.budget or 0, 0.55 * len(signed_sums(self.code).words) * t**3.2)
         return n * (6 + 2.6 * t) + (50 * t + 4.5 * tries if self.budget else 0)
 
@@ -95,9 +95,8 @@ class SignedPlanner:
         """`plan` as a kernel, for stripes with so many records. Only one at a time may have fewer than n."""
         if self.has_table(forms):
             return _table(self, forms.tobytes(), present).kernel
-        is_plain = self.cover is None and set(forms.tolist()) == {LOCAL}
-        if is_plain or (self._uses_two_sums(forms) and not self.budget):
-            return block_choices.planner(self.code, int(forms[0]), len(forms), present, is_plain)
+        if self._uses_two_sums(forms) and not self.budget:
+            return block_choices.two_sums_planner(self.code, int(forms[0]), len(forms), present)
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:

@@ -228,11 +228,14 @@ def test_many_rows_share_wider_buckets(values, t, dtype, random):
 def test_quick_reads_plainly_only_where_that_is_quicker_and_keeps_its_promises(trace, random):
     records = random.integers(0, 1000, (30_003, 128))
     uniform = random.integers(0, 2, (8, len(records)))
+    uniform[:, 700:770] = 0
     runs = np.arange(len(records)) < random.integers(20_000, 30_000, (8, 1))
     with lqdb.create("s.db", records, numeric=True, segments="cells") as db:
         results = [db.query(weights, trace=trace) for weights in (uniform, uniform[:4], runs)]
         assert results[0].cells_read == results[0].plain_reads == uniform.any(axis=0).sum()
         assert results[0].chain_reads == db.explain(uniform, "chain").cells_read
+        explained = db.explain(uniform)
+        assert (results[0].stripes, results[0].bound) == (explained.stripes, explained.bound)
     for weights, result in zip((uniform, uniform[:4], runs), results, strict=True):
         assert (result.answers == weights @ records).all()
         assert result.cells_read <= min(result.chain_reads, result.plain_reads)
