@@ -16,7 +16,7 @@ from lqdb.runtime import threads
 
 _SAMPLE_STRIPES = 256
 _SYMBOLS_PER_COUNT = 2**18
-_FEW_SHARES = 8
+_FEW_SHARES = 32
 
 
 @dataclass(frozen=True)
