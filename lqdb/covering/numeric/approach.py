@@ -42,6 +42,16 @@ class Approach:
     def reads_total(self) -> bool:
         return SIGNED in self.forms_used or self.has_base
 
+    @cached_property
+    def counted_chain_reads(self) -> int:
+        """What Algorithm 1 reads on these queries. It takes a pass over all of them."""
+        return _count_chain_reads(self)
+
+    @property
+    def only_lists_records(self) -> bool:
+        """Whether a plan is the records that 0/1 queries have, with no sum, and nothing of Algorithm 1 to count."""
+        return self.planner.cover is None and self.forms_used == {LOCAL} and self.chain_reads is not None
+
     def stripes(self) -> Array:
         """The signed form reads a cell even where a query is zero."""
         return numbers_below(self.table_stripes) if SIGNED in self.forms_used else self.weights.queries.stripes()
@@ -52,7 +62,7 @@ def by_algorithm_1(local: Approach) -> Approach:
     return Approach(local.weights, planner, np.maximum(local.forms, SIGNED))
 
 
-def count_chain_reads(local: Approach) -> int:
+def _count_chain_reads(local: Approach) -> int:
     if LOCAL not in local.forms_used:
         return local.weights.plain_reads
     chain = by_algorithm_1(local)
@@ -65,7 +75,7 @@ def count_chain_reads(local: Approach) -> int:
             return len(chain.planner.plan(window, chain.forms, queries.records).keys)
         return chain.planner.reads(window, chain.forms, queries.records)
 
-    return 1 + sum(_counted(reads, _shares(chain, len(stripes))))
+    return 1 + sum(_counted(reads, _shares(chain, len(stripes)), is_slow=False))
 
 
 def estimated_reads(approach: Approach) -> float:
@@ -105,17 +115,18 @@ def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array
         window = queries.window(stripes[share], tight=True)
         return most * (share.stop - share.start) - reads(window, approach.forms, queries.records)
 
-    shares = _shares(approach, len(stripes))
-    for saving in threads.completed(below_the_most, shares) if is_slow else _counted(below_the_most, shares):
+    for saving in _counted(below_the_most, _shares(approach, len(stripes)), is_slow):
         bound -= saving
         if bound < limit:
             return True
     return False
 
 
-def _counted(count: Callable[[slice], int], shares: list[slice]) -> Iterator[int]:
-    """In any order. A few shares are counted before other cores could start."""
-    return map(count, shares) if len(shares) <= _FEW_SHARES else threads.completed(count, shares)
+def _counted(count: Callable[[slice], int], shares: list[slice], is_slow: bool) -> Iterator[int]:
+    """In any order. A few quick counts are done before other cores could start."""
+    if is_slow or len(shares) > _FEW_SHARES:
+        return threads.completed(count, shares)
+    return map(count, shares)
 
 
 def _shares(approach: Approach, stripes: int) -> list[slice]:

@@ -80,7 +80,7 @@ class NumericBatch(Batch):
         coefficients = self.queries.as_one_array()
         if coefficients is None:
             return None
-        if planner.cover is None and self.approach.forms_used == {LOCAL} and self.approach.chain_reads:
+        if self.approach.only_lists_records:
             plain = plain_plans.planner(n, self.stripe_cells)
             return CompiledPlanning(coefficients, n, plain, plain, work=0)
         plan = planner.compiled(forms, n)

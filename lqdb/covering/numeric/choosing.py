@@ -14,7 +14,6 @@ from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.approach import (
     Approach,
     by_algorithm_1,
-    count_chain_reads,
     estimated_reads,
     reads_at_most,
     sample_of,
@@ -50,7 +49,7 @@ def chosen_approach(code: Code, weights: Weights, name: str, tuning: Tuning) -> 
         in_parts = _best(_local(code, parts, name, tuning), is_quick=False)
     except LimitError:  # So many parts are past the reach of this planner.
         return whole
-    chain_reads = count_chain_reads(local)
+    chain_reads = local.counted_chain_reads
     most_reads = min(weights.plain_reads, chain_reads)
     is_better = estimated_reads(in_parts) < estimated_reads(whole) and reads_at_most(in_parts, most_reads)
     return replace(in_parts, chain_reads=chain_reads) if is_better else whole
@@ -64,7 +63,7 @@ def _local(code: Code, weights: Weights, name: str, tuning: Tuning) -> Approach:
 def _uncovered(local: Approach) -> Approach:
     """Reads each record with a nonzero weight, and multiplies it by that weight. It needs no total."""
     forms = np.full(len(local.forms), GENERAL, np.int8)
-    return Approach(as_general(local.weights), local.planner, forms, count_chain_reads(local))
+    return Approach(as_general(local.weights), local.planner, forms, local.counted_chain_reads)
 
 
 def _plainly_planned(local: Approach) -> Approach:
@@ -89,7 +88,7 @@ def _best(local: Approach, is_quick: bool) -> Approach:
     if is_quick:
         if _is_plain_quicker(local, min(estimates)) and (plain := _promised_plain(local, window)):
             return plain
-        if LOCAL in best.forms_used and not reads_at_most(best, count_chain_reads(local)):
+        if LOCAL in best.forms_used and not reads_at_most(best, local.counted_chain_reads):
             best = replace(local, forms=all_signed)  # Then no stripe reads more than Algorithm 1 does.
     return best if SIGNED not in best.forms_used or reads_at_most(best, plain_reads) else local
 
@@ -120,7 +119,7 @@ def _promised_plain(local: Approach, sample: Window) -> Approach | None:
         return None
     if scaled_reads(by_algorithm_1(local), sample, local.table_stripes) < plain_reads:  # That saves the count.
         return None
-    chain_reads = count_chain_reads(local)
+    chain_reads = local.counted_chain_reads
     return replace(_plainly_planned(local), chain_reads=chain_reads) if plain_reads <= chain_reads else None
 
 
