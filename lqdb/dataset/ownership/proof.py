@@ -34,7 +34,7 @@ def proved(claim: Claim, identity: str | None, finder: Finder) -> Claim | None:
         return None
     if identity == claim.owner:
         return claim
-    came_along = [_came_along(owned, place, finder) for owned, place in zip(claim.owned, found, strict=True)]
+    came_along = [_came_along(claim, owned, place, finder) for owned, place in zip(claim.owned, found, strict=True)]
     if came_along and all(came_along) and not _has_twin(finder.store_file, claim):
         return replace(claim, owner=identity, lineage=secrets.token_hex(8))
     return None
@@ -57,13 +57,9 @@ def described(address: Address, place: Place | None, finder: Finder) -> Owned:
     return Owned(address)
 
 
-def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
-    """Whether the folder was copied together with the catalog, as by a move to another disk. Then its files are new.
-
-    That proves nothing of a folder at the recorded absolute path, since a catalog anywhere can lead to it.
-    """
-    absolute = owned.address.get("absolute")
-    if absolute and place.path and os.path.realpath(absolute) == os.path.realpath(place.path):
+def _came_along(claim: Claim, owned: Owned, place: Place, finder: Finder) -> bool:
+    """Whether the folder was copied together with the catalog, as by a move to another disk. Then its files are new."""
+    if place.path and os.path.realpath(place.path) in _where_others_look(claim, owned.address, finder):
         return False
     now = described(owned.address, place, finder)
     return (
@@ -71,6 +67,15 @@ def _came_along(owned: Owned, place: Place, finder: Finder) -> bool:
         and now.folder != owned.folder
         and now.path_to_catalog == owned.path_to_catalog
     )
+
+
+def _where_others_look(claim: Claim, address: Address, finder: Finder) -> set[str]:
+    """The folders to which the address leads a catalog anywhere, or the one that this was copied from."""
+    paths = [address["absolute"]] if "absolute" in address else []
+    if claim.location and os.path.realpath(claim.location) != str(finder.store_file):
+        beside = os.path.dirname(claim.location)
+        paths += [os.path.join(beside, address[kind]) for kind in ("relative", "spelled") if kind in address]
+    return set(map(os.path.realpath, paths))
 
 
 def _has_twin(catalog: Path | None, claim: Claim) -> bool:

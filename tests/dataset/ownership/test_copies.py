@@ -397,3 +397,13 @@ def test_a_copy_beside_a_restored_folder_spares_an_original_that_has_moved(rando
     shutil.copy(Path("a/s.db").rename("b/s.db"), "a/s.db")
     rewrite("a/s.db")
     assert records_of("b/s.db") == records
+
+
+def test_a_copy_spares_its_folder_once_the_original_is_linked_to_it(random):
+    Path("a").mkdir()
+    lqdb.create("a/s.db", records := new_records(random), log=False, segments="a/cells").close()
+    shutil.copytree("a", "b")
+    shutil.rmtree("a/cells")
+    Path("a/cells").symlink_to("../b/cells")
+    lqdb.drop("b/s.db")
+    assert records_of("a/s.db") == records
