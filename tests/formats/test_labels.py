@@ -3,7 +3,9 @@
 import datetime
 import json
 import time
+from contextlib import suppress
 from decimal import Decimal
+from operator import add, mul, sub
 
 import duckdb
 import numpy as np
@@ -293,15 +295,17 @@ def test_times_with_many_digits_and_dates_that_are_spelled_out_are_compared():
 
 
 @pytest.mark.parametrize(
-    ("text", "condition"),
+    ("text", "condition", "problem"),
     [
-        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '20/03/24'"),
-        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '01-03-24'"),
-        ("k,units\n5%,1\n10%,2\n", "nullif(k, '') > '6%'"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '20/03/24'", "year first"),
+        ("d,units\n15/01/2024,1\n20/03/2024,2\n", "d >= '01-03-24'", "year first"),
+        ("d,units\n15/01/2024,1\n03/20/2024,2\n", "d >= '2024-02-01'", "some the month"),
+        ("k,units\n5%,1\n10%,2\n", "nullif(k, '') > '6%'", "compared as text"),
+        ("k,units\n10 kg,1\n9 kg,2\n", "greatest(k, '50 kg') = k", "compared as text"),
     ],
 )
-def test_a_comparison_that_would_be_misread_is_refused(text, condition):
-    with pytest.raises(lqdb.InputError, match="compared as text"):
+def test_a_comparison_that_would_be_misread_is_refused(text, condition, problem):
+    with pytest.raises(lqdb.InputError, match=problem):
         selected(text, condition)
 
 
@@ -334,19 +338,78 @@ def test_arithmetic_that_overflows_a_type_stays_exact(values, condition, rows, t
 
 
 @pytest.mark.parametrize(
-    ("values", "condition"),
+    ("values", "condition", "problem"),
     [
-        (("5", "6"), "x = '5.4'"),
-        (("5", "6"), "x IN ('4.6')"),
-        (("5", "6"), "x > '4.6'"),
-        (("0.1", "0.2"), "x * x * x > 0 AND x >= '0.14'"),
-        (("2024-03-01", "2024-03-02"), "x >= '2024-03-01 12:00'"),
-        (("2023-12-31", "2024-03-22"), "greatest(x, '24-03-10') = x"),
+        (("5", "6"), "x = '5.4'", "without quotes"),
+        (("5", "6"), "x IN ('4.6')", "without quotes"),
+        (("5", "6"), "x > '4.6'", "without quotes"),
+        (("5", "6"), "x * 2 >= '10.4'", "without quotes"),
+        (("5", "10"), "(x, units) > ('6', '1')", "compared as text"),
+        (("5", "6"), "x > (SELECT min(x) FROM labels WHERE abs(x) > '4.6')", "without quotes"),
+        (("0.1", "0.2"), "x * x * x > 0 AND x >= '0.14'", "without quotes"),
+        (("0.1", "0.2"), "x * x * x = '0.0014'", "without quotes"),
+        (("0.1", "0.2"), "least(x * x * x, 0.0014) = 0.001", "more than 38 digits"),
+        (("2024-03-01", "2024-03-02"), "x + 1 >= '2024-03-02 12:00'", "cut to its date"),
+        (("2024-03-01", "2024-03-02"), "x >= '2024-03-02 00:00:00-05:00'", "lose its zone"),
+        (("2024-03-01 10:00", "2024-03-01 11:00"), "x >= '2024-03-01 12:00:00+02:00'", "lose its zone"),
+        (("2024-03-01 10:00", "2024-03-01 11:00"), "x = '2024-03-01 10:00:00.0000004'", "microsecond"),
+        (("2023-12-31", "2024-03-22"), "greatest(x, '24-03-10') = x", "year first"),
     ],
 )
-def test_a_quoted_value_is_never_cut_to_fit_a_column(values, condition):
-    with pytest.raises(lqdb.InputError):
+def test_no_value_is_cut_to_fit_another(values, condition, problem):
+    with pytest.raises(lqdb.InputError, match=problem):
         selected("x,units\n{},1\n{},2\n".format(*values), condition)
+
+
+@pytest.mark.parametrize(
+    ("values", "condition", "rows"),
+    [
+        (("2024-03-01", "2024-03-02"), "x >= '2024-03-01 12:00'", [1]),
+        (("2024-03-31", "2024-04-01"), "x BETWEEN '2024-03-01' AND '2024-03-31 23:59:59'", [0]),
+        (("2024-03-01 10:00", "2024-03-01 11:00"), "x >= '2024-03-01T11:00:00Z'", [1]),
+        (("1.5", "2.5"), "(x, units) IN (('1.5', '1'))", [0]),
+        (("1.50", "2.5"), "(x, units) IN ((1.5, 1))", [0]),
+        (("2024-01", ""), "coalesce(x, '') <> '2024-01'", [1]),
+        (("true", ""), "coalesce(x, 'unknown') = 'true'", [0]),
+        (("10.5", ""), "coalesce(x, 3.25) * x * x > 0 OR coalesce(x, 3.25) * 0.99 > 3.25", [0]),
+        (("40.71277530000001", "0.30000000000000004"), "x * x * x > 1", [0]),
+        (("ab", "cd"), "regexp_matches(x, '^a') AND len(list_filter([x], lambda y: y < 'b')) = 1", [0]),
+    ],
+)
+def test_a_roomier_type_answers_what_the_first_cannot(values, condition, rows):
+    assert selected("x,units\n{},1\n{},2\n".format(*values), condition) == [rows]
+
+
+def random_expression(random, columns, depth):
+    """Its SQL, and its exact value in each row."""
+    if depth == 0 and random.random() < 0.7:
+        name = random.choice(list(columns))
+        return name, columns[name]
+    if depth == 0:
+        number = Decimal(int(random.integers(1, 400))).scaleb(-int(random.integers(0, 5)))
+        return f"{number:f}", [number] * len(columns["a"])
+    forms = {"({} * {})": mul, "({} + {})": add, "({} - {})": sub, "least({}, {})": min, "greatest({}, {})": max}
+    form = random.choice(list(forms), p=[0.5, 0.1, 0.1, 0.15, 0.15])
+    (left, lefts), (right, rights) = (random_expression(random, columns, random.integers(depth)) for _ in range(2))
+    return form.format(left, right), list(map(forms[form], lefts, rights))
+
+
+def test_arithmetic_on_text_is_exact_or_refused(random):
+    columns = {
+        name: [Decimal(int(value)).scaleb(-places) for value in random.integers(1, 60, 8)]
+        for name, places in {"a": 0, "b": 1, "c": 2}.items()
+    }
+    text = "a,b,c\n" + "".join("{:f},{:f},{:f}\n".format(*row) for row in zip(*columns.values(), strict=True))
+    answered = 0
+    for _ in range(40):
+        expression, values = random_expression(random, columns, 4)
+        near = values[0].quantize(Decimal("0.0001"))
+        literal = f"'{near:f}'" if random.random() < 0.3 else f"{near:f}"
+        with suppress(lqdb.InputError):
+            rows = selected(text, f"{expression} >= {literal}")
+            assert rows == [[i for i, value in enumerate(values) if value >= near]], (expression, literal)
+            answered += 1
+    assert answered >= 30
 
 
 def test_times_in_two_zones_are_not_merged_below_a_microsecond():

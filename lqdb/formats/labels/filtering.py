@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import MAX_PREC, Context, Decimal
+from decimal import Decimal
 from itertools import chain, combinations, islice, product
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.errors import AmbiguousInputError, InputError
+from lqdb.formats.labels.casts import TOO_MANY_DIGITS, ChangedValueError, require_exact_casts
 from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
 from lqdb.formats.labels.text_types import shape_of
@@ -21,9 +22,7 @@ from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
-_SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
-_TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
-_MISFITS = (duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
+_MISFITS = (ChangedValueError, duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
 Choice = tuple[tuple[int, int], ...]
@@ -52,9 +51,13 @@ class Filter:
 
     def rows(self, condition: Condition) -> Array:
         """Those that meet it, ascending."""
-        results = self._tried(condition)
+        used = columns_of(condition, self._labels.columns, self._labels.name)
+        results, misfits = self._tried(condition, used)
         sound = {choice: rows for choice, rows in results.items() if self._miscompared(condition, choice) is None}
         if not sound:
+            misfit = _most_telling(misfits)
+            if not results or isinstance(misfit, ChangedValueError):
+                raise self._refusal(misfit, used)
             j = self._miscompared(condition, next(iter(results)))
             assert j is not None
             raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
@@ -89,11 +92,13 @@ class Filter:
             return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
         return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
 
-    def _tried(self, condition: Condition) -> dict[Choice, Array]:
-        """The rows under the first choice that the condition fits, and under the others with the same spares."""
-        used = columns_of(condition, self._labels.columns, self._labels.name)
+    def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, Array], list[Exception]]:
+        """The rows under the first choice that the condition fits, and under the others with the same spares.
+
+        With them comes what was wrong with each choice that it did not fit.
+        """
         results: dict[Choice, Array] = {}
-        misfit = None
+        misfits: list[Exception] = []
         for choice in self._choices(used):
             if results and self._spares(choice) != self._spares(next(iter(results))):
                 break
@@ -101,10 +106,8 @@ class Filter:
                 self._require_fit(condition, choice)
                 results[choice] = self._matching(condition, choice)
             except _MISFITS as error:
-                misfit = misfit or error
-        if not results:
-            raise self._refusal(misfit, used)
-        return results
+                misfits.append(error)
+        return results, misfits
 
     def _require_fit(self, condition: Condition, choice: Choice) -> None:
         """Refuse what DuckDB would accept, and then misread."""
@@ -112,19 +115,11 @@ class Filter:
             name = self._labels.columns[j]
             if j in self._labels.bins and name.lower() in map(str.lower, condition.ordered):
                 raise duckdb.BinderException(f"the bins of {name} would be compared as text; list them with IN")
-            sql_type = self._labels.typings[j].versions[version].sql_type if j in self._labels.typings else ""
-            if sql_type.startswith(("DECIMAL", "DOUBLE")) and name.lower() in condition.made_text:
+            is_respelled = j in self._labels.typings and self._labels.typings[j].is_respelled(version)
+            if is_respelled and name.lower() in condition.made_text:
                 raise duckdb.ConversionException(
-                    f"the number {name} as text would not be the file's text; declare it text, and cast it to compute"
+                    f"{name} as text would not be the file's text; declare it text, and cast it to compute"
                 )
-            for text in condition.texts.get(name.lower(), ()):
-                if _would_be_rounded(text, sql_type):
-                    raise duckdb.ConversionException(f"{text!r} would be rounded to fit {name}, which is {sql_type}")
-            is_date = sql_type.startswith(("DATE", "TIMESTAMP"))
-            dates = condition.texts.get(name.lower(), set()) if is_date else set()
-            for text in dates | condition.dates if sql_type else ():
-                if _SHORT_YEAR.match(text):
-                    raise duckdb.ConversionException(f"write the date {text!r} with its year first, as in '2024-03-31'")
 
     def _key(self, j: int) -> str:
         typing = self._labels.typings.get(j)
@@ -182,14 +177,19 @@ class Filter:
             self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM entries")
             self._built = choice
         matching = self._engine.table("labels").filter(duckdb.SQLExpression(condition.text))
-        return np.sort(_column(matching.project(_PLACE)))
+        rows = np.sort(_column(matching.project(_PLACE)))
+        if any(j in self._labels.typings for j, _ in choice):  # A typed table gives what DuckDB gives.
+            require_exact_casts(self._engine, "labels", condition.text)
+        return rows
 
     def _value(self, j: int, version: int) -> str:
         return _looked_up(j, f"v{version}") if j in self._labels.typings else f"c{j}"
 
     def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
         labels = self._labels
-        problem = str(error).splitlines()[0]
+        problem = re.sub(r"^\w[\w ]* Error: ", "", str(error).splitlines()[0])
+        if problem.startswith("Needed scale"):
+            problem = TOO_MANY_DIGITS
         if "not found" in problem:
             problem += f" The columns are {', '.join(labels.columns[:30])}"
         for j in used:
@@ -200,6 +200,13 @@ class Filter:
 
     def _doubt(self, j: int, problem: str) -> AmbiguousInputError:
         return AmbiguousInputError(self._labels.name, f"column {self._labels.columns[j]}: {problem}", ("types",))
+
+
+def _most_telling(misfits: list[Exception]) -> Exception | None:
+    """A value that would change; or else an overflow of the roomiest type; or else the fault of the likeliest type."""
+    changes = [misfit for misfit in misfits if isinstance(misfit, ChangedValueError)]
+    overflows = [misfit for misfit in reversed(misfits) if isinstance(misfit, duckdb.OutOfRangeException)]
+    return next(chain(changes, overflows, misfits), None)
 
 
 def _looked_up(j: int, kind: str) -> str:
@@ -217,22 +224,3 @@ def _as_float_if_exact(value: Any) -> Any:
 
 def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
-
-
-def _would_be_rounded(text: str, sql_type: str) -> bool:
-    """DuckDB casts a quoted text to the type of the column that it is compared with."""
-    if sql_type == "DATE":
-        time = _TIME_OF_DAY.search(text)
-        return time is not None and bool(time[0].strip("0:."))
-    if not sql_type.startswith(("BIGINT", "HUGEINT", "DECIMAL")):
-        return False
-    places = int(sql_type.rstrip(")").partition(",")[2] or 0)
-    try:
-        return _places_of(Decimal(text)) > places
-    except ArithmeticError:  # It is no number, and DuckDB refuses it.
-        return False
-
-
-def _places_of(number: Decimal) -> int:
-    exponent = number.normalize(Context(prec=MAX_PREC)).as_tuple().exponent
-    return -exponent if isinstance(exponent, int) else 0

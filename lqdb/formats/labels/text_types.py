@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -11,6 +12,8 @@ from lqdb.messages.wording import Caller, caller
 
 #: What a user can say that a column is. The last two are dates, by the order of day and month.
 TYPES = ("text", "number", "dmy", "mdy")
+#: Of DuckDB's widest decimal.
+MOST_DECIMAL_DIGITS = 38
 
 _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
@@ -21,7 +24,8 @@ _LIKE_A_DATE = re.compile(
     r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
 )
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d,. ]*(%|\s?[a-z]{1,3})?\)?", re.I)
-_MOST_DECIMAL_DIGITS = 38
+_NARROW_DECIMAL_DIGITS = 18  # DuckDB keeps the product of two such decimals in 64 bits, where it can overflow.
+_FLOAT_DIGITS = 15  # A number with more, which a float holds all the same, was written from one.
 _SPARE_PLACES = 12
 
 
@@ -57,6 +61,12 @@ class Typing:
     def versions(self) -> list[Version]:
         return [*self.rivals, *self.spares]
 
+    def is_respelled(self, version: int) -> bool:
+        """Whether DuckDB would write that version's values with digits that the file does not have."""
+        sql_type = self.versions[version].sql_type
+        is_spare_time = sql_type == "TIMESTAMP" and version >= len(self.rivals)
+        return is_spare_time or sql_type.startswith(("DECIMAL", "DOUBLE"))
+
 
 def shape_of(text: str) -> str:
     return re.sub(r"\d", "9", text.lower())
@@ -79,7 +89,8 @@ class TextColumn:
             numbers, *roomier = self._as_numbers(present, reader)
             return Typing([numbers], roomier)
         if declared is not None:
-            return Typing([self._as_dates(present, declared)], keeps_spelling=True)
+            dates = [self._as_dates(present, declared)]
+            return Typing(dates, _as_midnights(dates), keeps_spelling=True)
         typing = self._found_typing(present, reader)
         return replace(typing, shapes=frozenset(map(shape_of, present.values()))) if typing.why_text else typing
 
@@ -127,7 +138,8 @@ class TextColumn:
         is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
         why_text = "it holds dates, so compare it with one such as '2024-03-31'"
         keeps_spelling = not is_iso or versions[0].sql_type == "TIMESTAMPTZ"
-        return Typing(versions, [self._version("VARCHAR", present)], doubt, why_text, keeps_spelling=keeps_spelling)
+        spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
+        return Typing(versions, spares, doubt, why_text, keeps_spelling=keeps_spelling)
 
     def _text_typing(self, present: dict[int, str]) -> Typing:
         texts = list(present.values())
@@ -135,8 +147,9 @@ class TextColumn:
         numbers = [text for text in texts if self._is_number(text) or _LIKE_A_NUMBER.fullmatch(text)]
         why_text = ""
         if dates and 2 * len(dates) >= len(texts):
-            odd = next((text for text in texts if not (_as_date(text, "dmy") or _as_date(text, "mdy"))), dates[0])
-            why_text = f"{odd[:40]!r} is not a date in a form that all its values share; {self._advice('text')}"
+            odd = next((text for text in texts if not (_as_date(text, "dmy") or _as_date(text, "mdy"))), None)
+            problem = self._why_no_dates(present) if odd is None else f"{odd[:40]!r} is not a date that lqdb reads"
+            why_text = f"{problem}; {self._advice('text')}"
         elif numbers and 2 * len(numbers) >= len(texts):
             odd = next(text for text in texts if not self._is_number(text))
             why_text = f"{odd[:40]!r} is not a number; {self._advice('text')}"
@@ -146,6 +159,13 @@ class TextColumn:
             )
         return Typing([self._as_text()], why_text=why_text)
 
+    def _why_no_dates(self, present: dict[int, str]) -> str:
+        """Of texts that are each a date."""
+        for order in ("dmy", "mdy"):
+            if all(_as_date(text, order) for text in present.values()):
+                return "some of its times differ by less than a microsecond"
+        return "some of its dates have the day first, and some the month"
+
     def _is_number(self, text: str) -> bool:
         return text in self.known or could_be_number(text) or bool(_INFINITY.fullmatch(text))
 
@@ -153,7 +173,7 @@ class TextColumn:
         return Version("VARCHAR", [text or None for text in self.texts])
 
     def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
-        """Exactly if a type can. A second type then leaves more room, for arithmetic that overflows the first."""
+        """Exactly if a type can. Later types leave more room, for arithmetic that overflows the first."""
         numbers = {code: self._number(code, text, reader) for code, text in present.items()}
         plain = {code: f"{number:f}" for code, number in numbers.items()}
         floats = self._version("DOUBLE", plain)
@@ -161,11 +181,14 @@ class TextColumn:
             return [floats]
         whole = max((len(text.lstrip("-").partition(".")[0]) for text in plain.values()), default=1)
         places = max((len(text.partition(".")[2]) for text in plain.values()), default=0)
-        if whole + places > _MOST_DECIMAL_DIGITS:
+        if whole + places > MOST_DECIMAL_DIGITS:
             return [floats]
-        if places:  # DuckDB rounds a quoted number to the places of the column that it is compared with.
-            scale = min(places + _SPARE_PLACES, _MOST_DECIMAL_DIGITS - whole)
-            types = [f"DECIMAL({whole + scale}, {scale})", f"DECIMAL({_MOST_DECIMAL_DIGITS}, {places})"]
+        if places:  # The spare places are for a quoted number, which DuckDB casts to the type of the column.
+            scale = min(places + _SPARE_PLACES, MOST_DECIMAL_DIGITS - whole)
+            width = max(whole + places, _NARROW_DECIMAL_DIGITS + 1)
+            types = [f"DECIMAL({whole + scale}, {scale})", f"DECIMAL({width}, {places})"]
+            if _were_floats(numbers.values()):
+                types.append("DOUBLE")
         else:
             types = ["BIGINT", "HUGEINT"] if whole <= 18 else ["HUGEINT"]
         return [self._version(sql_type, plain) for sql_type in types]
@@ -203,6 +226,16 @@ class TextColumn:
 
     def _advice(self, *kinds: str) -> str:
         return "say " + " or ".join(_setting(self.name, kind) for kind in kinds)
+
+
+def _as_midnights(dates: list[Version]) -> list[Version]:
+    """A spare for a column of dates that has one meaning, so that it can be compared with a time of day."""
+    return [Version("TIMESTAMP", dates[0].values)] if len(dates) == 1 and dates[0].sql_type == "DATE" else []
+
+
+def _were_floats(numbers: Collection[Decimal]) -> bool:
+    is_long = any(len(number.normalize().as_tuple().digits) > _FLOAT_DIGITS for number in numbers)
+    return is_long and all(Decimal(repr(float(number))) == number for number in numbers)
 
 
 def _setting(column: str, kind: str) -> str:
