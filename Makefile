@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/lqdb demo
 
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q lqdb # Many tests start Python afresh.
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev

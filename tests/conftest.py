@@ -1,5 +1,7 @@
+import sqlite3
 import tempfile
 import uuid
+from contextlib import suppress
 from functools import cache
 
 import fsspec
@@ -23,6 +25,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@sa.event.listens_for(sa.Engine, "connect")
+def _skip_waiting_for_the_disk(connection, _record):
+    """No test cuts the power."""
+    if isinstance(connection, sqlite3.Connection):
+        with suppress(sqlite3.Error):  # The file may be no database, or locked.
+            connection.execute("PRAGMA synchronous = OFF")
 
 
 @pytest.fixture

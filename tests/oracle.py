@@ -18,8 +18,15 @@ def name_of(entry):
 
 
 @cache
+def _field(q):
+    return galois.GF(q, compile="python-calculate")
+
+
 def GF(q):
-    return galois.GF(q, compile="python-calculate")  # Small inputs are over before galois could compile.
+    """Small inputs are over before galois could compile. Its classes are shared, so others may have set them to."""
+    if _field(q).ufunc_mode != "python-calculate":
+        _field(q).compile("python-calculate")
+    return _field(q)
 
 
 def times(q, a, b):

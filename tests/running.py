@@ -7,12 +7,17 @@ import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from textwrap import dedent
+
+import typer
 
 from lqdb.cli import main
 
 ROOT = Path(__file__).parents[1]
+
+typer.main.get_command = cache(typer.main.get_command)  # Each call would build all the commands again.
 
 
 @dataclass

@@ -12,6 +12,7 @@ import lqdb
 from lqdb.accesslog import reader
 from lqdb.accesslog.pending import Pending
 
+import forked
 from running import cli, finish, refusal, start
 
 LOG, PENDING = "access.duckdb", Path("access.duckdb.pending")
@@ -117,7 +118,7 @@ def test_a_merge_that_is_cut_short_doubles_no_row(db, queries):
 @pytest.mark.parametrize(("ending", "merged"), [("db.close(); os._exit(0)", True), ("", True), ("os._exit(0)", False)])
 def test_batches_in_a_rush_all_arrive(ending, merged, db):
     script = "import os, lqdb\ndb = lqdb.open('store.db')\nfor _ in range(60): db.query([[1] * 110], 'chain')\n"
-    finish(start(script + ending))
+    finish((forked.start if ending else start)(script + ending))  # A forked process runs no exit handlers.
     assert PENDING.exists() != merged
     assert batches() == list(range(1, 61))
 

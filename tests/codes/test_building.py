@@ -23,7 +23,7 @@ def words(code):
 
 @pytest.mark.parametrize(("n", "d", "first"), [(15, 5, 1), (31, 7, 1), (15, 4, 0)])
 def test_bch_codes_are_those_of_galois(n, d, first):
-    theirs = galois.BCH(n, d=d, c=first, extension_field=galois.GF(n + 1))
+    theirs = galois.BCH(n, d=d, c=first, field=oracle.GF(2), extension_field=oracle.GF(n + 1))
     ours = lqdb.get_code(f"bch:{n},d={d},first={first}")
     assert oracle.same_code(2, ours.generator, np.array(theirs.G)[:, ::-1])
     assert np.array_equal(build.cyclic(n, polynomial=theirs.generator_poly).generator, ours.generator)

@@ -51,7 +51,7 @@ def test_mu_at_length_2_to_the_64():
 
 
 def test_galois_objects_keep_their_columns():
-    for given in galois.BCH(15, 7, extension_field=GF(16)), galois.ReedSolomon(7, 3, field=GF(8)):
+    for given in galois.BCH(15, 7, field=GF(2), extension_field=GF(16)), galois.ReedSolomon(7, 3, field=GF(8)):
         code = lqdb.get_code(given)
         assert same_code(code.q, code.generator, given.G)
         assert code.weights[0] == given.d

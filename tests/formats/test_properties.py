@@ -80,6 +80,7 @@ def test_a_table_comes_back_equal_or_is_refused(write):
     for seed in range(400):
         random = Random(seed)
         table, numbers = random_table(random)
+        Path("table").unlink(missing_ok=True)
         found = values_of("table", **write(random, table, numbers))
         assert found in (None, table[numbers].to_numpy().tolist()), (seed, Path("table").read_bytes())
         outcomes[found is None] += 1
@@ -113,6 +114,7 @@ def printouts(q, M):
 
 
 def matrix_of(text, q):
+    Path("matrix").unlink(missing_ok=True)  # Writing over a file makes ext4 wait for the disk.
     Path("matrix").write_text(text, "utf-8")
     with suppress(lqdb.LqdbError):
         return read_matrix("matrix", get_field(q), Reading(), None)[0].tolist()
