@@ -109,7 +109,7 @@ def test_a_file_that_cannot_be_read_directly_is_read_through_its_mapping(db):
     place = db._data.place_of(db._data.state())
     file = place.open(name := place.names()[0])
     place.remove(name)
-    [(_, addresses)] = direct.copies([file], np.zeros(1, int), np.array([file.address + 5]), 100)
+    [(_, addresses)] = direct.DirectReader([file]).copies(np.zeros(1, int), np.array([file.address + 5]), 100)
     assert addresses.tolist() == [file.address + 5]
 
 

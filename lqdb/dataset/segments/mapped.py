@@ -11,7 +11,8 @@ from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.reading import Located, Segments
 from lqdb.runtime.jit import inline, loop
-from lqdb.storage.places import direct, mapping
+from lqdb.storage.places import mapping
+from lqdb.storage.places.direct import DirectReader
 from lqdb.storage.places.place import MappedPlace
 
 _PAGE = 4096
@@ -30,6 +31,7 @@ class MappedSegments(Segments):
         super().__init__(scheme, place, segments)
         self._mapped_place = place
         self._is_first_cold_read = not place.was_read_directly
+        self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
         rows = []
@@ -46,7 +48,7 @@ class MappedSegments(Segments):
         hashes = np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
         words = hashes.view(np.uint64)
         missing = find_addresses(self.extents, keys, self._scheme.cell_bytes, addresses)
-        if missing or not mapping.is_cold(addresses, self._scheme.cell_bytes):
+        if missing or not self._is_cold(addresses):
             find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
             yield Located(slice(0, len(keys)), addresses, hashes, not missing)
             return
@@ -58,12 +60,17 @@ class MappedSegments(Segments):
                 find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
             yield Located(span, found, hashes[span], True)
 
+    def _is_cold(self, addresses: Array) -> bool:
+        """Once reads are direct it is not tried again, since a touch would wait behind all of them."""
+        return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
+
     def _from_disk(self, numbers: Array, addresses: Array) -> Iterator[tuple[slice, Array]]:
         size = self._scheme.cell_bytes
         could_stay_warm = mapping.fits_in_memory(sum(file.size for file in self._files if file))
         if size >= _DIRECT_CELL_BYTES and (self._is_first_cold_read or not could_stay_warm):
             self._mapped_place.was_read_directly = True
-            yield from direct.copies([file or mapping.Mapping(0, 0) for file in self._files], numbers, addresses, size)
+            self._direct = self._direct or DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
+            yield from self._direct.copies(numbers, addresses, size)
             return
         step = max(1, _COLD_BYTES // max(size, _PAGE))
         mapping.read_ahead(addresses[:step], size)

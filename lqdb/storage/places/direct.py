@@ -3,8 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
@@ -15,37 +15,57 @@ _ALIGNMENT = 4096
 _LARGE_PAGE = 2**21
 _ROUND_BYTES = 2**23
 _ROUNDS_AHEAD = 3
-_CONCURRENT_READS = 8  # For each thread that reads.
+_CONCURRENT_READS = 16
 
 
-def copies(files: list[Mapping], numbers: Array, addresses: Array, size: int) -> Iterator[tuple[slice, Array]]:
-    """Copies of the `size` bytes at each address, which lies in `files[numbers[i]]`, a few at a time.
+class DirectReader:
+    """Its threads and buffers serve all the shares of a batch. Making them for each would leave the disk idle."""
 
-    Yields a slice of the addresses, and where those bytes now are. They stay there until the next are given. Whatever
-    cannot be read directly keeps its address: its file may have been removed, or its file system may not allow it.
-    """
-    longest = size + int((addresses % _ALIGNMENT).max())
-    room = longest + -longest % _ALIGNMENT
-    step = max(1, _ROUND_BYTES // room)
-    ahead = _ROUNDS_AHEAD if room <= _ROUND_BYTES else 1
-    buffers = _aligned((ahead + 1) * step * room).reshape(-1, room)
-    with ExitStack() as stack:
-        descriptors = {number: _opened(files[number], stack) for number in np.unique(numbers).tolist()}
-        pool = stack.enter_context(ThreadPoolExecutor(_CONCURRENT_READS))
+    def __init__(self, files: list[Mapping]) -> None:
+        self._files = files
+        self._pool = ThreadPoolExecutor(_CONCURRENT_READS)  # Its threads end when it is dropped.
+        self._spare_buffers: list[Array] = []
 
-        def read(i: int) -> int:
-            address = int(addresses[i])
-            offset = address - files[numbers[i]].address
-            copy = _read(descriptors[numbers[i]], offset, size, buffers[i % len(buffers)])
-            return copy or address
+    def copies(self, numbers: Array, addresses: Array, size: int) -> Iterator[tuple[slice, Array]]:
+        """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, a few at a time.
 
+        Yields a slice of the addresses, and where those bytes now are. They stay there until the next are given. What
+        cannot be read directly keeps its address: its file may have been removed, or its file system may not allow it.
+        """
+        longest = size + int((addresses % _ALIGNMENT).max())
+        room = longest + -longest % _ALIGNMENT
+        step = max(1, _ROUND_BYTES // room)
+        ahead = _ROUNDS_AHEAD if room <= _ROUND_BYTES else 1
         started: deque[tuple[slice, list[Future[int]]]] = deque()
-        for span in spans(len(addresses), step):
-            started.append((span, [pool.submit(read, i) for i in range(span.start, span.stop)]))
-            if len(started) > ahead:
+        with ExitStack() as stack:
+            buffers = stack.enter_context(self._borrowed((ahead + 1) * step * room)).reshape(-1, room)
+            descriptors = {number: _opened(self._files[number], stack) for number in set(numbers.tolist())}
+            stack.callback(lambda: wait([read for _, reads in started for read in reads]))
+
+            def read(i: int) -> int:
+                address = int(addresses[i])
+                offset = address - self._files[numbers[i]].address
+                copy = _read(descriptors[numbers[i]], offset, size, buffers[i % len(buffers)])
+                return copy or address
+
+            for span in spans(len(addresses), step):
+                started.append((span, [self._pool.submit(read, i) for i in range(span.start, span.stop)]))
+                if len(started) > ahead:
+                    yield _finished(*started.popleft())
+            while started:
                 yield _finished(*started.popleft())
-        while started:
-            yield _finished(*started.popleft())
+
+    @contextmanager
+    def _borrowed(self, size: int) -> Iterator[Array]:
+        """After a failure it is not lent again, since a read into it may still be on its way."""
+        try:
+            buffer = self._spare_buffers.pop()
+        except IndexError:
+            buffer = _aligned(size)
+        if len(buffer) < size:
+            buffer = _aligned(size)
+        yield buffer[:size]
+        self._spare_buffers.append(buffer)
 
 
 def _finished(span: slice, reads: list[Future[int]]) -> tuple[slice, Array]:

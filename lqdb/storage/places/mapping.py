@@ -31,6 +31,7 @@ _MAP_FIXED = 0x10
 _SA_SIGINFO = 4
 _ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advice.
 _TOUCHES = 4
+_SLOW_TOUCH_NANOSECONDS = 20_000  # Until then, asking the system after each touch would cost more than it saves.
 
 if _POSIX:
     _libc = ctypes.CDLL(None, use_errno=True)
@@ -95,10 +96,12 @@ def is_cold(addresses: Array, size: int) -> bool:
     A touch loads its page, so each call picks other ones, by the clock.
     """
     before = major_faults()
-    seed = nanoseconds()
+    started = nanoseconds()
     for i in range(min(_TOUCHES, len(addresses))):
-        chance = word_at(seed, i) >> np.uint64(1)
+        chance = word_at(started, i) >> np.uint64(1)
         touch(addresses[np.int64(chance) % len(addresses)] + np.int64(chance >> np.uint64(32)) % size)
+        if nanoseconds() - started > _SLOW_TOUCH_NANOSECONDS and major_faults() > before:
+            return True
     return major_faults() > before
 
 
