@@ -70,7 +70,7 @@ def _came_along(claim: Claim, owned: Owned, place: Place, finder: Finder) -> boo
 
 
 def _where_others_look(claim: Claim, address: Address, finder: Finder) -> set[str]:
-    """The folders to which the address leads a catalog anywhere, or the one that this was copied from."""
+    """The folders that another catalog may reach: the absolute path, and the relative ones from the original."""
     paths = [address["absolute"]] if "absolute" in address else []
     if claim.location and os.path.realpath(claim.location) != str(finder.store_file):
         beside = os.path.dirname(claim.location)

@@ -17,6 +17,7 @@ from lqdb.runtime.duckdb_engine import Connection
 
 TOO_MANY_DIGITS = f"its exact arithmetic needs more than {MOST_DECIMAL_DIGITS} digits; cast a number to DOUBLE"
 
+_TIMES = ("DATE", "TIMESTAMP")
 _NESTED = ("TUPLE", "STRUCT", "LIST")
 _SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
 _TIME_OF_DAY = re.compile(r"(?P<time>\d\d?:[\d:.]+)\s*(?P<zone>.*)")
@@ -36,15 +37,21 @@ def require_exact_casts(engine: Connection, table: str, condition: str) -> None:
         raise duckdb.BinderException(plan["error_message"])
     for node in nodes_of(plan):
         if node.get("type") == "OPERATOR_CAST":
-            _require_exact(node["children"][0], node["return_type"])
+            _require_exact(node)
 
 
-def _require_exact(value: Node, target: Node) -> None:
+def _require_exact(cast: Node) -> None:
+    value, target = cast["children"][0], cast["return_type"]
     constant = value.get("value") or {}
     source = constant.get("type") or value["return_type"]
     if source["id"] == "VARCHAR" and "value" in constant:
-        _require_exact_text(constant["value"], target)
-    elif source["id"] in _NESTED and _texts_in(target) > _texts_in(source):
+        text = constant["value"]
+        if target["id"].startswith(_TIMES) and _SHORT_YEAR.match(text):
+            raise ChangedValueError(f"write the date {text!r} with its year first, as in '2024-03-31'")
+        is_written = cast["query_location"] != value["query_location"]
+        if not is_written or target["id"].startswith("TIMESTAMP"):  # Whoever casts to a date or a number means to cut.
+            _require_exact_text(text, target)
+    elif source["id"] in _NESTED and _count(target, "VARCHAR") > _count(source, "VARCHAR", "NULL"):
         raise ChangedValueError("a row or a list would be compared as text; compare its members one by one")
     elif _detail(target, "width") == MOST_DECIMAL_DIGITS and _detail(target, "scale") < _detail(source, "scale"):
         raise ChangedValueError(TOO_MANY_DIGITS)
@@ -52,28 +59,29 @@ def _require_exact(value: Node, target: Node) -> None:
 
 def _require_exact_text(text: str, target: Node) -> None:
     kind = target["id"]
-    if kind.startswith(("DATE", "TIMESTAMP")):
+    if kind.startswith(_TIMES):
         _require_exact_time(text, kind)
     elif kind.endswith(("INT", "INTEGER", "DECIMAL")) and _places_of(text) > _detail(target, "scale"):
         raise ChangedValueError(f"{text!r} would be rounded to fit what it is compared with; write it without quotes")
 
 
 def _require_exact_time(text: str, kind: str) -> None:
-    if _SHORT_YEAR.match(text):
-        raise ChangedValueError(f"write the date {text!r} with its year first, as in '2024-03-31'")
     found = _TIME_OF_DAY.search(text)
     if found is None:
         return
     if kind == "DATE" and found["time"].strip("0:."):
         raise ChangedValueError(f"{text!r} would be cut to its date; write TIMESTAMP before it")
+    if found["zone"].strip().lower() in ("am", "pm"):
+        raise ChangedValueError(f"write {text!r} on the 24-hour clock")
     if "TIME ZONE" not in kind and not _UTC.fullmatch(found["zone"].strip()):
-        raise ChangedValueError(f"{text!r} would lose its zone, since it is compared with times that have none")
+        raise ChangedValueError(f"{text!r} would lose its zone; if the others are in UTC, write TIMESTAMPTZ before it")
     if kind != "TIMESTAMP_NS" and _PAST_MICROSECONDS.search(found["time"]):
         raise ChangedValueError(f"{text!r} would be rounded to a microsecond")
 
 
-def _texts_in(sql_type: Node) -> int:
-    return sum(node.get("id") == "VARCHAR" for node in nodes_of(sql_type))
+def _count(sql_type: Node, *kinds: str) -> int:
+    """Of the members of a nested type."""
+    return sum(node.get("id") in kinds for node in nodes_of(sql_type))
 
 
 def _detail(sql_type: Node, name: str) -> int:

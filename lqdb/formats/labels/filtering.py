@@ -53,13 +53,17 @@ class Filter:
         """Those that meet it, ascending."""
         used = columns_of(condition, self._labels.columns, self._labels.name)
         results, misfits = self._tried(condition, used)
-        sound = {choice: rows for choice, rows in results.items() if self._miscompared(condition, choice) is None}
+        misfit = _most_telling(misfits)
+        has_own_type_failed = isinstance(misfit, ChangedValueError)
+        ordered = condition.ordered
+        if has_own_type_failed:  # Then text would fit in just the same places, and compare otherwise.
+            ordered = ordered | (condition.maybe_ordered & self._with_spare_text(used))
+        faults = {choice: self._miscompared(ordered, condition.texts, choice) for choice in results}
+        sound = {choice: rows for choice, rows in results.items() if faults[choice] is None}
         if not sound:
-            misfit = _most_telling(misfits)
-            if not results or isinstance(misfit, ChangedValueError):
+            j = next(iter(faults.values()), None)
+            if j is None or has_own_type_failed:
                 raise self._refusal(misfit, used)
-            j = self._miscompared(condition, next(iter(results)))
-            assert j is not None
             raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
         (first, rows), *others = sound.items()
         for choice, other in others:
@@ -113,11 +117,14 @@ class Filter:
         """Refuse what DuckDB would accept, and then misread."""
         for j, version in choice:
             name = self._labels.columns[j]
-            if j in self._labels.bins and name.lower() in map(str.lower, condition.ordered):
+            if j in self._labels.bins and name.lower() in condition.ordered:
                 raise duckdb.BinderException(f"the bins of {name} would be compared as text; list them with IN")
-            is_respelled = j in self._labels.typings and self._labels.typings[j].is_respelled(version)
-            if is_respelled and name.lower() in condition.made_text:
-                raise duckdb.ConversionException(
+            typing = self._labels.typings.get(j)
+            if typing is None:
+                continue
+            is_padded = typing.versions[version].is_padded and name.lower() in condition.maybe_made_text
+            if is_padded or (name.lower() in condition.made_text and typing.is_respelled(version)):
+                raise ChangedValueError(
                     f"{name} as text would not be the file's text; declare it text, and cast it to compute"
                 )
 
@@ -153,21 +160,25 @@ class Filter:
         typings = self._labels.typings
         return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].rivals))
 
-    def _miscompared(self, condition: Condition, choice: Choice) -> int | None:
+    def _with_spare_text(self, used: list[int]) -> set[str]:
+        """The columns that are text only if nothing else fits, in lower case."""
+        typings = self._labels.typings
+        return {self._labels.columns[j].lower() for j in used if j in typings and typings[j].spare_text}
+
+    def _miscompared(self, ordered: set[str], texts: dict[str, set[str]], choice: Choice) -> int | None:
         """A column that this choice compares as text, though it stands for something that compares otherwise."""
-        ordered = {name.lower() for name in condition.ordered}
         for j, version in choice:
             typing = self._labels.typings.get(j)
             if not (typing and typing.why_text and typing.versions[version].sql_type == "VARCHAR"):
                 continue
             name = self._labels.columns[j].lower()
-            odd = {shape_of(text) for text in condition.texts.get(name, ())} - typing.shapes
+            odd = {shape_of(text) for text in texts.get(name, ())} - typing.shapes
             if name in ordered:
                 is_fair = all(len(shape) >= 4 and any(own.startswith(shape) for own in typing.shapes) for shape in odd)
                 if not (typing.sorts_as_text and is_fair):
                     return j
             elif odd and (version >= len(typing.rivals) or (typing.sorts_as_text and not typing.spares)):
-                return j
+                return j  # The quoted text may be another spelling of one of its values, and would match none.
         return None
 
     def _matching(self, condition: Condition, choice: Choice) -> Array:
@@ -188,14 +199,14 @@ class Filter:
     def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
         labels = self._labels
         problem = re.sub(r"^\w[\w ]* Error: ", "", str(error).splitlines()[0])
-        if problem.startswith("Needed scale"):
+        if problem.startswith("Needed scale") or "decimal with a smaller scale" in problem:
             problem = TOO_MANY_DIGITS
         if "not found" in problem:
             problem += f" The columns are {', '.join(labels.columns[:30])}"
         for j in used:
             typing = labels.typings.get(j)
             if typing and typing.why_text and typing.rivals[0].sql_type == "VARCHAR":
-                problem += f". Column {labels.columns[j]} is text: {typing.why_text}"
+                problem += f". Column {labels.columns[j]} is text: {typing.why_text}, and convert it with try_cast"
         return InputError(f"cannot filter {labels.name}: {problem}")
 
     def _doubt(self, j: int, problem: str) -> AmbiguousInputError:

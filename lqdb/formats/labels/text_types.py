@@ -43,6 +43,7 @@ class Version:
 
     sql_type: str
     values: list[str | None]
+    is_padded: bool = False  # DuckDB writes what it computes from them with digits that lqdb has added.
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,14 @@ class Typing:
     def versions(self) -> list[Version]:
         return [*self.rivals, *self.spares]
 
+    @property
+    def spare_text(self) -> Version | None:
+        return next((spare for spare in self.spares if spare.sql_type == "VARCHAR"), None)
+
     def is_respelled(self, version: int) -> bool:
-        """Whether DuckDB would write that version's values with digits that the file does not have."""
-        sql_type = self.versions[version].sql_type
-        is_spare_time = sql_type == "TIMESTAMP" and version >= len(self.rivals)
-        return is_spare_time or sql_type.startswith(("DECIMAL", "DOUBLE"))
+        """Whether that version as text differs from the file's text, which could be used in its place."""
+        own = self.versions[version]
+        return self.spare_text is not None and (own.values != self.spare_text.values or own.sql_type == "TIMESTAMPTZ")
 
 
 def shape_of(text: str) -> str:
@@ -136,7 +140,7 @@ class TextColumn:
             return None
         doubt = f"its dates may have the day or the month first; {self._advice('dmy', 'mdy')}" if versions[1:] else ""
         is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
-        why_text = "it holds dates, so compare it with one such as '2024-03-31'"
+        why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
         keeps_spelling = not is_iso or versions[0].sql_type == "TIMESTAMPTZ"
         spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
         return Typing(versions, spares, doubt, why_text, keeps_spelling=keeps_spelling)
@@ -222,7 +226,8 @@ class TextColumn:
         return self._version(sql_type, {code: text for code, (text, _) in dates.items()})
 
     def _version(self, sql_type: str, values: dict[int, str]) -> Version:
-        return Version(sql_type, [values.get(code) for code in range(len(self.texts))])
+        is_padded = sql_type.startswith(("DECIMAL", "DOUBLE"))
+        return Version(sql_type, [values.get(code) for code in range(len(self.texts))], is_padded)
 
     def _advice(self, *kinds: str) -> str:
         return "say " + " or ".join(_setting(self.name, kind) for kind in kinds)
@@ -230,7 +235,8 @@ class TextColumn:
 
 def _as_midnights(dates: list[Version]) -> list[Version]:
     """A spare for a column of dates that has one meaning, so that it can be compared with a time of day."""
-    return [Version("TIMESTAMP", dates[0].values)] if len(dates) == 1 and dates[0].sql_type == "DATE" else []
+    is_plain = len(dates) == 1 and dates[0].sql_type == "DATE"
+    return [Version("TIMESTAMP", dates[0].values, is_padded=True)] if is_plain else []
 
 
 def _were_floats(numbers: Collection[Decimal]) -> bool:
