@@ -41,7 +41,11 @@ np.empty(2**24, np.uint8)
 
 def thread_count() -> int:
     """The threads to use here: one for each core, or one in all inside work that is already spread out."""
-    return 1 if _is_spread_out() else min(int(numba.config.NUMBA_NUM_THREADS), cores.quota())
+    return 1 if _is_spread_out() else core_count()
+
+
+def core_count() -> int:
+    return min(int(numba.config.NUMBA_NUM_THREADS), cores.quota())
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import pytest
 import lqdb
 from lqdb.dataset import answering
 from lqdb.dataset.segments import mapped, warm_loop, writing
+from lqdb.simulation.baselines import flat_file
 from lqdb.storage.places import direct, mapping
 
 COUNTS = ("stripes", "cells_read", "max_stripe_reads", "chain_reads", "plain_reads")
@@ -103,6 +104,21 @@ def test_large_cold_cells_are_read_past_the_cache_once(db, records, monkeypatch)
     first, second = db.query(queries), db.query(queries)
     assert first.answers == second.answers == xors(queries, records)
     assert len(reads) == first.cells_read
+
+
+@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="it needs Linux")
+def test_a_cold_stretch_among_warm_cells_is_found():
+    def is_cold(first, count):
+        with open("file", "rb") as file:
+            os.posix_fadvise(file.fileno(), first, count, os.POSIX_FADV_DONTNEED)
+        file = flat_file.mapped(Path("file"))
+        return mapping.is_cold(file.address + 2**20 * np.arange(128), 2**20)
+
+    flat_file.write(Path("file"), flat_file.random_pieces(2**27))
+    has_found_it = is_cold(2**25, 2**23)
+    if not is_cold(0, 0):
+        pytest.skip("this file system keeps its pages")
+    assert has_found_it
 
 
 def test_a_file_that_cannot_be_read_directly_is_read_through_its_mapping(db):

@@ -1,4 +1,7 @@
-"""The plain plan of 0/1 queries in the local form, as a kernel: twice each record that a query has, and no sum."""
+"""The plain plan of 0/1 queries in the local form, as a kernel: each record that a query has, and no sum.
+
+Its multiple is 2, since every plan adds up to twice the answer (see `signed_plans.py`).
+"""
 
 from functools import lru_cache
 
@@ -17,6 +20,7 @@ def planner(n: int, stripe_cells: int) -> BoundKernel:
 
 @kernel
 def _plan(bits: Array, stripes: Array, n: int, stripe_cells: int) -> tuple[Array, ...]:
+    """The rows of `bits` end early if the last stripe is short."""
     is_used = np.zeros(len(stripes) * n, np.uint8)
     for row in bits:
         for i in range(len(row)):

@@ -1,5 +1,6 @@
 """Reads cells from segments that are mapped into memory."""
 
+import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -67,7 +68,8 @@ class MappedSegments(Segments):
     def _from_disk(self, numbers: Array, addresses: Array) -> Iterator[tuple[slice, Array]]:
         size = self._scheme.cell_bytes
         could_stay_warm = mapping.fits_in_memory(sum(file.size for file in self._files if file))
-        if size >= _DIRECT_CELL_BYTES and (self._is_first_cold_read or not could_stay_warm):
+        can_start_threads = threading.main_thread().is_alive()  # After that, Python's pools refuse work.
+        if size >= _DIRECT_CELL_BYTES and can_start_threads and (self._is_first_cold_read or not could_stay_warm):
             self._mapped_place.was_read_directly = True
             self._direct = self._direct or DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
             yield from self._direct.copies(numbers, addresses, size)

@@ -9,13 +9,17 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
+from lqdb.runtime import threads
 from lqdb.storage.places.mapping import Mapping
 
 _ALIGNMENT = 4096
 _LARGE_PAGE = 2**21
 _ROUND_BYTES = 2**23
 _ROUNDS_AHEAD = 3
+_BUFFER_BYTES = 2**27  # For all cores together, unless their cells alone need more.
 _CONCURRENT_READS = 16
+
+_Round = tuple[slice, list[Future[int]]]
 
 
 class DirectReader:
@@ -34,10 +38,12 @@ class DirectReader:
         """
         longest = size + int((addresses % _ALIGNMENT).max())
         room = longest + -longest % _ALIGNMENT
-        step = max(1, _ROUND_BYTES // room)
-        ahead = _ROUNDS_AHEAD if room <= _ROUND_BYTES else 1
-        started: deque[tuple[slice, list[Future[int]]]] = deque()
+        round_bytes = min(_ROUND_BYTES, _BUFFER_BYTES // threads.core_count() // (_ROUNDS_AHEAD + 1))
+        step = max(1, round_bytes // room)
+        ahead = _ROUNDS_AHEAD if room <= round_bytes else 1
+        started: deque[_Round] = deque()
         with ExitStack() as stack:
+            # A ring, with room for the round that is being used and for those ahead of it.
             buffers = stack.enter_context(self._borrowed((ahead + 1) * step * room)).reshape(-1, room)
             descriptors = {number: _opened(self._files[number], stack) for number in set(numbers.tolist())}
             stack.callback(lambda: wait([read for _, reads in started for read in reads]))
@@ -51,9 +57,9 @@ class DirectReader:
             for span in spans(len(addresses), step):
                 started.append((span, [self._pool.submit(read, i) for i in range(span.start, span.stop)]))
                 if len(started) > ahead:
-                    yield _finished(*started.popleft())
+                    yield _first_finished(started)
             while started:
-                yield _finished(*started.popleft())
+                yield _first_finished(started)
 
     @contextmanager
     def _borrowed(self, size: int) -> Iterator[Array]:
@@ -68,8 +74,12 @@ class DirectReader:
         self._spare_buffers.append(buffer)
 
 
-def _finished(span: slice, reads: list[Future[int]]) -> tuple[slice, Array]:
-    return span, np.array([read.result() for read in reads])
+def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
+    """The round stays among the started ones until all its reads have ended."""
+    span, reads = started[0]
+    addresses = np.array([read.result() for read in reads])
+    started.popleft()
+    return span, addresses
 
 
 def _aligned(size: int) -> Array:

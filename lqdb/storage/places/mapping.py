@@ -30,8 +30,9 @@ _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64"
 _MAP_FIXED = 0x10
 _SA_SIGINFO = 4
 _ADVICE_BYTES = 2**17  # Linux may read no more than this for one piece of advice.
-_TOUCHES = 4
-_SLOW_TOUCH_NANOSECONDS = 20_000  # Until then, asking the system after each touch would cost more than it saves.
+_FEWEST_TOUCHES = 4
+_BYTES_PER_TOUCH = 2**22
+_SLOW_TOUCH_NANOSECONDS = 20_000  # After a quicker one, the system need not be asked.
 
 if _POSIX:
     _libc = ctypes.CDLL(None, use_errno=True)
@@ -93,14 +94,19 @@ def fits_in_memory(size: int) -> bool:
 def is_cold(addresses: Array, size: int) -> bool:
     """Whether touching a few of the cells at these addresses has to wait for a disk.
 
-    A touch loads its page, so each call picks other ones, by the clock.
+    The touches are spread evenly, so that a cold stretch among warm ones is found. Each loads its page, so a call picks
+    other ones than the last, by the clock.
     """
     before = major_faults()
-    started = nanoseconds()
-    for i in range(min(_TOUCHES, len(addresses))):
-        chance = word_at(started, i) >> np.uint64(1)
-        touch(addresses[np.int64(chance) % len(addresses)] + np.int64(chance >> np.uint64(32)) % size)
-        if nanoseconds() - started > _SLOW_TOUCH_NANOSECONDS and major_faults() > before:
+    count = len(addresses)
+    touches = min(count, max(_FEWEST_TOUCHES, count * size // _BYTES_PER_TOUCH))
+    now = nanoseconds()
+    for i in range(touches):
+        chance = np.int64(word_at(now, i) >> np.uint64(1))
+        cell = (i * count + chance % count) // touches
+        touch(addresses[cell] + (chance >> 32) % size)
+        started, now = now, nanoseconds()
+        if now - started > _SLOW_TOUCH_NANOSECONDS and major_faults() > before:
             return True
     return major_faults() > before
 
