@@ -12,7 +12,7 @@ from lqdb.accesslog.sandbox import Sandbox, sandbox_for
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.errors import LogError
 from lqdb.formats.output.files import Rows, replacing
-from lqdb.runtime.duckdb_engine import interruptibly, new_engine
+from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine
 
 Result = TypeVar("Result")
 
@@ -68,11 +68,15 @@ def write_parquet(log: LogPath, query: str, out: Path) -> None:
 
 def statements(script: str) -> list[str]:
     """The statements of a script. Those that are plainly no queries are refused here, for a clearer message."""
+    with new_engine() as engine:
+        return _statements(engine, script)
+
+
+def _statements(engine: Connection, script: str) -> list[str]:
     if not isinstance(script, str):
         raise LogError(f"the SQL must be text, not {type(script).__name__}")
     try:
-        with new_engine() as engine:
-            found = engine.extract_statements(script.encode().decode())
+        found = engine.extract_statements(script.encode().decode())
     except (duckdb.Error, UnicodeError) as error:
         raise LogError(f"cannot read the SQL: {error}") from None
     for statement in found:
@@ -84,7 +88,7 @@ def statements(script: str) -> list[str]:
 
 
 def _relation(sandbox: Sandbox, query: str, parameters: Sequence[Any]) -> duckdb.DuckDBPyRelation:
-    if len(statements(query)) > 1:
+    if len(_statements(sandbox.connection, query)) > 1:
         raise LogError("give one SQL statement at a time")
     if not isinstance(parameters, Iterable) or isinstance(parameters, str):
         raise LogError(f"the parameters must be a list, not {type(parameters).__name__}")
