@@ -51,21 +51,7 @@ class Filter:
 
     def rows(self, condition: Condition) -> Array:
         """Those that meet it, ascending."""
-        used = columns_of(condition, self._labels.columns, self._labels.name)
-        results, misfits = self._tried(condition, used)
-        misfit = _most_telling(misfits)
-        has_own_type_failed = isinstance(misfit, ChangedValueError)
-        ordered = condition.ordered
-        if has_own_type_failed:  # Then text would fit in just the same places, and compare otherwise.
-            ordered = ordered | (condition.maybe_ordered & self._with_spare_text(used))
-        faults = {choice: self._miscompared(ordered, condition.texts, choice) for choice in results}
-        sound = {choice: rows for choice, rows in results.items() if faults[choice] is None}
-        if not sound:
-            j = next(iter(faults.values()), None)
-            if j is None or has_own_type_failed:
-                raise self._refusal(misfit, used)
-            raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
-        (first, rows), *others = sound.items()
+        (first, rows), *others = self._sound_results(condition).items()
         for choice, other in others:
             if not np.array_equal(rows, other):
                 [(j, _), *_] = set(choice) - set(first)
@@ -95,6 +81,23 @@ class Filter:
         if is_zoned:
             return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
         return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
+
+    def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
+        """The rows under each choice that the condition fits without a misreading. There is at least one."""
+        used = columns_of(condition, self._labels.columns, self._labels.name)
+        results, misfits = self._tried(condition, used)
+        misfit = _most_telling(misfits)
+        would_change_a_value = isinstance(misfit, ChangedValueError)
+        ordered = condition.ordered
+        if would_change_a_value:  # Text fits wherever the column's own type did, but has another order.
+            ordered = ordered | (condition.maybe_ordered & self._with_spare_text(used))
+        faults = {choice: self._miscompared(ordered, condition.texts, choice) for choice in results}
+        if sound := {choice: rows for choice, rows in results.items() if faults[choice] is None}:
+            return sound
+        j = next(iter(faults.values()), None)
+        if j is None or would_change_a_value:
+            raise self._refusal(misfit, used)
+        raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
 
     def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, Array], list[Exception]]:
         """The rows under the first choice that the condition fits, and under the others with the same spares.
