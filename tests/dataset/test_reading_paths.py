@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lqdb
+from lqdb.algebra.addresses import copied
 from lqdb.dataset import answering
 from lqdb.dataset.segments import mapped, warm_loop, writing
 from lqdb.simulation.baselines import flat_file
@@ -108,15 +109,17 @@ def test_large_cold_cells_are_read_past_the_cache_once(db, records, monkeypatch)
 
 @pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="it needs Linux")
 def test_a_cold_stretch_among_warm_cells_is_found():
-    def is_cold(first, count):
-        with open("file", "rb") as file:
-            os.posix_fadvise(file.fileno(), first, count, os.POSIX_FADV_DONTNEED)
-        file = flat_file.mapped(Path("file"))
-        return mapping.is_cold(file.address + 2**20 * np.arange(128), 2**20)
+    import resource
 
     flat_file.write(Path("file"), flat_file.random_pieces(2**27))
-    has_found_it = is_cold(2**25, 2**23)
-    if not is_cold(0, 0):
+    with open("file", "rb") as opened:
+        os.posix_fadvise(opened.fileno(), 2**25, 2**23, os.POSIX_FADV_DONTNEED)
+    file = flat_file.mapped(Path("file"))
+    cells = file.address + 2**20 * np.arange(128)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_majflt
+    has_found_it = mapping.is_cold(cells, 2**20)
+    copied(cells, 1)
+    if resource.getrusage(resource.RUSAGE_SELF).ru_majflt == before:
         pytest.skip("this file system keeps its pages")
     assert has_found_it
 

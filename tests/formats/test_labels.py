@@ -45,6 +45,10 @@ def selected(text, *arguments, **options):
     return members(lqdb.select("labels.csv", *arguments, **options))
 
 
+def selected_of_two(values, condition, **options):
+    return selected("x,units\n{},1\n{},2\n".format(*values), condition, **options)
+
+
 @pytest.mark.parametrize(
     ("name", "options", "lines"),
     [
@@ -338,7 +342,7 @@ def test_bins_are_not_ordered_as_text():
     ],
 )
 def test_arithmetic_that_overflows_a_type_stays_exact(values, condition, rows, types):
-    assert selected("x,units\n{},1\n{},2\n".format(*values), condition, types=types) == [rows]
+    assert selected_of_two(values, condition, types=types) == [rows]
 
 
 @pytest.mark.parametrize(
@@ -368,7 +372,7 @@ def test_arithmetic_that_overflows_a_type_stays_exact(values, condition, rows, t
 )
 def test_no_value_is_cut_to_fit_another(values, condition, problem):
     with pytest.raises(lqdb.InputError, match=problem):
-        selected("x,units\n{},1\n{},2\n".format(*values), condition)
+        selected_of_two(values, condition)
 
 
 @pytest.mark.parametrize(
@@ -393,7 +397,7 @@ def test_no_value_is_cut_to_fit_another(values, condition, problem):
     ],
 )
 def test_a_roomier_type_answers_what_the_first_cannot(values, condition, rows):
-    assert selected("x,units\n{},1\n{},2\n".format(*values), condition) == [rows]
+    assert selected_of_two(values, condition) == [rows]
 
 
 def random_expression(random, columns, depth):

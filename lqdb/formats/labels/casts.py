@@ -12,7 +12,7 @@ from decimal import MAX_PREC, Context, Decimal
 import duckdb
 
 from lqdb.formats.labels.conditions import Node, nodes_of
-from lqdb.formats.labels.text_types import MOST_DECIMAL_DIGITS
+from lqdb.formats.labels.text_types import MOST_DECIMAL_DIGITS, past_microseconds
 from lqdb.runtime.duckdb_engine import Connection
 
 TOO_MANY_DIGITS = f"its exact arithmetic needs more than {MOST_DECIMAL_DIGITS} digits; cast a number to DOUBLE"
@@ -22,7 +22,6 @@ _NESTED = ("TUPLE", "STRUCT", "LIST")
 _SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
 _TIME_OF_DAY = re.compile(r"(?P<time>\d\d?:[\d:.]+)\s*(?P<zone>.*)")
 _UTC = re.compile(r"z?|(utc|gmt)?([-+][0:]+)?", re.I)
-_PAST_MICROSECONDS = re.compile(r"\.\d{6}0*[1-9]")
 
 
 class ChangedValueError(Exception):
@@ -75,7 +74,7 @@ def _require_exact_time(text: str, kind: str) -> None:
         raise ChangedValueError(f"write {text!r} on the 24-hour clock")
     if "TIME ZONE" not in kind and not _UTC.fullmatch(found["zone"].strip()):
         raise ChangedValueError(f"{text!r} would lose its zone; if the others are in UTC, write TIMESTAMPTZ before it")
-    if kind != "TIMESTAMP_NS" and _PAST_MICROSECONDS.search(found["time"]):
+    if kind != "TIMESTAMP_NS" and past_microseconds(found["time"]):
         raise ChangedValueError(f"{text!r} would be rounded to a microsecond")
 
 

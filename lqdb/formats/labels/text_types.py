@@ -19,7 +19,7 @@ _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
 _TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
-_PAST_MICROSECONDS = re.compile(r":\d\d\.\d{6}(\d+)")
+_PAST_MICROSECONDS = re.compile(r"\.\d{6}(\d+)")
 _LIKE_A_DATE = re.compile(
     r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
 )
@@ -70,6 +70,11 @@ class Typing:
         """Whether that version as text differs from the file's text, which could be used in its place."""
         own = self.versions[version]
         return self.spare_text is not None and (own.values != self.spare_text.values or own.sql_type == "TIMESTAMPTZ")
+
+
+def past_microseconds(time: str) -> str:
+    """The digits of a time that DuckDB drops, without zeros at their end."""
+    return "".join(_PAST_MICROSECONDS.findall(time)).rstrip("0")
 
 
 def shape_of(text: str) -> str:
@@ -217,7 +222,7 @@ class TextColumn:
             if (date := _as_date(text, order)) is None:
                 raise EntryError(f"{text[:40]!r} is not a date in the order {order}", code)
             dates[code] = date
-            dropped = "".join(_PAST_MICROSECONDS.findall(text)).rstrip("0")
+            dropped = past_microseconds(text)
             moment = datetime.datetime.fromisoformat(date[0])
             if nanoseconds.setdefault(moment.replace(tzinfo=moment.tzinfo or datetime.UTC), dropped) != dropped:
                 raise EntryError(f"{text[:40]!r} differs from another time by less than a microsecond", code)
