@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
@@ -13,53 +13,80 @@ from lqdb.runtime.duckdb_engine import Connection
 #: A node of one of DuckDB's trees, as JSON.
 Node = dict[str, Any]
 
-_ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
+ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
 _SIDES = ("left", "right", "input", "lower", "upper", "child")
+_IS_NULL = "OPERATOR_IS_NULL"
 _TEXT_TYPES = ("varchar", "text", "string", "char", "bpchar")
 # Functions, by what they do.
 _CHOOSERS_BY_ORDER = ("least", "greatest", "min", "max")
 _CHOOSERS = ("coalesce", "ifnull", "nullif", *_CHOOSERS_BY_ORDER)
-_WRAPPERS = (*_CHOOSERS, "trim", "ltrim", "rtrim", "lower", "upper", "replace", "row", "list_value")
+_WRAPPERS = (*_CHOOSERS, "trim", "ltrim", "rtrim", "lower", "upper", "row", "list_value")
 _MAKERS_OF_TEXT = ("||", "concat", "concat_ws", "to_json", "array_to_string")
-_READERS_OF_TEXT = ("strptime", "try_strptime", "length", "len")
 _LIST_TESTS = ("contains", "list_contains")
+
+
+@dataclass
+class Use:
+    """What a condition does with one column."""
+
+    is_ordered: bool = False  # Its values are compared as more or less.
+    quoted: set[str] = field(default_factory=set)  # The quoted texts that they are compared with.
+    sought: set[str] = field(default_factory=set)  # Those that it is asked to equal, if it is never tested for NULL.
+    meets_an_expression: bool = False  # They are compared with something that is not written out.
+    is_made_text: bool = False  # They are turned into text.
+    goes_into_text: bool = False  # Anything that is computed from them is turned into text.
 
 
 @dataclass(frozen=True)
 class Condition:
-    """All the names but `names` are in lower case."""
-
     text: str
+    statement: str  # A query on the table `labels`, with the condition as its filter.
     names: set[str]  # All that may be the name of a column.
-    ordered: set[str]  # Those that it compares as more or less.
-    maybe_ordered: set[str]  # Those that it uses in any way to make a value that it so compares.
-    texts: dict[str, set[str]]  # The quoted texts that it compares each with.
-    made_text: set[str]  # Those that it turns into text.
-    maybe_made_text: set[str]  # Those that it uses in any way to make a value that it turns into text.
+    uses: dict[str, Use]  # By name, in lower case.
     uses_all: bool  # As with COLUMNS(*).
+    written_casts: set[int]  # Where each cast to a type other than text is in the statement.
+
+    def use_of(self, column: str) -> Use:
+        return self.uses.get(column.lower(), Use())
 
 
 def parsed(engine: Connection, text: str) -> Condition:
     duckdb.SQLExpression(text)  # It refuses all but one expression.
-    [(tree,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [f"SELECT {text}\n"]).fetchall()
+    statement = f"SELECT 1 FROM labels WHERE {text}\n"
+    [(tree,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [statement]).fetchall()
     nodes = list(nodes_of(json.loads(tree)))
-    ordered = [side for node in nodes if _orders(node) for side in _sides(node)]
-    made_text = [side for node in nodes if _makes_text(node) for side in _sides(node)]
-    texts: dict[str, set[str]] = defaultdict(set)
-    for node in nodes:
-        if quoted := _compared_texts(node):
-            for name in _passed_on(_sides(node)):
-                texts[name] |= quoted
+    casts = [node for node in nodes if node.get("class") == "CAST" and not _is_cast_to_text(node)]
     return Condition(
         text,
+        statement,
         names={name for node in nodes if node.get("class") == "COLUMN_REF" for name in node["column_names"]},
-        ordered=_passed_on(ordered),
-        maybe_ordered=_names_under(ordered, but=lambda node: _compares(node) or _reads_text(node)),
-        texts=dict(texts),
-        made_text=_passed_on(made_text),
-        maybe_made_text=_names_under(made_text, but=_compares),
+        uses=_uses(nodes),
         uses_all=any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
+        written_casts={cast["query_location"] for cast in casts},
     )
+
+
+def _uses(nodes: list[Node]) -> dict[str, Use]:
+    uses: dict[str, Use] = defaultdict(Use)
+    tested_for_null = _passed_on([side for node in nodes if node.get("type") == _IS_NULL for side in _sides(node)])
+    for node in nodes:
+        subjects, others = _compared(node)
+        expressions = [side for side in subjects + others if side.get("class") != "CONSTANT"]
+        quoted = _quoted(subjects + others)
+        for name in _passed_on(subjects):
+            uses[name].is_ordered |= _orders(node)
+            uses[name].quoted |= quoted
+            uses[name].meets_an_expression |= len(expressions) > 1
+        if _makes_text(node):
+            for name in _passed_on(_sides(node)):
+                uses[name].is_made_text = True
+            for name in _columns_among(nodes_of(_sides(node), but=_compares)):
+                uses[name].goes_into_text = True
+    for node in nodes_of(nodes[0], but=lambda node: node.get("type") == "OPERATOR_NOT"):
+        if node.get("type") in ("COMPARE_EQUAL", "COMPARE_IN"):
+            for name in _columns_among(_sides(node)) - tested_for_null:
+                uses[name].sought |= _quoted(_sides(node))
+    return dict(uses)
 
 
 def nodes_of(tree: Any, but: Callable[[Node], bool] = lambda _: False) -> Iterator[Node]:
@@ -79,7 +106,7 @@ def _compares(node: Node) -> bool:
 
 
 def _orders(node: Node) -> bool:
-    return str(node.get("type")).startswith(_ORDERINGS) or node.get("function_name") in _CHOOSERS_BY_ORDER
+    return str(node.get("type")).startswith(ORDERINGS) or node.get("function_name") in _CHOOSERS_BY_ORDER
 
 
 def _is_cast_to_text(node: Node) -> bool:
@@ -90,26 +117,27 @@ def _makes_text(node: Node) -> bool:
     return _is_cast_to_text(node) or node.get("function_name") in _MAKERS_OF_TEXT
 
 
-def _reads_text(node: Node) -> bool:
-    """Whether it makes a value of another type out of text."""
-    is_other_cast = node.get("class") == "CAST" and not _is_cast_to_text(node)
-    return is_other_cast or node.get("function_name") in _READERS_OF_TEXT
-
-
 def _sides(node: Node) -> list[Node]:
     """What a comparison compares, or a function or a cast is given."""
     arguments = [argument["expression"] for argument in node.get("arguments", [])]
     return [*(node[side] for side in _SIDES if node.get(side)), *node.get("children", []), *arguments]
 
 
-def _compared_texts(node: Node) -> set[str]:
-    """The quoted texts among the sides of a comparison, or in the list that a value is looked for in."""
+def _compared(node: Node) -> tuple[list[Node], list[Node]]:
+    """The sides of a comparison; or a value that is looked for, and the members of the list that is searched."""
     if _compares(node) or _orders(node):
-        return _quoted(_sides(node))
-    if node.get("function_name") in _LIST_TESTS or node.get("subquery_type") == "ANY":
-        lists = [inner for inner in nodes_of(node) if inner.get("function_name") == "list_value"]
-        return _quoted(member for members in lists for member in _sides(members))
-    return set()
+        return _sides(node), []
+    if node.get("function_name") in _LIST_TESTS:
+        return _sides(node)[1:], _members(_sides(node)[0])
+    if node.get("subquery_type") == "ANY":
+        return [node["child"]], _members(node["subquery"])
+    return [], []
+
+
+def _members(searched: Node) -> list[Node]:
+    """Of the lists that are written out in it. Failing those, it stands for its members itself."""
+    lists = [node for node in nodes_of(searched) if node.get("function_name") == "list_value"]
+    return [member for members in lists for member in _sides(members)] or [searched]
 
 
 def _quoted(nodes: Iterable[Node]) -> set[str]:
@@ -117,8 +145,8 @@ def _quoted(nodes: Iterable[Node]) -> set[str]:
     return {value.get("text", "") for value in values if value.get("kind") == "STRING"}
 
 
-def _names_under(nodes: list[Node], but: Callable[[Node], bool]) -> set[str]:
-    return {node["column_names"][-1].lower() for node in nodes_of(nodes, but) if node.get("class") == "COLUMN_REF"}
+def _columns_among(nodes: Iterable[Node]) -> set[str]:
+    return {node["column_names"][-1].lower() for node in nodes if node.get("class") == "COLUMN_REF"}
 
 
 def _passed_on(expressions: list[Node]) -> set[str]:

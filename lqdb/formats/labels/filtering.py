@@ -7,25 +7,32 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, combinations, islice, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.errors import AmbiguousInputError, InputError
-from lqdb.formats.labels.casts import TOO_MANY_DIGITS, ChangedValueError, require_exact_casts
+from lqdb.formats.labels.casts import TOO_MANY_DIGITS, require_exact_casts
 from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
-from lqdb.formats.labels.text_types import shape_of
+from lqdb.formats.labels.misreads import MisreadError, is_miscompared, require_same_values
+from lqdb.formats.labels.plans import ordered_as_text, plan_of
+from lqdb.formats.labels.text_types import Typing, Version
 from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
-_MISFITS = (ChangedValueError, duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
+_MISFITS = (MisreadError, duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
 Choice = tuple[tuple[int, int], ...]
+
+
+class _Outcome(NamedTuple):
+    rows: Array
+    miscompared: int | None  # A column that is compared as text, though it stands for something else.
 
 
 def columns_of(condition: Condition, columns: list[str], source: str) -> list[int]:
@@ -85,51 +92,61 @@ class Filter:
     def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
         """The rows under each choice that the condition fits without a misreading. There is at least one."""
         used = columns_of(condition, self._labels.columns, self._labels.name)
-        results, misfits = self._tried(condition, used)
-        misfit = _most_telling(misfits)
-        would_change_a_value = isinstance(misfit, ChangedValueError)
-        ordered = condition.ordered
-        if would_change_a_value:  # Text fits wherever the column's own type did, but has another order.
-            ordered = ordered | (condition.maybe_ordered & self._with_spare_text(used))
-        faults = {choice: self._miscompared(ordered, condition.texts, choice) for choice in results}
-        if sound := {choice: rows for choice, rows in results.items() if faults[choice] is None}:
+        outcomes, misfits = self._tried(condition, used)
+        if sound := {choice: rows for choice, (rows, miscompared) in outcomes.items() if miscompared is None}:
             return sound
-        j = next(iter(faults.values()), None)
-        if j is None or would_change_a_value:
+        misfit = _most_telling(misfits)
+        miscompared = [j for _, j in outcomes.values() if j is not None]
+        if not miscompared or isinstance(misfit, MisreadError):
             raise self._refusal(misfit, used)
-        raise self._doubt(j, f"it would be compared as text: {self._labels.typings[j].why_text}")
+        j = miscompared[0]
+        cause = f"{_problem_of(misfit)}, so " if isinstance(misfit, duckdb.ConversionException) else ""
+        raise self._doubt(j, f"{cause}it would be compared as text: {self._labels.typings[j].why_text}")
 
-    def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, Array], list[Exception]]:
-        """The rows under the first choice that the condition fits, and under the others with the same spares.
+    def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, _Outcome], list[Exception]]:
+        """The outcome of the first choice that the condition fits, and of the others with the same spares.
 
         With them comes what was wrong with each choice that it did not fit.
         """
-        results: dict[Choice, Array] = {}
+        outcomes: dict[Choice, _Outcome] = {}
         misfits: list[Exception] = []
         for choice in self._choices(used):
-            if results and self._spares(choice) != self._spares(next(iter(results))):
+            if outcomes and self._spares(choice) != self._spares(next(iter(outcomes))):
                 break
             try:
-                self._require_fit(condition, choice)
-                results[choice] = self._matching(condition, choice)
+                outcomes[choice] = self._outcome(condition, choice)
             except _MISFITS as error:
                 misfits.append(error)
-        return results, misfits
+        return outcomes, misfits
 
-    def _require_fit(self, condition: Condition, choice: Choice) -> None:
-        """Refuse what DuckDB would accept, and then misread."""
-        for j, version in choice:
-            name = self._labels.columns[j]
-            if j in self._labels.bins and name.lower() in condition.ordered:
-                raise duckdb.BinderException(f"the bins of {name} would be compared as text; list them with IN")
-            typing = self._labels.typings.get(j)
-            if typing is None:
-                continue
-            is_padded = typing.versions[version].is_padded and name.lower() in condition.maybe_made_text
-            if is_padded or (name.lower() in condition.made_text and typing.is_respelled(version)):
-                raise ChangedValueError(
-                    f"{name} as text would not be the file's text; declare it text, and cast it to compute"
-                )
+    def _outcome(self, condition: Condition, choice: Choice) -> _Outcome:
+        """It raises one of `_MISFITS` where DuckDB refuses the condition, or would accept it and change a value."""
+        names = {j: self._labels.columns[j] for j, _ in choice}
+        for j in self._labels.bins.intersection(names):
+            if condition.use_of(names[j]).is_ordered:
+                raise MisreadError(f"the bins of {names[j]} would be compared as text; list them with IN")
+        from_text = self._from_text(choice)
+        for j, (typing, version) in from_text.items():
+            require_same_values(names[j], condition.use_of(names[j]), typing, version)
+        rows = self._matching(condition, choice)
+        if not from_text:  # A typed table gives what DuckDB gives.
+            return _Outcome(rows, None)
+
+        texts: dict[str, list[str]] = {name.lower(): [] for name in names.values()}
+        for j, (_, version) in from_text.items():
+            if version.is_text:
+                texts[names[j].lower()] = [text for text in version.values if text]
+        plan = plan_of(self._engine, condition)
+        require_exact_casts(plan, condition, texts)
+        ordered = ordered_as_text(plan, texts)
+        for j, (typing, version) in from_text.items():
+            if is_miscompared(condition.use_of(names[j]), names[j].lower() in ordered, typing, version):
+                return _Outcome(rows, j)
+        return _Outcome(rows, None)
+
+    def _from_text(self, choice: Choice) -> dict[int, tuple[Typing, Version]]:
+        typings = self._labels.typings
+        return {j: (typings[j], typings[j].versions[number]) for j, number in choice if j in typings}
 
     def _key(self, j: int) -> str:
         typing = self._labels.typings.get(j)
@@ -163,27 +180,6 @@ class Filter:
         typings = self._labels.typings
         return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].rivals))
 
-    def _with_spare_text(self, used: list[int]) -> set[str]:
-        """The columns that are text only if nothing else fits, in lower case."""
-        typings = self._labels.typings
-        return {self._labels.columns[j].lower() for j in used if j in typings and typings[j].spare_text}
-
-    def _miscompared(self, ordered: set[str], texts: dict[str, set[str]], choice: Choice) -> int | None:
-        """A column that this choice compares as text, though it stands for something that compares otherwise."""
-        for j, version in choice:
-            typing = self._labels.typings.get(j)
-            if not (typing and typing.why_text and typing.versions[version].sql_type == "VARCHAR"):
-                continue
-            name = self._labels.columns[j].lower()
-            odd = {shape_of(text) for text in texts.get(name, ())} - typing.shapes
-            if name in ordered:
-                is_fair = all(len(shape) >= 4 and any(own.startswith(shape) for own in typing.shapes) for shape in odd)
-                if not (typing.sorts_as_text and is_fair):
-                    return j
-            elif odd and (version >= len(typing.rivals) or (typing.sorts_as_text and not typing.spares)):
-                return j  # The quoted text may be another spelling of one of its values, and would match none.
-        return None
-
     def _matching(self, condition: Condition, choice: Choice) -> Array:
         if choice != self._built:
             values = [f"{self._value(j, version)} AS {_identifier(self._labels.columns[j])}" for j, version in choice]
@@ -191,34 +187,39 @@ class Filter:
             self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM entries")
             self._built = choice
         matching = self._engine.table("labels").filter(duckdb.SQLExpression(condition.text))
-        rows = np.sort(_column(matching.project(_PLACE)))
-        if any(j in self._labels.typings for j, _ in choice):  # A typed table gives what DuckDB gives.
-            require_exact_casts(self._engine, "labels", condition.text)
-        return rows
+        return np.sort(_column(matching.project(_PLACE)))
 
     def _value(self, j: int, version: int) -> str:
         return _looked_up(j, f"v{version}") if j in self._labels.typings else f"c{j}"
 
     def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
         labels = self._labels
-        problem = re.sub(r"^\w[\w ]* Error: ", "", str(error).splitlines()[0])
-        if problem.startswith("Needed scale") or "decimal with a smaller scale" in problem:
-            problem = TOO_MANY_DIGITS
+        problem = _problem_of(error)
         if "not found" in problem:
-            problem += f" The columns are {', '.join(labels.columns[:30])}"
+            problem += f". The columns are {', '.join(labels.columns[:30])}"
         for j in used:
             typing = labels.typings.get(j)
-            if typing and typing.why_text and typing.rivals[0].sql_type == "VARCHAR":
-                problem += f". Column {labels.columns[j]} is text: {typing.why_text}, and convert it with try_cast"
+            if not (typing and typing.why_text) or isinstance(error, MisreadError):
+                continue
+            if typing.rivals[0].is_text:
+                problem += f". Column {labels.columns[j]} is text: {typing.why_text}"
+            elif problem.startswith("No function matches") and typing.rivals[0].sql_type.partition("(")[0] in problem:
+                problem += f". Write {labels.columns[j]}::text where you mean its text"
         return InputError(f"cannot filter {labels.name}: {problem}")
 
     def _doubt(self, j: int, problem: str) -> AmbiguousInputError:
         return AmbiguousInputError(self._labels.name, f"column {self._labels.columns[j]}: {problem}", ("types",))
 
 
+def _problem_of(error: Exception | None) -> str:
+    problem = re.sub(r"^\w[\w ]* Error: ", "", str(error).splitlines()[0]).rstrip(".!")
+    is_too_long = problem.startswith("Needed scale") or "decimal with a smaller scale" in problem
+    return TOO_MANY_DIGITS if is_too_long else problem
+
+
 def _most_telling(misfits: list[Exception]) -> Exception | None:
     """A value that would change; or else an overflow of the roomiest type; or else the fault of the likeliest type."""
-    changes = [misfit for misfit in misfits if isinstance(misfit, ChangedValueError)]
+    changes = [misfit for misfit in misfits if isinstance(misfit, MisreadError)]
     overflows = [misfit for misfit in reversed(misfits) if isinstance(misfit, duckdb.OutOfRangeException)]
     return next(chain(changes, overflows, misfits), None)
 

@@ -18,7 +18,9 @@ MOST_DECIMAL_DIGITS = 38
 _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:(?:T|,? +)(\d\d?:.*))?")
-_TIME = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?", re.I)
+_TIME = re.compile(
+    r"(?P<hour>\d\d?)(?P<rest>:\d\d(:\d\d(\.\d+)?)?) ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(:?\d\d)?)?", re.I
+)
 _PAST_MICROSECONDS = re.compile(r"\.\d{6}(\d+)")
 _LIKE_A_DATE = re.compile(
     r"\d[-/.]\d+[-/.]\d|^\d\d?[-/:]\d|(\b|\d)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.I
@@ -43,7 +45,12 @@ class Version:
 
     sql_type: str
     values: list[str | None]
-    is_padded: bool = False  # DuckDB writes what it computes from them with digits that lqdb has added.
+    gains_digits: bool = False  # DuckDB writes what it computes from them with zeros that the file does not have.
+    nulls: frozenset[str] = frozenset()  # The texts that have become NULL.
+
+    @property
+    def is_text(self) -> bool:
+        return self.sql_type == "VARCHAR"
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Typing:
     doubt: str = ""  # Why the rivals may disagree, and what settles it.
     why_text: str = ""  # Set if the order of the texts may not be that of what they stand for.
     sorts_as_text: bool = False  # It does all the same, among texts of one shape.
-    shapes: frozenset[str] = frozenset()  # If set, a text of another shape is no fair match for any of them.
+    shapes: frozenset[str] = frozenset()  # Of its texts, if `why_text` is set.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
 
     @property
@@ -63,13 +70,8 @@ class Typing:
         return [*self.rivals, *self.spares]
 
     @property
-    def spare_text(self) -> Version | None:
-        return next((spare for spare in self.spares if spare.sql_type == "VARCHAR"), None)
-
-    def is_respelled(self, version: int) -> bool:
-        """Whether that version as text differs from the file's text, which could be used in its place."""
-        own = self.versions[version]
-        return self.spare_text is not None and (own.values != self.spare_text.values or own.sql_type == "TIMESTAMPTZ")
+    def text_version(self) -> Version | None:
+        return next((version for version in self.versions if version.is_text), None)
 
 
 def past_microseconds(time: str) -> str:
@@ -78,7 +80,8 @@ def past_microseconds(time: str) -> str:
 
 
 def shape_of(text: str) -> str:
-    return re.sub(r"\d", "9", text.lower())
+    """Every digit becomes a 9, and every word an a."""
+    return re.sub(r"\d", "9", re.sub(r"[^\W\d_]+", "a", text))
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,7 @@ class TextColumn:
             )
         if present and all(map(self._is_number, present.values())):
             return self._number_typing(present, reader)
-        return self._date_typing(present) or self._text_typing(present)
+        return self._date_typing(present) or self._time_typing(present) or self._text_typing(present)
 
     def _number_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
         either = self._advice("number", "text")
@@ -146,9 +149,17 @@ class TextColumn:
         doubt = f"its dates may have the day or the month first; {self._advice('dmy', 'mdy')}" if versions[1:] else ""
         is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
         why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
-        keeps_spelling = not is_iso or versions[0].sql_type == "TIMESTAMPTZ"
+        is_plain_iso = is_iso and versions[0].sql_type != "TIMESTAMPTZ"
         spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
-        return Typing(versions, spares, doubt, why_text, keeps_spelling=keeps_spelling)
+        return Typing(versions, spares, doubt, why_text, sorts_as_text=is_plain_iso, keeps_spelling=not is_plain_iso)
+
+    def _time_typing(self, present: dict[int, str]) -> Typing | None:
+        times = {code: time for code, text in present.items() if (time := _as_time_of_day(text))}
+        if not times or len(times) < len(present):
+            return None
+        why_text = f"it holds times, so compare it with one such as TIME '14:30', or {self._advice('text')}"
+        spares = [self._version("VARCHAR", present)]
+        return Typing([self._version("TIME", times)], spares, why_text=why_text, keeps_spelling=True)
 
     def _text_typing(self, present: dict[int, str]) -> Typing:
         texts = list(present.values())
@@ -158,10 +169,10 @@ class TextColumn:
         if dates and 2 * len(dates) >= len(texts):
             odd = next((text for text in texts if not (_as_date(text, "dmy") or _as_date(text, "mdy"))), None)
             problem = self._why_no_dates(present) if odd is None else f"{odd[:40]!r} is not a date that lqdb reads"
-            why_text = f"{problem}; {self._advice('text')}"
+            why_text = f"{problem}; convert it with strptime, or {self._advice('text')}"
         elif numbers and 2 * len(numbers) >= len(texts):
             odd = next(text for text in texts if not self._is_number(text))
-            why_text = f"{odd[:40]!r} is not a number; {self._advice('text')}"
+            why_text = f"{odd[:40]!r} is not a number; cast the entries that are, or {self._advice('text')}"
         if texts and all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts):
             return Typing(
                 [self._as_text()], why_text=f"write the value as the file does: {texts[0]!r}", sorts_as_text=True
@@ -179,7 +190,7 @@ class TextColumn:
         return text in self.known or could_be_number(text) or bool(_INFINITY.fullmatch(text))
 
     def _as_text(self) -> Version:
-        return Version("VARCHAR", [text or None for text in self.texts])
+        return self._version("VARCHAR", {code: text for code, text in enumerate(self.texts) if text})
 
     def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
         """Exactly if a type can. Later types leave more room, for arithmetic that overflows the first."""
@@ -231,8 +242,12 @@ class TextColumn:
         return self._version(sql_type, {code: text for code, (text, _) in dates.items()})
 
     def _version(self, sql_type: str, values: dict[int, str]) -> Version:
-        is_padded = sql_type.startswith(("DECIMAL", "DOUBLE"))
-        return Version(sql_type, [values.get(code) for code in range(len(self.texts))], is_padded)
+        return Version(
+            sql_type,
+            [values.get(code) for code in range(len(self.texts))],
+            gains_digits=sql_type.startswith(("DECIMAL", "DOUBLE")),
+            nulls=frozenset(text for code, text in enumerate(self.texts) if code not in values),
+        )
 
     def _advice(self, *kinds: str) -> str:
         return "say " + " or ".join(_setting(self.name, kind) for kind in kinds)
@@ -241,7 +256,7 @@ class TextColumn:
 def _as_midnights(dates: list[Version]) -> list[Version]:
     """A spare for a column of dates that has one meaning, so that it can be compared with a time of day."""
     is_plain = len(dates) == 1 and dates[0].sql_type == "DATE"
-    return [Version("TIMESTAMP", dates[0].values, is_padded=True)] if is_plain else []
+    return [Version("TIMESTAMP", dates[0].values, gains_digits=True)] if is_plain else []
 
 
 def _were_floats(numbers: Collection[Decimal]) -> bool:
@@ -275,10 +290,27 @@ def _as_date(text: str, order: str) -> tuple[str, str] | None:
             return iso, "DATE"
         if (time := _TIME.fullmatch(rest)) is None:
             return None
-        hour, minutes, half, zone = time.groups()
-        hours = int(hour) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
+        zone = time["zone"]
         offset = "+00:00" if zone and zone.isalpha() else zone or ""
-        moment = datetime.datetime.fromisoformat(f"{iso} {hours:02}{minutes}{offset}")
+        moment = datetime.datetime.fromisoformat(f"{iso} {_on_24_hours(time)}{offset}")
     except ValueError:
         return None
     return moment.isoformat(" "), "TIMESTAMPTZ" if zone else "TIMESTAMP"
+
+
+def _as_time_of_day(text: str) -> str | None:
+    """In ISO form."""
+    time = _TIME.fullmatch(text)
+    if time is None or time["zone"] or past_microseconds(text):
+        return None
+    try:
+        return datetime.time.fromisoformat(_on_24_hours(time)).isoformat()
+    except ValueError:
+        return None
+
+
+def _on_24_hours(time: re.Match[str]) -> str:
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + 12 * (time["half"].lower() == "pm")
+    return f"{hour:02}{time['rest']}"
