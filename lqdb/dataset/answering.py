@@ -102,7 +102,8 @@ class Answering:
                     loop = WarmLoop(planning, adding, segments, run[span], cores)
                     parts = [self._zero_sums() for _ in range(cores)]
                     self.batch.planning_times.append(sum(threads.together(loop.run, parts)) / cores)
-                    self._from_loops = [self._total([*self._from_loops, *parts])]
+                    if loop.did_any():  # Otherwise its sums are zeros that take no memory yet.
+                        self._from_loops = [self._total([*self._from_loops, *parts])]
                     left += loop.left_over()
                     advance(span.stop - span.start)
         return np.sort(np.concatenate(left)) if left else stripes[:0]

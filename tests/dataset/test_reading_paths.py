@@ -94,17 +94,44 @@ def test_a_bad_cell_is_named_after_the_loop(fault, db, records, loops):
     assert loops
 
 
-def test_large_cold_cells_are_read_past_the_cache_once(db, records, monkeypatch):
+@pytest.fixture
+def direct_reads(monkeypatch):
+    """Every cell counts as large and cold. The list gets an entry for each that is read directly."""
     monkeypatch.setattr(answering, "WARM_LOOP_BYTES", 2**40)
     monkeypatch.setattr(mapping, "is_cold", lambda *_: True)
     monkeypatch.setattr(mapped, "_DIRECT_CELL_BYTES", 1)
+    monkeypatch.setattr(mapped, "_DIRECT_BYTES", 2**10)
     monkeypatch.setattr(direct, "_ROUND_BYTES", 2**16)
     reads, read = [], os.preadv
     monkeypatch.setattr(os, "preadv", lambda *arguments: reads.append(1) or read(*arguments))
+    return reads
+
+
+def test_large_cold_cells_are_read_past_the_cache_once(db, records, direct_reads):
+    db.read(5)
     queries = np.ones((1, len(records)), np.uint8)
     first, second = db.query(queries), db.query(queries)
     assert first.answers == second.answers == xors(queries, records)
-    assert len(reads) == first.cells_read
+    assert len(direct_reads) == first.cells_read
+
+
+def test_direct_reads_go_on_when_python_has_begun_to_exit(db, records, direct_reads, monkeypatch):
+    monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
+    queries = np.ones((1, len(records)), np.uint8)
+    assert db.query(queries).answers == xors(queries, records)
+    assert direct_reads
+
+
+def test_all_direct_readers_share_one_budget(db, records, direct_reads, monkeypatch):
+    monkeypatch.setattr(direct, "_buffer_sizes", {})
+    monkeypatch.setattr(mapping, "fits_in_memory", lambda _: False)
+    queries = np.ones((1, len(records)), np.uint8)
+    of_another_batch = direct._new_buffer(direct._BUFFER_BYTES)
+    assert db.query(queries).answers == xors(queries, records)
+    assert not direct_reads
+    del of_another_batch
+    assert db.query(queries).cells_read == len(direct_reads)
+    assert not direct._buffer_sizes
 
 
 @pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="it needs Linux")

@@ -32,8 +32,8 @@ from lqdb.runtime.bound_kernels import BoundKernel
 _SYMBOLS_PER_SHARE = 2**20
 _NANOSECONDS_PER_SHARE = 5e6
 _BYTES_PER_SHARE = 2**28  # Of cells, of which a plan reads a part. With more, cores would end far apart.
-_FEWEST_CELLS_PER_SHARE = 2**11  # Large cells get larger shares all the same, since a disk idles between two.
-_MOST_BYTES_PER_SHARE = 2**31
+_LARGE_CELLS_PER_SHARE = 2**11  # Large cells get larger shares all the same, since a disk idles between two.
+_MOST_BYTES_PER_SHARE = 2**31  # Progress, and a worker that is told to stop, wait for the end of a share.
 _SYMBOLS_WORTH_A_THREAD = 2**16
 _BYTES_WORTH_A_THREAD = 2**23
 
@@ -141,7 +141,7 @@ class Batch(ABC):
     def sharing(self, stripes: int, cell_bytes: int, cores: int) -> Sharing:
         """How so many stripes are shared out. `cell_bytes` is 0 if no cell is to be read."""
         stripe_bytes = self.stripe_cells * cell_bytes
-        share_bytes = min(max(_BYTES_PER_SHARE, _FEWEST_CELLS_PER_SHARE * cell_bytes), _MOST_BYTES_PER_SHARE)
+        share_bytes = min(max(_BYTES_PER_SHARE, _LARGE_CELLS_PER_SHARE * cell_bytes), _MOST_BYTES_PER_SHARE)
         most = min(self.stripes_per_share(), share_bytes // (stripe_bytes + 1))
         has_few_symbols = stripes * self.t * self.stripe_cells < _SYMBOLS_WORTH_A_THREAD
         has_few_bytes = stripes * stripe_bytes < _BYTES_WORTH_A_THREAD

@@ -1,6 +1,5 @@
 """Reads cells from segments that are mapped into memory."""
 
-import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,12 +12,13 @@ from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.reading import Located, Segments
 from lqdb.runtime.jit import inline, loop
 from lqdb.storage.places import mapping
-from lqdb.storage.places.direct import DirectReader
+from lqdb.storage.places.direct import Copies, DirectReader
 from lqdb.storage.places.place import MappedPlace
 
 _PAGE = 4096
 _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
 _DIRECT_CELL_BYTES = 2**18  # For smaller cells, a request each would cost more than the page cache does.
+_DIRECT_BYTES = 2**24  # Less, such as a record that is looked up, goes through the cache.
 _MAPPED_IN_TURN = 2**6
 
 # The columns of the table of segments that the kernels get. The keys stop at the last cell that the file really has.
@@ -65,15 +65,22 @@ class MappedSegments(Segments):
         """Once reads are direct it is not tried again, since a touch would wait behind all of them."""
         return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
 
-    def _from_disk(self, numbers: Array, addresses: Array) -> Iterator[tuple[slice, Array]]:
+    def _from_disk(self, numbers: Array, addresses: Array) -> Copies:
         size = self._scheme.cell_bytes
-        could_stay_warm = mapping.fits_in_memory(sum(file.size for file in self._files if file))
-        can_start_threads = threading.main_thread().is_alive()  # After that, Python's pools refuse work.
-        if size >= _DIRECT_CELL_BYTES and can_start_threads and (self._is_first_cold_read or not could_stay_warm):
+        if self._direct is None and self._should_read_directly(len(addresses)):
             self._mapped_place.was_read_directly = True
-            self._direct = self._direct or DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
-            yield from self._direct.copies(numbers, addresses, size)
-            return
+            self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
+        copies = self._direct.copies(numbers, addresses, size) if self._direct else None
+        return copies or self._through_the_cache(addresses)
+
+    def _should_read_directly(self, cells: int) -> bool:
+        size = self._scheme.cell_bytes
+        if size < _DIRECT_CELL_BYTES or cells * size < _DIRECT_BYTES:
+            return False
+        return self._is_first_cold_read or not mapping.fits_in_memory(sum(file.size for file in self._files if file))
+
+    def _through_the_cache(self, addresses: Array) -> Copies:
+        size = self._scheme.cell_bytes
         step = max(1, _COLD_BYTES // max(size, _PAGE))
         mapping.read_ahead(addresses[:step], size)
         for span in spans(len(addresses), step):

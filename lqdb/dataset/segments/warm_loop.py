@@ -72,6 +72,9 @@ class WarmLoop:
         """Returns the seconds that this thread spent planning."""
         return _run(sums.cells.view(np.uint8), sums.hashes.view(np.uint8), *sums.tally.arrays, *self._arguments) / 1e9
 
+    def did_any(self) -> bool:
+        return True in self._is_done.tolist()
+
     def left_over(self) -> list[Array]:
         """The stripes of each share that was not done."""
         starts = self._starts

@@ -1,10 +1,11 @@
-"""Reads from a disk past the page cache, which costs more processor time than adding the bytes up does."""
+"""Reads from a disk by direct I/O. Filling the page cache takes more processor time than adding the bytes up does."""
 
 import os
+import weakref
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
@@ -16,10 +17,14 @@ _ALIGNMENT = 4096
 _LARGE_PAGE = 2**21
 _ROUND_BYTES = 2**23
 _ROUNDS_AHEAD = 3
-_BUFFER_BYTES = 2**27  # For all cores together, unless their cells alone need more.
+_BUFFER_BYTES = 2**27  # For all the readers of a process together.
 _CONCURRENT_READS = 16
 
+#: A slice of the cells that were asked for, and their addresses.
+Copies = Iterator[tuple[slice, Array]]
 _Round = tuple[slice, list[Future[int]]]
+
+_buffer_sizes: dict[int, int] = {}  # Of those that are alive, by their ids.
 
 
 class DirectReader:
@@ -30,48 +35,57 @@ class DirectReader:
         self._pool = ThreadPoolExecutor(_CONCURRENT_READS)  # Its threads end when it is dropped.
         self._spare_buffers: list[Array] = []
 
-    def copies(self, numbers: Array, addresses: Array, size: int) -> Iterator[tuple[slice, Array]]:
-        """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, a few at a time.
+    def copies(self, numbers: Array, addresses: Array, size: int) -> Copies | None:
+        """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, or None for lack of buffers.
 
-        Yields a slice of the addresses, and where those bytes now are. They stay there until the next are given. What
-        cannot be read directly keeps its address: its file may have been removed, or its file system may not allow it.
+        They come a few at a time, and stay where they are until the next are given. What cannot be read directly keeps
+        its address: its file may have been removed, or its file system may not allow it.
         """
         longest = size + int((addresses % _ALIGNMENT).max())
         room = longest + -longest % _ALIGNMENT
         round_bytes = min(_ROUND_BYTES, _BUFFER_BYTES // threads.core_count() // (_ROUNDS_AHEAD + 1))
         step = max(1, round_bytes // room)
-        ahead = _ROUNDS_AHEAD if room <= round_bytes else 1
-        started: deque[_Round] = deque()
-        with ExitStack() as stack:
-            # A ring, with room for the round that is being used and for those ahead of it.
-            buffers = stack.enter_context(self._borrowed((ahead + 1) * step * room)).reshape(-1, room)
-            descriptors = {number: _opened(self._files[number], stack) for number in set(numbers.tolist())}
-            stack.callback(lambda: wait([read for _, reads in started for read in reads]))
+        rounds = _ROUNDS_AHEAD + 1 if room <= round_bytes else 2
+        buffer = self._buffer(rounds * step * room)
+        if buffer is None:
+            return None
 
-            def read(i: int) -> int:
-                address = int(addresses[i])
-                offset = address - self._files[numbers[i]].address
-                copy = _read(descriptors[numbers[i]], offset, size, buffers[i % len(buffers)])
-                return copy or address
+        def in_rounds() -> Copies:
+            ring = buffer[: rounds * step * room].reshape(-1, room)
+            started: deque[_Round] = deque()
+            with ExitStack() as stack:
+                descriptors = {number: _opened(self._files[number], stack) for number in set(numbers.tolist())}
+                stack.callback(lambda: wait([read for _, reads in started for read in reads]))
 
-            for span in spans(len(addresses), step):
-                started.append((span, [self._pool.submit(read, i) for i in range(span.start, span.stop)]))
-                if len(started) > ahead:
+                def read(i: int) -> int:
+                    address = int(addresses[i])
+                    offset = address - self._files[numbers[i]].address
+                    return _read(descriptors[numbers[i]], offset, size, ring[i % len(ring)]) or address
+
+                for span in spans(len(addresses), step):
+                    started.append((span, [self._start(read, i) for i in range(span.start, span.stop)]))
+                    if len(started) == rounds:
+                        yield _first_finished(started)
+                while started:
                     yield _first_finished(started)
-            while started:
-                yield _first_finished(started)
+            self._spare_buffers.append(buffer)  # Not after an error: Ctrl-C can leave a read into it on its way.
 
-    @contextmanager
-    def _borrowed(self, size: int) -> Iterator[Array]:
-        """After a failure it is not lent again, since a read into it may still be on its way."""
+        return in_rounds()
+
+    def _buffer(self, size: int) -> Array | None:
+        with suppress(IndexError):
+            if len(spare := self._spare_buffers.pop()) >= size:
+                return spare
+            del spare  # It counts against the budget.
+        return _new_buffer(size)
+
+    def _start(self, read: Callable[[int], int], i: int) -> Future[int]:
         try:
-            buffer = self._spare_buffers.pop()
-        except IndexError:
-            buffer = _aligned(size)
-        if len(buffer) < size:
-            buffer = _aligned(size)
-        yield buffer[:size]
-        self._spare_buffers.append(buffer)
+            return self._pool.submit(read, i)
+        except RuntimeError:  # Pools refuse work once Python has begun to exit.
+            done = Future[int]()
+            done.set_result(read(i))
+            return done
 
 
 def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
@@ -82,8 +96,13 @@ def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
     return span, addresses
 
 
-def _aligned(size: int) -> Array:
+def _new_buffer(size: int) -> Array | None:
+    """It is counted before the total is checked, so that threads need no lock. Until it is used, it takes no memory."""
     room = np.empty(size + _LARGE_PAGE, np.uint8)
+    _buffer_sizes[id(room)] = size
+    weakref.finalize(room, _buffer_sizes.pop, id(room))
+    if sum(_buffer_sizes.copy().values()) > _BUFFER_BYTES:
+        return None
     return room[-room.ctypes.data % _LARGE_PAGE :][:size]
 
 

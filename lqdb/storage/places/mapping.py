@@ -94,8 +94,8 @@ def fits_in_memory(size: int) -> bool:
 def is_cold(addresses: Array, size: int) -> bool:
     """Whether touching a few of the cells at these addresses has to wait for a disk.
 
-    The touches are spread evenly, so that a cold stretch among warm ones is found. Each loads its page, so a call picks
-    other ones than the last, by the clock.
+    The cells are cut into equal runs, and a random byte of each run is touched. So a cold stretch among warm cells is
+    found if it is twice as long as a run. A touch loads its page, so each call draws others, by the clock.
     """
     before = major_faults()
     count = len(addresses)
@@ -104,7 +104,8 @@ def is_cold(addresses: Array, size: int) -> bool:
     for i in range(touches):
         chance = np.int64(word_at(now, i) >> np.uint64(1))
         cell = (i * count + chance % count) // touches
-        touch(addresses[cell] + (chance >> 32) % size)
+        byte = (chance >> 32) % size
+        touch(addresses[cell] + byte)
         started, now = now, nanoseconds()
         if now - started > _SLOW_TOUCH_NANOSECONDS and major_faults() > before:
             return True
