@@ -1,6 +1,7 @@
 """The warm loop, direct reads, and segments opened in turn all give what the general path gives."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,19 @@ def test_direct_reads_go_on_when_python_has_begun_to_exit(db, records, direct_re
     queries = np.ones((1, len(records)), np.uint8)
     assert db.query(queries).answers == xors(queries, records)
     assert direct_reads
+
+
+def test_a_read_that_finds_no_new_thread_is_done_once(db, records, direct_reads, monkeypatch):
+    submit = ThreadPoolExecutor.submit
+
+    def queue_and_fail(*arguments):
+        submit(*arguments)
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", queue_and_fail)
+    queries = np.ones((1, len(records)), np.uint8)
+    result = db.query(queries)
+    assert result.answers == xors(queries, records) and len(direct_reads) == result.cells_read
 
 
 def test_all_direct_readers_share_one_budget(db, records, direct_reads, monkeypatch):

@@ -68,10 +68,12 @@ class MappedSegments(Segments):
     def _from_disk(self, numbers: Array, addresses: Array) -> Copies:
         size = self._scheme.cell_bytes
         if self._direct is None and self._should_read_directly(len(addresses)):
-            self._mapped_place.was_read_directly = True
             self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
         copies = self._direct.copies(numbers, addresses, size) if self._direct else None
-        return copies or self._through_the_cache(addresses)
+        if copies is None:
+            return self._through_the_cache(addresses)
+        self._mapped_place.was_read_directly = True
+        return copies
 
     def _should_read_directly(self, cells: int) -> bool:
         size = self._scheme.cell_bytes

@@ -6,80 +6,75 @@ widest type, so that 3.25 can become 3.3.
 """
 
 import re
-from collections.abc import Mapping
 from decimal import MAX_PREC, Context, Decimal
-from itertools import chain
 
-from lqdb.formats.labels.conditions import Condition, Node, nodes_of
+from lqdb.formats.labels.conditions import Node, nodes_of
 from lqdb.formats.labels.misreads import MisreadError
-from lqdb.formats.labels.plans import quoted_text, sources_of
+from lqdb.formats.labels.plans import Plan, quoted_text
 from lqdb.formats.labels.text_types import MOST_DECIMAL_DIGITS, past_microseconds
 
 TOO_MANY_DIGITS = f"its exact arithmetic needs more than {MOST_DECIMAL_DIGITS} digits; cast a number to DOUBLE"
 
-_TIMES = ("DATE", "TIMESTAMP")
+_DATES_AND_TIMES = ("DATE", "TIME")  # How the names of their types start.
 _EXACT_NUMBERS = ("INT", "INTEGER", "DECIMAL")
 _NESTED = ("TUPLE", "STRUCT", "LIST")
 _SHORT_YEAR = re.compile(r"\s*\d{1,3}[-/. ]\d+[-/. ]\d")  # DuckDB takes the first number of a date for its year.
 _TIME_OF_DAY = re.compile(r"(?P<time>\d\d?:[\d:.]+)\s*(?P<zone>.*)")
-_FRACTION = re.compile(r"\.(\d+)")
 _UTC = re.compile(r"z?|(utc|gmt)?([-+][0:]+)?", re.I)
 
 
-def require_exact_casts(plan: Node, condition: Condition, texts: Mapping[str, list[str]]) -> None:
-    """`texts` has every column of the condition, in lower case, with its distinct values if it is a file's text."""
-    for cast in nodes_of(plan):
+def require_exact_casts(plan: Plan) -> None:
+    for cast in plan.nodes:
         if cast.get("type") != "OPERATOR_CAST":
             continue
         value, target = cast["children"][0], cast["return_type"]
         source = value["value"]["type"] if value["type"] == "VALUE_CONSTANT" else value["return_type"]
-        # DuckDB gives a cast of its own the place of the value that it casts.
-        is_written = cast["query_location"] in condition.written_casts - {value["query_location"]}
-        if (text := quoted_text(value)) is not None:
-            _require_exact_quote(text, target, is_written)
-        elif source["id"] == "VARCHAR":
-            columns, quoted = sources_of([value], texts)
-            for text in chain(quoted, *(texts[name] for name in sorted(columns))):
-                _require_exact_entry(text, target, is_written, is_whole=value["type"] == "BOUND_REF")
+        if source["id"] == "VARCHAR":
+            _require_exact_from_text(value, target, plan.is_written(cast), plan)
         elif source["id"] in _NESTED and _count(target, "VARCHAR") > _count(source, "VARCHAR", "NULL"):
             raise MisreadError("a row or a list would be compared as text; compare its members one by one")
         elif _detail(target, "width") == MOST_DECIMAL_DIGITS and _detail(target, "scale") < _detail(source, "scale"):
             raise MisreadError(TOO_MANY_DIGITS)
 
 
-def _require_exact_quote(text: str, target: Node, is_written: bool) -> None:
+def _require_exact_from_text(value: Node, target: Node, is_written: bool, plan: Plan) -> None:
     """Whoever writes a cast to a date or to a number means to cut."""
     kind = target["id"]
-    if kind.startswith(_TIMES):
-        if _SHORT_YEAR.match(text):
-            raise MisreadError(f"write the date {text!r} with its year first, as in '2024-03-31'")
-        if not (is_written and kind == "DATE"):
-            _require_exact_time(text, kind)
-    elif not is_written and kind.endswith(_EXACT_NUMBERS) and _places_of(text) > _detail(target, "scale"):
-        raise MisreadError(f"{text!r} would be rounded to fit what it is compared with; write it without quotes")
+    quote = quoted_text(value)
+    if kind.startswith(_DATES_AND_TIMES):
+        if quote is None:
+            for text in plan.texts_of(value):
+                _require_readable_time(text, kind)
+        elif _SHORT_YEAR.match(quote):
+            raise MisreadError(f"write the date {quote!r} with its year first, as in '2024-03-31'")
+        elif not (is_written and kind == "DATE"):
+            _require_exact_time(quote, kind)
+    elif kind.endswith(_EXACT_NUMBERS) and not is_written:
+        advice = "cast it to DOUBLE" if quote is None else "write it without quotes"
+        for text in plan.texts_of(value) if quote is None else [quote]:
+            if _places_of(text) > _detail(target, "scale"):
+                raise MisreadError(f"{text!r} would be rounded to fit what it is compared with; {advice}")
 
 
-def _require_exact_entry(text: str, target: Node, is_written: bool, is_whole: bool) -> None:
-    """For an entry that is cast whole, or else one of the texts that functions make the cast's input of."""
-    kind = target["id"]
-    if kind.startswith(_TIMES):
-        if _SHORT_YEAR.match(text):
-            raise MisreadError(f"a cast would misread the date {text!r}; convert it with strptime")
-        time = _TIME_OF_DAY.search(text)
-        if is_whole and time and "TIME ZONE" not in kind and not _UTC.fullmatch(time["zone"].strip()):
-            raise MisreadError(f"a cast would drop the end of {text!r}; convert it with strptime")
-    elif not is_written and kind.endswith(_EXACT_NUMBERS):
-        places = max((len(digits.rstrip("0")) for digits in _FRACTION.findall(text)), default=0)
-        if places > _detail(target, "scale"):
-            raise MisreadError(f"the text {text!r} would be rounded to fit what it is compared with; cast it to DOUBLE")
+def _require_readable_time(text: str, kind: str) -> None:
+    """For text that comes from the file."""
+    if _SHORT_YEAR.match(text):
+        raise MisreadError(f"a cast would misread the date {text!r}; convert it with strptime")
+    found = _TIME_OF_DAY.search(text)
+    ending = found["zone"].strip().lower() if found else ""
+    if ending in ("am", "pm") or not ("TIME ZONE" in kind or _UTC.fullmatch(ending)):
+        raise MisreadError(f"a cast would drop the end of {text!r}; convert it with strptime")
 
 
 def _require_exact_time(text: str, kind: str) -> None:
+    """For a quoted text."""
     found = _TIME_OF_DAY.search(text)
     if found is None:
         return
     if kind == "DATE" and found["time"].strip("0:."):
         raise MisreadError(f"{text!r} would be cut to its date; write TIMESTAMP before it")
+    if kind == "TIME" and text[: found.start()].strip():
+        raise MisreadError(f"{text!r} would be cut to its time of day")
     if found["zone"].strip().lower() in ("am", "pm"):
         raise MisreadError(f"write {text!r} on the 24-hour clock")
     if "TIME ZONE" not in kind and not _UTC.fullmatch(found["zone"].strip()):

@@ -31,8 +31,9 @@ class Use:
 
     is_ordered: bool = False  # Its values are compared as more or less.
     quoted: set[str] = field(default_factory=set)  # The quoted texts that they are compared with.
-    sought: set[str] = field(default_factory=set)  # Those that it is asked to equal, if it is never tested for NULL.
-    meets_an_expression: bool = False  # They are compared with something that is not written out.
+    equated: set[str] = field(default_factory=set)  # Those of them that are compared for equality.
+    sought: set[str] = field(default_factory=set)  # Those that it must equal, if it is never tested for NULL.
+    equals_an_expression: bool = False  # They are compared for equality with something that is not written out.
     is_made_text: bool = False  # They are turned into text.
     goes_into_text: bool = False  # Anything that is computed from them is turned into text.
 
@@ -74,9 +75,12 @@ def _uses(nodes: list[Node]) -> dict[str, Use]:
         expressions = [side for side in subjects + others if side.get("class") != "CONSTANT"]
         quoted = _quoted(subjects + others)
         for name in _passed_on(subjects):
-            uses[name].is_ordered |= _orders(node)
             uses[name].quoted |= quoted
-            uses[name].meets_an_expression |= len(expressions) > 1
+            if _orders(node):
+                uses[name].is_ordered = True
+            else:
+                uses[name].equated |= quoted
+                uses[name].equals_an_expression |= len(expressions) > 1
         if _makes_text(node):
             for name in _passed_on(_sides(node)):
                 uses[name].is_made_text = True

@@ -18,7 +18,7 @@ from lqdb.formats.labels.casts import TOO_MANY_DIGITS, require_exact_casts
 from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
 from lqdb.formats.labels.misreads import MisreadError, is_miscompared, require_same_values
-from lqdb.formats.labels.plans import ordered_as_text, plan_of
+from lqdb.formats.labels.plans import Plan
 from lqdb.formats.labels.text_types import Typing, Version
 from lqdb.runtime.duckdb_engine import Connection
 
@@ -136,11 +136,10 @@ class Filter:
         for j, (_, version) in from_text.items():
             if version.is_text:
                 texts[names[j].lower()] = [text for text in version.values if text]
-        plan = plan_of(self._engine, condition)
-        require_exact_casts(plan, condition, texts)
-        ordered = ordered_as_text(plan, texts)
+        plan = Plan(self._engine, condition, texts)
+        require_exact_casts(plan)
         for j, (typing, version) in from_text.items():
-            if is_miscompared(condition.use_of(names[j]), names[j].lower() in ordered, typing, version):
+            if is_miscompared(names[j], condition.use_of(names[j]), typing, version, plan):
                 return _Outcome(rows, j)
         return _Outcome(rows, None)
 

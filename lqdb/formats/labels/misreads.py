@@ -1,8 +1,17 @@
 """Judges whether a condition means what it says, on one version of a column from a text file."""
 
+import re
+
 from lqdb.formats.labels.conditions import Use
-from lqdb.formats.labels.text_types import Typing, Version, shape_of
+from lqdb.formats.labels.plans import Ordering, Plan
+from lqdb.formats.labels.text_types import Typing, Version
 from lqdb.formats.values.number_grammar import is_missing
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_YEAR_FIRST = r"\d{4}[-/](0\d|1[0-2])([-/]\d\d)?"
+_CLOCK = r"\d\d(:\d\d){0,2}([.,]\d+)?"
+# Among texts of one shape, these are in the order of what they stand for.
+_SORTS_AS_TEXT = re.compile(rf"\d+|{_YEAR_FIRST}([ T]{_CLOCK}Z?)?|\d\d:{_CLOCK}")
 
 
 class MisreadError(Exception):
@@ -16,36 +25,53 @@ def require_same_values(name: str, use: Use, typing: Typing, version: Version) -
     if (use.is_made_text and is_respelled) or (use.goes_into_text and version.gains_digits):
         raise MisreadError(f"{name} as text would not be the file's text; declare it text, and cast it to compute")
 
-    never_found = use.sought & version.nulls if version.is_text else set(filter(is_missing, use.quoted))
-    if never_found:
-        raise MisreadError(f"{min(never_found)!r} is NULL in {name}; write {name} IS NULL, or IS NOT NULL")
+    for text in sorted(use.quoted):
+        equals_nothing = text in use.sought and text in version.nulls
+        fits_only_text = is_missing(text) and not version.is_text
+        if equals_nothing or fits_only_text:
+            raise MisreadError(f"{text!r} is NULL in {name}; write {name} IS NULL, or IS NOT NULL")
 
     is_codes_as_numbers = typing.rivals[0].is_text and not version.is_text
     if use.quoted and is_codes_as_numbers and len(set(version.values)) < len(set(typing.rivals[0].values)):
         raise MisreadError(f"some codes in {name} are one number; cast it where you mean the number")
 
 
-def is_miscompared(use: Use, is_ordered_as_text: bool, typing: Typing, version: Version) -> bool:
+def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: Plan) -> bool:
     """Whether text that stands for numbers, dates or times would compare otherwise than they do."""
     if not (version.is_text and typing.why_text):
         return False
-    is_spare = version not in typing.rivals
-    if use.is_ordered:
-        has_one_shape = len(typing.shapes | set(map(shape_of, use.quoted))) == 1
-        return is_spare or not (typing.sorts_as_text and has_one_shape)
-    if is_ordered_as_text and not typing.sorts_as_text:
+    orderings = [ordering for ordering in plan.orderings() if name.lower() in plan.columns_in(ordering.values)]
+    if not all(_is_in_order(ordering, plan) for ordering in orderings):
         return True
-    if is_spare:
-        return _may_miss_a_value(use, version)
-    return not typing.doubt and _is_spelled_otherwise(use, typing)
+    entries = {text.lower() for text in version.values if text}
+    absent = [text for text in use.equated if text.lower() not in entries and not is_missing(text)]
+    if version not in typing.rivals:  # Its own type did not fit, and might have found 1.5 where the text is 1.50.
+        return bool(absent) or use.equals_an_expression
+    if typing.doubt:  # Its rival will disagree.
+        return False
+    return bool(absent) and _may_be_respelled(absent, entries)
 
 
-def _may_miss_a_value(use: Use, version: Version) -> bool:
-    """A text that the column does not have may be another spelling of a value that it has: 1.5 for 1.50."""
-    spellings = {text.lower() for text in version.values if text}
-    return use.meets_an_expression or any(text.lower() not in spellings and not is_missing(text) for text in use.quoted)
+def _is_in_order(ordering: Ordering, plan: Plan) -> bool:
+    first, *others = (plan.texts_of(value) for value in ordering.values)
+    rest = [text for texts in others for text in texts]
+    if not all(map(_SORTS_AS_TEXT.fullmatch, first + rest)):
+        return False
+    if first and ordering.is_cut_before:  # 2024 comes just before 2024-01.
+        rest = [text for text in rest if not re.match(re.escape(_shape(text)) + r"\D", _shape(first[0]))]
+    return len(set(map(_shape, first + rest))) <= 1
 
 
-def _is_spelled_otherwise(use: Use, typing: Typing) -> bool:
-    """Such as 2024-01-15 beside 15/01/24, or 501 beside 00501."""
-    return any(shape_of(text) not in typing.shapes for text in use.quoted if any(map(str.isdecimal, text)))
+def _may_be_respelled(texts: list[str], entries: set[str]) -> bool:
+    """Such as 501 beside 00501, or 2024-01-15 beside 15/01/24."""
+    if any(map(_ISO_DATE.match, texts)) and not any(map(_ISO_DATE.match, entries)):
+        return True
+    return not {_without_zeros(text.lower()) for text in texts}.isdisjoint(map(_without_zeros, entries))
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"\d", "9", text)
+
+
+def _without_zeros(text: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)|(?<=:\d\d):00$", "", text)

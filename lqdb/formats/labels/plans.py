@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import duckdb
@@ -13,38 +14,53 @@ from lqdb.runtime.duckdb_engine import Connection
 _ORDERING_FUNCTION = re.compile(r"least|greatest|median|quantile|sort|(^|_|arg)(min|max)(_|$)")
 
 
-class Sources(NamedTuple):
-    """What some text is made of."""
+class Ordering(NamedTuple):
+    """Texts that are compared as more or less."""
 
-    columns: set[str]
-    quoted: list[str]
-
-
-def plan_of(engine: Connection, condition: Condition) -> Node:
-    serialize = "SELECT json_serialize_plan(?::VARCHAR, optimize := false)"
-    [(text,)] = engine.execute(serialize, [condition.statement]).fetchall()
-    plan: Node = json.loads(text)
-    if plan["error"]:
-        raise duckdb.BinderException(plan["error_message"])
-    return plan
+    values: list[Node]
+    is_cut_before: bool  # As by >= and <, which part the first value's texts just before the second's.
 
 
-def ordered_as_text(plan: Node, columns: Collection[str]) -> set[str]:
-    """Those of the columns whose text goes, through any function, into text that is compared as more or less."""
-    ordered = [value for node in nodes_of(plan) for value in _ordered_by(node)]
-    return sources_of(ordered, columns).columns
+class Plan:
+    """`texts` has every column of the condition, in lower case, with its distinct values if it is a file's text."""
 
+    def __init__(self, engine: Connection, condition: Condition, texts: Mapping[str, list[str]]) -> None:
+        self._engine = engine
+        self._condition = condition
+        self._texts = texts
+        serialize = "SELECT json_serialize_plan(?::VARCHAR, optimize := false)"
+        [(tree,)] = engine.execute(serialize, [condition.statement]).fetchall()
+        self.nodes = list(nodes_of(json.loads(tree)))
+        if self.nodes[0]["error"]:
+            raise duckdb.BinderException(self.nodes[0]["error_message"])
 
-def sources_of(values: list[Node], columns: Collection[str]) -> Sources:
-    """Text whose origin the plan does not name, such as the result of a subquery, may be from any of the columns."""
-    sources = Sources(set(), [])
-    for node in nodes_of(values, but=_gives_no_text):
-        if node.get("type") == "BOUND_REF":
-            name = node.get("alias", "").lower()
-            sources.columns.update([name] if name in columns else columns)
-        elif (text := quoted_text(node)) is not None:
-            sources.quoted.append(text)
-    return sources
+    def is_written(self, cast: Node) -> bool:
+        """DuckDB gives a cast of its own the place of the value that it casts."""
+        place = cast["query_location"]
+        return place in self._condition.written_casts and place != cast["children"][0]["query_location"]
+
+    def orderings(self) -> Iterator[Ordering]:
+        for node in self.nodes:
+            if values := [value for value in _ordered_by(node) if not _gives_no_text(value)]:
+                yield Ordering(values, node.get("type") in ("COMPARE_GREATERTHANOREQUALTO", "COMPARE_LESSTHAN"))
+
+    def columns_in(self, values: list[Node]) -> set[str]:
+        """Those whose text goes into the values. Text that the plan gives no name, as from a subquery, may be any's."""
+        references = [node for node in nodes_of(values, but=_gives_no_text) if node.get("type") == "BOUND_REF"]
+        names = {reference.get("alias", "").lower() for reference in references}
+        return names if names <= set(self._texts) else set(self._texts)
+
+    def texts_of(self, value: Node) -> list[str]:
+        """All that the value can be. If it cannot be computed alone, all that it is made of."""
+        start = value["query_location"]
+        written = self._condition.statement.encode()[start : start + value.get("query_location_length", 0)]
+        if written:
+            with suppress(duckdb.ProgrammingError, duckdb.NotSupportedError):
+                found = self._engine.sql(f"SELECT DISTINCT try({written.decode(errors='replace')}) FROM labels")
+                if list(map(str, found.types)) == ["VARCHAR"]:
+                    return sorted(text for (text,) in found.fetchall() if text)
+        quoted = [text for node in nodes_of(value, but=_gives_no_text) if (text := quoted_text(node))]
+        return quoted + [text for name in sorted(self.columns_in([value])) for text in self._texts[name]]
 
 
 def quoted_text(node: Node) -> str | None:
@@ -63,4 +79,5 @@ def _ordered_by(node: Node) -> list[Node]:
 
 
 def _gives_no_text(node: Node) -> bool:
-    return "return_type" in node and not any(part.get("id") == "VARCHAR" for part in nodes_of(node["return_type"]))
+    kind = node["value"]["type"] if node.get("type") == "VALUE_CONSTANT" else node.get("return_type")
+    return kind is not None and not any(part.get("id") == "VARCHAR" for part in nodes_of(kind))

@@ -60,9 +60,7 @@ class Typing:
     rivals: list[Version]
     spares: list[Version] = field(default_factory=list)
     doubt: str = ""  # Why the rivals may disagree, and what settles it.
-    why_text: str = ""  # Set if the order of the texts may not be that of what they stand for.
-    sorts_as_text: bool = False  # It does all the same, among texts of one shape.
-    shapes: frozenset[str] = frozenset()  # Of its texts, if `why_text` is set.
+    why_text: str = ""  # Set only if its texts stand for something else: what to say if they are miscompared.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
 
     @property
@@ -77,11 +75,6 @@ class Typing:
 def past_microseconds(time: str) -> str:
     """The digits of a time that DuckDB drops, without zeros at their end."""
     return "".join(_PAST_MICROSECONDS.findall(time)).rstrip("0")
-
-
-def shape_of(text: str) -> str:
-    """Every digit becomes a 9, and every word an a."""
-    return re.sub(r"\d", "9", re.sub(r"[^\W\d_]+", "a", text))
 
 
 @dataclass(frozen=True)
@@ -103,8 +96,7 @@ class TextColumn:
         if declared is not None:
             dates = [self._as_dates(present, declared)]
             return Typing(dates, _as_midnights(dates), keeps_spelling=True)
-        typing = self._found_typing(present, reader)
-        return replace(typing, shapes=frozenset(map(shape_of, present.values()))) if typing.why_text else typing
+        return self._found_typing(present, reader)
 
     def _found_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
         if present and all(text.lower() in BOOLEANS for text in present.values()):
@@ -118,9 +110,7 @@ class TextColumn:
     def _number_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
         either = self._advice("number", "text")
         if code := next((text for text in present.values() if _CODE.fullmatch(text)), None):
-            is_even = len(set(map(len, present.values()))) == 1 and all(map(str.isdecimal, present.values()))
-            is_even &= len(present) == len(set(self.texts) - {""})
-            typing = Typing([self._as_text()], why_text=f"{code!r} looks like a code; {either}", sorts_as_text=is_even)
+            typing = Typing([self._as_text()], why_text=f"{code!r} looks like a code; {either}")
             with suppress(EntryError):
                 return replace(typing, spares=self._as_numbers(present, reader))
             return typing
@@ -134,7 +124,7 @@ class TextColumn:
             if other != text and not (text in self.known and other in self.known):
                 doubt = f"{other!r} and {text!r} are one number, but two texts; {either}"
                 return Typing([numbers, self._as_text()], others, doubt, why_text=either)
-        return Typing([numbers], [*others, self._version("VARCHAR", present)], why_text=either)
+        return Typing([numbers], [*others, self._version("VARCHAR", present)], why_text=f"it holds numbers; {either}")
 
     def _date_typing(self, present: dict[int, str]) -> Typing | None:
         if not present:
@@ -151,11 +141,13 @@ class TextColumn:
         why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
         is_plain_iso = is_iso and versions[0].sql_type != "TIMESTAMPTZ"
         spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
-        return Typing(versions, spares, doubt, why_text, sorts_as_text=is_plain_iso, keeps_spelling=not is_plain_iso)
+        return Typing(versions, spares, doubt, why_text, keeps_spelling=not is_plain_iso)
 
     def _time_typing(self, present: dict[int, str]) -> Typing | None:
         times = {code: time for code, text in present.items() if (time := _as_time_of_day(text))}
-        if not times or len(times) < len(present):
+        # 3:45 beside 1:02:03 is more likely minutes and seconds.
+        colons = {text.count(":") for text in present.values() if not text.lower().endswith("m")}
+        if not times or len(times) < len(present) or len(colons) > 1:
             return None
         why_text = f"it holds times, so compare it with one such as TIME '14:30', or {self._advice('text')}"
         spares = [self._version("VARCHAR", present)]
@@ -174,9 +166,7 @@ class TextColumn:
             odd = next(text for text in texts if not self._is_number(text))
             why_text = f"{odd[:40]!r} is not a number; cast the entries that are, or {self._advice('text')}"
         if texts and all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts):
-            return Typing(
-                [self._as_text()], why_text=f"write the value as the file does: {texts[0]!r}", sorts_as_text=True
-            )
+            why_text = f"write the value as the file does, such as {texts[0]!r}, or {self._advice('text')}"
         return Typing([self._as_text()], why_text=why_text)
 
     def _why_no_dates(self, present: dict[int, str]) -> str:

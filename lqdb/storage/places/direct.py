@@ -1,6 +1,7 @@
 """Reads from a disk by direct I/O. Filling the page cache takes more processor time than adding the bytes up does."""
 
 import os
+import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -80,12 +81,21 @@ class DirectReader:
         return _new_buffer(size)
 
     def _start(self, read: Callable[[int], int], i: int) -> Future[int]:
+        outcome = Future[int]()
+        first_taker = threading.Lock()
+
+        def job() -> None:
+            if first_taker.acquire(blocking=False):
+                try:
+                    outcome.set_result(read(i))
+                except BaseException as error:
+                    outcome.set_exception(error)
+
         try:
-            return self._pool.submit(read, i)
-        except RuntimeError:  # Pools refuse work once Python has begun to exit.
-            done = Future[int]()
-            done.set_result(read(i))
-            return done
+            self._pool.submit(job)
+        except RuntimeError:  # Python is exiting, or has no thread to spare. The job may be queued all the same.
+            job()
+        return outcome
 
 
 def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
