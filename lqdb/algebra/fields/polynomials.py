@@ -16,6 +16,7 @@ from lqdb.errors import InputError, LimitError
 #: Text such as "x^3 + x + 1", the integer f(q) (as text too: 11, 0xB, 0o13), or a `galois.Poly`.
 Polynomial = str | int | Any
 
+_LARGEST_TABLE = 2**16  # galois takes seconds to tabulate a larger field.
 _TERM = re.compile(r"(?P<sign>[-+]?)(?P<factor>\d{1,10})?(?:\*?(?P<x>x)(?:\^(?P<power>\d{1,9}))?)?")
 
 
@@ -71,7 +72,7 @@ def with_zeros(field: Field, n: int, exponents: Iterable[int]) -> Array:
 
     degree = next(m for m in range(1, n + 1) if pow(field.q, m, n) == 1 % n)
     limits.require(field.q**degree, limits.SPLITTING_FIELD, f"the size of the field of the roots of x^{n} − 1")
-    with _in_galois(field.q**degree) as large:
+    with _in_galois(field.p), _in_galois(field.q**degree) as large:  # galois computes in GF(p) to make it.
         beta = large.primitive_element ** ((large.order - 1) // n)
         product = galois.Poly.Roots(beta ** np.array(sorted(exponents), int), field=large).coeffs[::-1].tolist()
         if field.is_prime:
@@ -97,4 +98,5 @@ def _in_galois(order: int) -> Iterator[Any]:
     try:
         yield field
     finally:
-        field.compile("auto")
+        has_slow_table = field.default_ufunc_mode == "jit-lookup" and order > _LARGEST_TABLE
+        field.compile("jit-calculate" if has_slow_table else "auto")

@@ -1,6 +1,7 @@
 """Ordinary numbers: a stripe is n records of scaled integers, and their signed sums. See `codes/signed_sums.py`."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class NumericScheme(Scheme):
         self._signs = signed_sums(code).signs
         self._salt = salt
         self._dtype = np.dtype(f"<i{cell_format.itemsize}")
-        self.scales = np.array(cell_format.scales, np.int64)
+        self._format = cell_format
         self.stripe_records = code.n
         self.stripe_cells = signed_sums(code).stripe_cells
         self.record_cells = np.arange(code.n)
@@ -46,6 +47,11 @@ class NumericScheme(Scheme):
         if cell_format.itemsize < 8:
             add_cells = small_multiples.kernel_for(self._dtype)
             self.compiled_adding = CompiledAdding(add_cells, BoundKernel(integer_sums.add_hashes), self.cell_bytes)
+
+    @cached_property
+    def scales(self) -> Array:
+        """Not made before it is needed: advice makes many schemes with millions of columns, and never needs it."""
+        return np.array(self._format.scales, np.int64)
 
     def payloads(self, block: Block) -> Array:
         assert block.scales is not None

@@ -223,6 +223,7 @@ def _connect(url: str) -> tuple[Any, str]:
         if scheme in ("s3", "s3a"):  # Only lqdb retries, so that every request is counted.
             ours = {"retries": {"total_max_attempts": 1}, "max_pool_connections": _CONNECTIONS}
             options["config_kwargs"] = ours | fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+            options["max_concurrency"] = 1  # With more, s3fs asks for an object's size before it reads it.
         system, root = fsspec.core.url_to_fs(url, skip_instance_cache=True, use_listings_cache=False, **options)
     except ImportError:
         needed = "lqdb with its s3 extra" if scheme in ("s3", "s3a") else "fsspec, and its package for that scheme"
