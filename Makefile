@@ -6,9 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/lqdb demo
 
+# Many tests start Python afresh, so it may keep what it compiles.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q lqdb # Many tests start Python afresh.
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -61,7 +61,9 @@ def postgres(postgres_server):
     name = f"test_{uuid.uuid4().hex}"
     with postgres_server.connect() as connection:
         connection.exec_driver_sql(f"CREATE DATABASE {name}")
-    return postgres_server.url.set(database=name).render_as_string(hide_password=False)
+    yield postgres_server.url.set(database=name).render_as_string(hide_password=False)
+    with postgres_server.connect() as connection:  # Its 300 files are quick to remove until they reach the disk.
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

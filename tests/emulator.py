@@ -44,6 +44,11 @@ class Emulator:
         return [body]
 
 
+def leads_elsewhere(variable):
+    """Whether this variable of the environment could send a request to another server."""
+    return variable.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in variable.upper()
+
+
 @contextmanager
 def running_emulator():
     """The environment names its endpoint and dummy credentials, and turns off every other place to look."""
@@ -51,9 +56,7 @@ def running_emulator():
     emulator = Emulator()
     server, before = make_server("127.0.0.1", 0, emulator, threaded=True), dict(os.environ)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    for name in [
-        name for name in os.environ if name.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in name.upper()
-    ]:
+    for name in list(filter(leads_elsewhere, os.environ)):
         del os.environ[name]
     os.environ.update(
         AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.server_port}",

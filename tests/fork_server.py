@@ -1,9 +1,12 @@
-"""What the process that `forked.py` forks from has done: imports, and starting Numba."""
+"""What the process that `forked.py` forks from has done: imports, and loading the commonest kernels."""
 
 # ruff: noqa: F401
 
+import tempfile
+
 import alembic.operations
 import alembic.script
+import distributed
 import psycopg
 import pytest
 import sqlalchemy.dialects.postgresql
@@ -12,7 +15,12 @@ import sqlalchemy.dialects.sqlite
 import lqdb.api.opening
 import lqdb.cli
 import lqdb.formats.read_files
+import lqdb.simulation.sweeps.sweep
 import lqdb.storage.sql
-from lqdb.algebra.randomness import stream
+from lqdb.runtime import threads
 
-stream(0, 0, 1)
+with threads.alone(), tempfile.TemporaryDirectory() as folder:  # A process that forks must have no other thread.
+    for number, (records, code) in enumerate([([b"a" * 64] * 12, "golay:23"), ([[1]] * 12, "rs:12,6,q=257")]):
+        with lqdb.create(f"{folder}/{number}.db", records, code, log=False, segments=f"{folder}/{number}") as db:
+            db.update(0, records[1])
+            db.query([1] * 12, "chain")

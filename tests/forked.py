@@ -1,13 +1,16 @@
-"""`running.start` without the two seconds of imports: the process is forked from one that has done nothing else."""
+"""`running.start` without the seconds of imports: the process is forked from one that has done those already."""
 
 import multiprocessing
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import forkserver
 from pathlib import Path
 from textwrap import dedent
 from unittest.mock import patch
+
+from emulator import leads_elsewhere
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["fork_server"])
@@ -17,7 +20,7 @@ def _run(script, arguments, pipes):
     for number, pipe in enumerate(pipes):
         os.dup2(pipe.fileno(), number)
     sys.stdin = open(0, closefd=False)  # noqa: SIM115 (it lasts as long as the process)
-    sys.stdout.reconfigure(line_buffering=True)
+    sys.stdout = open(1, "w", buffering=1, closefd=False)  # noqa: SIM115
     sys.argv = ["-c", *arguments]
     exec(script, {"__name__": "__main__"})
 
@@ -42,6 +45,9 @@ class Process:
     def kill(self):
         self._process.kill()
 
+    def send_signal(self, number):
+        os.kill(self._process.pid, number)
+
     def wait(self):
         self._process.join()
         return self.returncode
@@ -65,6 +71,29 @@ class Process:
 
 
 def start(script, *arguments):
-    with patch.dict(os.environ, PYTHONPATH=str(Path(__file__).parent)):
-        forkserver.ensure_running()
+    _start_server()
     return Process(dedent(script), list(map(str, arguments)))
+
+
+@contextmanager
+def dask_client():
+    """Of two workers on loopback. They know of the S3 emulator only if it is running now."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    _start_server()
+    settings = {"distributed.worker.multiprocessing-method": "forkserver", "distributed.worker.profile.enabled": False}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    environment = {name: value for name, value in os.environ.items() if name.startswith("AWS_")}
+    with (
+        dask.config.set(settings),
+        LocalCluster(**options, env=environment) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def _start_server():
+    kept = {name: value for name, value in os.environ.items() if not leads_elsewhere(name)}
+    with patch.dict(os.environ, kept | {"PYTHONPATH": str(Path(__file__).parent)}, clear=True):
+        forkserver.ensure_running()

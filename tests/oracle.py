@@ -19,6 +19,8 @@ def name_of(entry):
 
 @cache
 def _field(q):
+    [p], _ = galois.factors(q)
+    galois.GF(p, compile="python-calculate")  # Or making GF(q) would compile its prime field.
     return galois.GF(q, compile="python-calculate")
 
 
@@ -34,7 +36,20 @@ def times(q, a, b):
     a, b = np.asarray(a, np.int64), np.asarray(b, np.int64)
     if q < 2**20 and galois.is_prime(q):
         return a @ b % q
-    return np.asarray(GF(q)(a) @ GF(q)(b), np.int64)
+    if q > 256 or a.ndim != 2 or b.ndim != 2:
+        return np.asarray(GF(q)(a) @ GF(q)(b), np.int64)
+    sums, products = _tables(q)
+    total = np.zeros((len(a), b.shape[1]), np.int64)
+    for column, row in zip(a.T, b, strict=True):
+        total = sums[total, products[column[:, None], row]]
+    return total
+
+
+@cache
+def _tables(q):
+    """All of galois's sums and products, so that it works each out once."""
+    elements = GF(q).elements
+    return np.asarray(elements[:, None] + elements, np.int64), np.asarray(elements[:, None] * elements, np.int64)
 
 
 def rank(q, matrix):

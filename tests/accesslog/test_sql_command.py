@@ -10,6 +10,7 @@ import pytest
 import lqdb
 from lqdb.accesslog import writer
 
+import forked
 from running import cli, finish, refusal, start
 
 LOG = "access.duckdb"
@@ -115,7 +116,7 @@ def test_a_fork_during_a_query_leaves_the_child_free():
             os._exit(0)
         os._exit(os.wait()[1])
     """
-    assert finish(start(script, ENDLESS)) == "2\n"
+    assert finish(forked.start(script, ENDLESS)) == "2\n"
 
 
 def test_the_next_command_is_quoted():

@@ -119,6 +119,7 @@ def test_code_tells_proved_values_from_bounds(random):
 
 def test_the_demo_runs_twice(monkeypatch):
     monkeypatch.setattr(against_a_file, "MOST_BYTES", 2**24)
+    monkeypatch.setattr(against_a_file, "_TURNS", 4)
     facts = cli("demo", "--json").json
     assert facts["fetched"] == {character: unicodedata.name(character) for character in facts["fetched"]}
     assert facts["records"] > 130_000

@@ -13,7 +13,7 @@ from lqdb.codes.bounds import floor_reads, recursive_bound, sphere_covering
 from lqdb.codes.summary import summarize
 
 import oracle
-from running import start
+from forked import start
 
 # From Philippe Langevin's table "Covering radius of RM-code in 7-8 variables": (r, m) to (least, most).
 PUBLISHED = {

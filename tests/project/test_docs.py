@@ -27,6 +27,7 @@ WALK = [
 ALONE = [[page] for page in PAGES if page not in WALK and "```" in page.read_text("utf-8")]
 
 
+@pytest.mark.usefixtures("page_without_pictures")
 @pytest.mark.parametrize("pages", [WALK, *ALONE], ids=lambda pages: pages[-1].name)
 def test_snippets_run_and_print_what_is_shown(pages, request):
     """A new user does the README and the walkthroughs in turn, in one folder."""

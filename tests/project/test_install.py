@@ -1,6 +1,5 @@
 """Packages are built and installed with what is already here, so these tests need no network."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -10,16 +9,19 @@ from pathlib import Path
 
 from running import ROOT
 
-SMALL_DEMO = """
-import lqdb.cli, lqdb.simulation.demo.against_a_file as timed
-timed.MOST_BYTES = 2**24
-lqdb.cli.main()
+FIRST_STEPS = """
+import lqdb
+from lqdb.storage.databases import schema
+
+print(schema.migrations_folder())
+with lqdb.create("store.db", [[1], [0]]) as db:
+    print(db.query([1, 1]).answers.tolist())
 """
 
 
 def python(*arguments):
     """Python with the folder `site` first on its path."""
-    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute()), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     done = subprocess.run([sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -38,13 +40,19 @@ def lend_compiled_kernels():
             shutil.copyfile(file, target)
 
 
-def test_the_wheel_runs_the_demo_and_a_report_outside_the_checkout():
+def files_in(folder):
+    files = (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def test_the_wheel_has_every_file_and_runs_outside_the_checkout():
     install(ROOT)
-    folder = python("-c", "from lqdb.storage.databases import schema; print(schema.migrations_folder())")
-    assert Path(folder.strip()) == Path("site/lqdb/migrations").absolute()
+    migrations = {"migrations" / path: content for path, content in files_in(ROOT / "migrations").items()}
+    assert files_in(Path("site/lqdb")) == files_in(ROOT / "lqdb") | migrations
     lend_compiled_kernels()
-    log = json.loads(python("-c", SMALL_DEMO, "demo", "--json"))["log"]
-    assert python("site/bin/lqdb", "report", log) == "report.html\n"
+    folder, answers = python("-c", FIRST_STEPS).splitlines()
+    assert (Path(folder), answers) == (Path("site/lqdb/migrations").absolute(), "[[1]]")
+    assert "hamming:3" in python("site/bin/lqdb", "code", "hamming:3")
 
 
 def test_a_third_party_store_is_found_and_passes_the_conformance_suite():

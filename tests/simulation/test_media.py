@@ -10,7 +10,7 @@ import sqlalchemy as sa
 import lqdb
 from lqdb.dataset.segments import fetching
 from lqdb.simulation.baselines import timing
-from lqdb.simulation.prediction import probe
+from lqdb.simulation.prediction import probe, scratch_tables
 
 from running import cli, refusal
 
@@ -99,6 +99,9 @@ def test_a_probe_gives_a_medium_and_leaves_nothing(request, monkeypatch, kind):
     monkeypatch.setattr(probe, "_PILOT_BYTES", 1)
     monkeypatch.setattr(probe, "_OBJECT_SECONDS", 0)
     monkeypatch.setattr(timing, "_MOST_TURNS", 3)
+    monkeypatch.setattr(scratch_tables, "_LEAST_TURNS", 2)
+    monkeypatch.setattr(scratch_tables, "_BATCHES_TO_WARM_UP", 1)
+    monkeypatch.setattr(scratch_tables, "_CACHE_BYTES", 2**20)
     fixture = {"objects": "s3", "postgres": "postgres"}.get(kind)
     place = request.getfixturevalue(fixture) if fixture else "sqlite:///s.db" if kind == "rows" else "new/cells"
     facts = cli("probe", place, *["--cold"] * (kind == "cold"), "--json").json

@@ -96,6 +96,7 @@ def test_real_batches_get_no_floor_and_no_interval_that_says_nothing():
         assert not {"floor", "limit of any code"} & set(axes.get_legend_handles_labels()[1]) and axes.get_ylim()[1] < 1
 
 
+@pytest.mark.usefixtures("page_without_pictures")
 def test_the_headline_picks_by_budget():
     lqdb.sweep(["repetition:9", "repetition:5", "golay:23", "hamming:3", "hamming:4"], t=1, planners="auto", batches=2)
     lqdb.report("access.duckdb", "report.html")

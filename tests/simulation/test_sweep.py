@@ -13,8 +13,9 @@ from lqdb.simulation.reporting.report import read_settings
 from lqdb.simulation.sweeps import runners
 from lqdb.simulation.workloads import Workload
 
+import forked
 import oracle
-from running import cli, refusal, start, wait_until
+from running import cli, refusal, wait_until
 
 WORKLOADS = ["uniform", "sparse:0.1", "zipf:1.2", "range", "correlated:2", "pir"]
 COUNTS = "code, t, planner, stripes, cells_read, max_stripe_reads, bound, chain_reads, plain_reads, by_reads, by_cell"
@@ -94,7 +95,7 @@ def test_an_interrupted_sweep_resumes(stop):
         runners.run_trial = lambda trial, run=runners.run_trial: run(trial) if trial.batch < 4 else time.sleep(600)
         lqdb.cli.main()
     """
-    with start(script, *sweep) as process:
+    with forked.start(script, *sweep) as process:
         wait_until(lambda: Path("access.duckdb").exists() and len(counts("access.duckdb")) == 4)
         process.send_signal(stop)
         assert "Traceback" not in process.communicate()[1]
@@ -105,8 +106,6 @@ def test_an_interrupted_sweep_resumes(stop):
 
 
 def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
-    from distributed import Client, LocalCluster
-
     def kill_one_part_way(*arguments, run=runners._on_cluster):
         for i, result in enumerate(run(*arguments)):
             if i == 5:
@@ -116,10 +115,9 @@ def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
     monkeypatch.setattr(runners, "_on_cluster", kill_one_part_way)
     settings = {"codes": ["rm:2,5", "bch:15,7"], "t": [1, 3], "records": 20_000, "batches": 12}
     lqdb.sweep(**settings, log="local.duckdb")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as local, Client(local) as client:
+    with forked.dask_client() as client:
         victim = min(client.run(os.getpid).values())
-        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=local.scheduler_address).batches == 96
+        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=client.scheduler.address).batches == 96
         assert victim not in client.run(os.getpid).values()
     assert counts("dask.duckdb") == counts("local.duckdb")
 
@@ -139,6 +137,7 @@ def test_a_scheduler_without_lqdb_is_a_clear_error(monkeypatch):
         lqdb.sweep("rm:1,3", scheduler=local.scheduler_address)
 
 
+@pytest.mark.usefixtures("page_without_pictures")
 def test_the_two_schemes_are_kept_apart():
     for numeric in ("--numeric", "--trace"):
         cli(

@@ -20,7 +20,8 @@ from alembic.operations import Operations
 import lqdb
 from lqdb.storage import registry, sql
 
-from running import finish, start, wait_until
+from forked import start
+from running import finish, wait_until
 
 needs_autocommit = pytest.mark.skipif(sys.version_info < (3, 12), reason="sqlite3 has `autocommit` from Python 3.12")
 

@@ -12,7 +12,8 @@ from alembic.script import ScriptDirectory
 import lqdb
 from lqdb.storage.databases import schema
 
-from running import cli, finish, refusal, start
+from forked import start
+from running import cli, finish, refusal
 
 
 def test_datasets_share_a_database_with_an_application(url, execute):

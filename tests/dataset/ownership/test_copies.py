@@ -3,6 +3,7 @@
 import shutil
 import uuid
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import fsspec
@@ -11,12 +12,14 @@ import pytest
 import sqlalchemy as sa
 
 import lqdb
+from lqdb.storage.places import objects
 
 from running import ROOT, cli, refusal
 
 
 @pytest.fixture(params=["folder", "s3"])
-def place(request, tmp_path):
+def place(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(objects, "_connect", cache(objects._connect))  # A new client takes as long as ten requests.
     return request.getfixturevalue("s3") if request.param == "s3" else str(tmp_path / "cells")
 
 
@@ -58,6 +61,7 @@ class SqliteCatalogs:
 class PostgresCatalogs:
     def __init__(self, server):
         self._server = server
+        self._names = []
 
     def new(self, template=""):
         return self._made("CREATE DATABASE {new}" + template)
@@ -73,8 +77,14 @@ class PostgresCatalogs:
         self._made(f"CREATE DATABASE {sa.make_url(store).database} TEMPLATE {sa.make_url(backup).database}")
         return aside
 
+    def drop_all(self):
+        with self._server.connect() as connection:
+            for name in self._names:
+                connection.exec_driver_sql(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+
     def _made(self, statement):
         name = f"test_{uuid.uuid4().hex}"
+        self._names.append(name)
         with self._server.connect() as connection:
             connection.exec_driver_sql(statement.format(new=name))
         return self._server.url.set(database=name).render_as_string(hide_password=False)
@@ -82,8 +92,11 @@ class PostgresCatalogs:
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def catalogs(request):
-    is_sqlite = request.param == "sqlite"
-    return SqliteCatalogs() if is_sqlite else PostgresCatalogs(request.getfixturevalue("postgres_server"))
+    if request.param == "sqlite":
+        return SqliteCatalogs()
+    catalogs = PostgresCatalogs(request.getfixturevalue("postgres_server"))
+    request.addfinalizer(catalogs.drop_all)
+    return catalogs
 
 
 def write_somehow(store, records, place, random):

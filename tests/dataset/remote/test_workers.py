@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse
-from distributed import Client, LocalCluster
 
 import lqdb
 from lqdb.dataset.remote import answering, encoding
 from lqdb.runtime import cluster
 
+import forked
 import oracle
 from running import cli, refusal
 
@@ -24,9 +24,7 @@ COUNTS = ("stripes", "cells_read", "bytes_read", "max_stripe_reads", "bound", "c
 
 @pytest.fixture(scope="module")
 def client(emulator):
-    """The workers start after the emulator, and so find it in their environment."""
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as local, Client(local, set_as_default=False) as client:
+    with forked.dask_client() as client:
         yield client
 
 
