@@ -10,8 +10,9 @@ import numeric
 import numpy as np
 
 import lqdb
+from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
-from lqdb.dataset.segments.mapped import find_addresses
+from lqdb.dataset.segments.mapped import find_addresses, find_hashes
 from lqdb.runtime import threads
 from lqdb.simulation.baselines import flat_file
 from lqdb.simulation.baselines.timing import in_turns, seconds_of
@@ -19,28 +20,42 @@ from lqdb.simulation.baselines.timing import in_turns, seconds_of
 import segments
 from measure import print_table, uniform
 
-FIELD_SETTINGS = {("golay:23", 65_536): (1, 3, 8), ("golay:23", 256): (1,), ("rm:2,5", 4096): (1,)}
+FIELD_SETTINGS = {
+    ("golay:23", 65_536): (1, 4, 8),
+    ("golay:23", 4096): (1, 4),
+    ("golay:23", 256): (1,),
+    ("rm:2,5", 4096): (1, 16),
+}
 NUMERIC_T = (1, 4)
 TURNS = 60
 
 
-def cells_alone(db: lqdb.Database, queries: np.ndarray) -> Callable[[object], object]:
-    """Adds up the cells of a plan that was made beforehand. Nothing is planned, found, checked or logged."""
+def reading_alone(db: lqdb.Database, queries: np.ndarray, with_tags: bool) -> Callable[[object], object]:
+    """Adds up the cells of a plan that was made beforehand, and may fetch their tags. Nothing else is done."""
     with db._data.reading() as snapshot:
         scheme = snapshot.layout.scheme
+        extents = snapshot.segments.extents
         batch = scheme.batch(queries, len(db), "quick", Tuning(cell_bytes=scheme.cell_bytes))
         parts = []
         for stripes in np.array_split(batch.stripes(), 4 * threads.thread_count()):
             plan = batch.plan(stripes)
             addresses = np.empty(len(plan.keys), np.int64)
-            find_addresses(snapshot.segments.extents, plan.keys, scheme.cell_bytes, addresses)
-            parts.append((plan.multiples, addresses))
-    return lambda _: list(threads.completed(lambda part: scheme.combine(scheme.zero_sums(batch.t), *part), parts))
+            find_addresses(extents, plan.keys, scheme.cell_bytes, addresses)
+            parts.append((plan, addresses, np.empty(len(plan.keys), np.uint64)))
+
+    def read(part: tuple[Plan, np.ndarray, np.ndarray]) -> object:
+        plan, addresses, tags = part
+        if with_tags:
+            find_hashes(extents, plan.keys, 1, tags)
+        return scheme.combine(scheme.zero_sums(batch.t), plan.multiples, addresses)
+
+    return lambda _: list(threads.completed(read, parts))
 
 
 def row(name: str, db: lqdb.Database, uncoded: Callable[..., object], t: int) -> list[object]:
     queries = uniform(t, len(db))
     in_loop = []
+    planning = []
     together = threads.together
 
     def timed_together(work: Callable[[object], object], items: list[object]) -> list[object]:
@@ -48,12 +63,18 @@ def row(name: str, db: lqdb.Database, uncoded: Callable[..., object], t: int) ->
         in_loop.append(seconds_of(lambda: results.extend(together(work, items))))
         return results
 
-    rivals = [partial(uncoded, shares_per_core=count) for count in (1, 4)]
+    ways = [
+        lambda given: planning.append(db.query(given).plan_seconds),
+        reading_alone(db, queries, with_tags=True),
+        reading_alone(db, queries, with_tags=False),
+        *(partial(uncoded, shares_per_core=count) for count in (1, 4)),
+    ]
     with patch.object(threads, "together", timed_together):
-        whole, alone, *others = in_turns([db.query, cells_alone(db, queries), *rivals], [queries], TURNS)
+        whole, with_tags, cells, *rivals = in_turns(ways, [queries], TURNS)
     loop = median(in_loop[TURNS // 2 :])
-    times = (f"{1e3 * seconds:.1f}" for seconds in (min(others), whole, whole - loop, loop, alone))
-    return [name, t, *times, *(f"{min(others) / seconds:.2f}×" for seconds in (whole, loop, alone))]
+    times = (min(rivals), whole, whole - loop, loop, median(planning[TURNS // 2 :]), with_tags, cells)
+    ratios = (f"{min(rivals) / seconds:.2f}×" for seconds in (whole, loop, with_tags, cells))
+    return [name, t, *(f"{1e3 * seconds:.1f}" for seconds in times), *ratios]
 
 
 def rows() -> Iterator[list[object]]:
@@ -72,5 +93,6 @@ def rows() -> Iterator[list[object]]:
 
 
 def run() -> None:
-    times = ["uncoded, ms", "lqdb, ms", "on one thread", "in the loop", "cells alone"]
-    print_table(["setting", "t", *times, "ratio", "of the loop", "of cells alone"], rows())
+    times = ["uncoded, ms", "lqdb, ms", "on one thread", "in the loop", "planning", "cells and tags", "cells alone"]
+    ratios = ["ratio", "of the loop", "of cells and tags", "of cells alone"]
+    print_table(["setting", "t", *times, *ratios], rows())

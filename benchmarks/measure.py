@@ -16,7 +16,7 @@ import numpy as np
 import lqdb
 from lqdb.simulation.baselines.timing import in_turns, seconds_of
 
-_RUN_SECONDS = 1.5
+_RUN_SECONDS = 4  # With few turns, the quickest of several rivals is the luckiest.
 _LEAST_TURNS = 3
 _targets: list[tuple[str, str, str, str]] = []
 # A child's peak memory starts from its parent's, so a small process stands in between.
