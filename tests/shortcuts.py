@@ -1,7 +1,10 @@
 """Work that many tests would repeat with the same result is done once in each process."""
 
+import os
 import shutil
+from contextlib import suppress
 from functools import cache, lru_cache
+from tempfile import NamedTemporaryFile
 
 import pytest
 
@@ -46,7 +49,9 @@ def _new_logs_are_copied(empty_log, request, monkeypatch):
 
     def create(path):
         if path.parent.is_dir() and not path.exists():
-            shutil.copyfile(empty_log, path)
+            with suppress(FileExistsError), NamedTemporaryFile(dir=path.parent) as draft:  # It appears whole.
+                shutil.copy(empty_log, draft.name)
+                os.link(draft.name, path)
         _create_log(path)
 
     if "accesslog" not in request.path.parts:

@@ -46,6 +46,7 @@ class Condition:
     uses: dict[str, Use]  # By name, in lower case.
     uses_all: bool  # As with COLUMNS(*).
     written_casts: set[int]  # Where each cast to a type other than text is in the statement.
+    tree: Node  # Of the statement.
 
     def use_of(self, column: str) -> Use:
         return self.uses.get(column.lower(), Use())
@@ -54,8 +55,9 @@ class Condition:
 def parsed(engine: Connection, text: str) -> Condition:
     duckdb.SQLExpression(text)  # It refuses all but one expression.
     statement = f"SELECT 1 FROM labels WHERE {text}\n"
-    [(tree,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [statement]).fetchall()
-    nodes = list(nodes_of(json.loads(tree)))
+    [(serialized,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [statement]).fetchall()
+    tree = json.loads(serialized)
+    nodes = list(nodes_of(tree))
     casts = [node for node in nodes if node.get("class") == "CAST" and not _is_cast_to_text(node)]
     return Condition(
         text,
@@ -64,7 +66,25 @@ def parsed(engine: Connection, text: str) -> Condition:
         uses=_uses(nodes),
         uses_all=any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
         written_casts={cast["query_location"] for cast in casts},
+        tree=tree,
     )
+
+
+def sql_at(engine: Connection, condition: Condition, place: tuple[int, int]) -> str | None:
+    """The part of a condition that DuckDB gives this start and length. The text there may be less: [1] for x[1]."""
+    part = next((node for node in nodes_of(condition.tree) if "class" in node and place_of(node) == place), None)
+    if part is None:
+        return None
+    [statement] = condition.tree["statements"]
+    query = statement["node"] | {"select_list": [part], "where_clause": None}
+    tree = condition.tree | {"statements": [statement | {"node": query}]}
+    [(sql,)] = engine.execute("SELECT json_deserialize_sql(?::JSON)", [json.dumps(tree)]).fetchall()
+    return str(sql).removeprefix("SELECT ").removesuffix(" FROM labels")
+
+
+def place_of(node: Node) -> tuple[int, int]:
+    """Its length is 0 if it stands nowhere in the statement."""
+    return node["query_location"], node.get("query_location_length", 0)
 
 
 def _uses(nodes: list[Node]) -> dict[str, Use]:

@@ -1,6 +1,7 @@
 """Judges whether a condition means what it says, on one version of a column from a text file."""
 
 import re
+from decimal import Decimal
 
 from lqdb.formats.labels.conditions import Use
 from lqdb.formats.labels.plans import Ordering, Plan
@@ -8,6 +9,9 @@ from lqdb.formats.labels.text_types import Typing, Version
 from lqdb.formats.values.number_grammar import is_missing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
+_HALF_DAY = re.compile(r"(\d\d?)((?::\d\d)+) ?([ap])m")
+_CENTURY = re.compile(r"(?<=\d[-/.])(19|20)(?=\d\d\b)")
 _YEAR_FIRST = r"\d{4}[-/](0\d|1[0-2])([-/]\d\d)?"
 _CLOCK = r"\d\d(:\d\d){0,2}([.,]\d+)?"
 # Among texts of one shape, these are in the order of what they stand for.
@@ -66,12 +70,20 @@ def _may_be_respelled(texts: list[str], entries: set[str]) -> bool:
     """Such as 501 beside 00501, or 2024-01-15 beside 15/01/24."""
     if any(map(_ISO_DATE.match, texts)) and not any(map(_ISO_DATE.match, entries)):
         return True
-    return not {_without_zeros(text.lower()) for text in texts}.isdisjoint(map(_without_zeros, entries))
+    return not {_gist(text.lower()) for text in texts}.isdisjoint(map(_gist, entries))
 
 
 def _shape(text: str) -> str:
     return re.sub(r"\d", "9", text)
 
 
-def _without_zeros(text: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)|(?<=:\d\d):00$", "", text)
+def _gist(text: str) -> Decimal | tuple[str, ...]:
+    """What the spellings of one number, date or time have in common. The text is in lower case."""
+    if _PLAIN_NUMBER.fullmatch(text):
+        return Decimal(text)
+    text = _HALF_DAY.sub(lambda time: f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}{time[2]}", text)
+    text = _CENTURY.sub("", text)
+    parts = [part.lstrip("0") for part in re.findall(r"\d+|[^\W\d]+", text) if part not in ("t", "z")]
+    while parts and not parts[-1]:  # Such as the 00:00 of midnight.
+        parts.pop()
+    return tuple(parts)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import duckdb
 
-from lqdb.formats.labels.conditions import ORDERINGS, Condition, Node, nodes_of
+from lqdb.formats.labels.conditions import ORDERINGS, Condition, Node, nodes_of, place_of, sql_at
 from lqdb.runtime.duckdb_engine import Connection
 
 _ORDERING_FUNCTION = re.compile(r"least|greatest|median|quantile|sort|(^|_|arg)(min|max)(_|$)")
@@ -52,15 +52,20 @@ class Plan:
 
     def texts_of(self, value: Node) -> list[str]:
         """All that the value can be. If it cannot be computed alone, all that it is made of."""
-        start = value["query_location"]
-        written = self._condition.statement.encode()[start : start + value.get("query_location_length", 0)]
-        if written:
+        quoted = [text for node in nodes_of(value, but=_gives_no_text) if (text := quoted_text(node)) is not None]
+        texts = self._computed(value)
+        if texts is None:
+            texts = quoted + [text for name in sorted(self.columns_in([value])) for text in self._texts[name]]
+        return [text for text in texts if text or "" not in quoted]  # As in coalesce(x, ''), that stands for NULL.
+
+    def _computed(self, value: Node) -> list[str] | None:
+        _, length = place = place_of(value)
+        if length and (sql := sql_at(self._engine, self._condition, place)):
             with suppress(duckdb.ProgrammingError, duckdb.NotSupportedError):
-                found = self._engine.sql(f"SELECT DISTINCT try({written.decode(errors='replace')}) FROM labels")
+                found = self._engine.sql(f"SELECT DISTINCT try({sql}) FROM labels")
                 if list(map(str, found.types)) == ["VARCHAR"]:
-                    return sorted(text for (text,) in found.fetchall() if text)
-        quoted = [text for node in nodes_of(value, but=_gives_no_text) if (text := quoted_text(node))]
-        return quoted + [text for name in sorted(self.columns_in([value])) for text in self._texts[name]]
+                    return sorted(text for (text,) in found.fetchall() if text is not None)
+        return None
 
 
 def quoted_text(node: Node) -> str | None:

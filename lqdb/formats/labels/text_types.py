@@ -166,7 +166,9 @@ class TextColumn:
             odd = next(text for text in texts if not self._is_number(text))
             why_text = f"{odd[:40]!r} is not a number; cast the entries that are, or {self._advice('text')}"
         if texts and all(re.fullmatch(r"\d{4}-\d\d|\d\d:\d\d(:\d\d)?", text) for text in texts):
-            why_text = f"write the value as the file does, such as {texts[0]!r}, or {self._advice('text')}"
+            has_one_form = len(set(map(len, texts))) == 1
+            advice = f"write the value as the file does, such as {texts[0]!r}" if has_one_form else "cast it"
+            why_text = f"{advice}, or {self._advice('text')}"
         return Typing([self._as_text()], why_text=why_text)
 
     def _why_no_dates(self, present: dict[int, str]) -> str:
