@@ -47,6 +47,7 @@ class Condition:
     uses_all: bool  # As with COLUMNS(*).
     written_casts: set[int]  # Where each cast to a type other than text is in the statement.
     tree: Node  # Of the statement.
+    parts: dict[tuple[int, int], Node]  # The outermost expression at each place in it.
 
     def use_of(self, column: str) -> Use:
         return self.uses.get(column.lower(), Use())
@@ -67,12 +68,13 @@ def parsed(engine: Connection, text: str) -> Condition:
         uses_all=any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
         written_casts={cast["query_location"] for cast in casts},
         tree=tree,
+        parts={place_of(node): node for node in reversed(nodes) if "class" in node},
     )
 
 
 def sql_at(engine: Connection, condition: Condition, place: tuple[int, int]) -> str | None:
     """The part of a condition that DuckDB gives this start and length. The text there may be less: [1] for x[1]."""
-    part = next((node for node in nodes_of(condition.tree) if "class" in node and place_of(node) == place), None)
+    part = condition.parts.get(place)
     if part is None:
         return None
     [statement] = condition.tree["statements"]
@@ -84,7 +86,7 @@ def sql_at(engine: Connection, condition: Condition, place: tuple[int, int]) -> 
 
 def place_of(node: Node) -> tuple[int, int]:
     """Its length is 0 if it stands nowhere in the statement."""
-    return node["query_location"], node.get("query_location_length", 0)
+    return node.get("query_location", 0), node.get("query_location_length", 0)
 
 
 def _uses(nodes: list[Node]) -> dict[str, Use]:

@@ -44,8 +44,7 @@ def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: 
     """Whether text that stands for numbers, dates or times would compare otherwise than they do."""
     if not (version.is_text and typing.why_text):
         return False
-    orderings = [ordering for ordering in plan.orderings() if name.lower() in plan.columns_in(ordering.values)]
-    if not all(_is_in_order(ordering, plan) for ordering in orderings):
+    if not all(_is_in_order(ordering, plan) for ordering in plan.orderings[name.lower()]):
         return True
     entries = {text.lower() for text in version.values if text}
     absent = [text for text in use.equated if text.lower() not in entries and not is_missing(text)]

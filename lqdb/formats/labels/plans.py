@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import duckdb
@@ -39,23 +40,29 @@ class Plan:
         place = cast["query_location"]
         return place in self._condition.written_casts and place != cast["children"][0]["query_location"]
 
-    def orderings(self) -> Iterator[Ordering]:
+    @cached_property
+    def orderings(self) -> dict[str, list[Ordering]]:
+        """For each column, those that its text goes into."""
+        found: dict[str, list[Ordering]] = {name: [] for name in self._texts}
         for node in self.nodes:
-            if values := [value for value in _ordered_by(node) if not _gives_no_text(value)]:
-                yield Ordering(values, node.get("type") in ("COMPARE_GREATERTHANOREQUALTO", "COMPARE_LESSTHAN"))
+            values = [value for value in _ordered_by(node) if not _gives_no_text(value)]
+            is_cut_before = node.get("type") in ("COMPARE_GREATERTHANOREQUALTO", "COMPARE_LESSTHAN")
+            for name in self._columns_in(values):
+                found[name].append(Ordering(values, is_cut_before))
+        return found
 
-    def columns_in(self, values: list[Node]) -> set[str]:
+    def _columns_in(self, values: list[Node]) -> set[str]:
         """Those whose text goes into the values. Text that the plan gives no name, as from a subquery, may be any's."""
         references = [node for node in nodes_of(values, but=_gives_no_text) if node.get("type") == "BOUND_REF"]
         names = {reference.get("alias", "").lower() for reference in references}
-        return names if names <= set(self._texts) else set(self._texts)
+        return names if all(name in self._texts for name in names) else set(self._texts)
 
     def texts_of(self, value: Node) -> list[str]:
         """All that the value can be. If it cannot be computed alone, all that it is made of."""
         quoted = [text for node in nodes_of(value, but=_gives_no_text) if (text := quoted_text(node)) is not None]
         texts = self._computed(value)
         if texts is None:
-            texts = quoted + [text for name in sorted(self.columns_in([value])) for text in self._texts[name]]
+            texts = quoted + [text for name in sorted(self._columns_in([value])) for text in self._texts[name]]
         return [text for text in texts if text or "" not in quoted]  # As in coalesce(x, ''), that stands for NULL.
 
     def _computed(self, value: Node) -> list[str] | None:
