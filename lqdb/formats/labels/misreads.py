@@ -10,6 +10,7 @@ from lqdb.formats.values.number_grammar import is_missing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
+_PART = re.compile(r"^[-<>]+|\d+|[^\W\d]+")  # A sign, a number or a word.
 _HALF_DAY = re.compile(r"(\d\d?)((?::\d\d)+) ?([ap])m")
 _CENTURY = re.compile(r"(?<=\d[-/.])(19|20)(?=\d\d\b)")
 _YEAR_FIRST = r"\d{4}[-/](0\d|1[0-2])([-/]\d\d)?"
@@ -69,7 +70,8 @@ def _may_be_respelled(texts: list[str], entries: set[str]) -> bool:
     """Such as 501 beside 00501, or 2024-01-15 beside 15/01/24."""
     if any(map(_ISO_DATE.match, texts)) and not any(map(_ISO_DATE.match, entries)):
         return True
-    return not {_gist(text.lower()) for text in texts}.isdisjoint(map(_gist, entries))
+    gists = {_gist(text.lower()) for text in texts if re.search(r"\d", text)}
+    return not gists.isdisjoint(map(_gist, entries))
 
 
 def _shape(text: str) -> str:
@@ -82,7 +84,7 @@ def _gist(text: str) -> Decimal | tuple[str, ...]:
         return Decimal(text)
     text = _HALF_DAY.sub(lambda time: f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}{time[2]}", text)
     text = _CENTURY.sub("", text)
-    parts = [part.lstrip("0") for part in re.findall(r"\d+|[^\W\d]+", text) if part not in ("t", "z")]
+    parts = [part.lstrip("0") for part in _PART.findall(text) if part not in ("t", "z")]
     while parts and not parts[-1]:  # Such as the 00:00 of midnight.
         parts.pop()
     return tuple(parts)
