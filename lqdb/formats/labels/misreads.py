@@ -5,13 +5,12 @@ from decimal import Decimal
 
 from lqdb.formats.labels.conditions import Use
 from lqdb.formats.labels.plans import Ordering, Plan
-from lqdb.formats.labels.text_types import Typing, Version
+from lqdb.formats.labels.text_types import ISO_DATE, Typing, Version, on_24_hours
 from lqdb.formats.values.number_grammar import is_missing
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 _PART = re.compile(r"^[-<>]+|\d+|[^\W\d]+")  # A sign, a number or a word.
-_HALF_DAY = re.compile(r"(\d\d?)((?::\d\d)+) ?([ap])m")
+_HALF_DAY = re.compile(r"(?P<hour>\d\d?)(?P<rest>(:\d\d)+) ?(?P<half>[ap]m)")
 _CENTURY = re.compile(r"(?<=\d[-/.])(19|20)(?=\d\d\b)")
 _YEAR_FIRST = r"\d{4}[-/](0\d|1[0-2])([-/]\d\d)?"
 _CLOCK = r"\d\d(:\d\d){0,2}([.,]\d+)?"
@@ -68,7 +67,7 @@ def _is_in_order(ordering: Ordering, plan: Plan) -> bool:
 
 def _may_be_respelled(texts: list[str], entries: set[str]) -> bool:
     """Such as 501 beside 00501, or 2024-01-15 beside 15/01/24."""
-    if any(map(_ISO_DATE.match, texts)) and not any(map(_ISO_DATE.match, entries)):
+    if any(map(ISO_DATE.match, texts)) and not any(map(ISO_DATE.match, entries)):
         return True
     gists = {_gist(text.lower()) for text in texts if re.search(r"\d", text)}
     return not gists.isdisjoint(map(_gist, entries))
@@ -82,7 +81,7 @@ def _gist(text: str) -> Decimal | tuple[str, ...]:
     """What the spellings of one number, date or time have in common. The text is in lower case."""
     if _PLAIN_NUMBER.fullmatch(text):
         return Decimal(text)
-    text = _HALF_DAY.sub(lambda time: f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}{time[2]}", text)
+    text = _HALF_DAY.sub(on_24_hours, text)
     text = _CENTURY.sub("", text)
     parts = [part.lstrip("0") for part in _PART.findall(text) if part not in ("t", "z")]
     while parts and not parts[-1]:  # Such as the 00:00 of midnight.

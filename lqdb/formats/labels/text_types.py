@@ -14,6 +14,7 @@ from lqdb.messages.wording import Caller, caller
 TYPES = ("text", "number", "dmy", "mdy")
 #: Of DuckDB's widest decimal.
 MOST_DECIMAL_DIGITS = 38
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _CODE = re.compile(r"[-+]?0\d+")  # Such as 007.
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
@@ -137,7 +138,7 @@ class TextColumn:
         if not versions:
             return None
         doubt = f"its dates may have the day or the month first; {self._advice('dmy', 'mdy')}" if versions[1:] else ""
-        is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in present.values())
+        is_iso = all(map(ISO_DATE.match, present.values()))
         why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
         is_plain_iso = is_iso and versions[0].sql_type != "TIMESTAMPTZ"
         spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
@@ -284,7 +285,7 @@ def _as_date(text: str, order: str) -> tuple[str, str] | None:
             return None
         zone = time["zone"]
         offset = "+00:00" if zone and zone.isalpha() else zone or ""
-        moment = datetime.datetime.fromisoformat(f"{iso} {_on_24_hours(time)}{offset}")
+        moment = datetime.datetime.fromisoformat(f"{iso} {on_24_hours(time)}{offset}")
     except ValueError:
         return None
     return moment.isoformat(" "), "TIMESTAMPTZ" if zone else "TIMESTAMP"
@@ -296,12 +297,13 @@ def _as_time_of_day(text: str) -> str | None:
     if time is None or time["zone"] or past_microseconds(text):
         return None
     try:
-        return datetime.time.fromisoformat(_on_24_hours(time)).isoformat()
+        return datetime.time.fromisoformat(on_24_hours(time)).isoformat()
     except ValueError:
         return None
 
 
-def _on_24_hours(time: re.Match[str]) -> str:
+def on_24_hours(time: re.Match[str]) -> str:
+    """The match has the groups hour, rest and half."""
     hour = int(time["hour"])
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "pm")
