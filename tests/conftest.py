@@ -2,18 +2,15 @@ import sqlite3
 import tempfile
 import uuid
 from contextlib import suppress
-from functools import cache
 
-import fsspec
 import numpy as np
 import pytest
 import sqlalchemy as sa
-from botocore.loaders import JSONFileLoader
 from hypothesis import HealthCheck, Phase, settings
 
 from lqdb.storage.places import objects
 
-from emulator import running_emulator
+from emulator import make_clients_quickly, running_emulator
 
 settings.register_profile(
     "seeded",
@@ -87,8 +84,7 @@ def execute(url):
 @pytest.fixture(scope="module")
 def emulator():
     with running_emulator() as emulator, pytest.MonkeyPatch.context() as patch:
-        patch.setitem(fsspec.config.conf, "s3", {})
-        patch.setattr(JSONFileLoader, "load_file", staticmethod(cache(JSONFileLoader().load_file)))  # It takes 0.1 s.
+        make_clients_quickly(patch)
         yield emulator
 
 

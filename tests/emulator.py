@@ -4,7 +4,10 @@ import logging
 import os
 import threading
 from contextlib import contextmanager
+from functools import cache
 
+import botocore.session
+import fsspec
 from werkzeug.serving import make_server
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-key"
@@ -47,6 +50,12 @@ class Emulator:
 def leads_elsewhere(variable):
     """Whether this variable of the environment could send a request to another server."""
     return variable.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in variable.upper()
+
+
+def make_clients_quickly(patch):
+    """A new S3 client would read AWS's service models again, and certificates that plain HTTP never needs."""
+    patch.setattr(botocore.session, "create_loader", cache(botocore.session.create_loader))
+    patch.setitem(fsspec.config.conf, "s3", {"client_kwargs": {"verify": False}})
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import alembic.script
 import distributed
 import psycopg
 import pytest
+import s3fs
 import sqlalchemy.dialects.postgresql
 import sqlalchemy.dialects.sqlite
 
@@ -18,6 +19,10 @@ import lqdb.formats.read_files
 import lqdb.simulation.sweeps.sweep
 import lqdb.storage.sql
 from lqdb.runtime import threads
+
+from emulator import make_clients_quickly
+
+make_clients_quickly(pytest.MonkeyPatch())
 
 with threads.alone(), tempfile.TemporaryDirectory() as folder:  # A process that forks must have no other thread.
     for number, (records, code) in enumerate([([b"a" * 64] * 12, "golay:23"), ([[1]] * 12, "rs:12,6,q=257")]):
