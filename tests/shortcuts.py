@@ -10,6 +10,7 @@ import pytest
 
 from lqdb.accesslog import file
 from lqdb.codes import specs
+from lqdb.codes.radius import intervals
 from lqdb.codes.weights import hierarchy
 from lqdb.covering.exact import best_plans
 
@@ -27,7 +28,8 @@ def _remembered_hierarchy(field, guess):
 
 hierarchy.find_hierarchy = _remembered_hierarchy
 specs._built_in = cache(specs._built_in.__wrapped__)
-best_plans._table = lru_cache(maxsize=64)(best_plans._table.__wrapped__)
+intervals.hard_batch_reads = cache(intervals.hard_batch_reads)
+best_plans._table = lru_cache(maxsize=256)(best_plans._table.__wrapped__)
 
 
 @pytest.fixture

@@ -28,7 +28,8 @@ def python(*arguments):
 
 
 def install(project):
-    python("-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", "site", project)
+    options = ["--no-index", "--no-deps", "--no-build-isolation", "--no-compile"]
+    python("-m", "pip", "install", *options, "--target", "site", project)
 
 
 def lend_compiled_kernels():
