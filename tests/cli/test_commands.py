@@ -151,3 +151,10 @@ def test_a_request_that_cannot_be_met_as_typed_is_not_passed_over():
     assert "named twice" in refusal("encode", "records.csv", "access.duckdb", "--no-log", "--force")
     assert "--explain" in refusal("query", "store.db", "queries.npy", "--explain", "--out", "plan.csv")
     assert "write file:records.csv" in refusal("code", "records.csv")
+
+
+def test_several_codes_make_one_table():
+    lines = cli("code", "hamming:3", "golay:23", "--t", "1,2", "--csv").out.splitlines()
+    assert lines[0].startswith("code,q,n,k,storage,t,mu,radius_lower,radius_upper") and len(lines) == 5
+    assert lines[3].split(",")[5:9] == ["1", "7", "3", "3"]
+    assert cli("code", "hamming:3", "golay:23", "--t", 1).out.count("×") == 2

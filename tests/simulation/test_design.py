@@ -54,3 +54,8 @@ def test_what_cannot_be_designed_says_why(options, complaint):
 def test_the_limit_is_where_the_floor_tends(q, t, storage):
     floors = [floor_reads(q, int(storage * r), int(storage * r) - r, t) / r for r in (10, 1000, 100_000)]
     assert floors[0] > floors[1] > floors[2] > storage_limit(q, t, storage) > floors[2] - 1e-3
+
+
+def test_a_design_on_a_medium_is_judged_there():
+    found = lqdb.design(2, 1, 1.2, effort=1, record_bytes=8, records=2000)
+    assert found.prediction.code == found.code.name and found.verdict.startswith("Keep the plain table")

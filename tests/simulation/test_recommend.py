@@ -1,10 +1,12 @@
+import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lqdb
 
-from running import cli
+from running import cli, refusal
 
 
 def test_the_ranking_is_by_measured_reads_and_its_command_runs():
@@ -25,3 +27,73 @@ def test_the_ranking_is_by_measured_reads_and_its_command_runs():
 def test_it_says_when_no_code_beats_the_plain_table(options):
     out = cli("recommend", *options.split()).out
     assert "Keep the plain table" in out and "lqdb encode" not in out
+
+
+def test_the_advice_follows_from_the_medium():
+    """Only bytes cost anything here, so time and price follow from the reads."""
+    medium = lqdb.Medium("warm", 0, 1e3, storage_price=2, transfer_price=5)
+    advice = lqdb.recommend(2, 1, 1.3, record_bytes=1000, medium=medium, records=10**6, save="money")
+    best = advice.best
+    assert best.speedup == pytest.approx(1 / (1 - best.saving), rel=1e-3)
+    assert best.bytes == pytest.approx(1000 * best.reads) and best.reads == pytest.approx(10**6 * best.reads_per_record)
+    assert best.break_even == pytest.approx((best.storage - 1) * 2 / (5 * best.saving * best.plain_per_record))
+    assert [c.price for c in advice.ranking] == sorted(c.price for c in advice.ranking) and "a month" in advice.verdict
+
+
+def test_the_command_works_and_a_no_says_what_would_change_it():
+    asked = ["recommend", "--t", 1, "--max-storage", 1.3, "--records", 20_000, "--record-bytes"]
+    command = cli(*asked, 65536).out.splitlines()[-1]
+    Path("INPUT").write_bytes(bytes(200_000))
+    assert "segments in" in cli(*shlex.split(command)[1:]).out
+    advice = cli(*asked, 16, "--json").json
+    assert advice["best"] is advice["command"] is None
+    assert "fixed work" in advice["verdict"] and "It would pay with records of 64 KiB" in advice["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("options", "problem"),
+    [
+        (["--medium", "tape"], "unknown medium"),
+        (["--medium", "warm,speed=3"], "no setting 'speed'"),
+        (["--medium", "warm,in_flight=0"], "whole number above 0"),
+        (["--medium", "warm,bytes_per_second=nan"], "at least 1"),
+        (["--save", "money"], "takes prices"),
+        (["--record-bytes", 0], "at least 1"),
+    ],
+)
+def test_bad_settings_are_refused(options, problem):
+    assert problem in refusal("recommend", *options)
+
+
+def test_the_guarantee_is_never_more_than_the_stripe():
+    assert all(c.mu <= c.n for c in lqdb.recommend(2, 32, 1.1, numeric=True, records=500).ranking)
+
+
+def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
+    advice = lqdb.recommend(2, 1, 2.2, numeric=True, record_bytes=1024, records=7000, save="bytes")
+    records = random.integers(0, 256, (7000, 1024), np.uint8)
+    with lqdb.create(":memory:", records, advice.best.code, numeric=True, log=False) as db:
+        result = db.query(random.random(7000) < 0.5)
+        assert f"{db.info()['storage']:.2f}× the storage, and does not pay" in advice.verdict
+    gain = float(advice.verdict.rpartition("(")[2].removesuffix("×)."))
+    assert gain == pytest.approx(result.plain_bytes / result.bytes_read, rel=0.05)
+
+
+def test_advice_for_a_cold_disk_says_that_it_is_rough():
+    advice = lqdb.recommend(2, 1, 1.6, record_bytes=2**20, medium="cold", records=2000)
+    assert advice.best and "factor of two" in advice.verdict
+
+
+def test_small_records_share_cache_lines():
+    advice = lqdb.recommend(2, 1, 2.1, record_bytes=8, records=5000, save="bytes")
+    assert advice.ranking[0].plain_bytes <= 8 * 5000 and advice.best is None
+
+
+def test_advice_does_not_depend_on_the_first_number_of_a_query(random, caplog):
+    queries, records = np.nonzero(random.random((4, 4000)) < 0.5)
+    verdicts = set()
+    for first in (0, 50_001):
+        np.savetxt("q.csv", np.c_[first + queries, records], "%d", ",", header="query,record", comments="")
+        verdicts.add(lqdb.recommend(2, 1, 2.2, "replay:q.csv", numeric=True, record_bytes=2**20, records=4000).verdict)
+    [verdict] = verdicts
+    assert verdict.startswith("Coding pays") and "50,001 of 50,005 have no row" in caplog.text

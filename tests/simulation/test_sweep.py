@@ -185,3 +185,20 @@ def test_asking_for_a_trace_does_not_count_a_batch_twice(caplog):
         [row] = lqdb.sweep("rm:1,3", t=2, planners="auto", batches=3, records=100, trace=trace).tradeoff
         assert row["batches"] == 3
     assert "3 batches are in the log already, without a trace" in caplog.text
+
+
+@pytest.mark.parametrize("numeric", [[], ["--numeric"]])
+def test_pairs_without_a_header_are_replayed_as_the_refusal_advises(numeric):
+    Path("q.csv").write_text("0,3\n0,9\n1,4\n")
+    sweep = ["sweep", *numeric, "--code", "hamming:3", "--t", 2, "--planner", "plain", "--records", 20, "--workload"]
+    assert "say replay:q.csv,sparse" in refusal(*sweep, "replay:q.csv")
+    cli(*sweep, "replay:q.csv,sparse")
+    assert lqdb.sql("access.duckdb", "SELECT t, cells_read FROM batches") == [{"t": 2, "cells_read": 3}]
+
+
+@pytest.mark.parametrize("planner", ["auto", "quick", "search"])
+@pytest.mark.parametrize("workload", ["levels:3", "uniform", "sparse:0.3"])
+def test_a_sweep_guarantees_no_more_than_the_records_of_a_stripe(planner, workload):
+    options = ["--code", "hamming:3", "--t", 8, "--records", 700, "--workload", workload, "--planner", planner]
+    [row] = [line for line in cli("sweep", "--numeric", *options).out.splitlines() if line.startswith(workload)]
+    assert row.split()[-2:] == ["7", "7"]
