@@ -10,7 +10,7 @@ from lqdb import defaults
 from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
 from lqdb.cli.terminal import print_json, print_table, printable
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import counted
+from lqdb.messages.wording import counted, renamed
 
 _LISTED_PROBLEMS = 50
 
@@ -98,6 +98,7 @@ def copy(
     """
     with (
         opened(store, dataset, log, no_log) as db,
+        renamed("dataset", "to_dataset"),
         db.copy(target, code=code, segments=segments, dataset=to_dataset, force=force) as copied,
     ):
         about = copied.info()

@@ -13,6 +13,7 @@ class Caller(Enum):
 
 
 _caller = ContextVar("caller", default=Caller.PYTHON)
+_renamed = ContextVar[tuple[str, str] | None]("renamed", default=None)
 
 
 @contextmanager
@@ -22,6 +23,16 @@ def called_from(caller: Caller) -> Iterator[None]:
         yield
     finally:
         _caller.reset(token)
+
+
+@contextmanager
+def renamed(argument: str, flag: str) -> Iterator[None]:
+    """For a command that passes a flag on as an argument of another name."""
+    token = _renamed.set((argument, flag))
+    try:
+        yield
+    finally:
+        _renamed.reset(token)
 
 
 def caller() -> Caller:
@@ -39,6 +50,8 @@ def option(name: str, value: object = ...) -> str:
     """
     if caller() is Caller.PYTHON:
         return f"{name}=" if value is ... else f"{name}={value!r}"
+    if (renaming := _renamed.get()) and renaming[0] == name:
+        name = renaming[1]
     word = ("no-" if value is False else "") + name.replace("_", "-")
     if caller() is Caller.SPEC:
         if isinstance(value, bool):

@@ -251,6 +251,18 @@ def test_a_copy_shares_nothing_and_a_drop_leaves_nothing(catalogs, place, random
     assert records_of(store, "again") == records and not segments_in(place)
 
 
+@pytest.mark.parametrize("target", ["backup.db", "a.db"])
+def test_a_copy_that_finds_its_name_taken_names_the_flag_that_helps(target):
+    with lqdb.create("a.db", [b"one"], log=False) as db:
+        db.copy("backup.db").close()
+        with pytest.raises(lqdb.LqdbError, match=" dataset="):
+            db.copy(target)
+    assert " --to-dataset" in refusal("copy", "a.db", target, "--no-log")
+    cli("copy", "a.db", target, "--to-dataset", "monday", "--no-log")
+    assert records_of(target, "monday") == records_of(target) == [b"one"]
+    assert " --dataset" in refusal("encode", "backup.db", "a.db", "--record-bytes", 4096, "--no-log")
+
+
 def test_a_copy_keeps_numbers_names_and_a_files_length(tmp_path):
     (tmp_path / "t.csv").write_text("a,b\n1.25,-3\n,7\n")
     cli("encode", "t.csv", "n.db", "--numeric", "--missing", "zero", "--no-log")
