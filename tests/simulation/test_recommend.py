@@ -51,6 +51,20 @@ def test_the_command_works_and_a_no_says_what_would_change_it():
 
 
 @pytest.mark.parametrize(
+    ("workload", "t", "ending"),
+    [
+        ("sparse:0.0001", 2, "with larger records, or with a larger table, or with smaller batches."),
+        ("sparse:0.0001", 1, "with larger records, or with a larger table."),
+        ("replay:q.npy", 1, "with larger records. A replay cannot be tried on a larger table, which may pay."),
+    ],
+)
+def test_a_final_no_names_only_what_was_tried(workload, t, ending):
+    np.save("q.npy", np.eye(4, 200, dtype=int))
+    advice = lqdb.recommend(2, t, 1.1, workload, record_bytes=2**20)
+    assert advice.verdict.endswith(f"Nor would these codes pay {ending}")
+
+
+@pytest.mark.parametrize(
     ("options", "problem"),
     [
         (["--medium", "tape"], "unknown medium"),

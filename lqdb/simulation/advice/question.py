@@ -74,6 +74,10 @@ class Question:
         question._settings()  # It checks the rest, even if no code fits.
         return question
 
+    @property
+    def is_replay(self) -> bool:
+        return Workload.parse(self.workload).path is not None
+
     def ranked(self, codes: Iterable[Code]) -> list[Candidate]:
         """The best first. A large table is simulated in part."""
         settings = replace(self._settings(), codes=list({code.name: code for code in codes}.values()))
@@ -100,9 +104,8 @@ class Question:
 
     def _settings(self) -> Settings:
         """With a code that only lends its field."""
-        is_replay = Workload.parse(self.workload).path is not None
         records = self.records
-        if records and not is_replay:
+        if records and not self.is_replay:
             t = limits.whole_number(self.t, "t", 1, 2**62)
             records = min(records, _SIMULATED_RECORDS, max(defaults.SWEEP_RECORDS, _SIMULATED_COEFFICIENTS // t))
         batches = 2 if (records or 0) > 4 * defaults.SWEEP_RECORDS else _BATCHES
@@ -112,7 +115,7 @@ class Question:
             defaults.PLANNER if self.medium is None else None,
             [self.workload],
             records=records,
-            batches=None if is_replay else batches,
+            batches=None if self.is_replay else batches,
             seed=self.seed,
             numeric=self.numeric,
             record_bytes=self.record_bytes,

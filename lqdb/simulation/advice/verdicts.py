@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from lqdb import defaults, limits
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE
@@ -19,6 +20,14 @@ from lqdb.simulation.advice.question import LEAST_GAIN, Question
 
 _FINALISTS = 3
 _LARGER_RECORDS = (2**10, 2**12, 2**16, 2**20, 2**23)
+
+
+class _Change(NamedTuple):
+    """Another question, which might get a yes."""
+
+    kind: str | None  # None for all kinds at once.
+    words: str
+    question: Question
 
 
 def command_for(question: Question, spec: str) -> str:
@@ -96,7 +105,7 @@ def verdict_against(question: Question, ranking: list[Candidate], codes: list[Co
     finalists = {candidate.code for candidate in (*ranking[:_FINALISTS], *by_reads[:_FINALISTS])}
     remedy = _remedy(question, [code for code in codes if code.name in finalists])
     reason = f"under {LEAST_GAIN}× is too little to count on" if gain > 1.005 else _reason(question, by_reads[0])
-    return f"Keep the plain table. The best code, {best.code}, {outcome}: {reason}. {remedy}"
+    return f"Keep the plain table. The best code, {best.code}, {outcome}: {reason}. {remedy}".rstrip()
 
 
 def _reason(question: Question, thriftiest: Candidate) -> str:
@@ -119,32 +128,40 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
 
 
 def _remedy(question: Question, codes: list[Code]) -> str:
-    for change, other in _other_questions(question):
+    """The first change that would pay, or else the kinds of change that were tried."""
+    tried = []
+    for change in _changes(question):
         try:
             with without_notes():
-                [best, *_] = other.ranked(codes)
+                [best, *_] = change.question.ranked(codes)
         except InputError:  # It is past a limit.
             continue
-        if other.pays(best):
-            return f"It would pay {change}: {other.gain(best):.2f}× with {best.code}."
-    return "With these codes, neither larger records, a larger table nor smaller batches made it pay."
+        if change.question.pays(best):
+            return f"It would pay {change.words}: {change.question.gain(best):.2f}× with {best.code}."
+        if change.kind and change.kind not in tried:
+            tried.append(change.kind)
+    sentences = []
+    if tried:
+        sentences.append(f"Nor would these codes pay with {', or with '.join(tried)}.")
+    if question.is_replay:
+        sentences.append("A replay cannot be tried on a larger table, which may pay.")
+    return " ".join(sentences)
 
 
-def _other_questions(question: Question) -> Iterator[tuple[str, Question]]:
-    """The smallest changes first."""
+def _changes(question: Question) -> Iterator[_Change]:
+    """The smallest first."""
     sizes = [size for size in _LARGER_RECORDS if (question.record_bytes or 0) < size <= limits.RECORD_BYTES]
     for size in sizes:
-        yield f"with records of {size_text(size)}", replace(question, record_bytes=size)
+        yield _Change("larger records", f"with records of {size_text(size)}", replace(question, record_bytes=size))
     larger = None
-    if not question.workload.startswith("replay"):
+    if not question.is_replay:
         larger = max(100 * (question.records or 0), defaults.ADVICE_RECORDS)
-    if larger:
-        yield f"with {larger:,} records", replace(question, records=larger)
+        yield _Change("a larger table", f"with {larger:,} records", replace(question, records=larger))
     for t in (4, 2, 1):
         if t < question.t:
-            change = f"if queries came {t} at a time, though large batches read less for each query"
-            yield change, replace(question, t=t)
+            words = f"if queries came {t} at a time, though large batches read less for each query"
+            yield _Change("smaller batches", words, replace(question, t=t))
     size = max(question.record_bytes or 0, 2**20)
     records = larger or question.records
-    at_once = f"for single queries on {f'{larger:,} ' if larger else ''}records of {size_text(size)}"
-    yield at_once, replace(question, t=1, record_bytes=size, records=records)
+    words = f"for single queries on {f'{larger:,} ' if larger else ''}records of {size_text(size)}"
+    yield _Change(None, words, replace(question, t=1, record_bytes=size, records=records))
