@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from lqdb.storage.places import objects
 
-from emulator import make_clients_quickly, running_emulator
+from emulator import running_emulator, share_service_models
 
 settings.register_profile(
     "seeded",
@@ -83,8 +83,8 @@ def execute(url):
 
 @pytest.fixture(scope="module")
 def emulator():
-    with running_emulator() as emulator, pytest.MonkeyPatch.context() as patch:
-        make_clients_quickly(patch)
+    share_service_models()
+    with running_emulator() as emulator:
         yield emulator
 
 

@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 from functools import cache
 
+import botocore.loaders
 import botocore.session
 import fsspec
 from werkzeug.serving import make_server
@@ -52,10 +53,9 @@ def leads_elsewhere(variable):
     return variable.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in variable.upper()
 
 
-def make_clients_quickly(patch):
-    """A new S3 client would read AWS's service models again, and certificates that plain HTTP never needs."""
-    patch.setattr(botocore.session, "create_loader", cache(botocore.session.create_loader))
-    patch.setitem(fsspec.config.conf, "s3", {"client_kwargs": {"verify": False}})
+def share_service_models():
+    """Each new S3 client would read them again, which takes 0.1 s."""
+    botocore.session.create_loader = cache(botocore.loaders.create_loader)
 
 
 @contextmanager
@@ -65,6 +65,8 @@ def running_emulator():
     emulator = Emulator()
     server, before = make_server("127.0.0.1", 0, emulator, threaded=True), dict(os.environ)
     threading.Thread(target=server.serve_forever, daemon=True).start()
+    configured = dict(fsspec.config.conf)
+    fsspec.config.conf.clear()
     for name in list(filter(leads_elsewhere, os.environ)):
         del os.environ[name]
     os.environ.update(
@@ -87,5 +89,6 @@ def running_emulator():
         yield emulator
     finally:
         server.shutdown()
+        fsspec.config.conf.update(configured)
         os.environ.clear()
         os.environ.update(before)

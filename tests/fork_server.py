@@ -7,6 +7,7 @@ import tempfile
 import alembic.operations
 import alembic.script
 import distributed
+import fsspec
 import psycopg
 import pytest
 import s3fs
@@ -20,9 +21,10 @@ import lqdb.simulation.sweeps.sweep
 import lqdb.storage.sql
 from lqdb.runtime import threads
 
-from emulator import make_clients_quickly
+from emulator import share_service_models
 
-make_clients_quickly(pytest.MonkeyPatch())
+share_service_models()
+fsspec.config.conf.clear()  # It could name another server.
 
 with threads.alone(), tempfile.TemporaryDirectory() as folder:  # A process that forks must have no other thread.
     for number, (records, code) in enumerate([([b"a" * 64] * 12, "golay:23"), ([[1]] * 12, "rs:12,6,q=257")]):

@@ -10,6 +10,8 @@ from pathlib import Path
 from textwrap import dedent
 from unittest.mock import patch
 
+import lqdb
+
 from emulator import leads_elsewhere
 
 CONTEXT = multiprocessing.get_context("forkserver")
@@ -95,5 +97,6 @@ def dask_client():
 
 def _start_server():
     kept = {name: value for name, value in os.environ.items() if not leads_elsewhere(name)}
-    with patch.dict(os.environ, kept | {"PYTHONPATH": str(Path(__file__).parent)}, clear=True):
+    path = os.pathsep.join([str(Path(__file__).parent), str(Path(lqdb.__file__).parents[1])])  # This very lqdb.
+    with patch.dict(os.environ, kept | {"PYTHONPATH": path}, clear=True):
         forkserver.ensure_running()

@@ -103,12 +103,12 @@ def test_ctrl_c_ends_a_long_query_quietly():
 def test_a_fork_during_a_query_leaves_the_child_free():
     script = """
         import os, signal, sys, threading, time, lqdb
-        from lqdb.accesslog import file, reader
+        from lqdb.accesslog import file
 
         sql, db = lqdb.sql, lqdb.open("store.db")
         threading.Thread(target=sql, args=("access.duckdb", sys.argv[1]), daemon=True).start()
         time.sleep(0.5)
-        file._FORK_PATIENCE = reader._PATIENCE = 0.1
+        file._FORK_PATIENCE = 0.1
         if not os.fork():
             signal.alarm(100)
             db.query([[1]])
