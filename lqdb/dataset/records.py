@@ -13,7 +13,7 @@ from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.formats.values.block import Block
-from lqdb.messages.wording import option
+from lqdb.messages.wording import counted, option
 
 
 def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layout:
@@ -43,11 +43,15 @@ def payloads_of(layout: Layout, block: Block) -> Array:
 
 def matched(layout: Layout, block: Block) -> Block:
     """The block, if it fits the dataset. Where both have names, its columns are put in the dataset's order."""
-    if (block.raw, block.data.shape[1]) != (layout.raw, layout.length):
-        unit = "numbers" if layout.rules else "symbols"
+    length = block.data.shape[1]
+    if (block.raw, length) != (layout.raw, layout.length):
+        unit = "number" if layout.rules else "symbol"
+        advice = ""
+        if block.columns and layout.columns and length > layout.length:
+            advice = f"; choose {listed(layout.columns, 30)} with {option('columns')}"
         raise InputError(
-            f"this dataset's records are {layout.length} {layout.record_type} long, "
-            f"but the new ones are {block.data.shape[1]} {'bytes' if block.raw else unit}"
+            f"this dataset's records are {counted(layout.length, 'byte' if layout.raw else unit)} long, "
+            f"but the new ones are {counted(length, 'byte' if block.raw else unit)}{advice}"
         )
     if not (block.columns and layout.columns) or block.columns == layout.columns:
         return block

@@ -195,6 +195,10 @@ def test_a_frames_columns_are_matched_by_name(frame):
         assert db.info()["columns"] == ["a", "b"]
         with pytest.raises(lqdb.InputError, match="columns are a, b, but the new ones are a, c"):
             db.append(frame({"a": [1], "c": [2]}))
+        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; choose a, b with columns=$"):
+            db.append(frame({"a": [1], "b": [2], "c": [3]}))
+        with pytest.raises(lqdb.InputError, match=r"the new ones are 1 symbol$"):
+            db.append(frame({"a": [1]}))
         with pytest.raises(lqdb.ReadError, match=r"row 1, column 1 \(b\)"):
             db.append(frame({"a": [1, 2], "b": [2, None]}))
         assert db.read(range(5)).tolist() == [[6, 60], [7, 70], [3, 30], [4, 40], [5, 50]]
