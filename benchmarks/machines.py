@@ -1,6 +1,5 @@
 """A batch over S3 against an uncoded object, and a batch on one Dask worker against two. All on loopback."""
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -18,10 +17,8 @@ from lqdb.algebra.payloads.combination import combine
 from lqdb.dataset.segments.fetching import CONCURRENT_REQUESTS, REQUEST_BYTES, merged
 from lqdb.simulation.baselines.timing import seconds_of
 
-from measure import at_least, print_table, side_by_side, uniform
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from emulator import running_emulator
+from measure import at_least, print_table, side_by_side, uniform
 
 SIZE = 2**20
 RECORDS = 110

@@ -1,4 +1,4 @@
-"""A relay on loopback to a local socket, limited to a number of bits a second in each direction."""
+"""A relay on loopback to PostgreSQL's local socket, limited to a number of bits a second in each direction."""
 
 import multiprocessing
 import socket
@@ -6,6 +6,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+import sqlalchemy as sa
+
+from local_postgres import socket_of
 
 BUFFER = 2**18
 
@@ -33,13 +37,15 @@ def serve(listener: socket.socket, path: str, bits_per_second: float) -> None:
 
 
 @contextmanager
-def limited(path: str, bits_per_second: float) -> Iterator[int]:
-    """Gives the port. The relay has a process of its own, so that it does not share the client's interpreter."""
+def to_postgres(url: str, bits_per_second: float) -> Iterator[str]:
+    """Gives the URL through the relay, which has a process of its own so as not to share the client's interpreter."""
+    path = socket_of(url)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         process = multiprocessing.get_context("spawn").Process(target=serve, args=(listener, path, bits_per_second))
         process.start()
         try:
-            yield listener.getsockname()[1]
+            port = listener.getsockname()[1]
+            yield sa.make_url(url).set(host="127.0.0.1", port=port, query={}).render_as_string()
         finally:
             process.kill()
             process.join()

@@ -11,8 +11,11 @@ import sqlite3
 import sys
 import tempfile
 from importlib.metadata import version
+from pathlib import Path
 
 import measure
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # The benchmarks start the same servers as the tests.
 
 NAMES = (
     "reads",
