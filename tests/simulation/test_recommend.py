@@ -61,7 +61,15 @@ def test_the_command_works_and_a_no_says_what_would_change_it():
 def test_a_final_no_names_only_what_was_tried(workload, t, ending):
     np.save("q.npy", np.eye(4, 200, dtype=int))
     advice = lqdb.recommend(2, t, 1.1, workload, record_bytes=2**20)
-    assert advice.verdict.endswith(f"Nor would these codes pay {ending}")
+    assert advice.verdict.endswith(f"Nor would the best few codes pay {ending}")
+
+
+def test_a_no_finds_a_code_that_wins_only_on_larger_records():
+    small, large = (lqdb.recommend(2, 1, 1.1, record_bytes=size) for size in (16, 2**20))
+    assert small.best is None and small.ranking[0].code != large.best.code
+    assert small.verdict.endswith(
+        f"It would pay with records of 1 MiB: {large.best.speedup:.2f}× with {large.best.code}."
+    )
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,7 @@ def verdict_against(question: Question, ranking: list[Candidate], codes: list[Co
         outcome = f"would take {1 / gain:.2f}× the {question.save} of the best uncoded way" if gain else "saves nothing"
     by_reads = sorted(ranking, key=lambda candidate: -candidate.saving)
     finalists = {candidate.code for candidate in (*ranking[:_FINALISTS], *by_reads[:_FINALISTS])}
+    finalists |= _winners_when_favoured(question, codes)
     remedy = _remedy(question, [code for code in codes if code.name in finalists])
     reason = f"under {LEAST_GAIN}× is too little to count on" if gain > 1.005 else _reason(question, by_reads[0])
     return f"Keep the plain table. The best code, {best.code}, {outcome}: {reason}. {remedy}".rstrip()
@@ -127,6 +128,14 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
     return f"{saves} planning, finding and checking cells of this size takes longer than that saves"
 
 
+def _winners_when_favoured(question: Question, codes: list[Code]) -> set[str]:
+    """The best codes once every change is made. They may rank low on the question as it was asked."""
+    *_, all_at_once = _changes(question)
+    with without_notes(), suppress(InputError):  # It may be past a limit.
+        return {candidate.code for candidate in all_at_once.question.ranked(codes)[:_FINALISTS]}
+    return set()
+
+
 def _remedy(question: Question, codes: list[Code]) -> str:
     """The first change that would pay, or else the kinds of change that were tried."""
     tried = []
@@ -142,7 +151,7 @@ def _remedy(question: Question, codes: list[Code]) -> str:
             tried.append(change.kind)
     sentences = []
     if tried:
-        sentences.append(f"Nor would these codes pay with {', or with '.join(tried)}.")
+        sentences.append(f"Nor would the best few codes pay with {', or with '.join(tried)}.")
     if question.is_replay:
         sentences.append("A replay cannot be tried on a larger table, which may pay.")
     return " ".join(sentences)
