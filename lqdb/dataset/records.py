@@ -13,7 +13,7 @@ from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.formats.values.block import Block
-from lqdb.messages.wording import counted, option
+from lqdb.messages.wording import Caller, caller, counted, option
 
 
 def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layout:
@@ -46,24 +46,35 @@ def matched(layout: Layout, block: Block) -> Block:
     length = block.data.shape[1]
     if (block.raw, length) != (layout.raw, layout.length):
         unit = "number" if layout.rules else "symbol"
-        advice = ""
-        if block.columns and layout.columns and length > layout.length:
-            advice = f"; choose {listed(layout.columns, 30)} with {option('columns')}"
         raise InputError(
             f"this dataset's records are {counted(layout.length, 'byte' if layout.raw else unit)} long, "
-            f"but the new ones are {counted(length, 'byte' if block.raw else unit)}{advice}"
+            f"but the new ones are {counted(length, 'byte' if block.raw else unit)}"
+            f"{_on_columns(layout, block)}"
         )
     if not (block.columns and layout.columns) or block.columns == layout.columns:
         return block
     order = Names(block.columns).order_of(layout.columns)
     if order is None:
+        remedy = "pass others" if caller() is Caller.PYTHON else f"choose others with {option('columns')}"
         raise InputError(
             f"this dataset's columns are {listed(layout.columns, 30)}, but the new ones are "
-            f"{listed(block.columns, 30)}; rename them, or choose others with {option('columns')}"
+            f"{listed(block.columns, 30)}; rename them, or {remedy}"
         )
     return Block(
         block.data[:, order], columns=layout.columns, scales=None if block.scales is None else block.scales[order]
     )
+
+
+def _on_columns(layout: Layout, block: Block) -> str:
+    """What their names tell of records that have the wrong length."""
+    if not (block.columns and layout.columns):
+        return ""
+    wanted = listed(layout.columns, 30)
+    if len(block.columns) < len(layout.columns) or not Names(block.columns).has(layout.columns):
+        return f"; its columns are {wanted}, and theirs are {listed(block.columns, 30)}"
+    if caller() is Caller.PYTHON:
+        return f"; pass only the columns {wanted}"
+    return f"; choose {wanted} with {option('columns')}"
 
 
 def checked_indices(indices: object, count: int) -> Array:

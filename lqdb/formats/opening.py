@@ -128,10 +128,10 @@ class Opened:
 
 @contextmanager
 def open_bytes(source: Source) -> Iterator[BinaryIO]:
+    path = as_path(source, "the input")
     if source == "-":
         yield sys.stdin.buffer
         return
-    path = as_path(source, "the input")
     try:
         file = path.open("rb")
     except OSError as error:
