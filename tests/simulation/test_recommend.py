@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lqdb
+from lqdb.simulation.advice.question import Question
 
 from running import cli, refusal
 
@@ -62,6 +63,17 @@ def test_a_final_no_names_only_what_was_tried(workload, t, ending):
     np.save("q.npy", np.eye(4, 200, dtype=int))
     advice = lqdb.recommend(2, t, 1.1, workload, record_bytes=2**20)
     assert advice.verdict.endswith(f"Nor would the best few codes pay {ending}")
+
+
+def test_a_no_on_numbers_says_what_its_remedy_assumes():
+    verdict = lqdb.recommend(2, 1, 2.2, numeric=True, record_bytes=64, records=1000).verdict
+    assert "It would pay" in verdict and "if your values leave room in their type" in verdict
+
+
+def test_a_gain_just_short_of_the_margin_is_not_shown_as_the_margin(monkeypatch):
+    monkeypatch.setattr(Question, "gain", lambda *_: 1.149)
+    verdict = lqdb.recommend(2, 1, 1.1, record_bytes=2**23, records=1000).verdict
+    assert "would be 1.14× as fast as the best uncoded way: under 1.15×" in verdict
 
 
 def test_a_no_finds_a_code_that_wins_only_on_larger_records():

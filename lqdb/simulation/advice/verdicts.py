@@ -97,7 +97,7 @@ def verdict_against(question: Question, ranking: list[Candidate], codes: list[Co
         return (
             f"No code beats the plain table here: the best saves {best.saving:.2%} of its reads. Keep the plain table."
         )
-    gain = question.gain(best)
+    gain = min(question.gain(best), LEAST_GAIN - 0.01)  # It must not be rounded up to one that pays.
     outcome = f"would be {gain:.2f}× as fast as the best uncoded way"
     if question.save != "time":
         outcome = f"would take {1 / gain:.2f}× the {question.save} of the best uncoded way" if gain else "saves nothing"
@@ -131,8 +131,11 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
 def _winners_when_favoured(question: Question, codes: list[Code]) -> set[str]:
     """The best codes once every change is made. They may rank low on the question as it was asked."""
     *_, all_at_once = _changes(question)
+    favoured = all_at_once.question
+    if not favoured.is_replay:  # A small table is quick to simulate, and enough to rank codes on large records.
+        favoured = replace(favoured, records=defaults.SWEEP_RECORDS)
     with without_notes(), suppress(InputError):  # It may be past a limit.
-        return {candidate.code for candidate in all_at_once.question.ranked(codes)[:_FINALISTS]}
+        return {candidate.code for candidate in favoured.ranked(codes)[:_FINALISTS]}
     return set()
 
 
@@ -146,7 +149,8 @@ def _remedy(question: Question, codes: list[Code]) -> str:
         except InputError:  # It is past a limit.
             continue
         if change.question.pays(best):
-            return f"It would pay {change.words}: {change.question.gain(best):.2f}× with {best.code}."
+            proviso = f", if your values leave room in their type for a sum of {best.n}" if question.numeric else ""
+            return f"It would pay {change.words}: {change.question.gain(best):.2f}× with {best.code}{proviso}."
         if change.kind and change.kind not in tried:
             tried.append(change.kind)
     sentences = []
