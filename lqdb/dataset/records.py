@@ -55,10 +55,9 @@ def matched(layout: Layout, block: Block) -> Block:
         return block
     order = Names(block.columns).order_of(layout.columns)
     if order is None:
-        remedy = "pass others" if caller() is Caller.PYTHON else f"choose others with {option('columns')}"
         raise InputError(
             f"this dataset's columns are {listed(layout.columns, 30)}, but the new ones are "
-            f"{listed(block.columns, 30)}; rename them, or {remedy}"
+            f"{listed(block.columns, 30)}{_on_columns(layout, block)}"
         )
     return Block(
         block.data[:, order], columns=layout.columns, scales=None if block.scales is None else block.scales[order]
@@ -66,15 +65,20 @@ def matched(layout: Layout, block: Block) -> Block:
 
 
 def _on_columns(layout: Layout, block: Block) -> str:
-    """What their names tell of records that have the wrong length."""
+    """Which columns the new records lack, or have too many, where both sides have names."""
     if not (block.columns and layout.columns):
         return ""
-    wanted = listed(layout.columns, 30)
-    if len(block.columns) < len(layout.columns) or not Names(block.columns).has(layout.columns):
-        return f"; its columns are {wanted}, and theirs are {listed(block.columns, 30)}"
-    if caller() is Caller.PYTHON:
-        return f"; pass only the columns {wanted}"
-    return f"; choose {wanted} with {option('columns')}"
+    given, wanted = Names(block.columns), Names(layout.columns)
+    lacking = [name for name in layout.columns if not given.matches(name)]
+    surplus = [name for name in block.columns if not wanted.matches(name)]
+    if lacking and surplus:
+        return f"; they have {listed(surplus)} in place of {listed(lacking)}"
+    if lacking:
+        return f"; they lack {listed(lacking)}"
+    if surplus:
+        how = "" if caller() is Caller.PYTHON else f", by naming the others in {option('columns')}"
+        return f"; leave out {listed(surplus)}{how}"
+    return ""
 
 
 def checked_indices(indices: object, count: int) -> Array:

@@ -193,25 +193,33 @@ def test_a_frames_columns_are_matched_by_name(frame):
         db.update(0, pd.Series({"b": 60, "a": 6}))
         db.update(1, frame({"b": [70], "a": [7]}))
         assert db.info()["columns"] == ["a", "b"]
-        with pytest.raises(lqdb.InputError, match=r"columns are a, b, but the new ones are a, c; .*pass others$"):
+        with pytest.raises(lqdb.InputError, match=r"columns are a, b, but the new ones are a, c; .* c in place of b$"):
             db.append(frame({"a": [1], "c": [2]}))
-        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; pass only the columns a, b$"):
+        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; leave out c$"):
             db.append(frame({"a": [1], "b": [2], "c": [3]}))
-        with pytest.raises(lqdb.InputError, match=r"are 1 symbol; its columns are a, b, and theirs are a$"):
+        with pytest.raises(lqdb.InputError, match=r"are 1 symbol; they lack b$"):
             db.append(frame({"a": [1]}))
-        with pytest.raises(lqdb.InputError, match=r"are 3 symbols; its columns are a, b, and theirs are a, y, z$"):
+        with pytest.raises(lqdb.InputError, match=r"are 3 symbols; they have y, z in place of b$"):
             db.append(frame({"a": [1], "y": [2], "z": [3]}))
         with pytest.raises(lqdb.ReadError, match=r"row 1, column 1 \(b\)"):
             db.append(frame({"a": [1, 2], "b": [2, None]}))
         assert db.read(range(5)).tolist() == [[6, 60], [7, 70], [3, 30], [4, 40], [5, 50]]
 
 
-def test_the_columns_that_a_refusal_names_can_be_chosen():
+def test_a_refusal_names_the_one_column_of_many_that_differs():
+    record = {f"c{place}": 1 for place in range(40)}
+    with lqdb.create(":memory:", [record], CODE, log=False) as db:
+        record["last"] = record.pop("c39")
+        with pytest.raises(lqdb.InputError, match=r"they have last in place of c39$"):
+            db.append([record])
+
+
+def test_a_surplus_column_is_left_out_as_the_refusal_advises():
     Path("first.csv").write_text("a,b\n1,2\n")
     Path("more.csv").write_text("b,c,a\n4,5,3\n")
     cli("encode", "first.csv", "s.db", "--code", CODE, "--no-log")
-    assert "choose a, b with --columns" in refusal("append", "s.db", "more.csv", "--no-log")
-    cli("append", "s.db", "more.csv", "--columns", "a, b", "--no-log")
+    assert "leave out c, by naming the others in --columns" in refusal("append", "s.db", "more.csv", "--no-log")
+    cli("append", "s.db", "more.csv", "--columns", "a,b", "--no-log")
     with lqdb.open("s.db", log=False) as db:
         assert db.read(range(2)).tolist() == [[1, 2], [3, 4]]
 
