@@ -40,7 +40,8 @@ def running_postgres(**settings):
             command = [programs / program, "--pgdata", data, *arguments]
             done = subprocess.run(command, cwd=folder, user=user, capture_output=True, text=True)
             if done.returncode:
-                raise RuntimeError(f"{program} failed: {done.stderr}{log.read_text() if log.exists() else ''}")
+                logged = log.read_text() if log.exists() else ""
+                raise RuntimeError(f"{program}, run as {user or 'you'} in {folder}, failed: {done.stderr}{logged}")
 
         if user:
             shutil.chown(folder, user)
