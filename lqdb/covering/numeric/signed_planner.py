@@ -186,6 +186,8 @@ def fits_a_table(code: Code, t: int) -> bool:
 @lru_cache(maxsize=32)
 def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
     """For stripes with so many records, and padding after them."""
+    if planner.cover in (None, "chain") and planner.tuning != Tuning():  # These covers ignore the tuning.
+        return _table(replace(planner, tuning=Tuning()), forms, present)
     n, t = planner.code.n, len(forms)
     indices = np.arange(1 << present * t)
     bits = np.zeros((t, len(indices), n), np.uint8)
