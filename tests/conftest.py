@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 from lqdb.storage.places import objects
 
 import local_postgres
-from emulator import running_emulator, share_service_models
+from emulator import hasten_new_clients, running_emulator
 
 settings.register_profile(
     "seeded",
@@ -79,7 +79,7 @@ def execute(url):
 
 @pytest.fixture(scope="module")
 def emulator():
-    share_service_models()
+    hasten_new_clients()
     with running_emulator() as emulator:
         yield emulator
 

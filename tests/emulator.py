@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 from functools import cache
 
+import aiobotocore.httpsession
 import botocore.loaders
 import botocore.session
 import fsspec
@@ -53,9 +54,10 @@ def leads_elsewhere(variable):
     return variable.upper().startswith(("AWS_", "FSSPEC_")) or "PROXY" in variable.upper()
 
 
-def share_service_models():
-    """Each new S3 client would read them again, which takes 0.1 s."""
+def hasten_new_clients():
+    """Each S3 client would read the service models again, and certificates, which plain HTTP does not need."""
     botocore.session.create_loader = cache(botocore.loaders.create_loader)
+    aiobotocore.httpsession.get_cert_path = lambda _verify: None
 
 
 @contextmanager

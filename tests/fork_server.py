@@ -21,9 +21,9 @@ import lqdb.simulation.sweeps.sweep
 import lqdb.storage.sql
 from lqdb.runtime import threads
 
-from emulator import share_service_models
+from emulator import hasten_new_clients
 
-share_service_models()
+hasten_new_clients()
 fsspec.config.conf.clear()  # It could name another server.
 
 with threads.alone(), tempfile.TemporaryDirectory() as folder:  # A process that forks must have no other thread.

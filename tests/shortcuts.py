@@ -9,26 +9,51 @@ from tempfile import NamedTemporaryFile
 import pytest
 
 from lqdb.accesslog import file
+from lqdb.algebra.fields.linear import row_reduce
 from lqdb.codes import specs
 from lqdb.codes.radius import intervals
-from lqdb.codes.weights import hierarchy
+from lqdb.codes.weights import codewords, hierarchy
 from lqdb.covering.exact import best_plans
+from lqdb.covering.short import planning
 
 _create_log = file.create
-_find_hierarchy = hierarchy.find_hierarchy
-_hierarchies = {}
 
 
-def _remembered_hierarchy(field, guess):
-    key = (field, guess.matrix.tobytes(), guess.order.tobytes(), guess.chain.tobytes())
-    if key not in _hierarchies:
-        _hierarchies[key] = _find_hierarchy(field, guess)
-    return _hierarchies[key]
+def _remembered(function, key_of):
+    results = {}
+
+    def remembering(*arguments):
+        key = key_of(*arguments)
+        if key not in results:
+            results[key] = function(*arguments)
+        return results[key]
+
+    return remembering
 
 
-hierarchy.find_hierarchy = _remembered_hierarchy
+def _contents(*arrays):
+    return tuple((array.shape, array.tobytes()) for array in arrays)
+
+
+def _same_guess(field, guess):
+    return field, _contents(guess.matrix, guess.order, guess.chain)
+
+
+def _same_generator(code, t):
+    return code.field, _contents(code.generator), t
+
+
+def _same_words(field, generator):
+    """Any basis will do for a large code. A small one is counted from the very basis that a test gives."""
+    is_large = field.q ** len(generator) > 2**24
+    return field, _contents(row_reduce(field, generator)[0] if is_large else generator)
+
+
+hierarchy.find_hierarchy = _remembered(hierarchy.find_hierarchy, _same_guess)
+intervals.hard_batch_reads = _remembered(intervals.hard_batch_reads, _same_generator)
+codewords._counted = _remembered(codewords._counted, _same_words)
 specs._built_in = cache(specs._built_in.__wrapped__)
-intervals.hard_batch_reads = cache(intervals.hard_batch_reads)
+planning.tour_of = lru_cache(maxsize=256)(planning.tour_of.__wrapped__)
 best_plans._table = lru_cache(maxsize=256)(best_plans._table.__wrapped__)
 
 
