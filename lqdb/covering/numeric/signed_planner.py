@@ -183,11 +183,15 @@ def fits_a_table(code: Code, t: int) -> bool:
     return code.n * t <= _TABLE_BITS
 
 
-@lru_cache(maxsize=32)
 def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
     """For stripes with so many records, and padding after them."""
-    if planner.cover in (None, "chain") and planner.tuning != Tuning():  # These covers ignore the tuning.
-        return _table(replace(planner, tuning=Tuning()), forms, present)
+    if planner.cover in (None, "chain"):  # These covers ignore the tuning, so one table serves every tuning.
+        planner = replace(planner, tuning=Tuning())
+    return _built_table(planner, forms, present)
+
+
+@lru_cache(maxsize=32)
+def _built_table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
     n, t = planner.code.n, len(forms)
     indices = np.arange(1 << present * t)
     bits = np.zeros((t, len(indices), n), np.uint8)
