@@ -11,7 +11,7 @@ from lqdb.codes.code import Code
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
-from lqdb.formats.tables.names import Names, listed
+from lqdb.formats.tables.names import Names, listed, shortened
 from lqdb.formats.values.block import Block
 from lqdb.messages.wording import Caller, caller, counted, option
 
@@ -69,15 +69,19 @@ def _on_columns(layout: Layout, block: Block) -> str:
     if not (block.columns and layout.columns):
         return ""
     given, wanted = Names(block.columns), Names(layout.columns)
-    lacking = [name for name in layout.columns if not given.matches(name)]
-    surplus = [name for name in block.columns if not wanted.matches(name)]
+    lacking = wanted.besides(block.columns)
+    surplus = given.besides(layout.columns)
     if lacking and surplus:
-        return f"; they have {listed(surplus)} in place of {listed(lacking)}"
+        return f"; they have {listed(surplus, 30)} in place of {listed(lacking, 30)}"
     if lacking:
-        return f"; they lack {listed(lacking)}"
+        return f"; they lack {listed(lacking, 30)}"
     if surplus:
         how = "" if caller() is Caller.PYTHON else f", by naming the others in {option('columns')}"
-        return f"; leave out {listed(surplus)}{how}"
+        return f"; leave out {listed(surplus, 30)}{how}"
+    for name in layout.columns:
+        theirs, ours = len(given.matches(name)), len(wanted.matches(name))
+        if theirs != ours:
+            return f"; they have {counted(theirs, 'column')} named {shortened(name)}, and the dataset has {ours}"
     return ""
 
 

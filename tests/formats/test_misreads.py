@@ -214,6 +214,25 @@ def test_a_refusal_names_the_one_column_of_many_that_differs():
             db.append([record])
 
 
+@pytest.mark.parametrize(
+    ("stored", "new", "ending"),
+    [
+        ("a,b", "a,b,A", "leave out A, by naming the others in --columns"),
+        ("a,b", "a,b,b", "they have 2 columns named b, and the dataset has 1"),
+        ("a,b,b", "a,b", "they have 1 column named b, and the dataset has 2"),
+        ("a,A", "a", "they lack A"),
+        ("a,b", "a,A", "they have A in place of b"),
+        ("q" * 200 + " 2023", "q" * 200 + " 2024", f"q 2024 in place of {'q' * 50}…{'q' * 24} 2023"),
+    ],
+    ids=["case", "repeated", "repeated in the store", "case in the store", "case in place", "long"],
+)
+def test_a_refusal_tells_apart_names_that_look_alike(stored, new, ending):
+    for file, header in [("first.csv", stored), ("more.csv", new)]:
+        Path(file).write_text(f"{header}\n{','.join('1' for _ in header.split(','))}\n")
+    cli("encode", "first.csv", "s.db", "--code", CODE, "--no-log")
+    assert refusal("append", "s.db", "more.csv", "--no-log").strip().endswith(ending)
+
+
 def test_a_surplus_column_is_left_out_as_the_refusal_advises():
     Path("first.csv").write_text("a,b\n1,2\n")
     Path("more.csv").write_text("b,c,a\n4,5,3\n")

@@ -33,6 +33,11 @@ class Names:
         """The places of those that are here."""
         return [place for name in self.as_names(wanted) for place in self.matches(name)]
 
+    def besides(self, wanted: Sequence[str]) -> list[str]:
+        """The names of the columns that are not wanted."""
+        found = set(self.found(wanted))
+        return [name for place, name in enumerate(self._names) if place not in found]
+
     def has(self, wanted: Sequence[str] | str) -> bool:
         return all(map(self.matches, self.as_names(wanted)))
 
@@ -77,4 +82,9 @@ class Names:
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(name[:60] for name in names[:most]) + (", …" if len(names) > most else "")
+    return ", ".join(map(shortened, names[:most])) + (", …" if len(names) > most else "")
+
+
+def shortened(name: str) -> str:
+    """A long name keeps its end, since that is where the names of one table tend to differ."""
+    return name if len(name) <= 80 else f"{name[:50]}…{name[-29:]}"

@@ -11,7 +11,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.errors import ReadError
 from lqdb.formats.read_options import Reading
-from lqdb.formats.tables.names import Names, listed
+from lqdb.formats.tables.names import Names, listed, shortened
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
@@ -73,7 +73,7 @@ class Sheet:
 
     def error(self, problem: str, row: int, place: int) -> ReadError:
         name = self.columns[place] if self.columns and place < len(self.columns) else ""
-        return ReadError(self.name, problem, row, place + self.first_column, name[:60])
+        return ReadError(self.name, problem, row, place + self.first_column, shortened(name))
 
 
 def objects(entries: Iterable[Any], width: int) -> Array:
