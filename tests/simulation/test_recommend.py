@@ -70,6 +70,15 @@ def test_a_no_on_numbers_says_what_its_remedy_assumes():
     assert "It would pay" in verdict and "if your values leave room in their type" in verdict
 
 
+def test_a_no_on_reads_gives_every_figure_as_a_share_of_the_reads():
+    asked = {"numeric": True, "record_bytes": 64, "records": 1000, "save": "reads"}
+    no, yes = (lqdb.recommend(2, t, 2.2, **asked) for t in (8, 4))
+    share = f"{yes.best.reads_per_record / yes.best.plain_per_record:.2f}× the reads"
+    assert "a saving under 13% is too little" in no.verdict
+    assert no.verdict.endswith(f"{share} with {yes.best.code}.")
+    assert yes.verdict.endswith(f"still pays ({share}).")
+
+
 def test_a_gain_just_short_of_the_margin_is_not_shown_as_the_margin(monkeypatch):
     monkeypatch.setattr(Question, "gain", lambda *_: 1.149)
     verdict = lqdb.recommend(2, 1, 1.1, record_bytes=2**23, records=1000).verdict
@@ -109,8 +118,8 @@ def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
     with lqdb.create(":memory:", records, advice.best.code, numeric=True, log=False) as db:
         result = db.query(random.random(7000) < 0.5)
         assert f"{db.info()['storage']:.2f}× the storage, and does not pay" in advice.verdict
-    gain = float(advice.verdict.rpartition("(")[2].removesuffix("×)."))
-    assert gain == pytest.approx(result.plain_bytes / result.bytes_read, rel=0.05)
+    share = float(advice.verdict.rpartition("(")[2].removesuffix("× the bytes)."))
+    assert share == pytest.approx(result.bytes_read / result.plain_bytes, rel=0.05)
 
 
 def test_advice_for_a_cold_disk_says_that_it_is_rough():

@@ -80,15 +80,22 @@ def _on_money(medium: Medium, best: Candidate) -> str:
 def _on_wide_cells(question: Question, best: Candidate) -> str:
     """Only the values themselves tell how large a numeric cell is, so the verdict covers both sizes."""
     warning = (
-        f"This holds only if your values leave room in their type for a sum of {best.n}. Values that fill it, "
+        f"This assumes that your values leave room in their type for a sum of {best.n}. Values that fill it, "
         f"as most float32 do, need cells twice as large: that is {2 * best.storage:.2f}× the storage"
     )
     wide = replace(question, widening=2)
     with without_notes(), suppress(InputError):  # It may be past a limit.
         [candidate] = wide.ranked([get_code(best.code)])
         outcome = "still pays" if wide.pays(candidate) else "does not pay"
-        return f"{warning}, and {outcome} ({wide.gain(candidate):.2f}×)."
+        return f"{warning}, and {outcome} ({_ratio(wide, wide.gain(candidate))})."
     return f"{warning}."
+
+
+def _ratio(question: Question, gain: float) -> str:
+    """Time is told as a speed, and anything else as a share of what the best uncoded way takes."""
+    if question.save == "time":
+        return f"{gain:.2f}×"
+    return f"{1 / gain:.2f}× the {question.save}" if gain else "no saving"
 
 
 def verdict_against(question: Question, ranking: list[Candidate], codes: list[Code]) -> str:
@@ -97,15 +104,19 @@ def verdict_against(question: Question, ranking: list[Candidate], codes: list[Co
         return (
             f"No code beats the plain table here: the best saves {best.saving:.2%} of its reads. Keep the plain table."
         )
-    gain = min(question.gain(best), LEAST_GAIN - 0.01)  # It must not be rounded up to one that pays.
-    outcome = f"would be {gain:.2f}× as fast as the best uncoded way"
-    if question.save != "time":
-        outcome = f"would take {1 / gain:.2f}× the {question.save} of the best uncoded way" if gain else "saves nothing"
+    gain = question.gain(best)
+    ratio = _ratio(question, min(gain, LEAST_GAIN - 0.01))  # It must not be rounded up to one that pays.
+    if question.save == "time":
+        outcome = f"would be {ratio} as fast as the best uncoded way"
+        too_little = f"under {LEAST_GAIN}×"
+    else:
+        outcome = f"would take {ratio} of the best uncoded way" if gain else "saves nothing"
+        too_little = f"a saving under {1 - 1 / LEAST_GAIN:.0%}"
     by_reads = sorted(ranking, key=lambda candidate: -candidate.saving)
     finalists = {candidate.code for candidate in (*ranking[:_FINALISTS], *by_reads[:_FINALISTS])}
     finalists |= _winners_when_favoured(question, codes)
     remedy = _remedy(question, [code for code in codes if code.name in finalists])
-    reason = f"under {LEAST_GAIN}× is too little to count on" if gain > 1.005 else _reason(question, by_reads[0])
+    reason = f"{too_little} is too little to count on" if gain > 1.005 else _reason(question, by_reads[0])
     return f"Keep the plain table. The best code, {best.code}, {outcome}: {reason}. {remedy}".rstrip()
 
 
@@ -149,8 +160,10 @@ def _remedy(question: Question, codes: list[Code]) -> str:
         except InputError:  # It is past a limit.
             continue
         if change.question.pays(best):
-            proviso = f", if your values leave room in their type for a sum of {best.n}" if question.numeric else ""
-            return f"It would pay {change.words}: {change.question.gain(best):.2f}× with {best.code}{proviso}."
+            remedy = f"It would pay {change.words}: {_ratio(question, change.question.gain(best))} with {best.code}"
+            if question.numeric and question.save != "reads":  # The size of a cell leaves the reads as they are.
+                remedy += f", if your values leave room in their type for a sum of {best.n}"
+            return f"{remedy}."
         if change.kind and change.kind not in tried:
             tried.append(change.kind)
     sentences = []
