@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import suppress
+from copy import copy
 from functools import cache, lru_cache
 from tempfile import NamedTemporaryFile
 
@@ -26,7 +27,7 @@ def _remembered(function, key_of):
         key = key_of(*arguments)
         if key not in results:
             results[key] = function(*arguments)
-        return results[key]
+        return copy(results[key])
 
     return remembering
 
@@ -45,7 +46,7 @@ def _same_generator(code, t):
 
 def _same_words(field, generator):
     """Any basis will do for a large code. A small one is counted from the very basis that a test gives."""
-    is_large = field.q ** len(generator) > 2**24
+    is_large = field.q ** len(generator) > 2**24  # Fewer words are soon counted.
     return field, _contents(row_reduce(field, generator)[0] if is_large else generator)
 
 
