@@ -11,7 +11,7 @@ from lqdb.codes.code import Code
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.errors import InputError
-from lqdb.formats.tables.names import Names, listed, shortened
+from lqdb.formats.tables.names import Names, listed, quoted
 from lqdb.formats.values.block import Block
 from lqdb.messages.wording import Caller, caller, counted, option
 
@@ -68,21 +68,18 @@ def _on_columns(layout: Layout, block: Block) -> str:
     """Which columns the new records lack, or have too many, where both sides have names."""
     if not (block.columns and layout.columns):
         return ""
-    given, wanted = Names(block.columns), Names(layout.columns)
-    lacking = wanted.besides(block.columns)
-    surplus = given.besides(layout.columns)
+    lacking = Names(layout.columns).besides(block.columns)
+    surplus = Names(block.columns).besides(layout.columns)
     if lacking and surplus:
-        return f"; they have {listed(surplus, 30)} in place of {listed(lacking, 30)}"
+        return f"; they have {quoted(surplus)} in place of {quoted(lacking)}"
     if lacking:
-        return f"; they lack {listed(lacking, 30)}"
-    if surplus:
-        how = "" if caller() is Caller.PYTHON else f", by naming the others in {option('columns')}"
-        return f"; leave out {listed(surplus, 30)}{how}"
-    for name in layout.columns:
-        theirs, ours = len(given.matches(name)), len(wanted.matches(name))
-        if theirs != ours:
-            return f"; they have {counted(theirs, 'column')} named {shortened(name)}, and the dataset has {ours}"
-    return ""
+        return f"; they lack {quoted(lacking)}"
+    if not surplus:
+        return "; where a name is repeated, the order must be the same"
+    if len(set(block.columns)) < len(block.columns):  # A repeated name cannot choose a column.
+        return f"; they have {quoted(surplus)} as well"
+    how = "" if caller() is Caller.PYTHON else f", by naming the others in {option('columns')}"
+    return f"; leave out {quoted(surplus)}{how}"
 
 
 def checked_indices(indices: object, count: int) -> Array:

@@ -193,13 +193,13 @@ def test_a_frames_columns_are_matched_by_name(frame):
         db.update(0, pd.Series({"b": 60, "a": 6}))
         db.update(1, frame({"b": [70], "a": [7]}))
         assert db.info()["columns"] == ["a", "b"]
-        with pytest.raises(lqdb.InputError, match=r"columns are a, b, but the new ones are a, c; .* c in place of b$"):
+        with pytest.raises(lqdb.InputError, match=r"are a, b, but the new ones are a, c; .* 'c' in place of 'b'$"):
             db.append(frame({"a": [1], "c": [2]}))
-        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; leave out c$"):
+        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; leave out 'c'$"):
             db.append(frame({"a": [1], "b": [2], "c": [3]}))
-        with pytest.raises(lqdb.InputError, match=r"are 1 symbol; they lack b$"):
+        with pytest.raises(lqdb.InputError, match=r"are 1 symbol; they lack 'b'$"):
             db.append(frame({"a": [1]}))
-        with pytest.raises(lqdb.InputError, match=r"are 3 symbols; they have y, z in place of b$"):
+        with pytest.raises(lqdb.InputError, match=r"are 3 symbols; they have 'y', 'z' in place of 'b'$"):
             db.append(frame({"a": [1], "y": [2], "z": [3]}))
         with pytest.raises(lqdb.ReadError, match=r"row 1, column 1 \(b\)"):
             db.append(frame({"a": [1, 2], "b": [2, None]}))
@@ -210,21 +210,27 @@ def test_a_refusal_names_the_one_column_of_many_that_differs():
     record = {f"c{place}": 1 for place in range(40)}
     with lqdb.create(":memory:", [record], CODE, log=False) as db:
         record["last"] = record.pop("c39")
-        with pytest.raises(lqdb.InputError, match=r"they have last in place of c39$"):
+        with pytest.raises(lqdb.InputError, match=r"they have 'last' in place of 'c39'$"):
             db.append([record])
+
+
+LONG = "How satisfied were you with the service that you received in {} from the staff at the front desk"
 
 
 @pytest.mark.parametrize(
     ("stored", "new", "ending"),
     [
-        ("a,b", "a,b,A", "leave out A, by naming the others in --columns"),
-        ("a,b", "a,b,b", "they have 2 columns named b, and the dataset has 1"),
-        ("a,b,b", "a,b", "they have 1 column named b, and the dataset has 2"),
-        ("a,A", "a", "they lack A"),
-        ("a,b", "a,A", "they have A in place of b"),
-        ("q" * 200 + " 2023", "q" * 200 + " 2024", f"q 2024 in place of {'q' * 50}…{'q' * 24} 2023"),
+        ("a,b", "a,b,A", "leave out 'A', by naming the others in --columns"),
+        ("a,b", "a,b,b,c", "they have 'b', 'c' as well"),
+        ("a,b,b", "a,b", "they lack 'b'"),
+        ("a,b,b", "a,b,c", "they have 'c' in place of 'b'"),
+        ("a,b,b", "b,b,a", "where a name is repeated, the order must be the same"),
+        ("a,A", "a", "they lack 'A'"),
+        ("a,A", "a,a,a", "they have 'a' as well"),
+        ("a,b", "a,A", "they have 'A' in place of 'b'"),
+        (LONG.format(2023), LONG.format(2024), f"'{LONG.format(2024)}' in place of '{LONG.format(2023)}'"),
     ],
-    ids=["case", "repeated", "repeated in the store", "case in the store", "case in place", "long"],
+    ids=lambda text: text[:20],
 )
 def test_a_refusal_tells_apart_names_that_look_alike(stored, new, ending):
     for file, header in [("first.csv", stored), ("more.csv", new)]:
@@ -237,7 +243,7 @@ def test_a_surplus_column_is_left_out_as_the_refusal_advises():
     Path("first.csv").write_text("a,b\n1,2\n")
     Path("more.csv").write_text("b,c,a\n4,5,3\n")
     cli("encode", "first.csv", "s.db", "--code", CODE, "--no-log")
-    assert "leave out c, by naming the others in --columns" in refusal("append", "s.db", "more.csv", "--no-log")
+    assert "leave out 'c', by naming the others in --columns" in refusal("append", "s.db", "more.csv", "--no-log")
     cli("append", "s.db", "more.csv", "--columns", "a,b", "--no-log")
     with lqdb.open("s.db", log=False) as db:
         assert db.read(range(2)).tolist() == [[1, 2], [3, 4]]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from lqdb.errors import ReadError
@@ -34,9 +34,20 @@ class Names:
         return [place for name in self.as_names(wanted) for place in self.matches(name)]
 
     def besides(self, wanted: Sequence[str]) -> list[str]:
-        """The names of the columns that are not wanted."""
-        found = set(self.found(wanted))
-        return [name for place, name in enumerate(self._names) if place not in found]
+        """The names that are left once each wanted one has taken a column.
+
+        >>> Names(["a", "b", "b", "C"]).besides(["b", "c"])
+        ['a', 'b']
+        """
+        here, asked = Counter(self._names), Counter(wanted)
+        unmet_keys = Counter(map(name_key, (asked - here).elements()))
+        left = []
+        for name in (here - asked).elements():
+            if unmet_keys[name_key(name)]:
+                unmet_keys[name_key(name)] -= 1
+            else:
+                left.append(name)
+        return left
 
     def has(self, wanted: Sequence[str] | str) -> bool:
         return all(map(self.matches, self.as_names(wanted)))
@@ -70,7 +81,7 @@ class Names:
     def as_names(self, wanted: Sequence[str] | str) -> list[str]:
         if not isinstance(wanted, str):
             return list(wanted)
-        parts = [quoted.replace('""', '"') or bare for quoted, bare in _LISTED_NAME.findall(wanted)]
+        parts = [inner.replace('""', '"') or bare for inner, bare in _LISTED_NAME.findall(wanted)]
         names = []
         start = 0
         while start < len(parts):
@@ -83,6 +94,11 @@ class Names:
 
 def listed(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(map(shortened, names[:most])) + (", …" if len(names) > most else "")
+
+
+def quoted(names: Sequence[str], most: int = 30) -> str:
+    """Whole, for names that may differ from others by one letter or space."""
+    return ", ".join(map(repr, names[:most])) + (", …" if len(names) > most else "")
 
 
 def shortened(name: str) -> str:
