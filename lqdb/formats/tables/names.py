@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from lqdb.errors import ReadError
 
@@ -93,12 +93,16 @@ class Names:
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(map(shortened, names[:most])) + (", …" if len(names) > most else "")
+    return _joined(names, most, shortened)
 
 
-def quoted(names: Sequence[str], most: int = 30) -> str:
+def quoted(names: Sequence[str]) -> str:
     """Whole, for names that may differ from others by one letter or space."""
-    return ", ".join(map(repr, names[:most])) + (", …" if len(names) > most else "")
+    return _joined(names, 30, repr)
+
+
+def _joined(names: Sequence[str], most: int, shown: Callable[[str], str]) -> str:
+    return ", ".join(map(shown, names[:most])) + (", …" if len(names) > most else "")
 
 
 def shortened(name: str) -> str:
