@@ -193,7 +193,8 @@ def test_a_frames_columns_are_matched_by_name(frame):
         db.update(0, pd.Series({"b": 60, "a": 6}))
         db.update(1, frame({"b": [70], "a": [7]}))
         assert db.info()["columns"] == ["a", "b"]
-        with pytest.raises(lqdb.InputError, match=r"are a, b, but the new ones are a, c; .* 'c' in place of 'b'$"):
+        renamed = r"columns are a, b, but the new ones are a, c; they have 'c' in place of 'b'$"
+        with pytest.raises(lqdb.InputError, match=renamed):
             db.append(frame({"a": [1], "c": [2]}))
         with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; leave out 'c'$"):
             db.append(frame({"a": [1], "b": [2], "c": [3]}))
