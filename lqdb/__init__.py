@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from lqdb.simulation.reporting.report import report
     from lqdb.simulation.sweeps.sweep import SweepResult, sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")

@@ -74,3 +74,17 @@ def test_a_log_of_schema_2_opens_whole():
     real = [("field", 31, False)] * 2 + [("numeric", 31, False)] * 2
     assert [tuple(row.values()) for row in rows] == [*real, ("numeric", 70, True), real[-1]]
     assert len(lqdb.sql("log.duckdb", "FROM writes")) == 12
+
+
+def test_a_log_of_schema_3_opens_whole():
+    shutil.copy(oracle.DATA / "log-3/log.duckdb", ".")
+    with lqdb.create(":memory:", [[1], [2]], numeric=True, log="log.duckdb") as db:
+        db.query([1, 1], "plain")
+    rows = lqdb.sql("log.duckdb", "SELECT method, medium, record_bytes, plain_reads FROM batches ORDER BY batch_id")
+    assert [tuple(row.values()) for row in rows] == [
+        ("table", None, None, 31),
+        ("table", "objects,request_price=0.4", 4096, 14),
+        (None, None, None, 2),
+    ]
+    writes = lqdb.sql("log.duckdb", "SELECT operation FROM writes ORDER BY logged_at")
+    assert [row["operation"] for row in writes] == ["encode", "update", "append", "encode"]
