@@ -3,6 +3,7 @@
 While DuckDB has the file, nothing else here opens it: closing any other handle would drop this process's lock.
 """
 
+import errno
 import os
 import random
 import threading
@@ -21,6 +22,7 @@ from lqdb.errors import LogError
 from lqdb.runtime import forks
 from lqdb.runtime.duckdb_engine import Connection, new_engine, quoted
 from lqdb.runtime.durable import sync_folder
+from lqdb.storage.places.reserved import refuse_segment
 
 Result = TypeVar("Result")
 
@@ -84,6 +86,7 @@ def create(path: Path) -> None:
     """Make the log unless it exists. It appears whole, so that a racing process never sees half of it."""
     if path.is_dir() or not path.parent.is_dir():
         raise LogError(f"the log {path} must be a file in a folder that exists")
+    refuse_segment(path)
     if path.exists() and path.stat().st_size:
         return
     draft = path.with_name(f".{uuid.uuid4().hex}.duckdb")
@@ -94,6 +97,7 @@ def create(path: Path) -> None:
             _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new,
         ):
             _upgrade(new, 0)
+            new.execute("CHECKPOINT")  # Detaching would hide a failure, and leave the tables in the draft's WAL.
         try:
             os.link(draft, path)
         except OSError:  # Someone was quicker, an empty file is there, or the file system has no links.
@@ -101,9 +105,17 @@ def create(path: Path) -> None:
                 draft.replace(path)
         sync_folder(path.parent)
     except (LogError, duckdb.Error, OSError) as error:
-        raise LogError(f"cannot create the log {path}: {str(error).rpartition(': ')[2]}") from None
+        raise LogError(f"cannot create the log {path}: {_cause_of(error)}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        for leftover in path.parent.glob(f"{draft.name}*"):
+            leftover.unlink(missing_ok=True)
+
+
+def _cause_of(error: Exception) -> str:
+    for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if os.strerror(number) in str(error):
+            return f"there is no space for it ({os.strerror(number)})"
+    return str(error).rpartition(": ")[2]
 
 
 def _upgrade(connection: Connection, version: int) -> None:

@@ -1,6 +1,7 @@
 """DuckDB cannot write a file in a folder with ? in its path: it takes the rest for a URL's options, and misplaces the
 write-ahead log. There, lqdb writes a copy elsewhere and puts it back whole."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -27,6 +28,8 @@ def writable(path: Path) -> Iterator[Path]:
             if path.exists():
                 shutil.copyfile(path, copy)
             yield copy
+            if Path(f"{copy}.wal").exists():  # Its checkpoint failed, so the copy lacks what was written.
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), folder)
             with replacing(path) as draft:
                 shutil.copyfile(copy, draft)
     finally:

@@ -1,6 +1,5 @@
 """Copies one state of a dataset, by reading its records and encoding them anew."""
 
-import os
 import secrets
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
@@ -15,26 +14,28 @@ from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.maintenance.exporting import checked_blocks
 from lqdb.dataset.ownership.housekeeper import names_in
 from lqdb.dataset.records import require_sizes
+from lqdb.dataset.snapshot import NoRows
 from lqdb.dataset.staging import spooled
 from lqdb.errors import InputError, StoreError
-from lqdb.formats.output.files import refuse_same
 from lqdb.formats.values.block import Block
 from lqdb.messages.wording import option
-from lqdb.runtime.urls import as_path, scheme_of
 from lqdb.storage import CellStore, registry
 
 
 def copied(source: Dataset, to: Destination, code: Code) -> tuple[CellStore, Layout, AccessLog | None]:
     layout = _layout_under(source.layout, code)
-    is_same_store = _is_same_store(source, to)
+    is_there, is_same_store = _look_at_target(source, to)
     if is_same_store and to.dataset == source.name:
         raise InputError(f"a dataset cannot be copied onto itself; name another store, or give {option('dataset')}")
+    # A reader of the target may be waiting to write to the source, as when two stores are copied to each other.
+    may_deadlock = is_there and source.store.readers_block_writers
 
     def copy() -> tuple[CellStore, Layout, AccessLog | None]:
         with ExitStack() as held, ExitStack() as reading:
             snapshot = reading.enter_context(source.reading())
             blocks: Iterable[Block] = checked_blocks(snapshot)
-            if is_same_store:  # The reading may have to end before the writing can.
+            holds_transaction = not isinstance(snapshot.reader, NoRows)
+            if holds_transaction and (is_same_store or may_deadlock):  # The reading must end before the writing.
                 blocks = held.enter_context(spooled(blocks))
                 reading.close()
             return stored(to, layout, blocks, spared=frozenset(names_in(snapshot.state)))
@@ -54,15 +55,14 @@ def _layout_under(layout: Layout, code: Code) -> Layout:
     return new
 
 
-def _is_same_store(source: Dataset, to: Destination) -> bool:
-    """It also refuses a target that is one of the source's segments."""
+def _look_at_target(source: Dataset, to: Destination) -> tuple[bool, bool]:
+    """Whether the target exists, and whether it is the source's own store."""
     if isinstance(to.target, CellStore):
-        return to.target is source.store
-    if isinstance(to.target, str | os.PathLike) and to.target != ":memory:" and not scheme_of(to.target):
-        refuse_same(as_path(to.target, "a database"), source.segment_paths())
+        return True, to.target is source.store
     with suppress(StoreError), closing(registry.connect(to.target, source.name, create=False)) as other:
         with other.reading() as theirs:
             identity = other.identity(theirs)
         with source.store.reading() as ours:
-            return identity == source.store.identity(ours) if identity else other.location == source.store.location
-    return False
+            is_same = identity == source.store.identity(ours) if identity else other.location == source.store.location
+        return True, is_same
+    return False, False

@@ -347,7 +347,7 @@ class Database:
             b'two'
         """
         name = self.dataset if dataset is None else dataset
-        to = Destination(target, name, segments, force, self._log.path if self._log else None)
+        to = Destination(target, name, segments, force, self._log.path if self._log else None, tuple(self.files()))
         store, layout, log = copied(self._data, to, self.code if code is None else get_code(code))
         return Database(store, name, layout, log)
 

@@ -21,6 +21,7 @@ from lqdb.messages.wording import option
 from lqdb.storage import CellStore, registry
 from lqdb.storage.databases.engines import ForeignFileError
 from lqdb.storage.places.addressing import address_of
+from lqdb.storage.places.reserved import refuse_segment
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Destination:
     segments: PathLike | None
     force: bool
     log: LogPath | bool | None
+    in_use: tuple[Path, ...] = ()  # Files that the store must not replace.
 
 
 def stored(
@@ -53,9 +55,13 @@ def stored(
     with ExitStack() as on_failure:
         try:
             store = on_failure.enter_context(closing(registry.connect(to.target, to.dataset, create=True)))
+            if store.path:
+                refuse_segment(store.path)
             log = opened_log(to.log, store.path, quick=to.segments is not None)
             final, result = encode(store)
         except ForeignFileError as error:
+            refuse_segment(error.path)
+            refuse_same(error.path, to.in_use)
             if not to.force:
                 raise StoreError(f"{error}; {option('force', True)} replaces it") from None
             on_failure.close()

@@ -47,7 +47,11 @@ class Dataset:
 
     def state(self) -> State:
         self._require_open()
-        return self._checked(self.store.peek("state"))
+        text = self.store.peek("state")
+        if text is not None:
+            return self._checked(text)
+        with self.store.reading() as reader:
+            return self._state_in(reader)
 
     def layout_in(self, state: State) -> Layout:
         """A numeric dataset's cell format can change."""
@@ -178,7 +182,7 @@ class Dataset:
 
     @contextmanager
     def _drafting(self, writer: Writer) -> Iterator[Draft]:
-        state = self._checked(writer.get_text("state"))
+        state = self._state_in(writer)
         draft = Draft(writer, self.layout_in(state), state, self.place_of(state))
         yield draft
         if draft.state is not state:
@@ -194,7 +198,13 @@ class Dataset:
                 yield NoRows(), state
                 return
         with self.store.reading() as reader:
-            yield reader, self._checked(reader.get_text("state"))
+            yield reader, self._state_in(reader)
+
+    def _state_in(self, reader: Reader) -> State:
+        text = reader.get_text("state")
+        if text is None and reader.get_text("format_version") is None:
+            raise StoreError(f"the dataset {self.name!r} in {self.store.location} was dropped after it was opened")
+        return self._checked(text)
 
     def _checked(self, text: str | None) -> State:
         state = parse_state(text, self.store.location)

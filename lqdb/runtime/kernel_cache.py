@@ -4,6 +4,7 @@ Numba stamps a kernel with its own file alone. But a kernel also holds the helpe
 and pip leaves the cache in place when it upgrades. So the stamp here covers every file of lqdb that it can draw on.
 """
 
+import glob
 import pickle
 import re
 from contextlib import suppress
@@ -11,11 +12,35 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
-from xxhash import xxh3_64_intdigest
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from lqdb([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class _StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba numbers its data files, and writes the index first. If the data then cannot be written, the new index
+    points at an old kernel. Here the name of a data file says what it was compiled from, and for which types.
+    """
+
+    def __init__(self, folder: str, base: str, stamp: tuple[int, ...]) -> None:
+        super().__init__(folder, base, stamp)
+        self._base = base
+        self._prefix = f"{base}.{_digest((numba.__version__, stamp))}."
+
+    def save(self, key: Any, data: Any) -> None:
+        for old in Path(self._cache_path).glob(f"{glob.escape(self._base)}.*.nbc"):
+            if not old.name.startswith(self._prefix):
+                old.unlink(missing_ok=True)
+        name = f"{self._prefix}{_digest(key)}.nbc"
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
+def _digest(value: object) -> str:
+    return xxh3_64_hexdigest(repr(value).encode())
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -23,7 +48,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+        stamp = _stamp(Path(function.__code__.co_filename))
+        self._cache_file = _StampedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -32,11 +33,20 @@ def as_path(value: object, what: str) -> Path:
     in_real_folder = os.path.isdir(path.parent) and redacted(path.name) == path.name
     if redacted(text) != text and not (in_real_folder or os.path.exists(path)):
         raise InputError(f"{what} cannot be {redacted(text)!r}: it is not a path, nor a URL that lqdb takes here")
-    try:
-        path.exists()
-    except OSError as error:
-        raise InputError(f"{what} cannot be {text}: {error.strerror}") from None
+    require_reachable(path, what)
     return path
+
+
+def require_reachable(path: Path, what: str) -> None:
+    """Refuse a path that the system cannot follow, such as a loop of links. It need not exist."""
+    try:
+        for spelling in (path, os.path.realpath(path)):  # The second finds a loop behind a missing folder and "..".
+            with suppress(FileNotFoundError, NotADirectoryError):
+                os.stat(spelling)
+    except OSError as error:
+        raise InputError(f"{what} cannot be {path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{what} must be a path, not text with NUL in it") from None
 
 
 def redacted(url: str) -> str:

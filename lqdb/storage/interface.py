@@ -40,6 +40,8 @@ class CellStore(ABC):
     location: str
     #: The store's file, if it is one, so that no output is written over it.
     path: Path | None = None
+    #: Whether a writer may have to wait for a reader to finish.
+    readers_block_writers = True
     #: Where the store itself keeps segments. Only the stores in memory have such a place.
     own_place: "Place | None" = None
 
@@ -49,7 +51,10 @@ class CellStore(ABC):
 
     @abstractmethod
     def writing(self) -> AbstractContextManager[Writer]:
-        """A transaction that excludes other writers. It commits whole, or not at all if the block raises."""
+        """A transaction that excludes other writers. It commits whole, or not at all if the block raises.
+
+        Once the block has ended, no crash may undo it: lqdb then removes the segments that only the old state needed.
+        """
 
     def peek(self, name: str) -> str | None:
         """One text as it is now. A store may have a quicker way to it than a transaction."""

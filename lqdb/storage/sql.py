@@ -38,14 +38,12 @@ _FETCH_POSTGRESQL = sa.text(
 _FINISHED = sa.text(
     "SELECT DISTINCT d.name FROM lqdb_datasets AS d JOIN lqdb_texts AS t ON t.dataset = d.id WHERE t.name <> 'claim'"
 )
-# A clone has another database, a restored dump another table, and a promoted replica another timeline.
+# A clone has another database, a restored dump another table, and a promoted replica another timeline. The name of the
+# current WAL file starts with the timeline; the control file shows a promotion only after the next checkpoint.
 _IDENTITY = sa.text(
-    "SELECT concat_ws(':', system_identifier, timeline_id, current_setting('port'), oid, 'lqdb_texts'::regclass::oid) "
-    "FROM pg_control_system(), pg_control_checkpoint(), pg_database WHERE datname = current_database()"
-)
-_MAY_IDENTIFY = sa.text(
-    "SELECT has_function_privilege('pg_control_system()', 'EXECUTE') "
-    "AND has_function_privilege('pg_control_checkpoint()', 'EXECUTE')"
+    "SELECT concat_ws(':', system_identifier, ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::bigint,"
+    " current_setting('port'), oid, to_regclass('lqdb_texts')::oid) FROM pg_control_system(), pg_database "
+    "WHERE datname = current_database() AND to_regclass('lqdb_texts') IS NOT NULL AND NOT pg_is_in_recovery()"
 )
 _PEEK = "SELECT value FROM lqdb_texts WHERE dataset = (SELECT id FROM lqdb_datasets WHERE name = ?) AND name = ?"
 _ANY_DATA = "SELECT 1 FROM lqdb_texts UNION ALL SELECT 1 FROM lqdb_cells LIMIT 1"
@@ -64,6 +62,7 @@ class SqlStore(CellStore):
     def __init__(self, target: object, dataset: str, create: bool) -> None:
         self._server = server = Server(target)
         self.location = server.location
+        self.readers_block_writers = server.is_sqlite
         self._dataset = dataset
         self._current = False
         self._fetches = 0
@@ -186,10 +185,14 @@ class _Transaction:
         return chain.from_iterable(self._rows.cursor)  # type: ignore[arg-type]
 
     def server_identity(self) -> str | None:
-        has_tables = self._connection.scalar(sa.text("SELECT to_regclass('lqdb_texts') IS NOT NULL"))
-        if not has_tables or not self._connection.scalar(_MAY_IDENTIFY):
+        """None on a replica, and where the server withholds the functions that tell."""
+        try:
+            with self._connection.begin_nested():
+                return self._connection.scalar(_IDENTITY)
+        except sa.exc.DBAPIError as error:
+            if error.connection_invalidated:
+                raise
             return None
-        return self._connection.scalar(_IDENTITY)
 
     def finish(self) -> None:
         """A half-read cursor would keep SQLite's lock after the transaction."""

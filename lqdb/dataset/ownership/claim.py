@@ -17,22 +17,12 @@ _SEGMENT = re.compile(r"(lqdb-[0-9a-f]{16}-)(?:([0-9]+)-[0-9a-f]{8}-)?[0-9a-f]{1
 
 
 @dataclass(frozen=True)
-class Owned:
-    """A place that may hold files with the claim's prefix. The rest is what tells that a folder was copied too."""
-
-    address: Address
-    folder: str | None = None  # Its identity.
-    path_to_catalog: str | None = None
-
-
-@dataclass(frozen=True)
 class Inherited:
     """Files that another catalog may need."""
 
     prefix: str
     address: Address
     maker: str | None = None  # The location of the catalog that made them.
-    lineage: str | None = None  # That catalog's, if it is known.
 
 
 @dataclass(frozen=True)
@@ -40,14 +30,14 @@ class Claim:
     owner: str | None  # The identity of the catalog, if its store can tell.
     location: str | None
     prefix: str = field(default_factory=lambda: f"lqdb-{secrets.token_hex(8)}-")
-    lineage: str = field(default_factory=lambda: secrets.token_hex(8))  # It changes when a whole folder is copied.
+    lineage: str = field(default_factory=lambda: secrets.token_hex(8))  # Its marks begin with this.
     writes: int = 0
-    owned: tuple[Owned, ...] = ()
+    owned: tuple[Address, ...] = ()  # The places that may hold files with the prefix.
     inherited: tuple[Inherited, ...] = ()
 
     def every_source(self) -> tuple[Inherited, ...]:
         """All its files, as a catalog that cannot prove them its own would inherit them."""
-        own = (Inherited(self.prefix, owned.address, self.location, self.lineage) for owned in self.owned)
+        own = (Inherited(self.prefix, address, self.location) for address in self.owned)
         return *self.inherited, *own
 
 
@@ -68,8 +58,8 @@ def read_claim(reader: Reader, location: str) -> Claim | None:
     text = reader.get_text(TEXT) or ""
     with suppress(StoreError, ValueError, KeyError, TypeError):
         content = checked_content(json.loads(text)["sealed"], TEXT, location)
-        owned = tuple(Owned(**entry) for entry in content.pop("owned"))
-        inherited = tuple(Inherited(**entry) for entry in content.pop("inherited"))
+        owned = tuple(entry["address"] for entry in content.pop("owned"))
+        inherited = tuple(Inherited(one["prefix"], one["address"], one["maker"]) for one in content.pop("inherited"))
         return Claim(**content, owned=owned, inherited=inherited)
     with suppress(StoreError):
         content = checked_content(text, TEXT, location)
@@ -79,7 +69,8 @@ def read_claim(reader: Reader, location: str) -> Claim | None:
 
 def write_claim(writer: Writer, claim: Claim) -> None:
     """Wrapped, so that version 0.1 finds no claim here, and removes none of these files."""
-    writer.put_text(TEXT, json.dumps({"sealed": with_checksum(asdict(claim))}))
+    content = asdict(claim) | {"owned": [{"address": address} for address in claim.owned]}
+    writer.put_text(TEXT, json.dumps({"sealed": with_checksum(content)}))
 
 
 def clear_all_but_claim(writer: Writer) -> None:

@@ -50,6 +50,10 @@ class _Listing:
 
 def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
     finder = Finder(store)
+    if force and not dry_run:
+        with store.writing() as writer:  # An older client's last commit may not be on the disk yet. This puts it there.
+            if claim := read_claim(writer, store.location):
+                write_claim(writer, claim)
     with store.writing() as writer:
         state = state_in(writer, store.location)
         claim = read_claim(writer, store.location) or Claim(None, None)
@@ -75,9 +79,6 @@ def _listing(source: Inherited, finder: Finder, needed: set[str]) -> _Listing | 
     """None if the place cannot be listed."""
     try:
         place = finder.nearest(source.address)
-        is_elsewhere = place is not finder.candidates(source.address)[0]
-        if is_elsewhere and source.lineage and marks.lineage_at(place, source.prefix) not in (None, source.lineage):
-            return _Listing(source, place, [], [])  # The folder that this one's was copied from, with the same names.
         names = [name for name in place.names() if name.startswith(source.prefix)]
     except StoreError as error:
         notes.warning("%s", error)

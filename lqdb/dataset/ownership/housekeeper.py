@@ -10,10 +10,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 from lqdb.dataset.catalog.state import State, parse_state
-from lqdb.dataset.ownership import marks, proof
-from lqdb.dataset.ownership.claim import Claim, Inherited, Owned, prefix_of, read_claim, write_claim
+from lqdb.dataset.ownership import marks
+from lqdb.dataset.ownership.claim import Claim, Inherited, prefix_of, read_claim, write_claim
 from lqdb.errors import StoreError
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import action, counted
@@ -100,41 +101,41 @@ class Housekeeper:
     ) -> tuple[Claim, list[Place]]:
         """With the places that get its mark."""
         identity = self._store.identity(writer)
-        claim = before and self._still_ours(before, identity, target)
         places = []
-        if before and claim:
-            places = [(own.address, proof.marked_place(before, own.address, self._finder)) for own in claim.owned]
+        if before and self._is_still_ours(before, identity, target):
+            claim = before
+            places = [(address, marks.marked_place(claim, address, self._finder)) for address in claim.owned]
         else:
             claim = self._new_claim(identity, before, state)
         if target:
             places = [(address, place) for address, place in places if address != target[0]]
             places.append(target)
-        owned = tuple(proof.described(address, place, self._finder) for address, place in places)
+        owned = tuple(address for address, _ in places)
         claim = replace(claim, location=self._finder.catalog, writes=claim.writes + 1, owned=owned)
         return claim, [place for _, place in places if place]
 
-    def _still_ours(self, before: Claim, identity: str | None, target: tuple[Address, Place] | None) -> Claim | None:
-        """The claim as this catalog may go on with it, or None if it needs a new one."""
-        if identity is None and before.owner is None and before.location is not None:
-            return before  # A store that cannot tell who it is never removes a file, so one prefix will do.
-        claim = proof.proved(before, identity, self._finder)
-        if claim is None or target is None:
-            return claim
-        address, place = target
-        if any(owned.address == address for owned in claim.owned):
-            return claim
-        mark = marks.read_mark(place, before)  # A copy of this catalog may have written to the new place already.
-        return claim if mark is None or marks.is_known(mark, before) else None
+    def _is_still_ours(self, claim: Claim, identity: str | None, target: tuple[Address, Place] | None) -> bool:
+        """Whether this catalog may go on with the claim. Otherwise it needs a new one."""
+        if identity is None:  # A store that cannot tell who it is never removes a file, so one prefix will do.
+            return claim.owner is None and claim.location is not None
+        if identity != claim.owner or not marks.is_up_to_date(claim, self._finder):
+            return False
+        if target is None or target[0] in claim.owned:
+            return True
+        mark = marks.read_mark(target[1], claim)  # A copy of this catalog may have written to the new place already.
+        return mark is None or marks.is_known(mark, claim)
 
     def _new_claim(self, identity: str | None, before: Claim | None, state: State | None) -> Claim:
         inherited = list(before.every_source()) if before else []
         if state and state.place is not None:
             prefixes = {prefix_of(name) for name in names_in(state)} - {entry.prefix for entry in inherited}
             inherited += [Inherited(prefix, state.place) for prefix in sorted(filter(None, prefixes))]
+        inherited = [replace(entry, address=self._finder.narrowed(entry.address)) for entry in inherited]
         if before and before.owned:
             notes.warning(
-                "%s may be a copy or a restored backup, so it will remove none of the segments that it had",
+                "%s may be a copy or a restored backup, so it keeps the segments that it had until %s removes them",
                 self._store.location,
+                action("clean", "lqdb.clean"),
             )
         return Claim(identity, self._finder.catalog, inherited=tuple(inherited))
 
@@ -164,8 +165,8 @@ class Housekeeper:
         needed = names_in(state)
         claim = read_claim(writer, location)
         if claim and claim.owner is not None and claim.owner == self._store.identity(writer):
-            owned = [own for own in claim.owned if self._sweep_place(claim, own, state, changes)]
-            self._release_holds(claim, had, needed)
+            owned = [address for address in claim.owned if self._sweep_place(claim, address, state, changes)]
+            self._release_holds(claim, before, needed)
             write_claim(writer, replace(claim, owned=tuple(owned)))
             if state is None and not owned and not claim.inherited:
                 writer.clear()
@@ -185,10 +186,10 @@ class Housekeeper:
                 return names & set(self._finder.find(state.place, list(names)).names())
         return names
 
-    def _sweep_place(self, claim: Claim, owned: Owned, state: State | None, changes: FileChanges) -> bool:
+    def _sweep_place(self, claim: Claim, address: Address, state: State | None, changes: FileChanges) -> bool:
         """Returns whether the place may still have files of the claim."""
         try:
-            place = proof.marked_place(claim, owned.address, self._finder)
+            place = marks.marked_place(claim, address, self._finder)
             names = place.names() if place else []
             if place is None or any(marks.is_hold(name, claim.prefix) for name in names):
                 return True
@@ -196,7 +197,7 @@ class Housekeeper:
             for name in sorted(ours - names_in(state) - changes.spared):
                 place.remove(name)
                 changes.removed.append(name)
-            if ours - set(changes.removed) or (state and state.place == owned.address):
+            if ours - set(changes.removed) or (state and state.place == address):
                 return True
             if not self._is_place_of(state, place):  # One folder can have two addresses.
                 place.remove(marks.mark_name(claim.prefix))
@@ -210,18 +211,15 @@ class Housekeeper:
             return False
         return self._finder.find(state.place, list(names_in(state))).is_same(place)
 
-    def _release_holds(self, claim: Claim, had: set[str], needed: set[str]) -> None:
-        released = set(map(prefix_of, had)) - set(map(prefix_of, needed))
-        for entry in claim.inherited:
-            if entry.prefix not in released:
-                continue
-            name = marks.hold_name(entry.prefix, claim.prefix)
-            with suppress(StoreError):
-                nearest = self._finder.nearest(entry.address)
-                for place in self._finder.candidates(entry.address):
-                    # Further off, the hold may be that of the catalog which this one was copied from.
-                    if place is nearest or marks.read_hold(place, name).catalog == self._finder.catalog:
-                        place.remove(name)
+    def _release_holds(self, claim: Claim, before: State | None, needed: set[str]) -> None:
+        if before is None or before.place is None:
+            return
+        released = set(map(prefix_of, names_in(before))) - set(map(prefix_of, needed)) - {claim.prefix}
+        with suppress(StoreError):
+            for prefix, place in product(filter(None, released), self._finder.candidates(before.place)):
+                name = marks.hold_name(prefix, claim.prefix)
+                if marks.read_hold(place, name).catalog == self._finder.catalog:
+                    place.remove(name)
 
     def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
         """It is the committed state that says what is needed: a write can fail after its commit."""

@@ -7,7 +7,9 @@ A *hold* says that another catalog needs some of the files with a prefix.
 import json
 from typing import NamedTuple
 
-from lqdb.dataset.ownership.claim import Claim
+from lqdb.dataset.ownership.claim import Claim, is_later
+from lqdb.errors import StoreError
+from lqdb.storage.places.addressing import Address, Finder
 from lqdb.storage.places.place import Place
 
 
@@ -48,12 +50,29 @@ def read_mark(place: Place, claim: Claim) -> str | None:
     return place.read_text(mark_name(claim.prefix))
 
 
-def lineage_at(place: Place, prefix: str) -> str | None:
-    mark = place.read_text(mark_name(prefix))
-    return mark and mark.partition(" ")[0]
-
-
 def is_known(mark: str | None, claim: Claim) -> bool:
     """Whether the mark is of a state that this catalog has been in. A mark is left after its commit."""
     lineage, _, writes = (mark or "").partition(" ")
     return lineage == claim.lineage and writes.isdecimal() and int(writes) <= claim.writes
+
+
+def marked_place(claim: Claim, address: Address, finder: Finder) -> Place | None:
+    """The place at this address, if its mark is one that the catalog knows."""
+    for place in finder.candidates(address):
+        mark = read_mark(place, claim)
+        if mark is not None:
+            return place if is_known(mark, claim) else None
+    return None
+
+
+def is_up_to_date(claim: Claim, finder: Finder) -> bool:
+    """Whether every place of the claim shows that the catalog knows of all its writes. False in any doubt."""
+    try:
+        for address in claim.owned:
+            place = marked_place(claim, address, finder)
+            # A folder that is restored over the live one gets its old mark back, and keeps the later files.
+            if place is None or (place.path and any(is_later(name, claim) for name in place.names())):
+                return False
+    except StoreError:
+        return False
+    return True

@@ -20,6 +20,8 @@ from lqdb.errors import InputError
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 from lqdb.runtime.durable import sync_file, sync_folder
+from lqdb.runtime.urls import require_reachable
+from lqdb.storage.places.reserved import refuse_segment
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
     """
     if str(path) == "-":
         return
+    require_reachable(path, "the output")
+    refuse_segment(path)
     refuse_same(path, spare)
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path} must be a file in a folder that exists")
@@ -57,6 +61,7 @@ def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
 
 def check_folder(path: Path) -> None:
     """Refuse, before any work, a folder that a file stands in the way of."""
+    require_reachable(path, "the folder")
     in_the_way = next(filter(os.path.isfile, (path, *path.parents)), None)
     if in_the_way:
         raise InputError(f"{path} must be a folder, but {in_the_way} is a file")
@@ -78,6 +83,7 @@ def _is_same(path: Path, other: Path) -> bool:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft to write. If the block succeeds it is synced, and takes the place and the permissions of `path`."""
+    refuse_segment(path)
     if path.exists() and not path.is_file():  # A pipe or a device.
         yield path
         return

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lqdb.codes.bounds import recursive_bound
 from lqdb.codes.specs import get_code
-from lqdb.formats.output.files import Rows, check_folder, check_output, write_csv
+from lqdb.formats.output.files import Rows, check_folder, check_output, replacing, write_csv
 from lqdb.simulation.reporting import style
 
 T_VALUES = (1, 2, 3, 4, 8)
@@ -42,10 +42,10 @@ def write_figures(folder: Path, force: bool = False) -> list[Path]:
         check_output(path, force)
     for name, comparison in COMPARISONS.items():
         table = compare(comparison)
-        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        with replacing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
             write_csv(file, table)
-        with style.styled():
-            (folder / f"{name}.png").write_bytes(style.rendered(_plot(comparison, table), "png"))
+        with replacing(folder / f"{name}.png") as draft, style.styled():
+            draft.write_bytes(style.rendered(_plot(comparison, table), "png"))
     return paths
 
 

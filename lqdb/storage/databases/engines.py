@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from lqdb.errors import InputError, StoreError
 from lqdb.runtime import forks
-from lqdb.runtime.urls import as_path, redacted, scheme_of, scrubbed
+from lqdb.runtime.urls import as_path, redacted, require_reachable, scheme_of, scrubbed
 from lqdb.storage.databases import inherited_connections, transactions
 
 SQLITE_WAIT_SECONDS = 60
@@ -69,6 +69,7 @@ class Server:
         settings: dict[str, Any] = {"timeout": SQLITE_WAIT_SECONDS} if self.is_sqlite else {}
         if "psycopg" in url.drivername:
             settings["client_encoding"] = "utf8"
+            url = url.difference_update_query(["prepare_threshold"])  # lqdb's transactions prepare nothing anyway.
         pool: dict[str, Any] = {"max_overflow": -1} if self.path else {}  # Waiting writers must not starve readers.
         if self.is_sqlite and not self.path:
             settings["check_same_thread"] = False
@@ -154,7 +155,8 @@ class Server:
             self._refuse_shared_transaction()
             connection = self.engine.connect()
         except (TypeError, UnicodeError) as error:
-            hint = "; give the engine client_encoding=utf8" if self.is_postgresql else ""
+            is_undecoded = isinstance(error, UnicodeError) or "bytes-like" in str(error)
+            hint = "; give the engine client_encoding=utf8" if self.is_postgresql and is_undecoded else ""
             raise StoreError(f"cannot use {self.location}: {scrubbed(str(error), self._typed)}{hint}") from None
         if transactions.has_open_transaction(connection.connection.driver_connection):
             connection.connection._close_special(transaction_reset=True)  # Any other way rolls it back.
@@ -246,7 +248,10 @@ def _file_of(url: sa.URL) -> Path | None:
     if "uri" in url.query and name.startswith("file:"):
         in_memory = url.query.get("mode") == "memory" or url.query.get("vfs") == "memdb"
         name = "" if in_memory else unquote(urlsplit(name).path)
-    return None if name in ("", ":memory:") else Path(name)
+    if name in ("", ":memory:"):
+        return None
+    require_reachable(Path(name), "a database")
+    return Path(name)
 
 
 def _parse(text: str) -> sa.URL:

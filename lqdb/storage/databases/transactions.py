@@ -1,5 +1,8 @@
 """Transactions that leave a connection as they found it, whatever its driver's settings.
 
+A write is on the disk when its commit returns, even where the connection asks for less. Segments are removed on the
+strength of a commit, so a crash that undid one would bring back a state whose files are gone.
+
 They are begun and, where the driver would not, ended in SQL. Setting an isolation level through SQLAlchemy would reset
 the driver's own autocommit setting when the connection goes back to its pool.
 """
@@ -9,6 +12,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy as sa
+
+# Below EXTRA, the removal of the journal is not synced, and that removal is the commit. Only macOS heeds fullfsync.
+_DURABLE_SQLITE = {"synchronous": "EXTRA", "fullfsync": "ON"}
+# Every other value waits for the server's own disk already.
+_DURABLE_POSTGRESQL = (
+    "SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off'"
+)
 
 
 def has_open_transaction(driver: Any) -> bool:
@@ -22,24 +32,33 @@ def has_open_transaction(driver: Any) -> bool:
 def on_sqlite(connection: sa.Connection, write: bool) -> Iterator[None]:
     """A writer takes the write lock at once, so that writers take turns."""
     driver: Any = connection.connection.driver_connection
+    theirs = {}
     with connection.begin():
-        if write and driver.in_transaction:  # Begun just now by the driver or by an event, and still empty.
-            connection.exec_driver_sql("COMMIT")
         try:
+            if write:
+                if driver.in_transaction:  # The driver or an event began it just now, and it is still empty.
+                    connection.exec_driver_sql("COMMIT")
+                theirs = {name: driver.execute(f"PRAGMA {name}").fetchone()[0] for name in _DURABLE_SQLITE}
+                _set_pragmas(driver, _DURABLE_SQLITE)
             if not driver.in_transaction:  # Python's sqlite3 would begin only at the first write, and never for DDL.
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             yield
-            if getattr(driver, "autocommit", None) is True:  # Then its commit() does nothing.
-                connection.exec_driver_sql("COMMIT")
-        except BaseException:
+            connection.exec_driver_sql("COMMIT")
+        finally:
             if not connection.invalidated:
-                _roll_back_sqlite(driver)
-            raise
+                _restore_sqlite(driver, theirs)
 
 
-def _roll_back_sqlite(driver: Any) -> None:
+def _set_pragmas(driver: Any, pragmas: dict[str, Any]) -> None:
+    """SQLite takes these only outside a transaction."""
+    for name, value in pragmas.items():
+        driver.execute(f"PRAGMA {name} = {value}")
+
+
+def _restore_sqlite(driver: Any, pragmas: dict[str, Any]) -> None:
     if driver.in_transaction:
         driver.execute("ROLLBACK")
+    _set_pragmas(driver, pragmas)
     if getattr(driver, "autocommit", None) is False:
         driver.execute("BEGIN")
 
@@ -50,9 +69,11 @@ def on_postgresql(connection: sa.Connection, write: bool) -> Iterator[None]:
     driver: Any = connection.connection.driver_connection
     mode = "ISOLATION LEVEL READ COMMITTED" if write else "ISOLATION LEVEL REPEATABLE READ, READ ONLY"
     by_hand = bool(getattr(driver, "autocommit", False))
-    with connection.begin():
+    with _unprepared(driver), connection.begin():
         try:
             connection.exec_driver_sql(f"BEGIN {mode}" if by_hand else f"SET TRANSACTION {mode}")
+            if write:
+                connection.exec_driver_sql(_DURABLE_POSTGRESQL).close()
             yield
             if by_hand:
                 connection.exec_driver_sql("COMMIT")
@@ -60,3 +81,17 @@ def on_postgresql(connection: sa.Connection, write: bool) -> Iterator[None]:
             if by_hand and not connection.invalidated:
                 connection.exec_driver_sql("ROLLBACK")
             raise
+
+
+@contextmanager
+def _unprepared(driver: Any) -> Iterator[None]:
+    """psycopg prepares what it runs often. Behind a pooler, the next transaction may meet a session that lacks it."""
+    threshold = getattr(driver, "prepare_threshold", None)
+    if threshold is None:
+        yield
+        return
+    driver.prepare_threshold = None
+    try:
+        yield
+    finally:
+        driver.prepare_threshold = threshold

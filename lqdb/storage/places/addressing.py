@@ -106,6 +106,12 @@ class Finder:
         places = self.candidates(address)
         return next((place for place in places if place.path and place.path.is_dir()), places[0])
 
+    def narrowed(self, address: Address) -> Address:
+        """The address without its absolute path, if a nearer folder exists. It then never leads to the original's."""
+        if "absolute" not in address or self.nearest(address).is_same(Folder(Path(address["absolute"]))):
+            return address
+        return {kind: path for kind, path in address.items() if kind != "absolute"}
+
     def keep_open(self, names: set[str]) -> None:
         for place in chain.from_iterable(self._places.values()):
             place.keep_open(names)

@@ -140,10 +140,12 @@ class ObjectPlace(Place):
                 raise
             except Exception as error:  # Each back end has errors of its own.
                 is_refused = isinstance(error, PermissionError) or "Credential" in type(error).__name__
+                # The answer to a HEAD has no body, so there an expired token is a bare 400, which s3fs gives as EINVAL.
+                may_be_expired = getattr(error, "errno", None) == errno.EINVAL and not has_reconnected
                 if attempt == ATTEMPTS or (is_refused and has_reconnected):
                     tries = "" if is_refused else f" in {ATTEMPTS} attempts"
                     raise StoreError(f"cannot {verb} {self.location}{tries}: {self._reason(error)}") from None
-            if is_refused:  # A connection reads its credentials once, and they may have been rotated since.
+            if is_refused or may_be_expired:  # A connection reads its credentials once, and they may be rotated.
                 self._connection = None
                 has_reconnected = True
             else:

@@ -60,7 +60,7 @@ class Place(ABC):
 
     def is_same(self, other: "Place") -> bool:
         if self.path and other.path:
-            return self.path.resolve() == other.path.resolve()
+            return os.path.realpath(self.path) == os.path.realpath(other.path)
         return self.location == other.location
 
     def keep_open(self, names: set[str]) -> None:  # noqa: B027 (not every place holds anything open)
