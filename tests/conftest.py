@@ -1,6 +1,4 @@
-import sqlite3
 import uuid
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -22,14 +20,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-@sa.event.listens_for(sa.Engine, "connect")
-def _skip_waiting_for_the_disk(connection, _record):
-    """No test cuts the power."""
-    if isinstance(connection, sqlite3.Connection):
-        with suppress(sqlite3.Error):  # The file may be no database, or locked.
-            connection.execute("PRAGMA synchronous = OFF")
 
 
 @pytest.fixture

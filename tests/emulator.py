@@ -22,6 +22,7 @@ class Emulator:
         self.app, self.lock = create_backend_app("s3"), threading.Lock()
         self.requests, self.bytes_sent = 0, 0
         self.revoked = None  # A key that is refused.
+        self.expired = None  # A key whose token has run out.
         self.faults = iter(())  # Each range request takes the next: None, a name, or a function to call first.
 
     def __call__(self, environ, start_response):
@@ -30,6 +31,9 @@ class Emulator:
             fault = next(self.faults, None) if "HTTP_RANGE" in environ else None
         if self.revoked and self.revoked in environ.get("HTTP_AUTHORIZATION", ""):
             fault = "refused"
+        if self.expired and self.expired in environ.get("HTTP_AUTHORIZATION", ""):
+            start_response("400 Bad Request", [("Content-Type", "application/xml")])
+            return [] if environ["REQUEST_METHOD"] == "HEAD" else [b"<Error><Code>ExpiredToken</Code></Error>"]
         if callable(fault):
             fault()
         if fault in ("throttled", "refused"):

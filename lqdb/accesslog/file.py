@@ -105,17 +105,19 @@ def create(path: Path) -> None:
                 draft.replace(path)
         sync_folder(path.parent)
     except (LogError, duckdb.Error, OSError) as error:
-        raise LogError(f"cannot create the log {path}: {_cause_of(error)}") from None
+        cause = _lack_of_space(error) or str(error).rpartition(": ")[2]
+        raise LogError(f"cannot create the log {path}: {cause}") from None
     finally:
         for leftover in path.parent.glob(f"{draft.name}*"):
             leftover.unlink(missing_ok=True)
 
 
-def _cause_of(error: Exception) -> str:
+def _lack_of_space(error: Exception) -> str | None:
+    """DuckDB passes on the system's words, and not its number for the error."""
     for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         if os.strerror(number) in str(error):
             return f"there is no space for it ({os.strerror(number)})"
-    return str(error).rpartition(": ")[2]
+    return None
 
 
 def _upgrade(connection: Connection, version: int) -> None:
@@ -176,7 +178,7 @@ def _attach(connection: Connection, path: Path, options: str) -> None:
                 raise LogError(f"{path} is a SQLite file, such as a store, and not a log; name the log") from None
             if start and start[8:12] != b"DUCK":
                 raise LogError(f"the log {path} is not a valid DuckDB file; name another log") from None
-            if not tries_left:
+            if not tries_left or _lack_of_space(error):
                 raise LogError(f"cannot open the log {path}: {reason}") from None
 
 

@@ -1,16 +1,21 @@
 """Queries as lists of record numbers, which is how logs hold them."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Set, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array, SparseArray
-from lqdb.algebra.containers import unchanged
+from lqdb.algebra.containers import library_of, unchanged
+from lqdb.algebra.fields.field import Field, get_field
+from lqdb.algebra.fields.symbols import as_numbers, as_symbols
+from lqdb.algebra.sparse import run_starts, without_repeats
 from lqdb.errors import InputError
+from lqdb.messages.progress import notes
 
 _LEAST_DISTINCT = 0.7
+_DECIDES = "include_last_offset decides"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,16 +25,22 @@ class RecordLists:
     Attributes:
         indices: The records of all the queries, end to end. A repeated one counts twice.
         offsets: Where each query begins among them, and last where they end.
+        weights: The weight of each of the indices, or None if all are 1.
     """
 
     indices: Array
     offsets: Array
+    weights: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "indices", _integers(self.indices, "the indices"))
         object.__setattr__(self, "offsets", _integers(self.offsets, "the offsets"))
         if not _are_offsets(self.offsets, len(self.indices)) or self.offsets[-1] != len(self.indices):
             raise InputError(f"the offsets must ascend from 0 to {len(self.indices):,}, the number of indices")
+        if self.weights is not None:
+            object.__setattr__(self, "weights", as_numbers(self.weights, "the weights"))
+            if self.weights.shape != self.indices.shape:
+                raise InputError(f"there are {len(self.indices):,} indices, but the weights have {self.weights.shape}")
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -39,6 +50,27 @@ class RecordLists:
 
     def entries(self, records: int, modulus: int | None) -> SparseArray:
         """How often each query names each record. In a field, counts wrap at its prime `modulus`."""
+        if self.weights is not None:
+            return self.over(get_field(modulus) if modulus else None, records)
+        query = self._queries(records)
+        record = self.indices[np.lexsort((self.indices, query))]
+        starts = run_starts(query, record)
+        counts = np.diff(starts, append=len(record))
+        counts = counts % modulus if modulus else counts
+        kept = starts[counts != 0]
+        return SparseArray((len(self), records), query[kept], record[kept], counts[counts != 0])
+
+    def over(self, field: Field | None, records: int) -> SparseArray:
+        """The coefficients over a field, or as ordinary numbers. The weights of a repeated record add up."""
+        if self.weights is None:
+            return self.entries(records, field.p if field else None)
+        weights = self.weights if field is None else as_symbols(field, self.weights, "the weights", signed=True)
+        weights = weights.astype(np.int64) if weights.dtype == np.bool_ else weights
+        given = SparseArray((len(self), records), self._queries(records), self.indices, weights)
+        return without_repeats(given, field)
+
+    def _queries(self, records: int) -> Array:
+        """The query of each index, once all are known to be records."""
         query = np.repeat(np.arange(len(self)), np.diff(self.offsets))
         outside = np.flatnonzero((self.indices < 0) | (self.indices >= records))
         if len(outside):
@@ -46,48 +78,87 @@ class RecordLists:
                 f"query {query[outside[0]]} (counting from 0) names record {self.indices[outside[0]]}, "
                 f"but the records count from 0 to {records - 1}"
             )
-        record = self.indices[np.lexsort((self.indices, query))]
-        is_new = np.ones(len(record), np.bool_)
-        is_new[1:] = (np.diff(query) != 0) | (np.diff(record) != 0)
-        starts = np.flatnonzero(is_new)
-        counts = np.diff(starts, append=len(record))
-        counts = counts % modulus if modulus else counts
-        kept = starts[counts != 0]
-        return SparseArray((len(self), records), query[kept], record[kept], counts[counts != 0])
+        return query
 
 
-def record_lists(lists: Iterable[Any], offsets: Iterable[int] | None = None) -> RecordLists:
+def record_lists(
+    lists: Iterable[Any],
+    offsets: Iterable[int] | None = None,
+    weights: Iterable[Any] | None = None,
+    *,
+    include_last_offset: bool | None = None,
+) -> RecordLists:
     """Queries from the numbers of the records that each one sums, counting from 0. A repeated number counts twice.
 
     Args:
         lists: A list of numbers for each query. With `offsets`, those of all the queries, end to end.
-        offsets: Where each query begins, from 0. A last one that equals the number of indices only marks the end.
+        offsets: Where each query begins, from 0.
+        weights: The weight of each number, in the shape of `lists`. By default all are 1.
+        include_last_offset: Whether the last offset only marks the end. By default it does if it equals the number of
+            indices, with a warning, since PyTorch would begin an empty query there.
 
     Returns:
         The queries, for `Database.query`.
 
     Raises:
-        InputError: A number is not whole, or the offsets do not ascend from 0.
+        InputError: A number is not whole, the offsets do not ascend from 0, or the weights have another shape.
 
     Examples:
         >>> import lqdb
         >>> with lqdb.create(":memory:", [[1], [10], [100]], numeric=True, log=False) as db:
         ...     db.query(lqdb.record_lists([[0, 2], [1, 1]])).answers.tolist()
-        ...     db.query(lqdb.record_lists([0, 2, 1, 1], offsets=[0, 2])).answers.tolist()
+        ...     db.query(lqdb.record_lists([0, 2, 1], offsets=[0, 2], weights=[5, 3, 2])).answers.tolist()
         [[101], [20]]
-        [[101], [20]]
+        [[305], [20]]
     """
-    if not isinstance(lists, Iterable):
-        raise InputError(f"record lists must be lists of numbers, not {type(lists).__name__}")
     if offsets is None:
-        rows = [_integers(row, f"list {i} (counting from 0)") for i, row in enumerate(lists)]
-        ends = np.cumsum([0, *map(len, rows)])
-        return RecordLists(np.concatenate([np.zeros(0, np.int64), *rows]), ends)
+        if include_last_offset is not None:
+            raise InputError("include_last_offset= goes with offsets=")
+        return _from_rows(lists, weights)
     indices, starts = _integers(lists, "the indices"), _integers(offsets, "the offsets")
+    flat = None if weights is None else as_numbers(_listed(weights, "the weights"), "the weights")
+    if library_of(offsets) == "pyarrow" and include_last_offset is not False and len(starts) > 1:
+        if starts[0] > 0 and starts[-1] - starts[0] == len(indices):  # A sliced list array was flattened.
+            return RecordLists(indices, starts - starts[0], flat)
+        if starts[0] > 0 or (include_last_offset and starts[0] == 0):  # Its `values` have the lists outside it too.
+            own = slice(starts[0], starts[-1])
+            return RecordLists(indices[own], starts - starts[0], None if flat is None else flat[own])
+        if starts[-1] < len(indices):
+            notes.warning("Arrow's last offset is taken to begin a query, and not to end a slice; %s", _DECIDES)
     if not _are_offsets(starts, len(indices)):
         raise InputError(f"the offsets must ascend from 0 to at most {len(indices):,}, the number of indices")
-    has_end = len(starts) > 1 and starts[-1] == len(indices)
-    return RecordLists(indices, starts if has_end else np.append(starts, len(indices)))
+    if include_last_offset is None and len(starts) > 1 and starts[-1] == len(indices):
+        notes.warning("the last offset is taken to mark the end, and not to begin an empty query; %s", _DECIDES)
+        include_last_offset = True
+    return RecordLists(indices, starts if include_last_offset else np.append(starts, len(indices)), flat)
+
+
+def _from_rows(lists: Iterable[Any], weights: Iterable[Any] | None) -> RecordLists:
+    rows = [_integers(row, f"list {i} (counting from 0)") for i, row in enumerate(_rows(lists, "record lists"))]
+    lengths = list(map(len, rows))
+    flat = None
+    if weights is not None:
+        of_rows = [_listed(row, "each query's weights") for row in _rows(weights, "the weights")]
+        if list(map(len, of_rows)) != lengths:
+            raise InputError("the weights must have the shape of the lists: one for each number of a record")
+        flat = as_numbers([weight for row in of_rows for weight in unchanged(row)], "the weights")
+    return RecordLists(np.concatenate([np.zeros(0, np.int64), *rows]), np.cumsum([0, *lengths]), flat)
+
+
+def _rows(lists: Any, name: str) -> Iterable[Any]:
+    if library_of(lists) and hasattr(lists, "columns"):  # Some libraries' tables iterate over their columns.
+        raise InputError(f"{name} cannot be a whole table; pass its column of lists, or a list of its rows")
+    if not isinstance(lists, Iterable) or isinstance(lists, Mapping):
+        raise InputError(f"{name} must be lists of numbers, not {type(lists).__name__}")
+    return (
+        getattr(row, "values", None) if library_of(row) == "pyarrow" and hasattr(row, "as_py") else row for row in lists
+    )
+
+
+def _listed(values: Any, name: str) -> Any:
+    if not isinstance(values, Iterable) or isinstance(values, Mapping | Set | bytes | bytearray | str):
+        raise InputError(f"{name} must be a list of numbers, not {type(values).__name__}")
+    return values if hasattr(values, "__array__") else list(values)
 
 
 def are_plainly_lists(lists: RecordLists, records: int | None, q: int | None) -> bool:

@@ -60,8 +60,8 @@ def stored(
             log = opened_log(to.log, store.path, quick=to.segments is not None)
             final, result = encode(store)
         except ForeignFileError as error:
-            refuse_segment(error.path)
             refuse_same(error.path, to.in_use)
+            refuse_segment(error.path)
             if not to.force:
                 raise StoreError(f"{error}; {option('force', True)} replaces it") from None
             on_failure.close()

@@ -143,9 +143,9 @@ def read(
     import numpy as np
 
     with opened(store, dataset) as db:
-        if json:
-            return print_json({"indices": indices, "records": db.read(indices)})
         records = db.read(indices, exact=True)
+    if json:
+        return print_json({"indices": indices, "records": records})
     for record in records:
         if isinstance(record, bytes):
             print(record.hex())

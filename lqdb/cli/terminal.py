@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lqdb.messages.progress import Advance, notes
+from lqdb.messages.progress import Advance, each_note_once, notes
 from lqdb.messages.wording import counted
 
 _QUIET_SECONDS = 0.5
@@ -63,7 +63,8 @@ def show_notes() -> Iterator[None]:
     notes.addHandler(handler)
     notes.setLevel(logging.INFO)
     try:
-        yield
+        with each_note_once():
+            yield
     finally:
         notes.removeHandler(handler)
         notes.setLevel(level)

@@ -29,6 +29,7 @@ from lqdb.formats.tables.sheet import Sheet
 from lqdb.formats.tables.workbooks import xlsx_sheet
 from lqdb.formats.text.delimited import delimited_sheet
 from lqdb.formats.text.encodings import open_text
+from lqdb.messages.progress import each_note_once
 from lqdb.messages.wording import action, option
 from lqdb.runtime.urls import as_path, redacted
 
@@ -142,7 +143,7 @@ def open_bytes(source: Source) -> Iterator[BinaryIO]:
 
 @contextmanager
 def open_table(source: Source, reading: Reading) -> Iterator[Opened]:
-    with ExitStack() as stack:
+    with ExitStack() as stack, each_note_once():
         file = stack.enter_context(open_bytes(source))
         path = as_path(source, "the input")
         name = name_of(source)

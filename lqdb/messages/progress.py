@@ -49,3 +49,23 @@ def without_notes() -> Iterator[None]:
         yield
     finally:
         notes.removeFilter(is_another_threads)
+
+
+@contextmanager
+def each_note_once() -> Iterator[None]:
+    """A file may be read several times over, and what is said of it is said only the first time."""
+
+    def is_new(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
+        was_said = record.getMessage() in said
+        said.add(record.getMessage())
+        return not was_said
+
+    thread = threading.get_ident()
+    said = set[str]()
+    notes.addFilter(is_new)
+    try:
+        yield
+    finally:
+        notes.removeFilter(is_new)

@@ -200,3 +200,23 @@ def test_only_the_unfinished_line_of_a_waiting_file_is_passed_over(ending, count
     PENDING.mkdir()
     (PENDING / "0.json").write_text('[["writes", {}]]\n' + ending)
     assert list(Pending(Path(LOG)).take().values()) == [[("writes", {})] * count]
+
+
+@pytest.mark.parametrize("folder", ["plain", "odd?"])
+def test_a_full_disk_leaves_no_broken_log(folder):
+    Path(folder).mkdir()
+    script = """
+        import resource, sys, lqdb
+        db = lqdb.create("store.db", [[1]], log=False)
+        for kib in (0, 8, 24, 48, 64, 96, resource.RLIM_INFINITY):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (max(-1, 1024 * kib), resource.RLIM_INFINITY))
+            try:
+                lqdb.open("store.db", log=sys.argv[1]).close()
+                print("opened")
+            except lqdb.LogError as error:
+                print(error)
+    """
+    *failures, last = finish(forked.start(script, f"{folder}/log.duckdb")).splitlines()
+    assert last == "opened" and all("no space" in failure for failure in failures[:4])
+    assert lqdb.sql(f"{folder}/log.duckdb", "FROM batches") == []
+    assert [path.name for path in Path(folder).iterdir()] == ["log.duckdb"]

@@ -211,7 +211,7 @@ def test_a_store_and_its_folder_move_together(absolute, tmp_path, monkeypatch):
             patch.chdir("/")
             assert db.read(0) == b"kept"
             db.update(0, b"next")
-            assert db.compact().files_removed == 1 and db.read(0) == b"next"
+            assert db.compact().files_removed == (folder == "there") and db.read(0) == b"next"
 
 
 def test_a_store_moved_alone_finds_a_folder_that_was_named_in_full(tmp_path):

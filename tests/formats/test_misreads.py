@@ -54,7 +54,7 @@ def read(source, **options):
     [
         ("open-quote.csv", {"columns": ["units"], "quote": "none"}, [[3], [4], [5], [6]], ""),
         ("ditto.tsv", {"columns": ["units"], "quote": "none"}, [[3], [4], [5], [6]], ""),
-        ("ditto.tsv", {"columns": ["units"]}, [[3], [5], [6]], "quoted cell at row 3 holds what looks like a row"),
+        ("ditto.tsv", {"columns": ["units"], "quote": '"'}, [[3], [5], [6]], ""),
         ("keys-in-another-order.json", {}, [[1, 10], [2, 20]], ""),
         ("rows-by-key.json", {}, [*ROWS, [5, 999]], ""),
         ("thousands.csv", {"delimiter": ",", "skip_rows": 1}, [[1, 200], [25, 0]], ""),

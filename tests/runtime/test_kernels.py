@@ -64,3 +64,8 @@ def test_a_kernel_is_compiled_again_when_a_file_that_it_draws_on_changes():
         Path("lqdb/constant.py").write_text(f"STEP = {step}\n")
         outputs.append(finish(start(script)).split())
     assert outputs == [["2", "0"], ["2", "1"], ["21", "0"]]
+
+    Path("lqdb/constant.py").write_text("STEP = 300\n")
+    room_for_the_index_alone = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))\n"
+    assert finish(start(room_for_the_index_alone + script)).split() == finish(start(script)).split() == ["301", "0"]
+    assert len(list(Path("lqdb").rglob("user.stepped*.nbc"))) == 1

@@ -206,7 +206,7 @@ def as_sparse(queries: Any, records: int, field: Field | None) -> SparseArray | 
     if not isinstance(queries, RecordLists):
         lists = if_plainly_lists(queries, records, field.q if field else None)
     if lists is not None:
-        return lists.entries(records, field.p if field else None)
+        return lists.over(field, records)
     if hasattr(queries, "tocoo"):
         return from_scipy(queries, "queries")
     queries = getattr(queries, "queries", queries)

@@ -133,7 +133,7 @@ class Housekeeper:
         inherited = [replace(entry, address=self._finder.narrowed(entry.address)) for entry in inherited]
         if before and before.owned:
             notes.warning(
-                "%s may be a copy or a restored backup, so it keeps the segments that it had until %s removes them",
+                "%s may be a copy or a restored backup, so only %s removes the segments that it had",
                 self._store.location,
                 action("clean", "lqdb.clean"),
             )

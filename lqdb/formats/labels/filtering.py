@@ -19,7 +19,7 @@ from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
 from lqdb.formats.labels.misreads import MisreadError, is_miscompared, require_same_values
 from lqdb.formats.labels.plans import Plan
-from lqdb.formats.labels.text_types import Typing, Version
+from lqdb.formats.labels.text_types import Typing, Version, past_microseconds
 from lqdb.runtime.duckdb_engine import Connection
 
 _PLACE = '"lqdb record"'
@@ -87,6 +87,9 @@ class Filter:
         found = self._engine.execute(f"SELECT {value}, {written} FROM {source} ORDER BY wanted.number").fetchall()
         if is_zoned:
             return [(moment and moment.replace(tzinfo=datetime.UTC), text) for moment, text in found]
+        if kind.endswith("_NS"):  # Python's own times end at microseconds.
+            exact = np.datetime64 if kind == "TIMESTAMP_NS" else str
+            return [(exact(text) if text and past_microseconds(text) else value, text) for value, text in found]
         return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
 
     def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
@@ -122,13 +125,13 @@ class Filter:
     def _outcome(self, condition: Condition, choice: Choice) -> _Outcome:
         """It raises one of `_MISFITS` where DuckDB refuses the condition, or would accept it and change a value."""
         names = {j: self._labels.columns[j] for j, _ in choice}
-        for j in self._labels.bins.intersection(names):
-            if condition.use_of(names[j]).is_ordered:
-                raise MisreadError(f"the bins of {names[j]} would be compared as text; list them with IN")
         from_text = self._from_text(choice)
         for j, (typing, version) in from_text.items():
             require_same_values(names[j], condition.use_of(names[j]), typing, version)
         rows = self._matching(condition, choice)
+        for j in self._labels.ranked.intersection(names):
+            if condition.use_of(names[j]).is_ordered and Plan(self._engine, condition, {}).orders_by_value(names[j]):
+                raise MisreadError(f"{names[j]} would be compared as text, out of its order; list its values with IN")
         if not from_text:  # A typed table gives what DuckDB gives.
             return _Outcome(rows, None)
 

@@ -16,11 +16,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.labels.text_types import TYPES, EntryError, TextColumn, Typing, Version
+from lqdb.formats.labels.typed_columns import MERGED, Meaning, meaning_in_frame, meaning_in_parquet
 from lqdb.formats.opening import Opened, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import frame_sheet
@@ -31,7 +33,7 @@ from lqdb.formats.values.entries import text_of
 from lqdb.formats.values.number_grammar import NumberReader, may_have_thousands_points
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
-from lqdb.runtime.duckdb_engine import Connection
+from lqdb.runtime.duckdb_engine import Connection, quoted
 
 #: Given the table's name and its columns' names, the places of those that are used.
 Chooser = Callable[[str, list[str]], list[int]]
@@ -45,7 +47,7 @@ class Labels:
     columns: list[str]
     rows: int
     typings: dict[int, Typing]  # Of the used columns that were text.
-    bins: frozenset[int] = frozenset()  # Columns of pandas' intervals, which have become text.
+    ranked: frozenset[int] = frozenset()  # These columns are categories in an order other than that of their values.
 
 
 class _Distinct:
@@ -91,31 +93,36 @@ class Loader:
         if (sheet := frame_sheet(table, "the labels")) is not None:
             sheet.name = "the labels"
             if library_of(table):
-                labels = self._from_typed(sheet, lambda places: self._copy_frame(table, places))
-                return replace(labels, bins=_bins_among(table, _visible(sheet, self.reading)[0]))
+                return self._from_typed(sheet, partial(self._copy_frame, table))
             return self._from_text([(lambda: sheet, self.reading)])
         if not isinstance(table, str | os.PathLike):
             raise InputError(f"the labels must be a file or a table with named columns, not {type(table).__name__}")
         reading = replace(self.reading, header=self.reading.header is not False)
         with open_table(table, reading) as file:
             if file.kind == "parquet":
-                return self._from_typed(file.sheet(flat_is_row=False), lambda places: self._copy_parquet(file, places))
+                return self._from_typed(file.sheet(flat_is_row=False), partial(self._copy_parquet, file))
             return self._from_text(_ways_to_read(file, reading))
 
-    def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], None]) -> Labels:
+    def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], list[Meaning]]) -> Labels:
+        """`copy` puts the columns at some places into the view `source`, and says what each means."""
         places, columns = _visible(sheet, self.reading)
-        used = self.choose(sheet.name, columns) or [0][: len(places)]
+        wanted = self.choose(sheet.name, columns)
+        used = wanted or [0][: len(places)]  # One column is needed to count the rows.
         if not used:
             raise InputError(f"{sheet.name} have no columns")
-        copy([places[j] for j in used])
+        sheet.require_readable([places[j] for j in wanted])
+        meanings = dict(zip(used, copy([places[j] for j in used]), strict=True))
         declared = self._declared(sheet.name, columns)
-        renamed = ", ".join(
-            f"#{i}{'::VARCHAR' if declared.get(j) == 'text' else ''} AS c{j}" for i, j in enumerate(used, 1)
-        )
+        renamed = ", ".join(f"#{i}{_cast(meanings[j], declared.get(j))} AS c{j}" for i, j in enumerate(used, 1))
         self.engine.execute(f"CREATE TABLE entries AS SELECT {renamed} FROM source")
         [(rows,)] = self.engine.execute("SELECT count(*) FROM entries").fetchall()
         if self.records not in (None, rows):
             raise _other_count(sheet.name, rows, self.records)
+        for j in (j for j in wanted if meanings[j].distinct):
+            [(distinct_here,)] = self.engine.execute(f"SELECT count(DISTINCT c{j}) FROM entries").fetchall()
+            if distinct_here < meanings[j].distinct:
+                raise ReadError(sheet.name, MERGED, None, places[j] + sheet.first_column, columns[j])
+        ranked = frozenset(j for j in wanted if meanings[j].order and j not in declared)
         found = {j: _Distinct() for j in used if declared.get(j, "text") != "text"}
         for j, distinct in found.items():
             texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM entries ORDER BY rowid").fetchall()
@@ -126,9 +133,9 @@ class Loader:
             self.engine.execute(
                 f"CREATE OR REPLACE TABLE entries AS SELECT {chosen} FROM entries POSITIONAL JOIN codes"
             )
-        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found))
+        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found), ranked)
 
-    def _copy_frame(self, table: Any, places: list[int]) -> None:
+    def _copy_frame(self, table: Any, places: list[int]) -> list[Meaning]:
         library = library_of(table)
         table = table.to_frame() if hasattr(table, "to_frame") else table
         names = [f"c{j}" for j in places]
@@ -141,14 +148,16 @@ class Loader:
             columns = {f"c{j}": _for_duckdb(table.iloc[:, j].reset_index(drop=True)) for j in places}
             chosen = sys.modules["pandas"].DataFrame(columns)
         elif library == "polars":
-            chosen = _Stream(type(table)([table.to_series(j).alias(f"c{j}") for j in places]))
+            chosen = type(table)([table.to_series(j).alias(f"c{j}") for j in places]).to_arrow()
         else:
-            chosen = _Stream(table.select(places).rename_columns(names))
+            chosen = pa.table(table.select(places).rename_columns(names))
         self.engine.register("source", chosen)
+        return [meaning_in_frame(chosen, i) for i in range(len(places))]
 
-    def _copy_parquet(self, file: Opened, places: list[int]) -> None:
+    def _copy_parquet(self, file: Opened, places: list[int]) -> list[Meaning]:
         rows = self.engine.read_parquet(glob.escape(str(file.path.absolute())), hive_partitioning=False)
         rows.project(", ".join(f"#{j + 1} AS c{j}" for j in places)).create_view("source")
+        return [meaning_in_parquet(file.path, j) for j in places]
 
     def _from_text(self, ways: Iterable[Way]) -> Labels:
         """The table is read as records are, so that their rows line up. In doubt, the number of records decides."""
@@ -214,14 +223,13 @@ class Loader:
         return dict(zip(Names(columns).places(list(map(str, self.types)), name), self.types.values(), strict=True))
 
 
-class _Stream:
-    """Shows DuckDB only a table's Arrow stream, for which it needs no other library."""
-
-    def __init__(self, table: Any) -> None:
-        self._table = table
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
-        return self._table.__arrow_c_stream__(requested_schema)
+def _cast(meaning: Meaning, declared: str | None) -> str:
+    """SQL that follows a typed column. As an ENUM, categories keep their order in groups."""
+    if declared == "text":
+        return "::VARCHAR"
+    if meaning.order and all(isinstance(category, str) for category in meaning.order):
+        return f"::VARCHAR::ENUM({', '.join(map(quoted, meaning.order))})"
+    return ""
 
 
 def _ways_to_read(file: Opened, reading: Reading) -> Iterable[Way]:
@@ -252,16 +260,8 @@ def _for_duckdb(column: Any) -> Any:
     if str(column.dtype).startswith(("period", "interval")):
         column = column.astype("category")
     if str(column.dtype) == "category" and str(column.cat.categories.dtype).startswith(("period", "interval")):
-        return column.cat.rename_categories(str)
+        return column.cat.rename_categories(str).cat.as_ordered()
     return column
-
-
-def _bins_among(table: Any, places: list[int]) -> frozenset[int]:
-    if library_of(table) != "pandas":
-        return frozenset()
-    kinds = [table.dtype] if table.ndim == 1 else list(table.dtypes)
-    of_values = [kind.categories.dtype if hasattr(kind, "categories") else kind for kind in kinds]
-    return frozenset(j for j, place in enumerate(places) if str(of_values[place]).startswith("interval"))
 
 
 def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:

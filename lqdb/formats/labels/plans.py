@@ -51,6 +51,16 @@ class Plan:
                 found[name].append(Ordering(values, is_cut_before))
         return found
 
+    def orders_by_value(self, name: str) -> bool:
+        """Whether a column is compared as more or less in any type but an ENUM, which has an order of its own."""
+        values = [value for node in self.nodes for value in _ordered_by(node)]
+        return any(
+            node.get("type") == "BOUND_REF" and node.get("alias", "").lower() == name.lower()
+            for value in values
+            if value.get("return_type", {}).get("id") != "ENUM"
+            for node in nodes_of(value)
+        )
+
     def _columns_in(self, values: list[Node]) -> set[str]:
         """Those whose text goes into the values. Text that the plan gives no name, as from a subquery, may be any's."""
         references = [node for node in nodes_of(values, but=_gives_no_text) if node.get("type") == "BOUND_REF"]

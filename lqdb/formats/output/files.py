@@ -51,8 +51,8 @@ def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
     if str(path) == "-":
         return
     require_reachable(path, "the output")
-    refuse_segment(path)
     refuse_same(path, spare)
+    refuse_segment(path)
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path} must be a file in a folder that exists")
     if path.is_file() and path.stat().st_size and not force:
@@ -133,23 +133,26 @@ def note_format(path: Path, written: str, suffixes: Sequence[str]) -> None:
 
 
 def to_json(value: Any) -> str:
-    """Strict JSON: bytes become hex, and numbers that are not finite become null."""
+    """Strict JSON: a decimal keeps every digit, bytes become hex, and numbers that are not finite become null."""
+    if isinstance(value, Decimal):
+        return f"{value:f}" if value.is_finite() else "null"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(str(key))}: {to_json(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(to_json, value)) + "]"
+    if hasattr(value, "tolist") and value.dtype.kind not in "mM":
+        is_plain = value.dtype.kind in "iub" or (value.dtype.kind == "f" and math.isfinite(value.sum()))
+        return json.dumps(value.tolist()) if is_plain else to_json(value.tolist())
     return json.dumps(_plain(value))
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Decimal) and value.is_finite():
-        value = int(value) if value == int(value) else float(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, int | str):
         return value
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
     if isinstance(value, bytes):
         return value.hex()
     if isinstance(value, datetime.date):
         return value.isoformat()
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    return str(value)

@@ -44,7 +44,7 @@ def queries_in(
         if not len(queries):
             raise ReadError(file.name, "it holds no queries")
         try:
-            return queries.entries(records or int(queries.indices.max(initial=0)) + 1, field.p if field else None)
+            return queries.over(field, records or int(queries.indices.max(initial=0)) + 1)
         except InputError as error:
             raise ReadError(file.name, str(error)) from None
     t, length = queries.shape
@@ -77,7 +77,7 @@ def _as_written(
     matrix = file.matrix()
     if hasattr(matrix, "nnz"):
         return _checked_sparse(from_scipy(matrix, file.name), file, domain)
-    if declared is not Declared.SPARSE:
+    if declared is not Declared.SPARSE or file.kind == "lists npz":
         lists = lists_in(file, records, field.q if field else None, is_declared=declared is Declared.LISTS)
         if lists is not None:
             return lists

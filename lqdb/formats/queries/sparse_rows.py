@@ -13,33 +13,33 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
+from lqdb.formats.queries.column_names import ROLES, is_time_or_name, places_by_role
 from lqdb.formats.read_options import Reading
-from lqdb.formats.tables.names import Names, name_key
+from lqdb.formats.tables.names import Names, listed, name_key
 from lqdb.formats.tables.sheet import Sheet
 from lqdb.formats.values.domain import Domain, blamer, whole_number_reader, whole_numbers
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
-_COLUMNS = ("query", "record", "coefficient")
 _LIKE_QUERY = {"query", "row", "i", "q"}
 _LIKE_RECORD = {"record", "col", "column", "j", "index"}
 
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
-    if sheet.width == 3 and re.search(r"\W+".join(_COLUMNS), sheet.preamble, re.IGNORECASE):
+    if sheet.width == 3 and re.search(r"\W+".join(ROLES), sheet.preamble, re.IGNORECASE):
         return True
     chosen = Names(sheet.columns or []).as_names(reading.columns or [])
     if list(map(name_key, chosen)) == ["query", "record"]:
         return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
         return False
-    if Names(sheet.columns).has(_COLUMNS) or _has_pairs(sheet):
+    if Names(sheet.columns).has(ROLES) or _has_pairs(sheet):
         return True
     keys = {name_key(name).removesuffix("_id").removesuffix("s") for name in sheet.columns}
     if sheet.width in (2, 3) and keys & _LIKE_QUERY and keys & _LIKE_RECORD and not reading.columns:
         problem = (
-            f"its header suggests sparse queries. If its rows are {', '.join(_COLUMNS[: sheet.width])}, say "
+            f"its header suggests sparse queries. If its rows are {', '.join(ROLES[: sheet.width])}, say "
             f"{option('sparse', True)}; if each is a query, name the columns with {option('columns')}"
         )
         raise AmbiguousInputError(sheet.name, problem, ("sparse", "columns"))
@@ -48,21 +48,14 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
 
 def _has_pairs(sheet: Sheet) -> bool:
     """With any other column, that might be a weight."""
-    return sheet.width - len(sheet.index) == 2 and Names(sheet.columns or []).has(_COLUMNS[:2])
+    return sheet.width - len(sheet.index) == 2 and Names(sheet.columns or []).has(ROLES[:2])
 
 
 def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int | None) -> SparseArray | RecordLists:
     """Without `records`, the highest record that is named is the last."""
-    if sheet.columns and Names(sheet.columns).has(_COLUMNS) and not reading.columns:
-        reading = replace(reading, columns=_COLUMNS)
-    elif _has_pairs(sheet) and not reading.columns:
-        reading = replace(reading, columns=_COLUMNS[:2])
     if not sheet.width:
         raise ReadError(sheet.name, "it holds no queries")
-    places = sheet.chosen(reading)
-    if len(places) not in (2, 3):
-        problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
-        raise ReadError(sheet.name, problem)
+    places = _places(sheet, reading)
     pairs = []
     blocks = []
     numbers = list[int]()
@@ -74,7 +67,7 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
         outside = np.argwhere((found < 0) | (found >= ends))
         if len(outside):
             i, j = outside[0].tolist()
-            raise blame(f"there is no {_COLUMNS[j]} {found[i, j]}; they count from 0 to {ends[j] - 1}", i, j)
+            raise blame(f"there is no {ROLES[j]} {found[i, j]}; they count from 0 to {ends[j] - 1}", i, j)
         pairs.append(found)
         if len(places) == 3:
             blocks.append(domain.from_parts(columns[2:], blamer(sheet, piece, places[2:])))
@@ -89,6 +82,44 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
     _refuse_repeats(sheet.name, query, record, numbers)
     shape = len(counts), records or int(record.max()) + 1
     return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
+
+
+def _places(sheet: Sheet, reading: Reading) -> list[int]:
+    """The columns of the query, the record and any coefficient. Names decide, and position only where they cannot."""
+    if sheet.columns and Names(sheet.columns).has(ROLES) and not reading.columns:
+        reading = replace(reading, columns=ROLES)
+        if others := [name for name in Names(sheet.columns).besides(ROLES) if name]:
+            notes.info("%s: the columns %s are left out", sheet.name, listed(others))
+    elif _has_pairs(sheet) and not reading.columns:
+        reading = replace(reading, columns=ROLES[:2])
+    places = sheet.chosen(reading)
+    if len(places) not in (2, 3):
+        problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
+        raise ReadError(sheet.name, f"{problem}, which {option('columns')} chooses" if sheet.columns else problem)
+    names = sheet.names(places)
+    if not names or not any(name and not name.isdecimal() for name in names):
+        return places
+    named = places_by_role(names, surely=bool(reading.columns))
+    if len(names) == 2 and "coefficient" in named:
+        raise ReadError(sheet.name, "beside its coefficients it needs a column of queries, and one of records")
+    unnamed = [j for j in range(len(names)) if j not in named.values()]
+    order = [named[role] if role in named else unnamed.pop(0) for role in ROLES[: len(names)]]
+    if not reading.columns:
+        _require_telling_names(sheet.name, names, named, order)
+    return [places[j] for j in order]
+
+
+def _require_telling_names(source: str, names: list[str], named: dict[str, int], order: list[int]) -> None:
+    """`named` has the roles that the names give, and `order` has a column for every role."""
+    advice = f"{option('columns')} names the query, the record and any coefficient, in that order"
+    if len(names) == 3 and "coefficient" not in named and (named or is_time_or_name(names[order[2]])):
+        problem = f"its column {names[order[2]]!r} may not be a coefficient; {advice}"
+        raise AmbiguousInputError(source, problem, ("columns",))
+    if "query" not in named and "record" not in named:
+        if order != sorted(order):
+            raise AmbiguousInputError(source, f"its names do not say which column is the query; {advice}", ("columns",))
+        roles = ", ".join(ROLES[: len(names)])
+        notes.warning("%s: the columns %s are taken by position, as %s; %s", source, listed(names), roles, advice)
 
 
 def _note_gaps(name: str, rows_per_query: Array) -> None:

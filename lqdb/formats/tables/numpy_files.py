@@ -1,7 +1,7 @@
 """Arrays in .npy and .npz files. Nothing is ever unpickled."""
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 from lqdb.algebra.arrays import Array, spans
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.tables.frames import structured_sheet
-from lqdb.formats.tables.names import listed
+from lqdb.formats.tables.names import listed, quoted
 from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet, objects
 from lqdb.messages.wording import option
+
+_OF_SCIPY = ("format", "shape", "data", "indices", "indptr", "offsets", "row", "col", "coords", "_is_array")
 
 
 def npy_sheet(path: Path, name: str, flat_is_row: bool) -> Sheet:
@@ -47,6 +49,8 @@ def is_sparse_npz(archive: zipfile.ZipFile) -> bool:
 def sparse_npz(path: Path, name: str) -> Any:
     import scipy.sparse
 
+    with zipfile.ZipFile(path) as archive:
+        require_known_arrays([member.removesuffix(".npy") for member in archive.namelist()], _OF_SCIPY, name)
     try:
         with path.open("rb") as file:
             matrix = scipy.sparse.load_npz(file)
@@ -55,6 +59,12 @@ def sparse_npz(path: Path, name: str) -> Any:
         return matrix.tocoo().reshape(-1, matrix.shape[-1])
     except Exception as error:
         raise ReadError(name, f"it is not a readable sparse matrix: {error}") from None
+
+
+def require_known_arrays(arrays: Sequence[str], known: Sequence[str], name: str) -> None:
+    """An array that is passed over might have changed what the others mean."""
+    if others := [array for array in arrays if array not in known]:
+        raise ReadError(name, f"lqdb does not know what {quoted(others)} means here; save it with only {quoted(known)}")
 
 
 def member_of_npz(archive: zipfile.ZipFile, name: str, wanted: str | None) -> str:

@@ -14,9 +14,12 @@ from lqdb.algebra.containers import as_narrow, narrow_float
 from lqdb.errors import ReadError
 from lqdb.formats.tables.frames import pandas_index
 from lqdb.formats.tables.sheet import Piece, Sheet, objects, pieces_of
+from lqdb.messages.wording import option
 from lqdb.runtime.duckdb_engine import interruptibly, new_engine
 
 _SCAN = "read_parquet(?, hive_partitioning = false)"
+_SCHEMA = "SELECT name, num_children, logical_type, precision FROM parquet_schema(?)"
+_MOST_DIGITS = 38  # DuckDB reads a wider decimal as a float.
 _ENTRIES_PER_FETCH = 2**15
 _WIDE_ROWS_PER_FETCH = 256
 _CONVERTIBLE = re.compile(r"(BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BLOB)(\[\d*\])?")
@@ -27,15 +30,16 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     file = [glob.escape(str(path.absolute()))]
     with _explaining(name):
         described = connection.execute(f"FROM {_SCAN} LIMIT 0", file).description
-        schema = connection.execute("SELECT name, num_children, logical_type FROM parquet_schema(?)", file).fetchall()
+        schema = connection.execute(_SCHEMA, file).fetchall()
         metadata = dict(connection.execute("SELECT key, value FROM parquet_kv_metadata(?)", file).fetchall())
-    columns, logical_types = _top_level(schema)
+    columns, logical_types, digits = _top_level(schema)
     kinds = [str(kind) for _, kind, *_ in described]
     narrow = [narrow_float(f"{kind} {logical}") for kind, logical in zip(kinds, logical_types, strict=True)]
     has_long_entries = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
     at_once = _WIDE_ROWS_PER_FETCH if has_long_entries else max(1, _ENTRIES_PER_FETCH // len(columns))
 
     def pieces(places: list[int]) -> Iterator[Piece]:
+        sheet.require_readable(places)
         # As text, a date is refused like any other word, and needs nothing to convert it.
         chosen = (f"#{j + 1}" if _CONVERTIBLE.fullmatch(kinds[j]) else f"#{j + 1}::VARCHAR" for j in places)
         with _explaining(name):
@@ -50,23 +54,35 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
         with _explaining(name):
             return interruptibly(connection, lambda: connection.fetchmany(at_once))
 
-    return Sheet(name, len(columns), columns, pieces, pandas_index(columns, metadata))
+    sheet = Sheet(name, len(columns), columns, pieces, pandas_index(columns, metadata))
+    for j in (j for j, count in enumerate(digits) if count > _MOST_DIGITS):
+        sheet.unreadable[j] = (
+            f"its decimals have {digits[j]} digits, and only {_MOST_DIGITS} can be read exactly; cast it to a narrower "
+            f"decimal, or save it as CSV. {option('columns')} leaves a column out"
+        )
+    return sheet
 
 
-def _top_level(schema: list[tuple[str, int | None, str | None]]) -> tuple[list[str], list[str]]:
-    """The columns' names and logical types. DuckDB renames those that differ only in case, and widens float16."""
+def _top_level(schema: list[tuple[Any, ...]]) -> tuple[list[str], list[str], list[int]]:
+    """The columns' names, logical types and decimal digits.
+
+    DuckDB renames those that differ only in case, and widens float16.
+    """
     names: list[str] = []
     logical_types: list[str] = []
+    digits: list[int] = []
     nested = 0
-    for name, children, logical_type in schema[1:]:
+    for name, children, logical_type, precision in schema[1:]:
         if nested:
             nested -= 1
         else:
             names.append(name)
             logical_types.append("")
+            digits.append(0)
+        digits[-1] = max(digits[-1], precision or 0)
         logical_types[-1] += logical_type or ""
         nested += children or 0
-    return names, logical_types
+    return names, logical_types, digits
 
 
 @contextmanager

@@ -51,6 +51,7 @@ class Sheet:
     empty_rows: EmptyRows = EmptyRows.NONE
     keeps_text: bool = False  # Even plain numbers come as they are written.
     preamble: str = ""  # The text above the first row.
+    unreadable: dict[int, str] = field(default_factory=dict)  # This says why a column cannot be read exactly.
 
     def chosen(self, reading: Reading) -> list[int]:
         """The places of the columns to read."""
@@ -71,7 +72,12 @@ class Sheet:
     def names(self, places: list[int]) -> list[str] | None:
         return [self.columns[j] for j in places] if self.columns else None
 
-    def error(self, problem: str, row: int, place: int) -> ReadError:
+    def require_readable(self, places: list[int]) -> None:
+        for place in places:
+            if place in self.unreadable:
+                raise self.error(self.unreadable[place], None, place)
+
+    def error(self, problem: str, row: int | None, place: int) -> ReadError:
         name = self.columns[place] if self.columns and place < len(self.columns) else ""
         return ReadError(self.name, problem, row, place + self.first_column, shortened(name))
 

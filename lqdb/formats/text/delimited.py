@@ -96,7 +96,6 @@ class _Reader:
         self._blank: int | None = None
         self._first_comment = self._comment_count = 0
         self._empty: deque[int] = deque()  # Rows of empty entries since the last row of data.
-        self._warned = False
         self._last_row = lines.number
 
     def pieces(self) -> Iterator[Piece]:
@@ -149,7 +148,7 @@ class _Reader:
             if '"' in line or "'" in line or len(taken) > 1 or self._dialect.quote in line:
                 self._quotes.check(number, entries, "".join(taken))
             if len(taken) > 1:
-                self._warn_of_rows_inside(number, taken)
+                self._refuse_rows_inside(number, taken)
             if number in self._top_rows:
                 continue
             if is_row(entries, line):
@@ -199,18 +198,15 @@ class _Reader:
         problem = f"it may be a row or a comment; say {option('comments', False)} or {option('comments', True)}"
         raise AmbiguousInputError(self._name, problem, ("comments",), number)
 
-    def _warn_of_rows_inside(self, number: int, taken: list[str]) -> None:
-        """A pair of stray quotes is valid CSV, so this is no error."""
+    def _refuse_rows_inside(self, number: int, taken: list[str]) -> None:
+        """A pair of stray quotes is valid CSV, but the rows between them would be lost."""
         like_rows = 0
         for entries in map(self._dialect.bare, taken):
             chosen = [text_of(entries[j]).strip('"') for j in self._body.places if j < len(entries)]
             like_rows += len(entries) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
-        if like_rows > 1 and self._reading.quote is None and not self._warned:
-            self._warned = True
-            notes.warning(
-                "%s: the quoted cell at row %d holds what looks like a row, and is read as one cell. "
-                "If the quotes are just text, say %s",
-                self._name,
-                number,
-                option("quote", "none"),
+        if like_rows > 1 and self._reading.quote is None:
+            problem = (
+                f"a quoted cell holds what looks like a row. If the quotes are just text, say {option('quote', 'none')}"
+                f"; if it is one cell, say {option('quote', chr(34))}"
             )
+            raise AmbiguousInputError(self._name, problem, ("quote",), number)

@@ -120,7 +120,7 @@ def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Arr
     return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
 
 
-def refusal_of_text(entry: object, wanted: str) -> str:
+def refusal_of_text(entry: object, column: int, wanted: str) -> str:
     """Why an entry that is no number at all is refused."""
     if isinstance(entry, Uncalculated):
         return f"the formula {entry.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
@@ -128,6 +128,8 @@ def refusal_of_text(entry: object, wanted: str) -> str:
     hints = [] if is_value(text) else [f"{option('header', True)} marks a header"]
     if hints and caller() is not Caller.SPEC:
         hints.insert(0, f"{option('columns')} leaves a column out")
+        if column == 0:
+            hints[0] += f", {option('index_column', True)} takes the first for the rows' names"
     if caller() is Caller.SPEC and re.match(r"(0\*)?Z\(|[a-z]\^\d|[wz]\d*$", text):
         hints = ["if it is an element of a field, name the field with ,q=Q"]
     if hints and text.startswith("#"):
@@ -182,7 +184,7 @@ def _whole_number(entry: Any, column: int, reader: NumberReader) -> int:
             return BOOLEANS[text.lower()]
         number = reader.number(column, text) if isinstance(entry, str) else None
         if number is None:
-            raise ValueError(refusal_of_text(entry, "a whole number"))
+            raise ValueError(refusal_of_text(entry, column, "a whole number"))
     if number.is_finite() and number.adjusted() > 17 and number:
         raise ValueError(f"{text_of(number)[:40]} is outside every field{numeric_hint()}")
     if not number.is_finite() or number != number.to_integral_value():

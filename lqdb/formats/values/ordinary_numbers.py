@@ -118,7 +118,7 @@ class OrdinaryNumbers(Domain):
             return BOOLEANS[text.lower()], 0
         number = self.reader.number(column, text) if isinstance(entry, str) else None
         if number is None:
-            raise ValueError(refusal_of_text(entry, "a number"))
+            raise ValueError(refusal_of_text(entry, column, "a number"))
         return exact(number)
 
     def _missing_value(self, text: str) -> str:

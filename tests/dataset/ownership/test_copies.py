@@ -1,8 +1,12 @@
 """Nothing that is done to a copy of a catalog harms the original, and `copy` and `drop` leave nothing behind."""
 
+import json
 import shutil
+import sqlite3
+import threading
 import uuid
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +16,11 @@ import pytest
 import sqlalchemy as sa
 
 import lqdb
+from lqdb.dataset.catalog.checksummed_json import with_checksum
+from lqdb.dataset.maintenance.exporting import checked_blocks
 from lqdb.storage.places import objects
 
-from running import ROOT, cli, refusal
+from running import ROOT, cli, refusal, start
 
 
 @pytest.fixture(params=["folder", "s3"])
@@ -148,15 +154,73 @@ def test_a_moved_store_still_frees_its_space(catalogs, place, random):
     assert len(segments_in(place)) == 1
 
 
-def test_a_folder_that_is_copied_whole_frees_its_own_files_and_no_others(random):
+@pytest.mark.parametrize("absolute", [False, True])
+def test_a_folder_that_is_copied_whole_keeps_its_old_files_until_clean(random, absolute, tmp_path, caplog):
     Path("here").mkdir()
     records = new_records(random)
-    lqdb.create("here/s.db", records, log=False, segments="here/cells").close()
+    lqdb.create("here/s.db", records, log=False, segments=(tmp_path if absolute else Path()) / "here/cells").close()
     shutil.copytree("here", "there")
-    with lqdb.open("there/s.db", log=False) as db:
-        db.update(0, bytes(8))
-        assert db.compact().files_removed == 1
-    assert records_of("here/s.db") == records
+    rewrite("there/s.db")
+    assert len(segments_in("there/cells")) == 2 and "lqdb.clean" in caplog.text
+    assert len(lqdb.clean("there/s.db", force=True).removed) == 1
+    rewrite("there/s.db")
+    assert len(list(Path("there/cells").iterdir())) == 2  # One segment and its mark.
+    assert records_of("here/s.db") == records and records_of("there/s.db") == [bytes(8), *records[1:]]
+
+
+def test_a_moved_store_leaves_the_lock_of_a_neighbouring_database_alone(random):
+    Path("old").mkdir()
+    lqdb.create("old/s.db", new_records(random), log=False, segments="old/cells").close()
+    shutil.copytree("old", "new")
+    shutil.rmtree("old")
+    with closing(sqlite3.connect("new/app.db", isolation_level=None)) as application:
+        application.executescript("PRAGMA journal_mode = WAL; CREATE TABLE t (x); BEGIN IMMEDIATE")
+        rewrite("new/s.db")
+        other = start("import sqlite3; sqlite3.connect('new/app.db', timeout=0).execute('BEGIN IMMEDIATE')")
+        assert "database is locked" in other.communicate()[1]
+
+
+def test_a_claim_of_the_third_release_is_still_proof(random):
+    lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
+    with closing(sqlite3.connect("a.db")) as connection, connection:
+        [(text,)] = connection.execute("SELECT value FROM lqdb_texts WHERE name = 'claim'")
+        claim = json.loads(json.loads(text)["sealed"])["content"]
+        claim["owned"][0] |= {"folder": "1:2:3", "path_to_catalog": "../a.db"}
+        claim["inherited"] = [{"prefix": f"lqdb-{0:016}-", "address": {"relative": "x"}, "maker": None, "lineage": "a"}]
+        text = json.dumps({"sealed": with_checksum(claim)})
+        connection.execute("UPDATE lqdb_texts SET value = ? WHERE name = 'claim'", [text])
+    rewrite("a.db")
+    assert len(segments_in("cells")) == 1
+
+
+@pytest.mark.parametrize("segments", [None, "cells"])
+def test_two_stores_can_be_copied_to_each_other_at_once(random, segments, monkeypatch):
+    both_are_reading = threading.Barrier(2, timeout=30)
+
+    def meeting(snapshot):
+        both_are_reading.wait()
+        yield from checked_blocks(snapshot)
+
+    def copy(source, target):
+        with lqdb.open(source, log=False) as db:
+            db.copy(f"sqlite:///{target}?timeout=5", dataset="theirs", segments=segments).close()
+
+    records = {store: new_records(random) for store in ("a.db", "b.db")}
+    for store in records:
+        lqdb.create(store, records[store], log=False).close()
+    monkeypatch.setattr("lqdb.api.copying.checked_blocks", meeting)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(copy, ["a.db", "b.db"], ["b.db", "a.db"]))
+    assert (records_of("a.db", "theirs"), records_of("b.db", "theirs")) == (records["b.db"], records["a.db"])
+
+
+@pytest.mark.parametrize("segments", [None, "cells"])
+def test_a_handle_says_that_its_dataset_was_dropped(segments):
+    with lqdb.create("a.db", [b"one"], log=False, segments=segments) as db:
+        lqdb.drop("a.db")
+        for use in (db.info, lambda: db.read(0), lambda: db.update(0, b"two"), lambda: db.append([b"two"])):
+            with pytest.raises(lqdb.StoreError, match="was dropped"):
+                use()
 
 
 def test_a_copy_that_was_written_to_is_safe_from_the_original(catalogs, place, random):
@@ -376,18 +440,15 @@ def test_a_copy_that_cannot_leave_its_hold_says_so(random, monkeypatch, caplog):
     assert "read-only; so the store that made the segments of b.db may remove them" in caplog.text
 
 
-def test_a_neighbouring_catalog_may_have_any_name_and_a_link_is_no_neighbour(random):
+def test_a_neighbouring_catalog_may_have_any_name(random):
     Path("old/live").mkdir(parents=True)
     lqdb.create("old/live/a.db", records := new_records(random), log=False, segments="old/cells").close()
-    Path("old/current").symlink_to("live")
-    for tree in ("alone", "shared"):
-        shutil.copytree("old", tree, symlinks=True)
+    shutil.copytree("old", "shared")
     shutil.rmtree("old")
     Path("shared/staging").mkdir()
     shutil.copy("shared/live/a.db", "shared/staging/b.sqlite")
-    for tree in ("alone", "shared"):
-        rewrite(f"{tree}/live/a.db")
-    assert len(segments_in("alone/cells")) == 1 and records_of("shared/staging/b.sqlite") == records
+    rewrite("shared/live/a.db")
+    assert records_of("shared/staging/b.sqlite") == records
 
 
 def test_a_dropped_copy_releases_its_hold_past_a_folder_of_the_same_name(random):

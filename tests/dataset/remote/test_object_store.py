@@ -104,6 +104,15 @@ def test_an_open_database_goes_on_after_its_credentials_rotate(db, emulator, mon
     assert np.array_equal(db.read(0), before)
 
 
+@pytest.mark.parametrize("ask", [lambda place: place.size("note"), lambda place: len(place.read_text("note"))])
+def test_an_expired_token_is_renewed_on_any_request(s3, emulator, monkeypatch, ask):
+    place = objects.ObjectPlace(s3)
+    place.write_text("note", "four")
+    monkeypatch.setattr(emulator, "expired", KEY)
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "the-next-one")
+    assert ask(place) == 4
+
+
 def test_a_missing_bucket_is_named_and_not_made(s3, emulator):
     with pytest.raises(lqdb.StoreError, match="no such bucket"):
         lqdb.create("store.db", [[1]], segments="s3://mistyped/cells")

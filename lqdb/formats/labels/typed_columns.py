@@ -1,0 +1,67 @@
+"""Finds what DuckDB would lose of a typed column: the order of its categories, or what tells two values apart."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lqdb.algebra.containers import library_of
+
+MERGED = (
+    "some of its values differ by less than SQL's types can hold, such as a microsecond; "
+    "round them, or store them as integers or as text"
+)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a column is in its own library."""
+
+    order: list[Any] | None = None  # These are its categories, if their order is not that of their values.
+    distinct: int | None = None  # This counts its values, if DuckDB may round some together.
+
+
+def meaning_in_frame(table: Any, place: int) -> Meaning:
+    """The table is of pandas or of Arrow."""
+    if library_of(table) != "pandas":
+        return _of_arrow(table.schema.types[place], lambda: table.column(place))
+    column = table.iloc[:, place]
+    if hasattr(column.dtype, "pyarrow_dtype"):
+        return _of_arrow(column.dtype.pyarrow_dtype, lambda: pa.table({"": column}).column(0))
+    categories = getattr(column.dtype, "categories", None)
+    kind = column.dtype if categories is None else categories.dtype
+    distinct = None
+    if kind.kind in "mM" or str(kind) == "object":
+        with suppress(TypeError):  # Lists cannot be counted.
+            distinct = column.nunique()
+    is_ordered = categories is not None and column.dtype.ordered
+    return Meaning(_unless_ascending(list(categories)) if is_ordered else None, distinct)  # type: ignore[arg-type]
+
+
+def meaning_in_parquet(path: Path, place: int) -> Meaning:
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetFile(path) as file:
+        field = file.schema_arrow.field(place)
+        return _of_arrow(field.type, lambda: file.read([field.name]).column(0))
+
+
+def _of_arrow(kind: pa.DataType, read: Callable[[], pa.ChunkedArray]) -> Meaning:
+    is_dictionary = pa.types.is_dictionary(kind)
+    of_values = kind.value_type if is_dictionary else kind
+    order = None
+    if is_dictionary and kind.ordered:
+        order = _unless_ascending(read().combine_chunks().dictionary.drop_null().to_pylist())
+    has_nanoseconds = getattr(of_values, "unit", None) == "ns"
+    return Meaning(order, pc.count_distinct(read().cast(of_values)).as_py() if has_nanoseconds else None)
+
+
+def _unless_ascending(categories: list[Any]) -> list[Any] | None:
+    with suppress(TypeError):
+        if categories == sorted(categories):
+            return None
+    return categories

@@ -1,0 +1,135 @@
+"""Lists of record numbers in text, one a line. A line that may hold anything else is refused."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from lqdb import limits
+from lqdb.errors import AmbiguousInputError, ReadError
+from lqdb.formats.opening import Opened
+from lqdb.formats.queries.column_names import is_time_or_name, places_by_role
+from lqdb.formats.tables.names import listed
+from lqdb.formats.text.splitting import Lines
+from lqdb.formats.values.entries import counts
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted, option
+
+FIRST_LOOK = 200  # Rows.
+
+_SEPARATORS = re.compile(r"[\s,;|]+")
+_MARKS = re.compile(r"[\t,;|]")
+_FIRST_FIELD = re.compile(r'("[^"]*"|[^\s,;|]*) *[\t,;|]? *')
+_NUMBERS = re.compile(r"\s*+(?:(?:0|[1-9][0-9]{0,17})(?![0-9])(?:[ \t]*+[,;|])?\s*+)*+[\s,;|]*+")
+_BRACKETS = re.compile(r'"?[\[({](.*)[\])}]"?,?|"(.*)"')
+_POINT_ZERO = re.compile(r"(?<=\d)\.0(?![\d.])")  # pandas pads short rows with NaN, so it writes floats.
+
+#: The number of a line, and its text.
+Line = tuple[int, str]
+
+
+def lists_of_lines(file: Opened, is_quiet: bool) -> Iterator[list[int]]:
+    lines = _data_lines(file, is_quiet)
+    head = list(islice(lines, FIRST_LOOK))
+    if head and _is_header(file, head, is_quiet):
+        number, header = head.pop(0)
+        require_only_records(file, [name.strip(' "') for name in _MARKS.split(header)], number, is_quiet)
+    for number, text in chain(head, lines):
+        if file.reading.index_column:
+            text = _FIRST_FIELD.sub("", text, count=1)
+        yield numbers_in(file, text, number)
+
+
+def numbers_in(file: Opened, text: str, row: int) -> list[int]:
+    if inside := _BRACKETS.fullmatch(" ".join(text.split("\n"))):
+        text = inside[1] or inside[2] or ""
+    text = _POINT_ZERO.sub("", text) if "." in text else text
+    words = _SEPARATORS.split(text.strip())
+    if not _NUMBERS.fullmatch(text):
+        odd = next((word for word in words if word and not _NUMBERS.fullmatch(word)), "")
+        is_first = odd == words[0] and len(words) > 1 and file.reading.index_column is None
+        advice = f"; if it names the row, say {option('index_column', True)}" if is_first else ""
+        raise ReadError(file.name, f"{odd[:40]!r} is not the number of a record{advice}", row)
+    if not inside and file.reading.index_column is not False:
+        _require_one_separator(file, text, row)
+    return [int(word) for word in words if word]
+
+
+def require_only_records(file: Opened, names: list[str], row: int | None, is_quiet: bool) -> None:
+    """Refuse a header which says that some column holds no records."""
+    if file.reading.index_column:
+        names = names[1:]
+    roles = places_by_role(names) if len(names) > 1 else {}
+    if "query" in roles and "record" in roles and not file.reading.index_column:
+        problem = (
+            f"its columns are query and record, so say {option('sparse', True)} in place of {option('lists', True)}; "
+            f"if each row is a query's name and its list, say {option('index_column', True)}"
+        )
+        raise ReadError(file.name, problem, row)
+    if len(names) < 2 or file.reading.index_column is False or file.reading.columns:
+        return
+    advice = (
+        f"If the first column names the rows, say {option('index_column', True)}; if all hold records, say "
+        f"{option('index_column', False)}; {option('columns')} chooses some"
+    )
+    doubtful = [roles[role] for role in ("query", "coefficient") if role in roles]
+    doubtful += [j for j, name in enumerate(names) if is_time_or_name(name) or (j == 0 and not name)]
+    if doubtful:
+        problem = f"column {min(doubtful) + 1} ({names[min(doubtful)]!r}) may not hold records. {advice}"
+        raise AmbiguousInputError(file.name, problem, ("index_column", "columns"), row)
+    if not is_quiet and not counts(names):
+        notes.warning("%s: all of the columns %s are taken as records. %s", file.name, listed(names), advice)
+
+
+def _data_lines(file: Opened, is_quiet: bool) -> Iterator[Line]:
+    file.text.seek(0)
+    lines = Lines(file.text, file.name)
+    skipped = 0
+    blank = None
+    has_warned = is_quiet
+    for line in islice(lines, file.reading.skip_rows or 0, None):
+        text = line.strip(" \r\n")
+        if not text.strip() or (text.lstrip().startswith("#") and file.reading.comments is not False):
+            skipped += 1
+            limits.require(skipped, limits.LINES_WITHOUT_DATA, f"the number of lines without data in {file.name}")
+            blank = blank or (None if text.strip() else lines.number)
+            continue
+        if blank and not has_warned:
+            message = "%s: row %d is blank, so it is skipped and the answers below move up; write [] for an empty query"
+            notes.warning(message, file.name, blank)
+            has_warned = True
+        yield lines.number, text
+    if skipped and not has_warned:
+        notes.info("%s: skipping %s without data; write [] for an empty query", file.name, counted(skipped, "line"))
+
+
+def _is_header(file: Opened, head: list[Line], is_quiet: bool) -> bool:
+    if file.reading.header is not None:
+        return file.reading.header
+    (number, first), *body = head
+    if not re.search(r"\d|\[\s*\]", first):
+        return bool(_SEPARATORS.sub("", first))  # A row of bare commas is an empty list.
+    names = _MARKS.split(first)
+    if not body or not counts(names if names[0] else names[1:]):
+        return False
+    # pandas heads unnamed columns with 0, 1, 2, …. That is a list too, so the rows below must show the difference.
+    if not names[0] or any(_POINT_ZERO.search(text) or "[" in text for _, text in body):
+        return True
+    rows = [_MARKS.split(text) for _, text in body]
+    if all(len(row) == len(names) for row in rows):
+        advice = f"say {option('header', True)} or {option('header', False)}"
+        if not all(row[-1] for row in rows):
+            raise AmbiguousInputError(file.name, f"it may be a header or a list; {advice}", ("header",), number)
+        if not is_quiet:
+            notes.warning("%s: row %d may be a header, and is taken as a list; %s", file.name, number, advice)
+    return False
+
+
+def _require_one_separator(file: Opened, text: str, row: int) -> None:
+    """A number that is set off by another mark is more likely a name or a count than a record."""
+    between = set(_SEPARATORS.findall(text.strip(" \t,;|")))
+    if len({separator.strip()[:1] or "\t" * ("\t" in separator) for separator in between}) > 1:
+        problem = (
+            f"its numbers are separated in more than one way. If the first names the row, say "
+            f"{option('index_column', True)}; if all are records, say {option('index_column', False)}"
+        )
+        raise AmbiguousInputError(file.name, problem, ("index_column",), row)
