@@ -31,7 +31,7 @@ def rows(spec: str) -> Iterator[list[object]]:
     for name, ours, theirs in (
         (
             "encoding",
-            lambda: layout.scheme.encode(records.reshape(STRIPES, r, SIZE))[0],
+            lambda: layout.scheme.coding.encode(records.reshape(-1, SIZE))[0][: code.n],
             lambda: transposed @ side_to_side,
         ),
         (f"combining, t = {T}", lambda: product(code.field, queries, records), lambda: GF(queries) @ symbols),

@@ -10,9 +10,9 @@ import numeric
 import numpy as np
 
 import lqdb
+from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.plan import Plan
-from lqdb.covering.interface import Tuning
-from lqdb.dataset.segments.mapped import find_addresses, find_hashes
+from lqdb.dataset.segments.extents import find_cells, find_hashes
 from lqdb.runtime import threads
 from lqdb.simulation.baselines import flat_file
 from lqdb.simulation.baselines.timing import in_turns, seconds_of
@@ -35,19 +35,19 @@ def reading_alone(db: lqdb.Database, queries: np.ndarray, with_tags: bool) -> Ca
     with db._data.reading() as snapshot:
         scheme = snapshot.layout.scheme
         extents = snapshot.segments.extents
-        batch = scheme.batch(queries, len(db), "quick", Tuning(cell_bytes=scheme.cell_bytes))
+        batch = scheme.batch(coefficients_of(queries, len(db), scheme.arithmetic.field), "quick", None, 0, "warm")
         parts = []
         for stripes in np.array_split(batch.stripes(), 4 * threads.thread_count()):
             plan = batch.plan(stripes)
-            addresses = np.empty(len(plan.keys), np.int64)
-            find_addresses(extents, plan.keys, scheme.cell_bytes, addresses)
-            parts.append((plan, addresses, np.empty(len(plan.keys), np.uint64)))
+            addresses, tags = np.empty((2, len(plan.keys)), np.int64)
+            find_cells(extents, scheme.cell_table, scheme.hash_bytes, plan.keys, addresses, tags)
+            parts.append((plan, addresses, tags, np.empty((len(plan.keys), 1), np.uint64)))
 
-    def read(part: tuple[Plan, np.ndarray, np.ndarray]) -> object:
-        plan, addresses, tags = part
+    def read(part: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) -> object:
+        plan, addresses, tags, hashes = part
         if with_tags:
-            find_hashes(extents, plan.keys, 1, tags)
-        return scheme.combine(scheme.zero_sums(batch.t), plan.multiples, addresses)
+            find_hashes(extents, plan.keys, addresses, tags, hashes)
+        return scheme.combine(scheme.arithmetic.zero_sums(batch.t), plan.multiples, plan.keys, addresses)
 
     return lambda _: list(threads.completed(read, parts))
 

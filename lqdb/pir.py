@@ -18,9 +18,9 @@ from lqdb.algebra.fields.field import Field, FieldLike, get_field
 from lqdb.algebra.fields.linear import subtract_multiple
 from lqdb.algebra.fields.symbols import as_array, as_symbols
 from lqdb.api.results import QueryResult
-from lqdb.covering.batch.queries import PrivateQueries
+from lqdb.covering.batch.coefficients import PrivateQueries
 from lqdb.dataset.records import checked_indices
-from lqdb.dataset.schemes.scheme import Records
+from lqdb.dataset.schemes.arithmetic import Records
 from lqdb.errors import InputError
 from lqdb.input_types import IndicesLike
 

@@ -56,6 +56,17 @@ def spans(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def expanded(starts: Array, chosen: Array) -> tuple[Array, Array]:
+    """List i runs from `starts[i]` to the next. For each entry of the chosen lists: its place in `chosen`, and its own.
+
+    >>> [part.tolist() for part in expanded(np.array([0, 2, 3]), np.array([1, 0]))]
+    [[0, 1, 1], [2, 0, 1]]
+    """
+    lengths = starts[chosen + 1] - starts[chosen]
+    owners = np.repeat(np.arange(len(chosen)), lengths)
+    return owners, np.arange(len(owners)) + np.repeat(starts[chosen] - (np.cumsum(lengths) - lengths), lengths)
+
+
 def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
     """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
     held: list[Array] = []

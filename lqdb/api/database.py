@@ -18,8 +18,8 @@ from lqdb.api.results import Explanation, QueryResult, query_result, stripe_plan
 from lqdb.api.storing import Destination
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.batch.batch import Batch
+from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.tally import Tally
-from lqdb.covering.interface import Tuning
 from lqdb.dataset.answering import Answering
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.state import State
@@ -29,7 +29,7 @@ from lqdb.dataset.maintenance.compaction import Compaction
 from lqdb.dataset.maintenance.exporting import exported
 from lqdb.dataset.records import checked_indices
 from lqdb.dataset.remote.answering import RemoteAnswering
-from lqdb.dataset.schemes.scheme import Records
+from lqdb.dataset.schemes.arithmetic import Records
 from lqdb.dataset.snapshot import Snapshot
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
@@ -176,7 +176,7 @@ class Database:
                 scheme = snapshot.layout.scheme
                 numbers = checked_indices(wanted, snapshot.state.records)
                 payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
-            records = scheme.decode_exactly(payloads) if exact else scheme.decode(payloads)
+            records = scheme.arithmetic.decode_exactly(payloads) if exact else scheme.arithmetic.decode(payloads)
             return records if numbers.ndim else records[0]
 
         wanted = list(indices) if isinstance(indices, Iterator) else indices
@@ -406,5 +406,5 @@ def _batch(
 ) -> Batch:
     if planner is None:
         planner = defaults.SEGMENTS_PLANNER if state.place else defaults.PLANNER  # A store in memory has no address.
-    tuning = Tuning(effort, seed, layout.scheme.cell_bytes, state.medium)
-    return layout.scheme.batch(queries, state.records, planner, tuning)
+    coefficients = coefficients_of(queries, state.records, layout.scheme.arithmetic.field)
+    return layout.scheme.batch(coefficients, planner, effort, seed, state.medium)

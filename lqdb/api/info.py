@@ -3,6 +3,8 @@
 import logging
 from typing import Any
 
+import numpy as np
+
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.maintenance.compaction import row_count
@@ -31,10 +33,10 @@ def info_of(data: Dataset) -> dict[str, Any]:
         "record_length": layout.length,
         "columns": layout.columns,
         "stripes": stripes,
-        "cells": stripes * scheme.stripe_cells,
+        "cells": scheme.cells_for(state.records),
         "cell_bytes": scheme.cell_bytes,
-        "plain_record_bytes": scheme.plain_record_bytes(state),
-        "storage": scheme.stripe_bytes / (scheme.stripe_records * scheme.plain_record_bytes(state)),
+        "plain_record_bytes": scheme.arithmetic.plain_record_bytes(state),
+        "storage": scheme.stripe_bytes / (scheme.stripe_records * scheme.arithmetic.plain_record_bytes(state)),
         "segments": place and place.location,
         "segment_files": len(state.segments),
         "cells_in_rows": row_count(scheme, state),
@@ -45,10 +47,10 @@ def note_widening(data: Dataset) -> None:
     """Say so if a numeric dataset's cells are wider than its records were, and what would avoid that."""
     state = data.state()
     layout = data.layout_in(state)
-    plain = layout.scheme.plain_record_bytes(state)
-    if state.numbers is None or layout.scheme.cell_bytes <= plain:
+    plain = layout.scheme.arithmetic.plain_record_bytes(state)
+    if state.numbers is None or state.numbers.extremes is None or layout.scheme.cell_bytes <= plain:
         return
-    places = state.numbers.extremes.fitting_places(layout.code.n, max(1, plain // layout.length))
+    places = state.numbers.extremes.fitting_places(max(1, plain // layout.length))
     advice = "" if places is None else f"; {option('decimals', places)} would keep the width"
     level = logging.WARNING if plain == layout.given_bytes and places is not None else logging.INFO
     message = "exact sums need %d bytes for a record of %d, so a batch may read more bytes than a plain table%s"
@@ -58,5 +60,5 @@ def note_widening(data: Dataset) -> None:
 def _about_numbers(layout: Layout) -> dict[str, Any]:
     if layout.cell_format is None or layout.rules is None:
         return {}
-    held = {"cell_type": f"int{8 * layout.cell_format.itemsize}", "decimal_places": list(layout.cell_format.scales)}
+    held = {"cell_type": np.dtype(layout.cell_format.types[0]).name, "decimal_places": list(layout.cell_format.scales)}
     return held | {"rounded_to": layout.rules.decimals, "missing": layout.rules.missing}

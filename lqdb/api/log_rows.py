@@ -15,8 +15,8 @@ def log_batch(log: AccessLog | None, data: Dataset, done: Answering, started: fl
     scheme = done.snapshot.layout.scheme
     row = done.tally.row(batch) | (vars(done.traffic) if done.traffic else {})
     row |= {
-        "bytes_read": row["cells_read"] * scheme.cell_bytes,
-        "plain_bytes": row["plain_reads"] * scheme.plain_record_bytes(done.snapshot.state),
+        "bytes_read": scheme.bytes_read(done.tally.arrays[1], row["cells_read"]),
+        "plain_bytes": row["plain_reads"] * scheme.arithmetic.plain_record_bytes(done.snapshot.state),
         "plan_seconds": batch.plan_seconds,
         "read_seconds": max(0.0, time.perf_counter() - started - batch.plan_seconds),
         "simulated": False,
@@ -30,7 +30,7 @@ def log_write(log: AccessLog | None, data: Dataset, operation: str, result: Writ
     row = {
         "operation": operation,
         "code": data.layout.code.name,
-        "scheme": data.layout.scheme.name,
+        "scheme": data.layout.scheme.arithmetic.name,
         "records": result.records,
         "cells_read": result.cells_read,
         "cells_written": result.cells_written,

@@ -10,7 +10,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.integers.decimals import Decimals
 from lqdb.covering.batch.plan import Plan
-from lqdb.dataset.schemes.scheme import Answers
+from lqdb.dataset.schemes.arithmetic import Answers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

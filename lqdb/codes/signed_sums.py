@@ -12,6 +12,7 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import Code
+from lqdb.codes.levels import Level
 from lqdb.errors import InputError
 
 
@@ -23,6 +24,10 @@ class SignedSums:
     @property
     def stripe_cells(self) -> int:
         return sum(self.signs.shape)
+
+    def levels(self, one_width: bool) -> tuple[Level, ...]:
+        pairs, n = self.signs.shape
+        return (Level(0, n + pairs, n, True),) if one_width else (Level(0, n, 1), Level(n, pairs, n, True))
 
     @property
     def storage(self) -> float:

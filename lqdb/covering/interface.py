@@ -26,6 +26,7 @@ class Tuning:
     seed: int = 0
     cell_bytes: int = defaults.RECORD_BYTES
     medium: str = "warm"
+    widths: tuple[int, ...] = (1,)  # A cell of each level is so many times as wide as a record.
 
     @property
     def read_nanoseconds(self) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array, spans
 from lqdb.covering.batch.batch import Batch
-from lqdb.covering.batch.plan import Plan
+from lqdb.covering.batch.plan import Multiples, Plan, of_cells
 from lqdb.covering.batch.tally import Tally
 from lqdb.dataset.catalog import cell_rows
-from lqdb.dataset.schemes.scheme import Answers
+from lqdb.dataset.schemes.arithmetic import Answers
 from lqdb.dataset.segments.mapped import MappedSegments
 from lqdb.dataset.segments.warm_loop import Sums, WarmLoop
 from lqdb.dataset.snapshot import Snapshot
@@ -38,9 +38,10 @@ class Answering:
         self.batch = batch
         self.traffic = snapshot.segments.traffic if snapshot.segments else None
         self._scheme = snapshot.layout.scheme
+        self._arithmetic = self._scheme.arithmetic
         self._trace = trace
         self._with_rows, self._without_rows = snapshot.split(batch.stripes() if stripes is None else stripes)
-        self.sums = self._scheme.zero_sums(batch.t)  #: Only what has passed its check.
+        self.sums = self._arithmetic.zero_sums(batch.t)  #: Only what has passed its check.
         self._is_zero = not len(self._with_rows)  # Then large answers need no pass to be added to nothing.
         self.tally = Tally(batch.stripe_cells, trace)
         self._from_loops: list[Sums] = []
@@ -53,10 +54,8 @@ class Answering:
         for plan in self.batch.plans(self._with_rows):
             in_rows = self.snapshot.in_rows(plan.keys)
             with mapping.guarded():
-                self._read_cells(plan.queries, plan.multiples[:, ~in_rows], plan.keys[~in_rows])
-            multiples = plan.multiples[:, in_rows]
-            for span, rows in cell_rows.blocks(self.snapshot.reader, self.snapshot.layout, plan.keys[in_rows]):
-                self.sums = self._combined(self.sums, plan.queries, multiples[:, span], addresses_of(rows))
+                self._read_cells(plan.queries, of_cells(plan.multiples, ~in_rows), plan.keys[~in_rows])
+            self._read_from_rows(plan.queries, of_cells(plan.multiples, in_rows), plan.keys[in_rows])
             self.tally.count(plan)
 
     def read_segments(self) -> None:
@@ -68,18 +67,18 @@ class Answering:
         if not (self._from_loops or self._by_thread):
             return
         sums, hashes, tally = self._total([*self._from_loops, *self._by_thread.values()])
-        if not self._scheme.agrees(sums, hashes):
+        if not self._arithmetic.agrees(sums, hashes):
             for plan in self.batch.plans(np.union1d(self._with_rows, self._without_rows)):
-                self._check_each(plan.keys[~self.snapshot.in_rows(plan.keys)])
+                self.snapshot.check(plan.keys[~self.snapshot.in_rows(plan.keys)])
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
         self.batch.check_guarantee(tally.most_reads())
         self.add(sums, tally)
 
     def answers(self) -> Answers:
-        return self._scheme.answers(self.batch, self.sums, self.snapshot.state)
+        return self._arithmetic.answers(self.batch, self.sums, self.snapshot.state)
 
     def add(self, sums: Array, tally: Tally) -> None:
-        self.sums = sums if self._is_zero else self._scheme.added(self.sums, sums)
+        self.sums = sums if self._is_zero else self._arithmetic.added(self.sums, sums)
         self._is_zero = False
         self.tally.add(tally)
 
@@ -90,8 +89,7 @@ class Answering:
         if self._trace or not is_large or not isinstance(segments, MappedSegments):
             return stripes
         planning = self.batch.compiled()
-        adding = self._scheme.compiled_adding
-        if planning is None or adding is None:
+        if planning is None or self._arithmetic.compiled_adding is None:
             return stripes
         runs, left = _runs(stripes, max(1, WARM_LOOP_BYTES // self._scheme.stripe_bytes))
         most = min(_BYTES_PER_LOOP // self._scheme.stripe_bytes, int(_NANOSECONDS_PER_LOOP / (planning.work + 1)))
@@ -99,7 +97,7 @@ class Answering:
         with progress.task("answering", len(stripes)) as advance:
             for run in runs:
                 for span in spans(len(run), most):
-                    loop = WarmLoop(planning, adding, segments, run[span], cores)
+                    loop = WarmLoop(planning, self._scheme, segments, run[span], cores)
                     parts = [self._zero_sums() for _ in range(cores)]
                     self.batch.planning_times.append(sum(threads.together(loop.run, parts)) / cores)
                     if loop.did_any():  # Otherwise its sums are zeros that take no memory yet.
@@ -112,7 +110,14 @@ class Answering:
         self._own_sums().tally.count(plan)
         self._read_cells(plan.queries, plan.multiples, plan.keys)
 
-    def _read_cells(self, queries: Array | None, multiples: Array, keys: Array) -> None:
+    def _read_from_rows(self, queries: Array | None, multiples: Multiples, keys: Array) -> None:
+        for level, own in self._scheme.by_form(keys):
+            own_keys, own_multiples, size = keys[own], of_cells(multiples, own), self._scheme.level_bytes[level]
+            for span, rows in cell_rows.blocks(self.snapshot.reader, self.snapshot.layout, own_keys, size):
+                chosen = of_cells(own_multiples, span)
+                self.sums = self._combined(self.sums, queries, chosen, own_keys[span], addresses_of(rows))
+
+    def _read_cells(self, queries: Array | None, multiples: Multiples, keys: Array) -> None:
         """From segments."""
         if not len(keys):
             return
@@ -120,24 +125,26 @@ class Answering:
         sums, hashes, tally = self._own_sums()
         for located in self.snapshot.segments.locate(keys):
             if not located.complete:
-                self._check_each(keys)
+                self.snapshot.check(keys)
                 raise StoreError("a segment was missing, though each of its cells is there now; try again")
-            chosen = multiples[:, located.span]
-            hashes = self._added(hashes, queries, self._scheme.combined_hashes(chosen, located.hashes))
-            sums = self._combined(sums, queries, chosen, located.addresses)
+            chosen = of_cells(multiples, located.span)
+            hashes = self._added(hashes, queries, self._arithmetic.combined_hashes(chosen, located.hashes))
+            sums = self._combined(sums, queries, chosen, keys[located.span], located.addresses)
         self._by_thread[threading.get_ident()] = Sums(sums, hashes, tally)
 
-    def _combined(self, sums: Array, queries: Array | None, multiples: Array, addresses: Array) -> Array:
+    def _combined(
+        self, sums: Array, queries: Array | None, multiples: Multiples, keys: Array, addresses: Array
+    ) -> Array:
         """`queries` says which rows of the sums the multiples are for, if not for all."""
         if queries is None:
-            return self._scheme.combine(sums, multiples, addresses)
-        rows = self._scheme.combine(self._scheme.zero_sums(len(queries)), multiples, addresses)
+            return self._scheme.combine(sums, multiples, keys, addresses)
+        rows = self._scheme.combine(self._arithmetic.zero_sums(len(queries)), multiples, keys, addresses)
         return self._added(sums, queries, rows)
 
     def _added(self, sums: Array, queries: Array | None, rows: Array) -> Array:
         if queries is None:
-            return self._scheme.added(sums, rows)
-        rows = self._scheme.added(sums[queries], rows)
+            return self._arithmetic.added(sums, rows)
+        rows = self._arithmetic.added(sums[queries], rows)
         sums = sums.astype(np.result_type(sums, rows), copy=False)
         sums[queries] = rows
         return sums
@@ -145,8 +152,8 @@ class Answering:
     def _total(self, parts: list[Sums]) -> Sums:
         (sums, hashes, tally), *others = parts
         for other in others:
-            sums = self._scheme.added(sums, other.cells)
-            hashes = self._scheme.added(hashes, other.hashes)
+            sums = self._arithmetic.added(sums, other.cells)
+            hashes = self._arithmetic.added(hashes, other.hashes)
             tally.add(other.tally)
         return Sums(sums, hashes, tally)
 
@@ -158,12 +165,7 @@ class Answering:
 
     def _zero_sums(self) -> Sums:
         tally = Tally(self.batch.stripe_cells, self._trace)
-        return Sums(self._scheme.zero_sums(self.batch.t), self._scheme.zero_hashes(self.batch.t), tally)
-
-    def _check_each(self, keys: Array) -> None:
-        """Raises the error that names the first bad cell."""
-        for span in spans(len(keys), cell_rows.stripes_per_call(self.snapshot.layout)):
-            self.snapshot.fetch(keys[span])
+        return Sums(self._arithmetic.zero_sums(self.batch.t), self._arithmetic.zero_hashes(self.batch.t), tally)
 
 
 def _runs(stripes: Array, shortest: int) -> tuple[list[range], list[Array]]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from lqdb.dataset import writes
+from lqdb.dataset.catalog.cell_format import Extremes
 from lqdb.dataset.catalog.layout import Layout, write_layout
-from lqdb.dataset.catalog.numeric_state import Extremes
 from lqdb.dataset.catalog.state import State, parse_state, write_state
 from lqdb.dataset.maintenance import compaction, widening
 from lqdb.dataset.ownership.claim import clear_all_but_claim
@@ -194,7 +194,7 @@ class Dataset:
         self._require_open()
         if self.layout.segmented:
             state = self.state()
-            if not compaction.row_count(self.layout_in(state).scheme, state):
+            if not compaction.has_rows(self.layout_in(state).scheme, state):
                 yield NoRows(), state
                 return
         with self.store.reading() as reader:

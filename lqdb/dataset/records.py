@@ -38,7 +38,7 @@ def require_sizes(layout: Layout) -> None:
 
 
 def payloads_of(layout: Layout, block: Block) -> Array:
-    return layout.scheme.payloads(matched(layout, block))
+    return layout.scheme.arithmetic.payloads(matched(layout, block))
 
 
 def matched(layout: Layout, block: Block) -> Block:
@@ -59,9 +59,9 @@ def matched(layout: Layout, block: Block) -> Block:
             f"this dataset's columns are {listed(layout.columns, 30)}, but the new ones are "
             f"{listed(block.columns, 30)}{_on_columns(layout, block)}"
         )
-    return Block(
-        block.data[:, order], columns=layout.columns, scales=None if block.scales is None else block.scales[order]
-    )
+    scales = None if block.scales is None else block.scales[order]
+    missing = None if block.missing is None else block.missing[:, order]
+    return Block(block.data[:, order], columns=layout.columns, scales=scales, missing=missing)
 
 
 def _on_columns(layout: Layout, block: Block) -> str:

@@ -63,28 +63,41 @@ class Snapshot:
         has_rows[np.searchsorted(stripes, overridden[_among(overridden, stripes)])] = True
         return stripes[has_rows], stripes[~has_rows]
 
-    def salvage(self, keys: Array) -> tuple[Array, dict[int, str]]:
-        """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
+    def salvage(self, keys: Array, level: int) -> tuple[Array, dict[int, str]]:
+        """The payloads of cells like this level's, by ascending keys. A bad one is zeros, and its fault is listed."""
+        size = self.layout.scheme.level_bytes[level]
         in_rows = self.in_rows(keys)
         if self.segments is None or in_rows.all():
-            return cell_rows.salvage(self.reader, self.layout, keys)
-        found, faults = reading.salvage(self.segments, self.layout.scheme, keys[~in_rows])
+            return cell_rows.salvage(self.reader, self.layout, keys, size)
+        found, faults = reading.salvage(self.segments, self.layout.scheme, keys[~in_rows], level)
         if not in_rows.any():
             return found, faults
-        payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
+        payloads = np.empty((len(keys), size), np.uint8)
         payloads[~in_rows] = found
-        payloads[in_rows], more = cell_rows.salvage(self.reader, self.layout, keys[in_rows])
+        payloads[in_rows], more = cell_rows.salvage(self.reader, self.layout, keys[in_rows], size)
         return payloads, faults | more
 
-    def fetch(self, keys: Array) -> Array:
-        """The checked payloads of some cells, in any order."""
+    def fetch(self, keys: Array, level: int = 0) -> Array:
+        """The checked payloads of some cells like this level's, in any order."""
+        size = self.layout.scheme.level_bytes[level]
         order = np.argsort(keys, kind="stable")
-        payloads = np.empty((len(keys), self.layout.scheme.cell_bytes), np.uint8)
-        for span in spans(len(keys), cell_rows.CALL_BYTES // cell_rows.size_as_rows(self.layout, 1)):
-            payloads[order[span]], faults = self.salvage(keys[order[span]])
+        payloads = np.empty((len(keys), size), np.uint8)
+        for span in spans(len(keys), cell_rows.cells_per_call(size)):
+            payloads[order[span]], faults = self.salvage(keys[order[span]], level)
             if faults:
                 raise self._damage(min(faults), faults[min(faults)])
         return payloads
+
+    def check(self, keys: Array) -> None:
+        """Raise the error that names a bad cell, if any of these is one."""
+        for level, own in self.layout.scheme.by_form(keys):
+            for span in spans(len(keys[own]), cell_rows.cells_per_call(self.layout.scheme.level_bytes[level])):
+                self.fetch(keys[own][span], level)
+
+    def records_from(self, stripes: slice) -> int:
+        """How many records these stripes have."""
+        width = self.layout.scheme.stripe_records
+        return min(self.state.records, stripes.stop * width) - stripes.start * width
 
     def _damage(self, key: int, fault: str) -> DamagedCellError:
         file = None if self.segments is None or self.in_rows(np.array([key]))[0] else self.segments.describe(key)

@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
+from lqdb.dataset.catalog.cell_format import Extremes, TooWideError
 from lqdb.dataset.catalog.layout import Layout
-from lqdb.dataset.catalog.numeric_state import Extremes, TooWideError
 from lqdb.dataset.records import matched
 from lqdb.errors import InputError
 from lqdb.formats.values.block import Block
@@ -62,11 +62,10 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
             own = Extremes.of(block.data, block.scales)
             extremes = own if extremes is None else extremes.joined(own)
             try:
-                extremes.cell_format(layout.code.n, layout.columns)
+                layout.needs.narrowest(extremes)
             except TooWideError as error:
                 raise _with_record(error, chain(spool, [block]) if error.scale else []) from None
-            narrow = np.dtype(f"i{own.cell_format(1, None).itemsize}")
-            spool.add(replace(block, data=block.data.astype(narrow, copy=False)))
+            spool.add(replace(block, data=block.data.astype(own.narrowest_type, copy=False)))
         if extremes is None:
             raise InputError("there are no records to store")
         yield Staged(extremes, spool)

@@ -1,4 +1,4 @@
-"""Changes to a dataset. Each runs inside the caller's transaction, and rewrites only cells that change."""
+"""Changes to a dataset's cells. Each runs inside the caller's transaction, and rewrites only cells that change."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, regrouped
 from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.records import payloads_of
-from lqdb.dataset.segments.writing import as_stripes, write_segments
+from lqdb.dataset.segments.writing import write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
 from lqdb.formats.values.block import Block
@@ -38,35 +38,33 @@ class WriteResult:
 
 
 def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
-    """Fill the zeros of the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
+    """Fill the last stripe, and then encode new stripes. New segments' names begin with `prefix`."""
     scheme = draft.layout.scheme
     before = draft.state.records
     pieces = counted_payloads(draft, blocks)
-    changed = 0
+    read = written = 0
     if room := -before % scheme.stripe_records:
         head, pieces = _split_off(pieces, room)
         if head:
             new = np.concatenate(head)
-            changed = _change_records(draft, before, np.zeros_like(new), new)
+            read, written = _change_cells(draft, before + np.arange(len(new)), np.zeros_like(new), new, before)
     _add_stripes(draft, scheme.stripes_for(before), pieces, prefix)
     count = draft.state.records
     if count == before:
         raise InputError("there are no records to store")
-    added = (scheme.stripes_for(count) - scheme.stripes_for(before)) * scheme.stripe_cells
-    return WriteResult(count - before, changed, changed + added)
+    return WriteResult(count - before, read, written + scheme.cells_for(max(0, count - before - room)))
 
 
 def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
     """New records as payloads. The draft's state counts each block as it is drawn."""
     for block in blocks:
         new = payloads_of(draft.layout, block)
-        state = draft.layout.scheme.counted(draft.state, None, new)
+        state = draft.layout.scheme.arithmetic.counted(draft.state, None, new)
         draft.state = replace(state, records=state.records + len(new), padding=block.padding)
         yield new
 
 
 def update(draft: Draft, index: int, block: Block) -> WriteResult:
-    """Replace one record, by adding the difference to every cell that it is part of."""
     layout = draft.layout
     state = draft.state
     new = payloads_of(layout, block)
@@ -75,43 +73,59 @@ def update(draft: Draft, index: int, block: Block) -> WriteResult:
         raise InputError(
             f"record {index} is {layout.length} bytes long, but the new one is {layout.length - block.padding}"
         )
-    old = draft.fetch(layout.scheme.record_keys(np.array([index])))
-    written = _change_records(draft, index, old, new)
-    draft.state = layout.scheme.counted(draft.state, old, new)
+    result = replace_records(draft, np.array([index]), new)
     if ends_file and (block.padding or new[0, -state.padding :].any()):
         draft.state = replace(draft.state, padding=block.padding)  # The file now ends elsewhere.
-    return WriteResult(1, 1 + written, written)
+    return result
+
+
+def replace_records(draft: Draft, slots: Array, new: Array | None) -> WriteResult:
+    """Put payloads, or else zeros, in distinct slots. The difference is added to every cell that each is part of."""
+    scheme = draft.layout.scheme
+    order = np.argsort(slots)
+    stripes = slots[order] // scheme.stripe_records
+    at_once = max(1, cell_rows.cells_per_call(scheme.level_bytes[-1]) // scheme.coding.most_changed)
+    starts = np.unique(np.searchsorted(stripes, stripes[::at_once]))  # No stripe is changed twice.
+    result = WriteResult(len(slots), len(slots), 0)
+    for own in np.split(order, starts[1:]) if len(slots) else []:
+        old = draft.fetch(scheme.record_keys(slots[own]))
+        own_new = np.zeros_like(old) if new is None else new[own]
+        result = result.plus(WriteResult(0, *_change_cells(draft, slots[own], old, own_new, draft.state.records)))
+        draft.state = scheme.arithmetic.counted(draft.state, old, own_new)
+    return result
 
 
 def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str) -> None:
     layout = draft.layout
     scheme = draft.layout.scheme
     if draft.place is not None:
-        few = SMALL_APPEND_BYTES // cell_rows.size_as_rows(layout, scheme.stripe_cells) * scheme.stripe_records
+        few = SMALL_APPEND_BYTES * scheme.stripe_records // cell_rows.stripe_size_as_rows(layout)
         head, rest = _split_off(pieces, few + 1)
         pieces = chain(head, rest)
         if first == 0 or sum(map(len, head)) > few:
             segments = write_segments(scheme, draft.place, prefix, first, pieces)
             draft.state = replace(draft.state, segments=(*draft.state.segments, *segments))
             return
-    key = first * scheme.stripe_cells
     for records in regrouped(pieces, 0, scheme.stripe_records * cell_rows.stripes_per_call(layout)):
-        encoded = scheme.encode(as_stripes(scheme, records)).reshape(-1, scheme.cell_bytes)
-        draft.put(key + np.arange(len(encoded)), encoded)
-        key += len(encoded)
+        for keys, cells in zip(scheme.keys_from(first, len(records)), scheme.coding.encode(records), strict=True):
+            draft.put(keys, cells)
+        first += scheme.stripes_for(len(records))
 
 
-def _change_records(draft: Draft, first: int, old: Array, new: Array) -> int:
-    """Change consecutive records of one stripe. Returns the number of cells that changed."""
+def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: int) -> tuple[int, int]:
+    """Change the records in ascending slots of a table of so many. Returns the cells read, and those written."""
     scheme = draft.layout.scheme
-    stripe, place = divmod(first, scheme.stripe_records)
-    changes = scheme.changes(place, old, new)
-    changed = np.flatnonzero(changes.any(axis=1))
-    keys = stripe * scheme.stripe_cells + changed
-    payloads = draft.fetch(keys)
-    scheme.apply(payloads, changes[changed])
-    draft.put(keys, payloads)
-    return len(keys)
+    arithmetic = scheme.arithmetic
+    differences = arithmetic.difference(arithmetic.values(new, 0), arithmetic.values(old, 0))
+    keys, gains = scheme.coding.changes(slots, differences)
+    is_held = scheme.are_held(keys, records)  # A short stripe gets new cells, which count as zero until then.
+    changes = ~is_held | gains.any(axis=1)
+    keys, gains, is_held = keys[changes], gains[changes], is_held[changes]
+    for level, own in scheme.by_form(keys):
+        payloads = np.zeros((len(keys[own]), scheme.level_bytes[level]), np.uint8)
+        payloads[is_held[own]] = draft.fetch(keys[own][is_held[own]], level)
+        draft.put(keys[own], arithmetic.packed(arithmetic.added(arithmetic.values(payloads, level), gains[own]), level))
+    return int(is_held.sum()), len(keys)
 
 
 def _split_off(pieces: Iterator[Array], count: int) -> tuple[list[Array], Iterator[Array]]:

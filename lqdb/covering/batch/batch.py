@@ -9,21 +9,12 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 from lqdb.algebra.arrays import Array, spans
-from lqdb.algebra.containers import require_record_order
-from lqdb.algebra.fields.field import Field
-from lqdb.algebra.fields.symbols import Origin, as_array, as_symbols
 from lqdb.codes.code import Code
 from lqdb.covering import planners
+from lqdb.covering.batch.coefficients import Coefficients, checked_symbols
 from lqdb.covering.batch.lifting import lift, plan_of
 from lqdb.covering.batch.plan import Plan, joined
-from lqdb.covering.batch.queries import (
-    Queries,
-    as_sparse,
-    dense_queries,
-    require_own_field,
-    require_shape,
-    sparse_queries,
-)
+from lqdb.covering.batch.queries import Queries, already_checked, in_stripes
 from lqdb.covering.interface import Tuning
 from lqdb.covering.sharing import Sharing, equal_shares, shared_out
 from lqdb.runtime import threads
@@ -99,6 +90,10 @@ class Batch(ABC):
         """The counts of the batch, given the sums of those of its stripes."""
         return counts
 
+    def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
+        """Ordinary sums, from what the plans add up to and the table's totals. With them, the weights' places."""
+        raise NotImplementedError("sums over a field are finished as they are")
+
     @abstractmethod
     def plan(self, stripes: Array) -> Plan:
         """The plan for some of `stripes()`, at least one, in ascending order."""
@@ -151,7 +146,9 @@ class Batch(ABC):
 class FieldBatch(Batch):
     """Queries over the code's own field: lift, then cover."""
 
-    def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning) -> None:
+    def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
+        check = already_checked if coefficients.is_checked else partial(checked_symbols, code.field)
+        queries = in_stripes(coefficients.for_planning(), code.n - code.k, check)
         self._prepared = planners.prepare(planner, code, queries.t, tuning)
         super().__init__(code, queries, planner, tuning, code.n)
         self.method = self._prepared.method
@@ -200,19 +197,3 @@ class FieldBatch(Batch):
         width = self.queries.width
         touched, stripes = lift(self.code, coefficients[:, part.start * width : part.stop * width])
         return plan_of(stripes, self._prepared.errors(stripes), numbers[part][touched], len(coefficients))
-
-
-def field_queries(code: Code, queries: object, records: int) -> Queries:
-    """The user's queries on a table of so many records."""
-    require_own_field(queries, code.field)
-    check = partial(_symbols, code.field)
-    width = code.n - code.k
-    if (sparse := as_sparse(queries, records, code.field)) is not None:
-        require_shape(sparse.shape, records)
-        return sparse_queries(sparse, width, check)
-    require_record_order(queries)
-    return dense_queries(as_array(code.field, queries, "queries"), records, width, check)
-
-
-def _symbols(field: Field, coefficients: Array, origin: Origin) -> Array:
-    return as_symbols(field, coefficients, "queries", signed=True, origin=origin)

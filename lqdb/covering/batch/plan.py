@@ -1,10 +1,20 @@
 """A plan: the cells to read in some stripes, and the multiple of each in every answer."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.moves import Moves
+
+#: A (queries, cells) array, whose row τ gives the multiple of each cell in answer τ. Or the same as moves.
+Multiples = Array | Moves
+
+
+def of_cells(multiples: Multiples, which: Any) -> Multiples:
+    """Those of some of the cells."""
+    return multiples.of_rows(which) if isinstance(multiples, Moves) else multiples[:, which]
 
 
 @dataclass(frozen=True)
@@ -16,7 +26,7 @@ class Plan:
     chain_reads: Array
     plain_reads: Array
     keys: Array  #: The cells to read, as stripe·n + cell, ascending.
-    multiples: Array  #: (queries, cells): row τ gives the multiple of each cell in answer τ.
+    multiples: Multiples
     queries: Array | None = None  #: Which queries the rows of `multiples` are, if zero ones are left out.
 
     def only(self, kept: Array) -> "Plan":
@@ -28,12 +38,14 @@ class Plan:
             self.chain_reads[kept],
             self.plain_reads[kept],
             self.keys[cells],
-            self.multiples[:, cells],
+            of_cells(self.multiples, cells),
             self.queries,
         )
 
     def all_multiples(self, t: int) -> Array:
         """`multiples` with a row for every query."""
+        if isinstance(self.multiples, Moves):
+            return self.multiples.toarray()
         if self.queries is None:
             return self.multiples
         multiples = np.zeros((t, len(self.keys)), self.multiples.dtype)

@@ -49,6 +49,7 @@ class PlanTable:
 
 def tabulated(plan: Plan, entries: int, stripe_cells: int, width: int, keeps_zeros: bool) -> PlanTable:
     """The table of a plan for binary queries, whose stripes are numbered by their indices."""
+    assert isinstance(plan.multiples, np.ndarray)
     pairs = np.vstack([plan.keys % stripe_cells, plan.multiples])
     shifted = pairs - pairs.min()
     numbers = np.ravel_multi_index(tuple(shifted), tuple(shifted.max(axis=1) + 1))

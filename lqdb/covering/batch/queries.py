@@ -5,16 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array, SparseArray
-from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.symbols import Origin
-from lqdb.algebra.record_lists import RecordLists, if_plainly_lists
-from lqdb.algebra.sparse import from_scipy
-from lqdb.errors import InputError
 
 #: Checks the user's coefficients, given where they stand in the batch, and converts them.
 Check = Callable[[Array, Origin], Array]
@@ -135,7 +131,7 @@ class SparseQueries(Queries):
     value: Array
 
     def stripes(self) -> Array:
-        return np.unique(self.record // self.width)
+        return distinct(self.record // self.width)
 
     def stripes_within(self, symbols: int, every_row: bool) -> int:
         """A window of few stripes leaves out most queries, and its zeros grow as the square of its stripes."""
@@ -169,27 +165,6 @@ class SparseQueries(Queries):
         )
 
 
-class PrivateQueries(np.ndarray[Any, Any]):
-    """Those of one server. They remember their field, since in another they would combine to nonsense."""
-
-    field: Field | None = None
-
-    @staticmethod
-    def over(field: Field, queries: Array) -> "PrivateQueries":
-        private = queries.view(PrivateQueries)
-        private.field = field
-        return private
-
-
-def require_own_field(queries: object, field: Field | None) -> None:
-    """`field` is None for a numeric dataset."""
-    theirs = queries.field if isinstance(queries, PrivateQueries) else None
-    if theirs and field is None:
-        raise InputError("private retrieval needs a dataset over a finite field, or of bytes")
-    if theirs and field and theirs != field and not (theirs.is_prime and theirs.p == field.p):
-        raise InputError(f"these private queries are over {theirs}; give q={field.q} to pir.queries and pir.combine")
-
-
 @lru_cache(maxsize=1)
 def numbers_below(count: int) -> Array:
     """Kept, since making it would hold up every core. Nothing writes to it."""
@@ -200,40 +175,14 @@ def already_checked(coefficients: Array, _: object) -> Array:
     return coefficients
 
 
-def as_sparse(queries: Any, records: int, field: Field | None) -> SparseArray | None:
-    """None unless the queries are sparse: SciPy's, a `SparseArray`, a `Selection`, or lists of record numbers."""
-    lists = queries
-    if not isinstance(queries, RecordLists):
-        lists = if_plainly_lists(queries, records, field.q if field else None)
-    if lists is not None:
-        return lists.over(field, records)
-    if hasattr(queries, "tocoo"):
-        return from_scipy(queries, "queries")
-    queries = getattr(queries, "queries", queries)
-    return queries if isinstance(queries, SparseArray) else None
+def in_stripes(matrix: Array | SparseArray, width: int, check: Check = already_checked) -> Queries:
+    """`check` is for a dense array."""
+    if not isinstance(matrix, SparseArray):
+        return DenseQueries(matrix, width, check)
+    order = np.argsort(matrix.col, kind="stable")
+    return SparseQueries(*matrix.shape, width, matrix.row[order], matrix.col[order], matrix.data[order])
 
 
-def dense_queries(array: Array, records: int, width: int, check: Check) -> DenseQueries:
-    require_shape(array.shape, records)
-    return DenseQueries(np.atleast_2d(array), width, check)
-
-
-def sparse_queries(entries: SparseArray, width: int, check: Check) -> SparseQueries:
-    query = entries.row
-    record = entries.col
-    try:
-        value = check(entries.data, ())
-    except InputError:  # Find it again, this time with its place.
-        for number in np.unique(query).tolist():
-            check(entries.data[None, query == number], (number, record[query == number]))
-        raise
-    order = np.argsort(record, kind="stable")
-    return SparseQueries(*entries.shape, width, query[order], record[order], value[order])
-
-
-def require_shape(shape: tuple[int, ...], records: int) -> None:
-    if len(shape) not in (1, 2) or 0 in shape or shape[-1] != records:
-        raise InputError(
-            f"queries must have one row a query and one coefficient for each of the {records} "
-            f"records, but their shape is {shape}; lqdb.record_lists takes the numbers of records"
-        )
+def distinct(ascending: Array) -> Array:
+    """As `np.unique`, which would sort them again."""
+    return ascending[np.append(True, ascending[1:] != ascending[:-1])[: len(ascending)]]

@@ -9,9 +9,9 @@ import numpy as np
 from lqdb.algebra.arrays import Array, spans
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering.batch.queries import Window, numbers_below
-from lqdb.covering.numeric.coefficients import Weights
 from lqdb.covering.numeric.signed_planner import SignedPlanner
 from lqdb.covering.numeric.signed_plans import LOCAL, SIGNED
+from lqdb.covering.numeric.weights import Weights
 from lqdb.runtime import threads
 
 _SAMPLE_STRIPES = 256

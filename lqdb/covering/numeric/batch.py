@@ -8,16 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.integer_sums import added, multiplied
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
 from lqdb.covering.batch.batch import Batch, CompiledPlanning
+from lqdb.covering.batch.coefficients import Coefficients
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric import plain_plans
 from lqdb.covering.numeric.choosing import chosen_approach
-from lqdb.covering.numeric.coefficients import Weights
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
+from lqdb.covering.numeric.weights import taken_apart
 from lqdb.errors import InternalError
 
 
@@ -26,8 +28,9 @@ class NumericBatch(Batch):
 
     scheme = "numeric"
 
-    def __init__(self, code: Code, weights: Weights, planner: str, tuning: Tuning) -> None:
+    def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
         started = time.perf_counter()
+        weights = taken_apart(coefficients, code.n)
         approach = chosen_approach(code, weights, planners.check_name(planner), tuning)
         super().__init__(code, approach.weights.queries, planner, tuning, signed_sums(code).stripe_cells)
         self.asked = len(weights.shapes)
@@ -88,6 +91,21 @@ class NumericBatch(Batch):
             return None
         plan_last = planner.compiled(forms, self.queries.records % n or n)
         return CompiledPlanning(coefficients, n, plan, plan_last or plan, work=0)
+
+    def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
+        """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
+        forms = self.approach.forms[:, None]
+        weights = self.approach.weights
+        digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
+        if any(shape.step != 1 for shape in weights.shapes):
+            digits = multiplied(digits, np.array([[shape.step] for shape in weights.shapes], object))
+        if any(shape.base for shape in weights.shapes):
+            bases = np.array([[shape.base] for shape in weights.shapes], object)
+            digits = added(digits, multiplied(totals[None], bases))
+        places = np.array([shape.places for shape in weights.shapes])
+        if weights.starts is None:
+            return digits, places
+        return np.add.reduceat(digits.astype(object), weights.starts), places[weights.starts]
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""

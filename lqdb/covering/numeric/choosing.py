@@ -19,10 +19,10 @@ from lqdb.covering.numeric.approach import (
     sample_of,
     scaled_reads,
 )
-from lqdb.covering.numeric.coefficients import Weights, as_general
 from lqdb.covering.numeric.signed_planner import SignedPlanner, fits_a_table
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.covering.numeric.splitting import split
+from lqdb.covering.numeric.weights import Weights, as_general
 from lqdb.covering.search import search
 from lqdb.errors import LimitError
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.queries import DenseQueries, Queries, SparseQueries, already_checked
-from lqdb.covering.numeric.coefficients import Shape, Weights
+from lqdb.covering.numeric.weights import Shape, Weights
 
 #: With more parts in a batch, a stripe's records are nearly always the best plan.
 MOST_PARTS = 12

@@ -27,11 +27,15 @@ _CELL_OVERHEAD = 200  # What Python spends on a cell besides its payload.
 
 
 def stripes_per_call(layout: Layout) -> int:
-    return max(1, CALL_BYTES // size_as_rows(layout, layout.scheme.stripe_cells))
+    return max(1, CALL_BYTES // stripe_size_as_rows(layout))
 
 
-def size_as_rows(layout: Layout, cells: int) -> int:
-    return cells * (layout.scheme.cell_bytes + _CELL_OVERHEAD)
+def stripe_size_as_rows(layout: Layout) -> int:
+    return layout.scheme.stripe_bytes + layout.scheme.stripe_cells * _CELL_OVERHEAD
+
+
+def cells_per_call(size: int) -> int:
+    return max(1, CALL_BYTES // (size + _CHECKSUM + _CELL_OVERHEAD))
 
 
 def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
@@ -40,10 +44,10 @@ def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
     writer.put(keys.tolist(), list(map(add, values, checksums)))
 
 
-def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice, Array]]:
-    """Fetch and check cells. Yields a slice of `keys` and one row for each: a payload, then its checksum."""
-    width = layout.scheme.cell_bytes + _CHECKSUM
-    for call in spans(len(keys), CALL_BYTES // (width + _CELL_OVERHEAD)):
+def blocks(reader: Reader, layout: Layout, keys: Array, size: int) -> Iterator[tuple[slice, Array]]:
+    """Fetch and check cells of one size. Yields a slice of `keys`, and for each a payload and its checksum."""
+    width = size + _CHECKSUM
+    for call in spans(len(keys), cells_per_call(size)):
         values = iter(reader.fetch(keys[call].tolist()))
         seeds = (keys[call] ^ layout.salt).tolist()
         for block in spans(len(seeds), _BLOCK_BYTES // width):
@@ -51,7 +55,7 @@ def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice,
             span = slice(call.start + block.start, call.start + block.stop)
             rows = _checked(taken, seeds[block], width)
             if rows is None:
-                faults = _faults(layout, keys[span], taken)
+                faults = _faults(layout, keys[span], taken, width)
                 if not faults:
                     raise InternalError("a block of cells failed its check, though each cell passes")
                 key = min(faults)
@@ -59,14 +63,14 @@ def blocks(reader: Reader, layout: Layout, keys: Array) -> Iterator[tuple[slice,
             yield span, rows
 
 
-def salvage(reader: Reader, layout: Layout, keys: Array) -> tuple[Array, dict[int, str]]:
-    """The payloads of some cells. A bad one comes back as zeros, and its fault is listed under its key."""
-    width = layout.scheme.cell_bytes + _CHECKSUM
+def salvage(reader: Reader, layout: Layout, keys: Array, size: int) -> tuple[Array, dict[int, str]]:
+    """The payloads of some cells of one size. A bad one comes back as zeros, and its fault is listed under its key."""
+    width = size + _CHECKSUM
     values = list(reader.fetch(keys.tolist()))
     rows = _checked(values, (keys ^ layout.salt).tolist(), width)
     faults = {}
     if rows is None:
-        faults = _faults(layout, keys, values)
+        faults = _faults(layout, keys, values, width)
         kept = (None if key in faults else value for key, value in zip(keys.tolist(), values, strict=True))
         rows = np.frombuffer(b"".join(value or bytes(width) for value in kept), np.uint8).reshape(-1, width)
     return rows[:, :-_CHECKSUM].copy(), faults
@@ -81,9 +85,9 @@ def _checked(values: list[Any], seeds: list[int], width: int) -> Array | None:
     return None
 
 
-def _faults(layout: Layout, keys: Array, values: list[Any]) -> dict[int, str]:
+def _faults(layout: Layout, keys: Array, values: list[Any], width: int) -> dict[int, str]:
     return {
         key: "missing" if value is None else "damaged or misplaced"
         for key, value in zip(keys.tolist(), values, strict=True)
-        if _checked([value], [key ^ layout.salt], layout.scheme.cell_bytes + _CHECKSUM) is None
+        if _checked([value], [key ^ layout.salt], width) is None
     }

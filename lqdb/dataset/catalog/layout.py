@@ -20,11 +20,15 @@ from lqdb.codes.code import Code, FamilyCode, MatrixCode
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
+from lqdb.dataset.catalog.cell_format import CellFormat, Needs
 from lqdb.dataset.catalog.checksummed_json import checked_content, with_checksum
-from lqdb.dataset.catalog.numeric_state import CellFormat, Rules
-from lqdb.dataset.schemes.numeric_store import NumericScheme
+from lqdb.dataset.catalog.numeric_state import Rules
+from lqdb.dataset.schemes.arithmetic import Arithmetic
+from lqdb.dataset.schemes.field_arithmetic import FieldArithmetic
+from lqdb.dataset.schemes.integer_arithmetic import IntegerArithmetic
 from lqdb.dataset.schemes.scheme import Scheme
-from lqdb.dataset.schemes.syndrome_store import FieldScheme
+from lqdb.dataset.schemes.signed_coding import SignedCoding
+from lqdb.dataset.schemes.syndrome_coding import SyndromeCoding
 from lqdb.errors import LqdbError, StoreError
 from lqdb.formats.values.domain import Domain, Symbols
 from lqdb.formats.values.ordinary_numbers import OrdinaryNumbers
@@ -48,6 +52,7 @@ class Layout:
     rules: Rules | None = None  # Only a numeric dataset has them.
     cell_format: CellFormat | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
     given_bytes: int | None = None  # The size of a numeric record in the user's own types, if they had a size.
+    one_width: bool = True  # In format 3, numeric records are as wide as their sums.
 
     @property
     def format_version(self) -> int:
@@ -63,10 +68,20 @@ class Layout:
 
     @cached_property
     def scheme(self) -> Scheme:
+        arithmetic: Arithmetic
+        if self.cell_format is None:
+            assert self.rules is None
+            arithmetic = FieldArithmetic(self.code.field, self.raw, self.length, self.salt)
+        else:
+            arithmetic = IntegerArithmetic(self.cell_format, self.salt, self.given_bytes)
         if self.rules is None:
-            return FieldScheme(self.code, self.raw, self.length, self.salt)
-        assert self.cell_format is not None
-        return NumericScheme(self.code, self.cell_format, self.salt, self.given_bytes)
+            return Scheme(SyndromeCoding(self.code, arithmetic))
+        return Scheme(SignedCoding(self.code, arithmetic, self.needs.levels))
+
+    @cached_property
+    def needs(self) -> Needs:
+        """Of a numeric dataset."""
+        return Needs(signed_sums(self.code).levels(self.one_width), columns=self.columns)
 
     def domain(self) -> Domain:
         """What new records are read as."""

@@ -16,20 +16,18 @@ from lqdb.storage import Writer
 
 @dataclass(frozen=True)
 class Segment:
-    """A file of whole stripes: a tag for each cell, and from `cells_at` on the cells themselves."""
+    """A file of stripes: a tag for each cell, and from `cells_at` on the cells. Both go level by level."""
 
     name: str
     first: int  # Its first stripe.
     stripes: int
     cells_at: int
     salt: int  # Random. It ties each tag to this very file.
+    records: int | None = None  # It has the cells of so many records, if its last stripe is short.
 
     @property
     def stop(self) -> int:
         return self.first + self.stripes
-
-    def file_bytes(self, stripe_bytes: int) -> int:
-        return self.cells_at + self.stripes * stripe_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,7 @@ def write_state(writer: Writer, state: State) -> None:
     if state.place is not None:
         steps = np.diff(state.overrides, prepend=0).astype("<i8").tobytes()
         content["place"] = state.place
-        content["segments"] = [list(astuple(segment)) for segment in state.segments]
+        content["segments"] = [[part for part in astuple(segment) if part is not None] for segment in state.segments]
         content["overrides"] = base64.b64encode(zlib.compress(steps, 1)).decode()
     if state.numbers is not None:
         content["numbers"] = state.numbers.content()

@@ -33,10 +33,15 @@ class Compaction(WriteResult):
     files_kept: int = 0
 
 
+def has_rows(scheme: Scheme, state: State) -> bool:
+    return bool(len(state.overrides)) or sum(s.stripes for s in state.segments) < scheme.stripes_for(state.records)
+
+
 def row_count(scheme: Scheme, state: State) -> int:
     """The cells that are rows of the store."""
-    outside = scheme.stripes_for(state.records) - sum(segment.stripes for segment in state.segments)
-    return outside * scheme.stripe_cells + len(state.overrides)
+    width = scheme.stripe_records
+    in_segments = sum(min(segment.stop * width, state.records) - segment.first * width for segment in state.segments)
+    return scheme.cells_for(state.records - in_segments) + len(state.overrides)
 
 
 def compact(draft: Draft, prefix: str) -> Compaction:
@@ -52,7 +57,7 @@ def compact(draft: Draft, prefix: str) -> Compaction:
         def records(run: range) -> Iterator[Array]:
             for span in spans(len(run), cell_rows.stripes_per_call(draft.layout)):
                 part = run[span]
-                yield checked_records(draft, part.start, part.stop)
+                yield checked_records(draft, slice(part.start, part.stop))
                 advance(len(part))
 
         for run in runs:
@@ -60,24 +65,24 @@ def compact(draft: Draft, prefix: str) -> Compaction:
     if runs:
         segments = tuple(sorted(kept, key=attrgetter("first")))
         draft.state = replace(draft.state, segments=segments, overrides=np.zeros(0, np.int64))
-    return Compaction(0, stripes * scheme.stripe_cells, stripes * scheme.stripe_cells, rows)
+    cells = sum(scheme.cells_for(draft.records_from(slice(run.start, run.stop))) for run in runs)
+    return Compaction(0, cells, cells, rows)
 
 
-def checked_records(snapshot: Snapshot, start: int, stop: int) -> Array:
+def checked_records(snapshot: Snapshot, stripes: slice) -> Array:
     """The records of some stripes, once all the other cells agree with them.
 
     Encoding a stale record again would wipe out the very cells that could show it, and mend it.
     """
     scheme = snapshot.layout.scheme
-    stored = snapshot.fetch(np.arange(start * scheme.stripe_cells, stop * scheme.stripe_cells))
-    stored = stored.reshape(-1, scheme.stripe_cells, scheme.cell_bytes)
-    records = stored[:, scheme.record_cells]
-    disagrees = (scheme.encode(records) != stored).any(axis=(1, 2))
-    if disagrees.any():
-        stripe = start + int(disagrees.argmax())
+    count = snapshot.records_from(stripes)
+    keys = scheme.keys_from(stripes.start, count)
+    stored = [snapshot.fetch(own, level) for level, own in enumerate(keys)]
+    records = scheme.records_in(stored, count)
+    if wrong := scheme.stripes_that_differ(keys, stored, records):
         repair = action("verify STORE --repair", "db.verify(repair=True)")
-        raise StoreError(f"the cells of stripe {stripe} disagree; run {repair} first")
-    return records.reshape(-1, scheme.cell_bytes)
+        raise StoreError(f"the cells of stripe {min(wrong)} disagree; run {repair} first")
+    return records
 
 
 def _sorted_out(draft: Draft) -> tuple[list[Segment], list[range]]:

@@ -5,13 +5,13 @@ the cells that pass their checksums, and give the ones that do not.
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog import cell_rows
-from lqdb.dataset.catalog.numeric_state import Extremes
-from lqdb.dataset.schemes.numeric_store import NumericScheme
+from lqdb.dataset.catalog.cell_format import Extremes
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.snapshot import Draft, Snapshot
 from lqdb.messages import progress
@@ -77,10 +77,10 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
         for span in spans(stripes, cell_rows.stripes_per_call(snapshot.layout)):
             found, records = _verify_stripes(snapshot, span, draft)
             problems += found
-            if recounted and isinstance(scheme, NumericScheme):
-                values = scheme.values(records)
-                extremes = recounted.extremes.joined(Extremes.of(values, scheme.scales))
-                recounted = replace(recounted.changed(None, values), extremes=extremes)
+            if recounted:
+                block = scheme.arithmetic.block(records)
+                recounted = recounted.changed(None, scheme.arithmetic.values(records, 0))
+                recounted = recounted.including(Extremes.of(block.data, np.array(recounted.cell_format.scales)))
             advance(span.stop - span.start)
     lost = _lost_records(scheme, problems, count)
     are_records_known = not lost and all(problem.cell is not None for problem in problems)
@@ -88,11 +88,11 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
         problems.append(Problem(None, None, "stale total", True, draft is not None))
         if draft:
             draft.state = replace(draft.state, numbers=recounted)
-    return Verification(stripes, stripes * scheme.stripe_cells, problems, lost)
+    return Verification(stripes, scheme.cells_for(count), problems, lost)
 
 
 def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[int]:
-    places = {cell: place for place, cell in enumerate(scheme.record_cells.tolist())}
+    places = {cell: place for place, cell in enumerate(scheme.coding.record_cells.tolist())}
     lost = (
         problem.stripe * scheme.stripe_records + places[problem.cell]
         for problem in problems
@@ -104,27 +104,29 @@ def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[i
 def _verify_stripes(snapshot: Snapshot, span: slice, draft: Draft | None) -> tuple[list[Problem], Array]:
     """Also returns the records' payloads, as far as they could be mended."""
     scheme = snapshot.layout.scheme
-    count = snapshot.state.records
-    n, r = scheme.stripe_cells, scheme.stripe_records
-    payloads, faults = snapshot.salvage(np.arange(span.start * n, span.stop * n))
-    stored = payloads.reshape(-1, n, scheme.cell_bytes)
-    records = stored[:, scheme.record_cells]
-    records[-1, count - (span.stop - 1) * r :] = 0
-    wrong = np.flatnonzero((scheme.encode(records) != stored).any(axis=(1, 2))) + span.start
-    suspect: dict[int, dict[int, str]] = {stripe: {} for stripe in wrong.tolist()}
-    for key, fault in faults.items():
+    n = scheme.stripe_cells
+    count = snapshot.records_from(span)
+    keys = scheme.keys_from(span.start, count)
+    salvaged = [snapshot.salvage(own, level) for level, own in enumerate(keys)]
+    stored = [payloads for payloads, _ in salvaged]
+    wrong = scheme.stripes_that_differ(keys, stored, scheme.records_in(stored, count))
+    suspect: dict[int, dict[int, str]] = {stripe: {} for stripe in wrong}
+    for key, fault in chain.from_iterable(faults.items() for _, faults in salvaged):
         suspect.setdefault(key // n, {})[key % n] = fault
     problems = []
     for stripe, bad in sorted(suspect.items()):
-        cells = stored[stripe - span.start]
-        padding = scheme.record_cells[count - stripe * r :]
-        rebuilt = [] if len(bad) == n and not len(padding) else scheme.rebuild(cells, bad, padding)
+        i = stripe - span.start
+        cells = [own[i * level.size : (i + 1) * level.size] for own, level in zip(stored, scheme.levels, strict=True)]
+        records = snapshot.records_from(slice(stripe, stripe + 1))
+        is_all_lost = len(bad) == n and records == scheme.stripe_records
+        rebuilt = [] if is_all_lost else scheme.coding.rebuild(cells, bad, records)
         if rebuilt is None:
             problems.append(Problem(stripe, None, "inconsistent", False))
+        mended = set(rebuilt or ())
         for cell, fault in sorted(bad.items()):
-            repairable = cell in (rebuilt or ())
-            problems.append(Problem(stripe, cell, fault, repairable, repairable and draft is not None))
-        if rebuilt and draft:
-            draft.put(stripe * n + np.array(rebuilt), cells[rebuilt])
-        records[stripe - span.start] = cells[scheme.record_cells]
-    return problems, np.ascontiguousarray(records).reshape(-1, scheme.cell_bytes)
+            problems.append(Problem(stripe, cell, fault, cell in mended, cell in mended and draft is not None))
+        for own, level in zip(cells, scheme.levels, strict=True):
+            places = [cell - level.first for cell in mended if 0 <= cell - level.first < level.size]
+            if places and draft:
+                draft.put(stripe * n + level.first + np.array(places), own[places])
+    return problems, scheme.records_in(stored, count)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lqdb.dataset import writes
+from lqdb.dataset.catalog.cell_format import Extremes
 from lqdb.dataset.catalog.layout import Layout, write_layout
-from lqdb.dataset.catalog.numeric_state import Extremes, Numbers, TooWideError
+from lqdb.dataset.catalog.numeric_state import Numbers
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.maintenance.exporting import checked_blocks
 from lqdb.dataset.ownership.claim import clear_all_but_claim
@@ -21,19 +22,15 @@ from lqdb.messages.progress import notes
 
 def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> Numbers:
     """For a table that has no records yet, and will have values up to these."""
-    cell_format = extremes.cell_format(layout.code.n, layout.columns, exists)
+    cell_format = layout.needs.narrowest(extremes, exists)
     require_sizes(replace(layout, cell_format=cell_format))
-    return Numbers(cell_format, extremes, np.zeros(layout.length, np.int64))
+    totals = np.zeros(layout.length * cell_format.parts, np.int64)
+    return Numbers(cell_format, extremes if layout.one_width else None, totals)
 
 
 def needs_room(layout: Layout, state: State, new: Extremes) -> bool:
     assert state.numbers is not None
-    try:
-        return (
-            state.numbers.extremes.joined(new).cell_format(layout.code.n, layout.columns) != state.numbers.cell_format
-        )
-    except TooWideError:
-        return True
+    return not layout.needs.fit(new, state.numbers.cell_format)
 
 
 def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | None = None) -> WriteResult:
@@ -46,7 +43,7 @@ def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | N
     if new is None or state.numbers is None:
         return WriteResult(0, 0, 0)
     if not needs_room(draft.layout, state, new):
-        draft.state = replace(state, numbers=replace(state.numbers, extremes=state.numbers.extremes.joined(new)))
+        draft.state = replace(state, numbers=state.numbers.including(new))
         return WriteResult(0, 0, 0)
     with staged(draft.layout, _present_values(draft, replaced)) as old:
         numbers = empty_numbers(draft.layout, old.extremes.joined(new), exists=True)
@@ -72,5 +69,5 @@ def _present_values(draft: Draft, replaced: int | None) -> Iterator[Block]:
         while (ends_in_zero := (scales > 0) & ~(values % 10).any(axis=0)).any():
             values[:, ends_in_zero] //= 10
             scales[ends_in_zero] -= 1
-        yield Block(values, scales=scales)
+        yield Block(values, scales=scales, missing=block.missing)
         first += len(values)

@@ -92,14 +92,14 @@ class RemoteAnswering(Answering):
                     self._take(reply, count)
                     advance(reply.stripes)
             except DamagedCellError as error:
-                self.snapshot.fetch(np.array([error.stripe * self._scheme.stripe_cells + error.cell]))
+                self.snapshot.check(np.array([error.stripe * self._scheme.stripe_cells + error.cell]))
                 raise StoreError(
                     f"the workers cannot see the segments in {self._location} as this machine does; "
                     "they need a shared folder at the same path, or an object store"
                 ) from None
 
     def _take(self, reply: _Reply, count: int) -> None:
-        if self._scheme.sum_hashes(reply.sums) != reply.hashes:
+        if self._arithmetic.hashes(reply.sums).tobytes() != reply.hashes:
             raise StoreError("a worker's answer was damaged on its way here; try again")
         self.add(reply.sums, reply.tally)
         self.batch.planning_times.append(reply.plan_seconds / count)
@@ -137,7 +137,7 @@ def _answer(part: _Part) -> _Reply:
         answering = Answering(snapshot, batch, part.trace, part.stripes)
         answering.read_rows()
         answering.read_segments()
-    hashes = layout.scheme.sum_hashes(answering.sums)
+    hashes = layout.scheme.arithmetic.hashes(answering.sums).tobytes()
     return _Reply(answering.sums, answering.tally, hashes, answering.traffic, batch.plan_seconds, len(part.stripes))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, regrouped, spans
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.remote.answering import layout_from
+from lqdb.dataset.segments.extents import file_bytes
 from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.writes import WriteResult, counted_payloads
@@ -104,7 +105,7 @@ def _write(
     parts = (_Part(layout, location, prefix, i * stripes_each, source) for i, source in enumerate(sources))
     with closing(workers.completed(_encode, parts, in_flight=workers.threads() + 1, writes=True)) as finished:
         for segment in chain.from_iterable(finished):
-            whole = segment.file_bytes(draft.layout.scheme.stripe_bytes)
+            whole = file_bytes(draft.layout.scheme, segment)
             if draft.place is None or draft.place.size(segment.name) != whole:
                 raise StoreError(
                     f"what a worker wrote to {location} cannot be seen here; "
@@ -118,7 +119,7 @@ def _write(
 def _written(draft: Draft) -> WriteResult:
     scheme = draft.layout.scheme
     count = draft.state.records
-    return WriteResult(count, 0, scheme.stripes_for(count) * scheme.stripe_cells)
+    return WriteResult(count, 0, scheme.cells_for(count))
 
 
 def _encode(part: _Part) -> list[Segment]:

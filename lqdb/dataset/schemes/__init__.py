@@ -1,1 +1,1 @@
-"""How records become cells: as syndromes over a field, or as signed sums of ordinary numbers."""
+"""How records become cells. A *coding* says which sums are stored, and an *arithmetic* says how cells add up."""

@@ -1,143 +1,132 @@
-"""What a kind of dataset has to provide. All else, from storage to the log, is shared."""
+"""A coding together with its arithmetic, and what follows from the two: the key and the size of every cell."""
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.batch import Batch
+from lqdb.covering.batch.coefficients import Coefficients
+from lqdb.covering.batch.plan import Multiples, of_cells
+from lqdb.covering.batches import batch_for
 from lqdb.covering.interface import Tuning
-from lqdb.dataset.catalog.state import State
-from lqdb.formats.values.block import Block
-from lqdb.runtime.bound_kernels import BoundKernel
+from lqdb.dataset.schemes.coding import Cells, Coding
+from lqdb.runtime.jit import loop, wide
 
-#: A list of `bytes`, or an array with a row for each record.
-Records = list[bytes] | Array
-
-
-class Answers(NamedTuple):
-    """As users hold them. Ordinary numbers are also given exactly, as digits / 10^places."""
-
-    records: Records
-    digits: Array | None = None
-    places: Array | None = None
+# These are the columns of `Scheme.cell_table`.
+LEVEL, POSITION, LEVEL_SIZE, BYTES, LIKE = range(5)
 
 
-class CompiledAdding(NamedTuple):
-    """`combine` and `combined_hashes` as kernels, for multiples of one byte and hashes of one word.
+class Scheme:
+    """A cell's *key* is stripe × `stripe_cells` + its position in the stripe."""
 
-    Each adds to its first argument, which is what `zero_sums` or `zero_hashes` gave, seen as bytes.
-    """
+    def __init__(self, coding: Coding) -> None:
+        self.coding = coding
+        self.arithmetic = arithmetic = coding.arithmetic
+        self.levels = coding.levels
+        self.stripe_records = coding.stripe_records
+        self.stripe_cells = coding.stripe_cells
+        self.hash_bytes = arithmetic.hash_bytes
+        self.level_bytes = [arithmetic.cell_bytes(level) for level in range(len(self.levels))]
+        self.cell_bytes = self.level_bytes[0]  #: Of a record's own cell.
+        self.stripe_bytes = self.bytes_for(self.stripe_records)
+        self._likes = sorted(set(map(arithmetic.first_like, range(len(self.levels)))))
 
-    add_cells: BoundKernel
-    add_hashes: BoundKernel
-    cell_bytes: int
-
-
-class Scheme(ABC):
-    """How records become cells, and cells become answers. Payloads, cells and hashes are all rows of bytes."""
-
-    name: str
-    stripe_records: int
-    stripe_cells: int
-    record_cells: Array  #: The cells of a stripe that hold its records as they are.
-    cell_bytes: int
-    hash_bytes: int  #: A multiple of 8.
-    compiled_adding: CompiledAdding | None = None
-
-    @property
-    def stripe_bytes(self) -> int:
-        return self.stripe_cells * self.cell_bytes
+    @cached_property
+    def cell_table(self) -> Array:
+        """For each cell of a stripe: its level, its position there, that level's size, its bytes and `first_like`."""
+        rows = [
+            (number, position, level.size, self.level_bytes[number], self.arithmetic.first_like(number))
+            for number, level in enumerate(self.levels)
+            for position in range(level.size)
+        ]
+        return np.array(rows, np.int32)
 
     def stripes_for(self, records: int) -> int:
         return -(-records // self.stripe_records)
 
-    def record_keys(self, indices: Array) -> Array:
+    def cells_for(self, records: int) -> int:
+        return sum(self.coding.held(records))
+
+    def bytes_for(self, records: int) -> int:
+        return sum(count * size for count, size in zip(self.coding.held(records), self.level_bytes, strict=True))
+
+    def bytes_read(self, by_cell: Array, cells: int) -> int:
+        """`by_cell` counts the reads of each cell of a stripe. Any more `cells` are the table's total, a sum."""
+        by_level = np.add.reduceat(by_cell, [level.first for level in self.levels]).tolist()
+        by_level[-1] += cells - sum(by_level)
+        return sum(count * size for count, size in zip(by_level, self.level_bytes, strict=True))
+
+    def record_keys(self, slots: Array) -> Array:
         """The cells that hold these records as they are."""
-        stripes, places = np.divmod(indices, self.stripe_records)
-        return stripes * self.stripe_cells + self.record_cells[places]
+        stripes, positions = np.divmod(slots, self.stripe_records)
+        return stripes * self.stripe_cells + self.coding.record_cells[positions]
 
-    def counted(self, state: State, removed: Array | None, new: Array) -> State:
-        """The state once these payloads have gone and those have come, if it keeps any count of them."""
-        return state
+    def keys_from(self, stripe: int, records: int) -> list[Array]:
+        """The keys of the `Cells` of so many records, from this stripe on."""
+        keys = []
+        for level, count in zip(self.levels, self.coding.held(records), strict=True):
+            stripes, positions = np.divmod(np.arange(count), level.size)
+            keys.append((stripe + stripes) * self.stripe_cells + level.first + positions)
+        return keys
 
-    def decode_exactly(self, payloads: Array) -> Records:
-        """As `decode`, with nothing rounded."""
-        return self.decode(payloads)
+    def records_in(self, cells: Cells, records: int) -> Array:
+        """The payloads of the first so many records."""
+        stripes, positions = np.divmod(np.arange(records), self.stripe_records)
+        return cells[0][stripes * self.levels[0].size + self.coding.record_cells[positions]]
 
-    def plain_record_bytes(self, state: State) -> int:
-        """The size of a record in an uncoded table."""
-        return self.cell_bytes
+    def stripes_that_differ(self, keys: list[Array], cells: Cells, records: Array) -> set[int]:
+        """The stripes in which the cells with these keys are not what the records encode to."""
+        levels = zip(keys, cells, self.coding.encode(records), strict=True)
+        wrong = np.concatenate([own[(stored != right).any(axis=1)] for own, stored, right in levels])
+        return set((wrong // self.stripe_cells).tolist())
 
-    @abstractmethod
-    def payloads(self, block: Block) -> Array:
-        """Records that fit the dataset, as payloads."""
+    def are_held(self, keys: Array, records: int) -> Array:
+        """Whether a table of so many records has each of these cells."""
+        stripes, cells = np.divmod(keys, self.stripe_cells)
+        about = self.cell_table[cells]
+        return (
+            stripes * about[:, LEVEL_SIZE] + about[:, POSITION] < np.array(self.coding.held(records))[about[:, LEVEL]]
+        )
 
-    @abstractmethod
-    def encode(self, records: Array) -> Array:
-        """Payloads (stripes, records, bytes) as cells (stripes, cells, bytes)."""
+    def sizes_of(self, keys: Array) -> Array:
+        return self.cell_table[keys % self.stripe_cells, BYTES].astype(np.int64)
 
-    @abstractmethod
-    def decode(self, payloads: Array) -> Records:
-        """Payloads as the records that users hold."""
+    def by_form(self, keys: Array) -> Iterator[tuple[int, Any]]:
+        """Parts the keys by the form of their payloads. Each part is a level of that form, and an index of `keys`."""
+        if len(self._likes) == 1:
+            yield 0, slice(None)
+            return
+        for level in self._likes:
+            found = np.empty(len(keys) + 1, np.int64)
+            if count := find_like(self.cell_table, keys, level, found):
+                yield level, found[:count]
 
-    @abstractmethod
-    def changes(self, place: int, old: Array, new: Array) -> Array:
-        """What each cell of a stripe gains when its records from `place` on change from `old` to `new`."""
+    def batch(self, coefficients: Coefficients, planner: str, effort: int | None, seed: int, medium: str) -> Batch:
+        """Queries in the order of the slots, ready to be planned."""
+        length, kind = self.arithmetic.sum_type
+        size = coefficients.t * length * np.dtype(kind).itemsize
+        limits.require(size, limits.ANSWER_BYTES, "the answers' size in bytes", "split the batch")
+        widths = tuple(-(-size // self.cell_bytes) for size in self.level_bytes)
+        return batch_for(self.coding.code, coefficients, planner, Tuning(effort, seed, self.cell_bytes, medium, widths))
 
-    @abstractmethod
-    def apply(self, cells: Array, changes: Array) -> None:
-        """Add changes to cells, row by row."""
+    def combine(self, sums: Array, multiples: Multiples, keys: Array, addresses: Array) -> Array:
+        """As `Arithmetic.combine`, for cells of any level."""
+        for level, own in self.by_form(keys):
+            sums = self.arithmetic.combine(sums, of_cells(multiples, own), addresses[own], level)
+        return sums
 
-    @abstractmethod
-    def rebuild(self, cells: Array, bad: dict[int, str], padding: Array) -> list[int] | None:
-        """Mend a stripe in place, and return the cells mended; None if the cells that are left contradict each other.
 
-        The cells in `padding` are known to be zero. A cell can pass its check and be stale: when exactly one
-        can explain a contradiction, it is added to `bad`.
-        """
-
-    @abstractmethod
-    def hashes(self, cells: Array) -> Array:
-        """A linear hash of each cell."""
-
-    @abstractmethod
-    def encoded_hashes(self, records: Array, cells: Array) -> Array:
-        """The hashes of `cells`, which are what `records` encode to."""
-
-    @abstractmethod
-    def batch(self, queries: object, records: int, planner: str, tuning: Tuning) -> Batch:
-        """The user's queries on a table of so many records, ready to be planned."""
-
-    @abstractmethod
-    def zero_sums(self, queries: int) -> Array:
-        """An array with a row for each query, in which to add up its answer."""
-
-    @abstractmethod
-    def combine(self, sums: Array, multiples: Array, addresses: Array) -> Array:
-        """sums[τ] + Σ multiples[τ, i] · (the cell at addresses[i]), which may be damaged. `sums` may be used up."""
-
-    @abstractmethod
-    def added(self, sums: Array, others: Array) -> Array:
-        """sums + others. `sums` may be used up."""
-
-    @abstractmethod
-    def sum_hashes(self, sums: Array) -> bytes:
-        """The hashes of sums, by which to check them after they have travelled."""
-
-    @abstractmethod
-    def zero_hashes(self, queries: int) -> Array:
-        """As `zero_sums`, for what `combined_hashes` gives. `added` adds these too."""
-
-    @abstractmethod
-    def combined_hashes(self, multiples: Array, hashes: Array) -> Array:
-        """For each query, what that combination of the cells with these hashes must hash to."""
-
-    @abstractmethod
-    def agrees(self, sums: Array, combined_hashes: Array) -> bool:
-        """Whether the sums hash to that."""
-
-    @abstractmethod
-    def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
-        """What the finished sums come to."""
+@loop
+def find_like(cell_table: Array, keys: Array, level: int, found: Array) -> int:
+    """List the places of the keys whose cells are like this level's, and return how many. `found` has one to spare."""
+    n = len(cell_table)
+    reciprocal = 1 / n  # This is far quicker than a division, and exact for keys below 2^40.
+    count = 0
+    for i in range(len(keys)):
+        found[np.uint64(count)] = i
+        count += cell_table[np.uint64(keys[i] - n * wide((keys[i] + 0.5) * reciprocal)), LIKE] == level
+    return count

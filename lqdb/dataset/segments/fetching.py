@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lqdb.algebra.addresses import copied
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.randomness import word_at
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.segments.extents import apply_mask, extent_of, file_bytes, find_cells
 from lqdb.dataset.segments.reading import Located, Segments
-from lqdb.runtime.jit import loop
 from lqdb.storage.places.objects import ObjectPlace, Traffic
 
 #: A gap of up to so many bytes is fetched with its neighbours, since that costs less than another request.
@@ -30,19 +30,21 @@ class _Range(NamedTuple):
     segment: Segment
     start: int
     stop: int
-    span: slice
+    places: Array
+    offsets: Array  # Where each of those cells, or its tag, begins in what the request brings.
 
 
-def merged(offsets: Array, size: int) -> Array:
-    """Which of the pieces of `size` bytes at these ascending offsets share a request: where each begins, and the end.
+def merged(offsets: Array, sizes: int | Array) -> Array:
+    """Which of the pieces of these sizes at these ascending offsets share a request: where each begins, and the end.
 
     >>> merged(np.array([0, 1000, 10**6]), 100).tolist()
     [0, 2, 3]
     """
     if not len(offsets):
         return np.zeros(1, np.int64)
-    bounds = np.concatenate([[0], np.flatnonzero(np.diff(offsets) - size > GAP_BYTES) + 1, [len(offsets)]])
-    fitting = np.searchsorted(offsets, offsets + REQUEST_BYTES - size, "right")
+    ends = offsets + sizes
+    bounds = np.concatenate([[0], np.flatnonzero(offsets[1:] - ends[:-1] > GAP_BYTES) + 1, [len(offsets)]])
+    fitting = np.searchsorted(ends, offsets + REQUEST_BYTES, "right")
     starts, stops = bounds[:-1], bounds[1:]
     found = [bounds]
     while len(starts):  # Cut the next request off each run that is too long for one.
@@ -59,37 +61,49 @@ class FetchedSegments(Segments):
         super().__init__(scheme, place, segments)
         self._objects = place
         self.traffic: Traffic = Traffic()
+        extents = [extent_of(scheme, segment, 0, file_bytes(scheme, segment)) for segment in segments]
+        self._extents = np.array(extents, np.int64).reshape(len(segments), -1 if segments else 0)
 
     def locate(self, keys: Array) -> Iterator[Located]:
-        size = self._scheme.cell_bytes
-        tag_size = self._scheme.hash_bytes
+        scheme = self._scheme
+        tag_size = scheme.hash_bytes
+        cells, tags = np.empty((2, len(keys)), np.int64)
+        find_cells(self._extents, scheme.cell_table, tag_size, keys, cells, tags)
+        sizes = scheme.sizes_of(keys)
         hashes = np.zeros((len(keys), tag_size), np.uint8)
         has_tag = np.zeros(len(keys), np.bool_)
+        if not cells.all():  # The segment was written without them.
+            yield Located(np.flatnonzero(cells == 0), cells[cells == 0], hashes[cells == 0], False)
         pool = ThreadPoolExecutor(CONCURRENT_REQUESTS)
         try:
-            for ranges, bodies in self._rounds(pool, self._ranges(keys, tag_size, of_tags=True)):
+            for ranges, bodies in self._rounds(pool, self._ranges(keys, cells, tags, np.full(len(keys), tag_size))):
                 for part, body in zip(ranges, bodies, strict=True):
-                    own = keys[part.span]
-                    whole_tags = body[: len(body) - len(body) % tag_size]
-                    tags = np.frombuffer(whole_tags, np.uint64).reshape(-1, tag_size // 8)
-                    has_tag[part.span] = own - own[0] < len(tags)
-                    _unmask(tags, own, part.segment.salt, hashes[part.span].view(np.uint64))
-            for ranges, bodies in self._rounds(pool, self._ranges(keys, size, of_tags=False)):
-                span = slice(ranges[0].span.start, ranges[-1].span.stop)
-                addresses = [_addresses(body, keys[part.span], size) for part, body in zip(ranges, bodies, strict=True)]
-                found = np.concatenate(addresses) * has_tag[span]
-                yield Located(span, found, hashes[span], bool(found.all()))
+                    found = _addresses(body, part.offsets, tag_size)
+                    arrived = part.places[found != 0]
+                    words = copied(found[found != 0], tag_size).view(np.uint64)
+                    apply_mask(keys[arrived], part.segment.salt, words)
+                    hashes[arrived] = words.view(np.uint8)
+                    has_tag[arrived] = True
+            for ranges, bodies in self._rounds(pool, self._ranges(keys, cells, cells, sizes)):
+                places = np.concatenate([part.places for part in ranges])
+                parts = zip(ranges, bodies, strict=True)
+                found = np.concatenate([_addresses(body, part.offsets, sizes[part.places]) for part, body in parts])
+                found *= has_tag[places]
+                yield Located(places, found, hashes[places], bool(found.all()))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _ranges(self, keys: Array, size: int, of_tags: bool) -> Iterator[_Range]:
+    def _ranges(self, keys: Array, cells: Array, offsets: Array, sizes: Array) -> Iterator[_Range]:
+        """The requests for the pieces at these offsets, of the keys that have `cells`."""
         n = self._scheme.stripe_cells
         for segment in self._segments:
-            first, stop = np.searchsorted(keys, [segment.first * n, segment.stop * n]).tolist()
-            offsets = (0 if of_tags else segment.cells_at) + (keys[first:stop] - segment.first * n) * size
-            for start, end in pairwise(merged(offsets, size).tolist()):
-                span = slice(first + start, first + end)
-                yield _Range(segment, int(offsets[start]), int(offsets[end - 1]) + size, span)
+            own = np.arange(*np.searchsorted(keys, [segment.first * n, segment.stop * n]))
+            own = own[cells[own] != 0]
+            own = own[np.argsort(offsets[own], kind="stable")]
+            for start, stop in pairwise(merged(offsets[own], sizes[own]).tolist()):
+                places = own[start:stop]
+                first, last = int(offsets[places[0]]), places[-1]
+                yield _Range(segment, first, int(offsets[last] + sizes[last]), places, offsets[places] - first)
 
     def _rounds(self, pool: ThreadPoolExecutor, ranges: Iterator[_Range]) -> Iterator[tuple[list[_Range], list[bytes]]]:
         """Each round is on its way while the one before is used."""
@@ -115,15 +129,6 @@ class FetchedSegments(Segments):
         return self._place.size(self._segments[number].name)
 
 
-def _addresses(body: bytes, keys: Array, size: int) -> Array:
-    """0 for a cell that the body does not reach."""
-    offsets = (keys - keys[0]) * size
-    return np.where(offsets + size <= len(body), np.frombuffer(body, np.uint8).ctypes.data + offsets, 0)
-
-
-@loop
-def _unmask(tags: Array, keys: Array, salt: int, hashes: Array) -> None:
-    words = hashes.shape[1]
-    for i in range(len(keys)):
-        for x in range(words if keys[i] - keys[0] < len(tags) else 0):
-            hashes[i, x] = tags[keys[i] - keys[0], x] ^ word_at(salt, keys[i] * words + x)
+def _addresses(body: bytes, offsets: Array, sizes: int | Array) -> Array:
+    """0 for a piece that the body does not reach."""
+    return np.where(offsets + sizes <= len(body), np.frombuffer(body, np.uint8).ctypes.data + offsets, 0)

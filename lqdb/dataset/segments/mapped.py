@@ -4,13 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lqdb.algebra.addresses import view
 from lqdb.algebra.arrays import Array, spans
-from lqdb.algebra.randomness import word_at
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.segments.extents import FIRST_KEY, extent_of, find_cells, find_hashes
 from lqdb.dataset.segments.reading import Located, Segments
-from lqdb.runtime.jit import inline, loop
 from lqdb.storage.places import mapping
 from lqdb.storage.places.direct import Copies, DirectReader
 from lqdb.storage.places.place import MappedPlace
@@ -20,9 +18,6 @@ _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
 _DIRECT_CELL_BYTES = 2**18  # For smaller cells, a request each would cost more than the page cache does.
 _DIRECT_BYTES = 2**24  # Less, such as a record that is looked up, goes through the cache.
 _MAPPED_IN_TURN = 2**6
-
-# The columns of the table of segments that the kernels get. The keys stop at the last cell that the file really has.
-_FIRST_KEY, _STOP_KEY, _TAGS, _CELLS, _SALT = range(5)
 
 
 class MappedSegments(Segments):
@@ -35,43 +30,39 @@ class MappedSegments(Segments):
         self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
-        rows = []
-        for segment, file in zip(segments, self._files, strict=True):
-            address, size = (file.address, file.size) if file else (0, 0)
-            first = segment.first * scheme.stripe_cells
-            present = min(segment.stripes * scheme.stripe_cells, max(0, size - segment.cells_at) // scheme.cell_bytes)
-            rows.append((first, first + present, address, address + segment.cells_at, segment.salt))
-        self.extents = np.array(rows, np.int64).reshape(-1, 5)
+        extents = [
+            extent_of(scheme, segment, *((file.address, file.size) if file else (0, 0)))
+            for segment, file in zip(segments, self._files, strict=True)
+        ]
+        self.extents = np.array(extents, np.int64).reshape(len(segments), -1 if segments else 0)
         self.all_found = all(self._files)
 
     def locate(self, keys: Array) -> Iterator[Located]:
-        addresses = np.empty(len(keys), np.int64)
-        hashes = np.empty((len(keys), self._scheme.hash_bytes), np.uint8)
-        words = hashes.view(np.uint64)
-        missing = find_addresses(self.extents, keys, self._scheme.cell_bytes, addresses)
+        scheme = self._scheme
+        addresses, tags = np.empty((2, len(keys)), np.int64)
+        hashes = np.empty((len(keys), scheme.hash_bytes), np.uint8)
+        missing = find_cells(self.extents, scheme.cell_table, scheme.hash_bytes, keys, addresses, tags)
         if missing or not self._is_cold(addresses):
-            find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
+            find_hashes(self.extents, keys, addresses, tags, hashes.view(np.uint64))
             yield Located(slice(0, len(keys)), addresses, hashes, not missing)
             return
-        numbers = np.searchsorted(self.extents[:, _FIRST_KEY], keys, "right") - 1
-        places = keys - self.extents[numbers, _FIRST_KEY]
-        mapping.read_ahead(self.extents[numbers, _TAGS] + places * self._scheme.hash_bytes, self._scheme.hash_bytes)
-        for span, found in self._from_disk(numbers, addresses):
+        numbers = np.searchsorted(self.extents[:, FIRST_KEY], keys, "right") - 1
+        mapping.read_ahead(np.sort(tags), scheme.hash_bytes)
+        for span, found in self._from_disk(numbers, addresses, scheme.sizes_of(keys)):
             if span.start == 0:  # By now the tags have arrived.
-                find_hashes(self.extents, keys, words.shape[1], words.reshape(-1))
+                find_hashes(self.extents, keys, addresses, tags, hashes.view(np.uint64))
             yield Located(span, found, hashes[span], True)
 
     def _is_cold(self, addresses: Array) -> bool:
         """Once reads are direct it is not tried again, since a touch would wait behind all of them."""
         return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
 
-    def _from_disk(self, numbers: Array, addresses: Array) -> Copies:
-        size = self._scheme.cell_bytes
+    def _from_disk(self, numbers: Array, addresses: Array, sizes: Array) -> Copies:
         if self._direct is None and self._should_read_directly(len(addresses)):
             self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
-        copies = self._direct.copies(numbers, addresses, size) if self._direct else None
+        copies = self._direct.copies(numbers, addresses, sizes) if self._direct else None
         if copies is None:
-            return self._through_the_cache(addresses)
+            return self._through_the_cache(addresses, sizes)
         self._mapped_place.was_read_directly = True
         return copies
 
@@ -81,12 +72,12 @@ class MappedSegments(Segments):
             return False
         return self._is_first_cold_read or not mapping.fits_in_memory(sum(file.size for file in self._files if file))
 
-    def _through_the_cache(self, addresses: Array) -> Copies:
-        size = self._scheme.cell_bytes
-        step = max(1, _COLD_BYTES // max(size, _PAGE))
-        mapping.read_ahead(addresses[:step], size)
+    def _through_the_cache(self, addresses: Array, sizes: Array) -> Copies:
+        step = max(1, _COLD_BYTES // max(self._scheme.cell_bytes, _PAGE))
+        mapping.read_ahead(addresses[:step], sizes[:step])
         for span in spans(len(addresses), step):
-            mapping.read_ahead(addresses[span.stop : span.stop + step], size)
+            following = slice(span.stop, span.stop + step)
+            mapping.read_ahead(addresses[following], sizes[following])
             yield span, addresses[span]
 
     def _size(self, number: int) -> int | None:
@@ -118,49 +109,3 @@ class SegmentsInTurn(Segments):
 
     def _size(self, number: int) -> int | None:
         return self._place.size(self._segments[number].name)
-
-
-@loop
-def find_addresses(extents: Array, keys: Array, size: int, addresses: Array) -> int:
-    """Returns how many cells are missing. Their addresses are 0."""
-    addresses[:] = 0
-    found = 0
-    for extent in extents:
-        start, stop = _keys_below(keys, extent[_FIRST_KEY]), _keys_below(keys, extent[_STOP_KEY])
-        own = keys[start:stop]
-        targets = addresses[start:stop]
-        base = extent[_CELLS] - extent[_FIRST_KEY] * size
-        for i in range(len(own)):
-            targets[i] = base + own[i] * size
-        found += len(own)
-    return len(keys) - found
-
-
-@loop
-def find_hashes(extents: Array, keys: Array, words: int, hashes: Array) -> None:
-    """The tags, unmasked. Each is so many words long, and they go into `hashes` end to end."""
-    for extent in extents:
-        first, salt = extent[_FIRST_KEY], extent[_SALT]
-        start, stop = _keys_below(keys, first), _keys_below(keys, extent[_STOP_KEY])
-        own = keys[start:stop]
-        targets = hashes[start * words :]
-        tags = view(extent[_TAGS], (extent[_STOP_KEY] - first) * words, np.uint64)
-        if words == 1:  # In two loops, so that the reads wait for memory together, and the rest runs on vectors.
-            for i in range(len(own)):
-                targets[i] = tags[np.uint64(own[i] - first)]
-            for i in range(len(own)):
-                targets[i] ^= word_at(salt, own[i])
-            continue
-        for i in range(len(own) * words):
-            place = own[i // words] * words + i % words
-            targets[i] = tags[place - first * words] ^ word_at(salt, place)
-
-
-@inline
-def _keys_below(keys: Array, key: int) -> int:
-    """`np.searchsorted` takes seconds to compile."""
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return low

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lqdb.algebra.addresses import copied
 from lqdb.algebra.arrays import Array
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.segments.extents import file_bytes
 from lqdb.storage.places import mapping
 from lqdb.storage.places.objects import Traffic
 from lqdb.storage.places.place import Place
@@ -24,7 +25,7 @@ from lqdb.storage.places.place import Place
 class Located(NamedTuple):
     """Some of the cells that were asked for. They stay where they are until the next are given."""
 
-    span: slice
+    span: Any  # This slice or array gives their places among the keys.
     addresses: Array  # 0 for a cell that is missing.
     hashes: Array  # What each should hash to.
     complete: bool  # Whether none is missing.
@@ -53,7 +54,7 @@ class Segments(ABC):
         segment = self._segments[number]
         size = self._size(number)
         name = f"the segment {segment.name} in {self._place.location}"
-        whole = segment.file_bytes(self._scheme.stripe_bytes)
+        whole = file_bytes(self._scheme, segment)
         if size is None:
             return f"{name} is missing"
         if self._is_broken(number):
@@ -70,17 +71,22 @@ class Segments(ABC):
         return False
 
 
-def salvage(segments: Segments, scheme: Scheme, keys: Array) -> tuple[Array, dict[int, str]]:
-    """The payloads of the cells with these ascending keys. A bad one is zeros, and its fault is listed by key."""
-    payloads = np.zeros((len(keys), scheme.cell_bytes), np.uint8)
+def salvage(segments: Segments, scheme: Scheme, keys: Array, level: int) -> tuple[Array, dict[int, str]]:
+    """The payloads of cells like this level's, by ascending keys. A bad one is zeros, and its fault is listed."""
+    size = scheme.level_bytes[level]
+    payloads = np.zeros((len(keys), size), np.uint8)
     faults = {}
     with mapping.guarded():
-        for span, addresses, hashes, _ in segments.locate(keys):
+        for span, addresses, hashes, is_complete in segments.locate(keys):
             present = addresses != 0
-            found = payloads[span]
-            found[present] = copied(addresses[present], scheme.cell_bytes)
-            bad = ~present | (scheme.hashes(found) != hashes).any(axis=1)
+            if is_complete:
+                found = copied(addresses, size)
+            else:
+                found = np.zeros((len(addresses), size), np.uint8)
+                found[present] = copied(addresses[present], size)
+            bad = ~present | (scheme.arithmetic.hashes(scheme.arithmetic.values(found, level)) != hashes).any(axis=1)
             found[bad] = 0
+            payloads[span] = found
             for key, is_there in zip(keys[span][bad].tolist(), present[bad].tolist(), strict=True):
                 faults[key] = "damaged or misplaced" if is_there else "missing"
     return payloads, faults

@@ -15,10 +15,11 @@ import numpy as np
 from lqdb.algebra.arrays import Array
 from lqdb.covering.batch.batch import CompiledPlanning
 from lqdb.covering.batch.tally import Tally, count_plan
-from lqdb.dataset.schemes.scheme import CompiledAdding
-from lqdb.dataset.segments.mapped import MappedSegments, find_addresses, find_hashes
+from lqdb.dataset.schemes.scheme import LIKE, Scheme, find_like
+from lqdb.dataset.segments.extents import find_cells, find_hashes
+from lqdb.dataset.segments.mapped import MappedSegments
 from lqdb.runtime.bound_kernels import Pointer, caller
-from lqdb.runtime.jit import inline, kernel
+from lqdb.runtime.jit import allocating, inline, kernel
 from lqdb.runtime.system_calls import fetch_and_add, nanoseconds
 from lqdb.storage.places.mapping import is_cold
 
@@ -48,11 +49,13 @@ class WarmLoop:
     """For one run of stripes. Any number of threads can `run` it at once."""
 
     def __init__(
-        self, planning: CompiledPlanning, adding: CompiledAdding, segments: MappedSegments, stripes: range, cores: int
+        self, planning: CompiledPlanning, scheme: Scheme, segments: MappedSegments, stripes: range, cores: int
     ) -> None:
         self._segments = segments  # They must stay mapped for as long as any thread runs.
+        adding = scheme.arithmetic.compiled_adding
+        assert adding is not None
         t = len(planning.coefficients)
-        self._starts = _share_starts(stripes.start, stripes.stop, planning.width, adding.cell_bytes, t, cores)
+        self._starts = _share_starts(stripes.start, stripes.stop, planning.width, scheme.cell_bytes, t, cores)
         self._is_done = np.zeros(len(self._starts) - 1, np.bool_)
         self._arguments: tuple[Any, ...] = (
             planning.coefficients,
@@ -60,8 +63,10 @@ class WarmLoop:
             planning.plan.pointer(_PLAN),
             planning.plan_last.pointer(_PLAN),
             segments.extents,
-            adding.cell_bytes,
-            adding.add_cells.pointer(_ADD_CELLS),
+            scheme.cell_table,
+            scheme.cell_bytes,
+            adding.add_first_level.pointer(_ADD_CELLS),
+            adding.add_other_levels.pointer(_ADD_CELLS),
             adding.add_hashes.pointer(_ADD_HASHES),
             self._starts,
             self._is_done,
@@ -110,8 +115,10 @@ def _run(
     plan: Pointer,
     plan_last: Pointer,
     extents: Array,
+    cell_table: Array,
     cell_bytes: int,
-    add_cells: Pointer,
+    add_first_level: Pointer,
+    add_other_levels: Pointer,
     add_hashes: Pointer,
     starts: Array,
     is_done: Array,
@@ -132,15 +139,37 @@ def _run(
         _, reads, chain_reads, plain_reads, keys, multiples = _plan(planner, (bits, stripes))
         planning_time += nanoseconds() - started
         addresses = np.empty(len(keys), np.int64)
-        if find_addresses(extents, keys, cell_bytes, addresses) or is_cold(addresses, cell_bytes):
+        tags = np.empty(len(keys), np.int64)
+        if find_cells(extents, cell_table, 8, keys, addresses, tags) or is_cold(addresses, cell_bytes):
             break
-        of_cells = np.empty(len(keys), np.uint64)
-        find_hashes(extents, keys, 1, of_cells)
-        _add_hashes(add_hashes, (hashes, multiples, of_cells))
+        of_cells = np.empty((len(keys), 1), np.uint64)
+        find_hashes(extents, keys, addresses, tags, of_cells)
+        _add_hashes(add_hashes, (hashes, multiples, of_cells.reshape(-1)))
         count_plan(reads, chain_reads, plain_reads, keys, by_reads, by_cell, totals)
-        _add_cells(add_cells, (sums, multiples, addresses))
+        if cell_table[-1, LIKE] == 0:
+            _add_cells(add_first_level, (sums, multiples, addresses))
+        else:
+            own_multiples, own_addresses = _of_level(cell_table, keys, 0, multiples, addresses)
+            _add_cells(add_first_level, (sums, own_multiples, own_addresses))
+            own_multiples, own_addresses = _of_level(cell_table, keys, 1, multiples, addresses)
+            _add_cells(add_other_levels, (sums, own_multiples, own_addresses))
         is_done[share] = True
     return planning_time
+
+
+@allocating
+def _of_level(cell_table: Array, keys: Array, level: int, multiples: Array, addresses: Array) -> tuple[Array, Array]:
+    places = np.empty(len(keys) + 1, np.int64)
+    count = find_like(cell_table, keys, level, places)
+    own_multiples = np.empty((len(multiples), count), np.uint8)
+    own_addresses = np.empty(count, np.int64)
+    for i in range(count):
+        own_addresses[i] = addresses[np.uint64(places[i])]
+    for query in range(len(multiples)):
+        source, target = multiples[query], own_multiples[query]
+        for i in range(count):
+            target[i] = source[np.uint64(places[i])]
+    return own_multiples, own_addresses
 
 
 @inline

@@ -15,3 +15,4 @@ class Block:
     padding: int = 0  # Zero bytes that fill up the last record.
     scales: Array | None = None  # For ordinary numbers, the decimal places of each column.
     given_bytes: int | None = None  # For ordinary numbers, the size of a record in the user's own types.
+    missing: Array | None = None  # This marks the ordinary numbers that are skipped. They are 0 in `data`.

@@ -10,8 +10,9 @@ from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.bounds import storage_limit
 from lqdb.codes.code import Code
-from lqdb.covering.batch.batch import FieldBatch, field_queries
+from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.tally import cells_read
+from lqdb.covering.batches import batch_for
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
 from lqdb.errors import InputError
@@ -169,7 +170,9 @@ def _reads(code: Code, batches: list[Array]) -> float:
     """Reads per record, planned just as a store would."""
     cells = 0
     for rows in batches:
-        cells += cells_read(FieldBatch(code, field_queries(code, rows, rows.shape[1]), defaults.PLANNER, Tuning()))
+        cells += cells_read(
+            batch_for(code, coefficients_of(rows, rows.shape[1], code.field), defaults.PLANNER, Tuning())
+        )
     return cells / sum(rows.shape[1] for rows in batches)
 
 

@@ -15,10 +15,10 @@ from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.tally import Tally
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
-from lqdb.dataset.catalog.numeric_state import CellFormat
-from lqdb.dataset.schemes.numeric_store import NumericScheme
+from lqdb.dataset.catalog.cell_format import CellFormat
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.numeric_state import Rules
 from lqdb.dataset.schemes.scheme import Scheme
-from lqdb.dataset.schemes.syndrome_store import FieldScheme
 from lqdb.errors import InputError
 from lqdb.messages.wording import option
 from lqdb.simulation.prediction import traffic
@@ -54,16 +54,18 @@ class Site:
     def scheme(self, code: Code, numeric: bool) -> Scheme:
         if numeric:
             itemsize = math.gcd(self.cell_bytes, 4)
-            scheme: Scheme = NumericScheme(code, CellFormat(itemsize, (0,) * (self.cell_bytes // itemsize)), salt=0)
+            length = self.cell_bytes // itemsize
+            cell_format = CellFormat((f"i{itemsize}",), (0,) * length)
+            scheme = Layout(code, False, length, None, 0, rules=Rules(), cell_format=cell_format).scheme
         elif code.q in SYMBOLS_PER_BYTE:
-            scheme = FieldScheme(code, True, self.record_bytes, salt=0)
+            scheme = Layout(code, True, self.record_bytes, None, salt=0).scheme
         else:
             symbols, odd = divmod(self.record_bytes, np.dtype(code.field.dtype).itemsize)
             if odd:
                 raise InputError(
                     f"{option('record_bytes', self.record_bytes)} is no whole number of symbols of {code.field}"
                 )
-            scheme = FieldScheme(code, False, symbols, salt=0)
+            scheme = Layout(code, False, symbols, None, salt=0).scheme
         limits.require(scheme.stripe_bytes, limits.STRIPE_BYTES, f"the size of a stripe of {code.name} in bytes")
         return scheme
 

@@ -19,7 +19,8 @@ from lqdb.algebra.record_lists import record_lists
 from lqdb.api.database import Database
 from lqdb.api.opening import create
 from lqdb.api.opening import open as open_store
-from lqdb.covering.batch.batch import FieldBatch, field_queries
+from lqdb.covering.batch.coefficients import coefficients_of
+from lqdb.covering.batches import batch_for
 from lqdb.covering.media import PRESETS
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.read_files import read_records
@@ -84,7 +85,9 @@ class Scratch:
         measured = in_turns(works, [queries], _LEAST_TURNS, seconds, ways.prepare)
         site = Site(PRESETS[self.kind], size, cores=1)
         code = ways.store().code
-        batch = FieldBatch(code, field_queries(code, queries, records), default_planner(site.medium), site.tuning(None))
+        batch = batch_for(
+            code, coefficients_of(queries, records, code.field), default_planner(site.medium), site.tuning(None)
+        )
         keys = np.concatenate(planned(batch, site, trace=False)[1])
         used = np.flatnonzero(queries.any(axis=0))
         plain_requests = traffic.of_records(site.medium, used, size)[0].requests

@@ -10,11 +10,11 @@ from lqdb import limits
 from lqdb.accesslog.pending import Entry
 from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.codes.code import Code
-from lqdb.covering.batch.batch import Batch, FieldBatch, field_queries
+from lqdb.covering.batch.batch import Batch
+from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.tally import cells_read, tally_of
+from lqdb.covering.batches import batch_for
 from lqdb.covering.interface import Tuning
-from lqdb.covering.numeric.batch import NumericBatch
-from lqdb.covering.numeric.coefficients import taken_apart
 from lqdb.dataset.catalog.layout import require_storable
 from lqdb.errors import InputError, LimitError
 from lqdb.messages.wording import option
@@ -84,9 +84,8 @@ def _measure(trial: Trial) -> dict[str, Any]:
     queries = trial.queries()
 
     def batch_of(rows: Array | SparseArray) -> Batch:
-        if trial.numeric:
-            return NumericBatch(code, taken_apart(rows, rows.shape[1], code.n), trial.planner, tuning)
-        return FieldBatch(code, field_queries(code, rows, rows.shape[1]), trial.planner, tuning)
+        given = coefficients_of(rows, rows.shape[1], None if trial.numeric else code.field)
+        return batch_for(code, given, trial.planner, tuning)
 
     warm_up = batch_of(queries if isinstance(queries, SparseArray) else queries[:, : _WARM_UP_STRIPES * code.n])
     for _ in warm_up.plans(warm_up.stripes()[:_WARM_UP_STRIPES]):  # Keep compiling and tables out of the timing.

@@ -36,13 +36,14 @@ class DirectReader:
         self._pool = ThreadPoolExecutor(_CONCURRENT_READS)  # Its threads end when it is dropped.
         self._spare_buffers: list[Array] = []
 
-    def copies(self, numbers: Array, addresses: Array, size: int) -> Copies | None:
+    def copies(self, numbers: Array, addresses: Array, size: int | Array) -> Copies | None:
         """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, or None for lack of buffers.
 
         They come a few at a time, and stay where they are until the next are given. What cannot be read directly keeps
         its address: its file may have been removed, or its file system may not allow it.
         """
-        longest = size + int((addresses % _ALIGNMENT).max())
+        sizes = np.broadcast_to(size, addresses.shape)
+        longest = int((sizes + addresses % _ALIGNMENT).max())
         room = longest + -longest % _ALIGNMENT
         round_bytes = min(_ROUND_BYTES, _BUFFER_BYTES // threads.core_count() // (_ROUNDS_AHEAD + 1))
         step = max(1, round_bytes // room)
@@ -61,7 +62,7 @@ class DirectReader:
                 def read(i: int) -> int:
                     address = int(addresses[i])
                     offset = address - self._files[numbers[i]].address
-                    return _read(descriptors[numbers[i]], offset, size, ring[i % len(ring)]) or address
+                    return _read(descriptors[numbers[i]], offset, int(sizes[i]), ring[i % len(ring)]) or address
 
                 for span in spans(len(addresses), step):
                     started.append((span, [self._start(read, i) for i in range(span.start, span.stop)]))
@@ -133,7 +134,9 @@ def _read(descriptor: int | None, offset: int, size: int, buffer: Array) -> int 
         return None
     skipped = offset % _ALIGNMENT
     try:
-        count = os.preadv(descriptor, [buffer.data], offset - skipped)
+        count = os.preadv(
+            descriptor, [buffer[: skipped + size + -(skipped + size) % _ALIGNMENT].data], offset - skipped
+        )
     except OSError:
         return None
     return buffer.ctypes.data + skipped if count >= skipped + size else None

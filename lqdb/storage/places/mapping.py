@@ -112,8 +112,8 @@ def is_cold(addresses: Array, size: int) -> bool:
     return major_faults() > before
 
 
-def read_ahead(addresses: Array, size: int) -> None:
-    """Start to read `size` bytes at each of these ascending addresses, so that the disk has many requests at once."""
+def read_ahead(addresses: Array, size: int | Array) -> None:
+    """Start to read `size` bytes at each of these addresses, so that the disk has many requests at once."""
     if not (_POSIX and len(addresses)):
         return
     starts, stops = addresses - addresses % mmap.PAGESIZE, addresses + size

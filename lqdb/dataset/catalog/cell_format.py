@@ -1,0 +1,158 @@
+"""Chooses the integer types of a numeric dataset's cells, from the extremes of its values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.integers.decimals import as_decimal, powers_of_ten
+from lqdb.algebra.integers.integer_sums import largest, multiplied
+from lqdb.codes.levels import Level
+from lqdb.errors import InputError
+from lqdb.formats.values.ordinary_numbers import too_large
+
+_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "i8")
+
+
+class TooWideError(InputError):
+    """A column does not fit in 64 bits. `scale` is its decimal places if they are to blame, and otherwise 0."""
+
+    def __init__(self, message: str, column: int, scale: int) -> None:
+        super().__init__(message)
+        self.column = column
+        self.scale = scale
+
+
+@dataclass(frozen=True)
+class CellFormat:
+    """Column j holds its values times 10^scales[j]. Each level of cells has one of NumPy's `types`."""
+
+    types: tuple[str, ...]
+    scales: tuple[int, ...]
+    counts_missing: bool = False
+    square_bits: int = 0  # If squares are summed, each is cut in two at this bit.
+
+    @property
+    def parts(self) -> int:
+        """How many values a sum has for each column."""
+        return 1 + self.counts_missing + 2 * bool(self.square_bits)
+
+
+def missing_mark(dtype: np.dtype[Any]) -> Any:
+    """What a record has in place of a value that is skipped."""
+    return dtype.type(np.iinfo(dtype).min or np.iinfo(dtype).max)
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """For each column, its scale, and at that scale bounds on its values. They include zero."""
+
+    scales: Array
+    lows: Array
+    highs: Array
+
+    @staticmethod
+    def of(values: Array, scales: Array) -> "Extremes":
+        return Extremes(
+            scales, values.min(axis=0, initial=0).astype(np.int64), values.max(axis=0, initial=0).astype(np.int64)
+        )
+
+    def at_scales(self, scales: Array) -> "Extremes":
+        """No scale may be coarser than its own."""
+        if np.array_equal(scales, self.scales):
+            return self
+        factors = powers_of_ten(scales - self.scales)
+        return Extremes(scales, multiplied(self.lows, factors), multiplied(self.highs, factors))
+
+    def joined(self, other: "Extremes") -> "Extremes":
+        scales = np.maximum(self.scales, other.scales)
+        ours, theirs = self.at_scales(scales), other.at_scales(scales)
+        return Extremes(scales, np.minimum(ours.lows, theirs.lows), np.maximum(ours.highs, theirs.highs))
+
+    @cached_property
+    def narrowest_type(self) -> np.dtype[Any]:
+        """The type that just holds the values themselves."""
+        return np.dtype(_narrowest(int(self.lows.min()), int(self.highs.max())) or "i8")
+
+    @property
+    def plain_itemsize(self) -> int:
+        return self.narrowest_type.itemsize
+
+    def fitting_places(self, itemsize: int) -> int | None:
+        """The most decimal places to which the values could be rounded, and fit in integers of this size."""
+        ends = [max(-low, high) for low, high in zip(self.lows.tolist(), self.highs.tolist(), strict=True)]
+        for places in range(int(self.scales.max()), -1, -1):
+            rounded = (
+                -(-end // 10 ** max(0, scale - places)) for end, scale in zip(ends, self.scales.tolist(), strict=True)
+            )
+            if max(rounded) < 2 ** (8 * itemsize - 1):
+                return places
+        return None
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the cells of a dataset have to hold, whatever its values."""
+
+    levels: tuple[Level, ...]
+    counts_missing: bool = False
+    has_squares: bool = False
+    columns: list[str] | None = None  # These are for messages.
+
+    def narrowest(self, extremes: Extremes, exists: bool = False) -> CellFormat:
+        """The narrowest format in which no sum can wrap. `exists` is true of the dataset."""
+        low, high = int(extremes.lows.min()), int(extremes.highs.max())
+        types = [_narrowest(*self._ends(self.levels[0], low, high, 0), spares_mark=self.counts_missing)]
+        bits = 0
+        if self.has_squares and types[0]:
+            bits = min(8 * np.dtype(types[0]).itemsize, 63 - (self.levels[-1].span - 1).bit_length())
+        types += [_narrowest(*self._ends(level, low, high, bits)) for level in self.levels[1:]]
+        if not all(types):
+            raise self._too_wide(extremes, exists)
+        return CellFormat(tuple(types), tuple(extremes.scales.tolist()), self.counts_missing, bits)
+
+    def fit(self, extremes: Extremes, cell_format: CellFormat) -> bool:
+        """Whether cells of this format have room for such values, beside any others that they have room for."""
+        scales = np.array(cell_format.scales)
+        if (extremes.scales > scales).any():
+            return False
+        scaled = extremes.at_scales(scales)
+        low, high = int(scaled.lows.min()), int(scaled.highs.max())
+        return all(
+            _holds(name, *self._ends(level, low, high, cell_format.square_bits), self.counts_missing and not number)
+            for number, (level, name) in enumerate(zip(self.levels, cell_format.types, strict=True))
+        )
+
+    def _ends(self, level: Level, low: int, high: int, square_bits: int) -> tuple[int, int]:
+        """The least and the most that a cell of this level can hold."""
+        if level.first:  # A sum also counts missing values, and adds up both parts of each square.
+            of_squares = max(2**square_bits - 1, max(-low, high) ** 2 >> square_bits) if square_bits else 0
+            high = max(high, self.counts_missing, of_squares)
+        if level.has_signs:
+            return -level.span * max(-low, high), level.span * max(-low, high)
+        return level.span * low, level.span * high
+
+    def _too_wide(self, extremes: Extremes, exists: bool) -> TooWideError:
+        most = max(largest(extremes.lows), largest(extremes.highs))
+        ends = np.stack([extremes.lows, extremes.highs]).astype(object)
+        side, j = np.argwhere(abs(ends) == most)[0].tolist()
+        scale = int(extremes.scales[j])
+        value = as_decimal(ends[side, j], scale)
+        is_scale = self.levels[-1].span * (most // 10**scale) < 2**63
+        problem = too_large(f"{value:f}"[:40], scale if is_scale else 0, exists)
+        name = self.columns[j] if self.columns else f"{j} (counting from 0)"
+        return TooWideError(f"column {name}: {problem}", j, scale if is_scale else 0)
+
+
+def _narrowest(low: int, high: int, spares_mark: bool = False) -> str:
+    """An empty name if no type will do."""
+    return next((name for name in _TYPES if _holds(name, low, high, spares_mark)), "")
+
+
+def _holds(name: str, low: int, high: int, spares_mark: bool) -> bool:
+    bits = 8 * int(name[1])
+    if name[0] == "u":
+        return low >= 0 and high < 2**bits - spares_mark
+    return low >= spares_mark - 2 ** (bits - 1) and high < 2 ** (bits - 1)
