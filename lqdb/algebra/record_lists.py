@@ -39,6 +39,8 @@ class RecordLists:
             raise InputError(f"the offsets must ascend from 0 to {len(self.indices):,}, the number of indices")
         if self.weights is not None:
             object.__setattr__(self, "weights", as_numbers(self.weights, "the weights"))
+            if self.weights.dtype.kind not in "iubfO":
+                raise InputError(f"the weights must be numbers, not {self.weights.dtype}")
             if self.weights.shape != self.indices.shape:
                 raise InputError(f"there are {len(self.indices):,} indices, but the weights have {self.weights.shape}")
 
@@ -134,7 +136,10 @@ def record_lists(
 
 
 def _from_rows(lists: Iterable[Any], weights: Iterable[Any] | None) -> RecordLists:
-    rows = [_integers(row, f"list {i} (counting from 0)") for i, row in enumerate(_rows(lists, "record lists"))]
+    given = list(_rows(lists, "record lists"))
+    if weights is not None and any(isinstance(row, Set) for row in given):
+        raise InputError("a set of records has no order in which to match its weights; pass a list")
+    rows = [_integers(row, f"list {i} (counting from 0)") for i, row in enumerate(given)]
     lengths = list(map(len, rows))
     flat = None
     if weights is not None:
@@ -148,6 +153,8 @@ def _from_rows(lists: Iterable[Any], weights: Iterable[Any] | None) -> RecordLis
 def _rows(lists: Any, name: str) -> Iterable[Any]:
     if library_of(lists) and hasattr(lists, "columns"):  # Some libraries' tables iterate over their columns.
         raise InputError(f"{name} cannot be a whole table; pass its column of lists, or a list of its rows")
+    if hasattr(lists, "tocoo"):
+        raise InputError(f"{name} cannot be a sparse matrix; a query takes one as it is")
     if not isinstance(lists, Iterable) or isinstance(lists, Mapping):
         raise InputError(f"{name} must be lists of numbers, not {type(lists).__name__}")
     return (

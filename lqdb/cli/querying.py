@@ -204,6 +204,7 @@ def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any
 
     about = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
     if isinstance(result, NumericResult):
+        about["answers"] = result.exact
         about["exact"] = [[f"{value:f}" for value in row] for row in result.exact]
     return about if groups is None else about | {"labels": groups.labels, "counts": groups.counts}
 

@@ -53,6 +53,8 @@ def test_json_has_every_digit_of_a_record():
     Path("n.csv").write_text("1234567890123456.78,3\n")
     cli("encode", "n.csv", "n.db", "--numeric", "--code", "repetition:3")
     assert cli("read", "n.db", 0, "--json").out == '{"indices": [0], "records": [[1234567890123456.78, 3]]}\n'
+    Path("one.csv").write_text("1\n")
+    assert '"answers": [[1234567890123456.78, 3]]' in cli("query", "n.db", "one.csv", "--json").out
     assert "0.12345678901234567890" in cli("sql", "access.duckdb", "SELECT 0.12345678901234567890", "--json").out
 
 

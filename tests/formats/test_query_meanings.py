@@ -40,7 +40,15 @@ def answers(file, *options):
     ("text", "options", "sums"),
     [
         ("swapped.csv", "--sparse", [320, 5000]),
-        ("swapped.csv", "--sparse --columns record,query,weight", [320, 5000]),
+        ("swapped.csv", "--sparse --columns query,record,weight", [320, 5000]),
+        ("col_ind,row_ind,data\n1,0,2\n", "--sparse", [20]),
+        ("x,y,z\n0,1,2\n", "--sparse", [20]),
+        ("i,j,k\n0,1,2\n", "--sparse", [20]),
+        ("user,item,rating\n0,1,2\n", "--sparse", [20]),
+        ("0\n[]\n3\n", "--lists", [1, 0, 1000]),
+        ("0,1,2\n[3,4]\n[5]\n", "--lists", [111, 11000, 100000]),
+        ("alice\t\nbob\t3\n", "--lists --index-column", [0, 1000]),
+        ("\t4\t1\t2\n[4, 1, 2]\n", "--lists --index-column", [110, 110]),
         ("value,col,row\n2,1,0\n5,3,1\n", "--sparse", [20, 5000]),
         ("recordId,queryId\n1,0\n3,1\n", "--sparse", [10, 1000]),
         ("row,query\n1,0\n3,1\n", "--sparse", [10, 1000]),
@@ -76,11 +84,17 @@ def test_what_a_file_says_is_followed(text, options, sums):
         ("item,weight\n4,2\n", "--lists", "--columns"),
         (",0,1\n0,1.0,2.0\n", "--lists", "--index-column"),
         ("0,1,2\n1,2,4\n3,,\n", "--lists", "--no-header"),
+        ("query,timestamp\n0,1\n", "--sparse", "--columns"),
+        ("swapped.csv", "--sparse --columns record,query,weight", "against their names"),
+        ("query record\n0 1\n", "--lists", "--sparse"),
+        ("# query,record\n0,1\n", "--lists", "--sparse"),
+        ("user items\n4 1 2\n", "--lists", "--index-column"),
+        ("1 1.0 2 3.0\n", "--lists", "'1.0' is not"),
         ("1.5,2\n", "--lists", "'1.5' is not"),
     ],
 )
 def test_a_file_in_doubt_is_refused(text, option, settled_by):
-    assert settled_by in refusal("query", "s.db", file_of(text), option)
+    assert settled_by in refusal("query", "s.db", file_of(text), *option.split())
 
 
 def test_a_blank_line_among_lists_is_a_warning(caplog):
@@ -115,7 +129,7 @@ def test_the_weights_of_a_repeated_record_add_up_in_the_field(q, random):
 def test_weights_come_in_the_shape_of_the_lists(db):
     lists = lqdb.record_lists([[1, 1, 2], [], [3]], weights=[[0.1, Decimal("0.2"), -1], [], [5]])
     assert db.query(lists).exact == [[-97], [0], [5000]]
-    for wrong in ([[1, 1], [1], [5]], [1, 1, 1, 5], [[1, 1, None], [], [5]]):
+    for wrong in ([[1, 1], [1], [5]], [1, 1, 1, 5], [[1, 1, None], [], [5]], [["a", "b", "c"], [], ["d"]]):
         with pytest.raises(lqdb.InputError, match="weights"):
             lqdb.record_lists([[1, 1, 2], [], [3]], weights=wrong)
 

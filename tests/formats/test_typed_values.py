@@ -56,11 +56,12 @@ def test_categories_that_ascend_can_be_compared_and_others_not():
 def test_times_a_nanosecond_apart_are_three_groups():
     for table in in_every_container(NANOSECONDS):
         assert [label["x"] for label in lqdb.select(table, group_by="x").labels] == list(np.array(NANOSECONDS))
-    for table in in_every_container(NANOSECONDS.dt.tz_localize("UTC"))[1:]:
+    for table in in_every_container(NANOSECONDS.dt.tz_localize("UTC")):
+        assert lqdb.select(table, ["year(x) = 1970", "x > '1970-01-01'"]).counts == [3, 3]
         assert len({label["x"] for label in lqdb.select(table, group_by="x").labels}) == 3
 
 
-@pytest.mark.parametrize("column", [NANOSECONDS.dt.tz_localize("UTC"), NANOSECONDS - NANOSECONDS[0]])
+@pytest.mark.parametrize("column", [NANOSECONDS.astype(object), NANOSECONDS - NANOSECONDS[0]])
 def test_values_that_sql_would_merge_are_refused(column):
     for table in [column.to_frame("x"), pandas.DataFrame({"x": column.astype(object)})]:
         with pytest.raises(lqdb.ReadError, match=r"\(x\).*microsecond"):

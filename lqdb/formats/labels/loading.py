@@ -151,8 +151,19 @@ class Loader:
             chosen = type(table)([table.to_series(j).alias(f"c{j}") for j in places]).to_arrow()
         else:
             chosen = pa.table(table.select(places).rename_columns(names))
-        self.engine.register("source", chosen)
-        return [meaning_in_frame(chosen, i) for i in range(len(places))]
+        meanings = [meaning_in_frame(chosen, i) for i in range(len(places))]
+        self.engine.register("source", self._with_nanoseconds(chosen) if library == "pandas" else chosen)
+        return meanings
+
+    def _with_nanoseconds(self, frame: Any) -> Any:
+        """From pandas, DuckDB cuts a time with a zone to microseconds. From Arrow it does not."""
+        zoned = [name for name, column in frame.items() if hasattr(column.dtype, "tz") and column.dt.nanosecond.any()]
+        if not zoned:
+            return frame
+        table = pa.table(self.engine.from_df(frame))
+        for name in zoned:
+            table = table.set_column(table.column_names.index(name), name, pa.array(frame[name]))
+        return table
 
     def _copy_parquet(self, file: Opened, places: list[int]) -> list[Meaning]:
         rows = self.engine.read_parquet(glob.escape(str(file.path.absolute())), hive_partitioning=False)

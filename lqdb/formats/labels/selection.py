@@ -8,6 +8,7 @@ from typing import Any
 
 import duckdb
 import numpy as np
+import pyarrow as pa
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
@@ -58,7 +59,7 @@ def selection(table: object, request: Request) -> Selection:
     with tempfile.TemporaryDirectory() as folder, new_engine() as engine:
         try:
             return interruptibly(engine, lambda: _selected(engine, Path(folder), table, request))
-        except (duckdb.Error, UnicodeError) as error:
+        except (duckdb.Error, UnicodeError, pa.ArrowException) as error:
             name = name_of(table) if isinstance(table, str | Path) else "the labels"
             raise InputError(f"cannot filter {name}: {str(error).splitlines()[0]}") from None
 

@@ -5,14 +5,19 @@ import re
 from lqdb.formats.tables.names import name_key
 
 ROLES = ("query", "record", "coefficient")
-_WEIGHTS = "weight wt w value val v x data coef coeff multiple multiplier factor count persampleweight"
+_WEIGHTS = "weight wt value val data entry coef coeff multiple multiplier factor count amount quantity qty score rating"
 #: A role's own name decides before any of the other names that it goes by.
 _NAMES = [
     {"query": {"query", "querie"}, "record": {"record"}, "coefficient": {"coefficient"}},
-    {"query": {"q", "qid", "bag", "request"}, "record": {"rec", "rid", "item"}, "coefficient": set(_WEIGHTS.split())},
+    {
+        "query": {"q", "qid", "bag", "request"},
+        "record": {"rec", "rid", "item"},
+        "coefficient": {*_WEIGHTS.split(), "persampleweight"},
+    },
     {"query": {"row", "i"}, "record": {"col", "column", "j", "index", "indice", "idx"}},
 ]
-_TIME_OR_NAME = re.compile(r".*(time|date|stamp).*|(.*[\W_])?(ts|at|id|key|name|label|user|session)")
+_TIME = re.compile(r".*(time|date|stamp).*|(.*[\W_])?(ts|at)")
+_NAME = re.compile(r"(.*[\W_])?(id|key|name|label|user|session)")
 
 
 def places_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
@@ -27,9 +32,13 @@ def places_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
     return places
 
 
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(name_key(name)))
+
+
 def is_time_or_name(name: str) -> bool:
     """Whether a column's name says that its numbers are not to be computed with."""
-    return bool(_TIME_OR_NAME.fullmatch(name_key(name)))
+    return is_time(name) or bool(_NAME.fullmatch(name_key(name)))
 
 
 def _stem(name: str) -> str:
@@ -38,4 +47,4 @@ def _stem(name: str) -> str:
     ('query', 'record', 'weight')
     """
     letters = re.sub(r"[\W_]", "", name_key(name)).removesuffix("s")
-    return re.sub(r"(?<=\w{3})(id|idx|index|number|no)$", "", letters)
+    return re.sub(r"(?<=\w{3})(id|idx|ind|index|num|number|no)$", "", letters)

@@ -13,7 +13,13 @@ import numpy as np
 from lqdb.algebra.record_lists import RecordLists, are_plainly_lists, record_lists
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.opening import Opened
-from lqdb.formats.queries.list_lines import FIRST_LOOK, lists_of_lines, numbers_in, require_only_records
+from lqdb.formats.queries.list_lines import (
+    FIRST_LOOK,
+    lists_of_lines,
+    numbers_in,
+    require_only_records,
+    without_point_zero,
+)
 from lqdb.formats.tables.numpy_files import require_known_arrays
 from lqdb.formats.tables.sheet import EmptyRows
 from lqdb.formats.values.entries import text_of
@@ -104,7 +110,7 @@ def _records_in(file: Opened, entry: object, row: int) -> list[int]:
     if type(entry) is int and 0 <= entry < 2**63:
         return [entry]
     is_padding = isinstance(entry, float) and math.isnan(entry)
-    return [] if is_padding else numbers_in(file, text_of(entry), row)
+    return [] if is_padding else numbers_in(file, without_point_zero(text_of(entry)), row)
 
 
 def _from_npz(file: Opened) -> RecordLists:

@@ -21,7 +21,8 @@ _MARKS = re.compile(r"[\t,;|]")
 _FIRST_FIELD = re.compile(r'("[^"]*"|[^\s,;|]*) *[\t,;|]? *')
 _NUMBERS = re.compile(r"\s*+(?:(?:0|[1-9][0-9]{0,17})(?![0-9])(?:[ \t]*+[,;|])?\s*+)*+[\s,;|]*+")
 _BRACKETS = re.compile(r'"?[\[({](.*)[\])}]"?,?|"(.*)"')
-_POINT_ZERO = re.compile(r"(?<=\d)\.0(?![\d.])")  # pandas pads short rows with NaN, so it writes floats.
+_POINT_ZERO = re.compile(r"(?<=\d)\.0(?![\d.])")
+_SPARSE_HEADER = re.compile(r"#\W*(query\w*\W+record|record\w*\W+query)\w*(\W+\w+)?\W*", re.IGNORECASE)
 
 #: The number of a line, and its text.
 Line = tuple[int, str]
@@ -32,17 +33,32 @@ def lists_of_lines(file: Opened, is_quiet: bool) -> Iterator[list[int]]:
     head = list(islice(lines, FIRST_LOOK))
     if head and _is_header(file, head, is_quiet):
         number, header = head.pop(0)
-        require_only_records(file, [name.strip(' "') for name in _MARKS.split(header)], number, is_quiet)
+        names = _MARKS.split(header) if _MARKS.search(header) else header.split()
+        require_only_records(file, [name.strip(' "') for name in names], number, is_quiet)
+        if not is_quiet:
+            notes.info("%s: row %d is taken as a header (%s)", file.name, number, listed(names))
+    is_table = len({len(_MARKS.findall(text)) for _, text in head}) == 1
     for number, text in chain(head, lines):
-        if file.reading.index_column:
-            text = _FIRST_FIELD.sub("", text, count=1)
-        yield numbers_in(file, text, number)
+        if is_table and " " not in text:
+            text = without_point_zero(text)
+        if file.reading.index_column and text.startswith(("[", "(", "{")):
+            yield numbers_in(file, text, number)[1:]
+        else:
+            yield numbers_in(file, _without_name(file, text), number)
+
+
+def without_point_zero(text: str) -> str:
+    """pandas pads the short rows of a table with NaN, so it writes the numbers of records as floats."""
+    return _POINT_ZERO.sub("", text) if "." in text else text
+
+
+def _without_name(file: Opened, text: str) -> str:
+    return _FIRST_FIELD.sub("", text, count=1) if file.reading.index_column else text
 
 
 def numbers_in(file: Opened, text: str, row: int) -> list[int]:
     if inside := _BRACKETS.fullmatch(" ".join(text.split("\n"))):
         text = inside[1] or inside[2] or ""
-    text = _POINT_ZERO.sub("", text) if "." in text else text
     words = _SEPARATORS.split(text.strip())
     if not _NUMBERS.fullmatch(text):
         odd = next((word for word in words if word and not _NUMBERS.fullmatch(word)), "")
@@ -87,11 +103,13 @@ def _data_lines(file: Opened, is_quiet: bool) -> Iterator[Line]:
     blank = None
     has_warned = is_quiet
     for line in islice(lines, file.reading.skip_rows or 0, None):
-        text = line.strip(" \r\n")
-        if not text.strip() or (text.lstrip().startswith("#") and file.reading.comments is not False):
+        text = line.lstrip().rstrip(" \r\n")
+        if not text or (text.startswith("#") and file.reading.comments is not False):
+            if _SPARSE_HEADER.fullmatch(text):
+                require_only_records(file, re.findall(r"\w+", text), lines.number, is_quiet)
             skipped += 1
             limits.require(skipped, limits.LINES_WITHOUT_DATA, f"the number of lines without data in {file.name}")
-            blank = blank or (None if text.strip() else lines.number)
+            blank = blank or (None if text else lines.number)
             continue
         if blank and not has_warned:
             message = "%s: row %d is blank, so it is skipped and the answers below move up; write [] for an empty query"
@@ -107,17 +125,20 @@ def _is_header(file: Opened, head: list[Line], is_quiet: bool) -> bool:
         return file.reading.header
     (number, first), *body = head
     if not re.search(r"\d|\[\s*\]", first):
-        return bool(_SEPARATORS.sub("", first))  # A row of bare commas is an empty list.
+        return bool(_SEPARATORS.sub("", _without_name(file, first)))  # Bare commas are an empty list.
     names = _MARKS.split(first)
     if not body or not counts(names if names[0] else names[1:]):
         return False
     # pandas heads unnamed columns with 0, 1, 2, …. That is a list too, so the rows below must show the difference.
-    if not names[0] or any(_POINT_ZERO.search(text) or "[" in text for _, text in body):
+    is_column_of_lists = (
+        len(names) == 1 and all("[" in text for _, text in body) and any('"' in text for _, text in body)
+    )
+    if not names[0] or is_column_of_lists or any(_POINT_ZERO.search(text) for _, text in body):
         return True
     rows = [_MARKS.split(text) for _, text in body]
     if all(len(row) == len(names) for row in rows):
         advice = f"say {option('header', True)} or {option('header', False)}"
-        if not all(row[-1] for row in rows):
+        if not all(row[-1] for row in rows) or all("[" in text for _, text in body):
             raise AmbiguousInputError(file.name, f"it may be a header or a list; {advice}", ("header",), number)
         if not is_quiet:
             notes.warning("%s: row %d may be a header, and is taken as a list; %s", file.name, number, advice)

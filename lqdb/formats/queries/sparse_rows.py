@@ -13,7 +13,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
-from lqdb.formats.queries.column_names import ROLES, is_time_or_name, places_by_role
+from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, places_by_role
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, listed, name_key
 from lqdb.formats.tables.sheet import Sheet
@@ -106,20 +106,27 @@ def _places(sheet: Sheet, reading: Reading) -> list[int]:
     order = [named[role] if role in named else unnamed.pop(0) for role in ROLES[: len(names)]]
     if not reading.columns:
         _require_telling_names(sheet.name, names, named, order)
+    elif order != sorted(order):
+        raise ReadError(sheet.name, f"its columns {listed(names)} are chosen against their names; {_advice()}")
     return [places[j] for j in order]
 
 
 def _require_telling_names(source: str, names: list[str], named: dict[str, int], order: list[int]) -> None:
     """`named` has the roles that the names give, and `order` has a column for every role."""
-    advice = f"{option('columns')} names the query, the record and any coefficient, in that order"
-    if len(names) == 3 and "coefficient" not in named and (named or is_time_or_name(names[order[2]])):
-        problem = f"its column {names[order[2]]!r} may not be a coefficient; {advice}"
-        raise AmbiguousInputError(source, problem, ("columns",))
+    advice = _advice()
+    for role, name in zip(ROLES, (names[j] for j in order), strict=False):
+        says_nothing = len(name) == 1 or not (named or is_time_or_name(name))
+        if role not in named and (is_time(name) or (role == "coefficient" and not says_nothing)):
+            raise AmbiguousInputError(source, f"its column {name!r} may not be a {role}; {advice}", ("columns",))
     if "query" not in named and "record" not in named:
         if order != sorted(order):
             raise AmbiguousInputError(source, f"its names do not say which column is the query; {advice}", ("columns",))
         roles = ", ".join(ROLES[: len(names)])
         notes.warning("%s: the columns %s are taken by position, as %s; %s", source, listed(names), roles, advice)
+
+
+def _advice() -> str:
+    return f"{option('columns')} names the query, the record and any coefficient, in that order"
 
 
 def _note_gaps(name: str, rows_per_query: Array) -> None:
