@@ -49,7 +49,7 @@ def _layout_under(layout: Layout, code: Code) -> Layout:
         raise InputError(f"records can be bytes over GF(2), GF(4), GF(16) and GF(256), but not over {code.field}")
     if not layout.raw and code.field != layout.code.field:
         raise InputError(f"the records are over {layout.code.field}, so the code must be too, and {code.name} is not")
-    new = replace(layout, code=code, salt=secrets.randbits(63), cell_format=None)
+    new = replace(layout, code=code, salt=secrets.randbits(63), cell_format=None, one_width=False)
     if new.rules is None:
         require_sizes(new)
     return new

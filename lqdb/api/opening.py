@@ -9,7 +9,6 @@ from itertools import chain
 from lqdb import defaults
 from lqdb.accesslog.writer import LogPath
 from lqdb.api.database import Database
-from lqdb.api.info import note_widening
 from lqdb.api.removing import no_such_dataset
 from lqdb.api.storing import Destination, opened_log, stored
 from lqdb.codes.specs import CodeLike, get_code
@@ -40,6 +39,7 @@ def create(
     numeric: bool = False,
     decimals: int | None = None,
     missing: str | None = None,
+    variance: bool = False,
     scheduler: str | None = None,
 ) -> Database:
     """Encode records into a store, in one transaction, and open it.
@@ -72,7 +72,7 @@ def create(
         ...     db.query([1, 1, 1]).answers.tolist()
         [[12, 11]]
     """
-    rules = Rules(decimals, missing) if numeric else None
+    rules = Rules(decimals, missing, bool(variance)) if numeric else None
     if not numeric and (decimals, missing) != (None, None):
         raise InputError(f"{option('decimals')} and {option('missing')} apply only with {option('numeric', True)}")
     if code is None:
@@ -86,10 +86,7 @@ def create(
         layout = layout_for(code, first, secrets.randbits(63), rules)
         to = Destination(target, dataset, segments, force, log)
         store, layout, access_log = stored(to, layout, chain([first], blocks), fill)
-    database = Database(store, dataset, layout, access_log)
-    if numeric:
-        note_widening(database._data)
-    return database
+    return Database(store, dataset, layout, access_log)
 
 
 def open(

@@ -87,7 +87,7 @@ def encode(
     if json:
         return print_json(about)
     beside = f", with its segments in {about['segments']}" if segments else ""
-    ratio = about["cells"] * about["cell_bytes"] / (about["records"] * about["plain_record_bytes"])
+    ratio = about["stored_bytes"] / (about["records"] * about["plain_record_bytes"])
     stored = f"{counted(about['records'], 'record')} as {counted(about['cells'], 'cell')} of {about['code']}"
     print(printable(f"Stored {stored} ({ratio:.2f}× storage) in {about['store']}{beside}."))
 
@@ -212,7 +212,7 @@ def _typed_record(values: str, about: dict[str, Any]) -> list[Decimal] | list[in
 
 
 def _segments_would_pay(about: dict[str, Any]) -> bool:
-    return about["cells"] >= _MANY_CELLS or about["cells"] * about["cell_bytes"] >= _MANY_BYTES
+    return about["cells"] >= _MANY_CELLS or about["stored_bytes"] >= _MANY_BYTES
 
 
 def _record_bytes(about: dict[str, Any]) -> int | None:

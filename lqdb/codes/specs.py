@@ -21,6 +21,7 @@ from lqdb.codes.families.reed_muller import ReedMuller
 from lqdb.codes.families.reed_solomon import GivenReedSolomon, ReedSolomon
 from lqdb.codes.families.repetition import Repetition
 from lqdb.codes.families.simplex import Simplex
+from lqdb.codes.families.tree import Tree
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.matrices.printed_words import Role
@@ -40,6 +41,7 @@ _FAMILIES: dict[str, Callable[..., Code]] = {
     "bch:N,K": bch_of_dimension,
     "repetition:N": Repetition,
     "parity:N": Parity,
+    "tree:F,D": Tree,
 }
 #: Each takes the values of its syntax, and the field as `q`. What stands in brackets may be left out.
 _CONSTRUCTIONS: dict[str, Callable[..., Code]] = {

@@ -6,6 +6,7 @@ from functools import lru_cache
 from lqdb import limits
 from lqdb.algebra.fields.words import height
 from lqdb.codes.code import Code, MatrixCode
+from lqdb.codes.families.tree import Tree
 from lqdb.covering import auto, quick
 from lqdb.covering.chain import recursive
 from lqdb.covering.exact import exact
@@ -13,6 +14,7 @@ from lqdb.covering.interface import Planner, Tuning
 from lqdb.covering.search import search
 from lqdb.covering.short import planning
 from lqdb.covering.short.planning import Start
+from lqdb.covering.tree import planning as tree_planning
 from lqdb.errors import InputError, InternalError
 
 PLANNERS: dict[str, Callable[[Code, int, Tuning], Planner]] = {
@@ -51,6 +53,8 @@ def _prepared(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
     limits.require(t * code.n, limits.STRIPE_SYMBOLS, "t × n", "split the batch")
     if isinstance(code, MatrixCode):
         code.settle_quickly()  # Here, and not in a worker.
+    if isinstance(code, Tree):
+        return tree_planning.prepare(name, code, t, tuning)
     return PLANNERS[name](code, t, tuning)
 
 

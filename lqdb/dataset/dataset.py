@@ -128,6 +128,8 @@ class Dataset:
                 draft = Draft(writer, self.layout_in(state), state, place)
                 result = fill(draft, blocks, changes.prefix)
                 write_state(writer, draft.state)
+        if extremes:
+            widening.note_wide_records(draft.layout, extremes)
         if is_in_memory(address):
             notes.warning("the segments are in this process's memory, so the dataset ends with it")
         return result

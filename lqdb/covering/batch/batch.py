@@ -14,7 +14,7 @@ from lqdb.covering import planners
 from lqdb.covering.batch.coefficients import Coefficients, checked_symbols
 from lqdb.covering.batch.lifting import lift, plan_of
 from lqdb.covering.batch.plan import Plan, joined
-from lqdb.covering.batch.queries import Queries, already_checked, in_stripes
+from lqdb.covering.batch.queries import Queries, Striped, already_checked, in_stripes
 from lqdb.covering.interface import Tuning
 from lqdb.covering.sharing import Sharing, equal_shares, shared_out
 from lqdb.runtime import threads
@@ -43,10 +43,9 @@ class Batch(ABC):
     """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
 
     scheme = "field"
-    needs_every_row: bool  #: Whether a window must have the queries that are zero on it.
     method: str  #: How the planner goes about it, such as "tour:256".
 
-    def __init__(self, code: Code, queries: Queries, planner: str, tuning: Tuning, stripe_cells: int) -> None:
+    def __init__(self, code: Code, queries: Striped, planner: str, tuning: Tuning, stripe_cells: int) -> None:
         self.code = code
         self.queries = queries
         self.planner = planner
@@ -98,18 +97,17 @@ class Batch(ABC):
     def plan(self, stripes: Array) -> Plan:
         """The plan for some of `stripes()`, at least one, in ascending order."""
 
+    @abstractmethod
     def stripes_per_share(self) -> int:
         """The most stripes that one core should plan before it hands the plan on."""
-        symbols = _SYMBOLS_PER_SHARE * self.queries.width // self.stripe_cells
-        return self.queries.stripes_within(symbols, self.needs_every_row)
 
     @abstractmethod
     def check_guarantee(self, most: int) -> None:
         """`most` is the most reads planned in any stripe."""
 
-    @abstractmethod
     def compiled(self) -> CompiledPlanning | None:
         """None unless a kernel can plan it."""
+        return None
 
     def timed_plan(self, stripes: Array, cores: int) -> Plan:
         """`plan`, held to the guarantee. So many cores are planning."""
@@ -143,12 +141,23 @@ class Batch(ABC):
         return equal_shares(stripes, most, has_few_symbols and has_few_bytes, cores)
 
 
-class FieldBatch(Batch):
+class WindowedBatch(Batch):
+    """A batch that is planned from the coefficients on a few stripes at a time."""
+
+    queries: Queries
+    needs_every_row: bool  #: Whether a window must have the queries that are zero on it.
+
+    def stripes_per_share(self) -> int:
+        symbols = _SYMBOLS_PER_SHARE * self.queries.width // self.stripe_cells
+        return self.queries.stripes_within(symbols, self.needs_every_row)
+
+
+class FieldBatch(WindowedBatch):
     """Queries over the code's own field: lift, then cover."""
 
     def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
         check = already_checked if coefficients.is_checked else partial(checked_symbols, code.field)
-        queries = in_stripes(coefficients.for_planning(), code.n - code.k, check)
+        queries = in_stripes(coefficients.as_matrix(), code.n - code.k, check)
         self._prepared = planners.prepare(planner, code, queries.t, tuning)
         super().__init__(code, queries, planner, tuning, code.n)
         self.method = self._prepared.method

@@ -16,6 +16,7 @@ from lqdb.algebra.integers.decimals import Decimals, exact, from_floats
 from lqdb.algebra.integers.integer_sums import narrowed
 from lqdb.algebra.record_lists import RecordLists, if_plainly_lists
 from lqdb.algebra.sparse import from_scipy
+from lqdb.covering.batch.colouring import Colouring, coloured
 from lqdb.errors import InputError
 
 _ZEROS_PER_ENTRY = 32  # With fewer, an array is quicker to plan than its entries are, and hardly larger.
@@ -28,7 +29,7 @@ class Coefficients:
     A sparse matrix has its entries row by row, and no zeros among them.
     """
 
-    matrix: Array | SparseArray
+    matrix: Array | SparseArray | Colouring
     field: Field | None
     places: Array  #: The weights of query τ stand for so many decimal places.
     is_checked: bool = True  #: A dense array of symbols is checked as it is planned, so that all cores share the work.
@@ -50,12 +51,18 @@ class Coefficients:
         assert self.field is not None and isinstance(self.matrix, np.ndarray)
         return replace(self, matrix=checked_symbols(self.field, self.matrix, (0, 0)), is_checked=True)
 
-    def for_planning(self) -> Array | SparseArray:
-        """The matrix, in the form that is quicker to cut into stripes."""
-        matrix = self.matrix
-        if isinstance(matrix, SparseArray) and self.t * self.records <= _ZEROS_PER_ENTRY * len(matrix.data):
+    def as_matrix(self) -> Array | SparseArray:
+        """In the form that is quicker to cut into stripes."""
+        matrix = self.matrix.entries() if isinstance(self.matrix, Colouring) else self.matrix
+        if not isinstance(matrix, SparseArray):
+            return matrix
+        if self.t * self.records <= _ZEROS_PER_ENTRY * len(matrix.data):
             return matrix.toarray()
-        return matrix
+        return matrix.by_rows() if isinstance(self.matrix, Colouring) else matrix
+
+    def as_colouring(self) -> Colouring:
+        matrix = self.checked().matrix
+        return matrix if isinstance(matrix, Colouring) else coloured(matrix)
 
 
 class PrivateQueries(np.ndarray[Any, Any]):

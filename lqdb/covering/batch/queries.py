@@ -26,7 +26,7 @@ class Window(NamedTuple):
     queries: Array | None = None  # Which queries the rows are, if not all.
 
 
-class Queries(ABC):
+class Striped(ABC):
     """t queries on a table that is cut into stripes of `width` records."""
 
     t: int
@@ -36,6 +36,14 @@ class Queries(ABC):
     @abstractmethod
     def stripes(self) -> Array:
         """The stripes on which a coefficient may be nonzero, ascending."""
+
+    @abstractmethod
+    def between(self, first: int, stop: int) -> "Striped":
+        """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
+
+
+class Queries(Striped):
+    """Those whose coefficients can be laid side by side."""
 
     @abstractmethod
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
@@ -50,7 +58,6 @@ class Queries(ABC):
         return None
 
     def between(self, first: int, stop: int) -> "Queries":
-        """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
         return _Stretch(self.t, self.records, self.width, first, self._alone(first, stop))
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """One way to answer a batch on a numeric table, and what it would read: estimated from a sample, or counted."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -25,6 +25,7 @@ class Approach:
     planner: SignedPlanner
     forms: Array
     chain_reads: int | None = None  # What Algorithm 1 reads, if the plans will not show it.
+    saves_bytes: bool = False  # It reads the records, since the cover's sums would have been more bytes.
 
     @property
     def table_stripes(self) -> int:
@@ -97,6 +98,14 @@ def reads_at_most(approach: Approach, limit: int) -> bool:
         return True
     can_do_better = not planner.has_table(approach.forms) and bool(planner.budget or planner.tries_two_sums)
     return can_do_better and _counts_below(approach, limit, planner.reads, is_slow=True)
+
+
+def bytes_at_most(approach: Approach, records: int) -> bool:
+    """Whether it reads no more bytes than so many records have."""
+    sum_width = approach.planner.tuning.widths[-1]
+    weighed = replace(approach, planner=replace(approach.planner, sum_width=sum_width))
+    limit = records + 1 - sum_width * approach.reads_total  # `reads_at_most` leaves room for one cell.
+    return reads_at_most(weighed, limit)
 
 
 def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:

@@ -12,7 +12,7 @@ from lqdb.algebra.integers.integer_sums import added, multiplied
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
-from lqdb.covering.batch.batch import Batch, CompiledPlanning
+from lqdb.covering.batch.batch import CompiledPlanning, WindowedBatch
 from lqdb.covering.batch.coefficients import Coefficients
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
@@ -23,7 +23,7 @@ from lqdb.covering.numeric.weights import taken_apart
 from lqdb.errors import InternalError
 
 
-class NumericBatch(Batch):
+class NumericBatch(WindowedBatch):
     """Its `queries` are those that are covered, so they are more than the user's if some are split."""
 
     scheme = "numeric"
@@ -44,6 +44,8 @@ class NumericBatch(Batch):
     @cached_property
     def stripe_bound(self) -> int:
         """A general query may need every record, and the others a sum each."""
+        if self.approach.saves_bytes:
+            return self.code.n
         bound = self.t + (self.code.n if GENERAL in self.approach.forms_used else self.code.mu(self.t))
         return min(bound, self.code.n) if self.t > self.asked else bound
 

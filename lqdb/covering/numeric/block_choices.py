@@ -18,7 +18,7 @@ from lqdb.covering.short.algorithm_1 import Chain, algorithm_1, chain_of, most_f
 from lqdb.covering.short.blocks import CellLists, cell_lists, nth
 from lqdb.runtime import lanes
 from lqdb.runtime.bound_kernels import BoundKernel
-from lqdb.runtime.jit import inline, kernel
+from lqdb.runtime.jit import inline, kernel, wide
 from lqdb.runtime.lanes import WIDTH
 
 _MOST_CANDIDATES = 255  # A candidate's number is a byte.
@@ -115,7 +115,7 @@ def _plan(
     masks = masks_of(bits, len(stripes), len(cells))
     valid = np.full(len(stripes), np.int64(~np.uint64(0) >> np.uint64(64 - present)))
     choices = _by_algorithm_1(bits, len(stripes), cells, chain, of_rows)
-    chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices)
+    chain_reads = costs(masks, np.full(len(forms), SIGNED, np.int8), valid, words, choices, wide(1))
     others = _by_two_sums(bits, len(stripes), cells, candidates, forms[0] == LOCAL)
     keep_cheaper(masks, forms, valid, words, choices, others)
     if enough < len(cells):

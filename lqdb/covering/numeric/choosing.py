@@ -14,6 +14,7 @@ from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric.approach import (
     Approach,
     by_algorithm_1,
+    bytes_at_most,
     estimated_reads,
     reads_at_most,
     sample_of,
@@ -34,8 +35,22 @@ _NANOSECONDS_PER_TRY = 2
 
 
 def chosen_approach(code: Code, weights: Weights, name: str, tuning: Tuning) -> Approach:
-    """A planner that searches takes what reads least. The others cover in the signed form, or not at all."""
+    """The default planners give up a cover whose sums would come to more bytes than the plain table reads."""
     local = _local(code, weights, name, tuning)
+    best = _fewest_cells(local, name)
+    reads_sums = best.planner.cover is not None and best.forms_used != {GENERAL}
+    if name not in ("auto", "quick") or max(tuning.widths) == 1 or not reads_sums:
+        return best
+    if bytes_at_most(best, weights.plain_reads):
+        return best
+    if local.has_base:
+        return replace(_uncovered(local), saves_bytes=True)
+    return replace(_plainly_planned(local), chain_reads=local.counted_chain_reads, saves_bytes=True)
+
+
+def _fewest_cells(local: Approach, name: str) -> Approach:
+    """A planner that searches takes what reads least. The others cover in the signed form, or not at all."""
+    code, weights, tuning = local.planner.code, local.weights, local.planner.tuning
     if name == "plain":
         return _uncovered(local) if local.has_base else local
     if local.planner.budget is None:

@@ -12,7 +12,7 @@ from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
 from lqdb.covering.batch.plan import Plan, joined
-from lqdb.covering.batch.plan_table import PlanTable, tabulated
+from lqdb.covering.batch.plan_table import MOVES, READS, PlanTable, tabulated
 from lqdb.covering.batch.queries import Window
 from lqdb.covering.interface import Stripes, Tuning
 from lqdb.covering.numeric import block_choices, signed_plans
@@ -45,6 +45,7 @@ class SignedPlanner:
     tuning: Tuning
     tries_two_sums: bool = False
     is_exact: bool = False  # The budget is enough for every choice.
+    sum_width: int = 1  # Its counts of reads take a sum for so many cells. Its plans do not depend on that.
 
     @classmethod
     def plain(cls, code: Code, tuning: Tuning) -> Self:
@@ -73,7 +74,10 @@ class SignedPlanner:
 
     def most_reads(self, forms: Array) -> int:
         """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
-        return _table(self, forms.tobytes(), self.code.n).most if self.has_table(forms) else self.code.n
+        if self.has_table(forms):
+            return _most_in_table(self, forms.tobytes())
+        most_sums = min(2 * len(forms), len(signed_sums(self.code).signs), self.code.n)
+        return self.code.n + (self.sum_width - 1) * most_sums
 
     def plan(self, window: Window, forms: Array, records: int) -> Plan:
         """`records` is the size of the table. A stripe on which nothing is read is left out."""
@@ -102,11 +106,13 @@ class SignedPlanner:
     def reads(self, window: Window, forms: Array, records: int) -> int:
         """What `plan` would read. With a table, a short last stripe counts as if it were whole, which is no less."""
         if self.has_table(forms):
-            return len(_table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys)
+            keys = _table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys
+            sums = np.count_nonzero(self._are_sums(keys)) if self.sum_width > 1 else 0
+            return len(keys) + (self.sum_width - 1) * int(sums)
         valid = signed_plans.valid_records(window.stripes, self.code.n, records)
         chosen = self._choose(window.coefficients, valid, forms)
         words = signed_sums(self.code).words
-        return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices).sum())
+        return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices, self.sum_width).sum())
 
     def hasty_reads(self, window: Window, forms: Array, records: int) -> int:
         """No fewer than `reads`, and found sooner."""
@@ -118,8 +124,11 @@ class SignedPlanner:
         bits = np.require(window.coefficients, np.uint8, ["C", "W"])
         masks = signed_plans.masks_of(bits, len(valid), self.code.n)
         choices = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
-        costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices)
+        costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices, self.sum_width)
         return int(costs.sum())
+
+    def _are_sums(self, keys: Array) -> Array:
+        return keys % signed_sums(self.code).stripe_cells >= self.code.n
 
     def _uses_two_sums(self, forms: Array) -> bool:
         """That needs one form for all the queries."""
@@ -151,7 +160,7 @@ class SignedPlanner:
         choices = np.zeros(masks.shape, np.int16)
         if len(covered):
             choices[covered] = block_choices.by_algorithm_1(self.code, bits[covered], len(valid))[:, : len(valid)]
-        chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, words, choices)
+        chain_reads = signed_plans.costs(masks, np.maximum(forms, SIGNED), valid, words, choices, 1)
         if self.cover is None:
             choices[:] = ALL_RECORDS
         elif self.cover != "chain" and len(covered):
@@ -187,7 +196,15 @@ def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
     """For stripes with so many records, and padding after them."""
     if planner.cover in (None, "chain"):  # These covers ignore the tuning, so one table serves every tuning.
         planner = replace(planner, tuning=Tuning())
-    return _built_table(planner, forms, present)
+    return _built_table(replace(planner, sum_width=1), forms, present)
+
+
+@lru_cache(maxsize=32)
+def _most_in_table(planner: SignedPlanner, forms: bytes) -> int:
+    table = _table(planner, forms, planner.code.n)
+    is_read = np.arange(table.most) < table.rows[:, READS, None]
+    widths = np.where(table.cells[table.rows[:, MOVES:]] < planner.code.n, 1, planner.sum_width)
+    return int((widths * is_read).sum(axis=1).max())
 
 
 @lru_cache(maxsize=32)

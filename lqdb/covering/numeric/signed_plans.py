@@ -45,15 +45,15 @@ def valid_records(stripes: Array, n: int, records: int) -> Array:
 
 
 @kernel
-def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> Array:
-    """The cells that each stripe reads."""
+def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, sum_width: int) -> Array:
+    """The cells that each stripe reads. A sum counts as `sum_width` of them."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
     found = np.empty(len(records), np.int64)
     for s in range(len(found)):
         found[s] = popcount(records[s])
     for row in sums:
         for s in range(len(found)):
-            found[s] += popcount(row[s])
+            found[s] += sum_width * popcount(row[s])
     return found
 
 
@@ -81,8 +81,8 @@ def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices:
 @kernel
 def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, others: Array) -> None:
     """Take the other choice in each stripe where it reads no more."""
-    ours = costs(masks, forms, valid, words, choices)
-    theirs = costs(masks, forms, valid, words, others)
+    ours = costs(masks, forms, valid, words, choices, wide(1))
+    theirs = costs(masks, forms, valid, words, others, wide(1))
     for query in range(len(masks)):
         own = choices[query]
         other = others[query]
@@ -93,7 +93,7 @@ def keep_cheaper(masks: Array, forms: Array, valid: Array, words: Array, choices
 @kernel
 def improve(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, budget: int, enough: int) -> None:
     """Where a stripe reads more than `enough`, take the best of the plain plan, the stripe's total and a search."""
-    before = costs(masks, forms, valid, words, choices)
+    before = costs(masks, forms, valid, words, choices, wide(1))
     t = len(masks)
     uses = np.zeros(len(words) // 2, np.int64)
     trial = np.empty(t, np.int16)

@@ -37,7 +37,7 @@ class Weights:
 
 
 def taken_apart(given: Coefficients, width: int) -> Weights:
-    array = given.for_planning()
+    array = given.as_matrix()
     if isinstance(array, SparseArray):
         return _from_sparse(array, given.places.tolist(), width)
     found = [_one_query(row, places, False) for row, places in zip(array, given.places.tolist(), strict=True)]

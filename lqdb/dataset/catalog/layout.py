@@ -17,6 +17,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.code import Code, FamilyCode, MatrixCode
+from lqdb.codes.families.tree import Tree
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
@@ -29,7 +30,8 @@ from lqdb.dataset.schemes.integer_arithmetic import IntegerArithmetic
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.schemes.signed_coding import SignedCoding
 from lqdb.dataset.schemes.syndrome_coding import SyndromeCoding
-from lqdb.errors import LqdbError, StoreError
+from lqdb.dataset.schemes.tree_coding import TreeCoding
+from lqdb.errors import InputError, LqdbError, StoreError
 from lqdb.formats.values.domain import Domain, Symbols
 from lqdb.formats.values.ordinary_numbers import OrdinaryNumbers
 from lqdb.storage import Reader, Writer
@@ -38,7 +40,8 @@ from lqdb.storage import Reader, Writer
 ROWS_FORMAT = 1
 SEGMENTS_FORMAT = 2
 NUMERIC_FORMAT = 3
-FORMAT_VERSION = NUMERIC_FORMAT
+TABLE_FORMAT = 4
+FORMAT_VERSION = TABLE_FORMAT
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,14 @@ class Layout:
     rules: Rules | None = None  # Only a numeric dataset has them.
     cell_format: CellFormat | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
     given_bytes: int | None = None  # The size of a numeric record in the user's own types, if they had a size.
-    one_width: bool = True  # In format 3, numeric records are as wide as their sums.
+    one_width: bool = False  # In format 3, numeric records are as wide as their sums.
 
     @property
     def format_version(self) -> int:
         if self.rules:
-            return NUMERIC_FORMAT
+            return NUMERIC_FORMAT if self.one_width else TABLE_FORMAT
+        if isinstance(self.code, Tree):
+            return TABLE_FORMAT
         return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
 
     @property
@@ -74,6 +79,8 @@ class Layout:
             arithmetic = FieldArithmetic(self.code.field, self.raw, self.length, self.salt)
         else:
             arithmetic = IntegerArithmetic(self.cell_format, self.salt, self.given_bytes)
+        if isinstance(self.code, Tree):
+            return Scheme(TreeCoding(self.code, arithmetic))
         if self.rules is None:
             return Scheme(SyndromeCoding(self.code, arithmetic))
         return Scheme(SignedCoding(self.code, arithmetic, self.needs.levels))
@@ -81,7 +88,9 @@ class Layout:
     @cached_property
     def needs(self) -> Needs:
         """Of a numeric dataset."""
-        return Needs(signed_sums(self.code).levels(self.one_width), columns=self.columns)
+        assert self.rules is not None
+        levels = self.code.levels if isinstance(self.code, Tree) else signed_sums(self.code).levels(self.one_width)
+        return Needs(levels, self.rules.missing == "skip", self.rules.variance, self.columns)
 
     def domain(self) -> Domain:
         """What new records are read as."""
@@ -100,6 +109,10 @@ def require_storable(code: Code) -> None:
 def require_suitable(code: Code, numeric: bool) -> None:
     """Refuse a code that cannot hold such a dataset, and fix the chain of one that can."""
     require_storable(code)
+    if isinstance(code, Tree):
+        if numeric and code.q != 2:
+            raise InputError(f"ordinary numbers are summed over the integers, so leave the field out of {code.name}")
+        return
     if numeric:
         signed_sums(code)
     code.settle_quickly()
@@ -120,23 +133,19 @@ def _newer(version: str, location: str) -> StoreError:
 def write_layout(writer: Writer, layout: Layout) -> None:
     code = layout.code
     field = code.field
-    staircase = code.staircase
-    systematic = code.systematic
-    content = {
+    content: dict[str, Any] = {
         "salt": layout.salt,
         "field": {"q": field.q, "modulus": field.modulus},
         "code": {"name": code.name, "built_in": isinstance(code, FamilyCode), "n": code.n, "k": code.k},
-        "chain": staircase.chain.tolist(),
-        "column_order": staircase.order.tolist(),
-        "chained_matrix": _matrix_text(staircase.matrix),
-        "record_cells": systematic.record_cells.tolist(),
-        "mixing": _matrix_text(systematic.mixing),
         "records": {"raw": layout.raw, "length": layout.length, "columns": layout.columns},
     }
+    content |= {"tree": [code.fan, code.depth]} if isinstance(code, Tree) else _matrices(code)
     if layout.segmented:
         content["segmented"] = True
     if layout.rules:
         content["numeric"] = asdict(layout.rules)
+        if layout.one_width:
+            del content["numeric"]["variance"]  # Format 3 has none.
         content["given_bytes"] = layout.given_bytes
     writer.put_text("format_version", str(layout.format_version))
     writer.put_text("layout", with_checksum(content))
@@ -156,15 +165,28 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
         segmented="segmented" in content,
         rules=Rules(**content["numeric"]) if "numeric" in content else None,
         given_bytes=content.get("given_bytes"),
+        one_width=version == str(NUMERIC_FORMAT),
     )
     if str(layout.format_version) != version:
         raise _newer(version, location)
     return layout
 
 
+def _matrices(code: Code) -> dict[str, Any]:
+    return {
+        "chain": code.staircase.chain.tolist(),
+        "column_order": code.staircase.order.tolist(),
+        "chained_matrix": _matrix_text(code.staircase.matrix),
+        "record_cells": code.systematic.record_cells.tolist(),
+        "mixing": _matrix_text(code.systematic.mixing),
+    }
+
+
 def _code(content: dict[str, Any]) -> Code:
     field = get_field(**content["field"])
     name = content["code"]["name"]
+    if "tree" in content:
+        return Tree(field, name, *content["tree"])
     n = content["code"]["n"]
     order = np.array(content["column_order"])
     chain = np.array(content["chain"])

@@ -19,12 +19,13 @@ class Rules:
 
     decimals: int | None = None
     missing: str | None = None
+    variance: bool = False
 
     def __post_init__(self) -> None:
         if self.decimals is not None:
             object.__setattr__(self, "decimals", limits.whole_number(self.decimals, option("decimals"), 0, 300))
-        if self.missing not in (None, "zero"):
-            raise InputError(f"{option('missing')} can only be zero, not {self.missing!r}")
+        if self.missing not in (None, "zero", "skip"):
+            raise InputError(f"{option('missing')} is zero or skip, not {self.missing!r}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Makes room in a numeric dataset for values that are larger, or have more decimal places, than any before."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from lqdb.dataset.staging import staged
 from lqdb.dataset.writes import WriteResult
 from lqdb.formats.values.block import Block
 from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 
 
 def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> Numbers:
@@ -26,6 +28,17 @@ def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> N
     require_sizes(replace(layout, cell_format=cell_format))
     totals = np.zeros(layout.length * cell_format.parts, np.int64)
     return Numbers(cell_format, extremes if layout.one_width else None, totals)
+
+
+def note_wide_records(layout: Layout, extremes: Extremes) -> None:
+    """Say so if the records are wider than they were given, and what would avoid that."""
+    size, given = layout.scheme.cell_bytes, layout.given_bytes
+    if given is None or size <= given:
+        return
+    places = extremes.fitting_places(max(1, given // layout.length))
+    advice = "" if places is None else f"; {option('decimals', places)} would keep the width"
+    message = "exact values need %d bytes for a record of %d, so a batch may read more bytes than a plain table%s"
+    notes.log(logging.INFO if places is None else logging.WARNING, message, size, given, advice)
 
 
 def needs_room(layout: Layout, state: State, new: Extremes) -> bool:

@@ -63,7 +63,8 @@ class OrdinaryNumbers(Domain):
                 culprit = as_decimal(numbers.digits[longest, j], numbers.places[longest, j])
                 problem = f"beside {culprit!s:.40}, {problem}"
             raise blame(problem, longest, j)
-        return Block(values, scales=scales, given_bytes=_given_bytes(parts))
+        missing = np.hstack([_are_missing(part) for part in parts]) if self.missing == "skip" else None
+        return Block(values, scales=scales, given_bytes=_given_bytes(parts), missing=missing)
 
     def _exactly(self, parts: list[Array], blame: Blame) -> Decimals:
         starts = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
@@ -122,7 +123,8 @@ class OrdinaryNumbers(Domain):
         return exact(number)
 
     def _missing_value(self, text: str) -> str:
-        return f"the value is missing{f' ({text})' if text else ''}; {option('missing', 'zero')} counts it as 0"
+        advice = f"{option('missing', 'zero')} counts it as 0, and {option('missing', 'skip')} leaves it out"
+        return f"the value is missing{f' ({text})' if text else ''}; {advice}"
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,14 @@ def too_large(number: str, scale: int, exists: bool) -> str:
     if exists:
         advice = f"round the values that have so many, or export the dataset and store it anew, where {advice}"
     return f"{number} cannot be held exactly in 64 bits, since its column has {scale} decimal places; {advice}"
+
+
+def _are_missing(part: Array) -> Array:
+    if part.dtype.kind in "iubf":
+        return np.isnan(part)
+    return np.array([not isinstance(entry, int) and is_missing(text_of(entry)) for entry in part.flat]).reshape(
+        part.shape
+    )
 
 
 def _given_bytes(parts: list[Array]) -> int:

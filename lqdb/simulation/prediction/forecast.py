@@ -56,7 +56,7 @@ class Site:
             itemsize = math.gcd(self.cell_bytes, 4)
             length = self.cell_bytes // itemsize
             cell_format = CellFormat((f"i{itemsize}",), (0,) * length)
-            scheme = Layout(code, False, length, None, 0, rules=Rules(), cell_format=cell_format).scheme
+            scheme = Layout(code, False, length, None, 0, rules=Rules(), cell_format=cell_format, one_width=True).scheme
         elif code.q in SYMBOLS_PER_BYTE:
             scheme = Layout(code, True, self.record_bytes, None, salt=0).scheme
         else:

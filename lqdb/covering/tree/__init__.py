@@ -1,0 +1,1 @@
+"""Plans under a tree code, for any weights and any t."""
