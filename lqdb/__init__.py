@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lqdb import build, pir
     from lqdb.accesslog.reader import sql
     from lqdb.algebra.record_lists import RecordLists, record_lists
+    from lqdb.api.aggregates import Aggregate, NumericAggregate
     from lqdb.api.database import Database
     from lqdb.api.opening import create, migrate, open
     from lqdb.api.removing import clean, drop
@@ -58,6 +59,7 @@ __version__ = "0.3.0"
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")
 _HOMES = {
+    "Aggregate": "api.aggregates",
     "Candidate": "simulation.advice.candidates",
     "Code": "codes.code",
     "Compaction": "dataset.maintenance.compaction",
@@ -66,6 +68,7 @@ _HOMES = {
     "Design": "simulation.advice.design",
     "Explanation": "api.results",
     "Medium": "covering.media",
+    "NumericAggregate": "api.aggregates",
     "NumericResult": "api.results",
     "Problem": "dataset.maintenance.integrity",
     "QueryResult": "api.results",
@@ -104,6 +107,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Aggregate",
     "AmbiguousInputError",
     "Candidate",
     "Code",
@@ -119,6 +123,7 @@ __all__ = [
     "LogError",
     "LqdbError",
     "Medium",
+    "NumericAggregate",
     "NumericResult",
     "Problem",
     "QueryResult",

@@ -2,6 +2,7 @@
 
 CODE = "rm:2,5"
 NUMERIC_CODE = "hamming:3"
+LABELLED_CODE = "tree:8,4"  # For ordinary numbers that have labels.
 DATASET = "default"
 LOG = "access.duckdb"
 PLANNER = "auto"

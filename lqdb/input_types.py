@@ -1,7 +1,7 @@
 """The kinds of input that lqdb's functions take, by name. None needs pandas, polars, Arrow or SciPy to be imported."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, Protocol, TypeAlias
 
@@ -59,3 +59,9 @@ QueriesLike: TypeAlias = ArrayLike | Iterable[Iterable[Number]] | SparseMatrix |
 
 IndicesLike: TypeAlias = int | slice | Iterable[int]
 """The numbers of records, counting from 0."""
+
+LabelsLike: TypeAlias = Frame | PathLike | Sequence[str]
+"""A table or a file with a row for each record, or a list of the names of some of the records' own columns."""
+
+KeysLike: TypeAlias = Hashable | Iterable[Hashable]
+"""One value of a dataset's key, or many."""

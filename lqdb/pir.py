@@ -85,7 +85,8 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
         [[7, 8]]
     """
     field = get_field(q)
-    given = [answer.answers if isinstance(answer, QueryResult) else answer for answer in limits.one_or_many(answers)]
+    each = [answers] if isinstance(answers, QueryResult) else limits.one_or_many(answers)
+    given = [answer.answers if isinstance(answer, QueryResult) else answer for answer in each]
     if len(given) < 2:
         raise InputError("it takes the answers of all the servers, and there are at least two")
     are_bytes = [_is_bytes(answer) for answer in given]

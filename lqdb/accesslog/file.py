@@ -26,7 +26,7 @@ from lqdb.storage.places.reserved import refuse_segment
 
 Result = TypeVar("Result")
 
-SCHEMA_VERSION = 3
+SCHEMA_VERSION = 4
 # Older clients can read this storage version. Small blocks and row groups keep each checkpoint short.
 _NEW_FILE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"
 _WRITING = "ROW_GROUP_SIZE 2048"

@@ -48,7 +48,8 @@ class AccessLog:
     With `quick_batches`, even a large batch takes less time than a visit, so all rows count as a rush.
     """
 
-    def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False) -> None:
+    def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False, conditions: bool = True) -> None:
+        self.has_conditions = conditions  #: Whether users' conditions and groups may be logged.
         self.path = log_path(log)
         self.pending = Pending(self.path)
         self._most_visits = self._visits = 0 if quick_batches else _VISITS_IN_A_ROW

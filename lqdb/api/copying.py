@@ -1,7 +1,7 @@
 """Copies one state of a dataset, by reading its records and encoding them anew."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
@@ -14,15 +14,19 @@ from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.maintenance.exporting import checked_blocks
 from lqdb.dataset.ownership.housekeeper import names_in
 from lqdb.dataset.records import require_sizes
-from lqdb.dataset.snapshot import NoRows
+from lqdb.dataset.row_writes import NewLabels
+from lqdb.dataset.snapshot import NoRows, Snapshot
 from lqdb.dataset.staging import spooled
 from lqdb.errors import InputError, StoreError
+from lqdb.formats.labels.label_table import Label
 from lqdb.formats.values.block import Block
 from lqdb.messages.wording import option
 from lqdb.storage import CellStore, registry
 
 
-def copied(source: Dataset, to: Destination, code: Code) -> tuple[CellStore, Layout, AccessLog | None]:
+def copied(
+    source: Dataset, to: Destination, code: Code, order_by: str | Sequence[str] | None
+) -> tuple[CellStore, Layout, AccessLog | None]:
     layout = _layout_under(source.layout, code)
     is_there, is_same_store = _look_at_target(source, to)
     if is_same_store and to.dataset == source.name:
@@ -32,15 +36,29 @@ def copied(source: Dataset, to: Destination, code: Code) -> tuple[CellStore, Lay
 
     def copy() -> tuple[CellStore, Layout, AccessLog | None]:
         with ExitStack() as held, ExitStack() as reading:
-            snapshot = reading.enter_context(source.reading())
+            snapshot = reading.enter_context(source.reading(all_labels=True))
+            labels = _labels_of(snapshot, order_by)
             blocks: Iterable[Block] = checked_blocks(snapshot)
             holds_transaction = not isinstance(snapshot.reader, NoRows)
             if holds_transaction and (is_same_store or may_deadlock):  # The reading must end before the writing.
                 blocks = held.enter_context(spooled(blocks))
                 reading.close()
-            return stored(to, layout, blocks, spared=frozenset(names_in(snapshot.state)))
+            return stored(to, layout, blocks, labels, spared=frozenset(names_in(snapshot.state)))
 
     return source.restarting(copy)
+
+
+def _labels_of(snapshot: Snapshot, order_by: str | Sequence[str] | None) -> NewLabels | None:
+    labels = snapshot.labels
+    if not labels.names:
+        if order_by:
+            raise InputError(f"this dataset has no labels for {option('order_by')} to sort by")
+        return None
+    table = {column.name: Label(labels.values(column), column.written_as) for column in labels.state.columns}
+    order = labels.state.order_by if order_by is None else order_by
+    new = NewLabels(lambda _: table, labels.state.key, order, labels.numbers(), labels.deleted())
+    new.state_for(table)  # It refuses a wrong order before any record is read.
+    return new
 
 
 def _layout_under(layout: Layout, code: Code) -> Layout:

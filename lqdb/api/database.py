@@ -1,47 +1,45 @@
-"""The protocol: lift, cover, read, log. `lqdb.create` and `lqdb.open` give a `Database`."""
+"""`Database`, which `lqdb.create` and `lqdb.open` give. Its methods check their arguments, and hand the work on."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, islice
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
-from lqdb import defaults
 from lqdb.accesslog.writer import AccessLog
+from lqdb.api import asking
+from lqdb.api.aggregates import Aggregate
+from lqdb.api.asking import Settings
 from lqdb.api.copying import copied
 from lqdb.api.info import info_of
-from lqdb.api.log_rows import log_batch, log_write
-from lqdb.api.results import Explanation, QueryResult, query_result, stripe_plans
+from lqdb.api.log_rows import log_write
+from lqdb.api.results import Explanation, QueryResult
 from lqdb.api.storing import Destination
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.covering.batch.batch import Batch
-from lqdb.covering.batch.coefficients import coefficients_of
-from lqdb.covering.batch.tally import Tally
-from lqdb.dataset.answering import Answering
+from lqdb.dataset import row_writes
 from lqdb.dataset.catalog.layout import Layout
-from lqdb.dataset.catalog.state import State
-from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.dataset import Dataset, RowWrite
+from lqdb.dataset.labels import blobs
+from lqdb.dataset.labels.cohorts import Request, slots_to_delete
 from lqdb.dataset.maintenance import integrity
 from lqdb.dataset.maintenance.compaction import Compaction
 from lqdb.dataset.maintenance.exporting import exported
 from lqdb.dataset.records import checked_indices
-from lqdb.dataset.remote.answering import RemoteAnswering
 from lqdb.dataset.schemes.arithmetic import Records
-from lqdb.dataset.snapshot import Snapshot
 from lqdb.dataset.writes import WriteResult
-from lqdb.errors import StoreError
-from lqdb.formats.output.export import write_records
+from lqdb.errors import InputError, StoreError
+from lqdb.formats.labelled_records import Labelling, labelled_records
+from lqdb.formats.labels.keys import is_one_key
+from lqdb.formats.output.export import can_hold_labels, write_records
 from lqdb.formats.output.files import check_output
 from lqdb.formats.record_sources import as_blocks, one_record
-from lqdb.input_types import IndicesLike, PathLike, QueriesLike, RecordLike, RecordsLike
+from lqdb.input_types import IndicesLike, KeysLike, LabelsLike, PathLike, QueriesLike, RecordLike, RecordsLike
 from lqdb.messages import progress
-from lqdb.runtime import cluster
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
 from lqdb.storage import CellStore, registry
-from lqdb.storage.places.addressing import shared_location
 
 
 class Database:
@@ -77,6 +75,7 @@ class Database:
         seed: int = 0,
         trace: bool = False,
         scheduler: str | None = None,
+        tag: str | None = None,
     ) -> QueryResult:
         """Answer t queries jointly, and log the reads. Unless the dataset is numeric, sums are in its finite field.
 
@@ -88,6 +87,7 @@ class Database:
             seed: Of that search.
             trace: Also log every cell read.
             scheduler: The address of a Dask scheduler, on whose workers to plan and read.
+            tag: Your own name for the batch, in the log.
 
         Returns:
             The answers, and what they cost beside a plain table.
@@ -104,18 +104,50 @@ class Database:
             >>> result.answers.tolist(), result.plain_reads
             ([[9, 12], [-4, -4]], 3)
         """
-        started = time.perf_counter()
+        return asking.query(self._data, self._log, queries, Settings(planner, effort, seed, trace, scheduler, tag))
 
-        def answer() -> QueryResult:
-            with self._data.reading() as snapshot:
-                batch = _batch(snapshot.layout, snapshot.state, queries, planner, effort, seed)  # Lift.
-                answering = start_answering(snapshot, batch, trace)
-                answering.read_rows()  # Cover and read, first what needs the transaction.
-            answering.read_segments()
-            return query_result(answering.answers(), log_batch(self._log, self._data, answering, started))
+    def aggregate(
+        self,
+        where: str | Sequence[str] = (),
+        group_by: str | Sequence[str] = (),
+        *,
+        keys: KeysLike | None = None,
+        exclude: KeysLike | None = None,
+        planner: str | None = None,
+        tag: str | None = None,
+        trace: bool = False,
+        scheduler: str | None = None,
+    ) -> Aggregate:
+        """Sum the cohorts that the stored labels describe, as one joint batch, and log the reads.
 
-        with self._answering(scheduler) as start_answering:
-            return self._data.restarting(answer)
+        Args:
+            where: SQL conditions on the labels, one for each cohort. They can reach no file.
+            group_by: Labels or SQL expressions. There is a cohort for each group, under each condition.
+            keys: Only the records with these keys.
+            exclude: None of the records with these keys.
+            planner: As for `query`.
+            tag: Your own name for the batch, in the log.
+            trace: Also log every cell read.
+            scheduler: The address of a Dask scheduler, on whose workers to plan and read.
+
+        Returns:
+            The cohorts' labels, counts and sums. On a numeric dataset it is a `NumericAggregate`, with their means.
+
+        Raises:
+            InputError: A condition or a group is wrong, or a key is absent.
+            DamagedCellError: A cell that the plan needs is missing or damaged.
+
+        Examples:
+            >>> import lqdb, pandas
+            >>> sales = pandas.DataFrame({"shop": ["north", "south", "north"], "total": [1.5, 2, 4.25]})
+            >>> db = lqdb.create(":memory:", sales, numeric=True, labels=["shop"], log=False)
+            >>> db.aggregate(group_by="shop").to_pandas("mean")
+                shop  count  total
+            0  north      2  2.875
+            1  south      1  2.000
+        """
+        settings = Settings(planner, trace=trace, scheduler=scheduler, tag=tag)
+        return asking.aggregate(self._data, self._log, Request.checked(where, group_by, keys, exclude), settings)
 
     def explain(
         self, queries: QueriesLike, planner: str | None = None, *, effort: int | None = None, seed: int = 0
@@ -141,27 +173,23 @@ class Database:
             >>> db.explain([1, 0, 1], "plain").plans[0].cells
             [0, 2]
         """
-        state = self._data.state()
-        batch = _batch(self._data.layout_in(state), state, queries, planner, effort, seed)
-        tally = Tally(batch.stripe_cells)
-        plans = []
-        for plan in batch.plans():
-            tally.count(plan)
-            plans += stripe_plans(plan, batch.stripe_cells, batch.t)
-        return Explanation(**tally.counts(batch), plans=sorted(plans, key=attrgetter("stripe")))
+        return asking.explain(self._data, queries, Settings(planner, effort, seed))
 
-    def read(self, indices: IndicesLike, *, exact: bool = False) -> Records | bytes:
-        """Records by number, at one cell each. It is not logged.
+    def read(
+        self, indices: IndicesLike | None = None, *, exact: bool = False, keys: KeysLike | None = None
+    ) -> Records | bytes:
+        """Records by number or by key, at one cell each. It is not logged.
 
         Args:
             indices: Counting from 0. A single number gives a single record.
             exact: Give ordinary numbers as `Decimal`s, and not as the nearest floats.
+            keys: In place of `indices`. A single key gives a single record.
 
         Returns:
-            A list of `bytes`, or an array with a row for each record.
+            A list of `bytes`, or an array with a row for each record. A skipped value is NaN, or None if `exact`.
 
         Raises:
-            InputError: There is no such record.
+            InputError: There is no such record, or it has been deleted.
             DamagedCellError: Its cell is missing or damaged.
 
         Examples:
@@ -174,12 +202,19 @@ class Database:
         def fetch() -> Records | bytes:
             with self._data.reading() as snapshot:
                 scheme = snapshot.layout.scheme
-                numbers = checked_indices(wanted, snapshot.state.records)
-                payloads = snapshot.fetch(scheme.record_keys(numbers.reshape(-1)))
+                if keys is None:
+                    numbers = checked_indices(wanted, snapshot.state.records)
+                    slots, is_one = snapshot.labels.living_slots(numbers.reshape(-1)), not numbers.ndim
+                else:
+                    slots, is_one = snapshot.labels.keys().places_of(wanted), is_one_key(wanted)
+                payloads = snapshot.fetch(scheme.record_keys(slots))
             records = scheme.arithmetic.decode_exactly(payloads) if exact else scheme.arithmetic.decode(payloads)
-            return records if numbers.ndim else records[0]
+            return records[0] if is_one else records
 
-        wanted = list(indices) if isinstance(indices, Iterator) else indices
+        if (indices is None) == (keys is None):
+            raise InputError("give either the numbers of records, or keys=")
+        given = indices if keys is None else keys
+        wanted = list(given) if isinstance(given, Iterator) else given
         return self._data.restarting(fetch)
 
     def update(self, index: int, record: RecordLike) -> WriteResult:
@@ -207,17 +242,21 @@ class Database:
         self._log_write("update", result, started)
         return result
 
-    def append(self, records: RecordsLike) -> WriteResult:
+    def append(
+        self, records: RecordsLike, labels: LabelsLike | None = None, *, types: Mapping[str, str] | None = None
+    ) -> WriteResult:
         """Add records at the end: all of them, or none.
 
         Args:
             records: In any form that `lqdb.create` takes.
+            labels: A table with every label of the dataset. By default they are columns of `records`.
+            types: As for `lqdb.create`.
 
         Returns:
             What the write cost.
 
         Raises:
-            InputError: A record does not fit the dataset.
+            InputError: A record or a label does not fit the dataset, or a key is a duplicate.
 
         Examples:
             >>> import lqdb
@@ -225,6 +264,8 @@ class Database:
             >>> db.append([[7, 8]]).records, len(db)
             (1, 4)
         """
+        if self._data.layout.labelled or labels is not None:
+            return self._write_rows("append", row_writes.append, records, labels, types)
         started = time.perf_counter()
         with as_blocks(records, self._data.layout.domain()) as blocks:
             first = list(islice(blocks, 1))  # Before the lock is taken: a SQL source is read whole here.
@@ -232,8 +273,86 @@ class Database:
         self._log_write("append", result, started)
         return result
 
+    def upsert(
+        self, records: RecordsLike, labels: LabelsLike | None = None, *, types: Mapping[str, str] | None = None
+    ) -> WriteResult:
+        """Replace the rows whose keys are there, and append the others: all of them, or none.
+
+        Args:
+            records: In any form that `lqdb.create` takes.
+            labels: A table with the key, and the labels to change. New rows need all of them. By default they are
+                columns of `records`.
+            types: As for `lqdb.create`.
+
+        Returns:
+            What the write cost.
+
+        Raises:
+            InputError: The dataset has no key, a key is given twice, or a record or a label does not fit.
+
+        Examples:
+            >>> import lqdb, pandas
+            >>> db = lqdb.create(":memory:", pandas.DataFrame({"id": [7, 8], "x": [1, 2]}), numeric=True, key="id")
+            >>> db.upsert(pandas.DataFrame({"id": [8, 9], "x": [20, 30]})).records, db.read(keys=[9, 8]).tolist()
+            (2, [[30], [20]])
+        """
+        return self._write_rows("upsert", row_writes.upsert, records, labels, types)
+
+    def delete(self, keys: KeysLike | None = None, *, where: str | None = None) -> WriteResult:
+        """Delete rows: all of them, or none. No record's number changes, and `compact` wipes them from the files.
+
+        Args:
+            keys: Those of the rows.
+            where: A SQL condition on the labels. With `keys`, a row must satisfy both.
+
+        Returns:
+            What the write cost. Its `records` are the rows deleted.
+
+        Raises:
+            InputError: A key is absent, the condition is wrong, or neither is given.
+
+        Examples:
+            >>> import lqdb, pandas
+            >>> db = lqdb.create(":memory:", pandas.DataFrame({"id": [7, 8], "x": [1, 2]}), numeric=True, key="id")
+            >>> db.delete([7]).records, db.query([1, 1]).answers.tolist()
+            (1, [[2]])
+        """
+        request = Request.checked(where, (), keys)
+        if len(request.where) > 1 or (keys is None and not request.where):
+            raise InputError(f"to delete rows, give their keys, or one condition with {option('where')}")
+        started = time.perf_counter()
+        result = self._data.delete(partial(slots_to_delete, self._data.evaluator, request=request))
+        self._log_write("delete", result, started)
+        return result
+
+    def set_labels(self, labels: LabelsLike, *, types: Mapping[str, str] | None = None) -> WriteResult:
+        """Add or change labels, by key. It writes no cell, and moves no record.
+
+        Args:
+            labels: A table with the key, and the labels to set. A new label is NULL in the rows that it leaves out.
+            types: As for `lqdb.create`.
+
+        Returns:
+            What the write cost. Its `records` are the rows labelled.
+
+        Raises:
+            InputError: The dataset has no key, a key is absent or given twice, or a label does not fit its column.
+
+        Examples:
+            >>> import lqdb, pandas
+            >>> db = lqdb.create(":memory:", pandas.DataFrame({"id": [7, 8], "x": [1, 2]}), numeric=True, key="id")
+            >>> db.set_labels(pandas.DataFrame({"id": [8], "kind": ["new"]})).records, db.aggregate((), "kind").labels
+            (1, [{'kind': 'new'}, {'kind': None}])
+        """
+        started = time.perf_counter()
+        result = self._data.set_labels(self._labelling(labels, types, needs_key=True).second_table(None))
+        self._log_write("set_labels", result, started)
+        return result
+
     def compact(self) -> Compaction:
         """Fold the rows that override segments into new ones, and remove the files that nothing needs.
+
+        Afterwards nothing of a deleted row is left in the store's files.
 
         Returns:
             What was folded and removed.
@@ -254,7 +373,7 @@ class Database:
         return result
 
     def verify(self, repair: bool = False) -> integrity.Verification:
-        """Check every cell, and the total of a numeric table.
+        """Check every cell and label, and the total of a numeric table.
 
         Args:
             repair: Also rebuild the bad cells that the others determine.
@@ -270,7 +389,7 @@ class Database:
         """
 
         def check() -> integrity.Verification:
-            with self._data.reading() as snapshot:
+            with self._data.reading(all_labels=True) as snapshot:
                 return integrity.verify(snapshot, repair=False)
 
         if not repair:
@@ -283,7 +402,7 @@ class Database:
         return report
 
     def export(self, output: PathLike, force: bool = False) -> int:
-        """Write the records to a file.
+        """Write the records to a file, by number, with their labels first. Deleted ones are left out.
 
         Args:
             output: The file, or "-". Bytes are written as they were, and a table in the format that the name implies.
@@ -304,9 +423,13 @@ class Database:
         """
 
         def write() -> int:
-            with self._data.reading() as snapshot, progress.task("exporting", snapshot.state.records) as advance:
-                write_records(output, exported(snapshot, advance))
-            return snapshot.state.records
+            with self._data.reading(all_labels=True) as snapshot:
+                with progress.task("exporting", snapshot.state.records) as advance:
+                    export = exported(snapshot, advance, can_hold_labels(path, snapshot.layout.raw))
+                    write_records(output, export)
+                if snapshot.layout.labelled and export.labels is None:
+                    notes.info("%s has only the records; write .csv or .parquet to keep their labels", path)
+            return export.shape[0]
 
         path = as_path(output, "the output")
         check_output(path, force, spare=self.files())
@@ -321,6 +444,7 @@ class Database:
         segments: PathLike | None = None,
         dataset: str | None = None,
         force: bool = False,
+        order_by: str | Sequence[str] | None = None,
     ) -> "Database":
         """Store one state of this dataset anew, so that the two share no file. A failure changes neither side.
 
@@ -330,6 +454,7 @@ class Database:
             segments: A folder or a URL for the copy's cells. Otherwise they are rows of its store.
             dataset: The copy's name, if it is to be another.
             force: Replace a dataset of that name, once the copy is stored whole.
+            order_by: The labels to sort the copy by, if they are to be others. All its rows are sorted anew.
 
         Returns:
             The copy, open, with the same log.
@@ -347,8 +472,9 @@ class Database:
             b'two'
         """
         name = self.dataset if dataset is None else dataset
-        to = Destination(target, name, segments, force, self._log.path if self._log else None, tuple(self.files()))
-        store, layout, log = copied(self._data, to, self.code if code is None else get_code(code))
+        log_path, has_conditions = (self._log.path, self._log.has_conditions) if self._log else (None, True)
+        to = Destination(target, name, segments, force, log_path, tuple(self.files()), has_conditions)
+        store, layout, log = copied(self._data, to, self.code if code is None else get_code(code), order_by)
         return Database(store, name, layout, log)
 
     def info(self) -> dict[str, Any]:
@@ -380,6 +506,7 @@ class Database:
         return f"<Database {self.dataset!r} in {self.location}: {size} under {self.code.name}>"
 
     def __len__(self) -> int:
+        """The length of a query. It counts deleted records too, since their numbers are never used again."""
         return self._data.state().records
 
     def __enter__(self) -> Self:
@@ -388,23 +515,22 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @contextmanager
-    def _answering(self, scheduler: str | None) -> Iterator[Callable[[Snapshot, Batch, bool], Answering]]:
-        if scheduler is None:
-            yield Answering
-            return
-        shared_location(self._data.place_of(self._data.state()))
-        with cluster.connected(scheduler, "the batch") as workers:
-            yield partial(RemoteAnswering, workers=workers)
+    def _labelling(self, labels: object, types: Mapping[str, str] | None, needs_key: bool) -> Labelling:
+        state = self._data.state().labels
+        if state is None or (needs_key and state.key is None):
+            what, name = ("key", "key") if needs_key else ("labels", "labels")
+            raise InputError(f"this dataset has no {what}; {option(name)} gives that when it is stored")
+        return Labelling(labels, state.key, types or {}, blobs.file_types(state))
+
+    def _write_rows(
+        self, operation: str, write: RowWrite, records: object, labels: object, types: Mapping[str, str] | None
+    ) -> WriteResult:
+        started = time.perf_counter()
+        labelling = self._labelling(labels, types, needs_key=operation == "upsert")
+        with labelled_records(records, self._data.layout.domain(), labelling) as given:
+            result = self._data.write_rows(write, given.blocks, given.labels)
+        self._log_write(operation, result, started)
+        return result
 
     def _log_write(self, operation: str, result: WriteResult, started: float) -> None:
         log_write(self._log, self._data, operation, result, started)
-
-
-def _batch(
-    layout: Layout, state: State, queries: QueriesLike, planner: str | None, effort: int | None, seed: int
-) -> Batch:
-    if planner is None:
-        planner = defaults.SEGMENTS_PLANNER if state.place else defaults.PLANNER  # A store in memory has no address.
-    coefficients = coefficients_of(queries, state.records, layout.scheme.arithmetic.field)
-    return layout.scheme.batch(coefficients, planner, effort, seed, state.medium)

@@ -1,16 +1,22 @@
 """What a database gives back for a batch."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.integers.decimals import Decimals
 from lqdb.covering.batch.plan import Plan
 from lqdb.dataset.schemes.arithmetic import Answers
+from lqdb.errors import InputError
+from lqdb.formats.output.export import default_columns, rows_of
+from lqdb.formats.output.files import Rows
+from lqdb.messages.wording import option
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,14 +56,17 @@ class Counts:
 class QueryResult(Counts):
     """The answers to a batch. It has all the fields of `Counts` too.
 
+    pandas, polars, Arrow and DuckDB take it as a table with a row for each query.
+
     Attributes:
         answers: A list of `bytes`, or a (t, L) array.
         bytes_read: The size of the cells read.
         plan_seconds: The time spent planning, divided among the cores.
-        read_seconds: The rest of the time.
+        read_seconds: The rest of the time, but for filtering and for compiling kernels.
         plain_bytes: What an uncoded table reads: in the records' own type, or in the narrowest that holds them.
         requests: Those sent to an object store, with any retries; otherwise None.
         bytes_transferred: What they brought, with tags and the gaps between merged cells.
+        columns: The names of the records' columns, if they have any.
     """
 
     answers: list[bytes] | Array
@@ -67,6 +76,54 @@ class QueryResult(Counts):
     plain_bytes: int = 0
     requests: int | None = None
     bytes_transferred: int | None = None
+    columns: tuple[str, ...] | None = None
+
+    def to_arrow(self, stat: str = "sum") -> pa.Table:
+        """The answers as an Arrow table.
+
+        Args:
+            stat: "sum", or for numeric cohorts "mean" or "variance".
+
+        Raises:
+            InputError: The result has no such statistic.
+        """
+        values = self.statistic(stat)
+        if isinstance(values, list):
+            names, columns = ["answer"], [pa.array(values, pa.binary())]
+        else:
+            names = list(self.columns or default_columns(values.shape[1], raw=False))
+            columns = [pa.array(column, from_pandas=True) for column in np.ascontiguousarray(values.T)]
+        first = self._first_columns()
+        return pa.table([*first.values(), *columns], Rows([*first, *names], []).distinct_columns())
+
+    def to_pandas(self, stat: str = "sum") -> Any:
+        """The answers as a pandas `DataFrame`.
+
+        Args:
+            stat: As for `to_arrow`.
+        """
+        return self.to_arrow(stat).to_pandas()
+
+    def statistic(self, stat: str) -> list[bytes] | Array:
+        """The answers, means or variances, by name.
+
+        Args:
+            stat: As for `to_arrow`.
+        """
+        if stat != "sum":
+            raise InputError(f"{option('stat', stat)} is unknown here; only numeric cohorts have a mean and a variance")
+        return self.answers
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
+        return self.to_arrow().__arrow_c_stream__(requested_schema)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """pandas takes no Arrow stream in its constructor, but it takes rows."""
+        table = self.to_arrow()
+        return (dict(zip(table.column_names, row, strict=True)) for row in rows_of(table))
+
+    def _first_columns(self) -> dict[str, pa.Array]:
+        return {}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,17 +150,19 @@ class NumericResult(QueryResult):
 
     def at_common_scales(self) -> tuple[Array, list[int]]:
         """The answers as integers, and for each column the decimal places that they stand for."""
-        scales = self.places.max(axis=0)
+        scales = self.places.max(axis=0, initial=0)
         return Decimals(self.digits, self.places).at_scale(scales), scales.tolist()
 
 
-def query_result(answers: Answers, row: dict[str, Any]) -> QueryResult:
+def result_fields(answers: Answers, row: dict[str, Any], columns: list[str] | None) -> dict[str, Any]:
     """The answers, with the counts from their row of the log."""
-    values: dict[str, Any] = row | {"answers": answers.records}
-    shared: list[Any] = [values.get(name) for name in QueryResult.__match_args__]
-    if answers.digits is None or answers.places is None:
-        return QueryResult(*shared)
-    return NumericResult(*shared, digits=answers.digits, places=answers.places)
+    fields: dict[str, Any] = {name: row.get(name) for name in QueryResult.__match_args__}
+    fields |= {"answers": answers.records, "columns": columns and tuple(columns)}
+    return fields if answers.digits is None else fields | {"digits": answers.digits, "places": answers.places}
+
+
+def query_result(answers: Answers, row: dict[str, Any], columns: list[str] | None) -> QueryResult:
+    return (QueryResult if answers.digits is None else NumericResult)(**result_fields(answers, row, columns))
 
 
 def in_all(results: list[QueryResult]) -> QueryResult:
@@ -118,7 +177,7 @@ def in_all(results: list[QueryResult]) -> QueryResult:
             values[name] = list(chain.from_iterable(each))
         elif name == "max_stripe_reads":
             values[name] = max(each)
-        elif value is not None and name not in ("planner", "t", "mu"):
+        elif value is not None and name not in ("planner", "t", "mu", "columns"):
             values[name] = sum(each)
     return type(first)(**values)
 

@@ -11,7 +11,8 @@ from lqdb.accesslog.writer import AccessLog, LogPath, log_path
 from lqdb.api.log_rows import log_write
 from lqdb.dataset import writes
 from lqdb.dataset.catalog.layout import Layout
-from lqdb.dataset.dataset import Dataset, Fill
+from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.row_writes import Fill, NewLabels
 from lqdb.dataset.writes import WriteResult
 from lqdb.errors import StoreError
 from lqdb.formats.output.files import refuse_same, replacing
@@ -34,12 +35,14 @@ class Destination:
     force: bool
     log: LogPath | bool | None
     in_use: tuple[Path, ...] = ()  # Files that the store must not replace.
+    log_conditions: bool = True
 
 
 def stored(
     to: Destination,
     layout: Layout,
     blocks: Iterable[Block],
+    labels: NewLabels | None,
     fill: Fill = writes.append,
     spared: frozenset[str] = frozenset(),
 ) -> tuple[CellStore, Layout, AccessLog | None]:
@@ -48,8 +51,8 @@ def stored(
 
     def encode(store: CellStore) -> tuple[Layout, WriteResult]:
         address = address_of(to.segments, store)
-        data = Dataset(store, to.dataset, replace(layout, segmented=address is not None))
-        result = data.encode(blocks, address, to.force, fill, spared)
+        data = Dataset(store, to.dataset, replace(layout, segmented=address is not None, labelled=labels is not None))
+        result = data.encode(blocks, labels, address, to.force, fill, spared)
         return data.layout, result
 
     with ExitStack() as on_failure:
@@ -57,7 +60,7 @@ def stored(
             store = on_failure.enter_context(closing(registry.connect(to.target, to.dataset, create=True)))
             if store.path:
                 refuse_segment(store.path)
-            log = opened_log(to.log, store.path, quick=to.segments is not None)
+            log = opened_log(to.log, store.path, to.segments is not None, to.log_conditions)
             final, result = encode(store)
         except ForeignFileError as error:
             refuse_same(error.path, to.in_use)
@@ -65,7 +68,7 @@ def stored(
             if not to.force:
                 raise StoreError(f"{error}; {option('force', True)} replaces it") from None
             on_failure.close()
-            log = opened_log(to.log, error.path, quick=to.segments is not None)
+            log = opened_log(to.log, error.path, to.segments is not None, to.log_conditions)
             with replacing(error.path) as draft, closing(registry.connect(draft, to.dataset, create=True)) as store:
                 final, result = encode(store)
             store = registry.connect(to.target, to.dataset, create=False)
@@ -74,9 +77,9 @@ def stored(
     return store, final, log
 
 
-def opened_log(log: LogPath | bool | None, store: Path | None, quick: bool) -> AccessLog | None:
+def opened_log(log: LogPath | bool | None, store: Path | None, quick: bool, conditions: bool) -> AccessLog | None:
     if log is None or log is False:
         return None
     path = log_path(defaults.LOG if log is True else log)
     refuse_same(path, [store] if store else [])
-    return AccessLog(path, quick_batches=quick)
+    return AccessLog(path, quick_batches=quick, conditions=conditions)

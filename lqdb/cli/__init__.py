@@ -35,6 +35,8 @@ COMMANDS = (
     querying.read,
     storing.update,
     storing.append,
+    storing.upsert,
+    storing.delete,
     storing.info,
     storing.export,
     maintaining.compact,

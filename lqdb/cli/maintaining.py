@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import lqdb
 from lqdb import defaults
-from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Store, opened
+from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, OrderBy, Store, opened
 from lqdb.cli.terminal import print_json, print_table, printable
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted, renamed
@@ -24,10 +24,11 @@ def compact(
     """
     with opened(store, dataset, log, no_log) as db:
         result = db.compact()
-        has_segments = db.info()["segments"]
+        about = db.info()
+        has_segments, has_labels = about["segments"], "labels" in about
     if json:
         return print_json(asdict(result))
-    if not has_segments:
+    if not has_segments and not has_labels:
         notes.info("this dataset has no segments; `lqdb encode --segments FOLDER` makes one that has")
     print(
         f"Folded {counted(result.rows_folded, 'row')} into segments, writing {counted(result.cells_written, 'cell')}, "
@@ -85,6 +86,7 @@ def copy(
     segments: Annotated[
         str | None, Option(metavar="PLACE", help="Keep the copy's cells in files, in this folder or at this URL.")
     ] = None,
+    order_by: OrderBy = None,
     dataset: Dataset = defaults.DATASET,
     to_dataset: Annotated[str | None, Option(metavar="NAME", help="The copy's name, if it is to be another.")] = None,
     force: Force = False,
@@ -92,14 +94,14 @@ def copy(
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
-    """Back a dataset up, move it or change its code.
+    """Back a dataset up, move it, or change its code or its order.
 
     Example: lqdb copy store.db backup.db --segments backup-cells
     """
     with (
         opened(store, dataset, log, no_log) as db,
         renamed("dataset", "to_dataset"),
-        db.copy(target, code=code, segments=segments, dataset=to_dataset, force=force) as copied,
+        db.copy(target, code=code, segments=segments, dataset=to_dataset, force=force, order_by=order_by) as copied,
     ):
         about = copied.info()
     if json:

@@ -39,6 +39,18 @@ TableName = Annotated[str | None, Option(metavar="NAME", help="INPUT is a databa
 Select = Annotated[str | None, Option(metavar="SQL", help="INPUT is a database: read the rows of this SELECT.")]
 
 
+Types = Annotated[
+    list[str] | None,
+    Option("--type", metavar="COLUMN=TYPE", help="A column of labels is text, a number, or dates as dmy or mdy."),
+]
+LabelsFile = Annotated[str | None, Option("--labels", metavar="FILE", help="A second table, with the records' labels.")]
+LabelColumns = Annotated[str | None, Option(metavar="A,B", help="These columns of INPUT are labels.")]
+OrderBy = Annotated[str | None, Option(metavar="A,B", help="Sort the records by these labels, in the store.")]
+KeysFile = Annotated[
+    str | None, Option("--keys", metavar="FILE", help="Only these keys: one a line, or a table with the key's column.")
+]
+
+
 def _reading_option(one: Field[Any]) -> Any:
     """The annotation by which Typer makes a flag of a field of `Reading`."""
     meaning = one.metadata["meaning"]
@@ -80,6 +92,12 @@ def names(*values: str | None) -> list[str]:
     return [part.strip() for value in values for part in (value or "").split(",") if part.strip()]
 
 
+def declared_types(settings: list[str] | None) -> dict[str, str]:
+    if odd := [setting for setting in settings or () if "=" not in setting]:
+        raise InputError(f"--type takes COLUMN=TYPE, such as release=text, not {odd[0]!r}")
+    return {column: kind for column, _, kind in (setting.rpartition("=") for setting in settings or ())}
+
+
 def t_values(*values: str) -> list[int]:
     return whole_numbers("--t", "1,2,4", *values)
 
@@ -91,7 +109,9 @@ def whole_numbers(flag: str, example: str, *values: str) -> list[int]:
     return list(dict.fromkeys(map(int, parts)))
 
 
-def opened(store: str, dataset: str, log: Path | None = None, no_log: bool = False) -> "Database":
+def opened(
+    store: str, dataset: str, log: Path | None = None, no_log: bool = False, conditions: bool = True
+) -> "Database":
     from lqdb.api.opening import open
 
-    return open(store, log=None if no_log else log, dataset=dataset)
+    return open(store, log=None if no_log else log, dataset=dataset, log_conditions=conditions)

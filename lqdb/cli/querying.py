@@ -1,8 +1,8 @@
 """`lqdb query` and `lqdb read`."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, fields, replace
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -22,10 +22,11 @@ from lqdb.messages.wording import counted
 from lqdb.runtime.urls import as_path
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from lqdb.api.results import Counts, Explanation, QueryResult, StripePlan
     from lqdb.formats.labels.selection import Selection
     from lqdb.formats.output.export import Export
-    from lqdb.formats.output.files import Rows
 
 _LISTED_STRIPES = 50
 
@@ -34,16 +35,17 @@ _LISTED_STRIPES = 50
 def query(
     store: Store,
     queries: Annotated[
-        str, Argument(metavar="QUERIES", help="A file with one query a row, or -. With a filter, one row a record.")
-    ],
+        str | None,
+        Argument(metavar="[QUERIES]", help="A file with one query a row, or -. With a filter, one row a record."),
+    ] = None,
     where: Annotated[
-        list[str] | None, Option(metavar="SQL", help="Sum the records whose rows meet this. Repeat for more.")
+        list[str] | None, Option(metavar="SQL", help="Sum the records whose labels meet this. Repeat for more.")
     ] = None,
     group_by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group.")] = None,
-    types: Annotated[
-        list[str] | None,
-        Option("--type", metavar="COLUMN=TYPE", help="A column of labels is text, a number, or dates as dmy or mdy."),
-    ] = None,
+    keys: options.KeysFile = None,
+    exclude: Annotated[str | None, Option(metavar="FILE", help="None of these keys, given as for --keys.")] = None,
+    stat: Annotated[str, Option(metavar="NAME", help="Of stored cohorts: sum, mean or variance.")] = "sum",
+    types: options.Types = None,
     planner: Annotated[
         str | None,
         Option(
@@ -67,23 +69,37 @@ def query(
     dataset: Dataset = defaults.DATASET,
     trace: Annotated[bool, Option("--trace", help="Also log which cells are read.")] = False,
     scheduler: options.Scheduler = None,
+    tag: Annotated[str | None, Option(metavar="TEXT", help="Your own name for the batch, in the log.")] = None,
+    no_log_conditions: Annotated[bool, Option("--no-log-conditions", help="Log no conditions or groups.")] = False,
     log: Log = DEFAULT_LOG,
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
     """Answer a batch of queries jointly, and log the reads.
 
+    Without QUERIES, it sums the cohorts of the stored labels that --where and --group-by describe.
+
     Answers are in the dataset's finite field, so sums are modulo q, unless it was stored with --numeric.
 
     Example: lqdb query store.db queries.csv --planner chain
     """
+    from lqdb.api.label_files import keys_in_file, selection_from
     from lqdb.api.results import in_all
+    from lqdb.dataset.labels import cohorts
+    from lqdb.formats.labels.selection import Request
     from lqdb.formats.output.export import require_room_for_labels, write_records
     from lqdb.formats.output.files import check_output
     from lqdb.formats.queries.query_files import Declared, queries_in
 
     only_answers = str(out) == "-"
-    has_filter = bool(where or group_by)
+    has_filter = bool(where or group_by) or queries is None
+    for flag, is_set in {"--keys": keys, "--exclude": exclude, "--stat": stat != "sum"}.items():
+        _refuse_if(is_set and queries is not None, f"{flag} is for the stored labels, so it takes no file of queries")
+    for_a_file = {"--t": t, "--type": types, "--sparse": sparse, "--lists": lists, "--effort": effort is not None}
+    for flag, value in for_a_file.items():
+        _refuse_if(value and queries is None, f"{flag} goes with a file of queries or of labels")
+    if queries is None:
+        reading.refuse_all_but((), "the stored labels")
     _refuse_if(json and only_answers, "--json and --out - both write to standard output; give one")
     _refuse_if(
         explain and out, "--explain gives no answers for --out to write; for the plan in a file, redirect --json"
@@ -96,14 +112,22 @@ def query(
     _refuse_if(types and not has_filter, "--type goes with --where or --group-by")
     if labelled and out:
         require_room_for_labels(out)
-    with opened(store, dataset, log, no_log or explain) as db:
+    with opened(store, dataset, log, no_log or explain, not no_log_conditions) as db:
         if out:
             check_output(as_path(out, "--out"), force, spare=db.files())
         about = db.info()
         groups = None
         given: Any
-        if has_filter:
-            groups = _selection(queries, where or [], group_by or [], types or [], reading, about["records"])
+        if queries is None:
+            _refuse_if(
+                "labels" not in about and (where or group_by), "this dataset stores no labels, so give a file of them"
+            )
+            _refuse_if("labels" not in about and not _is_numeric(about), "give a file of queries")
+            included, excluded = (name and keys_in_file(db, name) for name in (keys, exclude))
+            given = cohorts.Request.checked(where, group_by, included, excluded)
+        elif has_filter:
+            request = Request(where or [], group_by or [], options.declared_types(types), reading)
+            groups = selection_from(db, queries, request)
             given = groups.queries
         else:
             field = None if _is_numeric(about) else db.code.field
@@ -111,46 +135,54 @@ def query(
         if explain:
             explanation = db.explain(given, planner, effort=effort, seed=seed)
             return print_json(asdict(explanation)) if json else _print_plans(explanation, about)
-        answer = partial(db.query, planner=planner, effort=effort, seed=seed, trace=trace, scheduler=scheduler)
-        results = [answer(given)] if t is None else _batch_by_batch(answer, given, t)
+        settings: dict[str, Any] = {"planner": planner, "trace": trace, "scheduler": scheduler, "tag": tag}
+        answer: Callable[[Any], QueryResult] = partial(db.query, effort=effort, seed=seed, **settings)
+        results: list[QueryResult]
+        if queries is None:
+            results = [db.aggregate(**vars(given), **settings)]
+        else:
+            results = [answer(given)] if t is None else _batch_by_batch(answer, given, t)
     result = results[0] if len(results) == 1 else in_all(results)
-    answers = _answers(result, about["columns"])
+    answers = _answers(result, about, stat)
+    labels = _labels(result, groups)
     if out:
-        write_records(out, replace(answers, labels=_labels(groups)) if groups and labelled else answers)
+        write_records(out, replace(answers, labels=labels) if labelled else answers)
     if json:
-        return print_json(_as_json(result, groups) | ({"batches": len(results)} if t else {}))
+        return print_json(_as_json(result, groups, stat) | ({"batches": len(results)} if t else {}))
     if only_answers:
         return
-    if groups:
-        _print_groups(groups, None if out else answers)
+    if labels is not None:
+        _print_groups(labels, None if out else answers)
     elif not out:
         print("\n".join(",".join(cells) for cells in _texts(answers)))
     verb = f"{counted(len(results), 'batch', 'batches')} read" if t else "Read"
-    _print_counts(verb, result, about, gap=bool(groups) or not out)
+    _print_counts(verb, result, about, gap=labels is not None or not out)
     _print_units(result, about)
 
 
 def read(
     store: Store,
-    indices: Annotated[list[int], Argument(metavar="INDEX...", help="The records' numbers, from 0.")],
+    indices: Annotated[list[int] | None, Argument(metavar="[INDEX...]", help="The records' numbers, from 0.")] = None,
+    keys: Annotated[list[str] | None, Option("--key", metavar="KEY", help="Or else by key. Repeat for more.")] = None,
     dataset: Dataset = defaults.DATASET,
     json: Json = False,
 ) -> None:
-    """Print records by number, at one cell each; bytes as hex.
+    """Print records by number or by key, at one cell each; bytes as hex.
 
     Example: lqdb read store.db 0 3
     """
     import numpy as np
 
+    _refuse_if(bool(indices) == bool(keys), "give either the numbers of records, or --key")
     with opened(store, dataset) as db:
-        records = db.read(indices, exact=True)
+        records = db.read(indices or None, exact=True, keys=keys or None)
     if json:
-        return print_json({"indices": indices, "records": records})
+        return print_json(({"keys": keys} if keys else {"indices": indices}) | {"records": records})
     for record in records:
         if isinstance(record, bytes):
             print(record.hex())
         else:
-            print(",".join(f"{Decimal(value):f}" for value in np.asarray(record).tolist()))
+            print(",".join("" if value is None else f"{Decimal(value):f}" for value in np.asarray(record).tolist()))
 
 
 def _refuse_if(is_wrong: object, problem: str) -> None:
@@ -169,26 +201,21 @@ def _batch_by_batch(answer: Callable[[Any], "QueryResult"], queries: Any, t: int
     return results
 
 
-def _selection(
-    source: str, where: list[str], group_by: list[str], types: list[str], reading: Reading, records: int
-) -> "Selection":
-    from lqdb.formats.labels.selection import Request, selection
-
-    if odd := [setting for setting in types if "=" not in setting]:
-        raise InputError(f"--type takes COLUMN=TYPE, such as release=text, not {odd[0]!r}")
-    declared = {column: kind for column, _, kind in (setting.rpartition("=") for setting in types)}
-    return selection(source, Request(where, group_by, declared, reading, records))
-
-
 def _is_numeric(about: dict[str, Any]) -> bool:
     return bool(about["record_type"] == "numbers")
 
 
-def _answers(result: "QueryResult", columns: list[str] | None) -> "Export":
+def _answers(result: "QueryResult", about: dict[str, Any], stat: str) -> "Export":
+    import numpy as np
+
     from lqdb.api.results import NumericResult
     from lqdb.formats.output.export import Export
 
-    shape = len(result.answers), len(result.answers[0])
+    shape = len(result.answers), about["record_length"]
+    columns = about["columns"]
+    if stat != "sum":
+        values = np.ma.masked_invalid(result.statistic(stat))
+        return Export([values], shape, False, columns or [f"{stat} {j}" for j in range(shape[1])], are_floats=True)
     if isinstance(result, NumericResult):
         digits, scales = result.at_common_scales()
         return Export([digits], shape, False, columns, scales=scales)
@@ -199,29 +226,48 @@ def _texts(answers: "Export") -> list[list[str]]:
     return [list(map(str, row)) for row in answers.rows()]
 
 
-def _as_json(result: "QueryResult", groups: "Selection | None") -> dict[str, Any]:
+def _as_json(result: "QueryResult", groups: "Selection | None", stat: str) -> dict[str, Any]:
+    from lqdb.api.aggregates import Aggregate, NumericAggregate
     from lqdb.api.results import NumericResult
 
-    about = {name: value for name, value in vars(result).items() if name not in ("digits", "places")}
+    shown = (one.name for one in fields(result) if one.name not in ("digits", "places") and one.name[0] != "_")
+    about = {name: getattr(result, name) for name in shown}
     if isinstance(result, NumericResult):
         about["answers"] = result.exact
         about["exact"] = [[f"{value:f}" for value in row] for row in result.exact]
-    return about if groups is None else about | {"labels": groups.labels, "counts": groups.counts}
+    if isinstance(result, NumericAggregate):
+        about["means"] = result.means
+    if stat == "variance":
+        about["variances"] = result.statistic(stat)
+    labelled = result if isinstance(result, Aggregate) else groups
+    return about if labelled is None else about | {"labels": labelled.labels, "counts": labelled.counts}
 
 
-def _labels(groups: "Selection") -> "Rows":
-    from lqdb.formats.output.files import Rows
+def _labels(result: "QueryResult", groups: "Selection | None") -> "pa.Table | None":
+    """Each query's labels and its count. Those from a file are as the file spells them."""
+    import pyarrow as pa
 
-    rows = [(*texts, count) for texts, count in zip(groups.written, groups.counts, strict=True)]
-    return Rows([*groups.labels[0], "count"], rows)
+    from lqdb.api.aggregates import Aggregate
+
+    if isinstance(result, Aggregate):
+        return pa.table(result._first_columns())
+    if groups is None:
+        return None
+    written = [pa.array(column, pa.string()) for column in zip(*groups.written, strict=True)]
+    return pa.table([*written, pa.array(groups.counts, pa.int64())], [*groups.labels[0], "count"])
 
 
-def _print_groups(groups: "Selection", answers: "Export | None") -> None:
-    labels = _labels(groups)
+def _print_groups(labels: "pa.Table", answers: "Export | None") -> None:
+    from lqdb.formats.output.export import rows_of
+
+    def in_full(values: Iterable[Any]) -> list[Any]:
+        """A table would round a float to six digits, and so might show two labels as one."""
+        return [repr(value) if isinstance(value, float) else value for value in values]
+
     if answers is None:
-        return print_table(labels.columns, labels.rows)
+        return print_table(labels.column_names, map(in_full, rows_of(labels)))
     answers = replace(answers, labels=labels)
-    print_table(answers.headings() or [], [[*texts, *values] for texts, values in answers.labelled_rows()])
+    print_table(answers.headings() or [], [[*in_full(own), *values] for own, values in answers.labelled_rows()])
 
 
 def _print_plans(explanation: "Explanation", about: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from lqdb.cli.options import DEFAULT_LOG, Dataset, Force, Json, Log, NoLog, Stor
 from lqdb.cli.terminal import print_fields, print_json, printable
 from lqdb.errors import InputError
 from lqdb.formats.read_options import Reading
+from lqdb.formats.tables.names import Names
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted
 
@@ -35,12 +36,22 @@ def encode(
     code: Annotated[
         str | None,
         Option(
-            metavar="SPEC", help=f"The code: by default {defaults.CODE}, or {defaults.NUMERIC_CODE} with --numeric."
+            metavar="SPEC",
+            help=f"The code: by default {defaults.CODE}. With --numeric it is {defaults.LABELLED_CODE} if there are "
+            f"labels, and otherwise {defaults.NUMERIC_CODE}.",
         ),
     ] = None,
     numeric: Annotated[bool, Option("--numeric", help="Store ordinary numbers, for exact sums.")] = False,
     decimals: Annotated[int | None, Option(metavar="N", help="With --numeric: round to N decimal places.")] = None,
-    missing: Annotated[str | None, Option(metavar="zero", help="With --numeric: count a missing value as 0.")] = None,
+    missing: Annotated[
+        str | None, Option(metavar="zero|skip", help="With --numeric: count a missing value as 0, or leave it out.")
+    ] = None,
+    variance: Annotated[bool, Option("--variance", help="With --numeric: also store sums of squares.")] = False,
+    labels: options.LabelsFile = None,
+    label_columns: options.LabelColumns = None,
+    key: Annotated[str | None, Option(metavar="COLUMN", help="The label that names each record.")] = None,
+    order_by: options.OrderBy = None,
+    types: options.Types = None,
     record_bytes: Annotated[int | None, Option(metavar="N", help="Store any file, in records of N bytes.")] = None,
     segments: Annotated[
         str | None, Option(metavar="PLACE", help="Keep the cells in files, in this folder or at this URL.")
@@ -63,7 +74,8 @@ def encode(
     """
     from lqdb.formats.output.files import refuse_same
 
-    refuse_same(Path(store), [log] if table or select else [log, Path(source)])
+    inputs = [Path(name) for name in (None if table or select else source, labels) if name]
+    refuse_same(Path(store), [log, *inputs])
     records = _records(source, record_bytes, table, select, reading)
     used_log = None if no_log else log
     with lqdb.create(
@@ -77,6 +89,11 @@ def encode(
         numeric=numeric,
         decimals=decimals,
         missing=missing,
+        variance=variance,
+        labels=_labels(labels, label_columns, reading),
+        key=key,
+        order_by=order_by or (),
+        types=options.declared_types(types),
         scheduler=scheduler,
     ) as db:
         about = db.info()
@@ -123,6 +140,8 @@ def update(
 def append(
     store: Store,
     source: Input,
+    labels: options.LabelsFile = None,
+    types: options.Types = None,
     table: options.TableName = None,
     select: options.Select = None,
     reading: Reading = options.DETECTED,
@@ -133,12 +152,66 @@ def append(
 ) -> None:
     """Add records at the end: all of them, or none.
 
+    If the dataset has labels, they are columns of INPUT, unless --labels names another table.
+
     Example: lqdb append store.db more.csv
     """
     with opened(store, dataset, log, no_log) as db:
-        size = None if table or select else _record_bytes(db.info())
-        records = _records(source, size, table, select, reading)
-        _print_write("Appended", db.append(records), json)
+        records = _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
+        result = db.append(records, _labels(labels, None, reading), types=options.declared_types(types))
+    _print_write("Appended", result, json)
+
+
+@options.with_reading_options
+def upsert(
+    store: Store,
+    source: Input,
+    labels: options.LabelsFile = None,
+    types: options.Types = None,
+    table: options.TableName = None,
+    select: options.Select = None,
+    reading: Reading = options.DETECTED,
+    dataset: Dataset = defaults.DATASET,
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Replace the rows whose keys are there, and add the others.
+
+    The key and the labels are columns of INPUT, unless --labels names another table.
+
+    Example: lqdb upsert store.db corrections.csv
+    """
+    with opened(store, dataset, log, no_log) as db:
+        records = _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
+        result = db.upsert(records, _labels(labels, None, reading), types=options.declared_types(types))
+    _print_write("Upserted", result, json)
+
+
+def delete(
+    store: Store,
+    keys: Annotated[list[str] | None, Argument(metavar="[KEY...]", help="The keys of the rows.")] = None,
+    keys_file: options.KeysFile = None,
+    where: Annotated[list[str] | None, Option(metavar="SQL", help="Only the rows whose labels meet this.")] = None,
+    dataset: Dataset = defaults.DATASET,
+    log: Log = DEFAULT_LOG,
+    no_log: NoLog = False,
+    json: Json = False,
+) -> None:
+    """Delete rows by key, or by a condition.
+
+    No record's number changes. `lqdb compact` then wipes the rows from the store's files.
+
+    Example: lqdb delete store.db 1007 1012
+    """
+    from lqdb.api.label_files import keys_in_file
+
+    if keys and keys_file:
+        raise InputError("give the keys either as arguments or with --keys")
+    with opened(store, dataset, log, no_log) as db:
+        given = keys_in_file(db, keys_file) if keys_file else keys or None
+        result = db.delete(given, where=where)  # type: ignore[arg-type]
+    _print_write("Deleted", result, json)
 
 
 def info(store: Store, dataset: Dataset = defaults.DATASET, json: Json = False) -> None:
@@ -191,6 +264,17 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
         raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
     reading.refuse_all_but(("columns", "header", "sheet", "encoding"), "a database")
     return lqdb.sql_records(source, table=table, select=select, columns=reading.columns)
+
+
+def _labels(file: str | None, columns: str | None, reading: Reading) -> Any:
+    """A second table is detected on its own, but for its code page and its decimal mark."""
+    from lqdb.formats.labelled_records import LabelFile
+
+    if file and columns:
+        raise InputError("give --labels or --label-columns, not both")
+    if file:
+        return LabelFile(file, Reading(encoding=reading.encoding, decimal=reading.decimal))
+    return None if columns is None else Names([]).as_names(columns)
 
 
 def _typed_record(values: str, about: dict[str, Any]) -> list[Decimal] | list[int]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog import cell_rows
-from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.layout import Layout, write_layout
 from lqdb.dataset.catalog.state import State
+from lqdb.dataset.labels.reading import LabelCache, Labels
+from lqdb.dataset.ownership.claim import clear_all_but_claim
 from lqdb.dataset.segments import reading
 from lqdb.dataset.segments.fetching import FetchedSegments
 from lqdb.dataset.segments.mapped import MappedSegments, SegmentsInTurn
@@ -33,12 +35,21 @@ class NoRows:
 class Snapshot:
     """Its rows can be read while the reader's transaction lasts, and its segments for as long as it lives."""
 
-    def __init__(self, reader: Reader, layout: Layout, state: State, place: Place | None) -> None:
+    def __init__(
+        self, reader: Reader, layout: Layout, state: State, place: Place | None, cache: LabelCache | None = None
+    ) -> None:
         self.reader = reader
+        self.label_cache = cache or LabelCache()
         self.layout = layout
         self.state = state
         self.place = place
         self.segments = _opened(layout, state, place)
+
+    @property
+    def labels(self) -> Labels:
+        """Those that are not cached can be read only while the transaction lasts."""
+        reader = None if isinstance(self.reader, NoRows) else self.reader
+        return Labels(reader, self.state.labels, self.state.records, self.label_cache)
 
     def in_segments(self, stripes: Array) -> Array:
         """Whether a segment has each of these stripes."""
@@ -107,13 +118,22 @@ class Snapshot:
 class Draft(Snapshot):
     """The next state, while a transaction writes it. Whoever began that transaction writes `state` at its end."""
 
-    def __init__(self, writer: Writer, layout: Layout, state: State, place: Place | None) -> None:
-        super().__init__(writer, layout, state, place)
+    def __init__(self, writer: Writer, layout: Layout, state: State, place: Place | None, cache: LabelCache) -> None:
+        super().__init__(writer, layout, state, place, cache)
         self.writer = writer
 
     def start_over(self, layout: Layout, state: State) -> None:
         """Go on from another state, whose segments are opened."""
-        super().__init__(self.writer, layout, state, self.place)
+        super().__init__(self.writer, layout, state, self.place, self.label_cache)
+
+    def clear_cells(self) -> None:
+        """Remove every cell that is a row. A store can only be cleared whole, so the rest is written again."""
+        keys = [key for blob in self.labels.state.blobs for key in blob.keys]
+        kept = {key: bytes(piece) for key, piece in zip(keys, self.writer.fetch(keys), strict=True) if piece}
+        clear_all_but_claim(self.writer)
+        write_layout(self.writer, self.layout)
+        for key, piece in kept.items():
+            self.writer.put([key], [piece])
 
     def put(self, keys: Array, payloads: Array) -> None:
         """Write cells as rows, which override any segment that has them."""

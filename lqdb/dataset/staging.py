@@ -1,4 +1,4 @@
-"""Holds new numeric records aside until all have been seen, since the last may change the cell format."""
+"""Holds new records aside until all have been seen. The last may change the cell format, or come first in order."""
 
 import pickle
 import tempfile
@@ -10,13 +10,15 @@ from typing import IO
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog.cell_format import Extremes, TooWideError
 from lqdb.dataset.catalog.layout import Layout
-from lqdb.dataset.records import matched
+from lqdb.dataset.records import matched, payloads_of
 from lqdb.errors import InputError
 from lqdb.formats.values.block import Block
 
 _IN_MEMORY = 2**25
+_BLOCK_BYTES = 2**22
 
 
 class Spool:
@@ -25,10 +27,14 @@ class Spool:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._count = 0
+        self.records = 0
+        self.padding = 0
 
     def add(self, block: Block) -> None:
         pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
         self._count += 1
+        self.records += len(block.data)
+        self.padding = block.padding
 
     def __iter__(self) -> Iterator[Block]:
         self._file.seek(0)
@@ -38,7 +44,7 @@ class Spool:
 
 @dataclass(frozen=True)
 class Staged:
-    extremes: Extremes
+    extremes: Extremes | None  # Only ordinary numbers have them.
     blocks: Spool
 
 
@@ -58,7 +64,9 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
         extremes = None
         for given in blocks:
             block = matched(layout, given)
-            assert block.scales is not None
+            if block.scales is None:
+                spool.add(block)
+                continue
             own = Extremes.of(block.data, block.scales)
             extremes = own if extremes is None else extremes.joined(own)
             try:
@@ -66,9 +74,26 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
             except TooWideError as error:
                 raise _with_record(error, chain(spool, [block]) if error.scale else []) from None
             spool.add(replace(block, data=block.data.astype(own.narrowest_type, copy=False)))
-        if extremes is None:
+        if not spool.records:
             raise InputError("there are no records to store")
         yield Staged(extremes, spool)
+
+
+@contextmanager
+def in_any_order(layout: Layout, blocks: Iterable[Block]) -> Iterator[Array]:
+    """The payloads of all the blocks as one array. It is mapped from a temporary file."""
+    with tempfile.TemporaryFile() as file:
+        for block in blocks:
+            file.write(np.ascontiguousarray(payloads_of(layout, block)).data)
+        file.flush()
+        yield np.memmap(file, np.uint8, "r").reshape(-1, layout.scheme.cell_bytes).view(np.ndarray)
+
+
+def chosen_blocks(layout: Layout, payloads: Array, rows: Array, padding: int = 0) -> Iterator[Block]:
+    """Some rows of the payloads, in this order. The last block has the padding."""
+    for span in spans(len(rows), _BLOCK_BYTES // layout.scheme.cell_bytes):
+        block = layout.scheme.arithmetic.block(payloads[rows[span]])
+        yield replace(block, padding=padding) if span.stop == len(rows) else block
 
 
 def _with_record(error: TooWideError, blocks: Iterable[Block]) -> InputError:

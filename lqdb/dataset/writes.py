@@ -1,7 +1,7 @@
 """Changes to a dataset's cells. Each runs inside the caller's transaction, and rewrites only cells that change."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from lqdb.algebra.arrays import Array, regrouped
 from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.records import payloads_of
+from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.writing import write_segments
 from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
@@ -26,15 +27,23 @@ class WriteResult:
         records: The records written.
         cells_read: The cells read in order to change them.
         cells_written: The cells written.
+        bytes_written: Their size.
     """
 
     records: int
     cells_read: int
     cells_written: int
+    bytes_written: int = field(default=0, kw_only=True, repr=False, compare=False)
 
     def plus(self, other: "WriteResult") -> "WriteResult":
         """With the cells of other work that this write needed."""
-        return WriteResult(self.records, self.cells_read + other.cells_read, self.cells_written + other.cells_written)
+        read, written = self.cells_read + other.cells_read, self.cells_written + other.cells_written
+        return WriteResult(self.records, read, written, bytes_written=self.bytes_written + other.bytes_written)
+
+
+def encoded(scheme: Scheme, records: int) -> WriteResult:
+    """What it costs to store so many records in new stripes."""
+    return WriteResult(records, 0, scheme.cells_for(records), bytes_written=scheme.bytes_for(records))
 
 
 def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
@@ -42,17 +51,17 @@ def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
     scheme = draft.layout.scheme
     before = draft.state.records
     pieces = counted_payloads(draft, blocks)
-    read = written = 0
+    filled = WriteResult(0, 0, 0)
     if room := -before % scheme.stripe_records:
         head, pieces = _split_off(pieces, room)
         if head:
             new = np.concatenate(head)
-            read, written = _change_cells(draft, before + np.arange(len(new)), np.zeros_like(new), new, before)
+            filled = _change_cells(draft, before + np.arange(len(new)), np.zeros_like(new), new, before)
     _add_stripes(draft, scheme.stripes_for(before), pieces, prefix)
     count = draft.state.records
     if count == before:
         raise InputError("there are no records to store")
-    return WriteResult(count - before, read, written + scheme.cells_for(max(0, count - before - room)))
+    return replace(filled.plus(encoded(scheme, max(0, count - before - room))), records=count - before)
 
 
 def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
@@ -62,21 +71,6 @@ def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
         state = draft.layout.scheme.arithmetic.counted(draft.state, None, new)
         draft.state = replace(state, records=state.records + len(new), padding=block.padding)
         yield new
-
-
-def update(draft: Draft, index: int, block: Block) -> WriteResult:
-    layout = draft.layout
-    state = draft.state
-    new = payloads_of(layout, block)
-    ends_file = index == state.records - 1 and state.padding
-    if block.padding and not ends_file:
-        raise InputError(
-            f"record {index} is {layout.length} bytes long, but the new one is {layout.length - block.padding}"
-        )
-    result = replace_records(draft, np.array([index]), new)
-    if ends_file and (block.padding or new[0, -state.padding :].any()):
-        draft.state = replace(draft.state, padding=block.padding)  # The file now ends elsewhere.
-    return result
 
 
 def replace_records(draft: Draft, slots: Array, new: Array | None) -> WriteResult:
@@ -90,7 +84,7 @@ def replace_records(draft: Draft, slots: Array, new: Array | None) -> WriteResul
     for own in np.split(order, starts[1:]) if len(slots) else []:
         old = draft.fetch(scheme.record_keys(slots[own]))
         own_new = np.zeros_like(old) if new is None else new[own]
-        result = result.plus(WriteResult(0, *_change_cells(draft, slots[own], old, own_new, draft.state.records)))
+        result = result.plus(_change_cells(draft, slots[own], old, own_new, draft.state.records))
         draft.state = scheme.arithmetic.counted(draft.state, old, own_new)
     return result
 
@@ -112,8 +106,8 @@ def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str)
         first += scheme.stripes_for(len(records))
 
 
-def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: int) -> tuple[int, int]:
-    """Change the records in ascending slots of a table of so many. Returns the cells read, and those written."""
+def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: int) -> WriteResult:
+    """Change the records in ascending slots of a table of so many."""
     scheme = draft.layout.scheme
     arithmetic = scheme.arithmetic
     differences = arithmetic.difference(arithmetic.values(new, 0), arithmetic.values(old, 0))
@@ -125,7 +119,7 @@ def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: i
         payloads = np.zeros((len(keys[own]), scheme.level_bytes[level]), np.uint8)
         payloads[is_held[own]] = draft.fetch(keys[own][is_held[own]], level)
         draft.put(keys[own], arithmetic.packed(arithmetic.added(arithmetic.values(payloads, level), gains[own]), level))
-    return int(is_held.sum()), len(keys)
+    return WriteResult(0, int(is_held.sum()), len(keys), bytes_written=int(scheme.sizes_of(keys).sum()))
 
 
 def _split_off(pieces: Iterator[Array], count: int) -> tuple[list[Array], Iterator[Array]]:

@@ -21,7 +21,7 @@ from lqdb import limits
 from lqdb.errors import InputError, LimitError, ReadError
 from lqdb.formats.matrices import matrix_files
 from lqdb.formats.read_options import Reading
-from lqdb.formats.tables import numpy_files
+from lqdb.formats.tables import annotated, numpy_files
 from lqdb.formats.tables.frames import array_sheet
 from lqdb.formats.tables.json_tables import json_sheet, looks_like_json
 from lqdb.formats.tables.names import listed
@@ -110,6 +110,8 @@ class Opened:
             from lqdb.formats.tables.parquet import parquet_sheet
 
             return parquet_sheet(self.path, name, self.stack)
+        if kind == "h5ad":
+            return annotated.from_h5ad(self.path, name, self.stack).sheet
         if kind == "xlsx":
             return xlsx_sheet(self.path, name, reading, expected, self.stack)
         if kind == "npy":
@@ -154,7 +156,7 @@ def open_table(source: Source, reading: Reading) -> Iterator[Opened]:
             path, container = _unpacked(path, name, reading, stack)
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError) as error:
             raise ReadError(name, f"it cannot be unpacked: {error}") from None
-        if container is None and suffix in (".npy", ".npz", ".parquet", ".xlsx"):
+        if container is None and suffix in (".npy", ".npz", ".parquet", ".xlsx", ".h5ad"):
             if not path.stat().st_size:
                 raise ReadError(name, "it is empty")
             hint = "; lqdb never unpickles" if suffix in (".npy", ".npz") else ""
@@ -186,6 +188,8 @@ def _unpacked(path: Path, name: str, reading: Reading, stack: ExitStack) -> tupl
                     path = _spooled(content, stack)
         elif start.startswith(b"\x93NUMPY"):
             return path, "npy"
+        elif start.startswith(b"\x89HDF\r\n"):
+            return path, "h5ad"
         else:
             is_parquet = start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t\r\n "
             return path, "parquet" if is_parquet else None

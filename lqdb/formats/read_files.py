@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from lqdb import limits
 from lqdb.algebra.arrays import SparseArray
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.formats.opening import Source, name_of, open_bytes, open_table
+from lqdb.formats.own_labels import OwnLabels
 from lqdb.formats.queries.query_files import Declared, queries_in
 from lqdb.formats.read_options import Reading, showing_options
-from lqdb.formats.record_sources import RecordSource
+from lqdb.formats.record_sources import RecordSource, annotated_blocks, blocks_and_labels
+from lqdb.formats.tables.annotated import from_h5ad
 from lqdb.formats.tables.sheet import PIECE_ENTRIES
 from lqdb.formats.values.block import Block
-from lqdb.formats.values.domain import Domain, sheet_blocks
+from lqdb.formats.values.domain import Domain
 from lqdb.formats.values.whole_tables import at_least_one
 from lqdb.messages.wording import option
 from lqdb.runtime.urls import as_path
@@ -53,12 +56,18 @@ def records_in(source: Source, record_bytes: int | None, reading: Reading) -> Re
         reading.refuse_all_but((), f"a file that {option('record_bytes')} stores as it is")
         return _byte_records(source, limits.whole_number(record_bytes, option("record_bytes"), 1, limits.RECORD_BYTES))
 
-    def blocks(domain: Domain) -> Iterator[Block]:
-        with open_table(source, reading) as file:
-            table = file.sheet(flat_is_row=False, expected=domain.names)
-            yield from at_least_one(sheet_blocks(table, reading, domain), file.name, "records")
+    def blocks(domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
+        has_names = own is not None and own.is_required and reading.header is None
+        with open_table(source, replace(reading, header=True) if has_names else reading) as file:
+            if file.kind == "h5ad":
+                reading.refuse_all_but(("columns",), f"{file.name}, which is .h5ad")
+                found = annotated_blocks(from_h5ad(file.path, file.name, file.stack), reading, domain, own)
+            else:
+                table = file.sheet(flat_is_row=False, expected=domain.names)
+                found = blocks_and_labels(table, reading, domain, own, lambda: file)
+            yield from at_least_one(found, file.name, "records")
 
-    return RecordSource(blocks)
+    return RecordSource.of_table(blocks)
 
 
 @showing_options

@@ -1,7 +1,7 @@
 """Records arrive as a stream of checked blocks, whatever held them, so memory does not grow with them."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -9,17 +9,23 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.containers import column_values, library_of
 from lqdb.errors import InputError
+from lqdb.formats.labels.label_table import with_named_index
+from lqdb.formats.own_labels import OwnLabels
 from lqdb.formats.read_options import Reading
+from lqdb.formats.tables.annotated import Annotated, from_memory, is_annotated
 from lqdb.formats.tables.frames import array_sheet, frame_sheet
 from lqdb.formats.tables.names import Names, listed
-from lqdb.formats.tables.sheet import BYTES, PIECE_ENTRIES
+from lqdb.formats.tables.sheet import BYTES, PIECE_ENTRIES, Sheet
+from lqdb.formats.tables.streams import Stream, is_stream
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.messages import progress
+from lqdb.messages.wording import option
 
 
 @dataclass(frozen=True)
@@ -30,17 +36,26 @@ class RecordSource:
         blocks: Reads them.
         count: How many there are, if that is known ahead.
         raw_file: Its absolute path, if the records are simply the bytes of a file.
+        labelled: Reads them as `blocks` does, and sets their labels aside. Only a table has it.
     """
 
     blocks: Callable[[Domain], Iterator[Block]] = field(repr=False)
     count: int | None = None
     raw_file: str | None = None
+    labelled: Callable[[Domain, OwnLabels | None], Iterator[Block]] | None = field(default=None, repr=False)
+
+    @staticmethod
+    def of_table(labelled: Callable[[Domain, OwnLabels | None], Iterator[Block]]) -> "RecordSource":
+        return RecordSource(lambda domain: labelled(domain, None), labelled=labelled)
 
 
 @contextmanager
-def as_blocks(records: object, domain: Domain) -> Iterator[Iterator[Block]]:
-    """The blocks of a `RecordSource`, a table, an array, or an iterable of bytes or of rows. It reports progress."""
-    blocks, count = _blocks_of(records, domain, "records")
+def as_blocks(records: object, domain: Domain, own: OwnLabels | None = None) -> Iterator[Iterator[Block]]:
+    """The blocks of a `RecordSource`, a table, an array, or an iterable of bytes or of rows. It reports progress.
+
+    `own` has its labels once the last block has been drawn.
+    """
+    blocks, count = _blocks_of(records, domain, "records", own)
     with progress.task("encoding", count) as advance:
 
         def counted() -> Iterator[Block]:
@@ -56,7 +71,8 @@ def as_blocks(records: object, domain: Domain) -> Iterator[Iterator[Block]]:
 
 
 def one_record(record: object, domain: Domain) -> Block:
-    is_table = len(getattr(record, "shape", ())) != 1 and frame_sheet(record, "the record") is not None
+    is_table = is_stream(record) or is_annotated(record)
+    is_table = is_table or (len(getattr(record, "shape", ())) != 1 and frame_sheet(record, "the record") is not None)
     if isinstance(record, RecordSource) or is_table or hasattr(record, "tocsr"):
         blocks = list(islice(_blocks_of(record, domain, "the record")[0], 2))
         if sum(len(block.data) for block in blocks) != 1:
@@ -71,16 +87,60 @@ def one_record(record: object, domain: Domain) -> Block:
     return replace(domain.from_array(array, "the record", 0), columns=names)
 
 
-def _blocks_of(records: Any, domain: Domain, name: str) -> tuple[Iterator[Block], int | None]:
+def blocks_and_labels(
+    sheet: Sheet, reading: Reading, domain: Domain, own: OwnLabels | None, source: Callable[[], object]
+) -> Iterator[Block]:
+    """The records of a sheet. After them, `own` types the columns that it has set aside, which `source` gives."""
+    if own and sheet.width:
+        own.set_aside(sheet)
+    rows = 0
+    for block in sheet_blocks(sheet, reading, domain):
+        rows += len(block.data)
+        yield block
+    if own and rows:
+        own.read(source(), rows, replace(reading, columns=None))
+
+
+def annotated_blocks(table: Annotated, reading: Reading, domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
+    """Unless some are chosen, all of `obs` are labels."""
+    if own:
+        every = list(map(str, table.obs.columns))
+        chosen = [every[j] for j in own.wanted.places("obs", every)] if own.is_required else every
+        own.columns = list(dict.fromkeys([table.key, *chosen]))
+        own.key = table.key
+        own.read(table.obs, len(table.obs))
+    yield from sheet_blocks(table.sheet, reading, domain)
+
+
+def _blocks_in_memory(table: object, name: str, domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
+    with ExitStack() as stack:
+        yield from annotated_blocks(from_memory(table, name, stack), Reading(), domain, own)
+
+
+def _blocks_of(
+    records: Any, domain: Domain, name: str, own: OwnLabels | None = None
+) -> tuple[Iterator[Block], int | None]:
+    if isinstance(records, RecordSource) and records.labelled:
+        return records.labelled(domain, own), records.count
+    if is_annotated(records):
+        return _blocks_in_memory(records, name, domain, own), len(records)
+    if is_stream(records):
+        stream = Stream(records, name)
+        return blocks_and_labels(stream.sheet, Reading(), domain, own, lambda: pa.Table.from_batches(stream.kept)), None
+    if own and library_of(records) == "pandas":
+        records = with_named_index(records, own.names)
+    sheet = frame_sheet(records, name)
+    if sheet is not None:
+        return blocks_and_labels(sheet, Reading(), domain, own, lambda: records), getattr(records, "shape", [None])[0]
+    if own and own.is_required:
+        raise InputError(f"{name} have no named columns, so {option('labels')} needs a table with {listed(own.names)}")
     if isinstance(records, RecordSource):
         return records.blocks(domain), records.count
-    sheet = frame_sheet(records, name)
-    if sheet is None and hasattr(records, "tocsr"):
-        sheet = array_sheet(
-            f"{name} (counting from 0)", records if records.ndim == 2 else records.reshape(1, -1), first=0
-        )
-    if sheet is not None:
-        return sheet_blocks(sheet, Reading(), domain), getattr(records, "shape", [None])[0]
+    if hasattr(records, "tocsr"):
+        matrix = records if records.ndim == 2 else records.reshape(1, -1)
+        return sheet_blocks(array_sheet(f"{name} (counting from 0)", matrix, first=0), Reading(), domain), matrix.shape[
+            0
+        ]
     if isinstance(records, (str, PathLike, Mapping, *BYTES)) or not isinstance(records, Iterable):
         raise InputError(
             f"records must be a table, an (N, L) array or a sequence of bytes, not {type(records).__name__}; "

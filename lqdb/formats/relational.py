@@ -6,17 +6,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
+from uuid import UUID
 
 import numpy as np
+import pyarrow as pa
 import sqlalchemy as sa
 
+from lqdb.algebra.arrays import Array
 from lqdb.errors import InputError
+from lqdb.formats.own_labels import OwnLabels
 from lqdb.formats.read_options import Reading
-from lqdb.formats.record_sources import RecordSource
+from lqdb.formats.record_sources import RecordSource, blocks_and_labels
 from lqdb.formats.tables.names import listed
 from lqdb.formats.tables.sheet import Piece, Sheet, pieces_of
 from lqdb.formats.values.block import Block
-from lqdb.formats.values.domain import Domain, sheet_blocks
+from lqdb.formats.values.domain import Domain
 from lqdb.input_types import PathLike
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
@@ -56,21 +60,23 @@ def sql_records(
 
     reading = Reading(columns)
 
-    def blocks(domain: Domain) -> Iterator[Block]:
+    def blocks(domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
         # Through a file, so that the reading is over before the writing starts: they may share a database.
         with tempfile.TemporaryFile() as spool:
             empties = []
-            for block in _fetch(source, table, select, reading, domain):
+            for block in _fetch(source, table, select, reading, domain, own):
                 np.save(spool, block.data)
                 empties.append(replace(block, data=np.empty(0)))
             spool.seek(0)
             for block in empties:
                 yield replace(block, data=np.load(spool))
 
-    return RecordSource(blocks)
+    return RecordSource.of_table(blocks)
 
 
-def _fetch(source: object, table: str | None, select: str | None, reading: Reading, domain: Domain) -> Iterator[Block]:
+def _fetch(
+    source: object, table: str | None, select: str | None, reading: Reading, domain: Domain, own: OwnLabels | None
+) -> Iterator[Block]:
     with closing(Server(source)) as server:
         if server.path and not server.path.is_file():
             raise InputError(f"there is no database at {server.location}")
@@ -79,17 +85,35 @@ def _fetch(source: object, table: str | None, select: str | None, reading: Readi
             name = f"table {table}" if table else "the SELECT"
             columns = list(connection.execute(rows.add_columns(sa.text("*")).limit(0)).keys())
 
+            labels = list[Array]()
+
             def pieces(places: list[int]) -> Iterator[Piece]:
-                chosen: list[Any] = [sa.column(sa.quoted_name(columns[j], True)) for j in places]
-                if places == list(range(len(columns))):  # Then a name may repeat.
+                """The labels come in the same statement, since another might give the rows in another order."""
+                wanted = places + sheet.labels
+                chosen: list[Any] = [sa.column(sa.quoted_name(columns[j], True)) for j in wanted]
+                if wanted == list(range(len(columns))):  # Then a name may repeat.
                     chosen = [sa.text("*")]
                 statement = rows.add_columns(*chosen)
                 with connection.execute(statement, execution_options={"stream_results": True}) as result:
-                    yield from pieces_of(enumerate(map(list, result), 1), len(places))
+                    for piece in pieces_of(enumerate(map(list, result), 1), len(wanted)):
+                        labels.append(piece.parts[0][:, len(places) :].copy())
+                        yield Piece(piece.numbers, [piece.parts[0][:, : len(places)]])
 
-            if not reading.columns and len(columns) > 1:
+            sheet = Sheet(name, len(columns), columns, pieces)
+            if not reading.columns and len(columns) > 1 and not (own and own.names):
                 notes.info("%s: a record is %s; %s chooses others", name, listed(columns, 30), option("columns"))
-            yield from sheet_blocks(Sheet(name, len(columns), columns, pieces), reading, domain)
+            yield from blocks_and_labels(sheet, reading, domain, own, lambda: _as_table(sheet, np.vstack(labels)))
+
+
+def _as_table(sheet: Sheet, labels: Array) -> pa.Table:
+    columns = {}
+    for place, entries in zip(sheet.labels, labels.T, strict=True):
+        try:
+            column = pa.array([str(entry) if isinstance(entry, UUID) else entry for entry in entries])
+        except (pa.ArrowException, OverflowError):
+            raise sheet.error("its values have no one type; cast it in a SELECT", None, place) from None
+        columns[(sheet.columns or [])[place]] = column
+    return pa.table(columns)
 
 
 def _selected(select: str) -> sa.Select[Any]:

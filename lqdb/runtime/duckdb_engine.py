@@ -22,12 +22,17 @@ def new_engine(threads: int | None = None) -> Connection:
     return engine.execute("SET enable_progress_bar = false")
 
 
-def confine(engine: Connection, scratch: Path) -> None:
+def confine(engine: Connection, scratch: Path | None) -> None:
     """From now on the engine itself refuses every file but what is attached and what is in `scratch`."""
+    spill, allowed = (quoted(scratch / "spill"), quoted(scratch)) if scratch else ("''", "")
     engine.execute(
-        f"SET temp_directory = {quoted(scratch / 'spill')}; SET allowed_directories = [{quoted(scratch)}]; "
+        f"SET temp_directory = {spill}; SET allowed_directories = [{allowed}]; "
         "SET enable_external_access = false; SET lock_configuration = true"
     )
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def quoted(text: object) -> str:

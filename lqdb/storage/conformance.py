@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import lqdb
@@ -114,6 +115,15 @@ class CellStoreSuite:
             records[7] = (records[7] + 1) % 3
             db.update(7, records[7])
             assert np.array_equal(db.query(queries).answers, queries @ records % 3)
+            assert db.verify().ok
+
+    def test_a_table_with_labels_lives_in_it(self, target: registry.Target) -> None:
+        rows = pa.table({"id": [5, 3, 9], "kind": ["b", "a", "b"], "x": [1, 2, 4]})
+        lqdb.create(target, rows, log=False, numeric=True, labels=["kind"], key="id", order_by="kind").close()
+        with lqdb.open(target, log=False) as db:
+            db.delete([5])
+            db.compact()
+            assert np.array_equal(db.aggregate(group_by="kind").answers, [[2], [4]])
             assert db.verify().ok
 
 

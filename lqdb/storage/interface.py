@@ -69,6 +69,9 @@ class CellStore(ABC):
         """
         return None
 
+    def scrub(self) -> None:  # noqa: B027 (most stores keep nothing that they have freed)
+        """Wipe from the store's files the values that have been replaced or removed. `compact` calls it."""
+
     def datasets(self) -> list[str]:
         """The names of all datasets at this location, where the store can tell."""
         return []

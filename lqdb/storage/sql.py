@@ -47,6 +47,9 @@ _IDENTITY = sa.text(
 )
 _PEEK = "SELECT value FROM lqdb_texts WHERE dataset = (SELECT id FROM lqdb_datasets WHERE name = ?) AND name = ?"
 _ANY_DATA = "SELECT 1 FROM lqdb_texts UNION ALL SELECT 1 FROM lqdb_cells LIMIT 1"
+_OTHER_TABLES = "SELECT 1 FROM sqlite_master WHERE tbl_name NOT GLOB 'lqdb_*' AND tbl_name NOT GLOB 'sqlite_*'"
+_LOCK_TIMEOUT = "SET lock_timeout = '60s'"
+_VACUUM_POSTGRESQL = "VACUUM FULL lqdb_cells, lqdb_texts"
 _REPLACE = " ON CONFLICT (id) DO UPDATE SET value = excluded.value"
 _PUT_SQLITE = "INSERT INTO lqdb_cells (id, value) VALUES (?, ?)" + _REPLACE
 # The values travel end to end as one binary parameter. Drivers write an array of them as text, which is slower.
@@ -121,6 +124,17 @@ class SqlStore(CellStore):
         with self._server.transaction(write=False) as connection:
             names = connection.scalars(_FINISHED) if self._has_tables(connection) else ()
             return sorted(names)
+
+    def scrub(self) -> None:
+        """SQLite zeroes what lqdb frees, but may leave copies of what it has moved.
+
+        A VACUUM can change the row ids of an application's tables, so a file that has any is not vacuumed.
+        """
+        if not self._server.is_sqlite:
+            return self._server.outside_transactions([_LOCK_TIMEOUT, _VACUUM_POSTGRESQL], "RESET lock_timeout")
+        with self._server.transaction(write=False) as connection:
+            is_shared = connection.exec_driver_sql(_OTHER_TABLES).first() is not None
+        self._server.outside_transactions([] if is_shared else ["VACUUM"], "PRAGMA wal_checkpoint(TRUNCATE)")
 
     def migrate(self) -> tuple[str, str]:
         with self._server.transaction(write=True) as connection:

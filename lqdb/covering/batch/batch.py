@@ -1,6 +1,5 @@
 """Plans a batch of queries, a share of its stripes at a time. Stores and simulations both plan through here."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -19,6 +18,7 @@ from lqdb.covering.interface import Tuning
 from lqdb.covering.sharing import Sharing, equal_shares, shared_out
 from lqdb.runtime import threads
 from lqdb.runtime.bound_kernels import BoundKernel
+from lqdb.runtime.clock import working_seconds
 
 _SYMBOLS_PER_SHARE = 2**20
 _NANOSECONDS_PER_SHARE = 5e6
@@ -111,9 +111,9 @@ class Batch(ABC):
 
     def timed_plan(self, stripes: Array, cores: int) -> Plan:
         """`plan`, held to the guarantee. So many cores are planning."""
-        started = time.perf_counter()
+        started = working_seconds()
         plan = self.plan(stripes)
-        self.planning_times.append((time.perf_counter() - started) / max(cores, 1))
+        self.planning_times.append((working_seconds() - started) / max(cores, 1))
         self.check_guarantee(plan.reads.max(initial=0))
         return plan
 

@@ -1,6 +1,5 @@
 """A batch on a numeric table, and what it costs beyond its stripes."""
 
-import time
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,6 +20,7 @@ from lqdb.covering.numeric.choosing import chosen_approach
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.covering.numeric.weights import taken_apart
 from lqdb.errors import InternalError
+from lqdb.runtime.clock import working_seconds
 
 
 class NumericBatch(WindowedBatch):
@@ -29,7 +29,7 @@ class NumericBatch(WindowedBatch):
     scheme = "numeric"
 
     def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
-        started = time.perf_counter()
+        started = working_seconds()
         weights = taken_apart(coefficients, code.n)
         approach = chosen_approach(code, weights, planners.check_name(planner), tuning)
         super().__init__(code, approach.weights.queries, planner, tuning, signed_sums(code).stripe_cells)
@@ -39,7 +39,7 @@ class NumericBatch(WindowedBatch):
         self.needs_every_row = SIGNED in approach.forms_used
         self.method = approach.planner.method(approach.forms)
         self._can_cover = not all(shape.is_general for shape in weights.shapes)
-        self.planning_times.append(time.perf_counter() - started)
+        self.planning_times.append(working_seconds() - started)
 
     @cached_property
     def stripe_bound(self) -> int:

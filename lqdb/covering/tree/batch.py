@@ -1,7 +1,6 @@
 """A batch under a tree code, over a field or on ordinary numbers."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +21,7 @@ from lqdb.covering.sharing import Sharing, equal_shares
 from lqdb.covering.tree.parsimony import ANY
 from lqdb.covering.tree.planning import TreePlanner, suits_moves
 from lqdb.errors import InternalError
+from lqdb.runtime.clock import working_seconds
 
 _CELLS_PER_SHARE = 2**18
 _MULTIPLES_PER_SHARE = 2**22
@@ -54,7 +54,7 @@ class TreeBatch(Batch):
     method = "tree"
 
     def __init__(self, code: Tree, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
-        started = time.perf_counter()
+        started = working_seconds()
         self._planner = TreePlanner(code, planners.check_name(planner), coefficients.t, tuning)
         runs, palette = coefficients.as_colouring()
         if len(coefficients.deleted):
@@ -65,7 +65,7 @@ class TreeBatch(Batch):
         self._field = coefficients.field
         self._places = coefficients.places
         self.scheme = "field" if coefficients.field else "numeric"
-        self.planning_times.append(time.perf_counter() - started)
+        self.planning_times.append(working_seconds() - started)
 
     @cached_property
     def stripe_bound(self) -> int:

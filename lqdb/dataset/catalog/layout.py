@@ -56,12 +56,13 @@ class Layout:
     cell_format: CellFormat | None = None  # Of a numeric dataset, in one of its states. It is stored with the state.
     given_bytes: int | None = None  # The size of a numeric record in the user's own types, if they had a size.
     one_width: bool = False  # In format 3, numeric records are as wide as their sums.
+    labelled: bool = False
 
     @property
     def format_version(self) -> int:
         if self.rules:
             return NUMERIC_FORMAT if self.one_width else TABLE_FORMAT
-        if isinstance(self.code, Tree):
+        if self.labelled or isinstance(self.code, Tree):
             return TABLE_FORMAT
         return SEGMENTS_FORMAT if self.segmented else ROWS_FORMAT
 
@@ -142,6 +143,8 @@ def write_layout(writer: Writer, layout: Layout) -> None:
     content |= {"tree": [code.fan, code.depth]} if isinstance(code, Tree) else _matrices(code)
     if layout.segmented:
         content["segmented"] = True
+    if layout.labelled:
+        content["labelled"] = True
     if layout.rules:
         content["numeric"] = asdict(layout.rules)
         if layout.one_width:
@@ -166,6 +169,7 @@ def read_layout(reader: Reader, location: str) -> Layout | None:
         rules=Rules(**content["numeric"]) if "numeric" in content else None,
         given_bytes=content.get("given_bytes"),
         one_width=version == str(NUMERIC_FORMAT),
+        labelled="labelled" in content,
     )
     if str(layout.format_version) != version:
         raise _newer(version, location)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array
 from lqdb.dataset.catalog.checksummed_json import checked_content, with_checksum
+from lqdb.dataset.catalog.label_state import LabelState
 from lqdb.dataset.catalog.numeric_state import Numbers
 from lqdb.storage import Writer
 
@@ -41,6 +42,7 @@ class State:
     segments: tuple[Segment, ...] = ()  # In the order of their stripes.
     overrides: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # Ascending.
     numbers: Numbers | None = None  # In a numeric dataset.
+    labels: LabelState | None = None
 
     @cached_property
     def edges(self) -> Array:
@@ -64,6 +66,8 @@ def write_state(writer: Writer, state: State) -> None:
         content["overrides"] = base64.b64encode(zlib.compress(steps, 1)).decode()
     if state.numbers is not None:
         content["numbers"] = state.numbers.content()
+    if state.labels is not None:
+        content["labels"] = state.labels.content()
     writer.put_text("state", with_checksum(content))
 
 
@@ -71,7 +75,8 @@ def write_state(writer: Writer, state: State) -> None:
 def parse_state(text: str | None, location: str) -> State:
     content = checked_content(text, "state", location)
     numbers = Numbers.from_content(content["numbers"]) if "numbers" in content else None
-    state = State(content["salt"], content["records"], content["padding"], numbers=numbers)
+    labels = LabelState.from_content(content["labels"]) if "labels" in content else None
+    state = State(content["salt"], content["records"], content["padding"], numbers=numbers, labels=labels)
     if "place" not in content:
         return state
     segments = tuple(Segment(*fields) for fields in content["segments"])

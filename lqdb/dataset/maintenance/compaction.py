@@ -12,7 +12,7 @@ from lqdb.dataset.catalog.state import Segment, State
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft, Snapshot
-from lqdb.dataset.writes import WriteResult
+from lqdb.dataset.writes import WriteResult, encoded
 from lqdb.errors import StoreError
 from lqdb.messages import progress
 from lqdb.messages.wording import action
@@ -65,8 +65,8 @@ def compact(draft: Draft, prefix: str) -> Compaction:
     if runs:
         segments = tuple(sorted(kept, key=attrgetter("first")))
         draft.state = replace(draft.state, segments=segments, overrides=np.zeros(0, np.int64))
-    cells = sum(scheme.cells_for(draft.records_from(slice(run.start, run.stop))) for run in runs)
-    return Compaction(0, cells, cells, rows)
+    written = encoded(scheme, sum(draft.records_from(slice(run.start, run.stop)) for run in runs))
+    return Compaction(0, written.cells_written, written.cells_written, rows, bytes_written=written.bytes_written)
 
 
 def checked_records(snapshot: Snapshot, stripes: slice) -> Array:

@@ -12,6 +12,8 @@ import numpy as np
 from lqdb.algebra.arrays import Array, spans
 from lqdb.dataset.catalog import cell_rows
 from lqdb.dataset.catalog.cell_format import Extremes
+from lqdb.dataset.labels import blobs
+from lqdb.dataset.labels.reading import DELETED_RECORDS, describe
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.snapshot import Draft, Snapshot
 from lqdb.messages import progress
@@ -19,10 +21,10 @@ from lqdb.messages import progress
 
 @dataclass(frozen=True)
 class Problem:
-    """One bad cell.
+    """One bad cell, or a bad label.
 
     Attributes:
-        stripe: Its stripe, or None for the total of a numeric table, which is kept with the dataset's state.
+        stripe: Its stripe, or None for a label, or for the total of a numeric table.
         cell: Its position, or None if the stripe's cells disagree with no single one to blame.
         fault: What is wrong.
         repairable: Whether the other cells determine it.
@@ -88,10 +90,24 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
         problems.append(Problem(None, None, "stale total", True, draft is not None))
         if draft:
             draft.state = replace(draft.state, numbers=recounted)
-    return Verification(stripes, scheme.cells_for(count), problems, lost)
+    damaged = _damaged_labels(snapshot)
+    if lost and not damaged:
+        slots = np.array(lost)
+        lost = sorted(snapshot.labels.numbers()[slots[~snapshot.labels.are_deleted(slots)]].tolist())
+    return Verification(stripes, scheme.cells_for(count), problems + damaged, lost)
+
+
+def _damaged_labels(snapshot: Snapshot) -> list[Problem]:
+    """They are read from the store again, whatever is cached. They have no redundancy to rebuild them from."""
+    state = snapshot.labels.state
+    stored = {describe(column): column.blobs for column in (*state.columns, state.numbers) if column}
+    stored[DELETED_RECORDS] = (state.deleted,) if state.deleted else ()
+    damaged = (what for what, own in stored.items() if any(blobs.get(snapshot.reader, blob) is None for blob in own))
+    return [Problem(None, None, f"{what} is missing or damaged", False) for what in damaged]
 
 
 def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[int]:
+    """Their slots."""
     places = {cell: place for place, cell in enumerate(scheme.coding.record_cells.tolist())}
     lost = (
         problem.stripe * scheme.stripe_records + places[problem.cell]

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lqdb.algebra.arrays import Array
 from lqdb.dataset import writes
 from lqdb.dataset.catalog.cell_format import Extremes
-from lqdb.dataset.catalog.layout import Layout, write_layout
+from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.numeric_state import Numbers
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.maintenance.exporting import checked_blocks
-from lqdb.dataset.ownership.claim import clear_all_but_claim
 from lqdb.dataset.records import require_sizes
 from lqdb.dataset.snapshot import Draft
 from lqdb.dataset.staging import staged
@@ -46,11 +46,11 @@ def needs_room(layout: Layout, state: State, new: Extremes) -> bool:
     return not layout.needs.fit(new, state.numbers.cell_format)
 
 
-def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | None = None) -> WriteResult:
+def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: Array | None = None) -> WriteResult:
     """If the cell format has to change, every stripe is written again. Returns what that cost.
 
     The new format is for the values that the dataset has now, so one that it had only in the past is no obstacle. Nor
-    is the record that is about to be `replaced`, which becomes zero.
+    are the slots that are about to be `replaced`, which become zero.
     """
     state = draft.state
     if new is None or state.numbers is None:
@@ -59,26 +59,26 @@ def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: int | N
         draft.state = replace(state, numbers=state.numbers.including(new))
         return WriteResult(0, 0, 0)
     with staged(draft.layout, _present_values(draft, replaced)) as old:
+        assert old.extremes is not None
         numbers = empty_numbers(draft.layout, old.extremes.joined(new), exists=True)
         notes.info("the new values need more digits than the dataset has room for, so all of it is written again")
-        clear_all_but_claim(draft.writer)
-        write_layout(draft.writer, draft.layout)
-        empty = State(state.salt, place=state.place, numbers=numbers)
+        draft.clear_cells()
+        empty = State(state.salt, place=state.place, numbers=numbers, labels=state.labels)
         draft.start_over(replace(draft.layout, cell_format=numbers.cell_format), empty)
-        written = writes.append(draft, old.blocks, prefix).cells_written
+        written = writes.append(draft, old.blocks, prefix)
     draft.start_over(draft.layout, draft.state)
-    return WriteResult(0, written, written)
+    return replace(written, records=0, cells_read=written.cells_written)
 
 
-def _present_values(draft: Draft, replaced: int | None) -> Iterator[Block]:
+def _present_values(draft: Draft, replaced: Array | None) -> Iterator[Block]:
     """Each column with the fewest decimal places that it needs."""
     first = 0
     for block in checked_blocks(draft):
         assert block.scales is not None
         values = block.data.astype(np.int64)
         scales = block.scales.copy()
-        if replaced is not None and first <= replaced < first + len(values):
-            values[replaced - first] = 0
+        if replaced is not None:
+            values[replaced[(first <= replaced) & (replaced < first + len(values))] - first] = 0
         while (ends_in_zero := (scales > 0) & ~(values % 10).any(axis=0)).any():
             values[:, ends_in_zero] //= 10
             scales[ends_in_zero] -= 1

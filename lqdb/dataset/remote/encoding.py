@@ -16,7 +16,7 @@ from lqdb.dataset.remote.answering import layout_from
 from lqdb.dataset.segments.extents import file_bytes
 from lqdb.dataset.segments.writing import stripes_per_segment, write_segments
 from lqdb.dataset.snapshot import Draft
-from lqdb.dataset.writes import WriteResult, counted_payloads
+from lqdb.dataset.writes import WriteResult, counted_payloads, encoded
 from lqdb.errors import InputError, StoreError
 from lqdb.formats.values.block import Block
 from lqdb.messages import progress
@@ -79,7 +79,7 @@ def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], p
     with progress.task("encoding on the workers", scheme.stripes_for(count)) as advance:
         _write(workers, draft, prefix, ranges(), stripes_each, advance)
     draft.state = replace(draft.state, records=count, padding=-size % scheme.cell_bytes)
-    return _written(draft)
+    return encoded(scheme, draft.state.records)
 
 
 def encode_blocks(workers: Workers, draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
@@ -88,7 +88,7 @@ def encode_blocks(workers: Workers, draft: Draft, blocks: Iterable[Block], prefi
     stripes_each = stripes_per_segment(scheme)
     parts = regrouped(counted_payloads(draft, blocks), 0, stripes_each * scheme.stripe_records)
     _write(workers, draft, prefix, parts, stripes_each, lambda _: None)
-    return _written(draft)
+    return encoded(scheme, draft.state.records)
 
 
 def _write(
@@ -114,12 +114,6 @@ def _write(
             segments.append(segment)
             advance(segment.stripes)
     draft.state = replace(draft.state, segments=tuple(sorted(segments, key=attrgetter("first"))))
-
-
-def _written(draft: Draft) -> WriteResult:
-    scheme = draft.layout.scheme
-    count = draft.state.records
-    return WriteResult(count, 0, scheme.cells_for(count))
 
 
 def _encode(part: _Part) -> list[Segment]:

@@ -13,6 +13,7 @@ from lqdb.runtime.duckdb_engine import Connection
 #: A node of one of DuckDB's trees, as JSON.
 Node = dict[str, Any]
 
+FILTER_PREFIX = "SELECT 1 FROM labels WHERE "
 ORDERINGS = ("COMPARE_GREATERTHAN", "COMPARE_LESSTHAN", "COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN")
 _SIDES = ("left", "right", "input", "lower", "upper", "child")
 _IS_NULL = "OPERATOR_IS_NULL"
@@ -55,7 +56,7 @@ class Condition:
 
 def parsed(engine: Connection, text: str) -> Condition:
     duckdb.SQLExpression(text)  # It refuses all but one expression.
-    statement = f"SELECT 1 FROM labels WHERE {text}\n"
+    statement = f"{FILTER_PREFIX}{text}\n"
     [(serialized,)] = engine.execute("SELECT json_serialize_sql(?::VARCHAR)", [statement]).fetchall()
     tree = json.loads(serialized)
     nodes = list(nodes_of(tree))

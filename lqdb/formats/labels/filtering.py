@@ -17,10 +17,10 @@ from lqdb.errors import AmbiguousInputError, InputError
 from lqdb.formats.labels.casts import TOO_MANY_DIGITS, require_exact_casts
 from lqdb.formats.labels.conditions import Condition
 from lqdb.formats.labels.loading import Labels
-from lqdb.formats.labels.misreads import MisreadError, is_miscompared, require_same_values
+from lqdb.formats.labels.misreads import MisreadError, is_miscompared, out_of_order, require_same_values
 from lqdb.formats.labels.plans import Plan
 from lqdb.formats.labels.text_types import Typing, Version, past_microseconds
-from lqdb.runtime.duckdb_engine import Connection
+from lqdb.runtime.duckdb_engine import Connection, identifier
 
 _PLACE = '"lqdb record"'
 _MOST_ATTEMPTS = 256
@@ -90,7 +90,7 @@ class Filter:
         if kind.endswith("_NS"):  # Python's own times end at microseconds.
             exact = np.datetime64 if kind == "TIMESTAMP_NS" else str
             return [(exact(text) if text and past_microseconds(text) else value, text) for value, text in found]
-        return found if typing is None else [(_as_float_if_exact(value), text) for value, text in found]
+        return found if typing is None else [(as_float_if_exact(value), text) for value, text in found]
 
     def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
         """The rows under each choice that the condition fits without a misreading. There is at least one."""
@@ -103,7 +103,7 @@ class Filter:
         if not miscompared or isinstance(misfit, MisreadError):
             raise self._refusal(misfit, used)
         j = miscompared[0]
-        cause = f"{_problem_of(misfit)}, so " if isinstance(misfit, duckdb.ConversionException) else ""
+        cause = f"{problem_of(misfit)}, so " if isinstance(misfit, duckdb.ConversionException) else ""
         raise self._doubt(j, f"{cause}it would be compared as text: {self._labels.typings[j].why_text}")
 
     def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, _Outcome], list[Exception]]:
@@ -131,7 +131,7 @@ class Filter:
         rows = self._matching(condition, choice)
         for j in self._labels.ranked.intersection(names):
             if condition.use_of(names[j]).is_ordered and Plan(self._engine, condition, {}).orders_by_value(names[j]):
-                raise MisreadError(f"{names[j]} would be compared as text, out of its order; list its values with IN")
+                raise out_of_order(names[j])
         if not from_text:  # A typed table gives what DuckDB gives.
             return _Outcome(rows, None)
 
@@ -184,7 +184,7 @@ class Filter:
 
     def _matching(self, condition: Condition, choice: Choice) -> Array:
         if choice != self._built:
-            values = [f"{self._value(j, version)} AS {_identifier(self._labels.columns[j])}" for j, version in choice]
+            values = [f"{self._value(j, version)} AS {identifier(self._labels.columns[j])}" for j, version in choice]
             chosen = ", ".join([*values, f"entries.rowid AS {_PLACE}"])
             self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM entries")
             self._built = choice
@@ -196,7 +196,7 @@ class Filter:
 
     def _refusal(self, error: Exception | None, used: list[int]) -> InputError:
         labels = self._labels
-        problem = _problem_of(error)
+        problem = problem_of(error)
         if "not found" in problem:
             problem += f". The columns are {', '.join(labels.columns[:30])}"
         for j in used:
@@ -213,7 +213,7 @@ class Filter:
         return AmbiguousInputError(self._labels.name, f"column {self._labels.columns[j]}: {problem}", ("types",))
 
 
-def _problem_of(error: Exception | None) -> str:
+def problem_of(error: Exception | None) -> str:
     problem = re.sub(r"^\w[\w ]* Error: ", "", str(error).splitlines()[0]).rstrip(".!")
     is_too_long = problem.startswith("Needed scale") or "decimal with a smaller scale" in problem
     return TOO_MANY_DIGITS if is_too_long else problem
@@ -235,9 +235,5 @@ def _column(rows: duckdb.DuckDBPyRelation) -> Array:
     return np.asarray(values, np.int64)
 
 
-def _as_float_if_exact(value: Any) -> Any:
+def as_float_if_exact(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) and Decimal(repr(float(value))) == value else value
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

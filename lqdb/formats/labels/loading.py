@@ -9,7 +9,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import partial
 from itertools import product
@@ -23,7 +23,7 @@ from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.labels.text_types import TYPES, EntryError, TextColumn, Typing, Version
 from lqdb.formats.labels.typed_columns import MERGED, Meaning, meaning_in_frame, meaning_in_parquet
-from lqdb.formats.opening import Opened, open_table
+from lqdb.formats.opening import Opened, name_of, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import frame_sheet
 from lqdb.formats.tables.names import Names
@@ -86,6 +86,7 @@ class Loader:
     types: Mapping[str, str]
     reading: Reading
     records: int | None
+    defaults: Mapping[str, str] = field(default_factory=dict)  # These types are for those columns that are text.
 
     def load(self, table: Any) -> Labels:
         if library_of(table) == "pyarrow" and hasattr(table, "read_all"):
@@ -95,13 +96,18 @@ class Loader:
             if library_of(table):
                 return self._from_typed(sheet, partial(self._copy_frame, table))
             return self._from_text([(lambda: sheet, self.reading)])
+        reading = replace(self.reading, header=self.reading.header is not False)
+        if isinstance(table, Opened):
+            return self._from_file(replace(table, reading=reading))
         if not isinstance(table, str | os.PathLike):
             raise InputError(f"the labels must be a file or a table with named columns, not {type(table).__name__}")
-        reading = replace(self.reading, header=self.reading.header is not False)
         with open_table(table, reading) as file:
-            if file.kind == "parquet":
-                return self._from_typed(file.sheet(flat_is_row=False), partial(self._copy_parquet, file))
-            return self._from_text(_ways_to_read(file, reading))
+            return self._from_file(file)
+
+    def _from_file(self, file: Opened) -> Labels:
+        if file.kind == "parquet":
+            return self._from_typed(file.sheet(flat_is_row=False), partial(self._copy_parquet, file))
+        return self._from_text(_ways_to_read(file, file.reading))
 
     def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], list[Meaning]]) -> Labels:
         """`copy` puts the columns at some places into the view `source`, and says what each means."""
@@ -203,7 +209,8 @@ class Loader:
         doubts_points: bool = False,
     ) -> dict[int, Typing]:
         """Each column alone, so that one condition cannot change the meaning of another."""
-        declared = self._declared(sheet.name, columns)
+        defaults = {j: kind for name, kind in self.defaults.items() for j in Names(columns).matches(name)}
+        declared = defaults | self._declared(sheet.name, columns)
         typings = {}
         for j, distinct in found.items():
             garbled = next((code for text, code in distinct.numbers.items() if "\ufffd" in text), None)
@@ -232,6 +239,12 @@ class Loader:
             if kind not in TYPES:
                 raise InputError(f"the type of column {column!r} is one of {', '.join(TYPES)}, not {kind!r}")
         return dict(zip(Names(columns).places(list(map(str, self.types)), name), self.types.values(), strict=True))
+
+
+def name_of_labels(table: object) -> str:
+    if isinstance(table, Opened):
+        return table.name
+    return name_of(table) if isinstance(table, str | os.PathLike) else "the labels"
 
 
 def _cast(meaning: Meaning, declared: str | None) -> str:

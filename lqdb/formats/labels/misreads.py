@@ -22,6 +22,11 @@ class MisreadError(Exception):
     """A condition can be run, but not on the values that the user wrote."""
 
 
+def out_of_order(name: str) -> MisreadError:
+    """For ordered categories."""
+    return MisreadError(f"{name} would be compared as text, out of its order; list its values with IN")
+
+
 def require_same_values(name: str, use: Use, typing: Typing, version: Version) -> None:
     """Refuse a version in which the condition would not find the file's text where it looks for that."""
     spelled = typing.text_version

@@ -1,7 +1,7 @@
 """Makes a batch from SQL conditions and groups, on a table that has a row for each record."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,7 @@ from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.errors import InputError
 from lqdb.formats.labels.conditions import Condition, parsed
 from lqdb.formats.labels.filtering import Filter, columns_of
-from lqdb.formats.labels.loading import Loader
-from lqdb.formats.opening import name_of
+from lqdb.formats.labels.loading import Loader, name_of_labels
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names
 from lqdb.runtime.duckdb_engine import Connection, confine, interruptibly, new_engine
@@ -60,8 +59,7 @@ def selection(table: object, request: Request) -> Selection:
         try:
             return interruptibly(engine, lambda: _selected(engine, Path(folder), table, request))
         except (duckdb.Error, UnicodeError, pa.ArrowException) as error:
-            name = name_of(table) if isinstance(table, str | Path) else "the labels"
-            raise InputError(f"cannot filter {name}: {str(error).splitlines()[0]}") from None
+            raise InputError(f"cannot filter {name_of_labels(table)}: {str(error).splitlines()[0]}") from None
 
 
 def _selected(engine: Connection, scratch: Path, table: object, request: Request) -> Selection:
@@ -94,11 +92,15 @@ def _selected(engine: Connection, scratch: Path, table: object, request: Request
 
     labels = {loaded.columns[j]: rows.labels_at(j, np.array([group[0] for group in members])) for j in keys}
     if conditions:
-        heading = "where"
-        while heading in labels:
-            heading += "_"
-        labels = {heading: [(text, text) for text in texts], **labels}
+        labels = {where_heading(labels): [(text, text) for text in texts], **labels}
     return _as_selection(labels, members, loaded.rows)
+
+
+def where_heading(taken: Collection[str]) -> str:
+    heading = "where"
+    while heading in taken:
+        heading += "_"
+    return heading
 
 
 def _by_group(rows: Array, group_of: Array, groups_before: int) -> list[Array]:

@@ -63,6 +63,7 @@ class Typing:
     doubt: str = ""  # Why the rivals may disagree, and what settles it.
     why_text: str = ""  # Set only if its texts stand for something else: what to say if they are miscompared.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
+    date_order: str | None = None  # This is dmy or mdy, if its dates can be read only so.
 
     @property
     def versions(self) -> list[Version]:
@@ -96,7 +97,7 @@ class TextColumn:
             return Typing([numbers], roomier)
         if declared is not None:
             dates = [self._as_dates(present, declared)]
-            return Typing(dates, _as_midnights(dates), keeps_spelling=True)
+            return Typing(dates, _as_midnights(dates), keeps_spelling=True, date_order=declared)
         return self._found_typing(present, reader)
 
     def _found_typing(self, present: dict[int, str], reader: NumberReader) -> Typing:
@@ -130,11 +131,12 @@ class TextColumn:
     def _date_typing(self, present: dict[int, str]) -> Typing | None:
         if not present:
             return None
-        versions: list[Version] = []
+        by_order = {}
         for order in ("dmy", "mdy"):
             with suppress(EntryError):
-                if (version := self._as_dates(present, order)) not in versions:
-                    versions.append(version)
+                by_order[order] = self._as_dates(present, order)
+        versions = list(by_order.values())
+        versions = versions[:1] if versions[:1] == versions[1:] else versions
         if not versions:
             return None
         doubt = f"its dates may have the day or the month first; {self._advice('dmy', 'mdy')}" if versions[1:] else ""
@@ -142,7 +144,8 @@ class TextColumn:
         why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
         is_plain_iso = is_iso and versions[0].sql_type != "TIMESTAMPTZ"
         spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
-        return Typing(versions, spares, doubt, why_text, keeps_spelling=not is_plain_iso)
+        only_order = min(by_order) if len(by_order) == 1 else None
+        return Typing(versions, spares, doubt, why_text, not is_plain_iso, only_order)
 
     def _time_typing(self, present: dict[int, str]) -> Typing | None:
         times = {code: time for code, text in present.items() if (time := _as_time_of_day(text))}

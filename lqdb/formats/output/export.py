@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import os
 import shutil
 import sys
@@ -16,30 +17,34 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import pyarrow as pa
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.integers.decimals import from_floats, nearest_floats, number_text
 from lqdb.algebra.integers.integer_sums import narrowed
 from lqdb.errors import InputError
-from lqdb.formats.output.files import Rows, csv_line, note_format, replacing
+from lqdb.formats.output.files import Rows, csv_line, note_format, replacing, to_json
 from lqdb.messages.progress import notes
 from lqdb.runtime.urls import as_path
 
 _XLSX_ROWS = 2**20 - 1
 _XLSX_COLUMNS = 2**14
 _DECIMAL_DIGITS = 38
+_LABELS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
 class Export:
-    pieces: Iterable[Any]  # Lists of bytes if `raw`, and otherwise arrays of integers.
+    pieces: Iterable[Any]  # They are lists of bytes if `raw`, and otherwise arrays.
     shape: tuple[int, int]
     raw: bool
     columns: list[str] | None = None
     padding: int = 0
     scales: list[int] | None = None  # The decimal places that each column's integers stand for.
-    labels: Rows | None = None  # Columns to put first: texts, nulls, and whole numbers.
+    labels: pa.Table | None = None  # These columns are put first.
+    may_lack_values: bool = False  # Then a piece may be a masked array.
+    are_floats: bool = False  # Then the pieces are floats, and not integers.
 
     @property
     def has_decimals(self) -> bool:
@@ -49,11 +54,11 @@ class Export:
         if self.labels is None:
             return self.columns
         own = self.columns or (["answer"] if self.raw else [f"sum {j}" for j in range(self.shape[1])])
-        return Rows([*self.labels.columns, *own], []).distinct_columns()
+        return Rows([*self.labels.column_names, *own], []).distinct_columns()
 
     def labelled_rows(self) -> Iterator[tuple[Sequence[Any], list[Any]]]:
         """Each row's labels, if there are any, and its values."""
-        return zip(repeat(()) if self.labels is None else self.labels.rows, self.rows(), strict=False)
+        return zip(repeat(()) if self.labels is None else rows_of(self.labels), self.rows(), strict=False)
 
     def rows(self) -> Iterator[list[Any]]:
         """Integers, decimals as their exact text, and bytes as hex."""
@@ -62,7 +67,38 @@ class Export:
         rows = (row for piece in self.pieces for row in piece.tolist())
         if not self.has_decimals:
             return rows
-        return (list(map(number_text, row, self.scales or ())) for row in rows)
+        return (list(map(_text_unless_missing, row, self.scales or ())) for row in rows)
+
+
+def _text_unless_missing(digits: int | None, places: int) -> str | None:
+    return None if digits is None else number_text(digits, places)
+
+
+def default_columns(length: int, raw: bool) -> list[str]:
+    """The headings of records whose columns have no names."""
+    return ["record"] if raw else [f"column{j}" for j in range(length)]
+
+
+def rows_of(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    for batch in table.to_batches(_LABELS_AT_ONCE):
+        yield from zip(*map(python_values, batch.columns), strict=True)
+
+
+def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+    """Python's own times end at microseconds, so a column with finer ones comes as text."""
+    if getattr(column.type, "unit", None) == "ns" and not pa.types.is_duration(column.type):
+        coarser = pa.timestamp("us", column.type.tz) if pa.types.is_timestamp(column.type) else pa.time64("us")
+        try:
+            column = column.cast(coarser)
+        except pa.ArrowInvalid:
+            column = column.cast(pa.string())
+    return list(column.to_pylist())
+
+
+def can_hold_labels(path: Path, raw: bool) -> bool:
+    """Bytes are written as they are, unless the file's name asks for a table."""
+    suffix = path.suffix.lower()
+    return suffix != ".npy" and (suffix in _WRITERS or not raw)
 
 
 def write_records(output: str | os.PathLike[str], export: Export) -> None:
@@ -102,20 +138,24 @@ def _csv(file: BinaryIO, export: Export, separator: str = ",") -> None:
             csv.writer(text, delimiter=separator, lineterminator="\n").writerows(export.rows())
             return
         for labels, values in export.labelled_rows():
-            text.write(separator.join([csv_line(labels, separator)[:-1], *map(str, values)]) + "\n")
+            entries = ("" if value is None else str(value) for value in values)
+            text.write(csv_line([*labels, ""], separator)[:-1] + separator.join(entries) + "\n")
     finally:
         text.detach()
 
 
 def _npy(file: BinaryIO, export: Export) -> None:
-    kind = "<f8" if export.has_decimals else "<i8"
+    as_floats = export.has_decimals or export.may_lack_values or export.are_floats
+    kind = "<f8" if as_floats else "<i8"
     np.lib.format.write_array_header_1_0(file, {"descr": kind, "fortran_order": False, "shape": export.shape})
     scales = np.array(export.scales)
     is_rounded = False
     for piece in export.pieces:
-        values = nearest_floats(piece, scales) if export.has_decimals else _in_64_bits(piece)
-        if export.has_decimals and not is_rounded:
-            is_rounded = not np.array_equal(from_floats(values).at_scale(scales), piece)
+        values = digits = np.ma.getdata(piece)
+        if as_floats and not export.are_floats:
+            values = nearest_floats(digits.astype(np.int64) if digits.itemsize < 8 else digits, scales)
+            is_rounded = is_rounded or not np.array_equal(from_floats(values).at_scale(scales), digits)
+        values = np.where(np.ma.getmask(piece), np.nan, values) if as_floats else _in_64_bits(values)
         file.write(values.astype(kind).tobytes())
     if is_rounded:
         notes.warning("some values are rounded, since .npy holds decimals as float64; CSV and Parquet keep every digit")
@@ -133,10 +173,11 @@ def _json(file: BinaryIO, export: Export) -> None:
     keys = [f"{json.dumps(name)}: " for name in headings] if is_named else [""] * export.shape[1]
     opening, closing = ("{", "}") if is_named else ("[", "]")
     for i, (labels, values) in enumerate(export.labelled_rows()):
-        row = [*map(json.dumps, labels), *(map(json.dumps, values) if export.raw else values)]
+        numbers = ("null" if value is None else value for value in values)
+        row = [*map(to_json, labels), *(map(json.dumps, values) if export.raw else numbers)]
         entries = ", ".join(f"{key}{value}" for key, value in zip(keys, row, strict=True))
         file.write(f"{',' if i else '['}\n{opening}{entries}{closing}".encode())
-    file.write(b"\n]\n")
+    file.write(b"\n]\n" if export.shape[0] else b"[]\n")
 
 
 def _xlsx(file: BinaryIO, export: Export) -> None:
@@ -149,16 +190,20 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
     sheet = book.create_sheet()
 
     def as_text(value: Any) -> Any:
-        if not isinstance(value, str):
+        if isinstance(value, int | Decimal) and not isinstance(value, bool):
+            return _for_a_spreadsheet(f"{Decimal(value):f}")
+        if value is None or isinstance(value, bool) or (isinstance(value, float) and math.isfinite(value)):
             return value
-        entry = WriteOnlyCell(sheet, "".join(filter(str.isprintable, value)))
+        entry = WriteOnlyCell(sheet, "".join(filter(str.isprintable, str(value))))
         entry.data_type = "s"  # Never a formula.
         return entry
 
     if headings := export.headings():
         sheet.append(list(map(as_text, headings)))
     for labels, values in export.labelled_rows():
-        numbers = values if export.raw else [_for_a_spreadsheet(str(value)) for value in values]
+        numbers = values
+        if not (export.raw or export.are_floats):
+            numbers = [None if value is None else _for_a_spreadsheet(str(value)) for value in values]
         sheet.append([*map(as_text, labels), *numbers])
     book.save(file)
 
@@ -180,21 +225,21 @@ def _parquet(file: BinaryIO, export: Export) -> None:
 
     def measured() -> Iterator[Array]:
         for piece in export.pieces:
-            for j, ends in enumerate(zip(piece.min(axis=0).tolist(), piece.max(axis=0).tolist(), strict=True)):
+            digits = np.ma.getdata(piece)
+            for j, ends in enumerate(zip(digits.min(axis=0).tolist(), digits.max(axis=0).tolist(), strict=True)):
                 largest[j] = max(largest[j], *map(abs, ends))
             yield piece
 
     with tempfile.TemporaryDirectory() as folder, new_engine() as connection:
         text, parquet = Path(folder, "rows.csv"), Path(folder, "rows.parquet")
         with text.open("w", encoding="utf-8", newline="") as rows_file:
-            pairs = (export if export.raw else replace(export, pieces=measured())).labelled_rows()
-            csv.writer(rows_file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(
-                [*labels, *values] for labels, values in pairs
-            )
-        first_labels = export.labels.rows[0] if export.labels else ()
-        kinds = ["BIGINT" if isinstance(label, int) else "VARCHAR" for label in first_labels]
-        scales = export.scales or [0] * export.shape[1]
-        kinds += ["VARCHAR"] if export.raw else map(_parquet_type, names[len(kinds) :], largest, scales)
+            is_measured = not (export.raw or export.are_floats or not export.shape[0])
+            values = (replace(export, pieces=measured()) if is_measured else export).rows()
+            csv.writer(rows_file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(values)
+        first_value = export.labels.num_columns if export.labels is not None else 0
+        kinds = ["VARCHAR"] if export.raw else ["DOUBLE"] * export.shape[1]
+        if not (export.raw or export.are_floats):
+            kinds = list(map(_parquet_type, names[first_value:], largest, export.scales or [0] * export.shape[1]))
         rows = connection.read_csv(
             str(text),
             header=False,
@@ -203,8 +248,12 @@ def _parquet(file: BinaryIO, export: Export) -> None:
             escapechar='"',
             auto_detect=False,
             lineterminator=CSVLineTerminator.LINE_FEED,
-            columns=dict(zip(names, kinds, strict=True)),
+            columns=dict(zip(names[first_value:], kinds, strict=True)),
         )
+        if export.labels is not None:
+            rows.create_view("records")
+            connection.register("labels", export.labels.rename_columns(names[:first_value]))
+            rows = connection.sql("FROM labels POSITIONAL JOIN records")
         interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
         with parquet.open("rb") as written:
             shutil.copyfileobj(written, file)

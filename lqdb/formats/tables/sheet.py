@@ -51,6 +51,7 @@ class Sheet:
     empty_rows: EmptyRows = EmptyRows.NONE
     keeps_text: bool = False  # Even plain numbers come as they are written.
     preamble: str = ""  # The text above the first row.
+    labels: list[int] = field(default_factory=list)  # These are stored as labels, and left out unless named.
     unreadable: dict[int, str] = field(default_factory=dict)  # This says why a column cannot be read exactly.
 
     def chosen(self, reading: Reading) -> list[int]:
@@ -59,15 +60,19 @@ class Sheet:
             raise ReadError(self.name, "it has no header, so columns cannot be chosen by name")
         if reading.columns and self.columns:
             return Names(self.columns).places(reading.columns, self.name)
-        index = {None: self.index, True: self.index or [0], False: []}[reading.index_column]
+        index = [] if reading.index_column is False else self.index
+        if reading.index_column and not index:
+            index = [0]
+        index = [j for j in index if j not in self.labels]
         if index and reading.index_column is None:
             labels = listed([(self.columns and self.columns[j]) or f"column {j + self.first_column}" for j in index])
             notes.info(
                 "%s: %s labels the rows, and is left out; %s keeps it", self.name, labels, option("index_column", False)
             )
-        if len(index) >= self.width > 0:
+        left_out = {*index, *self.labels}
+        if len(left_out) >= self.width > 0:
             raise ReadError(self.name, "it has no column besides the labels of its rows")
-        return [j for j in range(self.width) if j not in index]
+        return [j for j in range(self.width) if j not in left_out]
 
     def names(self, places: list[int]) -> list[str] | None:
         return [self.columns[j] for j in places] if self.columns else None

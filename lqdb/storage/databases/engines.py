@@ -102,6 +102,14 @@ class Server:
                 raise
             raise self._explained(error, write) from None  # The connection's encoding lacks a character of a name.
 
+    def outside_transactions(self, statements: list[str], last: str) -> None:
+        """Run statements that no transaction may hold, such as VACUUM. The `last` runs even if one of them fails."""
+        try:
+            with self._turn(True, ""), inherited_connections.using(self.file), self._connection() as connection:
+                transactions.outside(connection.connection.driver_connection, statements, last)
+        except (sa.exc.SQLAlchemyError, self.engine.dialect.loaded_dbapi.Error) as error:
+            raise self._explained(error, write=True) from None
+
     @property
     def is_postgresql(self) -> bool:
         return self.engine.dialect.name == "postgresql"

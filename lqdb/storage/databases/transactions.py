@@ -8,13 +8,14 @@ the driver's own autocommit setting when the connection goes back to its pool.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import sqlalchemy as sa
 
 # Below EXTRA, the removal of the journal is not synced, and that removal is the commit. Only macOS heeds fullfsync.
-_DURABLE_SQLITE = {"synchronous": "EXTRA", "fullfsync": "ON"}
+# secure_delete zeroes what is freed, so that a deleted row does not stay in the file.
+_WRITING_SQLITE = {"synchronous": "EXTRA", "fullfsync": "ON", "secure_delete": "ON"}
 # Every other value waits for the server's own disk already.
 _DURABLE_POSTGRESQL = (
     "SELECT set_config('synchronous_commit', 'local', true) WHERE current_setting('synchronous_commit') = 'off'"
@@ -28,6 +29,23 @@ def has_open_transaction(driver: Any) -> bool:
     return bool(getattr(getattr(driver, "info", None), "transaction_status", 0))
 
 
+def outside(driver: Any, statements: list[str], last: str) -> None:
+    """Run statements on an idle connection, with autocommit on. The `last` runs even if one of them fails."""
+    is_manual = getattr(driver, "autocommit", None) is False
+    if is_manual:
+        driver.autocommit = True
+    try:
+        with _unprepared(driver), closing(driver.cursor()) as cursor:
+            try:
+                for statement in statements:
+                    cursor.execute(statement)
+            finally:
+                cursor.execute(last)
+    finally:
+        if is_manual:
+            driver.autocommit = False
+
+
 @contextmanager
 def on_sqlite(connection: sa.Connection, write: bool) -> Iterator[None]:
     """A writer takes the write lock at once, so that writers take turns."""
@@ -38,8 +56,8 @@ def on_sqlite(connection: sa.Connection, write: bool) -> Iterator[None]:
             if write:
                 if driver.in_transaction:  # The driver or an event began it just now, and it is still empty.
                     connection.exec_driver_sql("COMMIT")
-                theirs = {name: driver.execute(f"PRAGMA {name}").fetchone()[0] for name in _DURABLE_SQLITE}
-                _set_pragmas(driver, _DURABLE_SQLITE)
+                theirs = {name: driver.execute(f"PRAGMA {name}").fetchone()[0] for name in _WRITING_SQLITE}
+                _set_pragmas(driver, _WRITING_SQLITE)
             if not driver.in_transaction:  # Python's sqlite3 would begin only at the first write, and never for DDL.
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             yield

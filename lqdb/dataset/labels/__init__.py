@@ -1,0 +1,1 @@
+"""A dataset's labels, its key and its order: how they are stored, changed and asked about."""

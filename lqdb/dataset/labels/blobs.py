@@ -1,0 +1,63 @@
+"""Arrow tables as rows of a store. They go through the same transaction as the cells, on any plugin's store."""
+
+import base64
+
+import pyarrow as pa
+from xxhash import xxh3_128_hexdigest
+
+from lqdb.algebra.arrays import spans
+from lqdb.dataset.catalog.label_state import Blob, LabelState, keys_at
+from lqdb.storage import Reader, Writer
+
+_PIECE_BYTES = 2**22
+
+
+def put(writer: Writer, place: int, table: pa.Table, replaced: Blob | None) -> Blob:
+    content = _serialized(table, pa.ipc.IpcWriteOptions(compression="zstd"))
+    pieces = [content[span] for span in spans(len(content), _PIECE_BYTES)]
+    erase(writer, replaced)
+    for key, piece in zip(keys_at(place, len(pieces)), pieces, strict=True):
+        writer.put([key], [piece])
+    return Blob(place, len(pieces), len(table), xxh3_128_hexdigest(content))
+
+
+def erase(writer: Writer, blob: Blob | None) -> None:
+    """A store cannot remove single rows, so they are emptied."""
+    if blob is not None:
+        writer.put(list(blob.keys), [b""] * blob.pieces)
+
+
+def get(reader: Reader, blob: Blob) -> pa.Table | None:
+    """None if it is missing or damaged."""
+    pieces = [piece if isinstance(piece, bytes | memoryview) else b"" for piece in reader.fetch(list(blob.keys))]
+    content = b"".join(pieces)
+    return pa.ipc.open_stream(content).read_all() if xxh3_128_hexdigest(content) == blob.digest else None
+
+
+def kind_of(values: pa.Array) -> str:
+    """The type of an array as text, with any categories."""
+    batch = pa.record_batch([values.take(pa.array([], pa.int64()))], ["value"])
+    return base64.b64encode(_serialized(batch, pa.ipc.IpcWriteOptions())).decode()
+
+
+def empty_of(kind: str) -> pa.Array:
+    """The inverse of `kind_of`."""
+    return pa.ipc.open_stream(base64.b64decode(kind)).read_next_batch().column(0)
+
+
+def file_types(state: LabelState) -> dict[str, str | None]:
+    """How each label is to be read from a file's text, where that is known. So 007 stays text in a column of text."""
+
+    def is_text(kind: pa.DataType) -> bool:
+        return bool(pa.types.is_large_string(kind) or pa.types.is_dictionary(kind))
+
+    return {
+        column.name: "text" if is_text(empty_of(column.kind).type) else column.written_as for column in state.columns
+    }
+
+
+def _serialized(table: pa.Table | pa.RecordBatch, options: pa.ipc.IpcWriteOptions) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
+        stream.write(table)
+    return bytes(sink.getvalue().to_pybytes())

@@ -1,0 +1,246 @@
+"""Runs users' SQL on the stored labels, in an engine that can reach no file."""
+
+import os
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple, TypeVar
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.runs import Runs
+from lqdb.dataset.labels.partitions import Partition, each_alone, partition, ranks
+from lqdb.dataset.labels.reading import Labels
+from lqdb.errors import InputError
+from lqdb.formats.labels.casts import require_exact_casts
+from lqdb.formats.labels.conditions import FILTER_PREFIX, Condition, nodes_of, parsed
+from lqdb.formats.labels.filtering import columns_of, problem_of
+from lqdb.formats.labels.misreads import MisreadError, out_of_order
+from lqdb.formats.labels.plans import Plan
+from lqdb.formats.tables.names import Names, listed
+from lqdb.runtime import forks
+from lqdb.runtime.duckdb_engine import Connection, confine, identifier, interruptibly, new_engine, quoted
+
+Result = TypeVar("Result")
+
+_PART = '"lqdb part"'
+_MOST_TABLES = 16
+_MOST_EXPRESSIONS = 1024
+
+
+class Expression(NamedTuple):
+    condition: Condition
+    sees_other_rows: bool  # Two rows with the same labels may give it different values, as by a subquery or random().
+    has_window: bool
+
+
+class _Table(NamedTuple):
+    """It has a row for each part, with the part's number."""
+
+    name: str
+    partition: Partition
+    checked: set[str]  # These expressions are known to change no value by a cast.
+
+
+class Evaluator:
+    """It keeps the distinct rows of the columns that were lately used, and never the outcome of an expression."""
+
+    def __init__(self) -> None:
+        self._turn = forks.Lock()
+        self._process = 0
+        self._engine: Connection | None = None
+        self._tables: OrderedDict[Hashable, _Table] = OrderedDict()
+        self._partitions: OrderedDict[Hashable, Partition] = OrderedDict()
+        self._expressions: dict[str, Expression] = {}
+        self._made = 0
+
+    def close(self) -> None:
+        with self._turn:
+            self._engine = None
+            self._tables.clear()
+            self._partitions.clear()
+
+    def matching(self, labels: Labels, text: str) -> Runs:
+        """1 for each record that meets the condition."""
+
+        def run(engine: Connection) -> Runs:
+            table = self._table_for(engine, labels, [self._expression(engine, text)], None)
+            statement = (
+                f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {_PART} FROM labels WHERE ({text}\n)"
+            )
+            [parts] = engine.execute(statement).fetchnumpy().values()
+            meets = np.zeros(table.partition.size + 1, np.int32)
+            meets[parts] = 1
+            return table.partition.parts.mapped(meets)
+
+        return self._guarded(labels, run)
+
+    def computed(self, labels: Labels, texts: Sequence[str], only: Runs | None = None) -> tuple[Runs, list[pa.Array]]:
+        """The part of each slot, and the values of each expression in the parts. `only` leaves other slots out."""
+
+        def run(engine: Connection) -> tuple[Runs, list[pa.Array]]:
+            expressions = [self._expression(engine, text) for text in texts]
+            if any(expression.has_window for expression in expressions):
+                raise MisreadError("a group cannot be a window function")
+            table = self._table_for(engine, labels, expressions, only)
+            chosen = ", ".join(f"({text}\n)" for text in texts)
+            statement = (
+                f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {chosen} FROM labels ORDER BY {_PART}"
+            )
+            found: pa.Table = engine.sql(statement).to_arrow_table()
+            has_lists = any(map(pa.types.is_nested, found.schema.types))
+            if found.shape != (table.partition.size, len(texts)) or has_lists:
+                raise MisreadError("a group must be one plain value for each row")
+            return table.partition.parts, [column.combine_chunks() for column in found.columns]
+
+        return self._guarded(labels, run)
+
+    def partition_by(self, labels: Labels, names: Sequence[str]) -> Partition:
+        """Of the records that are not deleted."""
+        with self._turn:
+            return self._partition(labels, names)
+
+    def may_name_keys(self, labels: Labels, text: str) -> bool:
+        """Whether an expression uses the key, other than as the bare name of a column."""
+        if labels.state.key is None or Names(labels.names).matches(text):
+            return False
+        return labels.state.key in self.columns_in(labels, text)
+
+    def columns_in(self, labels: Labels, text: str) -> list[str]:
+        """The labels that an expression uses."""
+        expression = self._expressions.get(text) or self._guarded(labels, lambda engine: self._expression(engine, text))
+        return _used(labels, [expression])
+
+    def _guarded(self, labels: Labels, run: Callable[[Connection], Result]) -> Result:
+        with self._turn:
+            if self._engine is None or self._process != os.getpid():  # An engine does not survive a fork.
+                self._engine, self._process = _confined_engine(), os.getpid()
+                self._tables.clear()
+            engine = self._engine
+            try:
+                return interruptibly(engine, lambda: run(engine))
+            except (duckdb.Error, MisreadError, UnicodeError, pa.ArrowException) as error:
+                problem = problem_of(error)
+        if re.search("not found|does not have a column", problem):
+            problem += f". The labels are {listed(labels.names, 30)}" if labels.names else ". It has no labels"
+        raise InputError(f"cannot filter the dataset: {problem}")
+
+    def _expression(self, engine: Connection, text: str) -> Expression:
+        if text not in self._expressions:
+            if len(self._expressions) >= _MOST_EXPRESSIONS:
+                self._expressions.clear()
+            condition = parsed(engine, text)
+            nodes = list(nodes_of(condition.tree))
+            kinds = {node.get("class") for node in nodes}
+            functions = {str(node["function_name"]).lower() for node in nodes if "function_name" in node}
+            is_volatile = any(map(str.isidentifier, functions)) and not functions.isdisjoint(_volatile_functions())
+            sees_other_rows = is_volatile or not kinds.isdisjoint({"SUBQUERY", "WINDOW"})
+            self._expressions[text] = Expression(condition, sees_other_rows, "WINDOW" in kinds)
+        return self._expressions[text]
+
+    def _partition(self, labels: Labels, names: Sequence[str]) -> Partition:
+        key = _identity(labels, names)
+        if key not in self._partitions:
+            self._partitions[key] = partition(labels.living(), _ranked(labels, names))
+            if len(self._partitions) > _MOST_TABLES:
+                self._partitions.popitem(last=False)
+        self._partitions.move_to_end(key)
+        return self._partitions[key]
+
+    def _table_for(
+        self, engine: Connection, labels: Labels, expressions: list[Expression], only: Runs | None
+    ) -> _Table:
+        names = _used(labels, expressions)
+        is_row_by_row = any(expression.sees_other_rows for expression in expressions)
+        key = (_identity(labels, names), is_row_by_row) if only is None else object()
+        if key not in self._tables:
+            if is_row_by_row:
+                parts = each_alone(labels.living() if only is None else only)
+            else:
+                parts = self._partition(labels, names) if only is None else partition(only, _ranked(labels, names))
+            self._tables[key] = self._new_table(engine, labels, names, parts)
+            if len(self._tables) > _MOST_TABLES:
+                engine.execute(f"DROP TABLE {self._tables.popitem(last=False)[1].name}")
+        self._tables.move_to_end(key)
+        table = self._tables[key]
+        for condition in (expression.condition for expression in expressions):
+            if condition.text not in table.checked:
+                _require_same_meaning(engine, labels, condition, table.name)
+                table.checked.add(condition.text)
+        return table
+
+    def _new_table(self, engine: Connection, labels: Labels, names: list[str], parts: Partition) -> _Table:
+        self._made += 1
+        name = f"parts_{self._made}"
+        columns = [labels.column(own).take(parts.examples) for own in names]
+        numbers: Array = np.arange(1, parts.size + 1, dtype=np.int32)
+        engine.register("source", pa.table([numbers, *columns], [f"c{j}" for j in range(len(names) + 1)]))
+        chosen = [
+            f"c{j}{_as_enum(column)} AS {identifier(own)}"
+            for j, (own, column) in enumerate(zip(names, columns, strict=True), 1)
+        ]
+        engine.execute(f"CREATE TABLE {name} AS SELECT {', '.join([*chosen, f'c0 AS {_PART}'])} FROM source")
+        engine.unregister("source")
+        return _Table(name, parts, set())
+
+
+def _confined_engine() -> Connection:
+    engine = new_engine()
+    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    confine(engine, None)
+    return engine
+
+
+@cache
+def _volatile_functions() -> frozenset[str]:
+    with new_engine() as engine:
+        found = engine.execute("SELECT function_name FROM duckdb_functions() WHERE stability = 'VOLATILE'").fetchall()
+    return frozenset(name for (name,) in found)
+
+
+def _used(labels: Labels, expressions: list[Expression]) -> list[str]:
+    names = labels.names
+    places = {j for expression in expressions for j in columns_of(expression.condition, names, "the dataset")}
+    return [names[j] for j in sorted(places)]
+
+
+def _identity(labels: Labels, names: Sequence[str]) -> Hashable:
+    """It changes whenever a partition by these columns would."""
+    return labels.records, labels.state.deleted, *((name, labels.state.by_name[name].blobs) for name in names)
+
+
+def _ranked(labels: Labels, names: Sequence[str]) -> list[tuple[Runs, int]]:
+    def of(name: str) -> tuple[Runs, int]:
+        places, count = ranks(labels.column(name))
+        return Runs.of(places), count
+
+    return [labels.cache.get("ranks", labels.state.by_name[name].blobs, partial(of, name)) for name in names]
+
+
+def _as_enum(column: pa.Array) -> str:
+    if not pa.types.is_dictionary(column.type):
+        return ""
+    return f"::VARCHAR::ENUM({', '.join(map(quoted, column.dictionary.to_pylist()))})"
+
+
+def _require_same_meaning(engine: Connection, labels: Labels, condition: Condition, table: str) -> None:
+    """As `lqdb.select` does: columns from a file's text get exact casts, and categories are not ordered as text."""
+    names = [labels.names[j] for j in columns_of(condition, labels.names, "the dataset")]
+    ranked = [name for name in names if pa.types.is_dictionary(labels.column(name).type)]
+    ordered = [name for name in ranked if condition.use_of(name).is_ordered]
+    is_from_text = any(labels.state.by_name[name].written_as for name in names)
+    if not (ordered or is_from_text):
+        return
+    engine.execute(f"CREATE OR REPLACE VIEW labels AS FROM {table}")
+    # A group is no condition, so it is selected. It stays at its place in the statement, which the plan refers to.
+    statement = f"{'SELECT':<{len(FILTER_PREFIX)}}{condition.text}\nFROM labels"
+    plan = Plan(engine, replace(condition, statement=statement), {name.lower(): [] for name in names})
+    if wrong := [name for name in ordered if plan.orders_by_value(name)]:
+        raise out_of_order(wrong[0])
+    if is_from_text:
+        require_exact_casts(plan)

@@ -1,0 +1,120 @@
+"""New records together with their labels, which come from the records' own table or from a second one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from lqdb.algebra.containers import library_of
+from lqdb.errors import InputError
+from lqdb.formats.labels.keys import Keys
+from lqdb.formats.labels.label_table import LabelTable, Wanted, label_table
+from lqdb.formats.own_labels import OwnLabels
+from lqdb.formats.read_options import Reading
+from lqdb.formats.record_sources import as_blocks
+from lqdb.formats.tables.names import Names
+from lqdb.formats.values.block import Block
+from lqdb.formats.values.domain import Domain
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    """A file of labels, with the options for reading it."""
+
+    path: str
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """What the user has said of the labels, and what the dataset has already."""
+
+    given: object = None  # This is a table, a file, or the names of some of the records' columns.
+    key: str | None = None
+    types: Mapping[str, str] = field(default_factory=dict)
+    stored: Mapping[str, str | None] = field(default_factory=dict)  # Each stored label has its `written_as`.
+
+    @property
+    def is_second_table(self) -> bool:
+        return self.given is not None and not isinstance(self.given, list | tuple)
+
+    def wanted(self, names: Sequence[str] | None, optional: Sequence[str] = ()) -> Wanted:
+        stored_types = {name: kind for name, kind in self.stored.items() if kind and kind != "typed"}
+        return Wanted(names, optional, self.types, stored_types)
+
+    def second_table(self, rows: int | None) -> LabelTable:
+        if isinstance(self.given, LabelFile):
+            return label_table(self.given.path, self.wanted(None), self.given.reading, rows)
+        return label_table(self.given, self.wanted(None), Reading(), rows)
+
+
+class LabelledRecords:
+    """The records can be drawn once. `labels` may be called after that."""
+
+    def __init__(self, source: object, blocks: Iterator[Block], own: OwnLabels, labelling: Labelling) -> None:
+        first = next(blocks, None)
+        if first is None:
+            raise InputError("there are no records to store")
+        self.first = first
+        self.blocks = chain([first], blocks)
+        self.has_labels = bool(own.columns) or labelling.is_second_table
+        self.key = labelling.key or own.key
+        self._source = source
+        self._own = own
+        self._labelling = labelling
+
+    def labels(self, rows: int) -> LabelTable:
+        """A second table is matched by key if the records have that too, and otherwise by position."""
+        own = self._own.table
+        if not self._labelling.is_second_table:
+            return own
+        own_key = _column(own, self.key)
+        second = self._labelling.second_table(None if own_key else rows)
+        second_key = _column(second, self.key)
+        if own_key and second_key:
+            keys = Keys(second[second_key].values, second_key, "the table of labels")
+            keys.require_distinct()
+            order = keys.places_of(own[own_key].values)
+            second = {name: label.take(order) for name, label in second.items()}
+        else:
+            _require_same_order(self._source, self._labelling.given)
+            second = self._labelling.second_table(rows) if own_key else second
+        return {name: label for name, label in own.items() if not _column(second, name)} | second
+
+
+@contextmanager
+def labelled_records(records: object, domain: Domain, labelling: Labelling) -> Iterator[LabelledRecords]:
+    key = [labelling.key] if labelling.key else []
+    if labelling.is_second_table:
+        types = {name: kind for name, kind in labelling.types.items() if name in key}
+        wanted = replace(labelling.wanted([], optional=key), types=types)
+    elif isinstance(labelling.given, list | tuple):
+        if not all(isinstance(name, str) for name in labelling.given):
+            raise InputError("the labels must be a table, or a list of the names of columns")
+        wanted = labelling.wanted(
+            [*key, *labelling.given] if key and key[0] not in labelling.given else labelling.given
+        )
+    else:
+        wanted = labelling.wanted(key or list(labelling.stored), optional=list(labelling.stored))
+    own = OwnLabels(wanted)
+    with as_blocks(records, domain, own) as blocks:
+        yield LabelledRecords(records, blocks, own, labelling)
+
+
+def _column(table: LabelTable, name: str | None) -> str | None:
+    found = Names(list(table)).matches(name) if name else []
+    return list(table)[found[0]] if found else None
+
+
+def _require_same_order(records: object, labels: object) -> None:
+    """pandas would match such tables by their indexes, and lqdb matches rows by position."""
+    if library_of(records) != "pandas" or library_of(labels) != "pandas":
+        return
+    ours, theirs = records.index, labels.index  # type: ignore[attr-defined]
+    if len(ours) == len(theirs) and not ours.equals(theirs) and np.all(ours.isin(theirs)):
+        raise InputError(
+            "the records and the labels have one index in two orders; pass labels.loc[records.index], "
+            "or if their rows are in the same order already, labels.reset_index(drop=True)"
+        )

@@ -1,0 +1,116 @@
+"""Types the labels of some records once, so that they can be stored. The rules are those of `lqdb.select`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.containers import library_of
+from lqdb.errors import AmbiguousInputError, InputError, ReadError
+from lqdb.formats.labels.loading import Labels, Loader, name_of_labels
+from lqdb.formats.labels.text_types import Typing
+from lqdb.formats.read_options import Reading
+from lqdb.formats.tables.names import Names, listed
+from lqdb.messages.progress import notes
+from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column of labels. Ordered categories are a dictionary array, and nothing else is."""
+
+    values: pa.Array
+    written_as: str | None = None  # A column from a file's text has the type that reads it again, or else "typed".
+
+    def take(self, rows: Array) -> "Label":
+        return Label(self.values.take(rows), self.written_as)
+
+
+#: Columns of one length, by name.
+LabelTable = dict[str, Label]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which columns of a table to type, and how."""
+
+    names: Sequence[str] | None = None  # None stands for all.
+    optional: Sequence[str] = ()  # These are taken too, where the table has them.
+    types: Mapping[str, str] = field(default_factory=dict)  # The user has declared these.
+    stored_types: Mapping[str, str] = field(default_factory=dict)  # Earlier files of the dataset were read so.
+
+    def places(self, source: str, columns: Sequence[str]) -> list[int]:
+        if self.names is None:
+            return [j for j, name in enumerate(columns) if not name.startswith("__index_level_")]
+        names = Names(columns)
+        return list(dict.fromkeys(names.places(self.names, source) + names.found(list(self.optional))))
+
+
+def label_table(source: object, wanted: Wanted, reading: Reading, rows: int | None = None) -> LabelTable:
+    """From a file, an open one, or a table. `rows` is how many it must have."""
+    if library_of(source) == "pandas":
+        source = with_named_index(source)
+    elif hasattr(source, "__arrow_c_stream__") and library_of(source) != "polars":
+        source = pa.table(source)
+    with new_engine() as engine:
+        try:
+            return interruptibly(engine, lambda: _typed(engine, source, wanted, reading, rows))
+        except (duckdb.Error, UnicodeError, pa.ArrowException) as error:
+            raise InputError(f"cannot read {name_of_labels(source)}: {str(error).splitlines()[0]}") from None
+
+
+def with_named_index(frame: Any, only: Sequence[str] | None = None) -> Any:
+    """A pandas table with the named levels of its index as columns too: all of them, or those that are wanted."""
+    frame = frame.to_frame() if hasattr(frame, "to_frame") else frame
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    levels = [name for name in named if only is None or name in only]
+    return frame.reset_index(level=levels) if levels else frame
+
+
+def _typed(engine: Connection, source: object, wanted: Wanted, reading: Reading, rows: int | None) -> LabelTable:
+    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    loaded = Loader(engine, wanted.places, wanted.types, reading, rows, wanted.stored_types).load(source)
+    places = wanted.places(loaded.name, loaded.columns)
+    if len({loaded.columns[j].lower() for j in places}) < len(places):
+        names = listed([loaded.columns[j] for j in places], 30)
+        raise InputError(f"{loaded.name}: SQL cannot tell some of the columns {names} apart; rename one")
+    entries = pa.table(engine.table("entries"))
+    return {loaded.columns[j]: _label(engine, loaded, j, entries.column(f"c{j}").combine_chunks()) for j in places}
+
+
+def _label(engine: Connection, loaded: Labels, j: int, entries: pa.Array) -> Label:
+    name = loaded.columns[j]
+    if j in loaded.typings:
+        typing = loaded.typings[j]
+        if typing.doubt:
+            raise AmbiguousInputError(loaded.name, f"column {name}: {typing.doubt}", ("types",))
+        if typing.why_text and typing.rivals[0].is_text:
+            notes.info("%s: the label %s is stored as text: %s", loaded.name, name, typing.why_text)
+        # The first decimal type has spare places, and the second has just those of the file.
+        version = int(typing.rivals[0].sql_type.startswith("DECIMAL"))
+        distinct = pa.table(engine.sql(f"SELECT unnest(getvariable('d{j}_v{version}'))")).column(0).combine_chunks()
+        return Label(plain(distinct.take(entries)), _written_as(typing))
+    if pa.types.is_nested(entries.type) or pa.types.is_interval(entries.type):
+        problem = f"the label {name} is of the type {entries.type}; store it as numbers or as text, or leave it out"
+        raise ReadError(loaded.name, problem)
+    if j not in loaded.ranked:
+        return Label(plain(entries))
+    if not pa.types.is_dictionary(entries.type):
+        raise ReadError(loaded.name, f"the categories of {name} are out of order, so they must be text to be stored")
+    return Label(pa.DictionaryArray.from_arrays(entries.indices, entries.dictionary, ordered=True))
+
+
+def plain(values: pa.Array) -> pa.Array:
+    """With no dictionary, and with text in the type that has room for any amount."""
+    values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+    return values.cast(pa.large_string()) if pa.types.is_string(values.type) else values
+
+
+def _written_as(typing: Typing) -> str:
+    version = typing.rivals[0]
+    if version.is_text:
+        return "text"
+    return typing.date_order or ("typed" if version.sql_type.startswith(("BOOL", "TIME", "DATE")) else "number")

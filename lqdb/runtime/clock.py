@@ -1,0 +1,47 @@
+"""A clock that stands still while Numba compiles or loads a kernel, so that a first call's times can be told apart."""
+
+import time
+from typing import Any
+
+from numba.core import event
+
+from lqdb.runtime import forks
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Compilations nest, and threads wait for one another's, so only the time in which any is under way counts."""
+
+    def __init__(self) -> None:
+        self._counting = forks.Lock()
+        self._under_way = 0
+        #: The seconds of those that have ended, and when the present ones began. Readers take both at once.
+        self.so_far: tuple[float, float | None] = 0.0, None
+
+    def on_start(self, _event: Any) -> None:
+        with self._counting:
+            self._under_way += 1
+            if self._under_way == 1:
+                self.so_far = self.so_far[0], time.perf_counter()
+
+    def on_end(self, _event: Any) -> None:
+        with self._counting:
+            self._under_way -= 1
+            seconds, since = self.so_far
+            if not self._under_way and since is not None:
+                self.so_far = seconds + time.perf_counter() - since, None
+
+
+_compiling = _Compiling()
+event.register("numba:compiler_lock", _compiling)
+
+
+def compiling_seconds() -> float:
+    """All that this process has spent so."""
+    seconds, since = _compiling.so_far
+    return seconds if since is None else seconds + time.perf_counter() - since
+
+
+def working_seconds() -> float:
+    """As `time.perf_counter`, less `compiling_seconds`."""
+    seconds, since = _compiling.so_far
+    return (time.perf_counter() if since is None else since) - seconds

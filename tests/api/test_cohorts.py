@@ -1,0 +1,187 @@
+"""Keys, labels and cohorts, as a user meets them in Python."""
+
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from statistics import variance
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import scipy.sparse
+
+import lqdb
+
+STAFF = pd.DataFrame(
+    {"id": [30, 10, 20, 40], "team": ["b", "a", "b", "a"], "pay": [40_000, 50_000, 60_000, None], "days": [1, 2, 3, 4]}
+)
+OPTIONS = {"numeric": True, "labels": ["team"], "key": "id", "order_by": ["team"], "missing": "skip"}
+
+
+@pytest.fixture
+def db():
+    with lqdb.create("s.db", STAFF, variance=True, **OPTIONS) as db:
+        yield db
+
+
+def test_a_missing_value_is_left_out_as_in_sql_or_counted_as_zero(db):
+    assert db.aggregate().means.tolist() == [[50_000, 2.5]]
+    zeros = lqdb.create(":memory:", STAFF, **OPTIONS | {"missing": "zero"})
+    assert zeros.aggregate().means.tolist() == [[37_500, 2.5]]
+    nobody = db.aggregate("id = 40")
+    assert np.isnan(nobody.means[0, 0]) and np.isnan(nobody.variances).all() and nobody.present.tolist() == [[0, 1]]
+
+
+def test_variances_come_from_exact_sums():
+    values = [Decimal("100000000000.01"), Decimal("100000000000.02"), Decimal("100000000000.06")]
+    found = lqdb.create(":memory:", [[value] for value in values], numeric=True, variance=True).aggregate()
+    assert found.variances[0, 0] == float(variance(map(Fraction, values)))
+
+
+def test_frames_take_a_result_as_it_is(db):
+    found = db.aggregate(group_by="team")
+    expected = [
+        {"team": "a", "count": 2, "pay": 50_000, "days": 6},
+        {"team": "b", "count": 2, "pay": 100_000, "days": 4},
+    ]
+    assert pa.table(found).to_pylist() == pl.DataFrame(found).to_dicts() == expected
+    assert pd.DataFrame(found).to_dict("records") == found.to_pandas().to_dict("records") == expected
+    assert duckdb.sql("SELECT sum(pay) FROM found").fetchall() == [(150_000,)]
+    assert found.to_pandas("mean")["pay"].tolist() == [50_000, 50_000]
+    assert pa.table(db.query([1, 0, 0, 1])).to_pylist() == [{"pay": 40_000, "days": 5}]
+
+
+def test_a_selection_from_another_table_still_goes_by_number(db):
+    found = db.query(lqdb.select(STAFF, group_by="team"))
+    assert found.answers.tolist() == db.aggregate(group_by="team").answers.tolist()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda db: db.append(STAFF[1:2]), "id = 10 .*duplicate"),
+        (lambda db: db.append(pd.concat([STAFF[:1].assign(id=7)] * 2)), "7"),
+        (lambda db: db.append(STAFF[:1].assign(id=None)), "id is missing in row 0"),
+        (lambda db: db.append(STAFF[:1].assign(id=7).drop(columns="team")), "team"),
+        (lambda db: db.upsert(pd.concat([STAFF[:1]] * 2)), "30"),
+        (lambda db: db.upsert(STAFF.assign(team=[1.5] * 4)), "team"),
+        (lambda db: db.delete([10, 11]), "11"),
+        (lambda db: db.delete(), "keys"),
+        (lambda db: db.delete(where="teem = 'a'"), "teem"),
+        (lambda db: db.read(keys=[10, 11]), "11"),
+        (lambda db: db.aggregate(keys=[11]), "11"),
+        (lambda db: db.aggregate(exclude=[10.5]), r"10\.5"),
+        (lambda db: db.set_labels(pd.DataFrame({"id": [10, 11], "team": "c"})), "11"),
+        (lambda db: db.set_labels(pd.DataFrame({"team": ["c"]})), "id"),
+        (lambda db: db.aggregate(group_by="sum(id)"), "cannot filter"),
+        (lambda db: db.aggregate().to_pandas("median"), "median"),
+        (lambda db: db.copy("c.db", order_by=["pay"]), "pay"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_writes_nothing(call, cause, db):
+    before = Path("s.db").read_bytes()
+    with pytest.raises(lqdb.InputError, match=cause):
+        call(db)
+    assert Path("s.db").read_bytes() == before and not Path("c.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"key": "team", "labels": ["id"]}, "team = 'b'"),
+        ({"labels": STAFF[["team"]][:3], "key": None}, "3"),
+        ({"order_by": ["town"]}, "town"),
+        ({"labels": ["town"]}, "town"),
+    ],
+)
+def test_labels_that_do_not_fit_make_no_store(options, cause):
+    with pytest.raises(lqdb.InputError, match=cause):
+        lqdb.create("s.db", STAFF if isinstance(options.get("labels", []), list) else [[1]] * 4, **OPTIONS | options)
+    assert not Path("s.db").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id IN (SELECT 1 FROM read_text('secret.txt'))",
+        "id IN (FROM 'secret.txt')",
+        "true); COPY labels TO 'out.csv'; SELECT (1",
+        "true) UNION ALL (SELECT 1",
+    ],
+)
+def test_conditions_and_groups_are_confined(text, db):
+    Path("secret.txt").write_text("1\n")
+    for call in (lambda: db.aggregate(text), lambda: db.aggregate(group_by=text), lambda: db.delete(where=text)):
+        with pytest.raises(lqdb.InputError):
+            call()
+    assert not Path("out.csv").exists() and db.aggregate().counts == [4]
+
+
+@pytest.mark.parametrize(
+    ("condition", "count"),
+    [("id > (SELECT avg(id) FROM labels)", 2), ("(SELECT count(*) FROM labels) = 4", 4), ("TEAM = 'a' -- yes", 2)],
+)
+def test_a_condition_sees_the_whole_table(condition, count, db):
+    assert db.aggregate(condition).counts == [count]
+
+
+def test_a_second_table_is_matched_by_key_if_the_records_have_it():
+    teams = STAFF[["id", "team"]].sort_values("id")
+    db = lqdb.create(":memory:", STAFF.drop(columns="team"), **OPTIONS | {"labels": teams})
+    assert db.aggregate(group_by="team").answers.tolist() == [[50_000, 6], [100_000, 4]]
+
+
+def test_frames_with_one_index_in_two_orders_are_not_matched_by_position():
+    with pytest.raises(lqdb.InputError, match="two orders"):
+        lqdb.create(":memory:", STAFF[["days"]], numeric=True, labels=STAFF[["team"]].sort_values("team"))
+
+
+def test_a_deleted_key_can_be_used_again_under_a_new_number(db):
+    db.delete([10])
+    db.append(STAFF[1:2].assign(days=9))
+    assert (len(db), db.read(keys=10).tolist(), db.read(4).tolist()) == (5, [50_000, 9], [50_000, 9])
+
+
+def test_another_handle_sees_new_labels(db):
+    assert db.aggregate("team = 'c'").counts == [0]
+    with lqdb.open("s.db") as other:
+        other.set_labels(pd.DataFrame({"id": [20], "team": ["c"], "since": [pd.Timestamp("2020-01-02")]}))
+    assert db.aggregate(["team = 'c'", "year(since) = 2020", "since IS NULL"]).counts == [1, 1, 3]
+
+
+def test_bytes_are_summed_by_label_over_their_field():
+    db = lqdb.create(":memory:", [b"\1", b"\2", b"\5"], labels=pa.table({"kind": ["a", "b", "a"]}), order_by="kind")
+    assert db.aggregate(group_by="kind").answers == [b"\4", b"\2"]
+
+
+class Stream:
+    """It has nothing but the protocol."""
+
+    def __arrow_c_stream__(self, requested_schema=None):
+        return pa.table(STAFF).__arrow_c_stream__(requested_schema)
+
+
+@pytest.mark.parametrize(
+    "make", [Stream, lambda: duckdb.from_df(STAFF), lambda: pa.table(STAFF).to_reader(2), lambda: pl.from_pandas(STAFF)]
+)
+def test_any_arrow_stream_is_a_table(make):
+    found = lqdb.create(":memory:", make(), **OPTIONS).aggregate(group_by="team")
+    assert (found.columns, found.answers.tolist()) == (("pay", "days"), [[50_000, 6], [100_000, 4]])
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
+@pytest.mark.parametrize("is_file", [False, True])
+def test_an_anndata_has_its_labels_and_keys(form, is_file):
+    anndata = pytest.importorskip("anndata")
+    obs = pd.DataFrame({"kind": pd.Categorical(["T", "B", "T"])}, index=["c1", "c2", "c3"])
+    cells = anndata.AnnData(form(np.array([[1, 0], [0, 2], [4, 0]], np.float32)), obs, pd.DataFrame(index=["g", "h"]))
+    if is_file:
+        cells.write_h5ad("cells.h5ad")
+    db = lqdb.create(":memory:", lqdb.read_records("cells.h5ad") if is_file else cells, numeric=True, order_by="kind")
+    assert pa.table(db.aggregate(group_by="kind", exclude=["c1"])).to_pylist() == [
+        {"kind": "B", "count": 1, "g": 0, "h": 2},
+        {"kind": "T", "count": 1, "g": 4, "h": 0},
+    ]
