@@ -27,6 +27,6 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Walkthroughs: [first-query.md, will-it-pay.md, running-a-store.md]
+  - Walkthroughs: [cohorts.md, first-query.md, will-it-pay.md, running-a-store.md]
   - Guides: [how-it-works.md, numbers.md, advice.md, simulator.md, design.md, storage.md, segments.md, backups.md, machines.md]
   - Reference: [glossary.md, cli.md, python.md, api.md, codes.md, planners.md, files.md, log.md, limits.md, performance.md, paper.md, development.md]

@@ -32,6 +32,15 @@ def side_by_side(*works: Callable[[], object], rounds: int = 7) -> list[float]:
     return in_turns([lambda _, work=work: work() for work in works], [None], 2 * rounds)
 
 
+def in_blocks(*works: Callable[[], object], rounds: int = 15) -> list[float]:
+    """The median seconds of each, in turns of four calls.
+
+    The first of a turn does not count: Numba's threads spin for a while after their work, and hold up whatever is next.
+    """
+    times = [[[seconds_of(work) for _ in range(4)][1:] for work in works] for _ in range(rounds)]
+    return np.median(times, axis=(0, 2)).tolist()
+
+
 def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[Any], warm: int) -> list[float]:
     """The mean seconds of each on all inputs but the first few. Unlike a median, it counts the log's rare visits."""
     times = np.empty((len(inputs), len(works)))

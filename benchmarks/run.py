@@ -18,6 +18,9 @@ import measure
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # The benchmarks start the same servers as the tests.
 
 NAMES = (
+    "cohorts",
+    "rivals",
+    "tables",
     "reads",
     "segments",
     "numeric",

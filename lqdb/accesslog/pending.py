@@ -14,6 +14,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
+import orjson
+
 from lqdb.messages.progress import notes
 from lqdb.runtime import forks
 
@@ -33,7 +35,7 @@ class Pending:
 
     def add(self, entries: list[Entry]) -> None:
         """Raises OSError if the folder cannot be written."""
-        line = json.dumps(entries).encode() + b"\n"
+        line = as_json(entries) + b"\n"
         with self._writing:
             for _ in range(_TRIES):
                 with suppress(FileNotFoundError):
@@ -85,6 +87,11 @@ class Pending:
         except OSError:
             self.close()
             raise
+
+
+def as_json(rows: object) -> bytes:
+    """Python's own encoder would take longer over a large stripe's counts than a small batch takes."""
+    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def set_aside(path: Path) -> None:

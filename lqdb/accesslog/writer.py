@@ -18,7 +18,7 @@ import duckdb
 
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
-from lqdb.accesslog.pending import Entry, Pending, set_aside
+from lqdb.accesslog.pending import Entry, Pending, as_json, set_aside
 from lqdb.errors import InputError, LogError
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted
@@ -174,7 +174,7 @@ def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> N
         [(last,)] = connection.execute("SELECT coalesce(max(batch_id), 0) FROM batches").fetchall()
         rows = [row | {"batch_id": last + i} for i, row in enumerate(rows, 1)]
         targets.append("batch_details")
-    document = json.dumps([{"scheme": "field"} | row for row in rows])  # A row may have waited since version 1.
+    document = as_json([{"scheme": "field"} | row for row in rows]).decode()  # A row may be of version 1.
     for target in targets:
         if target not in _structures:
             columns = connection.execute(f"DESCRIBE {target}").fetchall()

@@ -13,24 +13,32 @@ from lqdb.errors import InputError
 def from_scipy(matrix: Any, name: str) -> SparseArray:
     """Row by row. Entries that repeat add up, as they do in SciPy, but with nothing rounded or wrapped."""
     try:
+        matrix = matrix.copy()
         if hasattr(matrix, "check_format"):  # Converting an unsound one would write outside its arrays.
-            matrix.copy().check_format(full_check=True)
-        entries = matrix.tocoo(copy=True).reshape(-1, matrix.shape[-1])
+            matrix.check_format(full_check=True)
+        entries = matrix.tocoo(copy=False).reshape(-1, matrix.shape[-1])
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse array: {error}") from None
     row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    return without_repeats(SparseArray(entries.shape, row, column, entries.data))
+    found = SparseArray(entries.shape, row, column, entries.data)
+    return (
+        found if matrix.format == "csr" and matrix.has_canonical_format and found.data.all() else without_repeats(found)
+    )
 
 
 def without_repeats(entries: SparseArray, field: Field | None = None) -> SparseArray:
     """The entries row by row, with those at one place added up and with no zeros. Over a field they are symbols."""
     shape, row, column, data = entries
-    order = np.argsort(row * shape[1] + column, kind="stable")
-    row, column, data = row[order], column[order], data[order]
-    starts = run_starts(row, column)
-    if len(starts) < len(data):
-        row, column = row[starts], column[starts]
-        data = _sums(data, starts) if field is None else _sums_of_symbols(field, data, starts)
+    places = row * shape[1] + column
+    if (places[1:] <= places[:-1]).any():
+        order = np.argsort(places, kind="stable")
+        row, column, data = row[order], column[order], data[order]
+        starts = run_starts(row, column)
+        if len(starts) < len(data):
+            row, column = row[starts], column[starts]
+            data = _sums(data, starts) if field is None else _sums_of_symbols(field, data, starts)
+    if data.all():
+        return SparseArray(shape, row, column, data)
     kept = data != 0
     return SparseArray(shape, row[kept], column[kept], data[kept])
 

@@ -16,7 +16,7 @@ from lqdb.formats.labels.selection import Request, Selection, selection
 from lqdb.formats.opening import Opened, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import name_key
-from lqdb.messages.progress import notes
+from lqdb.messages.progress import each_note_once, notes
 
 
 def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
@@ -34,6 +34,7 @@ def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
         return lines or [] if column is None else column
 
 
+@each_note_once()
 def selection_from(db: Database, source: str, request: Request) -> Selection:
     """A table that has the dataset's key is matched by it, and any other by position. Deleted rows are in no query."""
     with open_table(source, request.reading) as file:

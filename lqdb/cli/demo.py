@@ -16,7 +16,7 @@ def demo(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Fetch records privately, and time a large batch.
+    """Fetch records privately, and time dense queries and cohorts.
 
     Example: lqdb demo
     """
@@ -40,6 +40,7 @@ def demo(
     print_table(["t", "plain table", "Algorithm 1", "default planner", "floor", "μ_t bound", "saving", "storage"], rows)
     print("\nThe floor is the mean that no code of this size can beat; a single batch may fall just below it.")
     _print_times(**outcome["clock"])
+    _print_cohorts(**outcome["cohorts"])
     print(f"\nStore: {printable(outcome['store'])}\nLog:   {printable(outcome['log'])}")
     print(f'Next:  lqdb sql {printable(shlex.quote(outcome["log"]))} "SELECT t, cells_read, plain_reads FROM batches"')
 
@@ -50,14 +51,26 @@ def _print_times(records: int, record_bytes: int, times: list[dict[str, Any]]) -
         f"{record_bytes >> 10} KiB. The uncoded file is mapped\nand uses the same kernel and cores; "
         "lqdb also plans, checks and logs.\n"
     )
+    _print_race("t", times)
+
+
+def _print_cohorts(records: int, code: str, storage: float, times: list[dict[str, Any]]) -> None:
+    print(
+        f"\nCohorts of {records:,} made-up meters, sorted by region, under {code} at {storage:.2f}× the storage.\n"
+        "The uncoded file is given each cohort's rows; lqdb also runs the SQL. The order does not suit the last.\n"
+    )
+    _print_race("where", times)
+
+
+def _print_race(heading: str, times: list[dict[str, Any]]) -> None:
     rows = [
         (
-            row["t"],
+            row[heading],
             f"{1e3 * row['uncoded_seconds']:.1f}",
             f"{1e3 * row['lqdb_seconds']:.1f}",
             f"{row['uncoded_seconds'] / row['lqdb_seconds']:.2f}×",
-            f"{row['plain_reads'] / row['cells_read']:.2f}×",
+            f"{row['plain_reads'] / row['cells_read']:,.2f}×",
         )
         for row in times
     ]
-    print_table(["t", "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)
+    print_table([heading, "uncoded file, ms", "segments, ms", "speed-up", "reads allow"], rows)

@@ -167,7 +167,7 @@ def read(
     dataset: Dataset = defaults.DATASET,
     json: Json = False,
 ) -> None:
-    """Print records by number or by key, at one cell each; bytes as hex.
+    """Print records by number or by key; bytes as hex.
 
     Example: lqdb read store.db 0 3
     """
@@ -315,5 +315,7 @@ def _print_units(result: "QueryResult", about: dict[str, Any]) -> None:
 def _against(ours: int, plain: int) -> str:
     if ours == plain:
         return f"as many as a plain table ({plain:,})"
+    if 0 < ours <= plain / 10:
+        return f"{plain / ours:,.0f} times fewer than a plain table ({plain:,})"
     share = f"{abs(ours / plain - 1):.1%} " if plain else ""
     return f"{share}{'fewer' if ours < plain else 'MORE'} than a plain table ({plain:,})"

@@ -176,7 +176,7 @@ def upsert(
     no_log: NoLog = False,
     json: Json = False,
 ) -> None:
-    """Replace the rows whose keys are there, and add the others.
+    """Replace rows by key, and add the new ones.
 
     The key and the labels are columns of INPUT, unless --labels names another table.
 

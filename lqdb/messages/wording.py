@@ -1,5 +1,6 @@
 """Messages name an option as its reader would type it: as an argument, as a flag, or inside a code's spec."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -85,3 +86,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     ('1 cell', '1,200 batches')
     """
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def percent(share: float) -> str:
+    """A share below the whole is never rounded up to it.
+
+    >>> percent(0.414), percent(0.9999)
+    ('41%', '99.9%')
+    """
+    return f"{math.floor(share * 1000) / 10}%" if 0.995 <= share < 1 else f"{share:.0%}"

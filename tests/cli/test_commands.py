@@ -128,6 +128,7 @@ def test_the_demo_runs_twice(monkeypatch):
         row["default_planner"] < row["algorithm_1"] < min(row["plain"], row["mu_bound"]) for row in facts["reads"]
     )
     assert (facts["clock"]["records"], [row["t"] for row in facts["clock"]["times"]]) == (256, [1, 2, 4])
+    assert [row["cells_read"] < row["plain_reads"] / 20 for row in facts["cohorts"]["times"]] == [True, True, False]
     shown = cli("demo").out
     assert facts["log"] in shown and "16 MiB of random bytes" in shown
     assert {path.name for path in Path("lqdb-demo").iterdir()} == {"names.db", "access.duckdb"}

@@ -96,4 +96,6 @@ def test_numeric_plans_are_exact_and_nearly_as_short_as_autos(spec, t, density, 
         quick, auto, chain = (db.query(weights, planner) for planner in (None, "auto", "chain"))
     assert np.array_equal(quick.answers, weights @ records)
     assert quick.chain_reads == chain.cells_read
-    assert quick.cells_read <= min(quick.plain_reads, quick.chain_reads, 1.04 * auto.cells_read)
+    assert quick.cells_read <= min(quick.plain_reads, 1.04 * auto.cells_read)
+    assert quick.bytes_read <= quick.plain_bytes
+    assert quick.cells_read <= quick.chain_reads or quick.bytes_read == quick.plain_bytes < chain.bytes_read

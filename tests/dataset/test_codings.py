@@ -10,6 +10,8 @@ import pytest
 
 import lqdb
 
+from running import ROOT
+
 KINDS = {
     "syndromes": {"code": "hamming:3,q=3"},
     "syndromes over GF(4)": {"code": "rs:4,2,q=4"},
@@ -119,3 +121,9 @@ def test_records_keep_their_width_and_no_sum_wraps(code, kind, random):
             result = db.query(queries)
             assert result.answers.tolist() == (queries @ records.astype(object)).tolist()
             assert result.bytes_read <= result.plain_bytes
+
+
+def test_a_small_table_does_not_pay_for_a_whole_stripe():
+    penguins = lqdb.read_records(ROOT / "examples" / "penguins.csv", columns="body_mass_g,bill_length_mm")
+    with lqdb.create("s.db", penguins, numeric=True, missing="zero", labels=["species"], segments="cells") as db:
+        assert db.code.name == "tree:8,4" and db.info()["storage"] <= 1.5

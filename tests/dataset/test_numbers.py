@@ -77,7 +77,7 @@ def test_values_are_held_exactly(records, options, rows):
         ([[1]], {"code": "simplex:3"}, "all-ones word"),
         ([[1]], {"code": "golay:11"}, "binary"),
         ([[1]], {"code": "rm:2,5"}, "1,025× the storage"),
-        ([[1]], {"missing": "skip"}, "can only be zero"),
+        ([[1]], {"missing": "drop"}, "zero"),
     ],
     ids=lambda value: str(value)[:25],
 )
@@ -111,7 +111,7 @@ def test_cells_are_as_narrow_as_is_safe_and_grow_when_they_must(segments, url):
             2 * 15,
         )
         db.update(0, [19, -1])
-        assert db.info()["cell_type"] == "int16"
+        assert (db.info()["cell_type"], db.info()["stored_bytes"]) == ("int8", 5 * (7 * 2 + 8 * 4))
         db.append([[Decimal("0.001"), 10**6]])
         assert (db.info()["cell_type"], db.info()["decimal_places"]) == ("int32", [3, 0])
         assert other.query(np.ones(31)).exact == [[19 + sum(row[0] for row in records) + Decimal("0.001"), 10**6 - 30]]

@@ -373,7 +373,7 @@ def test_labels_that_differ_only_slightly_stay_apart():
 
 def test_bins_are_not_ordered_as_text():
     table = pandas.DataFrame({"k": pandas.cut([1, 7, 15, 150], [0, 5, 10, 100, 200])})
-    with pytest.raises(lqdb.InputError, match="list them with IN"):
+    with pytest.raises(lqdb.InputError, match="with IN"):
         lqdb.select(table, "k > '(5, 10]'")
 
 

@@ -36,9 +36,8 @@ def test_a_function_explains_its_parameters(name):
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if hasattr(thing, "__dataclass_fields__")])
 def test_a_result_explains_its_fields(name):
     text = "".join(kind.__doc__ for kind in PUBLIC[name].__mro__)
-    assert [
-        field for field in PUBLIC[name].__dataclass_fields__ if f" {field}: " not in text.split("Attributes:", 1)[1]
-    ] == []
+    fields = [field for field in PUBLIC[name].__dataclass_fields__ if not field.startswith("_")]
+    assert [field for field in fields if f" {field}: " not in text.split("Attributes:", 1)[1]] == []
 
 
 def test_results_print_briefly_and_their_types_are_exported():

@@ -17,7 +17,10 @@ COUNTS = "SELECT planner, method, cells_read, bytes_read, plain_reads"
 
 
 @pytest.mark.parametrize("medium", ["warm", "rows", "objects"])
-@pytest.mark.parametrize(("code", "numeric"), [("golay:23", False), ("rs:6,3,q=256", False), ("hamming:3", True)])
+@pytest.mark.parametrize(
+    ("code", "numeric"),
+    [("golay:23", False), ("rs:6,3,q=256", False), ("hamming:3", True), ("tree:4,3", True), ("tree:3,2", False)],
+)
 def test_simulated_counts_equal_a_real_stores(request, monkeypatch, random, medium, code, numeric):
     monkeypatch.setattr("lqdb.dataset.segments.writing.SEGMENT_BYTES", 2**21)
     monkeypatch.setattr(fetching, "GAP_BYTES", 2**15)

@@ -13,6 +13,7 @@ from lqdb.algebra.arrays import Array, expanded
 from lqdb.runtime.jit import inline, kernel, loop, wide
 
 _LOW_HALF = 0xFFFFFFFF
+_ROWS_AHEAD, _BYTES_AHEAD = 16, 256
 
 
 class Moves(NamedTuple):
@@ -56,7 +57,8 @@ def _add_moves(
     waiting = np.empty((2 * len(low), GROUP), np.int64)
     counts = np.zeros(2 * len(low), np.uint8)
     for i in range(len(addresses)):
-        prefetch(addresses[i])
+        for offset in range(0, _BYTES_AHEAD, 64):  # The processor fetches the rest of a row by itself.
+            prefetch(addresses[min(i + _ROWS_AHEAD, len(addresses) - 1)] + offset)
         for is_minus in range(2):
             colour = minus[i] if is_minus else plus[i]
             for entry in range(starts[colour], starts[colour + 1]):

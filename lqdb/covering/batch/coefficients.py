@@ -33,9 +33,8 @@ class Coefficients:
     field: Field | None
     places: Array  #: The weights of query τ stand for so many decimal places.
     is_checked: bool = True  #: A dense array of symbols is checked as it is planned, so that all cores share the work.
-    deleted: Array = dataclasses.field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  #: These records are known to be zero.
+    #: These records are known to be zero.
+    deleted: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def t(self) -> int:

@@ -39,25 +39,18 @@ class Tally:
             self.trace += other.trace or []
 
     def most_reads(self) -> int:
-        return max(0, len(self._histogram()) - 1)
-
-    def _histogram(self) -> list[int]:
-        """Of the stripes, up to the most reads."""
-        by_reads = self._all[: self._stripe_cells + 1].tolist()
-        while by_reads and not by_reads[-1]:
-            by_reads.pop()
-        return by_reads
+        return _last_used(self.arrays[0])
 
     def counts(self, batch: Batch) -> dict[str, Any]:
         """The counts that a result and the log share."""
-        by_reads, by_cell, totals = (array.tolist() for array in self.arrays)
-        stripes = sum(by_reads)
+        stripes, cells_read = np.add.reduceat(self._all[:-2], [0, self._stripe_cells + 1]).tolist()
+        totals = self._all[-2:].tolist()
         most = self.most_reads()
         counts = {
             "planner": batch.planner,
             "t": batch.asked,
             "stripes": stripes,
-            "cells_read": sum(by_cell),
+            "cells_read": cells_read,
             "max_stripe_reads": most,
             "mu": batch.mu,
             "bound": batch.bound_for(most) * stripes,
@@ -85,8 +78,8 @@ class Tally:
             "stripe_cells": batch.stripe_cells,
             "stripe_bound": batch.bound_for(counts["max_stripe_reads"]),
             "plan_seconds": batch.plan_seconds,
-            "by_reads": self._histogram(),
-            "by_cell": self.arrays[1].tolist(),
+            "by_reads": self.arrays[0][: counts["max_stripe_reads"] + 1] if counts["stripes"] else [],
+            "by_cell": self.arrays[1],
             "trace": None if self.trace is None else sorted(key for keys in self.trace for key in keys.tolist()),
         }
 
@@ -101,6 +94,14 @@ def tally_of(batch: Batch, trace: bool = False) -> Tally:
 
 def cells_read(batch: Batch) -> int:
     return int(tally_of(batch).counts(batch)["cells_read"])
+
+
+@loop
+def _last_used(counts: Array) -> int:
+    last = len(counts) - 1
+    while last and not counts[last]:
+        last -= 1
+    return last
 
 
 @loop

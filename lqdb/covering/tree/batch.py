@@ -25,7 +25,7 @@ from lqdb.runtime.clock import working_seconds
 
 _CELLS_PER_SHARE = 2**18
 _MULTIPLES_PER_SHARE = 2**22
-_BYTES_PER_SHARE = 2**26
+_BYTES_PER_SHARE = 2**28
 _CELL_OVERHEAD_BYTES = 256  # Planning, finding and checking a cell take about as long as adding so many bytes.
 _BYTES_WORTH_A_THREAD = 2**22
 # These are fitted to the flights of `benchmarks/cohorts.py`.

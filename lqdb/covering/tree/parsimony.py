@@ -25,6 +25,7 @@ from lqdb.runtime.jit import allocating, inline, kernel, wide
 #: A record that is known to be zero, such as a deleted one, suits any colour and is never read.
 ANY = -1
 _MIXED = -2  # The records under the node have more than one colour.
+_SHORT_RUN = 8
 
 
 class Method(IntEnum):
@@ -93,10 +94,11 @@ def plan_stripes(
 
 @allocating
 def _room(n: int, most_gains: int, colour_count: int) -> _Stripe:
-    per_cell = np.empty((5, n), np.int32)
+    per_cell = np.empty((4, n), np.int32)
+    only = np.empty(n + _SHORT_RUN, np.int32)[:n]
     gain_colours, seen = np.empty(most_gains, np.int32), np.empty(n, np.int32)
     gains, sums = np.empty(most_gains, np.int64), np.zeros(colour_count, np.int64)
-    return _Stripe(per_cell[0], per_cell[1], per_cell[2], per_cell[3], per_cell[4], gain_colours, gains, seen, sums)
+    return _Stripe(only, per_cell[0], per_cell[1], per_cell[2], per_cell[3], gain_colours, gains, seen, sums)
 
 
 @allocating
@@ -125,7 +127,9 @@ def _fill(bounds: Array, colours: Array, start: int, width: int, fan: int, only:
     for run in range(len(colours)):
         stop = min(bounds[run + 1] - start, width)
         colour = colours[run]
-        for i in range(at, stop):
+        for i in range(_SHORT_RUN):  # This may go past the run, but it needs no branch that could be mispredicted.
+            only[np.uint64(at + i)] = colour
+        for i in range(at + _SHORT_RUN, stop):
             only[np.uint64(i)] = colour
         used += (stop - at) * (colour > 0)
         at = stop
@@ -159,9 +163,7 @@ def _up(work: _Stripe, fan: int, width: int, costs: Array, uniform_gains: Array)
             if level > 1:
                 only[node] = _shared(only, children, fan)
             if only[node] == _MIXED:
-                is_counted = (
-                    level == 1 and node != root
-                )  # Then the gains are counts of the children, and give the vote.
+                is_counted = level == 1 and node != root  # Then the gains count the children, and give the vote.
                 if not is_counted:
                     chain_reads += _vote(work, node, children, fan, node == root)
                 count, best, living = _add_gains(work, children, fan, uniform_gains[level - 1])
@@ -283,11 +285,8 @@ def _list_changes(work: _Stripe, fan: int, width: int, first_key: int, read: Arr
         colours = only if children < width else chosen
         for cell in range(children, children + fan):  # Each is written, but only those that differ are kept.
             colour = colours[np.uint64(cell)]
-            keys[np.uint64(count)], plus[np.uint64(count)], minus[np.uint64(count)] = (
-                first_key + cell,
-                colour,
-                of_parent,
-            )
+            at = np.uint64(count)
+            keys[at], plus[at], minus[at] = first_key + cell, colour, of_parent
             count += (colour != of_parent) & (colour != ANY)
     keys[count], plus[count], minus[count] = first_key + len(only) - 1, chosen[-1], 0
     return count + (chosen[-1] != 0)

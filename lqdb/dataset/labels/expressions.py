@@ -190,7 +190,8 @@ class Evaluator:
 
 
 def _confined_engine() -> Connection:
-    engine = new_engine()
+    """Its tables are mostly small, so waking another thread would take longer than the work."""
+    engine = new_engine(threads=1)
     engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
     confine(engine, None)
     return engine

@@ -39,11 +39,12 @@ class Scheme:
     def cell_table(self) -> Array:
         """For each cell of a stripe: its level, its position there, that level's size, its bytes and `first_like`."""
         rows = [
-            (number, position, level.size, self.level_bytes[number], self.arithmetic.first_like(number))
+            (number, level.first, level.size, self.level_bytes[number], self.arithmetic.first_like(number))
             for number, level in enumerate(self.levels)
-            for position in range(level.size)
         ]
-        return np.array(rows, np.int32)
+        table = np.repeat(np.array(rows, np.int32), [level.size for level in self.levels], axis=0)
+        table[:, POSITION] = np.arange(len(table)) - table[:, POSITION]
+        return table
 
     def stripes_for(self, records: int) -> int:
         return -(-records // self.stripe_records)
@@ -110,8 +111,11 @@ class Scheme:
         length, kind = self.arithmetic.sum_type
         size = coefficients.t * length * np.dtype(kind).itemsize
         limits.require(size, limits.ANSWER_BYTES, "the answers' size in bytes", "split the batch")
+        return batch_for(self.coding.code, coefficients, planner, self.tuning(effort, seed, medium))
+
+    def tuning(self, effort: int | None, seed: int, medium: str) -> Tuning:
         widths = tuple(-(-size // self.cell_bytes) for size in self.level_bytes)
-        return batch_for(self.coding.code, coefficients, planner, Tuning(effort, seed, self.cell_bytes, medium, widths))
+        return Tuning(effort, seed, self.cell_bytes, medium, widths)
 
     def combine(self, sums: Array, multiples: Multiples, keys: Array, addresses: Array) -> Array:
         """As `Arithmetic.combine`, for cells of any level."""

@@ -18,6 +18,7 @@ _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
 _DIRECT_CELL_BYTES = 2**18  # For smaller cells, a request each would cost more than the page cache does.
 _DIRECT_BYTES = 2**24  # Less, such as a record that is looked up, goes through the cache.
 _MAPPED_IN_TURN = 2**6
+_GAP_BETWEEN_TAGS = 2**16  # A disk reads so much in about the time of one more request.
 
 
 class MappedSegments(Segments):
@@ -47,7 +48,7 @@ class MappedSegments(Segments):
             yield Located(slice(0, len(keys)), addresses, hashes, not missing)
             return
         numbers = np.searchsorted(self.extents[:, FIRST_KEY], keys, "right") - 1
-        mapping.read_ahead(np.sort(tags), scheme.hash_bytes)
+        mapping.read_ahead(np.sort(tags), scheme.hash_bytes, _GAP_BETWEEN_TAGS)
         for span, found in self._from_disk(numbers, addresses, scheme.sizes_of(keys)):
             if span.start == 0:  # By now the tags have arrived.
                 find_hashes(self.extents, keys, addresses, tags, hashes.view(np.uint64))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lqdb.codes.code import Code
+from lqdb.codes.families.tree import Tree
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.errors import InputError, LimitError
@@ -21,6 +22,7 @@ from lqdb.simulation.sweeps.settings import Settings
 from lqdb.simulation.sweeps.trial import Trial
 
 LONGEST = 512
+TREES = ("tree:16,3", "tree:8,4", "tree:4,5", "tree:2,10")  # They are planned in linear time, so they may be longer.
 _MOST_REPLAYED_BATCHES = 64
 
 
@@ -86,10 +88,10 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
     for n in sorted({min(q, length) for length in (4, 8, 16, 32, 64)}):
         widest = min(n - 2, math.floor(n - n / max_storage + 1e-9))
         specs += [f"rs:{n},{k}" for k in sorted({widest // 2, widest}) if k > 1]
-    for spec in specs:
+    for spec in (*specs, *TREES):
         with suppress(InputError, LimitError):  # Not every family has every size, nor holds numbers.
             code = get_code(f"{spec},q={q}")
-            if code.n <= LONGEST and _storage(code, numeric) <= max_storage:
+            if (code.n <= LONGEST or spec in TREES) and _storage(code, numeric) <= max_storage:
                 yield code
 
 
@@ -117,7 +119,13 @@ def simulated(settings: Settings, scale: float, goal: str, widening: int) -> lis
 
 
 def _storage(code: Code, numeric: bool) -> float:
-    return signed_sums(code).storage if numeric else code.storage
+    return signed_sums(code).storage if numeric and not isinstance(code, Tree) else code.storage
+
+
+def _sums_per_record(code: Code, numeric: bool) -> float:
+    if isinstance(code, Tree):
+        return code.depth
+    return len(signed_sums(code).signs) if numeric else np.count_nonzero(code.systematic.mixing) / (code.n - code.k)
 
 
 def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: float) -> Candidate:
@@ -127,7 +135,6 @@ def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: flo
     def mean(key: str) -> float:
         return fmean(row[key] for row in rows)
 
-    mixed = len(signed_sums(code).signs) if numeric else np.count_nonzero(code.systematic.mixing) / (code.n - code.k)
     candidate = Candidate(
         code=code.name,
         n=code.n,
@@ -138,7 +145,7 @@ def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: flo
         saving=1 - total("cells_read") / total("plain_reads") if total("plain_reads") else 0.0,
         mu=max(map(stripe_guarantee, rows)),
         plan_seconds_per_record=total("plan_seconds") / total("records"),
-        cells_per_update=1 + float(mixed),
+        cells_per_update=1 + float(_sums_per_record(code, numeric)),
     )
     if "medium" not in rows[0]:
         return candidate

@@ -17,6 +17,7 @@ from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
 from lqdb.errors import InputError
 from lqdb.messages import progress
+from lqdb.messages.wording import percent
 from lqdb.simulation.advice.candidates import Candidate, built_in_codes
 from lqdb.simulation.advice.climbing import climb
 from lqdb.simulation.advice.question import LEAST_SAVING, Question, check_budget
@@ -190,7 +191,7 @@ def _verdict(best: Code, rival: Code | None, reads: dict[Code, float], plain: fl
     saving = 1 - reads[best] / plain if plain else 0
     if saving < LEAST_SAVING:
         return f"No code found beats the plain table: the best saves {saving:.2%} of its reads. Keep the plain table."
-    cost = f"{saving:.0%} fewer cells than the plain table, for {best.storage:.2f}× the storage"
+    cost = f"{percent(saving)} fewer cells than the plain table, for {best.storage:.2f}× the storage"
     if best is rival:
         return f"The search found nothing better than {best.name}, which reads {cost}."
     gain = f", and {1 - reads[best] / reads[rival]:.1%} fewer than {rival.name}" if rival else ""

@@ -37,7 +37,7 @@ class Question:
     medium: Medium | None
     records: int | None
     save: str
-    widening: int = 1  # How many times as large as a record a numeric cell is.
+    widening: int = 1  # How many times as large as a record a numeric sum is.
 
     @staticmethod
     def checked(

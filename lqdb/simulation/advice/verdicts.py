@@ -14,8 +14,8 @@ from lqdb.codes.specs import get_code
 from lqdb.covering.media import Medium
 from lqdb.errors import InputError
 from lqdb.messages.progress import without_notes
-from lqdb.messages.wording import size_text
-from lqdb.simulation.advice.candidates import Candidate
+from lqdb.messages.wording import percent, size_text
+from lqdb.simulation.advice.candidates import TREES, Candidate
 from lqdb.simulation.advice.question import LEAST_GAIN, Question
 
 _FINALISTS = 3
@@ -48,16 +48,16 @@ def verdict_for(question: Question, best: Candidate) -> str:
     medium = question.medium
     cost = f"for {best.storage:.2f}× the storage and {best.cells_per_update:.1f} cells written per update"
     if medium is None:
-        return f"{best.code} reads {best.saving:.0%} fewer cells than the plain table, {cost}."
+        return f"{best.code} reads {percent(best.saving)} fewer cells than the plain table, {cost}."
     share = 1 - 1 / question.gain(best)
     speed = f"{best.speedup:.2f}× as fast as the best uncoded way"
     slowdown = 1 / (best.speedup or 1)
     pace = f"but take {slowdown:.2g} times as long as the best uncoded way" if slowdown > 1 else f"and be {speed}"
     gain = {
         "time": f"should answer {speed}",
-        "money": f"should cost {share:.0%} less a batch, {pace}",
-        "bytes": f"should move {share:.0%} fewer bytes, {pace}",
-        "reads": f"should read {share:.0%} fewer cells, {pace}",
+        "money": f"should cost {percent(share)} less a batch, {pace}",
+        "bytes": f"should move {percent(share)} fewer bytes, {pace}",
+        "reads": f"should read {percent(share)} fewer cells, {pace}",
     }[question.save]
     sentences = [f"Coding pays: {best.code} {gain}, {cost}."]
     if medium.has_prices or medium.storage_price:
@@ -78,10 +78,10 @@ def _on_money(medium: Medium, best: Candidate) -> str:
 
 
 def _on_wide_cells(question: Question, best: Candidate) -> str:
-    """Only the values themselves tell how large a numeric cell is, so the verdict covers both sizes."""
+    """Only the values themselves tell how large a sum is, so the verdict covers both sizes."""
     warning = (
-        f"This assumes that your values leave room in their type for a sum of {best.n}. Values that fill it, "
-        f"as most float32 do, need cells twice as large: that is {2 * best.storage:.2f}× the storage"
+        f"This assumes that your values leave room in their type for a sum of {_longest_sum(best)}. Values that fill "
+        f"it, as most float32 do, need sums twice as large: that is {2 * best.storage - 1:.2f}× the storage"
     )
     wide = replace(question, widening=2)
     with without_notes(), suppress(InputError):  # It may be past a limit.
@@ -89,6 +89,10 @@ def _on_wide_cells(question: Question, best: Candidate) -> str:
         outcome = "still pays" if wide.pays(candidate) else "does not pay"
         return f"{warning}, and {outcome} ({_ratio(wide, wide.gain(candidate))})."
     return f"{warning}."
+
+
+def _longest_sum(candidate: Candidate) -> int:
+    return candidate.n - candidate.k if candidate.code in TREES else candidate.n
 
 
 def _ratio(question: Question, gain: float) -> str:
@@ -127,7 +131,7 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
         return "on these queries no code saves reads"
     if thriftiest.saving < 1 - 1 / LEAST_GAIN:
         return f"on these queries no code saves more than {thriftiest.saving:.0%} of the reads"
-    saves = f"a code can save {thriftiest.saving:.0%} of the reads, but"
+    saves = f"a code can save {percent(thriftiest.saving)} of the reads, but"
     if question.save == "time" and medium.batch_seconds > thriftiest.saving * (thriftiest.plain_seconds or 0) / 2:
         uncoded = 1e3 * (thriftiest.plain_seconds or 0)
         fixed = 1e3 * medium.batch_seconds
@@ -162,7 +166,7 @@ def _remedy(question: Question, codes: list[Code]) -> str:
         if change.question.pays(best):
             remedy = f"It would pay {change.words}: {_ratio(question, change.question.gain(best))} with {best.code}"
             if question.numeric and question.save != "reads":  # Wider cells cost no more reads.
-                remedy += f", if your values leave room in their type for a sum of {best.n}"
+                remedy += f", if your values leave room in their type for a sum of {_longest_sum(best)}"
             return f"{remedy}."
         if change.kind and change.kind not in tried:
             tried.append(change.kind)

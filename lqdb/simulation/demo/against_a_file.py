@@ -25,11 +25,16 @@ _BATCHES = 3
 _TURNS = 30
 
 
-def timed_batches(folder: Path, code: str) -> dict[str, Any]:
-    """The files take three times the size of the records, and are removed afterwards."""
+def room_in(folder: Path) -> int:
+    """How many bytes of records to time."""
     size = MOST_BYTES
     while size > flat_file.PIECE_BYTES and (8 * size > shutil.disk_usage(folder).free or not fits_in_memory(4 * size)):
         size //= 2
+    return size
+
+
+def timed_batches(folder: Path, code: str, size: int) -> dict[str, Any]:
+    """The files take three times the `size` of the records, and are removed afterwards."""
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         flat_file.write(scratch / "records", flat_file.random_pieces(size))

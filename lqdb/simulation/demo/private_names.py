@@ -11,7 +11,8 @@ from lqdb.accesslog.reader import sql
 from lqdb.api import opening
 from lqdb.api.database import Database
 from lqdb.errors import InternalError, StoreError
-from lqdb.simulation.demo.against_a_file import timed_batches
+from lqdb.simulation.demo.against_a_file import room_in, timed_batches
+from lqdb.simulation.demo.cohort_race import timed_cohorts
 
 CODE = "golay:23"
 _WANTED = {1: "μ", 2: "Γ∑", 4: "☃♞€🦉"}
@@ -53,7 +54,8 @@ def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
         "code": CODE,
         "fetched": fetched,
         "reads": sql(log, SUMMARY, [2 * len(_WANTED)]),
-        "clock": timed_batches(folder, CODE),
+        "clock": timed_batches(folder, CODE, room_in(folder)),
+        "cohorts": timed_cohorts(folder, room_in(folder) // 2),
         "store": str(store),
         "log": str(log),
     }

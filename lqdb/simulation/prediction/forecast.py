@@ -1,7 +1,7 @@
 """The time and the price of a planned batch on a medium, beside those of the best uncoded way."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -41,22 +41,18 @@ class Site:
     record_bytes: int
     cores: int
     goal: str = "time"  # It decides which uncoded way's traffic is reported.
-    widening: int = 1  # How many times as large as a record a numeric cell is.
+    widening: int = 1  # How many times as large as a record a numeric sum is.
 
-    @property
-    def cell_bytes(self) -> int:
-        return self.record_bytes * self.widening
-
-    def tuning(self, effort: int | None) -> Tuning:
+    def tuning(self, scheme: Scheme, effort: int | None) -> Tuning:
         """A store's. It plans for a folder as if it were warm."""
-        return Tuning(effort, 0, self.cell_bytes, "warm" if self.medium.kind == "cold" else self.medium.kind)
+        return scheme.tuning(effort, 0, "warm" if self.medium.kind == "cold" else self.medium.kind)
 
     def scheme(self, code: Code, numeric: bool) -> Scheme:
         if numeric:
-            itemsize = math.gcd(self.cell_bytes, 4)
-            length = self.cell_bytes // itemsize
-            cell_format = CellFormat((f"i{itemsize}",), (0,) * length)
-            scheme = Layout(code, False, length, None, 0, rules=Rules(), cell_format=cell_format, one_width=True).scheme
+            itemsize = math.gcd(self.record_bytes, 4)
+            layout = Layout(code, False, self.record_bytes // itemsize, None, 0, rules=Rules())
+            types = f"i{itemsize}", *[f"i{itemsize * self.widening}"] * (len(layout.needs.levels) - 1)
+            scheme = replace(layout, cell_format=CellFormat(types, (0,) * layout.length)).scheme
         elif code.q in SYMBOLS_PER_BYTE:
             scheme = Layout(code, True, self.record_bytes, None, salt=0).scheme
         else:
@@ -100,18 +96,25 @@ def planned(batch: Batch, site: Site, trace: bool) -> tuple[Tally, list[Array]]:
         tally.count(plan)
         keys.append(plan.keys)
     every = np.concatenate(keys)
-    firsts = [share.start for share in batch.sharing(len(stripes), site.cell_bytes, site.cores).shares]
+    firsts = [share.start for share in batch.sharing(len(stripes), site.record_bytes, site.cores).shares]
     return tally, np.split(every, np.searchsorted(every, stripes[firsts[1:]] * batch.stripe_cells))
 
 
 def forecast(
-    batch: Batch, keys: list[Array], row: dict[str, Any], queries: Array | SparseArray, site: Site, scale: float
+    batch: Batch,
+    scheme: Scheme,
+    keys: list[Array],
+    row: dict[str, Any],
+    queries: Array | SparseArray,
+    site: Site,
+    scale: float,
 ) -> dict[str, Any]:
     """More columns for a batch's row of the log. Times and prices are for a table `scale` times as large."""
     medium = site.medium
     size = site.record_bytes
-    transfer = traffic.of_cells(medium, site.scheme(batch.code, batch.scheme == "numeric"), keys)
-    seconds = _coded_seconds(batch, row["stripes"], sum(map(len, keys)), transfer, queries, site, scale)
+    transfer = traffic.of_cells(medium, scheme, row["records"], keys)
+    row = row | {"bytes_read": scheme.bytes_read(row["by_cell"], row["cells_read"])}
+    seconds = _coded_seconds(batch, row, transfer, queries, site, scale)
     coded = _way(transfer, seconds, medium, scale)
     uncoded = _uncoded_ways(queries, site, scale)
     cost = attrgetter({"money": "price", "bytes": "transfer.size"}.get(site.goal, "seconds"))
@@ -119,7 +122,7 @@ def forecast(
     columns = {
         "medium": medium.spec,
         "record_bytes": size,
-        "bytes_read": row["cells_read"] * site.cell_bytes,
+        "bytes_read": row["bytes_read"],
         "plain_bytes": row["plain_reads"] * size,
         "requests": coded.transfer.requests,
         "bytes_transferred": coded.transfer.size,
@@ -130,7 +133,7 @@ def forecast(
     }
     if not medium.has_prices:
         return columns
-    extra_bytes = scale * row["records"] * (site.cell_bytes * batch.stripe_cells / batch.queries.width - size)
+    extra_bytes = scale * row["records"] * (scheme.stripe_bytes / scheme.stripe_records - size)
     return columns | {
         "batch_price": coded.price,
         "plain_price": min(way.price for way in uncoded),
@@ -143,12 +146,13 @@ def _way(transfer: Transfer, seconds: float, medium: Medium, scale: float) -> _W
 
 
 def _coded_seconds(
-    batch: Batch, stripes: int, cells: int, transfer: Transfer, queries: Array | SparseArray, site: Site, scale: float
+    batch: Batch, row: dict[str, Any], transfer: Transfer, queries: Array | SparseArray, site: Site, scale: float
 ) -> float:
     medium = site.medium
-    planning = _planning_nanoseconds(batch, stripes, cells, queries, medium.cores) / 1e9
-    reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, cells * site.cell_bytes)
-    checking = site.cell_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
+    cells = row["cells_read"]
+    planning = _planning_nanoseconds(batch, row["stripes"], cells, queries, medium.cores) / 1e9
+    reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, row["bytes_read"])
+    checking = site.record_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
     fixed = medium.batch_seconds + (_NUMERIC_BATCH_SECONDS if batch.scheme == "numeric" else 0)
     multiples = 0 if isinstance(queries, SparseArray) else scale * cells * batch.t
     return _latency(medium) + common_seconds(multiples, medium.cores) + fixed + checking + scale * (planning + reading)

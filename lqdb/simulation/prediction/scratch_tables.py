@@ -86,7 +86,10 @@ class Scratch:
         site = Site(PRESETS[self.kind], size, cores=1)
         code = ways.store().code
         batch = batch_for(
-            code, coefficients_of(queries, records, code.field), default_planner(site.medium), site.tuning(None)
+            code,
+            coefficients_of(queries, records, code.field),
+            default_planner(site.medium),
+            site.tuning(site.scheme(code, False), None),
         )
         keys = np.concatenate(planned(batch, site, trace=False)[1])
         used = np.flatnonzero(queries.any(axis=0))

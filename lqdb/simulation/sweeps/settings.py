@@ -15,6 +15,7 @@ from lqdb.accesslog.pending import Entry
 from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import Code
+from lqdb.codes.families.tree import Tree
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
@@ -148,7 +149,8 @@ class Settings:
                 numeric=self.numeric,
                 site=site,
             )
-            records = self.stripes * (code.n if self.numeric else code.n - code.k) if self.stripes else self.records
+            width = code.n if self.numeric and not isinstance(code, Tree) else code.n - code.k
+            records = self.stripes * width if self.stripes else self.records
             if workload.path is None:
                 for batch in range(self.batches or defaults.SWEEP_BATCHES):
                     yield replace(trial, records=records or defaults.SWEEP_RECORDS, batch=batch)

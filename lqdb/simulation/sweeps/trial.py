@@ -80,7 +80,8 @@ def run_trial(trial: Trial) -> Entry:
 def _measure(trial: Trial) -> dict[str, Any]:
     code = trial.code
     site = trial.site
-    tuning = site.tuning(trial.effort) if site else Tuning(trial.effort)
+    scheme = site.scheme(code, trial.numeric) if site else None
+    tuning = site.tuning(scheme, trial.effort) if site and scheme else Tuning(trial.effort)
     queries = trial.queries()
 
     def batch_of(rows: Array | SparseArray) -> Batch:
@@ -91,12 +92,12 @@ def _measure(trial: Trial) -> dict[str, Any]:
     for _ in warm_up.plans(warm_up.stripes()[:_WARM_UP_STRIPES]):  # Keep compiling and tables out of the timing.
         pass
     batch = batch_of(queries)
-    if site is None:
+    if site is None or scheme is None:
         row = tally_of(batch, trial.trace).row(batch)
     else:
         tally, keys = planned(batch, site, trial.trace)
         row = tally.row(batch)
-        row |= forecast(batch, keys, row, queries, site, trial.scale)
+        row |= forecast(batch, scheme, keys, row, queries, site, trial.scale)
     row |= {"simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
         row["floor"] = None

@@ -112,12 +112,15 @@ def is_cold(addresses: Array, size: int) -> bool:
     return major_faults() > before
 
 
-def read_ahead(addresses: Array, size: int | Array) -> None:
-    """Start to read `size` bytes at each of these addresses, so that the disk has many requests at once."""
+def read_ahead(addresses: Array, size: int | Array, gap: int = 0) -> None:
+    """Start to read `size` bytes at each of these addresses, so that the disk has many requests at once.
+
+    Neighbours up to `gap` bytes apart share a request.
+    """
     if not (_POSIX and len(addresses)):
         return
     starts, stops = addresses - addresses % mmap.PAGESIZE, addresses + size
-    gaps = np.flatnonzero((starts[1:] > stops[:-1]) | (starts[1:] < starts[:-1]))
+    gaps = np.flatnonzero((starts[1:] > stops[:-1] + gap) | (starts[1:] < starts[:-1]))
     for start, stop in zip(starts[np.append(0, gaps + 1)].tolist(), stops[np.append(gaps, -1)].tolist(), strict=True):
         for at in range(start, stop, _ADVICE_BYTES):
             _libc.madvise(at, min(_ADVICE_BYTES, stop - at), mmap.MADV_WILLNEED)
