@@ -21,6 +21,7 @@ NAMES = (
     "cohorts",
     "rivals",
     "tables",
+    "advice",
     "reads",
     "segments",
     "numeric",

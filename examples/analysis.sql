@@ -1,5 +1,9 @@
 -- lqdb sql sweep.duckdb --file examples/analysis.sql
 
+-- The real queries that took longest in all, and where their time went. A sweep alone has none.
+SELECT dataset, tag, conditions, group_by, batches, seconds, filter_seconds, read_seconds, cells_read, plain_reads
+FROM queries LIMIT 10;
+
 -- The code that reads least within 2.1× storage.
 SELECT workload, t, code, storage, planner, reads_per_record, saving
 FROM tradeoff WHERE storage <= 2.1

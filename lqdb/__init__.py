@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from lqdb.formats.read_files import read_queries, read_records
     from lqdb.formats.record_sources import RecordSource
     from lqdb.formats.relational import sql_records
+    from lqdb.simulation.advice.advise import Advice, advise
     from lqdb.simulation.advice.candidates import Candidate
     from lqdb.simulation.advice.design import Design, design
     from lqdb.simulation.advice.recommend import Recommendation, recommend
@@ -59,6 +60,7 @@ __version__ = "0.3.0"
 # Loaded on first use, so that `lqdb --help` never pays for Numba, SQLAlchemy or DuckDB.
 _MODULES = ("build", "pir")
 _HOMES = {
+    "Advice": "simulation.advice.advise",
     "Aggregate": "api.aggregates",
     "Candidate": "simulation.advice.candidates",
     "Code": "codes.code",
@@ -83,6 +85,7 @@ _HOMES = {
     "SweepResult": "simulation.sweeps.sweep",
     "Verification": "dataset.maintenance.integrity",
     "WriteResult": "dataset.writes",
+    "advise": "simulation.advice.advise",
     "clean": "api.removing",
     "cover": "covering.cover",
     "covering_radius": "codes.radius.covering_radius",
@@ -107,6 +110,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "Aggregate",
     "AmbiguousInputError",
     "Candidate",
@@ -140,6 +144,7 @@ __all__ = [
     "SweepResult",
     "Verification",
     "WriteResult",
+    "advise",
     "build",
     "clean",
     "cover",

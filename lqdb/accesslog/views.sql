@@ -1,6 +1,6 @@
 -- Plain SQL, so that the file works in any DuckDB client. docs/log.md describes every view.
--- A *setting* is one scheme, workload, code, t, planner, effort and method, and in a simulation one size of table,
--- medium and size of record.
+-- A *setting* is one scheme, workload, code, t, planner, effort and method. In a simulation it also has one size of
+-- table, medium and size of record, and otherwise one dataset, which is its *source*.
 
 CREATE OR REPLACE VIEW batch_settings AS
 SELECT * REPLACE (
@@ -10,11 +10,25 @@ SELECT * REPLACE (
         coalesce(stripe_bound, mu) AS stripe_bound
     ),
     CASE WHEN simulated THEN records END AS table_size,
+    coalesce(dataset_id, store || ' ' || dataset) AS source,
     min(batch_id) OVER (
-        PARTITION BY scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort,
+        PARTITION BY coalesce(dataset_id, store || ' ' || dataset),
+            scheme, workload, CASE WHEN simulated THEN records END, code, code_digest, n, k, mu, t, planner, effort,
             method, medium, record_bytes
     ) AS setting
 FROM batches;
+
+CREATE OR REPLACE VIEW queries AS
+SELECT arg_max(store, batch_id) AS store, dataset, tag, conditions, group_by, t, count(*) AS batches,
+    sum(coalesce(filter_seconds, 0) + plan_seconds + read_seconds) AS seconds,
+    sum(cells_read)::BIGINT AS cells_read, sum(plain_reads)::BIGINT AS plain_reads,
+    sum(bytes_read)::BIGINT AS bytes_read, sum(plain_bytes)::BIGINT AS plain_bytes,
+    sum(filter_seconds) AS filter_seconds, sum(plan_seconds) AS plan_seconds, sum(read_seconds) AS read_seconds,
+    sum(compile_seconds) AS compile_seconds, avg(keys_included) AS keys_included, avg(keys_excluded) AS keys_excluded,
+    max(logged_at) AS last_asked, source
+FROM batch_settings AS b WHERE NOT simulated
+GROUP BY source, dataset, tag, conditions, group_by, t, b.keys_included IS NULL, b.keys_excluded IS NULL
+ORDER BY seconds DESC;
 
 CREATE OR REPLACE VIEW stripe_reads AS
 SELECT * FROM (
@@ -31,7 +45,7 @@ FROM (SELECT batch_id, unnest(trace) AS cell_key FROM batch_details) JOIN batch_
 CREATE OR REPLACE VIEW tradeoff AS
 WITH totals AS (
     SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, mu, t, planner, effort,
-        scheme, method, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
+        source, scheme, method, stripe_records, stripe_cells, max(stripe_bound) AS stripe_bound,
         count(*) AS batches, sum(records) AS records, sum(stripes) AS stripes, sum(cells_read) AS cells,
         sum(chain_reads) AS chain, sum(plain_reads) AS plain, max(max_stripe_reads) AS worst,
         max(floor) AS floor, sum(plan_seconds) AS seconds, stddev_samp(cells_read / records) AS spread,
@@ -75,18 +89,18 @@ SELECT setting, simulated, workload, table_size, code, code_digest, q, n, k, t, 
     seconds / nullif(stripes, 0) AS plan_seconds_per_stripe,
     scheme, stripe_records, stripe_cells, stripe_bound, method,
     medium, record_bytes, bytes_per_batch, requests_per_batch, transferred_per_batch, speedup, saved_per_batch,
-    CASE WHEN saved_per_batch > 0 THEN extra_storage_price / saved_per_batch END AS break_even
+    CASE WHEN saved_per_batch > 0 THEN extra_storage_price / saved_per_batch END AS break_even, source
 FROM totals LEFT JOIN shapes USING (setting);
 
 CREATE OR REPLACE VIEW joint_saving AS
 WITH settings AS (
     SELECT setting, simulated, workload, table_size, code, code_digest, t, planner, effort, scheme, medium, record_bytes,
-        sum(cells_read) / sum(records) AS joint,
+        source, sum(cells_read) / sum(records) AS joint,
         sum(separate_reads) / sum(records) AS measured
     FROM batch_settings GROUP BY ALL
 ), compared AS (
     SELECT *, coalesce(measured, t * max(joint) FILTER (WHERE t = 1) OVER (
-        PARTITION BY scheme, workload, table_size, code, code_digest, planner, effort, medium, record_bytes
+        PARTITION BY source, scheme, workload, table_size, code, code_digest, planner, effort, medium, record_bytes
     )) AS separate
     FROM settings
 )

@@ -57,7 +57,7 @@ def aggregate(data: Dataset, log: AccessLog | None, request: Request, settings: 
         with watch.filtering():
             cohorts = cohorts_of(data.evaluator, snapshot.labels, request)
             asked = _as_logged(data, snapshot, request, cohorts, log) if log else {}
-        from_text = frozenset(column.name for column in snapshot.labels.state.columns if column.written_as == "number")
+        from_text = frozenset(column.name for column in snapshot.labels.state.columns if column.written_as)
         return of_cohorts(snapshot, cohorts), asked, (cohorts, from_text)
 
     answers, row, (cohorts, from_text) = _answered(data, log, lift, settings)

@@ -16,7 +16,7 @@ from lqdb.formats.labels.selection import Request, Selection, selection
 from lqdb.formats.opening import Opened, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import name_key
-from lqdb.messages.progress import each_note_once, notes
+from lqdb.messages.progress import each_note_once, notes, without_notes
 
 
 def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
@@ -28,7 +28,8 @@ def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
         key = db.info().get("key")
         if lines is not None and not (key and lines and name_key(key) in name_key(lines[0])):
             return lines
-        column = _key_column(db, file, Reading())
+        with without_notes():
+            column = _key_column(db, file, Reading())
         if column is None and lines is None:
             raise InputError(f"{file.name} has no column of the dataset's key")
         return lines or [] if column is None else column

@@ -94,6 +94,8 @@ def create(
         raise InputError(f"{names} apply only with {option('numeric', True)}")
     chosen = get_code((defaults.NUMERIC_CODE if numeric else defaults.CODE) if code is None else code)
     require_suitable(chosen, numeric)
+    if not isinstance(key, str | None):
+        raise InputError(f"{option('key')} takes the name of one label; join several into one first")
     labelling = Labelling(labels, key, types or {})
     with ExitStack() as stack:
         workers = stack.enter_context(_workers(segments, scheduler))

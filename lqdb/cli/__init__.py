@@ -48,6 +48,7 @@ COMMANDS = (
     analysis.sql,
     analysis.sweep,
     analysis.report,
+    analysis.advise,
     choosing.probe,
     choosing.recommend,
     choosing.design,

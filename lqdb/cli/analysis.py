@@ -11,9 +11,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import lqdb
+from lqdb import defaults
 from lqdb.cli.options import (
     DEFAULT_LOG,
     WORKLOADS,
+    Dataset,
     Effort,
     Force,
     Json,
@@ -22,7 +24,9 @@ from lqdb.cli.options import (
     MediumSpec,
     Numeric,
     Scheduler,
+    Store,
     names,
+    opened,
     t_values,
     whole_numbers,
 )
@@ -164,6 +168,37 @@ def report(
     """
     files = list(map(str, lqdb.report(log, out, plots_to=plots, plot_format=format, force=force, numeric=numeric)))
     print_files(files, json)
+
+
+def advise(
+    store: Store,
+    max_storage: Annotated[
+        float | None, Option(metavar="X", help="The budget, in bytes for each byte of the records; 1.5 by default.")
+    ] = None,
+    dataset: Dataset = defaults.DATASET,
+    log: Log = DEFAULT_LOG,
+    json: Json = False,
+) -> None:
+    """Say which order and code suit the logged cohorts.
+
+    It replays them on the stored labels, and reads no cell.
+
+    Example: lqdb advise store.db
+    """
+    if not log.is_file():
+        raise InputError(f"there is no log at {log}; --log names the one that has this store's queries")
+    with opened(store, dataset, log) as db:
+        advice = lqdb.advise(db, max_storage)
+    if json:
+        return print_json(asdict(advice))
+    rows = [("now", advice.storage_now, advice.reads_now, advice.bytes_now, advice.seconds_now)]
+    if advice.command:
+        rows.append(("after", advice.storage, advice.reads, advice.bytes, advice.seconds))
+    print_table(
+        [counted(advice.batches, "batch", "batches"), "storage", "cells read", "bytes", "ms"],
+        [(when, f"{x:.2f}×", f"{cells:,}", size_text(size), f"{1e3 * s:,.1f}") for when, x, cells, size, s in rows],
+    )
+    print(f"\n{printable(advice.verdict)}" + (f"\n\n  {printable(advice.command)}" if advice.command else ""))
 
 
 def _swept_row(row: dict[str, Any]) -> dict[str, object]:

@@ -72,7 +72,7 @@ def recommend(
             "reads per record": f"{c.reads_per_record:.4f}",
             "plain": f"{c.plain_per_record:.4f}",
             "saving": f"{c.saving:.1%}",
-            "guarantee": f"{c.mu} of {c.n if numeric else c.n - c.k}",
+            "guarantee": f"{c.mu} of {c.n if numeric and not c.code.startswith('tree') else c.n - c.k}",
             "planning µs per record": f"{c.plan_seconds_per_record * 1e6:.2f}",
             "cells per update": f"{c.cells_per_update:.1f}",
         }
@@ -85,7 +85,7 @@ def recommend(
     if advice.limit is not None:
         print(f"\nNo code of {max_storage:g}× storage can read fewer than {advice.limit:.4f} per record.")
     if numeric and rows:
-        print("Storage counts cells. Values that fill their type, as most float32 do, need cells twice as large.")
+        print("Storage counts cells. Values that fill their type, as most float32 do, need sums twice as large.")
     if rows:
         print("Fewer reads are not always less time: --record-bytes and --medium predict that.")
     if not numeric and rows:

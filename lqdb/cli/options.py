@@ -24,7 +24,10 @@ Dataset = Annotated[str, Option(metavar="NAME", help="Which dataset of the store
 LogFile = Annotated[Path, Argument(metavar="LOG", help="The DuckDB access log.")]
 Log = Annotated[Path, Option(metavar="FILE", help="The DuckDB access log.")]
 NoLog = Annotated[bool, Option("--no-log", help="Log nothing.")]
-WORKLOADS = "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, correlated:RANK, pir, levels:COUNT or replay:FILE."
+WORKLOADS = (
+    "uniform, sparse:DENSITY, zipf:EXPONENT, range:SHARE, cohorts:EXCEPTIONS, correlated:RANK, pir, levels:COUNT "
+    "or replay:FILE."
+)
 
 MediumSpec = Annotated[
     str | None,

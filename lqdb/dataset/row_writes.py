@@ -20,7 +20,7 @@ from lqdb.dataset.writes import WriteResult
 from lqdb.errors import InputError
 from lqdb.formats.labels.conversions import as_type
 from lqdb.formats.labels.keys import ABSENT, Keys
-from lqdb.formats.labels.label_table import Label, LabelTable
+from lqdb.formats.labels.label_table import LabelTable
 from lqdb.formats.tables.names import Names, quoted
 from lqdb.formats.values.block import Block
 from lqdb.messages.wording import option
@@ -115,8 +115,7 @@ def delete(draft: Draft, slots: Array) -> WriteResult:
     if not len(slots):
         return WriteResult(0, 0, 0)
     result = _replace(draft, slots, None)
-    nulls = {name: Label(pa.nulls(len(slots))) for name in draft.labels.names}
-    writing.set_labels(draft, slots, nulls, draft.state.records)
+    writing.clear(draft, slots, draft.labels.names)
     writing.mark_deleted(draft, slots)
     return result
 
@@ -127,6 +126,11 @@ def set_labels(draft: Draft, given: LabelTable) -> WriteResult:
     key = str(draft.labels.state.key)
     Keys(_key_column(draft, table), key, "the new labels").require_distinct()
     slots = keys.places_of(table.pop(key).values)
+    if taken := [name for name in table if name not in draft.labels.names and name in (draft.layout.columns or ())]:
+        raise InputError(f"the records have a column {quoted(taken)} already; give the label another name")
+    if len(slots) == draft.state.records - draft.labels.state.deleted_count:  # Then a label may change its type.
+        stored = {name: draft.labels.column(name) for name in table if name in draft.labels.names}
+        writing.clear(draft, slots, [name for name, old in stored.items() if as_type(table[name].values, old) is None])
     if len(slots):
         writing.set_labels(draft, slots, table, draft.state.records)
     return WriteResult(len(slots), 0, 0)

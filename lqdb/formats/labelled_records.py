@@ -17,6 +17,7 @@ from lqdb.formats.record_sources import as_blocks
 from lqdb.formats.tables.names import Names
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain
+from lqdb.messages.progress import each_note_once, notes
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,16 @@ class Labelling:
     given: object = None  # This is a table, a file, or the names of some of the records' columns.
     key: str | None = None
     types: Mapping[str, str] = field(default_factory=dict)
-    stored: Mapping[str, str | None] = field(default_factory=dict)  # Each stored label has its `written_as`.
+    stored: Mapping[str, str | None] = field(
+        default_factory=dict
+    )  # Each stored label has its type in a file, if known.
 
     @property
     def is_second_table(self) -> bool:
         return self.given is not None and not isinstance(self.given, list | tuple)
 
     def wanted(self, names: Sequence[str] | None, optional: Sequence[str] = ()) -> Wanted:
-        stored_types = {name: kind for name, kind in self.stored.items() if kind and kind != "typed"}
+        stored_types = {name: kind for name, kind in self.stored.items() if kind}
         return Wanted(names, optional, self.types, stored_types)
 
     def second_table(self, rows: int | None) -> LabelTable:
@@ -80,7 +83,9 @@ class LabelledRecords:
             second = {name: label.take(order) for name, label in second.items()}
         else:
             _require_same_order(self._source, self._labelling.given)
-            second = self._labelling.second_table(rows) if own_key else second
+            if own_key:
+                notes.warning("the table of labels lacks the key %s, so its rows are matched by position", own_key)
+                second = self._labelling.second_table(rows)
         return {name: label for name, label in own.items() if not _column(second, name)} | second
 
 
@@ -99,7 +104,7 @@ def labelled_records(records: object, domain: Domain, labelling: Labelling) -> I
     else:
         wanted = labelling.wanted(key or list(labelling.stored), optional=list(labelling.stored))
     own = OwnLabels(wanted)
-    with as_blocks(records, domain, own) as blocks:
+    with each_note_once(), as_blocks(records, domain, own) as blocks:
         yield LabelledRecords(records, blocks, own, labelling)
 
 

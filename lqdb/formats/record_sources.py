@@ -132,15 +132,14 @@ def _blocks_of(
     sheet = frame_sheet(records, name)
     if sheet is not None:
         return blocks_and_labels(sheet, Reading(), domain, own, lambda: records), getattr(records, "shape", [None])[0]
-    if own and own.is_required:
+    if own and own.is_required and not isinstance(records, str | PathLike):
         raise InputError(f"{name} have no named columns, so {option('labels')} needs a table with {listed(own.names)}")
     if isinstance(records, RecordSource):
         return records.blocks(domain), records.count
     if hasattr(records, "tocsr"):
         matrix = records if records.ndim == 2 else records.reshape(1, -1)
-        return sheet_blocks(array_sheet(f"{name} (counting from 0)", matrix, first=0), Reading(), domain), matrix.shape[
-            0
-        ]
+        sheet = array_sheet(f"{name} (counting from 0)", matrix, first=0)
+        return sheet_blocks(sheet, Reading(), domain), matrix.shape[0]
     if isinstance(records, (str, PathLike, Mapping, *BYTES)) or not isinstance(records, Iterable):
         raise InputError(
             f"records must be a table, an (N, L) array or a sequence of bytes, not {type(records).__name__}; "

@@ -17,7 +17,7 @@ from lqdb.formats.opening import open_bytes
 from lqdb.formats.queries.query_files import Declared, queries_in
 from lqdb.formats.read_options import Reading
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import option
+from lqdb.messages.wording import action, option
 
 Random = np.random.Generator
 Shape = tuple[int, int]
@@ -48,6 +48,11 @@ def _range(random: Random, field: Field, shape: Shape, longest: float) -> Array:
         start = random.integers(0, shape[1] - length, endpoint=True)
         query[start : start + length] = 1
     return queries
+
+
+def _cohorts(random: Random, field: Field, shape: Shape, exceptions: float) -> Array:
+    """Each query sums a run of records, less the share `exceptions` of them."""
+    return _range(random, field, shape, 1) * (random.random(shape, np.float32) >= exceptions)
 
 
 def _correlated(random: Random, field: Field, shape: Shape, rank: float) -> Array:
@@ -85,6 +90,7 @@ _KINDS = {
     "sparse": _Kind(_sparse, 0.05, lambda x: 0 < x <= 1, "a density above 0 and at most 1"),
     "zipf": _Kind(_zipf, 1, lambda x: 0 <= x <= 16, "an exponent from 0 to 16"),
     "range": _Kind(_range, 1, lambda x: 0 < x <= 1, "a share of the table above 0 and at most 1"),
+    "cohorts": _Kind(_cohorts, 0.01, lambda x: 0 <= x < 1, "a share of exceptions from 0 to below 1"),
     "correlated": _Kind(_correlated, 1, lambda x: x >= 1 and x.is_integer(), "a whole rank of at least 1"),
     "pir": _Kind(_private),
     "levels": _Kind(_levels, 3, lambda x: 2 <= x <= 256 and x.is_integer(), "a whole number of weights from 2 to 256"),
@@ -171,8 +177,13 @@ def _replay(argument: str) -> Workload:
             declared = layout
     if not os.path.isfile(os.path.expanduser(path)):
         raise InputError(f"replay:PATH needs a file of queries, and {path!r} is not one")
-    digest = xxh3_64()
     with open_bytes(path) as file:
+        digest = xxh3_64(start := file.read(12))
+        if start[8:] == b"DUCK":
+            raise InputError(
+                f"{path} is a log, which holds no weights to replay; "
+                f"{action('advise STORE', 'lqdb.advise(db)')} replays its cohorts on the store's labels"
+            )
         while piece := file.read(2**20):
             digest.update(piece)
     return Workload("replay", path=path, digest=digest.hexdigest()[:8], declared=declared)

@@ -4,6 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from statistics import variance
+from uuid import UUID
 
 import duckdb
 import numpy as np
@@ -77,6 +78,10 @@ def test_a_selection_from_another_table_still_goes_by_number(db):
         (lambda db: db.set_labels(pd.DataFrame({"id": [10, 11], "team": "c"})), "11"),
         (lambda db: db.set_labels(pd.DataFrame({"team": ["c"]})), "id"),
         (lambda db: db.aggregate(group_by="sum(id)"), "cannot filter"),
+        (lambda db: db.aggregate(group_by="interval (id) day"), "interval"),
+        (lambda db: db.read(keys=["0xA"]), "0xA"),
+        (lambda db: db.read(keys=["\udcff"]), "keys"),
+        (lambda db: db.set_labels(STAFF[["id", "pay"]]), "pay"),
         (lambda db: db.aggregate().to_pandas("median"), "median"),
         (lambda db: db.copy("c.db", order_by=["pay"]), "pay"),
     ],
@@ -185,3 +190,43 @@ def test_an_anndata_has_its_labels_and_keys(form, is_file):
         {"kind": "B", "count": 1, "g": 0, "h": 2},
         {"kind": "T", "count": 1, "g": 4, "h": 0},
     ]
+
+
+def keyed(**labels):
+    return lqdb.create(":memory:", [[10**i] for i in range(2)], numeric=True, labels=pd.DataFrame(labels), key="id")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        list(pd.to_datetime(["2024-01-01 00:00:00.000001000", "2024-01-01 00:00:00.000001001"])),
+        [UUID(int=1), UUID(int=2)],
+        [2**64 - 2, 2**64 - 1],
+    ],
+    ids=["nanoseconds", "UUID", "uint64"],
+)
+def test_a_key_finds_its_own_row(keys):
+    assert keyed(id=keys).read(keys=keys[1:]).tolist() == [[10]]
+
+
+def ordered(values, categories):
+    return pd.Categorical(values, categories, ordered=True)
+
+
+def test_ordered_categories_can_grow_and_go_with_their_last_row():
+    db = keyed(id=[1, 2], size=ordered(["low", "medium"], ["low", "medium"]))
+    assert db.aggregate("size > 'low'").counts == [1]
+    db.append([[5]], pd.DataFrame({"id": [3], "size": ordered(["high"], ["low", "medium", "high"])}))
+    assert [label["size"] for label in db.aggregate(group_by="size").labels] == ["low", "medium", "high"]
+    with pytest.raises(lqdb.InputError, match="with IN"):
+        db.aggregate("size > 'low'")
+    db.delete([2])
+    assert list(db.aggregate(group_by="size").to_pandas()["size"].cat.categories) == ["low", "high"]
+
+
+def test_a_label_changes_its_type_only_in_every_row():
+    db = keyed(id=[1, 2], x=[3, 4])
+    with pytest.raises(lqdb.InputError, match="'a'"):
+        db.set_labels(pd.DataFrame({"id": [1], "x": ["a"]}))
+    db.set_labels(pd.DataFrame({"id": [2, 1], "x": ["a", "b"]}))
+    assert db.aggregate("x = 'a'").answers.tolist() == [[10]]

@@ -81,3 +81,21 @@ def test_a_label_stays_text_in_a_spreadsheet():
 )
 def test_a_refusal_names_its_cause(arguments, cause):
     assert cause in refusal(*arguments)
+
+
+def test_a_later_files_codes_are_not_taken_for_numbers():
+    Path("a.csv").write_text("id,note,x\n7,,1\n8,,2\n")
+    Path("b.csv").write_text("id,note,x\n007,5,3\n")
+    cli("encode", "a.csv", "n.db", "--numeric", "--key", "id", "--label-columns", "note")
+    assert "'007'" in refusal("upsert", "n.db", "b.csv")
+    cli("upsert", "n.db", "b.csv", "--type", "id=number")
+    assert cli("query", "n.db", "--where", "note > 4", "--json").json["answers"] == [[3]]
+
+
+def test_stored_text_that_looks_like_dates_or_codes_is_not_compared_as_text():
+    Path("a.csv").write_text("day,zip,x\n9/1/24,02134,1\n10/15/24,10001,4\n")
+    cli("encode", "a.csv", "n.db", "--numeric", "--label-columns", "day,zip")
+    for condition in ("day > '2024-10-01'", "zip = '2134'"):
+        assert "compared as text" in refusal("query", "n.db", "--where", condition)
+    conditions = ["--where", "strptime(day, '%m/%d/%y') > '2024-10-01'", "--where", "zip = '02134'"]
+    assert cli("query", "n.db", *conditions, "--json").json["answers"] == [[4], [1]]

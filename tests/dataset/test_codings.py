@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 
 import galois
@@ -127,3 +128,22 @@ def test_a_small_table_does_not_pay_for_a_whole_stripe():
     penguins = lqdb.read_records(ROOT / "examples" / "penguins.csv", columns="body_mass_g,bill_length_mm")
     with lqdb.create("s.db", penguins, numeric=True, missing="zero", labels=["species"], segments="cells") as db:
         assert db.code.name == "tree:8,4" and db.info()["storage"] <= 1.5
+
+
+@pytest.mark.parametrize("most", [2, 2**40, 10**30])
+@pytest.mark.parametrize("size", [2**7, 2**55])
+def test_many_sparse_queries_with_weights_are_exact_under_a_tree(most, size, segments, random):
+    records = random.integers(-size, size, (200, 2))
+    weights = np.zeros((40, 200), object)
+    weights[np.arange(200) // 5, np.arange(200)] = np.repeat(random.integers(-9, 9, 50).astype(object), 4) * most + 1
+    with lqdb.create("s.db", records, "tree:2,3", numeric=True, segments=segments) as db:
+        assert db.query(weights).digits.tolist() == (weights @ records.astype(object)).tolist()
+
+
+@pytest.mark.parametrize("options", [{"code": "hamming:3"}, {"code": "repetition:5", "variance": True}], ids=str)
+def test_the_default_planners_read_no_more_bytes_than_a_short_plain_table(options, random):
+    for count in (7, 9, 14):
+        with lqdb.create(":memory:", np.full((count, 1), 200), numeric=True, log=False, **options) as db:
+            for t, planner in product((1, 2, 3) * 12, ("auto", "quick")):
+                result = db.query(random.integers(0, 2, (t, count)), planner)
+                assert result.bytes_read <= result.plain_bytes

@@ -88,3 +88,18 @@ def test_a_log_of_schema_3_opens_whole():
     ]
     writes = lqdb.sql("log.duckdb", "SELECT operation FROM writes ORDER BY logged_at")
     assert [row["operation"] for row in writes] == ["encode", "update", "append", "encode"]
+
+
+@pytest.mark.parametrize("dataset", ["default", "symbols"])
+def test_a_store_of_format_4_and_a_log_of_schema_4_open_whole(dataset):
+    shutil.copytree(oracle.DATA / "format-4", ".", dirs_exist_ok=True)
+    with lqdb.open("store.db", log="log.duckdb", dataset=dataset) as db:
+        assert db.info()["format_version"] == 4
+        for _ in range(2):
+            found = db.aggregate(group_by="kind")
+            assert (found.labels, found.counts) == ([{"kind": "even"}, {"kind": "odd"}], [15, 14]) and db.verify().ok
+            sums = np.array([[15, sum(range(15)) - 1 + 14], [14, sum(range(15)) - 1]])
+            assert np.array_equal(found.answers, sums if dataset == "default" else sums % 17)
+            assert db.read(keys=["k2", "k29"]).tolist() == [[1, 14], [1, 14]]
+            db.compact()
+    assert len(lqdb.sql("log.duckdb", "FROM batches WHERE group_by = ['kind']")) == 4

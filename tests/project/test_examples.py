@@ -7,6 +7,7 @@ from running import ROOT, cli
 
 EXAMPLES = ROOT / "examples"
 LAST_WORDS = {
+    "advice_loop": "in the copy",
     "paper_example": "at distance 1; R_1 = 2.",
     "private_retrieval": "404 Not Found",
     "coding_pays": "Coding pays: golay:23",
@@ -25,6 +26,17 @@ def test_a_program_passes_its_own_checks(program, capsys, monkeypatch):
 
 def test_the_sweep_file_and_its_analysis():
     cli("sweep", EXAMPLES / "sweep.toml", "--records", 1000)
+    cli(
+        "encode",
+        EXAMPLES / "meters.csv",
+        "m.db",
+        "--numeric",
+        "--label-columns",
+        "meter,town,tariff",
+        "--missing",
+        "skip",
+    )
+    cli("query", "m.db", "--group-by", "town")
     tables = cli("sql", "access.duckdb", "--file", EXAMPLES / "analysis.sql").out.split("\n\n")
-    assert len(tables) == 5 and all(len(table.splitlines()) > 2 for table in tables)
+    assert len(tables) == 6 and all(len(table.splitlines()) > 2 for table in tables)
     assert tables[-1].split()[-1] == "0"

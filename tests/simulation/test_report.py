@@ -7,6 +7,7 @@ import subprocess
 from itertools import combinations
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 import lqdb
@@ -74,7 +75,22 @@ def test_plots_of_one_real_batch_that_read_nothing(kind, mark):
     assert "--force" in refusal("report", "access.duckdb", "--out", "notes.html")
     *drawn, page = cli("report", "access.duckdb", "--plots", "plots", "--format", kind, "--json").json["files"]
     assert len(drawn) == 4 and all(mark in Path(name).read_bytes()[:300] for name in drawn)
-    assert "No code here beats the plain table" in Path(page).read_text("utf-8")
+    assert "1 batch read 0 cells" in Path(page).read_text("utf-8")
+
+
+@pytest.mark.usefixtures("page_without_pictures")
+def test_each_dataset_has_a_section_of_its_own():
+    for store, count in [("a.db", 11), ("b.db", 22), ("b.db", 33)]:
+        with lqdb.create(store, [[1]] * count, numeric=True, labels=pa.table({"x": range(count)}), force=True) as db:
+            db.aggregate("x >= 0", tag=HOSTILE)
+    lqdb.report("access.duckdb", "report.html")
+    page = Path("report.html").read_text("utf-8")
+    assert re.findall(r'<h2 id="w\d">(.*?)</h2>\n<p>.*?reads (\d+)', page) == [
+        ("a.db, dataset default", "11"),
+        ("b.db, dataset default", "22"),
+        ("b.db, dataset default (2)", "33"),
+    ]
+    assert "<script>" not in page and page.count("&lt;script&gt;") == 3
 
 
 def test_figures_of_the_paper():

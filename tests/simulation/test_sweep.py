@@ -17,7 +17,7 @@ import forked
 import oracle
 from running import cli, refusal, wait_until
 
-WORKLOADS = ["uniform", "sparse:0.1", "zipf:1.2", "range", "correlated:2", "pir"]
+WORKLOADS = ["uniform", "sparse:0.1", "zipf:1.2", "range", "cohorts", "correlated:2", "pir"]
 COUNTS = "code, t, planner, stripes, cells_read, max_stripe_reads, bound, chain_reads, plain_reads, by_reads, by_cell"
 
 

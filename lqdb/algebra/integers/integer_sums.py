@@ -20,7 +20,7 @@ _INVERSE = np.uint64(pow(PRIME, -1, 2**64))
 SAFE = 2**62  # Two such numbers add without overflow.
 # A limb times half a word, so many times over, is safe.
 _LIMB_BITS = 16
-_ROWS_PER_CALL = 2**14
+ROWS_PER_CALL = 2**14
 _KEYS_AT_ONCE = 2**14
 
 
@@ -38,8 +38,8 @@ def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length
         add_rows = small_multiples.kernel_for(dtype)
         add_rows(sums.view(np.uint8), np.ascontiguousarray(multiples).view(np.uint8), addresses)
         return sums
-    for shift, limbs in _limbs(multiples):
-        for span in spans(len(addresses), _ROWS_PER_CALL):
+    for shift, limbs in limbs_of(multiples):
+        for span in spans(len(addresses), ROWS_PER_CALL):
             low, high = _by_halves(np.ascontiguousarray(limbs[:, span]), addresses[span], like, length)
             sums = added(sums, added(shifted(low, shift), shifted(high, shift + 32)))
     return sums
@@ -81,7 +81,7 @@ def hashes(rows: Array, salt: int) -> Array:
 def combined_hashes(multiples: Array, of_rows: Array) -> Array:
     """The hash that each combination of the rows must have, in the form of `_dot_by_halves`."""
     totals = np.zeros((len(multiples), 2), object)
-    for shift, limbs in _limbs(multiples):
+    for shift, limbs in limbs_of(multiples):
         halves = np.zeros(totals.shape, np.int64)
         _dot_by_halves(halves, np.ascontiguousarray(limbs), of_rows)
         totals += halves.astype(object) << shift
@@ -98,7 +98,7 @@ def add_hashes(half_bytes: Array, multiple_bytes: Array, of_rows: Array) -> None
     _dot_by_halves(half_bytes.view(np.int64), multiple_bytes.view(np.int8), of_rows.view(np.int64))
 
 
-def _limbs(multiples: Array) -> list[tuple[int, Array]]:
+def limbs_of(multiples: Array) -> list[tuple[int, Array]]:
     """Small numbers, each array with its place value in bits."""
     if multiples.dtype == np.int8:
         return [(0, multiples)]
@@ -134,9 +134,9 @@ def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tupl
 def _dot_by_halves(totals: Array, limbs: Array, words: Array) -> None:
     """Add each query's inner product to two numbers, of which the second counts 2^32 times, modulo the prime."""
     for query in range(len(limbs)):
-        for start in range(0, len(words), _ROWS_PER_CALL // 2):
+        for start in range(0, len(words), ROWS_PER_CALL // 2):
             row = limbs[query][start:]
-            part = words[start : start + _ROWS_PER_CALL // 2]
+            part = words[start : start + ROWS_PER_CALL // 2]
             low = 0
             high = 0
             for i in range(len(part)):

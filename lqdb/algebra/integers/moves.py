@@ -1,4 +1,4 @@
-"""Adds up rows of integers for many 0/1 queries at once, with no multiple for each query and row.
+"""Adds up rows of integers for many queries at once, with no multiple for each query and row.
 
 A *colour* stands for a set of queries. Each row *moves* from one colour to another: it is added to the queries of
 the one, and subtracted from those of the other. So a row of a group-by is in two sums at most, whatever the groups.
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqdb.algebra.addresses import GROUP, group_of, prefetch
-from lqdb.algebra.arrays import Array, expanded
+from lqdb.algebra.addresses import GROUP, addresses_of, group_of, prefetch, view
+from lqdb.algebra.arrays import Array, expanded, spans
+from lqdb.algebra.integers.integer_sums import PRIME, ROWS_PER_CALL, added, limbs_of, shifted
 from lqdb.runtime.jit import inline, kernel, loop, wide
 
 _LOW_HALF = 0xFFFFFFFF
@@ -24,16 +25,19 @@ class Moves(NamedTuple):
     starts: Array
     queries: Array
     t: int
+    weights: Array | None = None  # These are beside `queries`. It is None if all are 1.
 
     def of_rows(self, which: Any) -> "Moves":
-        return Moves(self.plus[which], self.minus[which], self.starts, self.queries, self.t)
+        return self._replace(plus=self.plus[which], minus=self.minus[which])
 
     def toarray(self) -> Array:
         """The (t, rows) multiples."""
-        multiples = np.zeros((self.t, len(self.plus)), np.int8)
+        multiples = np.zeros((self.t, len(self.plus)), np.int8 if self.weights is None else object)
         for sign, colours in ((1, self.plus), (-1, self.minus)):
             rows, entries = expanded(self.starts, colours)
-            multiples[self.queries[entries], rows] += sign
+            multiples[self.queries[entries], rows] += (
+                sign if self.weights is None else sign * self.weights[entries].astype(object)
+            )
         return multiples
 
 
@@ -42,9 +46,24 @@ def add_moves(low: Array, high: Array, moves: Moves, addresses: Array, dtype: np
     _add_moves(low, high, *moves[:4], addresses, np.zeros(low.shape[1], dtype))
 
 
+def weighted_sums(moves: Moves, addresses: Array, dtype: np.dtype[Any], length: int) -> Array:
+    """The exact sums of moves that have weights."""
+    assert moves.weights is not None
+    sums = np.zeros((moves.t, length), np.int64)
+    for shift, limbs in limbs_of(moves.weights):
+        for span in spans(len(addresses), ROWS_PER_CALL):
+            low, high = np.zeros((2, moves.t, length), np.int64)
+            _add_weighted(low, high, *moves.of_rows(span)[:4], limbs, addresses[span], np.empty(0, dtype))
+            sums = added(sums, shifted(low if dtype.itemsize < 8 else added(low, shifted(high, 32)), shift))
+    return sums
+
+
 def moved_words(moves: Moves, words: Array) -> Array:
     """For each query, the sum of the low halves of its words, and that of their high halves."""
     halves = np.zeros((moves.t, 2), np.int64)
+    if moves.weights is not None:
+        halves[:, :1] = weighted_sums(moves, addresses_of(words.reshape(-1, 1)), words.dtype, 1) % PRIME
+        return halves
     _move_words(halves, *moves[:4], words)
     return halves
 
@@ -92,6 +111,29 @@ def _add_group(low: Array, high: Array, line: int, addresses: Array, zeros: Arra
             for x in range(len(sums)):
                 sums[x] += ((wide(row[x]) & _LOW_HALF) ^ flip) - flip
                 highs[x] += ((wide(row[x]) >> 32) ^ flip) - flip
+
+
+@kernel
+def _add_weighted(
+    low: Array,
+    high: Array,
+    plus: Array,
+    minus: Array,
+    starts: Array,
+    queries: Array,
+    limbs: Array,
+    addresses: Array,
+    like: Array,
+) -> None:
+    for i in range(len(addresses)):
+        row = view(addresses[i], low.shape[1], like.dtype)
+        for sign, colour in ((1, plus[i]), (-1, minus[i])):
+            for entry in range(starts[colour], starts[colour + 1]):
+                weight, lows, highs = sign * wide(limbs[entry]), low[queries[entry]], high[queries[entry]]
+                for x in range(len(row)):
+                    lows[x] += weight * (wide(row[x]) if like.itemsize < 8 else wide(row[x]) & _LOW_HALF)
+                for x in range(len(row) if like.itemsize == 8 else 0):
+                    highs[x] += weight * (wide(row[x]) >> 32)
 
 
 @loop

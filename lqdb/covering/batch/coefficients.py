@@ -52,12 +52,12 @@ class Coefficients:
 
     def as_matrix(self) -> Array | SparseArray:
         """In the form that is quicker to cut into stripes."""
-        matrix = self.matrix.entries() if isinstance(self.matrix, Colouring) else self.matrix
-        if not isinstance(matrix, SparseArray):
-            return matrix
-        if self.t * self.records <= _ZEROS_PER_ENTRY * len(matrix.data):
-            return matrix.toarray()
-        return matrix.by_rows() if isinstance(self.matrix, Colouring) else matrix
+        if isinstance(self.matrix, np.ndarray):
+            return self.matrix
+        if isinstance(self.matrix, SparseArray):
+            return in_quicker_form(self.matrix)
+        matrix = in_quicker_form(self.matrix.entries())
+        return matrix.by_rows() if isinstance(matrix, SparseArray) else matrix
 
     def as_colouring(self) -> Colouring:
         matrix = self.checked().matrix
@@ -90,6 +90,18 @@ def coefficients_of(queries: object, records: int, field: Field | None) -> Coeff
         return Coefficients(array, field, np.zeros(len(array), np.int64), is_checked=field is None)
     rows, places = zip(*(_made_whole(row, (number, 0)) for number, row in enumerate(array)), strict=True)
     return Coefficients(np.vstack(rows), None, np.array(places))
+
+
+def in_quicker_form(matrix: Array | SparseArray) -> Array | SparseArray:
+    """An array or its entries, by how many are zero and not by how it came."""
+    entries = len(matrix.data) if isinstance(matrix, SparseArray) else np.count_nonzero(matrix)
+    is_dense = matrix.shape[0] * matrix.shape[1] <= _ZEROS_PER_ENTRY * entries
+    if isinstance(matrix, SparseArray):
+        return matrix.toarray() if is_dense else matrix
+    if is_dense:
+        return matrix
+    row, column = matrix.nonzero()
+    return SparseArray(matrix.shape, row, column, matrix[row, column])
 
 
 def checked_symbols(field: Field, coefficients: Array, origin: Origin) -> Array:

@@ -101,11 +101,11 @@ def reads_at_most(approach: Approach, limit: int) -> bool:
 
 
 def bytes_at_most(approach: Approach, records: int) -> bool:
-    """Whether it reads no more bytes than so many records have."""
+    """Whether it reads no more bytes than so many records have. A hasty plan cannot tell: it may have fewer sums."""
     sum_width = approach.planner.tuning.widths[-1]
     weighed = replace(approach, planner=replace(approach.planner, sum_width=sum_width))
-    limit = records + 1 - sum_width * approach.reads_total  # `reads_at_most` leaves room for one cell.
-    return reads_at_most(weighed, limit)
+    limit = records + 1 - sum_width * approach.reads_total
+    return _counts_below(weighed, limit, weighed.planner.reads, is_slow=not weighed.planner.has_table(weighed.forms))
 
 
 def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:
@@ -116,7 +116,10 @@ def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array
     queries = approach.weights.queries
     stripes = approach.stripes()
     most = approach.planner.most_reads(approach.forms)
-    bound = most * len(stripes)
+    bound = 0
+    if approach.planner.sum_width > 1 and len(stripes):  # A short last stripe can read more sums than a whole one.
+        bound, stripes = reads(queries.window(stripes[-1:], tight=True), approach.forms, queries.records), stripes[:-1]
+    bound += most * len(stripes)
     if bound < limit:
         return True
 

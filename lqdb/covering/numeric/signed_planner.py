@@ -104,11 +104,12 @@ class SignedPlanner:
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:
-        """What `plan` would read. With a table, a short last stripe counts as if it were whole, which is no less."""
+        """What `plan` would read. With a table, a count of cells may take a short last stripe as whole: no less."""
         if self.has_table(forms):
-            keys = _table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys
-            sums = np.count_nonzero(self._are_sums(keys)) if self.sum_width > 1 else 0
-            return len(keys) + (self.sum_width - 1) * int(sums)
+            if self.sum_width == 1:
+                return len(_table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys)
+            keys = self.plan(window, forms, records).keys
+            return len(keys) + (self.sum_width - 1) * int(np.count_nonzero(self._are_sums(keys)))
         valid = signed_plans.valid_records(window.stripes, self.code.n, records)
         chosen = self._choose(window.coefficients, valid, forms)
         words = signed_sums(self.code).words
@@ -124,7 +125,7 @@ class SignedPlanner:
         bits = np.require(window.coefficients, np.uint8, ["C", "W"])
         masks = signed_plans.masks_of(bits, len(valid), self.code.n)
         choices = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
-        costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices, self.sum_width)
+        costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices, 1)
         return int(costs.sum())
 
     def _are_sums(self, keys: Array) -> Array:

@@ -85,7 +85,7 @@ def _toured(code: Code, t: int, steps: int, stripes: Stripes) -> Words:
     count = len(syndromes)
     found = plan(code, Start.PLAIN, steps, syndromes.swapaxes(0, 1).reshape(t, -1), np.arange(count))
     errors = np.zeros((t, count * code.n), np.uint8)
-    errors[:, found.keys] = found.multiples
+    errors[:, found.keys] = found.all_multiples(t)
     return pack(code.field, errors.reshape(t, count, code.n).swapaxes(0, 1))
 
 

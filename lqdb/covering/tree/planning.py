@@ -16,7 +16,8 @@ from lqdb.covering.interface import Planner, Stripes, Tuning
 from lqdb.covering.tree.parsimony import Method, plan_stripes
 from lqdb.runtime.jit import loop
 
-_QUERIES_PER_COLOUR = 2  # With more on average, an array of multiples is quicker to add up than moves are.
+_QUERIES_PER_MOVE = 8
+_FEW_MOVES = 2
 _FEW_QUERIES = 64  # With more, a plan leaves out the queries that are zero on it.
 _NANOSECONDS_PER_CELL = 10
 
@@ -41,12 +42,14 @@ class TreePlanner:
             *colouring.runs, palette.size, stripes, self.code.fan, self._costs, int(self.method)
         )
         if field is None and suits_moves(palette):
-            return Plan(*counts, keys, Moves(plus, minus, palette.starts, palette.queries, palette.t))  # type: ignore[call-arg]
+            return Plan(*counts, keys, Moves(plus, minus, palette.starts, palette.queries, palette.t, palette.weights))  # type: ignore[call-arg]
         return Plan(*counts, keys, *_multiples(palette, plus, minus, field))  # type: ignore[call-arg]
 
 
 def suits_moves(palette: Palette) -> bool:
-    return palette.weights is None and len(palette.queries) <= _QUERIES_PER_COLOUR * palette.size
+    """Moves cost by the queries that a colour has, and an array of multiples by all of them, at far less for each."""
+    per_colour = len(palette.queries) / palette.size
+    return _QUERIES_PER_MOVE * per_colour <= palette.t or (palette.weights is None and per_colour <= _FEW_MOVES)
 
 
 def prepare(name: str, code: Tree, t: int, tuning: Tuning) -> Planner:

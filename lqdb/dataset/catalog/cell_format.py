@@ -12,6 +12,7 @@ from lqdb.algebra.integers.integer_sums import largest, multiplied
 from lqdb.codes.levels import Level
 from lqdb.errors import InputError
 from lqdb.formats.values.ordinary_numbers import too_large
+from lqdb.messages.wording import option
 
 _TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "i8")
 
@@ -142,6 +143,8 @@ class Needs:
         value = as_decimal(ends[side, j], scale)
         is_scale = self.levels[-1].span * (most // 10**scale) < 2**63
         problem = too_large(f"{value:f}"[:40], scale if is_scale else 0, exists)
+        if len(self.levels) > 2:
+            problem += f". A shallower tree, such as {option('code', 'tree:8,1')}, has smaller sums"
         name = self.columns[j] if self.columns else f"{j} (counting from 0)"
         return TooWideError(f"column {name}: {problem}", j, scale if is_scale else 0)
 

@@ -35,17 +35,25 @@ class Numbers:
     cell_format: CellFormat
     extremes: Extremes | None  # Format 3 keeps those of every value that it has had.
     totals: Array  # These are of the values of the whole table. To a batch, they are one more cell.
+    ends: tuple[int, int] = (0, 0)  # No value has been outside these, as an integer at its column's scale.
 
     def changed(self, removed: Array | None, new: Array) -> "Numbers":
         totals = added(self.totals, column_sums(new))
         return replace(self, totals=narrowed(totals if removed is None else added(totals, -column_sums(removed))))
 
     def including(self, new: Extremes) -> "Numbers":
-        return self if self.extremes is None else replace(self, extremes=self.extremes.joined(new))
+        scaled = new.at_scales(np.array(self.cell_format.scales))
+        ends = min(self.ends[0], int(scaled.lows.min())), max(self.ends[1], int(scaled.highs.max()))
+        return replace(self, extremes=self.extremes and self.extremes.joined(new), ends=ends)
+
+    def bounds(self) -> Extremes:
+        """These are enough to choose the cell format for another code."""
+        scales = np.array(self.cell_format.scales)
+        return self.extremes or Extremes(scales, np.full(len(scales), self.ends[0]), np.full(len(scales), self.ends[1]))
 
     def content(self) -> dict[str, Any]:
         if self.extremes is None:
-            return asdict(self.cell_format) | {"totals": self.totals.tolist()}
+            return asdict(self.cell_format) | {"totals": self.totals.tolist(), "ends": self.ends}
         arrays = vars(self.extremes) | {"totals": self.totals}
         return {"itemsize": int(self.cell_format.types[0][1])} | {
             name: arrays[name].tolist() for name in ("scales", "lows", "highs", "totals")
@@ -59,7 +67,7 @@ class Numbers:
             extremes = Extremes(*(np.array(content[name], np.int64) for name in ("scales", "lows", "highs")))
             return Numbers(CellFormat((f"i{content['itemsize']}",), scales), extremes, totals)
         cell_format = CellFormat(tuple(content["types"]), scales, content["counts_missing"], content["square_bits"])
-        return Numbers(cell_format, None, totals)
+        return Numbers(cell_format, None, totals, tuple(content["ends"]))
 
 
 def column_sums(values: Array) -> Array:

@@ -6,7 +6,8 @@ import pyarrow as pa
 from xxhash import xxh3_128_hexdigest
 
 from lqdb.algebra.arrays import spans
-from lqdb.dataset.catalog.label_state import Blob, LabelState, keys_at
+from lqdb.dataset.catalog.label_state import Blob, LabelState, StoredColumn, keys_at
+from lqdb.formats.labels.label_table import FOUND
 from lqdb.storage import Reader, Writer
 
 _PIECE_BYTES = 2**22
@@ -48,12 +49,13 @@ def empty_of(kind: str) -> pa.Array:
 def file_types(state: LabelState) -> dict[str, str | None]:
     """How each label is to be read from a file's text, where that is known. So 007 stays text in a column of text."""
 
-    def is_text(kind: pa.DataType) -> bool:
-        return bool(pa.types.is_large_string(kind) or pa.types.is_dictionary(kind))
+    def of(column: StoredColumn) -> str | None:
+        kind = empty_of(column.kind).type
+        if column.written_as == FOUND:
+            return None
+        return "text" if pa.types.is_large_string(kind) or pa.types.is_dictionary(kind) else column.written_as
 
-    return {
-        column.name: "text" if is_text(empty_of(column.kind).type) else column.written_as for column in state.columns
-    }
+    return {column.name: of(column) for column in state.columns}
 
 
 def _serialized(table: pa.Table | pa.RecordBatch, options: pa.ipc.IpcWriteOptions) -> bytes:

@@ -4,7 +4,6 @@ import os
 import re
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
@@ -14,14 +13,13 @@ import pyarrow as pa
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.runs import Runs
+from lqdb.dataset.labels.meanings import require_same_meaning
 from lqdb.dataset.labels.partitions import Partition, each_alone, partition, ranks
 from lqdb.dataset.labels.reading import Labels
 from lqdb.errors import InputError
-from lqdb.formats.labels.casts import require_exact_casts
-from lqdb.formats.labels.conditions import FILTER_PREFIX, Condition, nodes_of, parsed
+from lqdb.formats.labels.conditions import Condition, nodes_of, parsed
 from lqdb.formats.labels.filtering import columns_of, problem_of
-from lqdb.formats.labels.misreads import MisreadError, out_of_order
-from lqdb.formats.labels.plans import Plan
+from lqdb.formats.labels.misreads import MisreadError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.runtime import forks
 from lqdb.runtime.duckdb_engine import Connection, confine, identifier, interruptibly, new_engine, quoted
@@ -93,9 +91,9 @@ class Evaluator:
                 f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {chosen} FROM labels ORDER BY {_PART}"
             )
             found: pa.Table = engine.sql(statement).to_arrow_table()
-            has_lists = any(map(pa.types.is_nested, found.schema.types))
-            if found.shape != (table.partition.size, len(texts)) or has_lists:
-                raise MisreadError("a group must be one plain value for each row")
+            is_plain = not any(pa.types.is_nested(kind) or pa.types.is_interval(kind) for kind in found.schema.types)
+            if found.shape != (table.partition.size, len(texts)) or not is_plain:
+                raise MisreadError("a group must be one value for each row, and no list or interval")
             return table.partition.parts, [column.combine_chunks() for column in found.columns]
 
         return self._guarded(labels, run)
@@ -112,7 +110,9 @@ class Evaluator:
         return labels.state.key in self.columns_in(labels, text)
 
     def columns_in(self, labels: Labels, text: str) -> list[str]:
-        """The labels that an expression uses."""
+        """The labels that an expression uses. A group may also be a label's name as it is."""
+        if found := Names(labels.names).matches(text):
+            return [labels.names[found[0]]]
         expression = self._expressions.get(text) or self._guarded(labels, lambda engine: self._expression(engine, text))
         return _used(labels, [expression])
 
@@ -126,6 +126,8 @@ class Evaluator:
                 return interruptibly(engine, lambda: run(engine))
             except (duckdb.Error, MisreadError, UnicodeError, pa.ArrowException) as error:
                 problem = problem_of(error)
+        if "GROUP BY" in problem:
+            problem = "a group cannot be an aggregate"
         if re.search("not found|does not have a column", problem):
             problem += f". The labels are {listed(labels.names, 30)}" if labels.names else ". It has no labels"
         raise InputError(f"cannot filter the dataset: {problem}")
@@ -170,7 +172,7 @@ class Evaluator:
         table = self._tables[key]
         for condition in (expression.condition for expression in expressions):
             if condition.text not in table.checked:
-                _require_same_meaning(engine, labels, condition, table.name)
+                require_same_meaning(engine, labels, condition, table.name)
                 table.checked.add(condition.text)
         return table
 
@@ -227,21 +229,3 @@ def _as_enum(column: pa.Array) -> str:
     if not pa.types.is_dictionary(column.type):
         return ""
     return f"::VARCHAR::ENUM({', '.join(map(quoted, column.dictionary.to_pylist()))})"
-
-
-def _require_same_meaning(engine: Connection, labels: Labels, condition: Condition, table: str) -> None:
-    """As `lqdb.select` does: columns from a file's text get exact casts, and categories are not ordered as text."""
-    names = [labels.names[j] for j in columns_of(condition, labels.names, "the dataset")]
-    ranked = [name for name in names if pa.types.is_dictionary(labels.column(name).type)]
-    ordered = [name for name in ranked if condition.use_of(name).is_ordered]
-    is_from_text = any(labels.state.by_name[name].written_as for name in names)
-    if not (ordered or is_from_text):
-        return
-    engine.execute(f"CREATE OR REPLACE VIEW labels AS FROM {table}")
-    # A group is no condition, so it is selected. It stays at its place in the statement, which the plan refers to.
-    statement = f"{'SELECT':<{len(FILTER_PREFIX)}}{condition.text}\nFROM labels"
-    plan = Plan(engine, replace(condition, statement=statement), {name.lower(): [] for name in names})
-    if wrong := [name for name in ordered if plan.orders_by_value(name)]:
-        raise out_of_order(wrong[0])
-    if is_from_text:
-        require_exact_casts(plan)

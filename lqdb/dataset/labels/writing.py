@@ -11,8 +11,8 @@ from lqdb.dataset.labels import blobs
 from lqdb.dataset.labels.reading import describe, patched
 from lqdb.dataset.snapshot import Draft
 from lqdb.errors import InputError
-from lqdb.formats.labels.conversions import as_type, roomier_types, type_name
-from lqdb.formats.labels.label_table import Label, LabelTable
+from lqdb.formats.labels.conversions import as_type, has_categories_of, roomier_types, type_name
+from lqdb.formats.labels.label_table import FOUND, LOOKS_TYPED, Label, LabelTable
 
 _SMALL_DELTA = 2**12  # So many rows are never worth folding.
 _BASE_PER_DELTA = 16  # A delta is folded once its base has fewer rows than this for each of its own.
@@ -48,6 +48,25 @@ def mark_deleted(draft: Draft, slots: Array) -> None:
     _set(draft, replace(state, deleted=blobs.put(draft.writer, DELETED, table, state.deleted)))
 
 
+def clear(draft: Draft, slots: Array, names: list[str]) -> None:
+    """Make some labels null in these slots. An ordered category goes too, if only they had it."""
+    before = {name: draft.labels.column(name) for name in names if _has_categories(draft, name)}
+    set_labels(draft, slots, {name: Label(pa.nulls(len(slots))) for name in names}, draft.state.records)
+    for name, old in before.items():
+        values = draft.labels.column(name)
+        gone = np.setdiff1d(old.take(slots).indices.drop_null(), values.indices.drop_null())
+        if len(gone):
+            kept = old.dictionary.take(np.setdiff1d(np.arange(len(old.dictionary)), gone))
+            like = pa.DictionaryArray.from_arrays(old.indices[:0], kept, ordered=True)
+            state = _state_of(draft)
+            column = _rewritten(draft, state.by_name[name], Label(as_type(values, like)))
+            _set(draft, replace(state, columns=tuple((state.by_name | {name: column}).values())))
+
+
+def _has_categories(draft: Draft, name: str) -> bool:
+    return bool(pa.types.is_dictionary(blobs.empty_of(_state_of(draft).by_name[name].kind).type))
+
+
 def fold(draft: Draft) -> None:
     """Afterwards no column has a delta, so no blob holds a value that has been replaced or deleted."""
 
@@ -64,6 +83,8 @@ def fold(draft: Draft) -> None:
 
 def _changed(draft: Draft, column: StoredColumn, slots: Array, label: Label, length: int) -> StoredColumn:
     values = as_type(label.values, blobs.empty_of(column.kind))
+    if column.written_as == FOUND and label.written_as in ("text", LOOKS_TYPED) and values is not None:
+        column = replace(column, written_as=label.written_as)  # It has been empty so far.
     if values is None:
         old, values = widened(draft.labels.values(column), label.values, column.name)
         is_first_typed = old.null_count == len(old)
@@ -84,7 +105,7 @@ def _changed(draft: Draft, column: StoredColumn, slots: Array, label: Label, len
 def widened(old: pa.Array, new: pa.Array, name: str) -> tuple[pa.Array, pa.Array]:
     """Both in one type that changes none of their values."""
     likes = [pa.array([], kind) for kind in roomier_types(old.type, new.type)]
-    for like in [new] if old.null_count == len(old) else likes:
+    for like in [new] if old.null_count == len(old) or has_categories_of(new, old) else likes:
         both = as_type(old, like), as_type(new, like)
         if both[0] is not None and both[1] is not None:
             return both

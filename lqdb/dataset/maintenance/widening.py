@@ -27,7 +27,7 @@ def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> N
     cell_format = layout.needs.narrowest(extremes, exists)
     require_sizes(replace(layout, cell_format=cell_format))
     totals = np.zeros(layout.length * cell_format.parts, np.int64)
-    return Numbers(cell_format, extremes if layout.one_width else None, totals)
+    return Numbers(cell_format, extremes if layout.one_width else None, totals).including(extremes)
 
 
 def note_wide_records(layout: Layout, extremes: Extremes) -> None:

@@ -15,7 +15,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.integers import integer_sums, small_multiples
 from lqdb.algebra.integers.decimals import Decimals, as_decimal, nearest_floats, powers_of_ten
 from lqdb.algebra.integers.integer_sums import added, multiplied, narrowed, shifted
-from lqdb.algebra.integers.moves import Moves, add_moves, moved_words
+from lqdb.algebra.integers.moves import Moves, add_moves, moved_words, weighted_sums
 from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.plan import Multiples, of_cells
 from lqdb.dataset.catalog.cell_format import CellFormat, missing_mark
@@ -134,6 +134,10 @@ class IntegerArithmetic(Arithmetic):
         if not isinstance(multiples, Moves):
             for own, rows in parts:
                 sums = added(sums, integer_sums.combination(own, rows, dtype, self.sum_type[0]))  # type: ignore[arg-type]
+            return sums
+        if multiples.weights is not None:
+            for own, rows in parts:
+                sums = added(sums, weighted_sums(own, rows, dtype, self.sum_type[0]))  # type: ignore[arg-type]
             return sums
         is_safe_in_place = self._types[-1].itemsize < 8  # Then no sum of moves comes near 64 bits.
         low = sums if is_safe_in_place else np.zeros(sums.shape, np.int64)

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -29,9 +28,18 @@ def as_type(values: pa.Array, like: pa.Array) -> pa.Array | None:
         is_number = _kind_of(like.type) == "number"
         converted = _number_as(values, like.type) if is_number else values.cast(like.type)
         back = _number_as(converted, values.type) if is_number else converted.cast(values.type)
-        if np.all(pc.equal(back, values).drop_null().to_numpy(zero_copy_only=False)):
+        is_changed = pc.and_(pc.not_equal(back, values), pc.equal(values, values))  # NaN differs even from itself.
+        if not pc.any(is_changed).as_py():
             return converted
     return None
+
+
+def has_categories_of(values: pa.Array, other: pa.Array) -> bool:
+    """Whether both are ordered categories, and the first has those of the other in the same order."""
+    if not (pa.types.is_dictionary(values.type) and pa.types.is_dictionary(other.type)):
+        return False
+    shared = values.dictionary.filter(pc.is_in(values.dictionary, other.dictionary))
+    return bool(shared.to_pylist() == other.dictionary.to_pylist())
 
 
 def roomier_types(stored: pa.DataType, new: pa.DataType) -> list[pa.DataType]:

@@ -1,8 +1,11 @@
 """Finds rows by their keys."""
 
+import datetime
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -65,7 +68,8 @@ class Keys:
             return converted
         if pa.types.is_large_string(plain(keys).type):
             with suppress(pa.ArrowException):
-                return keys.cast(self._column.type)
+                is_whole = pa.types.is_integer(self._column.type)  # Cast directly, 0x8 would be 8.
+                return (keys.cast(pa.decimal128(38)) if is_whole else keys).cast(self._column.type)
         if len(keys) == 1:
             return pa.nulls(1, self._column.type)
         middle = len(keys) // 2
@@ -88,9 +92,25 @@ def _as_array(keys: Any) -> pa.Array:
     try:
         if library_of(keys) == "polars":
             return keys.to_arrow()
-        return _as_array(pa.array([keys] if is_one_key(keys) else keys if hasattr(keys, "dtype") else list(keys)))
-    except (pa.ArrowException, OverflowError, TypeError) as error:
+        if is_one_key(keys):
+            return _from_list([keys])
+        is_typed = getattr(keys, "dtype", np.dtype(object)) != np.dtype(object)
+        return _as_array(pa.array(keys)) if is_typed else _from_list(list(keys))
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
         raise InputError(f"the keys must be a flat list of one type: {str(error).splitlines()[0]}") from None
+
+
+def _from_list(keys: list[Any]) -> pa.Array:
+    """Left to itself, Arrow would cut times to microseconds, or to days if the first is a date."""
+    kinds = set(map(type, keys))
+    if any(kind.__module__.startswith("pandas") for kind in kinds):
+        return _as_array(pa.array(sys.modules["pandas"].Series(keys)))
+    if {datetime.date, datetime.datetime} <= kinds:
+        raise TypeError("some are dates, and some have a time of day")
+    if kinds == {UUID}:
+        return pa.array(map(str, keys))
+    is_large = kinds == {int} and max(map(abs, keys)) >= 2**63
+    return _as_array(pa.array(keys, pa.decimal128(38) if is_large else None))
 
 
 def _shown(key: object) -> str:

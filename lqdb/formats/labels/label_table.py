@@ -17,13 +17,17 @@ from lqdb.formats.tables.names import Names, listed
 from lqdb.messages.progress import notes
 from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine
 
+FOUND = "typed"  #: Each later file's column is typed by its own values, and must then fit.
+LOOKS_TYPED = "unsure"  #: It is text that looks like numbers, dates or times, so some comparisons are refused.
+
 
 @dataclass(frozen=True)
 class Label:
     """A column of labels. Ordered categories are a dictionary array, and nothing else is."""
 
     values: pa.Array
-    written_as: str | None = None  # A column from a file's text has the type that reads it again, or else "typed".
+    #: Of a column from a file's text: the type that reads later files alike, or else `FOUND` or `LOOKS_TYPED`.
+    written_as: str | None = None
 
     def take(self, rows: Array) -> "Label":
         return Label(self.values.take(rows), self.written_as)
@@ -78,10 +82,14 @@ def _typed(engine: Connection, source: object, wanted: Wanted, reading: Reading,
         names = listed([loaded.columns[j] for j in places], 30)
         raise InputError(f"{loaded.name}: SQL cannot tell some of the columns {names} apart; rename one")
     entries = pa.table(engine.table("entries"))
-    return {loaded.columns[j]: _label(engine, loaded, j, entries.column(f"c{j}").combine_chunks()) for j in places}
+    declared = Names(loaded.columns).found([*wanted.types, *wanted.stored_types])
+    return {
+        loaded.columns[j]: _label(engine, loaded, j, entries.column(f"c{j}").combine_chunks(), j in declared)
+        for j in places
+    }
 
 
-def _label(engine: Connection, loaded: Labels, j: int, entries: pa.Array) -> Label:
+def _label(engine: Connection, loaded: Labels, j: int, entries: pa.Array, is_declared: bool) -> Label:
     name = loaded.columns[j]
     if j in loaded.typings:
         typing = loaded.typings[j]
@@ -92,15 +100,15 @@ def _label(engine: Connection, loaded: Labels, j: int, entries: pa.Array) -> Lab
         # The first decimal type has spare places, and the second has just those of the file.
         version = int(typing.rivals[0].sql_type.startswith("DECIMAL"))
         distinct = pa.table(engine.sql(f"SELECT unnest(getvariable('d{j}_v{version}'))")).column(0).combine_chunks()
-        return Label(plain(distinct.take(entries)), _written_as(typing))
+        return Label(plain(distinct.take(entries)), _written_as(typing, is_declared))
     if pa.types.is_nested(entries.type) or pa.types.is_interval(entries.type):
         problem = f"the label {name} is of the type {entries.type}; store it as numbers or as text, or leave it out"
         raise ReadError(loaded.name, problem)
-    if j not in loaded.ranked:
-        return Label(plain(entries))
-    if not pa.types.is_dictionary(entries.type):
+    if j in loaded.ordered and pa.types.is_dictionary(entries.type):
+        return Label(pa.DictionaryArray.from_arrays(entries.indices, entries.dictionary, ordered=True))
+    if j in loaded.ranked:
         raise ReadError(loaded.name, f"the categories of {name} are out of order, so they must be text to be stored")
-    return Label(pa.DictionaryArray.from_arrays(entries.indices, entries.dictionary, ordered=True))
+    return Label(plain(entries))
 
 
 def plain(values: pa.Array) -> pa.Array:
@@ -109,8 +117,8 @@ def plain(values: pa.Array) -> pa.Array:
     return values.cast(pa.large_string()) if pa.types.is_string(values.type) else values
 
 
-def _written_as(typing: Typing) -> str:
+def _written_as(typing: Typing, is_declared: bool) -> str:
     version = typing.rivals[0]
-    if version.is_text:
-        return "text"
-    return typing.date_order or ("typed" if version.sql_type.startswith(("BOOL", "TIME", "DATE")) else "number")
+    if version.is_text and (is_declared or any(version.values)):
+        return LOOKS_TYPED if typing.why_text else "text"
+    return typing.date_order or ("number" if is_declared else FOUND)

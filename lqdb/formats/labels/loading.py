@@ -48,6 +48,7 @@ class Labels:
     rows: int
     typings: dict[int, Typing]  # Of the used columns that were text.
     ranked: frozenset[int] = frozenset()  # These columns are categories in an order other than that of their values.
+    ordered: frozenset[int] = frozenset()  # These are ordered categories of any kind.
 
 
 class _Distinct:
@@ -128,7 +129,8 @@ class Loader:
             [(distinct_here,)] = self.engine.execute(f"SELECT count(DISTINCT c{j}) FROM entries").fetchall()
             if distinct_here < meanings[j].distinct:
                 raise ReadError(sheet.name, MERGED, None, places[j] + sheet.first_column, columns[j])
-        ranked = frozenset(j for j in wanted if meanings[j].order and j not in declared)
+        ordered = frozenset(j for j in wanted if meanings[j].order and j not in declared)
+        ranked = frozenset(j for j in ordered if meanings[j].is_ranked)
         found = {j: _Distinct() for j in used if declared.get(j, "text") != "text"}
         for j, distinct in found.items():
             texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM entries ORDER BY rowid").fetchall()
@@ -139,7 +141,7 @@ class Loader:
             self.engine.execute(
                 f"CREATE OR REPLACE TABLE entries AS SELECT {chosen} FROM entries POSITIONAL JOIN codes"
             )
-        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found), ranked)
+        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found), ranked, ordered)
 
     def _copy_frame(self, table: Any, places: list[int]) -> list[Meaning]:
         library = library_of(table)

@@ -21,8 +21,15 @@ MERGED = (
 class Meaning:
     """What a column is in its own library."""
 
-    order: list[Any] | None = None  # These are its categories, if their order is not that of their values.
+    order: list[Any] | None = None  # These are its categories, if they are ordered.
     distinct: int | None = None  # This counts its values, if DuckDB may round some together.
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether it has categories in an order other than that of their values."""
+        with suppress(TypeError):
+            return self.order is not None and self.order != sorted(self.order)
+        return True
 
 
 def meaning_in_frame(table: Any, place: int) -> Meaning:
@@ -39,7 +46,7 @@ def meaning_in_frame(table: Any, place: int) -> Meaning:
         with suppress(TypeError):  # Lists cannot be counted.
             distinct = column.nunique()
     is_ordered = categories is not None and column.dtype.ordered
-    return Meaning(_unless_ascending(list(categories)) if is_ordered else None, distinct)  # type: ignore[arg-type]
+    return Meaning(list(categories) if is_ordered else None, distinct)  # type: ignore[arg-type]
 
 
 def meaning_in_parquet(path: Path, place: int) -> Meaning:
@@ -55,13 +62,6 @@ def _of_arrow(kind: pa.DataType, read: Callable[[], pa.ChunkedArray]) -> Meaning
     of_values = kind.value_type if is_dictionary else kind
     order = None
     if is_dictionary and kind.ordered:
-        order = _unless_ascending(read().combine_chunks().dictionary.drop_null().to_pylist())
+        order = read().combine_chunks().dictionary.drop_null().to_pylist()
     has_nanoseconds = getattr(of_values, "unit", None) == "ns"
     return Meaning(order, pc.count_distinct(read().cast(of_values)).as_py() if has_nanoseconds else None)
-
-
-def _unless_ascending(categories: list[Any]) -> list[Any] | None:
-    with suppress(TypeError):
-        if categories == sorted(categories):
-            return None
-    return categories

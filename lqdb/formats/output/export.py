@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
@@ -92,7 +93,10 @@ def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
             column = column.cast(coarser)
         except pa.ArrowInvalid:
             column = column.cast(pa.string())
-    return list(column.to_pylist())
+    try:
+        return list(column.to_pylist())
+    except OverflowError:  # Nor do they go past the year 9999.
+        return list(column.cast(pa.string()).to_pylist())
 
 
 def can_hold_labels(path: Path, raw: bool) -> bool:
@@ -110,12 +114,20 @@ def write_records(output: str | os.PathLike[str], export: Export) -> None:
     write = _bytes if is_bytes else _WRITERS.get(path.suffix.lower(), _csv)
     if not is_bytes:
         note_format(path, "CSV", list(_WRITERS))
+    if export.labels is not None and path.suffix.lower() != ".parquet":
+        _note_blank_labels(export.labels)
     if os.fspath(output) == "-":
         write(sys.stdout.buffer, export)
         sys.stdout.buffer.flush()
         return
     with replacing(path) as draft, draft.open("wb") as file:
         write(file, export)
+
+
+def _note_blank_labels(labels: pa.Table) -> None:
+    for name, column in zip(labels.column_names, labels.columns, strict=True):
+        if pa.types.is_large_string(column.type) and pc.any(pc.match_substring_regex(column, r"^$|^\s|\s$")).as_py():
+            notes.warning("the label %s has empty texts or spaces around some, which only Parquet reads back", name)
 
 
 def require_room_for_labels(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The report's four plots. Each takes the settings of one workload: rows of `tradeoff`, with histograms.
+"""Four plots of the report. Each takes the settings of one workload or dataset: rows of `tradeoff`, with histograms.
 
 Only the first puts all codes in one panel. The others give each code its own, so thirty read as well as one.
 """
@@ -62,9 +62,9 @@ def storage_against_reads(settings: list[Setting], narrow: bool = False) -> Figu
     columns = 2 if numbered or len(panels) in (2, 4) else 3
     if narrow or len(panels) == 1:
         columns = 1
-    figure, all_axes = _figure_of_panels(len(panels), columns, 3.4 if columns == 3 or narrow else 4.2, narrow, footer)
+    figure, all_axes = figure_of_panels(len(panels), columns, 3.4 if columns == 3 or narrow else 4.2, narrow, footer)
     marks = [_draw_storage(axes, panel, q, t) for axes, ((q, t), panel) in zip(all_axes, panels.items(), strict=True)]
-    _finish(figure, all_axes, "cells stored per record", "reads per record")
+    finish(figure, all_axes, "cells stored per record", "reads per record")
     if numbered:
         figure.text(0.5, 0.05 / figure.get_figheight(), "\n".join(key), ha="center", va="bottom", size=8)
     figure.draw_without_rendering()
@@ -106,7 +106,7 @@ def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tupl
     axes.margins(x=0.1, y=0.1)
     if len(panel) <= _NAMED_CODES:  # A crowd needs all the room there is.
         axes.set_ylim(bottom=0)
-    axes.set_title(f"t = {t}, GF({q})")
+    axes.set_title(f"t = {t}, " + ("ordinary numbers" if panel[0]["scheme"] == "numeric" else f"GF({q})"))
     return marks + means
 
 
@@ -178,15 +178,15 @@ def _by_code(
         columns, height = (1, 2.1) if len(panels) <= 4 else (2, 1.5)
     else:
         columns, height = next(shape for most, shape in _SHAPES.items() if len(panels) <= most)
-    figure, all_axes = _figure_of_panels(len(panels), columns, height, narrow)
+    figure, all_axes = figure_of_panels(len(panels), columns, height, narrow)
     for axes, (code, panel) in zip(all_axes, panels.items(), strict=True):
         draw(axes, panel)
         axes.set_title(_short(code, 20 if height < 2 else 32))
-    _finish(figure, all_axes, x, y)
+    finish(figure, all_axes, x, y)
     return figure
 
 
-def _figure_of_panels(
+def figure_of_panels(
     panels: int, columns: int, height: float, narrow: bool, footer: float = 0
 ) -> tuple[Figure, list[Axes]]:
     rows = -(-panels // columns)
@@ -197,7 +197,7 @@ def _figure_of_panels(
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 
-def _finish(figure: Figure, all_axes: list[Axes], x: str, y: str) -> None:
+def finish(figure: Figure, all_axes: list[Axes], x: str, y: str) -> None:
     entries = {
         label: handle for axes in all_axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }

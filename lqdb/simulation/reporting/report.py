@@ -3,6 +3,11 @@
 import base64
 import math
 import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +23,7 @@ from lqdb.messages import progress
 from lqdb.messages.wording import size_text
 from lqdb.runtime.urls import as_path
 from lqdb.simulation.advice.question import LEAST_SAVING
-from lqdb.simulation.reporting import plots, speed_map, style
+from lqdb.simulation.reporting import datasets, plots, speed_map, style
 from lqdb.simulation.reporting.plots import Setting, grouped
 
 _PLOTS = {
@@ -50,6 +55,20 @@ _PLOTS = {
         "How evenly each code's best planner spreads its reads over the positions in a stripe.",
     ),
 }
+_PLOTS_OF_QUERIES = {
+    "against-plain": (
+        datasets.against_plain,
+        "Reads and bytes against the plain table",
+        "Each point is a query. Below the line, it read less than a plain table would.",
+    ),
+    "time-by-part": (
+        datasets.time_by_part,
+        "Time by part",
+        "For the costliest queries, numbered as in the table. Compiling is left out.",
+    ),
+}
+_PLOTS_OF_A_DATASET = ("distribution", "cell-load")  # The others compare codes.
+_MOST_BATCH_SIZES = 6
 _BUDGETS = (1.25, 1.5, 2, 2.5, 3, 4, 6)
 _APPENDIX = {
     "Writes": "SELECT code, scheme, operation, writes, records, cells_written, "
@@ -104,29 +123,19 @@ def report(
     settings = [s for s in read_settings(log) if numeric in (None, s["scheme"] == "numeric")]
     if not settings:
         raise LogError(f"the log {log} holds no batches yet; run a query or a sweep first")
-    workloads = grouped(settings, "scheme", "workload")
-    sections = []
+    sections = [*_of_datasets(log, settings), *_of_workloads(settings)]
     files = {}
-    with progress.task("drawing", len(workloads) * len(_PLOTS)) as advance, style.styled():
-        for (scheme, workload), rows in workloads.items():
-            suffix = "-numeric" if scheme == "numeric" else ""
-            drawn = []
-            for name, (draw, title, caption) in _PLOTS.items():
-                if draw is speed_map.speed_map and not any(row["medium"] for row in rows):
-                    advance(1)
-                    continue
-                figure = draw(rows)
-                wide, narrow = _embedded(figure), _embedded(draw(rows, narrow=True))
-                drawn.append({"title": title, "caption": caption, "wide": wide, "narrow": narrow})
+    with progress.task("drawing", sum(len(section["plots"]) for section in sections)) as advance, style.styled():
+        for section in sections:
+            for plot in section["plots"]:
+                figure = plot["draw"]()
+                plot |= {"wide": _embedded(figure), "narrow": _embedded(plot["draw"](narrow=True))}
                 if plots_to is not None:
-                    stem = f"{name}-{re.sub(r'[^A-Za-z0-9.]+', '-', workload)}{suffix}"
+                    stem = re.sub(r"[^A-Za-z0-9.]+", "-", f"{plot['name']}-{section['stem']}")
                     while Path(plots_to, f"{stem}.{plot_format}") in files:
                         stem += "-"
                     files[Path(plots_to, f"{stem}.{plot_format}")] = style.rendered(figure, plot_format)
                 advance(1)
-            title = "Real queries" if workload == "real" else f"Workload {workload}, simulated"
-            title += ", on numeric data" if scheme == "numeric" else ""
-            sections.append({"title": title, "settings": rows, "winners": _winners(rows), "plots": drawn})
     files[page] = _page(log, settings, sections).encode()
     for path in files:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -135,6 +144,49 @@ def report(
         with replacing(path) as draft:
             draft.write_bytes(content)
     return list(files)
+
+
+def _of_datasets(log: LogPath, settings: list[Setting]) -> Iterator[dict[str, Any]]:
+    """Datasets that have had one name, as when one replaced another, are told apart by a number."""
+    by_source = datasets.queries_by_source(log)
+    titles = Counter[str]()
+    real = sorted((s for s in settings if not s["simulated"]), key=itemgetter("setting"))
+    for source, rows in grouped(real, "source").items():
+        queries = by_source[source]
+        title = f"{queries[0]['store']}, dataset {queries[0]['dataset']}"
+        titles[title] += 1
+        common = sorted(grouped(rows, "t").values(), key=lambda own: -sum(s["batches"] for s in own))
+        shown = list(chain.from_iterable(common[:_MOST_BATCH_SIZES]))
+        yield {
+            "title": title + (f" ({titles[title]})" if titles[title] > 1 else ""),
+            "stem": "real"
+            + "-numeric" * (rows[0]["scheme"] == "numeric")
+            + f"-{titles.total()}" * (titles.total() > 1),
+            "settings": sorted(rows, key=itemgetter("t")),
+            "summary": datasets.summary(queries),
+            "plots": _plots(_PLOTS_OF_QUERIES, list(_PLOTS_OF_QUERIES), queries)
+            + _plots(_PLOTS, _PLOTS_OF_A_DATASET, shown),
+        }
+
+
+def _of_workloads(settings: list[Setting]) -> Iterator[dict[str, Any]]:
+    for (scheme, workload), rows in grouped((s for s in settings if s["simulated"]), "scheme", "workload").items():
+        names = [name for name in _PLOTS if name != "where-it-pays" or any(row["medium"] for row in rows)]
+        yield {
+            "title": f"Workload {workload}, simulated" + ", on numeric data" * (scheme == "numeric"),
+            "stem": workload + "-numeric" * (scheme == "numeric"),
+            "settings": rows,
+            "winners": _winners(rows),
+            "plots": _plots(_PLOTS, names, rows),
+        }
+
+
+def _plots(kinds: dict[str, Any], names: Sequence[str], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [
+        {"name": name, "draw": partial(draw, rows), "title": title, "caption": caption}
+        for name, (draw, title, caption) in kinds.items()
+        if name in names
+    ]
 
 
 def read_settings(log: LogPath) -> list[Setting]:
@@ -151,7 +203,7 @@ def read_settings(log: LogPath) -> list[Setting]:
         for setting in settings:
             rows = found.get(setting["setting"], [{"i": 0, "total": 0}])
             setting[name] = np.bincount([row["i"] for row in rows], [row["total"] for row in rows])
-    for rows in grouped(settings, "scheme", "workload", "code").values():
+    for rows in grouped(settings, "source", "scheme", "workload", "code").values():
         matrices, sizes = len(grouped(rows, "code_digest")), len(grouped(rows, "table_size"))
         for s in rows:
             s["label"] = s["code"] + (f" #{str(s['code_digest'])[:4]}" if matrices > 1 else "")
@@ -161,6 +213,7 @@ def read_settings(log: LogPath) -> list[Setting]:
             if (s["reads_per_record_ci"] or 0) > s["reads_per_record"] / 2:  # It would say only "too few batches".
                 s["reads_per_record_ci"] = None
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
+            s["method_label"] = f" ({s['method']})" if s["method"] else ""
             s["site"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
     return settings
 
@@ -192,6 +245,7 @@ def _page(log: LogPath, settings: list[Setting], sections: list[dict[str, Any]])
         batches=sum(setting["batches"] for setting in settings),
         violations=len(sql(log, "SELECT batch_id FROM bound_violations")),
         sections=sections,
+        size_text=size_text,
         appendix={title: sql(log, query) for title, query in _APPENDIX.items()},
     )
 

@@ -17,6 +17,7 @@ from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import Code
 from lqdb.codes.families.tree import Tree
 from lqdb.codes.specs import CodeLike, get_code
+from lqdb.covering.batch.coefficients import in_quicker_form
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
 from lqdb.covering.planners import check_name
@@ -181,7 +182,7 @@ def _cut(
     limits.require(
         len(numbers), limits.SWEEP_BATCHES, f"the number of batches in {workload.path}", "take the first ones"
     )
-    return list(in_batches(queries, t, numbers))
+    return list(map(in_quicker_form, in_batches(queries, t, numbers)))
 
 
 def _spread(workload: Workload, queries: Array | SparseArray, t: int, count: int, most: int) -> list[int]:

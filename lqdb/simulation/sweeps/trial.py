@@ -15,7 +15,7 @@ from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.tally import cells_read, tally_of
 from lqdb.covering.batches import batch_for
 from lqdb.covering.interface import Tuning
-from lqdb.dataset.catalog.layout import require_storable
+from lqdb.dataset.catalog.layout import require_suitable
 from lqdb.errors import InputError, LimitError
 from lqdb.messages.wording import option
 from lqdb.simulation.prediction.forecast import Site, forecast, planned
@@ -71,7 +71,7 @@ def skipped(code: Code, t: int, planner: str, workload: Workload, reason: object
 def run_trial(trial: Trial) -> Entry:
     """A row for `batches`, or one for `skipped` with the reason."""
     try:
-        require_storable(trial.code)
+        require_suitable(trial.code, trial.numeric)
         return "batches", _measure(trial)
     except (InputError, LimitError) as error:
         return skipped(trial.code, trial.t, trial.planner, trial.workload, error)

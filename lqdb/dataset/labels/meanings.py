@@ -1,0 +1,53 @@
+"""Refuses an expression that would run on the stored labels, but not mean what it says, as `lqdb.select` does."""
+
+from dataclasses import replace
+
+import pyarrow as pa
+
+from lqdb.dataset.labels.reading import Labels
+from lqdb.formats.labels.casts import require_exact_casts
+from lqdb.formats.labels.conditions import FILTER_PREFIX, Condition
+from lqdb.formats.labels.filtering import columns_of
+from lqdb.formats.labels.label_table import LOOKS_TYPED
+from lqdb.formats.labels.misreads import MisreadError, is_miscompared, out_of_order
+from lqdb.formats.labels.plans import Plan
+from lqdb.formats.labels.text_types import TextColumn, Typing
+from lqdb.formats.values.number_grammar import NumberReader
+from lqdb.runtime.duckdb_engine import Connection
+
+
+def require_same_meaning(engine: Connection, labels: Labels, condition: Condition, table: str) -> None:
+    """Casts of a file's values must be exact. Nothing may be compared as text that stands for something else."""
+    names = [labels.names[j] for j in columns_of(condition, labels.names, "the dataset")]
+    ranked = [name for name in names if _is_ranked(labels.column(name)) and condition.use_of(name).is_ordered]
+    written_as = {name: labels.state.by_name[name].written_as for name in names}
+    if not (ranked or any(written_as.values())):
+        return
+    unsure = {name: _typing(labels, name) for name in names if written_as[name] == LOOKS_TYPED}
+    texts: dict[str, list[str]] = {name.lower(): [] for name in names}
+    texts |= {name.lower(): [text for text in typing.rivals[0].values if text] for name, typing in unsure.items()}
+    engine.execute(f"CREATE OR REPLACE VIEW labels AS FROM {table}")
+    # A group is no condition, so it is selected. It stays at its place in the statement, which the plan refers to.
+    statement = f"{'SELECT':<{len(FILTER_PREFIX)}}{condition.text}\nFROM labels"
+    plan = Plan(engine, replace(condition, statement=statement), texts)
+    if wrong := [name for name in ranked if plan.orders_by_value(name)]:
+        raise out_of_order(wrong[0])
+    if any(written_as.values()):
+        require_exact_casts(plan)
+    for name, typing in unsure.items():
+        if is_miscompared(name, condition.use_of(name), typing, typing.rivals[0], plan):
+            raise MisreadError(f"{name} would be compared as text, so cast it; when it was stored, {typing.why_text}")
+
+
+def _is_ranked(column: pa.Array) -> bool:
+    """Whether it has categories in an order other than that of their texts."""
+    categories = column.dictionary.to_pylist() if pa.types.is_dictionary(column.type) else []
+    return bool(categories != sorted(categories))
+
+
+def _typing(labels: Labels, name: str) -> Typing:
+    def make() -> Typing:
+        texts = labels.column(name).unique().drop_null().to_pylist()
+        return TextColumn(name, 0, texts, {}).typing(NumberReader("."), None)
+
+    return labels.cache.get("typing", labels.state.by_name[name].blobs, make)

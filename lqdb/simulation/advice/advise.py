@@ -1,0 +1,215 @@
+"""Says in which order, and under which code, a dataset's own logged cohorts would read least."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lqdb import defaults
+from lqdb.algebra.arrays import Array
+from lqdb.api.database import Database
+from lqdb.codes.code import Code
+from lqdb.codes.families.tree import Tree
+from lqdb.codes.specs import get_code
+from lqdb.dataset.catalog.layout import require_suitable
+from lqdb.dataset.records import require_sizes
+from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.errors import InputError, LimitError
+from lqdb.messages.wording import action, counted, option
+from lqdb.simulation.advice.candidates import TREES
+from lqdb.simulation.advice.costs import Costs, costs_of, logged_seconds, seconds_after
+from lqdb.simulation.advice.history import History, history_of
+from lqdb.simulation.advice.ordering import Order, best_order
+from lqdb.simulation.advice.question import LEAST_GAIN, check_budget
+
+_JUDGED_SHARE = 3  # One batch in so many is kept from the search, to judge its outcome.
+_GAIN_FOR_A_CODE = 1.05  # Another code must read so many times fewer bytes than the one before it.
+
+
+@dataclass(frozen=True)
+class Advice:
+    """How to store a dataset. Reads, bytes and times are totals over its logged batches.
+
+    Attributes:
+        order_by: The labels to sort by. If nothing is worth changing, these and `code` are the present ones.
+        code: Its spec.
+        storage: The bytes of its cells, for each byte of the records.
+        command: The `lqdb copy` that makes the change, or None if there is to be none.
+        verdict: The advice in plain words.
+        batches: How many were replayed.
+        reads_now: The cells that they read in the store as it is.
+        reads: The same after the change.
+        bytes_now: The size of those cells.
+        bytes: The same after the change.
+        seconds_now: The time that the log has for them, without compiling.
+        seconds: The time predicted after the change.
+        storage_now: As `storage`, before the change.
+    """
+
+    order_by: list[str]
+    code: str
+    storage: float = field(repr=False)
+    command: str | None = field(repr=False)
+    verdict: str = field(repr=False)
+    batches: int
+    reads_now: int
+    reads: int
+    bytes_now: int = field(repr=False)
+    bytes: int = field(repr=False)
+    seconds_now: float = field(repr=False)
+    seconds: float = field(repr=False)
+    storage_now: float = field(repr=False)
+
+
+def advise(db: Database, max_storage: float | None = None) -> Advice:
+    """Replay a dataset's logged cohorts on its labels, and search for a better order and code. No cell is read.
+
+    It learns from two thirds of the batches, and advises a change only if the others gain from it.
+
+    Args:
+        db: The dataset, open with the log that has its batches.
+        max_storage: The budget, in bytes stored for each byte of the records. By default it is 1.5, or what the dataset
+            takes now if that is more.
+
+    Returns:
+        The order and the code, with the costs now and after.
+
+    Raises:
+        InputError: The log has no cohorts of this dataset, or no code fits the budget.
+
+    Examples:
+        >>> import lqdb, pandas
+        >>> table = pandas.DataFrame({"day": [i % 4 for i in range(4096)], "sales": 1})
+        >>> db = lqdb.create("sales.db", table, numeric=True, labels=["day"])
+        >>> _ = [db.aggregate(f"day = {day}") for day in range(4)]
+        >>> lqdb.advise(db)
+        Advice(order_by=['day'], code='tree:4,5', batches=4, reads_now=4096, reads=4)
+    """
+    if max_storage is not None:
+        check_budget(max_storage)
+    history = _history(db)
+    present = history.layout.scheme
+    budget = max(defaults.ADVISED_STORAGE, _storage(history, present)) if max_storage is None else max_storage
+    schemes = _schemes_within(history, budget)
+    is_judged = np.random.default_rng(0).permutation(len(history.batches)) % _JUDGED_SHARE == 1
+    repeats = Counter(batch.asked for batch, held in zip(history.batches, is_judged, strict=True) if not held)
+    tree = next((scheme for scheme in schemes if isinstance(scheme.coding.code, Tree)), schemes[0])
+    order = best_order(history, tree, repeats)
+    scheme, after = _best_code(history, schemes, history.sorted_by(order), ~is_judged)
+    now = costs_of(history, present, history.arrangement)
+    gain = now.bytes[is_judged].sum() / max(1, after.bytes[is_judged].sum())
+    must_shrink = _storage(history, present) > budget
+    if must_shrink or (gain >= LEAST_GAIN and after.reads.sum() < now.reads.sum()):
+        verdict = _verdict_for(order, scheme.coding.code, gain, int(is_judged.sum()), must_shrink)
+        return _advice(history, order, scheme, now, after, _command(db, order, scheme.coding.code), verdict)
+    reason = f"no order or code found reads {LEAST_GAIN} times fewer bytes on the batches kept to judge it"
+    verdict = f"Nothing is worth changing: {reason if is_judged.any() else 'one batch is too few to judge by'}."
+    return _advice(history, _order_now(history), present, now, now, None, verdict)
+
+
+def _history(db: Database) -> History:
+    if not isinstance(db, Database):
+        raise InputError(f"advise takes an open database, as lqdb.open gives, and not {type(db).__name__}")
+    if not db._data.layout.labelled:
+        raise InputError(f"this dataset has no labels to sort by; {option('labels')} gives some when it is stored")
+    if db._log is None:
+        raise InputError(f"advice comes from the log, so open the database with one: {option('log')}")
+    history = history_of(db._data, db._log.path)
+    if not history.batches:
+        asking = action("query STORE --where …", "db.aggregate")
+        raise InputError(f"the log {db._log.path} has no cohorts of this dataset to replay; {asking} logs them")
+    return history
+
+
+def _order_now(history: History) -> Order:
+    return history.state.labels.order_by if history.state.labels else ()
+
+
+def _storage(history: History, scheme: Scheme) -> float:
+    records = history.state.records
+    return scheme.bytes_for(records) / (records * scheme.arithmetic.plain_record_bytes(history.state))
+
+
+def _schemes_within(history: History, budget: float) -> list[Scheme]:
+    schemes = list(_schemes(history))
+    fitting = [scheme for scheme in schemes if _storage(history, scheme) <= budget]
+    if not fitting:
+        least = min(_storage(history, scheme) for scheme in schemes)
+        raise InputError(f"no code holds this dataset in {budget:g}× its bytes; the least is {least:.3f}×")
+    return fitting
+
+
+def _schemes(history: History) -> Iterator[Scheme]:
+    """The dataset's own comes first, and then the default tree."""
+    layout, numbers = history.layout, history.state.numbers
+    specs = [defaults.LABELLED_CODE, *TREES, defaults.NUMERIC_CODE if numbers else "golay:23"]
+    yield layout.scheme
+    for spec in dict.fromkeys(specs):
+        with suppress(InputError, LimitError):  # Not every code has this field, or room for these sums.
+            code = get_code(spec + layout.code.field.in_spec)
+            require_suitable(code, numeric=numbers is not None)
+            new = replace(layout, code=code, one_width=False)
+            if numbers:
+                new = replace(new, cell_format=new.needs.narrowest(numbers.bounds()))
+            require_sizes(new)
+            if code.name != layout.code.name:
+                yield new.scheme
+
+
+def _best_code(history: History, schemes: list[Scheme], arrangement: Array, counts: Array) -> tuple[Scheme, Costs]:
+    """By the bytes that they read in the batches that `counts` marks."""
+    best = schemes[0], costs_of(history, schemes[0], arrangement)
+    for scheme in schemes[1:]:
+        with suppress(LimitError):  # A batch may be too large for its planners.
+            costs = costs_of(history, scheme, arrangement)
+            if _GAIN_FOR_A_CODE * costs.bytes[counts].sum() < best[1].bytes[counts].sum():
+                best = scheme, costs
+    return best
+
+
+def _advice(
+    history: History, order: Order, scheme: Scheme, now: Costs, after: Costs, command: str | None, verdict: str
+) -> Advice:
+    return Advice(
+        order_by=list(order),
+        code=scheme.coding.code.name,
+        storage=_storage(history, scheme),
+        command=command,
+        verdict=verdict,
+        batches=len(history.batches),
+        reads_now=int(now.reads.sum()),
+        reads=int(after.reads.sum()),
+        bytes_now=int(now.bytes.sum()),
+        bytes=int(after.bytes.sum()),
+        seconds_now=logged_seconds(history),
+        seconds=seconds_after(history, now, after),
+        storage_now=_storage(history, history.layout.scheme),
+    )
+
+
+def _verdict_for(order: Order, code: Code, gain: float, judged: int, must_shrink: bool) -> str:
+    change = f"Sort it by {', '.join(order)}, under {code.name}" if order else f"Store it under {code.name}"
+    if must_shrink:
+        return f"The dataset is over the budget as it is. {change}."
+    held = counted(judged, "batch", "batches")
+    return f"{change}. That reads {gain:,.1f} times fewer bytes on the {held} kept to judge it."
+
+
+def _command(db: Database, order: Order, code: Code) -> str:
+    """A file is copied to one beside it, and a dataset in any other store to another name there."""
+    path, segments = db._data.store.path, db.info()["segments"]
+    words = ["lqdb", "copy", db.location, str(path.with_stem(f"{path.stem}-sorted")) if path else db.location]
+    if db.dataset != defaults.DATASET:
+        words += ["--dataset", db.dataset]
+    if path is None:
+        words += ["--to-dataset", f"{db.dataset}-sorted"]
+    if order:
+        words += ["--order-by", ",".join(map(_listed, order))]
+    return shlex.join([*words, "--code", code.name, *(["--segments", segments] if segments else [])])
+
+
+def _listed(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name

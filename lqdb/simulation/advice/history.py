@@ -1,0 +1,145 @@
+"""A dataset's logged cohorts, found again in its stored labels, so that they can be planned in any order."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.accesslog.reader import sql
+from lqdb.algebra.arrays import Array
+from lqdb.algebra.runs import Runs
+from lqdb.api.log_rows import dataset_id
+from lqdb.covering.batch.coefficients import Coefficients
+from lqdb.covering.batch.colouring import Colouring, Palette
+from lqdb.dataset.catalog.layout import Layout
+from lqdb.dataset.catalog.state import State
+from lqdb.dataset.dataset import Dataset
+from lqdb.dataset.labels.cohorts import Request, cohorts_of
+from lqdb.dataset.labels.partitions import ranks
+from lqdb.dataset.labels.reading import Labels
+from lqdb.errors import InputError, LimitError
+from lqdb.messages import progress
+from lqdb.messages.progress import notes
+from lqdb.messages.wording import counted
+
+_LATEST = """
+SELECT conditions, group_by, keys_included, keys_excluded, filter_seconds, plan_seconds + read_seconds AS other_seconds
+FROM batches WHERE dataset_id = ? AND conditions IS NOT NULL ORDER BY batch_id DESC LIMIT ?
+"""
+
+
+class Asked(NamedTuple):
+    """What one or more batches asked for. `colours` has an entry for each record, by its number."""
+
+    colours: Array
+    palette: Palette
+    columns: tuple[str, ...]  # These are the labels that it uses.
+    conditions: int
+
+
+class LoggedBatch(NamedTuple):
+    asked: int  # This is its place in `History.asked`.
+    filter_seconds: float
+    other_seconds: float
+
+
+@dataclass(frozen=True)
+class History:
+    """An *arrangement* has the number of the record in each slot."""
+
+    layout: Layout
+    state: State
+    asked: list[Asked]
+    batches: list[LoggedBatch]
+    ranks: dict[str, Array]  #: For each label in use, where each record comes when they are sorted by it.
+    is_deleted: Array
+    arrangement: Array  #: This is how the store has the records now.
+
+    def sorted_by(self, order: Sequence[str]) -> Array:
+        """The arrangement that a copy would have."""
+        if not order:
+            return np.arange(self.state.records)
+        return np.lexsort([self.ranks[name] for name in reversed(order)])
+
+    def coefficients(self, asked: Asked, arrangement: Array, deleted: Array) -> Coefficients:
+        """`deleted` has the slots of the deleted records in that arrangement."""
+        colouring = Colouring(Runs.of(asked.colours[arrangement]), asked.palette)
+        field = self.layout.scheme.arithmetic.field
+        return Coefficients(colouring, field, np.zeros(asked.palette.t, np.int64), deleted=deleted)
+
+    def deleted_in(self, arrangement: Array) -> Array:
+        return np.flatnonzero(self.is_deleted[arrangement])
+
+
+def history_of(data: Dataset, log: Path) -> History:
+    """Of the latest batches that the limits allow. It reads labels, and no cell."""
+    rows = sql(log, _LATEST, [dataset_id(data.layout), limits.ADVISED_BATCHES])
+    with data.reading(all_labels=True) as snapshot:
+        labels = snapshot.labels
+        slots = labels.slots(np.arange(labels.records))
+        places: dict[str, int] = {}
+        asked: list[Asked] = []
+        batches: list[LoggedBatch] = []
+        for row, question, new in _replayed(data, labels, slots, rows):
+            if new is not None:
+                if sum(own.colours.nbytes for own in asked) > limits.ADVISED_BYTES:
+                    notes.info("the table is large, so only the latest %d batches are replayed", len(batches))
+                    break
+                places[question] = len(asked)
+                asked.append(new)
+            batches.append(LoggedBatch(places[question], row["filter_seconds"], row["other_seconds"]))
+        used = dict.fromkeys([*labels.state.order_by, *(name for own in asked for name in own.columns)])
+        by_label = {name: _narrow(ranks(labels.column(name))[0][slots]) for name in used}
+        is_deleted = labels.are_deleted(slots)
+        return History(snapshot.layout, snapshot.state, asked, batches, by_label, is_deleted, labels.numbers())
+
+
+def _replayed(
+    data: Dataset, labels: Labels, slots: Array, rows: list[dict[str, Any]]
+) -> Iterator[tuple[dict[str, Any], str, Asked | None]]:
+    """Each row that can be replayed, its question as text, and what that asks for if it has not come before."""
+    is_sound: dict[str, bool] = {}
+    problems = []
+    with progress.task("replaying the log", len(rows)) as advance:
+        for row in rows:
+            question = json.dumps([row[name] for name in ("conditions", "group_by", "keys_included", "keys_excluded")])
+            new = None
+            if question not in is_sound:
+                try:
+                    new = _asked(data, labels, slots, row)
+                except (InputError, LimitError) as error:
+                    problems.append(str(error))
+                is_sound[question] = new is not None
+            if is_sound[question]:
+                yield row, question, new
+            advance(1)
+    if problems:
+        notes.warning("%s cannot be replayed; the latest: %s", counted(len(problems), "query", "queries"), problems[0])
+
+
+def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> Asked:
+    """The log has only the length of a list of keys, so as many keys are drawn at random."""
+    where, group_by = row["conditions"], row["group_by"] or []
+    if None in (*where, *group_by):
+        raise InputError("its SQL was kept out of the log")
+    random = np.random.default_rng(0)
+
+    def drawn(count: int | None) -> object:
+        if count is None or labels.state.key is None:
+            return None
+        keys = labels.column(labels.state.key).drop_null()
+        return keys.take(random.choice(len(keys), min(max(0, count), len(keys)), replace=False))
+
+    request = Request.checked(where, group_by, drawn(row["keys_included"]), drawn(row["keys_excluded"]))
+    runs, palette = cohorts_of(data.evaluator, labels, request).colouring
+    columns = dict.fromkeys(name for text in (*where, *group_by) for name in data.evaluator.columns_in(labels, text))
+    return Asked(_narrow(runs.toarray())[slots], palette, tuple(columns), len(where))
+
+
+def _narrow(values: Array) -> Array:
+    """Small numbers take less room, and NumPy sorts those of 16 bits in linear time."""
+    return values.astype(np.min_scalar_type(values.max(initial=0)))
