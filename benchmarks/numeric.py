@@ -39,7 +39,7 @@ def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
                 at_least(f"numeric, 32 bits, t = {t}, against the mapped array", ratio, TARGETS[t])
             values = f"{least:,} to {stop - 1:,}"
             allowed = result.plain_bytes / result.bytes_read
-            yield [dtype, values, db.info()["cell_type"], t, 1e3 * seconds, f"{ratio:.2f}×", f"{allowed:.2f}×"]
+            yield [dtype, values, f"{db.info()['storage']:.2f}×", t, 1e3 * seconds, f"{ratio:.2f}×", f"{allowed:.2f}×"]
     STORE.unlink()
     FLAT.unlink()
     shutil.rmtree(FOLDER)
@@ -47,4 +47,4 @@ def compare(dtype: str, least: int, stop: int) -> Iterator[list[object]]:
 
 def run() -> None:
     rows = (row for table in TABLES for row in compare(*table))
-    print_table(["plain", "values", "cells", "t", "lqdb, ms", "against the same kernel", "bytes allow"], rows)
+    print_table(["plain", "values", "storage", "t", "lqdb, ms", "against the same kernel", "bytes allow"], rows)

@@ -88,7 +88,7 @@ def on_sparse_counts() -> Iterator[list[object]]:
     counts.data = random.geometric(0.3, counts.nnz).astype(np.float32)
     sizes = {"type": 20, "donor": 10, "quality": 4}
     obs = pd.DataFrame({name: pd.Categorical(random.integers(0, size, CELLS)) for name, size in sizes.items()})
-    cells = anndata.AnnData(counts, obs.set_axis(obs.index.astype(str)))
+    cells = anndata.AnnData(scipy.sparse.csr_matrix(counts), obs.set_axis(obs.index.astype(str)))
     with lqdb.create("counts.db", cells, numeric=True, order_by=["type", "donor"], segments="counts") as db:
         megabytes = db.info()["stored_bytes"] / 1e6, (counts.data.nbytes + counts.indices.nbytes) / 1e6
         for by in (["type"], ["type", "donor"], ["quality"]):
