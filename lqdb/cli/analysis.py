@@ -195,7 +195,7 @@ def advise(
     if advice.command:
         rows.append(("after", advice.storage, advice.reads, advice.bytes, advice.seconds))
     print_table(
-        [counted(advice.batches, "batch", "batches"), "storage", "cells read", "bytes", "ms"],
+        [counted(advice.batches, "batch", "batches"), "bytes stored", "cells read", "bytes read", "ms"],
         [(when, f"{x:.2f}×", f"{cells:,}", size_text(size), f"{1e3 * s:,.1f}") for when, x, cells, size, s in rows],
     )
     print(f"\n{printable(advice.verdict)}" + (f"\n\n  {printable(advice.command)}" if advice.command else ""))

@@ -1,18 +1,20 @@
 """How long work and noteworthy decisions reach whoever is watching. By default nobody is."""
 
 import logging
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 Advance = Callable[[int], None]
 Display = Callable[[str, int | None], AbstractContextManager[Advance]]
+Rule = Callable[[logging.LogRecord], bool]
 
 #: Receives remarks such as "row 1 is taken as a header". The command line prints them on stderr.
 notes = logging.getLogger("lqdb")
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
+_rules: ContextVar[tuple[Rule, ...]] = ContextVar("rules", default=())
+notes.addFilter(lambda record: all(rule(record) for rule in _rules.get()))
 
 
 @contextmanager
@@ -39,16 +41,8 @@ def silence() -> None:
 @contextmanager
 def without_notes() -> Iterator[None]:
     """For work that would only repeat what has been said."""
-
-    def is_another_threads(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    thread = threading.get_ident()
-    notes.addFilter(is_another_threads)
-    try:
+    with _only(lambda _: False):
         yield
-    finally:
-        notes.removeFilter(is_another_threads)
 
 
 @contextmanager
@@ -56,16 +50,20 @@ def each_note_once() -> Iterator[None]:
     """A file may be read several times over, and what is said of it is said only the first time."""
 
     def is_new(record: logging.LogRecord) -> bool:
-        if record.thread != thread:
-            return True
         was_said = record.getMessage() in said
         said.add(record.getMessage())
         return not was_said
 
-    thread = threading.get_ident()
     said = set[str]()
-    notes.addFilter(is_new)
+    with _only(is_new):
+        yield
+
+
+@contextmanager
+def _only(rule: Rule) -> Iterator[None]:
+    """It holds in this context, and so in the threads that work for it, and in no others."""
+    token = _rules.set((rule, *_rules.get()))
     try:
         yield
     finally:
-        notes.removeFilter(is_new)
+        _rules.reset(token)

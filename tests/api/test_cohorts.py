@@ -127,7 +127,13 @@ def test_conditions_and_groups_are_confined(text, db):
 
 @pytest.mark.parametrize(
     ("condition", "count"),
-    [("id > (SELECT avg(id) FROM labels)", 2), ("(SELECT count(*) FROM labels) = 4", 4), ("TEAM = 'a' -- yes", 2)],
+    [
+        ("id > (SELECT avg(id) FROM labels)", 2),
+        ("(SELECT count(*) FROM labels) = 4", 4),
+        ("TEAM = 'a' -- yes", 2),
+        ("team.upper() = 'A'", 2),
+        ("labels::text LIKE '%30%'", 1),
+    ],
 )
 def test_a_condition_sees_the_whole_table(condition, count, db):
     assert db.aggregate(condition).counts == [count]

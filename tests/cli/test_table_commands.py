@@ -99,3 +99,7 @@ def test_stored_text_that_looks_like_dates_or_codes_is_not_compared_as_text():
         assert "compared as text" in refusal("query", "n.db", "--where", condition)
     conditions = ["--where", "strptime(day, '%m/%d/%y') > '2024-10-01'", "--where", "zip = '02134'"]
     assert cli("query", "n.db", *conditions, "--json").json["answers"] == [[4], [1]]
+
+
+def test_a_note_is_given_once_though_records_and_labels_are_read_apart():
+    assert cli("encode", "t.csv", "n.db", "--label-columns", "town", *ENCODE).err.count("taken as a header") == 1

@@ -73,6 +73,17 @@ def test_an_order_that_suits_only_the_batches_it_learnt_from_is_not_advised(rand
         assert lqdb.advise(db, max_storage=1.16).command is None
 
 
+@pytest.mark.parametrize("asked", [{"keys": range(8000)}, {"where": "id < 8000"}], ids=["keys", "condition"])
+def test_batches_that_cannot_be_replayed_may_keep_the_order(asked, random):
+    with stored(random, order_by="id") as db:
+        totals(db)
+        db.aggregate(**asked)
+        assert "leave out 1 batch" in lqdb.advise(db).verdict and lqdb.advise(db).command
+        for _ in range(4):
+            db.aggregate(**asked)
+        assert "might lose more" in lqdb.advise(db).verdict
+
+
 def test_the_budget_holds(random):
     with stored(random, code="tree:2,10") as db:
         totals(db)
@@ -91,7 +102,7 @@ def test_conditions_from_a_log_are_confined(random):
         for number, text in enumerate(hostile, 1):
             log.execute("UPDATE batches SET conditions = [?] WHERE batch_id = ?", [text, number])
     outcome = cli("advise", "s.db", "--json")
-    assert outcome.json["batches"] == len(QUERIES) - 2 and "2 queries cannot be replayed" in outcome.err
+    assert outcome.json["batches"] == len(QUERIES) - 2 and "2 batches that cannot" in outcome.json["verdict"]
     assert not Path("out.csv").exists()
 
 

@@ -117,7 +117,8 @@ def _counts_below(approach: Approach, limit: int, reads: Callable[[Window, Array
     stripes = approach.stripes()
     most = approach.planner.most_reads(approach.forms)
     bound = 0
-    if approach.planner.sum_width > 1 and len(stripes):  # A short last stripe can read more sums than a whole one.
+    if approach.planner.sum_width > 1 and len(stripes) and queries.records % queries.width:
+        # A short last stripe can read more sums than a whole one.
         bound, stripes = reads(queries.window(stripes[-1:], tight=True), approach.forms, queries.records), stripes[:-1]
     bound += most * len(stripes)
     if bound < limit:

@@ -193,6 +193,7 @@ def fits_a_table(code: Code, t: int) -> bool:
     return code.n * t <= _TABLE_BITS
 
 
+@lru_cache(maxsize=32)
 def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
     """For stripes with so many records, and padding after them."""
     if planner.cover in (None, "chain"):  # These covers ignore the tuning, so one table serves every tuning.

@@ -61,12 +61,16 @@ def parsed(engine: Connection, text: str) -> Condition:
     tree = json.loads(serialized)
     nodes = list(nodes_of(tree))
     casts = [node for node in nodes if node.get("class") == "CAST" and not _is_cast_to_text(node)]
+    references = [node["column_names"] for node in nodes if node.get("class") == "COLUMN_REF"]
+    receivers = {node["schema"] for node in nodes if node.get("class") == "FUNCTION" and node["schema"]}  # x.upper()
+    is_whole_row = any([name.lower() for name in names] == ["labels"] for names in references)
     return Condition(
         text,
         statement,
-        names={name for node in nodes if node.get("class") == "COLUMN_REF" for name in node["column_names"]},
+        names={name for names in references for name in names} | receivers,
         uses=_uses(nodes),
-        uses_all=any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
+        uses_all=is_whole_row
+        or any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
         written_casts={cast["query_location"] for cast in casts},
         tree=tree,
         parts={place_of(node): node for node in reversed(nodes) if "class" in node},

@@ -26,6 +26,7 @@ from lqdb.simulation.advice.ordering import Order, best_order
 from lqdb.simulation.advice.question import LEAST_GAIN, check_budget
 
 _JUDGED_SHARE = 3  # One batch in so many is kept from the search, to judge its outcome.
+_ENOUGH_TO_JUDGE = 10
 _GAIN_FOR_A_CODE = 1.05  # Another code must read so many times fewer bytes than the one before it.
 
 
@@ -102,12 +103,25 @@ def advise(db: Database, max_storage: float | None = None) -> Advice:
     now = costs_of(history, present, history.arrangement)
     gain = now.bytes[is_judged].sum() / max(1, after.bytes[is_judged].sum())
     must_shrink = _storage(history, present) > budget
-    if must_shrink or (gain >= LEAST_GAIN and after.reads.sum() < now.reads.sum()):
-        verdict = _verdict_for(order, scheme.coding.code, gain, int(is_judged.sum()), must_shrink)
-        return _advice(history, order, scheme, now, after, _command(db, order, scheme.coding.code), verdict)
-    reason = f"no order or code found reads {LEAST_GAIN} times fewer bytes on the batches kept to judge it"
-    verdict = f"Nothing is worth changing: {reason if is_judged.any() else 'one batch is too few to judge by'}."
-    return _advice(history, _order_now(history), present, now, now, None, verdict)
+    objection = None if must_shrink else _objection(history, gain, int(is_judged.sum()), now, after)
+    if objection:
+        return _advice(
+            history, _order_now(history), present, now, now, None, f"Nothing is worth changing: {objection}."
+        )
+    verdict = _verdict_for(order, scheme.coding.code, gain, int(is_judged.sum()), must_shrink)
+    return _advice(history, order, scheme, now, after, _command(db, order, scheme.coding.code), verdict)
+
+
+def _objection(history: History, gain: float, judged: int, now: Costs, after: Costs) -> str | None:
+    if not judged:
+        return "one batch is too few to judge by"
+    if gain < LEAST_GAIN or after.reads.sum() >= now.reads.sum():
+        held = counted(judged, "batch", "batches")
+        hint = "; more batches might show one" if judged < _ENOUGH_TO_JUDGE else ""
+        return f"no order or code found reads {LEAST_GAIN} times fewer bytes on the {held} kept to judge it{hint}"
+    if sum(batch.saved for batch in history.left_out) >= now.reads.sum() - after.reads.sum():
+        return "the batches that cannot be replayed might lose more than the others would gain"
+    return None
 
 
 def _history(db: Database) -> History:
@@ -118,6 +132,8 @@ def _history(db: Database) -> History:
     if db._log is None:
         raise InputError(f"advice comes from the log, so open the database with one: {option('log')}")
     history = history_of(db._data, db._log.path)
+    if not history.batches and history.left_out:
+        raise InputError(f"no batch in the log can be replayed; of the latest, {history.left_out[0].reason}")
     if not history.batches:
         asking = action("query STORE --where …", "db.aggregate")
         raise InputError(f"the log {db._log.path} has no cohorts of this dataset to replay; {asking} logs them")
@@ -173,6 +189,11 @@ def _best_code(history: History, schemes: list[Scheme], arrangement: Array, coun
 def _advice(
     history: History, order: Order, scheme: Scheme, now: Costs, after: Costs, command: str | None, verdict: str
 ) -> Advice:
+    if history.left_out:
+        count = counted(len(history.left_out), "batch", "batches")
+        verdict += (
+            f" The figures leave out {count} that cannot be replayed; of the latest, {history.left_out[0].reason}."
+        )
     return Advice(
         order_by=list(order),
         code=scheme.coding.code.name,

@@ -1,7 +1,7 @@
 """A dataset's logged cohorts, found again in its stored labels, so that they can be planned in any order."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,10 +24,10 @@ from lqdb.dataset.labels.reading import Labels
 from lqdb.errors import InputError, LimitError
 from lqdb.messages import progress
 from lqdb.messages.progress import notes
-from lqdb.messages.wording import counted
 
 _LATEST = """
-SELECT conditions, group_by, keys_included, keys_excluded, filter_seconds, plan_seconds + read_seconds AS other_seconds
+SELECT conditions, group_by, keys_included, keys_excluded, cells_read, plain_reads,
+    filter_seconds, plan_seconds + read_seconds AS other_seconds
 FROM batches WHERE dataset_id = ? AND conditions IS NOT NULL ORDER BY batch_id DESC LIMIT ?
 """
 
@@ -47,6 +47,13 @@ class LoggedBatch(NamedTuple):
     other_seconds: float
 
 
+class LeftOut(NamedTuple):
+    """A batch that cannot be replayed."""
+
+    reason: str
+    saved: int  # It read so many cells fewer than a plain table, and in another order it might save none.
+
+
 @dataclass(frozen=True)
 class History:
     """An *arrangement* has the number of the record in each slot."""
@@ -55,6 +62,7 @@ class History:
     state: State
     asked: list[Asked]
     batches: list[LoggedBatch]
+    left_out: list[LeftOut]
     ranks: dict[str, Array]  #: For each label in use, where each record comes when they are sorted by it.
     is_deleted: Array
     arrangement: Array  #: This is how the store has the records now.
@@ -78,64 +86,47 @@ class History:
 def history_of(data: Dataset, log: Path) -> History:
     """Of the latest batches that the limits allow. It reads labels, and no cell."""
     rows = sql(log, _LATEST, [dataset_id(data.layout), limits.ADVISED_BATCHES])
-    with data.reading(all_labels=True) as snapshot:
+    outcomes: dict[str, int | str] = {}  # For each question: its place in `asked`, or why it has none.
+    asked: list[Asked] = []
+    batches: list[LoggedBatch] = []
+    left_out = []
+    with data.reading(all_labels=True) as snapshot, progress.task("replaying the log", len(rows)) as advance:
         labels = snapshot.labels
         slots = labels.slots(np.arange(labels.records))
-        places: dict[str, int] = {}
-        asked: list[Asked] = []
-        batches: list[LoggedBatch] = []
-        for row, question, new in _replayed(data, labels, slots, rows):
-            if new is not None:
+        for row in rows:
+            question = json.dumps([row[name] for name in ("conditions", "group_by", "keys_included", "keys_excluded")])
+            if question not in outcomes:
                 if sum(own.colours.nbytes for own in asked) > limits.ADVISED_BYTES:
                     notes.info("the table is large, so only the latest %d batches are replayed", len(batches))
                     break
-                places[question] = len(asked)
-                asked.append(new)
-            batches.append(LoggedBatch(places[question], row["filter_seconds"], row["other_seconds"]))
+                try:
+                    asked.append(_asked(data, labels, slots, row))
+                    outcomes[question] = len(asked) - 1
+                except (InputError, LimitError) as error:
+                    outcomes[question] = str(error)
+            if isinstance(outcome := outcomes[question], int):
+                batches.append(LoggedBatch(outcome, row["filter_seconds"], row["other_seconds"]))
+            else:
+                left_out.append(LeftOut(outcome, row["plain_reads"] - row["cells_read"]))
+            advance(1)
         used = dict.fromkeys([*labels.state.order_by, *(name for own in asked for name in own.columns)])
         by_label = {name: _narrow(ranks(labels.column(name))[0][slots]) for name in used}
-        is_deleted = labels.are_deleted(slots)
-        return History(snapshot.layout, snapshot.state, asked, batches, by_label, is_deleted, labels.numbers())
-
-
-def _replayed(
-    data: Dataset, labels: Labels, slots: Array, rows: list[dict[str, Any]]
-) -> Iterator[tuple[dict[str, Any], str, Asked | None]]:
-    """Each row that can be replayed, its question as text, and what that asks for if it has not come before."""
-    is_sound: dict[str, bool] = {}
-    problems = []
-    with progress.task("replaying the log", len(rows)) as advance:
-        for row in rows:
-            question = json.dumps([row[name] for name in ("conditions", "group_by", "keys_included", "keys_excluded")])
-            new = None
-            if question not in is_sound:
-                try:
-                    new = _asked(data, labels, slots, row)
-                except (InputError, LimitError) as error:
-                    problems.append(str(error))
-                is_sound[question] = new is not None
-            if is_sound[question]:
-                yield row, question, new
-            advance(1)
-    if problems:
-        notes.warning("%s cannot be replayed; the latest: %s", counted(len(problems), "query", "queries"), problems[0])
+        is_deleted, arrangement = labels.are_deleted(slots), labels.numbers()
+        return History(snapshot.layout, snapshot.state, asked, batches, left_out, by_label, is_deleted, arrangement)
 
 
 def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> Asked:
-    """The log has only the length of a list of keys, so as many keys are drawn at random."""
+    """The log has only the number of keys excluded, so as many are drawn at random."""
     where, group_by = row["conditions"], row["group_by"] or []
     if None in (*where, *group_by):
-        raise InputError("its SQL was kept out of the log")
-    random = np.random.default_rng(0)
-
-    def drawn(count: int | None) -> object:
-        if count is None or labels.state.key is None:
-            return None
+        raise InputError("its SQL uses the key, or was kept out of the log on request")
+    if row["keys_included"] is not None:
+        raise InputError("it names its keys, and the log holds none")
+    excluded = None
+    if row["keys_excluded"] and labels.state.key:
         keys = labels.column(labels.state.key).drop_null()
-        return keys.take(random.choice(len(keys), min(max(0, count), len(keys)), replace=False))
-
-    request = Request.checked(where, group_by, drawn(row["keys_included"]), drawn(row["keys_excluded"]))
-    runs, palette = cohorts_of(data.evaluator, labels, request).colouring
+        excluded = keys.take(np.random.default_rng(0).permutation(len(keys))[: row["keys_excluded"]])
+    runs, palette = cohorts_of(data.evaluator, labels, Request.checked(where, group_by, None, excluded)).colouring
     columns = dict.fromkeys(name for text in (*where, *group_by) for name in data.evaluator.columns_in(labels, text))
     return Asked(_narrow(runs.toarray())[slots], palette, tuple(columns), len(where))
 

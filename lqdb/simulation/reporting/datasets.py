@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
 from lqdb.accesslog.reader import sql
 from lqdb.accesslog.writer import LogPath
@@ -63,6 +64,10 @@ def against_plain(queries: list[Query], narrow: bool = False) -> Figure:
         ends = [points.min(initial=np.inf) / 2 if known else 1, points.max(initial=1) * 2]
         axes.loglog(ends, ends, color=style.INK, linewidth=1, label="as many as the plain table")
         axes.loglog(*points.T, "o", color=style.BLUE, markersize=4, alpha=0.6, label="a query")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3) if ends[1] < 300 * ends[0] else (1,), numticks=8))
+            axis.set_major_formatter(EngFormatter(sep=""))
+            axis.set_minor_locator(NullLocator())
         axes.set_title(title)
     finish(figure, all_axes, "a plain table reads", "lqdb reads, in a batch")
     return figure

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from lqdb.algebra.arrays import Array
 from lqdb.codes.bounds import storage_limit
 from lqdb.simulation.guarantees import stripe_guarantee
 from lqdb.simulation.reporting import style
@@ -22,6 +23,7 @@ from lqdb.simulation.reporting.point_labels import place_labels
 Setting = dict[str, Any]
 
 _NAMED_CODES = 8  # With more than this, points are numbered and a key names them.
+_MOST_BINS = 128
 _NARROW_INCHES = 3.8  # On a phone, so that text keeps its size.
 #: For up to so many panels: the columns, and the inches of a row.
 _SHAPES = {1: (1, 3.4), 2: (2, 2.8), 3: (3, 2.4), 4: (2, 2.8), 9: (3, 2.4), math.inf: (5, 1.6)}
@@ -141,8 +143,8 @@ def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
         """A histogram for each t, one above the other."""
         rows = sorted(best_planners(panel), key=lambda s: s["t"])
         for level, s in enumerate(rows):
-            heights = 0.8 * s["by_reads"] / max(1, s["by_reads"].max())
-            edges = np.arange(len(heights) + 1) - 0.5
+            counts, edges = _binned(s["by_reads"], s["stripe_records"])
+            heights = 0.8 * counts / (counts.max() or 1)
             axes.stairs(level + heights, edges, baseline=level, fill=True, color=colours[s["t"]], linewidth=0)
             axes.plot(
                 [stripe_guarantee(s)] * 2, [level, level + 0.85], color=style.INK, linewidth=1.6, label="guarantee"
@@ -159,15 +161,19 @@ def cell_load(settings: list[Setting], narrow: bool = False) -> Figure:
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
         for s in sorted(best_planners(panel), key=lambda s: s["t"]):
-            load = s["by_cell"] / (s["by_cell"].mean() or 1)
-            axes.stairs(
-                load, np.arange(len(load) + 1) - 0.5, baseline=None, color=colours[s["t"]], label=f"t = {s['t']}"
-            )
+            load, edges = _binned(s["by_cell"] / (s["by_cell"].mean() or 1), len(s["by_cell"]))
+            axes.stairs(load, edges, baseline=None, color=colours[s["t"]], label=f"t = {s['t']}")
         axes.axhline(1, color=style.INK, linewidth=0.8, linestyle=":", label="even load")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
 
     return _by_code(settings, narrow, draw, "cell", "reads, against the mean cell")
+
+
+def _binned(values: Array, span: int) -> tuple[Array, Array]:
+    """The means of runs of values, and their edges, so that an axis of this span has few enough to tell apart."""
+    edges = np.append(np.arange(0, len(values), -(-span // _MOST_BINS)), len(values))
+    return np.add.reduceat(values, edges[:-1]) / np.diff(edges), edges - 0.5
 
 
 def _by_code(
