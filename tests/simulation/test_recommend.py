@@ -75,8 +75,8 @@ def test_a_no_on_reads_gives_every_figure_as_a_share_of_the_reads():
     no, yes = (lqdb.recommend(2, t, 2.2, **asked) for t in (8, 4))
     share = f"{yes.best.reads_per_record / yes.best.plain_per_record:.2f}× the reads"
     assert "a saving under 13% is too little" in no.verdict
-    assert no.verdict.endswith(f"{share} with {yes.best.code}.")
-    assert yes.verdict.endswith(f"still pays ({share}).")
+    assert f"{share} with {yes.best.code}, if your values leave room" in no.verdict
+    assert "does not pay (" in yes.verdict and yes.verdict.endswith("× the reads).")  # Wide sums are not worth reading.
 
 
 def test_a_gain_just_short_of_the_margin_is_not_shown_as_the_margin(monkeypatch):
@@ -117,7 +117,7 @@ def test_numeric_advice_is_true_of_values_that_fill_their_type(random):
     records = random.integers(0, 256, (7000, 1024), np.uint8)
     with lqdb.create(":memory:", records, advice.best.code, numeric=True, log=False) as db:
         result = db.query(random.random(7000) < 0.5)
-        assert f"{db.info()['storage']:.2f}× the storage, and does not pay" in advice.verdict
+        assert f"{db.info()['storage']:.2f}× the storage, and still pays" in advice.verdict
     share = float(advice.verdict.rpartition("(")[2].removesuffix("× the bytes)."))
     assert share == pytest.approx(result.bytes_read / result.plain_bytes, rel=0.05)
 

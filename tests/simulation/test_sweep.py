@@ -35,7 +35,7 @@ def test_a_simulation_counts_what_a_real_store_reads(spec):
             for planner in planners:
                 db.query(queries, planner)
         alone = sum(db.explain(query).cells_read for query in queries)
-    assert len(simulated := counts("access.duckdb", "simulated")) == 24
+    assert len(simulated := counts("access.duckdb", "simulated")) == 4 * len(WORKLOADS)
     assert simulated == counts("access.duckdb", "NOT simulated")
     separate = "SELECT separate_reads FROM batches WHERE workload = 'pir' AND planner = 'auto'"
     assert lqdb.sql("access.duckdb", separate) == [{"separate_reads": alone}]
@@ -60,7 +60,7 @@ def test_the_seed_fixes_the_counts_and_is_recorded():
     assert counts("a.duckdb") == counts("b.duckdb") != counts("c.duckdb")
     [run] = lqdb.sql("c.duckdb", "FROM runs")
     assert (run["seed"], run["lqdb_version"]) == (2, lqdb.__version__)
-    assert lqdb.sweep(**json.loads(run["parameters"]), log="c.duckdb").resumed == 96
+    assert lqdb.sweep(**json.loads(run["parameters"]), log="c.duckdb").resumed == 16 * len(WORKLOADS)
 
 
 def test_a_sweep_file_replays_a_users_queries(random):
@@ -117,7 +117,9 @@ def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
     lqdb.sweep(**settings, log="local.duckdb")
     with forked.dask_client() as client:
         victim = min(client.run(os.getpid).values())
-        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=client.scheduler.address).batches == 96
+        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=client.scheduler.address).batches == 16 * len(
+            WORKLOADS
+        )
         assert victim not in client.run(os.getpid).values()
     assert counts("dask.duckdb") == counts("local.duckdb")
 

@@ -165,7 +165,7 @@ def _remedy(question: Question, codes: list[Code]) -> str:
             continue
         if change.question.pays(best):
             remedy = f"It would pay {change.words}: {_ratio(question, change.question.gain(best))} with {best.code}"
-            if question.numeric and question.save != "reads":  # Wider cells cost no more reads.
+            if question.numeric:
                 remedy += f", if your values leave room in their type for a sum of {_longest_sum(best)}"
             return f"{remedy}."
         if change.kind and change.kind not in tried:
