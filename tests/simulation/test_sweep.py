@@ -117,9 +117,7 @@ def test_dask_gives_the_same_counts_though_a_worker_is_killed(monkeypatch):
     lqdb.sweep(**settings, log="local.duckdb")
     with forked.dask_client() as client:
         victim = min(client.run(os.getpid).values())
-        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=client.scheduler.address).batches == 16 * len(
-            WORKLOADS
-        )
+        assert lqdb.sweep(**settings, log="dask.duckdb", scheduler=client.scheduler.address).batches == 96
         assert victim not in client.run(os.getpid).values()
     assert counts("dask.duckdb") == counts("local.duckdb")
 
