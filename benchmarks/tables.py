@@ -2,13 +2,13 @@
 
 import shutil
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import lqdb
+from lqdb.simulation.baselines.timing import seconds_of
 
 from measure import at_most, peak_private_megabytes, print_table, side_by_side
 
@@ -28,12 +28,6 @@ def labels_of(count: int) -> pd.DataFrame:
 
 def values_of(*shape: int, seed: int = 0) -> np.ndarray:
     return np.random.default_rng(seed).integers(-(2**15), 2**15, shape, np.int16)
-
-
-def seconds_of(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
 
 
 def sort_a_large_table() -> None:

@@ -19,8 +19,6 @@ def info_of(data: Dataset) -> dict[str, Any]:
     place = data.place_of(state)
     scheme = layout.scheme
     stripes = scheme.stripes_for(state.records)
-    is_padded = scheme.cells_for(1) == scheme.stripe_cells
-    counted = scheme.stripe_records if is_padded else state.records  # Zeros that fill a stripe are left out.
     return (
         {
             "store": data.store.location,
@@ -40,7 +38,7 @@ def info_of(data: Dataset) -> dict[str, Any]:
             "cell_bytes": scheme.cell_bytes,
             "stored_bytes": scheme.bytes_for(state.records),
             "plain_record_bytes": scheme.arithmetic.plain_record_bytes(state),
-            "storage": scheme.bytes_for(counted) / (counted * scheme.arithmetic.plain_record_bytes(state)),
+            "storage": scheme.storage(state),
             "segments": place and place.location,
             "segment_files": len(state.segments),
             "cells_in_rows": row_count(scheme, state),

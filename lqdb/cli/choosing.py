@@ -72,7 +72,7 @@ def recommend(
             "reads per record": f"{c.reads_per_record:.4f}",
             "plain": f"{c.plain_per_record:.4f}",
             "saving": f"{c.saving:.1%}",
-            "guarantee": f"{c.mu} of {c.n if numeric and not c.code.startswith('tree') else c.n - c.k}",
+            "guarantee": f"{c.mu} of {c.stripe_records}",
             "planning µs per record": f"{c.plan_seconds_per_record * 1e6:.2f}",
             "cells per update": f"{c.cells_per_update:.1f}",
         }

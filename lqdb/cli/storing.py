@@ -157,7 +157,7 @@ def append(
     Example: lqdb append store.db more.csv
     """
     with opened(store, dataset, log, no_log) as db:
-        records = _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
+        records = _more_records(db, source, table, select, reading)
         result = db.append(records, _labels(labels, None, reading), types=options.declared_types(types))
     _print_write("Appended", result, json)
 
@@ -183,7 +183,7 @@ def upsert(
     Example: lqdb upsert store.db corrections.csv
     """
     with opened(store, dataset, log, no_log) as db:
-        records = _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
+        records = _more_records(db, source, table, select, reading)
         result = db.upsert(records, _labels(labels, None, reading), types=options.declared_types(types))
     _print_write("Upserted", result, json)
 
@@ -264,6 +264,11 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
         raise InputError("--record-bytes is for files; from a database, choose one binary column with --columns")
     reading.refuse_all_but(("columns", "header", "sheet", "encoding"), "a database")
     return lqdb.sql_records(source, table=table, select=select, columns=reading.columns)
+
+
+def _more_records(db: "lqdb.Database", source: str, table: str | None, select: str | None, reading: Reading) -> Any:
+    """For a dataset that exists, which says how long a record of bytes is."""
+    return _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
 
 
 def _labels(file: str | None, columns: str | None, reading: Reading) -> Any:

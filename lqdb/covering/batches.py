@@ -14,3 +14,8 @@ def batch_for(code: Code, coefficients: Coefficients, planner: str, tuning: Tuni
         return TreeBatch(code, coefficients, planner, tuning)
     kind = FieldBatch if coefficients.field else NumericBatch
     return kind(code, coefficients, planner, tuning)
+
+
+def stripe_records(code: Code, numeric: bool) -> int:
+    """Signed sums are of n records. Syndromes and trees have n − k."""
+    return code.n if numeric and not isinstance(code, Tree) else code.n - code.k

@@ -1,7 +1,7 @@
 """DuckDB in memory, as lqdb uses it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,6 +22,11 @@ def new_engine(threads: int | None = None) -> Connection:
     return engine.execute("SET enable_progress_bar = false")
 
 
+def use_utc(engine: Connection) -> None:
+    """Times then mean the same on every machine."""
+    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+
+
 def confine(engine: Connection, scratch: Path | None) -> None:
     """From now on the engine itself refuses every file but what is attached and what is in `scratch`."""
     spill, allowed = (quoted(scratch / "spill"), quoted(scratch)) if scratch else ("''", "")
@@ -33,6 +38,11 @@ def confine(engine: Connection, scratch: Path | None) -> None:
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def as_enum(categories: Iterable[str]) -> str:
+    """A cast, to follow a column. As an ENUM, categories keep their order."""
+    return f"::VARCHAR::ENUM({', '.join(map(quoted, categories))})"
 
 
 def quoted(text: object) -> str:

@@ -22,7 +22,15 @@ from lqdb.formats.labels.filtering import columns_of, problem_of
 from lqdb.formats.labels.misreads import MisreadError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.runtime import forks
-from lqdb.runtime.duckdb_engine import Connection, confine, identifier, interruptibly, new_engine, quoted
+from lqdb.runtime.duckdb_engine import (
+    Connection,
+    as_enum,
+    confine,
+    identifier,
+    interruptibly,
+    new_engine,
+    use_utc,
+)
 
 Result = TypeVar("Result")
 
@@ -194,7 +202,7 @@ class Evaluator:
 def _confined_engine() -> Connection:
     """Its tables are mostly small, so waking another thread would take longer than the work."""
     engine = new_engine(threads=1)
-    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    use_utc(engine)
     confine(engine, None)
     return engine
 
@@ -226,6 +234,4 @@ def _ranked(labels: Labels, names: Sequence[str]) -> list[tuple[Runs, int]]:
 
 
 def _as_enum(column: pa.Array) -> str:
-    if not pa.types.is_dictionary(column.type):
-        return ""
-    return f"::VARCHAR::ENUM({', '.join(map(quoted, column.dictionary.to_pylist()))})"
+    return as_enum(column.dictionary.to_pylist()) if pa.types.is_dictionary(column.type) else ""

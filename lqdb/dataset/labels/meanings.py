@@ -12,6 +12,7 @@ from lqdb.formats.labels.label_table import LOOKS_TYPED
 from lqdb.formats.labels.misreads import MisreadError, is_miscompared, out_of_order
 from lqdb.formats.labels.plans import Plan
 from lqdb.formats.labels.text_types import TextColumn, Typing
+from lqdb.formats.labels.typed_columns import Meaning
 from lqdb.formats.values.number_grammar import NumberReader
 from lqdb.runtime.duckdb_engine import Connection
 
@@ -40,9 +41,7 @@ def require_same_meaning(engine: Connection, labels: Labels, condition: Conditio
 
 
 def _is_ranked(column: pa.Array) -> bool:
-    """Whether it has categories in an order other than that of their texts."""
-    categories = column.dictionary.to_pylist() if pa.types.is_dictionary(column.type) else []
-    return bool(categories != sorted(categories))
+    return pa.types.is_dictionary(column.type) and Meaning(column.dictionary.to_pylist()).is_ranked
 
 
 def _typing(labels: Labels, name: str) -> Typing:

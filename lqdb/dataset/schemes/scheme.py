@@ -13,6 +13,7 @@ from lqdb.covering.batch.coefficients import Coefficients
 from lqdb.covering.batch.plan import Multiples, of_cells
 from lqdb.covering.batches import batch_for
 from lqdb.covering.interface import Tuning
+from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes.coding import Cells, Coding
 from lqdb.runtime.jit import loop, wide
 
@@ -54,6 +55,11 @@ class Scheme:
 
     def bytes_for(self, records: int) -> int:
         return sum(count * size for count, size in zip(self.coding.held(records), self.level_bytes, strict=True))
+
+    def storage(self, state: State) -> float:
+        """The bytes of its cells, for each byte of an uncoded table. Zeros that fill up a stripe are left out."""
+        records = self.stripe_records if self.cells_for(1) == self.stripe_cells else state.records
+        return self.bytes_for(records) / (records * self.arithmetic.plain_record_bytes(state))
 
     def bytes_read(self, by_cell: Array, cells: int) -> int:
         """`by_cell` counts the reads of each cell of a stripe. Any more `cells` are the table's total, a sum."""

@@ -15,7 +15,7 @@ from lqdb.formats.labels.text_types import Typing
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, listed
 from lqdb.messages.progress import notes
-from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine
+from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine, use_utc
 
 FOUND = "typed"  #: Each later file's column is typed by its own values, and must then fit.
 LOOKS_TYPED = "unsure"  #: It is text that looks like numbers, dates or times, so some comparisons are refused.
@@ -75,7 +75,7 @@ def with_named_index(frame: Any, only: Sequence[str] | None = None) -> Any:
 
 
 def _typed(engine: Connection, source: object, wanted: Wanted, reading: Reading, rows: int | None) -> LabelTable:
-    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    use_utc(engine)
     loaded = Loader(engine, wanted.places, wanted.types, reading, rows, wanted.stored_types).load(source)
     places = wanted.places(loaded.name, loaded.columns)
     if len({loaded.columns[j].lower() for j in places}) < len(places):

@@ -33,7 +33,7 @@ from lqdb.formats.values.entries import text_of
 from lqdb.formats.values.number_grammar import NumberReader, may_have_thousands_points
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
-from lqdb.runtime.duckdb_engine import Connection, quoted
+from lqdb.runtime.duckdb_engine import Connection, as_enum
 
 #: Given the table's name and its columns' names, the places of those that are used.
 Chooser = Callable[[str, list[str]], list[int]]
@@ -250,11 +250,11 @@ def name_of_labels(table: object) -> str:
 
 
 def _cast(meaning: Meaning, declared: str | None) -> str:
-    """SQL that follows a typed column. As an ENUM, categories keep their order in groups."""
+    """SQL that follows a typed column."""
     if declared == "text":
         return "::VARCHAR"
     if meaning.order and all(isinstance(category, str) for category in meaning.order):
-        return f"::VARCHAR::ENUM({', '.join(map(quoted, meaning.order))})"
+        return as_enum(meaning.order)
     return ""
 
 

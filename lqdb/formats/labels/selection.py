@@ -18,7 +18,7 @@ from lqdb.formats.labels.filtering import Filter, columns_of
 from lqdb.formats.labels.loading import Loader, name_of_labels
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names
-from lqdb.runtime.duckdb_engine import Connection, confine, interruptibly, new_engine
+from lqdb.runtime.duckdb_engine import Connection, confine, interruptibly, new_engine, use_utc
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def selection(table: object, request: Request) -> Selection:
 
 
 def _selected(engine: Connection, scratch: Path, table: object, request: Request) -> Selection:
-    engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
+    use_utc(engine)
     conditions = [parsed(engine, text) for text in request.where]
 
     def grouping(source: str, columns: list[str]) -> list[int]:

@@ -19,6 +19,7 @@ from lqdb.dataset.records import require_sizes
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.errors import InputError, LimitError
 from lqdb.messages.wording import action, counted, option
+from lqdb.runtime.duckdb_engine import identifier
 from lqdb.simulation.advice.candidates import TREES
 from lqdb.simulation.advice.costs import Costs, costs_of, logged_seconds, seconds_after
 from lqdb.simulation.advice.history import History, history_of
@@ -93,7 +94,7 @@ def advise(db: Database, max_storage: float | None = None) -> Advice:
         check_budget(max_storage)
     history = _history(db)
     present = history.layout.scheme
-    budget = max(defaults.ADVISED_STORAGE, _storage(history, present)) if max_storage is None else max_storage
+    budget = max(defaults.ADVISED_STORAGE, present.storage(history.state)) if max_storage is None else max_storage
     schemes = _schemes_within(history, budget)
     is_judged = np.random.default_rng(0).permutation(len(history.batches)) % _JUDGED_SHARE == 1
     repeats = Counter(batch.asked for batch, held in zip(history.batches, is_judged, strict=True) if not held)
@@ -102,12 +103,10 @@ def advise(db: Database, max_storage: float | None = None) -> Advice:
     scheme, after = _best_code(history, schemes, history.sorted_by(order), ~is_judged)
     now = costs_of(history, present, history.arrangement)
     gain = now.bytes[is_judged].sum() / max(1, after.bytes[is_judged].sum())
-    must_shrink = _storage(history, present) > budget
+    must_shrink = present.storage(history.state) > budget
     objection = None if must_shrink else _objection(history, gain, int(is_judged.sum()), now, after)
     if objection:
-        return _advice(
-            history, _order_now(history), present, now, now, None, f"Nothing is worth changing: {objection}."
-        )
+        return _advice(history, history.order, present, now, now, None, f"Nothing is worth changing: {objection}.")
     verdict = _verdict_for(order, scheme.coding.code, gain, int(is_judged.sum()), must_shrink)
     return _advice(history, order, scheme, now, after, _command(db, order, scheme.coding.code), verdict)
 
@@ -140,20 +139,11 @@ def _history(db: Database) -> History:
     return history
 
 
-def _order_now(history: History) -> Order:
-    return history.state.labels.order_by if history.state.labels else ()
-
-
-def _storage(history: History, scheme: Scheme) -> float:
-    records = history.state.records
-    return scheme.bytes_for(records) / (records * scheme.arithmetic.plain_record_bytes(history.state))
-
-
 def _schemes_within(history: History, budget: float) -> list[Scheme]:
     schemes = list(_schemes(history))
-    fitting = [scheme for scheme in schemes if _storage(history, scheme) <= budget]
+    fitting = [scheme for scheme in schemes if scheme.storage(history.state) <= budget]
     if not fitting:
-        least = min(_storage(history, scheme) for scheme in schemes)
+        least = min(scheme.storage(history.state) for scheme in schemes)
         raise InputError(f"no code holds this dataset in {budget:g}× its bytes; the least is {least:.3f}×")
     return fitting
 
@@ -197,7 +187,7 @@ def _advice(
     return Advice(
         order_by=list(order),
         code=scheme.coding.code.name,
-        storage=_storage(history, scheme),
+        storage=scheme.storage(history.state),
         command=command,
         verdict=verdict,
         batches=len(history.batches),
@@ -207,7 +197,7 @@ def _advice(
         bytes=int(after.bytes.sum()),
         seconds_now=logged_seconds(history),
         seconds=seconds_after(history, now, after),
-        storage_now=_storage(history, history.layout.scheme),
+        storage_now=history.layout.scheme.storage(history.state),
     )
 
 
@@ -233,4 +223,4 @@ def _command(db: Database, order: Order, code: Code) -> str:
 
 
 def _listed(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name
+    return identifier(name) if "," in name or '"' in name else name

@@ -53,6 +53,7 @@ class Candidate:
         plain_price: The same for the cheapest uncoded way.
         break_even: The batches a month from which the extra storage pays for itself. None if it never does,
             or if storage has no price.
+        stripe_records: The records in a stripe.
     """
 
     code: str
@@ -76,6 +77,7 @@ class Candidate:
     price: float | None = None
     plain_price: float | None = None
     break_even: float | None = None
+    stripe_records: int = 0
 
 
 def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterator[Code]:
@@ -146,6 +148,7 @@ def _candidate(code: Code, rows: list[dict[str, Any]], numeric: bool, scale: flo
         mu=max(map(stripe_guarantee, rows)),
         plan_seconds_per_record=total("plan_seconds") / total("records"),
         cells_per_update=1 + float(_sums_per_record(code, numeric)),
+        stripe_records=rows[0]["stripe_records"],
     )
     if "medium" not in rows[0]:
         return candidate

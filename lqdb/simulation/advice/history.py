@@ -67,6 +67,11 @@ class History:
     is_deleted: Array
     arrangement: Array  #: This is how the store has the records now.
 
+    @property
+    def order(self) -> tuple[str, ...]:
+        """The labels that the store is sorted by now."""
+        return self.state.labels.order_by if self.state.labels else ()
+
     def sorted_by(self, order: Sequence[str]) -> Array:
         """The arrangement that a copy would have."""
         if not order:

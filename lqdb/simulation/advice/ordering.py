@@ -27,7 +27,7 @@ def best_order(history: History, scheme: Scheme, repeats: Counter[int]) -> Order
     the reads in a sample of the stripes. The best few orders are then counted in full.
     """
     used = list(dict.fromkeys(name for place in repeats for name in history.asked[place].columns))
-    now = history.state.labels.order_by if history.state.labels else ()
+    now = history.order
     with progress.task("trying orders", None) as advance:
         sampled = ReadsByOrder(history, scheme, repeats, _sample(history.state.records, scheme.stripe_records), advance)
         order: Order = ()

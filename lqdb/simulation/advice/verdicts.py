@@ -15,7 +15,7 @@ from lqdb.covering.media import Medium
 from lqdb.errors import InputError
 from lqdb.messages.progress import without_notes
 from lqdb.messages.wording import percent, size_text
-from lqdb.simulation.advice.candidates import TREES, Candidate
+from lqdb.simulation.advice.candidates import Candidate
 from lqdb.simulation.advice.question import LEAST_GAIN, Question
 
 _FINALISTS = 3
@@ -80,7 +80,7 @@ def _on_money(medium: Medium, best: Candidate) -> str:
 def _on_wide_cells(question: Question, best: Candidate) -> str:
     """Only the values themselves tell how large a sum is, so the verdict covers both sizes."""
     warning = (
-        f"This assumes that your values leave room in their type for a sum of {_longest_sum(best)}. Values that fill "
+        f"This assumes that your values leave room in their type for a sum of {best.stripe_records}. Values that fill "
         f"it, as most float32 do, need sums twice as large: that is {2 * best.storage - 1:.2f}× the storage"
     )
     wide = replace(question, widening=2)
@@ -89,10 +89,6 @@ def _on_wide_cells(question: Question, best: Candidate) -> str:
         outcome = "still pays" if wide.pays(candidate) else "does not pay"
         return f"{warning}, and {outcome} ({_ratio(wide, wide.gain(candidate))})."
     return f"{warning}."
-
-
-def _longest_sum(candidate: Candidate) -> int:
-    return candidate.n - candidate.k if candidate.code in TREES else candidate.n
 
 
 def _ratio(question: Question, gain: float) -> str:
@@ -166,7 +162,7 @@ def _remedy(question: Question, codes: list[Code]) -> str:
         if change.question.pays(best):
             remedy = f"It would pay {change.words}: {_ratio(question, change.question.gain(best))} with {best.code}"
             if question.numeric:
-                remedy += f", if your values leave room in their type for a sum of {_longest_sum(best)}"
+                remedy += f", if your values leave room in their type for a sum of {best.stripe_records}"
             return f"{remedy}."
         if change.kind and change.kind not in tried:
             tried.append(change.kind)

@@ -159,9 +159,7 @@ def _of_datasets(log: LogPath, settings: list[Setting]) -> Iterator[dict[str, An
         shown = list(chain.from_iterable(common[:_MOST_BATCH_SIZES]))
         yield {
             "title": title + (f" ({titles[title]})" if titles[title] > 1 else ""),
-            "stem": "real"
-            + "-numeric" * (rows[0]["scheme"] == "numeric")
-            + f"-{titles.total()}" * (titles.total() > 1),
+            "stem": _stem("real", rows[0]["scheme"]) + (f"-{titles.total()}" if titles.total() > 1 else ""),
             "settings": sorted(rows, key=itemgetter("t")),
             "summary": datasets.summary(queries),
             "plots": _plots(_PLOTS_OF_QUERIES, list(_PLOTS_OF_QUERIES), queries)
@@ -173,12 +171,16 @@ def _of_workloads(settings: list[Setting]) -> Iterator[dict[str, Any]]:
     for (scheme, workload), rows in grouped((s for s in settings if s["simulated"]), "scheme", "workload").items():
         names = [name for name in _PLOTS if name != "where-it-pays" or any(row["medium"] for row in rows)]
         yield {
-            "title": f"Workload {workload}, simulated" + ", on numeric data" * (scheme == "numeric"),
-            "stem": workload + "-numeric" * (scheme == "numeric"),
+            "title": f"Workload {workload}, simulated" + (", on numeric data" if scheme == "numeric" else ""),
+            "stem": _stem(workload, scheme),
             "settings": rows,
             "winners": _winners(rows),
             "plots": _plots(_PLOTS, names, rows),
         }
+
+
+def _stem(name: str, scheme: str) -> str:
+    return f"{name}-numeric" if scheme == "numeric" else name
 
 
 def _plots(kinds: dict[str, Any], names: Sequence[str], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -15,9 +15,9 @@ from lqdb.accesslog.pending import Entry
 from lqdb.algebra.arrays import Array, SparseArray, in_batches
 from lqdb.algebra.fields.field import Field
 from lqdb.codes.code import Code
-from lqdb.codes.families.tree import Tree
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering.batch.coefficients import in_quicker_form
+from lqdb.covering.batches import stripe_records
 from lqdb.covering.interface import Tuning
 from lqdb.covering.media import Medium
 from lqdb.covering.planners import check_name
@@ -150,8 +150,7 @@ class Settings:
                 numeric=self.numeric,
                 site=site,
             )
-            width = code.n if self.numeric and not isinstance(code, Tree) else code.n - code.k
-            records = self.stripes * width if self.stripes else self.records
+            records = self.stripes * stripe_records(code, self.numeric) if self.stripes else self.records
             if workload.path is None:
                 for batch in range(self.batches or defaults.SWEEP_BATCHES):
                     yield replace(trial, records=records or defaults.SWEEP_RECORDS, batch=batch)
