@@ -23,6 +23,7 @@ NAMES = (
     "tables",
     "advice",
     "reads",
+    "trellis",
     "segments",
     "numeric",
     "breakdown",

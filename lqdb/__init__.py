@@ -34,11 +34,12 @@ if TYPE_CHECKING:
     from lqdb.api.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
     from lqdb.api.selecting import select
     from lqdb.codes.code import Code
-    from lqdb.codes.radius.covering_radius import RadiusProfile, covering_radius, radius_bounds, radius_profile
+    from lqdb.codes.radius.covering_radius import RadiusProfile, covering_radius, radius_profile
     from lqdb.codes.radius.intervals import RadiusBounds
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
     from lqdb.covering.media import Medium
+    from lqdb.covering.witnesses import radius_bounds
     from lqdb.dataset.maintenance.compaction import Compaction
     from lqdb.dataset.maintenance.integrity import Problem, Verification
     from lqdb.dataset.ownership.cleaning import Removal
@@ -96,7 +97,7 @@ _HOMES = {
     "migrate": "api.opening",
     "open": "api.opening",
     "probe": "simulation.prediction.probe",
-    "radius_bounds": "codes.radius.covering_radius",
+    "radius_bounds": "covering.witnesses",
     "radius_profile": "codes.radius.covering_radius",
     "read_queries": "formats.read_files",
     "read_records": "formats.read_files",

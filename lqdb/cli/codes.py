@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from lqdb.cli.options import Force, Json, t_values
+from lqdb.cli.options import Force, Json, names, t_values
 from lqdb.cli.terminal import print_fields, print_files, print_json, print_table
 from lqdb.errors import InputError
 
@@ -37,7 +37,7 @@ def code(
     """
     from lqdb.codes.files import write_code
     from lqdb.codes.specs import get_code
-    from lqdb.codes.summary import summarize
+    from lqdb.covering.summary import summarize
     from lqdb.formats.output.files import check_output
 
     if (out or witness) and (len(specs) > 1 or (csv and witness)):
@@ -67,7 +67,7 @@ def _print_csv(summaries: list[dict[str, Any]]) -> None:
     from lqdb.formats.output.files import Rows, write_csv
 
     about = ["code", "q", "n", "k", "storage"]
-    means = ["plain_mean", "best_mean", "floor"]
+    means = ["plain_mean", "best_mean", "floor", "sampled_mean", "sampled_margin"]
     rows = []
     for summary in summaries:
         for t, radius in summary["radius_bounds"].items():
@@ -103,6 +103,10 @@ def _print_witnesses(summary: dict[str, Any]) -> None:
 
 def figures(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("figures"),
+    t: Annotated[str, Option("--t", metavar="T,T", help="The batch sizes to draw.")] = "1,2,3,4,8",
+    family: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this plot, such as rm_r_12. Repeat for more.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -112,7 +116,7 @@ def figures(
     """
     from lqdb.simulation.reporting.figures import write_figures
 
-    files = list(map(str, write_figures(out, force)))
+    files = list(map(str, write_figures(out, t_values(t), names(*family or ()), force)))
     print_files(files, json)
 
 
@@ -152,14 +156,10 @@ def _first_of(parts: list[str], most: int) -> str:
 def _row(summary: dict[str, Any], t: int) -> list[object]:
     lower, lower_by, upper, upper_by = summary["radius_bounds"][t].values()
     reason = lower_by if lower_by == upper_by else f"≥ {lower_by}, ≤ {upper_by}"
-    means = (summary[key][t] for key in ("plain_mean", "best_mean", "floor"))
-    return [
-        t,
-        summary["mu"][t],
-        lower if lower == upper else f"{lower}–{upper}",
-        reason,
-        *(m and f"{m:.2f}" for m in means),
-    ]
+    plain, best, floor = (summary[key][t] and f"{summary[key][t]:.2f}" for key in ("plain_mean", "best_mean", "floor"))
+    if summary["sampled_mean"][t] is not None:
+        best = f"{summary['sampled_mean'][t]:.2f} ± {summary['sampled_margin'][t]:.2f}"
+    return [t, summary["mu"][t], lower if lower == upper else f"{lower}–{upper}", reason, plain, best, floor]
 
 
 def _runs(numbers: list[int] | None) -> str:

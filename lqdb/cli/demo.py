@@ -27,9 +27,9 @@ def demo(
     outcome = run_demo(folder, force)
     if json:
         return print_json(outcome)
-    names = f"{outcome['records']:,} character names, {outcome['record_bytes']} bytes each"
-    print(f"{names}, are stored with {outcome['code']}.")
-    print("Fetched by two-server private retrieval, and equal to the originals:\n")
+    records = f"{outcome['records']:,} records of {outcome['record_bytes']:,} bytes"
+    print(f"{outcome['names']:,} character names are packed into {records}, and stored with {outcome['code']}.")
+    print("Looked up by two-server private retrieval, and equal to the originals:\n")
     for character, name in outcome["fetched"].items():
         print(f"  U+{ord(character):04X}\t{name}")
     print("\nCells that one server reads for t queries answered jointly, by SQL on the log:\n")

@@ -82,13 +82,17 @@ def plain_reads(q: int, n: int, k: int, t: int) -> float:
 def recursive_bound(r: int, m: int, t: int) -> int:
     """U_t(r, m) ≥ R_t of the binary RM(r, m), along the (u, u + v) construction, in exact integers.
 
-    >>> recursive_bound(1, 6, 1), recursive_bound(2, 5, 2)
-    (28, 15)
+    >>> recursive_bound(1, 6, 1), recursive_bound(10, 12, 3)
+    (28, 4)
     """
     if r == m:
         return 0
     redundancy = sum(math.comb(m, i) for i in range(r + 1, m + 1))
-    if r == 0:
+    if r == m - 2:  # The extended Hamming codes.
+        bound = min(t, m) + 1
+    elif r == m - 3 and t == 1:  # McLoughlin, 1979.
+        bound = m + 2 - m % 2
+    elif r == 0:
         bound = 2**m - 2 ** max(m - t, 0)
     elif r == 1:
         scaled = (2**t - 1) << m  # 2^t·U_t = scaled − √scaled

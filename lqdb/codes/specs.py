@@ -22,6 +22,7 @@ from lqdb.codes.families.reed_solomon import GivenReedSolomon, ReedSolomon
 from lqdb.codes.families.repetition import Repetition
 from lqdb.codes.families.simplex import Simplex
 from lqdb.codes.families.tree import Tree
+from lqdb.codes.families.trellis import Trellis
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.matrices.code_matrix import read_matrix
 from lqdb.formats.matrices.printed_words import Role
@@ -42,6 +43,7 @@ _FAMILIES: dict[str, Callable[..., Code]] = {
     "repetition:N": Repetition,
     "parity:N": Parity,
     "tree:F,D": Tree,
+    "trellis:N,K,H[,seed=S]": Trellis,
 }
 #: Each takes the values of its syntax, and the field as `q`. What stands in brackets may be left out.
 _CONSTRUCTIONS: dict[str, Callable[..., Code]] = {
@@ -130,7 +132,8 @@ def _built_in(family: str, arguments: str) -> Code:
         if syntax in _CONSTRUCTIONS:
             return _CONSTRUCTIONS[syntax](*values, q=field)
         suffix = "" if field.q == usual else field.in_spec or ",q=2"
-        return _FAMILIES[syntax](field, f"{family}:{','.join(map(str, values))}{suffix}", *values)
+        numbers = re.sub(r"\d+", lambda digits: str(int(digits[0])), parts["rest"])
+        return _FAMILIES[syntax](field, f"{family}:{numbers}{suffix}", *values)
     ways = " or ".join([*syntaxes, f"{syntaxes[0]},q=Q"])
     raise InputError(f"cannot read the spec {family}:{arguments}; write {ways} in whole numbers")
 

@@ -1,6 +1,7 @@
 """Generator matrices whose first r rows cover exactly the first d_r columns: all that Algorithm 1 needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,11 @@ class Staircase:
     matrix: Array
     order: Array
     chain: Array  # d_1, …, d_k
+
+    @cached_property
+    def starts(self) -> Array:
+        """The first column in which each row is not zero."""
+        return np.argmax(self.matrix != 0, axis=1)
 
     def generator(self) -> Array:
         """Γ in the code's own column order."""
@@ -40,7 +46,11 @@ class Systematic:
 
 def staircase_along(field: Field, generator: Array, order: Array) -> Staircase:
     """The staircase whose subcodes are those that fit in the first columns of `order`."""
-    rows = row_reduce(field, generator[:, order[::-1]])[0][::-1, ::-1]
+    return staircase_in_order(row_reduce(field, generator[:, order[::-1]])[0][::-1, ::-1], order)
+
+
+def staircase_in_order(rows: Array, order: Array) -> Staircase:
+    """For rows that each end further on than the one before. Their column j is column `order[j]` of the code."""
     k = len(rows)
     first_row = np.where(rows.any(axis=0), (rows != 0).argmax(axis=0), k)
     moved = np.argsort(first_row, kind="stable")  # Remark 1 of the paper; zero columns go last.

@@ -7,7 +7,7 @@ SQLite file takes a microsecond or more, so the budget is about that much for ea
 import math
 
 from lqdb.codes.code import Code
-from lqdb.covering.exact import descent
+from lqdb.covering.exact import descent, viterbi
 from lqdb.covering.interface import Planner, Tuning
 from lqdb.covering.search import list_decoding, search
 from lqdb.covering.short import planning, tour
@@ -24,6 +24,8 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
         return planning.planner(code, t, Start.CHEAPER)
     if table_work(code, t):
         return descent.prepare(code, t)
+    if viterbi.fits(code, t, _NANOSECONDS_PER_RECORD):
+        return viterbi.prepare(code, t)
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
     r = code.n - code.k

@@ -17,7 +17,7 @@ from lqdb.codes.bounds import floor_reads
 from lqdb.codes.code import Code
 from lqdb.covering import auto
 from lqdb.covering.batch.lifting import lift
-from lqdb.covering.exact import best_plans, descent
+from lqdb.covering.exact import best_plans, descent, viterbi
 from lqdb.covering.interface import Planner, Tuning
 from lqdb.covering.search import search
 from lqdb.covering.short import planning, tour
@@ -61,6 +61,9 @@ def _quickest(code: Code, t: int, read_nanoseconds: float, seed: int) -> Planner
 
 def _candidates(code: Code, t: int, seed: int) -> Iterator[Planner]:
     yield planning.planner(code, t, Start.CHEAPER)
+    if viterbi.fits(code, t):
+        yield viterbi.prepare(code, t)
+        return
     if planning.is_short(code, t):
         for steps in _TOUR_STEPS:
             yield planning.planner(code, t, Start.CHEAPER, steps)

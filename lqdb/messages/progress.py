@@ -1,6 +1,7 @@
 """How long work and noteworthy decisions reach whoever is watching. By default nobody is."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -12,6 +13,7 @@ Rule = Callable[[logging.LogRecord], bool]
 #: Receives remarks such as "row 1 is taken as a header". The command line prints them on stderr.
 notes = logging.getLogger("lqdb")
 
+_QUIET_SECONDS = 5
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 _rules: ContextVar[tuple[Rule, ...]] = ContextVar("rules", default=())
 notes.addFilter(lambda record: all(rule(record) for rule in _rules.get()))
@@ -33,9 +35,24 @@ def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
     return display(label, total) if display else nullcontext(lambda _: None)
 
 
+def search(label: str, total: int) -> AbstractContextManager[Advance]:
+    """A `task` whose length its caller could not foresee. If nobody is watching, it warns of how far it is."""
+    started = said = time.monotonic()
+    done = 0
+
+    def advance(amount: int) -> None:
+        nonlocal said, done
+        done += amount
+        if time.monotonic() - said > _QUIET_SECONDS:
+            said = time.monotonic()
+            notes.warning("%s: %d%% after %d s", label, 100 * done // total, said - started)
+
+    return task(label, total) if _display.get() else nullcontext(advance)
+
+
 def silence() -> None:
     """Show no progress in this context. A worker's own tasks are part of one that is shown already."""
-    _display.set(None)
+    _display.set(lambda *_: nullcontext(lambda _: None))
 
 
 @contextmanager

@@ -105,6 +105,33 @@ def _where(_context: Any, _mask: Any, _chosen: Any, _other: Any) -> Any:
     return LANES(LANES, LANES, LANES), emit
 
 
+def _least(_context: Any, _a: Any, _b: Any) -> Any:
+    return LANES(LANES, LANES), lambda _context, builder, _, args: builder.select(
+        builder.icmp_unsigned("<", *args), *args
+    )
+
+
+def _swapped(_context: Any, _value: Any, _difference: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        """LLVM shuffles only by constants, so each difference has a branch."""
+        value, difference = args
+        start, end = builder.block, builder.append_basic_block()
+        switch = builder.switch(difference, end)
+        builder.position_at_end(end)
+        result = builder.phi(BYTES)
+        result.add_incoming(value, start)
+        for own in range(1, WIDTH):
+            branch = builder.append_basic_block()
+            switch.add_case(difference.type(own), branch)
+            with builder.goto_block(branch):
+                order = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ own for lane in range(WIDTH)])
+                result.add_incoming(builder.shuffle_vector(value, value, order), branch)
+                builder.branch(end)
+        return result
+
+    return LANES(LANES, numba.int64), emit
+
+
 def _bits(_context: Any, _value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.bitcast(builder.icmp_unsigned("!=", args[0], BYTES(None)), ir.IntType(WIDTH))
@@ -122,5 +149,9 @@ every: Callable[[int], Lanes] = intrinsic(_every)
 zero_at: Callable[[Lanes], Lanes] = intrinsic(_zero_at)
 #: where(mask, a, b) is a where the mask holds, and b elsewhere.
 where: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_where)
+#: The lesser byte in each lane.
+least: Callable[[Lanes, Lanes], Lanes] = intrinsic(_least)
+#: Lane i of swapped(a, d) is lane i XOR d of a.
+swapped: Callable[[Lanes, int], Lanes] = intrinsic(_swapped)
 #: A word whose bit i is set if lane i is not zero.
 bits: Callable[[Lanes], int] = intrinsic(_bits)

@@ -122,7 +122,7 @@ def test_the_demo_runs_twice(monkeypatch):
     monkeypatch.setattr(against_a_file, "_TURNS", 4)
     facts = cli("demo", "--json").json
     assert facts["fetched"] == {character: unicodedata.name(character) for character in facts["fetched"]}
-    assert facts["records"] > 130_000
+    assert facts["names"] > 130_000
     assert [row["t"] for row in facts["reads"]] == [1, 2, 4]
     assert all(
         row["default_planner"] < row["algorithm_1"] < min(row["plain"], row["mu_bound"]) for row in facts["reads"]

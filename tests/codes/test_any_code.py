@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import lqdb
 from lqdb.codes.bounds import floor_reads, recursive_bound, sphere_covering
-from lqdb.codes.summary import summarize
+from lqdb.covering.summary import summarize
 
 import oracle
 from forked import start

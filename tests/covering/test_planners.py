@@ -124,11 +124,16 @@ def test_a_plan_depends_on_the_seed_and_on_nothing_else(spec, random, monkeypatc
     assert not np.array_equal(lqdb.cover(code, words, "search", seed=2), first)
 
 
+def by_halves(r, m, t):
+    """COVER goes down to first order, and knows none of the bound's other cases."""
+    return recursive_bound(r, m, t) if r in (0, 1, m) else by_halves(r, m - 1, t) + by_halves(r - 1, m - 1, t)
+
+
 @pytest.mark.parametrize(("r", "m", "t"), [(0, 3, 2), (1, 4, 2), (2, 5, 1), (2, 5, 3), (3, 7, 2), (5, 6, 2)])
 def test_the_recursive_planners_keep_their_bounds(r, m, t, random):
     code, words = lqdb.get_code(f"rm:{r},{m}"), random.integers(0, 2, (60, t, 2**m))
     cover, modified = reads(code, words, "recursive"), reads(code, words, "recursive-chain")
-    assert cover.max() <= min(code.mu(t), recursive_bound(r, m, t))
+    assert cover.max() <= min(code.mu(t), by_halves(r, m, t))
     assert (modified <= reads(code, words, "chain")).all()
     assert cover.sum() <= modified.sum()
 

@@ -59,7 +59,7 @@ def _balls(field: Field, columns: bytes, r: int, t: int) -> Balls:
     sizes = [1]
     while sizes[-1] < size:
         ball[:] = larger
-        with progress.task(f"batches within {len(sizes)} reads", len(ball)) as advance:
+        with progress.search(f"batches within {len(sizes)} reads", len(ball)) as advance:
             for done in _grow(moves, ball, larger, sizes[-1]):
                 advance(done)
         sizes.append(_members(larger))

@@ -8,9 +8,9 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.codes.code import FamilyCode
 from lqdb.codes.radius.fewest_reads import table_fits
-from lqdb.codes.radius.intervals import RadiusBounds, exact_radius, hardness, interval, is_in_reach
+from lqdb.codes.radius.intervals import exact_radius, hardness, interval, is_in_reach
 from lqdb.codes.specs import CodeLike, get_code
-from lqdb.errors import InputError, LimitError
+from lqdb.errors import LimitError
 from lqdb.messages.wording import action
 
 #: So many batches take about a second.
@@ -97,26 +97,6 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
     words = np.zeros((t, code.n), np.int64)
     words[:, code.systematic.record_cells] = witness
     return RadiusProfile(len(found.histogram) - 1, list(found.histogram), witness, words)
-
-
-def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> RadiusBounds:
-    """The tightest proved interval for R_t that is at hand.
-
-    Args:
-        code: A code or a spec.
-        t: The number of queries in a batch.
-        entries: The most batches to go through for any one exact value.
-
-    Returns:
-        Both ends, and the argument for each.
-
-    Examples:
-        >>> radius_bounds("rm:4,7", 1)
-        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
-    """
-    if not entries >= 1:
-        raise InputError(f"entries must be at least 1, not {entries!r}")
-    return interval(get_code(code), limits.whole_number(t, "t"), min(entries, limits.RADIUS_BATCHES))
 
 
 def _out_of_reach(code: CodeLike, t: int) -> LimitError:

@@ -51,7 +51,7 @@ def _build(field: Field, mixing: bytes, r: int, t: int) -> Array:
     table = nonzero
     for _ in range(r - 1):
         table = np.add.outer(nonzero, table).reshape(-1)
-    with progress.task("table of fewest reads", len(columns)) as advance:
+    with progress.search("table of fewest reads", len(columns)) as advance:
         for column in columns:
             _take_in(field, table, column, t)
             advance(1)

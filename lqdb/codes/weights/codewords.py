@@ -80,7 +80,7 @@ def minimum_distance(
             break
         starts = [(rows, first) for rows, _ in forms for first in range(k - w + 1)]
         search = partial(_lightest_from, field, w)
-        with progress.task(f"sums of {w} rows", len(starts)) as advance:
+        with progress.search(f"sums of {w} rows", len(starts)) as advance:
             for weight in threads.completed(search, starts):
                 most = min(most, weight)
                 advance(1)
@@ -118,7 +118,7 @@ def _counted(field: Field, generator: Array) -> list[int]:
     inner = min(len(basis), max(1, int(math.log(_WORK_PER_PART / word_work(field, n), field.p))))
     parts = field.p ** (len(basis) - inner)
     counts = np.zeros(n + 1, np.int64)
-    with progress.task("weight distribution", parts) as advance:
+    with progress.search("weight distribution", parts) as advance:
         for found in threads.completed(partial(_count, field.tables, basis, inner, n), range(parts)):
             counts += found
             advance(1)

@@ -24,7 +24,7 @@ def greedy_staircase(field: Field, generator: Array) -> Staircase:
     """The same generator always gives the same staircase."""
     k, n = generator.shape
     order = []
-    with progress.task("greedy staircase", k + 1) as advance:
+    with progress.search("greedy staircase", k + 1) as advance:
         for columns in greedy_supports(field, generator):
             order.append(columns)
             advance(1)

@@ -122,7 +122,7 @@ def _in_parts(
     def work(part: int) -> Found:
         return search(start_walk(field, matrix, depth, rank, part, parts))
 
-    with progress.task(label, parts) as advance:
+    with progress.search(label, parts) as advance:
         for found in threads.completed(work, range(parts)):
             advance(1)
             yield found

@@ -93,7 +93,7 @@ class Intervals:
         """Other greedy chains may have a smaller r-th subcode."""
         k, n = self._generator.shape
         restarts = min(_RESTARTS, _RESTART_WORK // (k * n * (k + 512 * r)))
-        with progress.task(f"small subcodes for d_{r}", restarts) as advance:
+        with progress.search(f"small subcodes for d_{r}", restarts) as advance:
             for seed in range(1, restarts + 1):
                 if self.is_closed(r):
                     return

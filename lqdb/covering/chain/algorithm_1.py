@@ -40,16 +40,18 @@ def algorithm_1(code: Code, words: Words, plain: bool = False) -> Words:
     in_order = bool((order[1:] > order[:-1]).all())
     u = words.copy() if in_order else words.take(order, axis=2)
     d = np.append(0, code.staircase.chain)
-    _algorithm_1(code.field.tables, gamma, d, u, plain, make_scratch(code, words))
+    _algorithm_1(code.field.tables, gamma, code.staircase.starts, d, u, plain, make_scratch(code, words))
     return u if in_order else u.take(np.argsort(order), axis=2)
 
 
 @loop
-def _algorithm_1(F: Tables, gamma: Array, d: Array, stripes: Words, plain: bool, scratch: Scratch) -> None:
+def _algorithm_1(
+    F: Tables, gamma: Array, starts: Array, d: Array, stripes: Words, plain: bool, scratch: Scratch
+) -> None:
     for s in range(len(stripes)):
         for i in range(len(gamma), 0, -1):  # line 4
-            row = gamma[i - 1]  # line 5
-            subtract_best_multiple(F, stripes[s], row, 0, d[i - 1], d[i], plain, scratch)
+            row = gamma[i - 1][starts[i - 1] :]  # line 5, without the zeros that it begins with
+            subtract_best_multiple(F, stripes[s], row, starts[i - 1], d[i - 1], d[i], plain, scratch)
 
 
 @inline

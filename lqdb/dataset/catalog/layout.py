@@ -18,6 +18,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, get_field
 from lqdb.codes.code import Code, FamilyCode, MatrixCode
 from lqdb.codes.families.tree import Tree
+from lqdb.codes.families.trellis import Trellis
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.codes.specs import get_code
 from lqdb.codes.staircase import Staircase, Systematic
@@ -137,7 +138,7 @@ def write_layout(writer: Writer, layout: Layout) -> None:
     content: dict[str, Any] = {
         "salt": layout.salt,
         "field": {"q": field.q, "modulus": field.modulus},
-        "code": {"name": code.name, "built_in": isinstance(code, FamilyCode), "n": code.n, "k": code.k},
+        "code": {"name": code.name, "built_in": isinstance(code, FamilyCode | Trellis), "n": code.n, "k": code.k},
         "records": {"raw": layout.raw, "length": layout.length, "columns": layout.columns},
     }
     content |= {"tree": [code.fan, code.depth]} if isinstance(code, Tree) else _matrices(code)
@@ -201,7 +202,7 @@ def _code(content: dict[str, Any]) -> Code:
     # Today's built-in code knows its structure, so use it, but only while it is the very same code.
     with suppress(LqdbError):
         today = get_code(name) if content["code"]["built_in"] else None
-        if isinstance(today, FamilyCode) and today.field == field and today.n == n:
+        if isinstance(today, FamilyCode | Trellis) and today.field == field and today.n == n:
             ours = vars(staircase) | vars(systematic)
             theirs = vars(today.staircase) | vars(today.systematic)
             if all(np.array_equal(ours[key], theirs[key]) for key in ours):

@@ -18,6 +18,7 @@ _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
 _DIRECT_CELL_BYTES = 2**18  # For smaller cells, a request each would cost more than the page cache does.
 _DIRECT_BYTES = 2**24  # Less, such as a record that is looked up, goes through the cache.
 _MAPPED_IN_TURN = 2**6
+_CELLS_IN_A_GAP = 64
 _GAP_BETWEEN_TAGS = 2**16  # A disk reads so much in about the time of one more request.
 
 
@@ -28,6 +29,7 @@ class MappedSegments(Segments):
         super().__init__(scheme, place, segments)
         self._mapped_place = place
         self._is_first_cold_read = not place.was_read_directly
+        self._was_cold_before = place.was_cold
         self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
@@ -59,10 +61,13 @@ class MappedSegments(Segments):
         return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
 
     def _from_disk(self, numbers: Array, addresses: Array, sizes: Array) -> Copies:
+        self._mapped_place.was_cold = True
         if self._direct is None and self._should_read_directly(len(addresses)):
             self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
         copies = self._direct.copies(numbers, addresses, sizes) if self._direct else None
         if copies is None:
+            if self._was_cold_before and self._fits_in_memory():
+                self._fill_the_cache(addresses, sizes)
             return self._through_the_cache(addresses, sizes)
         self._mapped_place.was_read_directly = True
         return copies
@@ -71,7 +76,15 @@ class MappedSegments(Segments):
         size = self._scheme.cell_bytes
         if size < _DIRECT_CELL_BYTES or cells * size < _DIRECT_BYTES:
             return False
-        return self._is_first_cold_read or not mapping.fits_in_memory(sum(file.size for file in self._files if file))
+        return self._is_first_cold_read or not self._fits_in_memory()
+
+    def _fits_in_memory(self) -> bool:
+        return mapping.fits_in_memory(sum(file.size for file in self._files if file))
+
+    def _fill_the_cache(self, addresses: Array, sizes: Array) -> None:
+        """Also ask for the cells between those of a dense plan. The next plans have others, and would be cold too."""
+        order = np.argsort(addresses)
+        mapping.read_ahead(addresses[order], sizes[order], _CELLS_IN_A_GAP * self._scheme.cell_bytes)
 
     def _through_the_cache(self, addresses: Array, sizes: Array) -> Copies:
         step = max(1, _COLD_BYTES // max(self._scheme.cell_bytes, _PAGE))

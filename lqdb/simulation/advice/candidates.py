@@ -24,6 +24,7 @@ from lqdb.simulation.sweeps.trial import Trial
 LONGEST = 512
 TREES = ("tree:16,3", "tree:8,4", "tree:4,5", "tree:2,10")  # They are planned in linear time, so they may be longer.
 _MOST_REPLAYED_BATCHES = 64
+_TRELLIS_RECORDS = 1024
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,14 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
             code = get_code(f"{spec},q={q}")
             if (code.n <= LONGEST or spec in TREES) and _storage(code, numeric) <= max_storage:
                 yield code
+
+
+def trellis_codes(q: int, t: int, max_storage: float) -> list[Code]:
+    """The one of about 1,024 states that fills the budget, if there is any."""
+    n = min(math.floor(max_storage * 8) * _TRELLIS_RECORDS // 8, 4 * _TRELLIS_RECORDS)
+    if q != 2 or t > 3 or n <= _TRELLIS_RECORDS:
+        return []
+    return [get_code(f"trellis:{n},{n - _TRELLIS_RECORDS},{10 // t}")]
 
 
 def simulated(settings: Settings, scale: float, goal: str, widening: int) -> list[Candidate]:

@@ -18,7 +18,7 @@ from lqdb.covering.media import Medium
 from lqdb.errors import InputError
 from lqdb.messages import progress
 from lqdb.messages.wording import percent
-from lqdb.simulation.advice.candidates import Candidate, built_in_codes
+from lqdb.simulation.advice.candidates import Candidate, built_in_codes, trellis_codes
 from lqdb.simulation.advice.climbing import climb
 from lqdb.simulation.advice.question import LEAST_SAVING, Question, check_budget
 from lqdb.simulation.advice.verdicts import verdict_against, verdict_for
@@ -105,7 +105,7 @@ def design(
     check_budget(max_storage)
     question = Question.checked(gf.q, t, workload, seed, False, record_bytes, medium, records, save)
     seen, unseen = _batches(gf, t, kind, seed, records)
-    built_in = list(built_in_codes(gf.q, max_storage))
+    built_in = [*built_in_codes(gf.q, max_storage), *trellis_codes(gf.q, t, max_storage)]
     reads = {code: _reads(code, unseen) for code in _finalists(built_in, seen)}
     rival = min(reads, key=reads.__getitem__, default=None)
     if found := climb(gf, seen, max_storage, kind.is_uniform, seed, effort):

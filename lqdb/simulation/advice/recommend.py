@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from lqdb import defaults
 from lqdb.codes.bounds import storage_limit
 from lqdb.covering.media import Medium
-from lqdb.simulation.advice.candidates import Candidate, built_in_codes
+from lqdb.simulation.advice.candidates import Candidate, built_in_codes, trellis_codes
 from lqdb.simulation.advice.question import Question, check_budget
 from lqdb.simulation.advice.verdicts import command_for, verdict_against, verdict_for
 from lqdb.simulation.workloads import Workload
@@ -82,6 +82,8 @@ def recommend(
     check_budget(max_storage)
     assumed = question.medium, question.record_bytes, question.records
     codes = list(built_in_codes(q, max_storage, numeric))
+    if question.medium and not numeric:  # Only a medium can say whether their planning pays.
+        codes += trellis_codes(q, t, max_storage)
     ranking = question.ranked(codes)
     if not ranking:
         verdict = f"No built-in code fits in {max_storage:g}× storage. Keep the plain table."

@@ -1,4 +1,4 @@
-"""The demo: Unicode's character names, fetched by two-server private retrieval with queries answered jointly."""
+"""The demo: Unicode's character names, fetched by key by two-server private retrieval with queries answered jointly."""
 
 import sys
 import unicodedata
@@ -33,24 +33,22 @@ FROM (FROM batches ORDER BY batch_id DESC LIMIT ?) GROUP BY t ORDER BY t
 def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
     """A store left by an earlier run is used again, and the log grows."""
     names = {chr(point): name for point in range(sys.maxunicode + 1) if (name := unicodedata.name(chr(point), ""))}
-    width = max(map(len, names.values()))
-    characters = list(names)
-    records = [name.encode().ljust(width) for name in names.values()]
+    records, directory = pir.pack({character: name.encode() for character, name in names.items()})
     folder.mkdir(parents=True, exist_ok=True)
     store = folder / "names.db"
     log = folder / defaults.LOG
     fetched = {}
     with _store(store, log, records, force) as db:
         for wanted in _WANTED.values():
-            batches = pir.queries([characters.index(character) for character in wanted], len(db))
-            answers = pir.combine(db.query(batch) for batch in batches)  # One store plays both servers.
-            for character, answer in zip(wanted, answers, strict=True):
-                if answer != records[characters.index(character)]:
-                    raise InternalError(f"the name fetched for {character} is not the one stored: {answer!r}")
-                fetched[character] = answer.decode().rstrip()
+            answers = [db.query(batch) for batch in directory.queries(list(wanted))]  # One store plays both servers.
+            for character, found in zip(wanted, directory.combine(list(wanted), answers), strict=True):
+                if found != names[character].encode():
+                    raise InternalError(f"the name fetched for {character} is not the one stored: {found!r}")
+                fetched[character] = names[character]
     return {
+        "names": len(names),
         "records": len(records),
-        "record_bytes": width,
+        "record_bytes": len(records[0]),
         "code": CODE,
         "fetched": fetched,
         "reads": sql(log, SUMMARY, [2 * len(_WANTED)]),

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lqdb import limits
 from lqdb.codes.bounds import recursive_bound
 from lqdb.codes.specs import get_code
+from lqdb.errors import InputError
 from lqdb.formats.output.files import Rows, check_folder, check_output, replacing, write_csv
 from lqdb.simulation.reporting import style
-
-T_VALUES = (1, 2, 3, 4, 8)
 
 
 @dataclass(frozen=True)
@@ -33,41 +34,45 @@ COMPARISONS = {
 }
 
 
-def write_figures(folder: Path, force: bool = False) -> list[Path]:
-    """A PNG and a CSV for each comparison. The CSV is exact."""
+def write_figures(folder: Path, t_values: list[int], families: list[str], force: bool = False) -> list[Path]:
+    """A PNG and a CSV for each comparison that is named, or for all. The CSV is exact."""
+    if unknown := [name for name in families if name not in COMPARISONS]:
+        raise InputError(f"there is no family {unknown[0]!r}; use {', '.join(COMPARISONS)}")
+    limits.require(max(t_values), limits.QUERIES, "t")
+    chosen = {name: COMPARISONS[name] for name in families or COMPARISONS}
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{name}.{kind}" for name in COMPARISONS for kind in ("png", "csv")]
+    paths = [folder / f"{name}.{kind}" for name in chosen for kind in ("png", "csv")]
     for path in paths:
         check_output(path, force)
-    for name, comparison in COMPARISONS.items():
-        table = compare(comparison)
+    for name, comparison in chosen.items():
+        table = compare(comparison, t_values)
         with replacing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
             write_csv(file, table)
         with replacing(folder / f"{name}.png") as draft, style.styled():
-            draft.write_bytes(style.rendered(_plot(comparison, table), "png"))
+            draft.write_bytes(style.rendered(_plot(comparison, table, t_values), "png"))
     return paths
 
 
-def compare(comparison: Comparison) -> Rows:
+def compare(comparison: Comparison, t_values: list[int]) -> Rows:
     rows = []
     for x, r, m in comparison.points:
-        for t in T_VALUES:
+        for t in t_values:
             mu = get_code(f"rm:{r},{m}").mu(t)
             bound = recursive_bound(r, m, t)
             rows.append((x, r, m, t, mu, bound, math.log2(mu / bound)))
     return Rows(["x", "r", "m", "t", "mu", "recursive_bound", "log2_ratio"], rows)
 
 
-def _plot(comparison: Comparison, table: Rows) -> Figure:
+def _plot(comparison: Comparison, table: Rows, t_values: list[int]) -> Figure:
     figure = Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
     axes.axhline(0, color=style.INK, linewidth=0.8)
-    for t, colour in zip(T_VALUES, style.SERIES, strict=False):
+    for t, colour in zip(t_values, cycle(style.SERIES)):
         points = [(row["x"], row["log2_ratio"]) for row in table.records() if row["t"] == t]
         axes.plot(*zip(*points, strict=True), marker="o", markersize=3, color=colour, label=f"t = {t}")
     axes.set(xlabel=comparison.variable, ylabel="log₂(μₜ / Uₜ)")
     axes.set_title(f"{comparison.title}: above 0, the recursive bound Uₜ is tighter than μₜ")
     axes.xaxis.set_major_locator(MaxNLocator(integer=comparison.variable != "α"))
-    figure.legend(loc="outside lower center", ncols=len(T_VALUES))
+    figure.legend(loc="outside lower center", ncols=min(len(t_values), 6))
     return figure

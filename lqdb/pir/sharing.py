@@ -1,10 +1,4 @@
-"""Private retrieval from two or more servers that hold the same dataset, by additive secret sharing.
-
-Any set of servers short of all sees only uniform queries, whatever is wanted. It does not protect against all the
-servers sharing what they saw, against anyone who can read every connection, or against a server that answers wrongly
-or from another state of the dataset. It hides neither that a client asked nor how many records it asked for, and a
-client can read any record. Never send the same queries twice.
-"""
+"""Splits a request for some records into queries that each look uniform, and adds up the answers."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -23,8 +17,6 @@ from lqdb.dataset.records import checked_indices
 from lqdb.dataset.schemes.arithmetic import Records
 from lqdb.errors import InputError
 from lqdb.input_types import IndicesLike
-
-__all__ = ["combine", "queries"]
 
 
 def queries(indices: IndicesLike, records: int, servers: int = 2, *, q: FieldLike = 2) -> list[Array]:

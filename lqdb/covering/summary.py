@@ -6,11 +6,12 @@ from typing import Any
 from lqdb import limits
 from lqdb.codes.bounds import floor_reads, plain_reads
 from lqdb.codes.code import Code, FamilyCode
-from lqdb.codes.radius.covering_radius import radius_bounds, radius_profile
+from lqdb.codes.radius.covering_radius import radius_profile
 from lqdb.codes.radius.fewest_reads import table_fits
 from lqdb.codes.radius.intervals import is_in_reach
 from lqdb.codes.weights import hierarchy
 from lqdb.codes.weights.codewords import distribution_work
+from lqdb.covering.witnesses import radius_bounds, sampled
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
@@ -60,12 +61,15 @@ def _batches_of(code: Code, t: int, entries: int) -> dict[str, Any]:
     if has_table and code.known_radius(t) is not None:
         has_table = table_fits(code, t, _QUICK_ENTRIES)
     profile = radius_profile(code, t) if has_table else None
+    sample = None if has_table else sampled(code, t)
     return {
         "mu": code.mu(t),
         "radius": bounds.lower if bounds.lower == bounds.upper else None,
         "radius_bounds": asdict(bounds),
         "plain_mean": plain_reads(code.q, code.n, code.k, t),
         "best_mean": profile and profile.mean,
+        "sampled_mean": sample and sample.mean,
+        "sampled_margin": sample and sample.margin,
         "floor": floor_reads(code.q, code.n, code.k, t),
         "fewest_reads_histogram": profile and profile.histogram,
         "witness": profile and profile.witness.tolist(),

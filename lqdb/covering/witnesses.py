@@ -1,0 +1,74 @@
+"""What the best plans of some random batches prove: a batch that needs w reads shows that R_t ≥ w."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lqdb import limits
+from lqdb.algebra.fields.words import weights
+from lqdb.algebra.randomness import stream
+from lqdb.codes.code import Code
+from lqdb.codes.radius.covering_radius import QUICK_BATCHES
+from lqdb.codes.radius.intervals import RadiusBounds, interval
+from lqdb.codes.specs import CodeLike, get_code
+from lqdb.covering import planners
+from lqdb.covering.batch.lifting import lift
+from lqdb.covering.interface import Tuning
+from lqdb.errors import InputError, LimitError
+
+_NANOSECONDS = 2e9  # This is by the planner's own estimate, so the sample is the same on every machine.
+_FEWEST_BATCHES = 16
+_MOST_BATCHES = 2**10
+_MOST_SYMBOLS = 2**22
+
+
+class Sample(NamedTuple):
+    """It has the fewest reads of some uniform batches on one stripe."""
+
+    most: int
+    mean: float
+    margin: float  # This is half the mean's 95% interval.
+
+
+@lru_cache(maxsize=64)
+def sampled(code: Code, t: int) -> Sample | None:
+    """None where `exact` is too slow."""
+    with suppress(LimitError):
+        limits.require(code.n, limits.STORED_LENGTH, "the length")
+        planner = planners.prepare("exact", code, t, Tuning())
+        count = min(_MOST_BATCHES, int(_NANOSECONDS / (planner.work + 1)), _MOST_SYMBOLS // (t * code.n))
+        if count >= _FEWEST_BATCHES:
+            symbols = (stream(0, 0, t * count * (code.n - code.k)) >> np.uint64(32)) % np.uint64(code.q)
+            touched, stripes = lift(code, symbols.astype(code.field.dtype).reshape(t, -1))
+            reads = np.zeros(count, np.int64)
+            reads[touched] = weights(planner.errors(stripes))
+            return Sample(int(reads.max()), float(reads.mean()), 1.96 * float(reads.std(ddof=1)) / count**0.5)
+    return None
+
+
+def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> RadiusBounds:
+    """The tightest proved interval for R_t that is at hand.
+
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+        entries: The most batches to go through for any one exact value.
+
+    Returns:
+        Both ends, and the argument for each.
+
+    Examples:
+        >>> radius_bounds("rm:4,7", 1)
+        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
+    """
+    if not entries >= 1:
+        raise InputError(f"entries must be at least 1, not {entries!r}")
+    code, t = get_code(code), limits.whole_number(t, "t")
+    bounds = interval(code, t, min(entries, limits.RADIUS_BATCHES))
+    sample = sampled(code, t) if bounds.lower < bounds.upper and entries >= _MOST_BATCHES else None
+    if sample is None or sample.most <= bounds.lower:
+        return bounds
+    return replace(bounds, lower=sample.most, lower_by="a sampled batch")
