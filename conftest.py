@@ -2,8 +2,6 @@ import gc
 
 import pytest
 
-pytest_plugins = ["shortcuts"]
-
 # Numba, pandas and galois leave millions of objects, and each full collection walks them all.
 gc.set_threshold(50_000, 20, 100)
 

@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 import numeric
 import numpy as np
+import pyarrow as pa
 
 import lqdb
 from lqdb.covering.batch.coefficients import coefficients_of
@@ -18,7 +19,7 @@ from lqdb.simulation.baselines import flat_file
 from lqdb.simulation.baselines.timing import in_turns, seconds_of
 
 import segments
-from measure import print_table, uniform
+from measure import print_table, side_by_side, uniform
 
 FIELD_SETTINGS = {
     ("golay:23", 65_536): (1, 4, 8),
@@ -92,7 +93,35 @@ def rows() -> Iterator[list[object]]:
         yield from (row("int32, 4,096 B", db, uncoded, t) for t in NUMERIC_T)
 
 
+def fixed_work() -> Iterator[list[object]]:
+    """A batch that has next to nothing to read, with the processor's caches as cold as a large batch leaves them."""
+    table = uniform(2200, 16, q=100)
+    queries = uniform(2, len(table))
+    labels = pa.table({"group": table[:, 0] % 16})
+    kinds = {
+        "bytes": (list(map(bytes, table)), {"code": "golay:23"}),
+        "numbers": (table, {"numeric": True}),
+        "cohorts": (table, {"numeric": True, "labels": labels, "order_by": "group"}),
+    }
+    large = np.zeros(2**24, np.int64)
+
+    def cold(work: Callable[[], object]) -> float:
+        np.add(large, 1, out=large)
+        return seconds_of(work)
+
+    for name, (records, options) in kinds.items():
+        with lqdb.create(f"{name}.db", records, segments=name, **options) as db, lqdb.open(db.location, False) as quiet:
+            whole, unlogged = (
+                partial(own.aggregate, group_by="group") if name == "cohorts" else partial(own.query, queries)
+                for own in (db, quiet)
+            )
+            times = [[cold(work) for work in (whole, unlogged, db._data.state)] for _ in range(TURNS)]
+            whole_ms, unlogged_ms, state_ms = 1e3 * np.median(times, axis=0)
+            yield [name, whole_ms, whole_ms - unlogged_ms, state_ms, 1e3 * side_by_side(whole, rounds=200)[0]]
+
+
 def run() -> None:
+    print_table(["fixed work", "ms", "of which the log", "the store's state", "ms with warm caches"], fixed_work())
     times = ["uncoded, ms", "lqdb, ms", "on one thread", "in the loop", "planning", "cells and tags", "cells alone"]
     ratios = ["ratio", "of the loop", "of cells and tags", "of cells alone"]
     print_table(["setting", "t", *times, *ratios], rows())

@@ -8,6 +8,10 @@ import komm
 import numpy as np
 
 import lqdb
+from lqdb.algebra.fields.words import pack
+from lqdb.covering.chain.algorithm_1 import algorithm_1
+from lqdb.covering.chain.reed_muller import algorithm_1_recursively
+from lqdb.covering.short import planning
 
 from measure import at_least, at_most, peak_megabytes, print_table, reads_of, side_by_side, uniform
 
@@ -18,8 +22,8 @@ def algorithm_1_on_galois(gamma: galois.FieldArray, d: list[int], words: np.ndar
     u = u0 = field.Vector(words.T)
     for i in range(len(gamma), 0, -1):
         row = gamma[i - 1]
-        segment = slice(d[i - 1], d[i])
-        a = field(np.bincount((u[segment] / row[segment]).view(np.ndarray)).argmax())
+        new = slice(d[i - 1], d[i])
+        a = field(np.bincount((u[new] / row[new]).view(np.ndarray)).argmax())
         u = u - a * row
     return (u0 - u).vector().view(np.ndarray).T
 
@@ -55,7 +59,21 @@ def cover_and_cover_prime() -> Iterator[list[object]]:
         yield [spec, t, *(f"{reads.mean():.1f}" for reads, _ in runs), *(seconds * 1e6 for _, seconds in runs)]
 
 
+def three_versions(spec: str, t: int = 2) -> list[object]:
+    """The microseconds that each version of Algorithm 1 takes for a stripe, on one core."""
+    code = lqdb.get_code(spec)
+    stripes = 2**18 // code.n
+    words = pack(code.field, uniform(stripes, t, code.n))
+    works = [partial(algorithm_1, code, words), partial(algorithm_1_recursively, code, words)]
+    if planning.is_short(code, t):
+        works.append(partial(planning.chain_reads, code, uniform(t, stripes * (code.n - code.k)), stripes))
+    times = [1e6 * seconds / stripes for seconds in side_by_side(*works)]
+    return [spec, *times, *[""] * (3 - len(times))]
+
+
 def run() -> None:
+    versions = map(three_versions, ("rm:2,5", "rm:3,7", "rm:5,10", "rm:6,12"))
+    print_table(["code", "as in the paper, µs", "by recursion", "64 stripes at once"], versions)
     rows = [against_galois(), against_komm(np.uint8), against_komm(np.int64)]
     print_table(["lqdb", "µs a stripe", "baseline", "µs a stripe"], rows)
     short, long = side_by_side(

@@ -1,5 +1,6 @@
 """Segments and the disk: a batch with nothing in the page cache, encoding, and memory as the store grows."""
 
+import os
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -25,6 +26,7 @@ from segments import FLAT, FOLDER, STORE, WHOLE, store, write_both
 Way = Callable[[np.ndarray], list[bytes]]
 
 COLD_ROUNDS = 9
+STRETCH = 2**21
 BIG = """
 import sys, itertools, numpy as np, lqdb
 count = int(sys.argv[1]) * 2**18
@@ -103,8 +105,28 @@ def encoding() -> list[object]:
     return [ours, theirs]
 
 
+def warming_up(kept: float) -> list[object]:
+    """Batches on 2 GiB of cells, of which only a share has stayed in the page cache, in stretches of 2 MiB."""
+    store(4096)
+    batches = uniform(20, 2, WHOLE // 4096)
+    with lqdb.open(STORE) as db:
+        warm = statistics.median(seconds_of(partial(db.query, queries)) for queries in batches)
+    random = np.random.default_rng(0)
+    for path in FOLDER.iterdir():
+        with path.open("rb") as file:
+            for start in range(0, path.stat().st_size, STRETCH):
+                if random.random() >= kept:
+                    os.posix_fadvise(file.fileno(), start, STRETCH, os.POSIX_FADV_DONTNEED)
+    with lqdb.open(STORE) as db:
+        slowdowns = [seconds_of(partial(db.query, queries)) / warm for queries in batches]
+    slow = next((i for i, slowdown in enumerate(slowdowns) if slowdown < 2), len(batches))
+    at_most(f"batches of twice the warm time or more, with {kept:.0%} of the cells cached", slow, 3, "")
+    return [f"{kept:.0%}", *slowdowns[:5], max(slowdowns[5:])]
+
+
 def run() -> None:
     print_table(["record", "lqdb, ms", "uncoded, ms", "ratio", "the best uncoded way"], cold_rows())
+    print_table(["cached", "batch 1, times warm", *"2345", "the worst of 6 to 20"], map(warming_up, (0, 0.5, 0.9)))
     print_table(["encoding, s", "writing and syncing, s"], [encoding()])
     for gibibytes in (1, 10):
         memory = peak_private_megabytes("-c", BIG, str(gibibytes))

@@ -42,7 +42,7 @@ def in_blocks(*works: Callable[[], object], rounds: int = 15) -> list[float]:
 
 
 def shuffled_turns(works: Sequence[Callable[[Any], object]], inputs: Sequence[Any], warm: int) -> list[float]:
-    """The mean seconds of each on all inputs but the first few. Unlike a median, it counts the log's rare visits."""
+    """The mean seconds of each on all inputs but the first few. Unlike a median, it counts the log's rare merges."""
     times = np.empty((len(inputs), len(works)))
     random = np.random.default_rng(0)
     for row, given in zip(times, inputs, strict=True):

@@ -22,10 +22,11 @@ LONG = ctypes.c_long
 
 @cache
 def uncoded_c() -> ctypes.CDLL:
+    """It is compiled for the same processor as lqdb's kernels."""
     os.environ["OMP_WAIT_POLICY"] = "passive"  # Or its idle threads would slow the other side.
     with tempfile.TemporaryDirectory() as folder:
         built = Path(folder, "uncoded.so")
-        flags = ["-O3", "-march=native", "-fopenmp", "-shared", "-fPIC"]
+        flags = ["-O3", f"-march={os.environ.get('NUMBA_CPU_NAME', 'native')}", "-fopenmp", "-shared", "-fPIC"]
         subprocess.run(["gcc", *flags, Path(__file__).with_suffix(".c").with_stem("uncoded"), "-o", built], check=True)
         library = ctypes.CDLL(str(built))
     library.buckets.argtypes = [POINTER, LONG, LONG, POINTER, INT, POINTER]

@@ -33,12 +33,12 @@ class ReadError(InputError):
     """
 
     def __init__(self, source: str, problem: str, row: int | None = None, column: int | None = None, name: str = ""):
-        place = [source]
+        where = [source]
         if row is not None:
-            place.append(f"row {row}")
+            where.append(f"row {row}")
         if column is not None:
-            place.append(f"column {column} ({name})" if name else f"column {column}")
-        super().__init__(f"{', '.join(place)}: {problem}")
+            where.append(f"column {column} ({name})" if name else f"column {column}")
+        super().__init__(f"{', '.join(where)}: {problem}")
         self.source = source
         self.row = row
         self.column = column

@@ -63,7 +63,7 @@ def require(size: int, limit: int, what: str, instead: str = "") -> None:
 
 def whole_number(value: object, name: str, least: int = 1, limit: int | None = None) -> int:
     """`value` as an int, once it is known to be a whole number in range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if limit is not None:
         require(int(value), limit, name)

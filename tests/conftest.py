@@ -27,6 +27,12 @@ def random():
     return np.random.default_rng(2023)
 
 
+@pytest.fixture
+def page_without_pictures(monkeypatch):
+    """A report's plots are built, and written to files if that is asked, but not drawn twice more for the page."""
+    monkeypatch.setattr("lqdb.simulation.reporting.report._embedded", lambda _: "")
+
+
 @pytest.fixture(scope="session")
 def postgres_server():
     if local_postgres.programs_folder() is None:

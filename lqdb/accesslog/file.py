@@ -1,4 +1,4 @@
-"""Short visits to the log file. DuckDB lets one process write a file, so nobody stays longer than needed.
+"""Opens the log file briefly. DuckDB lets one process write a file, so nobody holds it longer than needed.
 
 While DuckDB has the file, nothing else here opens it: closing any other handle would drop this process's lock.
 """
@@ -33,7 +33,7 @@ _WRITING = "ROW_GROUP_SIZE 2048"
 _TRIES = 3  # A holder may let go between DuckDB's refusal and the look at who holds the file.
 _FORK_PATIENCE = 2
 
-#: Held during every visit.
+#: It is held while the file is open.
 visiting = forks.Lock()
 
 
@@ -50,7 +50,7 @@ class OlderLogError(LogError):
 
 
 @contextmanager
-def visit(path: Path, write: bool) -> Iterator[Connection]:
+def opened(path: Path, write: bool) -> Iterator[Connection]:
     """A connection whose default database is the log. To write, the log is first brought up to date."""
     with visiting, ExitStack() as stack:
         if write:
@@ -200,7 +200,7 @@ def _version(connection: Connection, path: Path) -> int:
 
 
 def _before_fork() -> None:
-    """Let a visit end, so that the child inherits no open log. A long one is not waited for."""
+    """Wait a little for the log to be closed, so that the child inherits no open one."""
     _forking.has_waited = visiting.acquire(_FORK_PATIENCE)
 
 

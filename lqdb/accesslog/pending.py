@@ -91,7 +91,19 @@ class Pending:
 
 def as_json(rows: object) -> bytes:
     """Python's own encoder would take longer over a large stripe's counts than a small batch takes."""
-    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+    try:
+        return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+    except orjson.JSONEncodeError:
+        return orjson.dumps(encodable(rows), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def encodable(value: Any) -> Any:
+    """A file's name may hold bytes that are not UTF-8, which JSON and DuckDB refuse. They become escapes."""
+    if isinstance(value, dict):
+        return {key: encodable(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(encodable, value))
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def set_aside(path: Path) -> None:

@@ -70,7 +70,7 @@ def _copy(log: AccessLog, target: Path, tables: Path) -> None:
     for path in chain.from_iterable(log.pending.files() for _ in range(2)):
         with suppress(OSError):
             shutil.copyfile(path, folder / path.name)
-    with file.visit(log.path, write=False) as connection:
+    with file.opened(log.path, write=False) as connection:
         connection.execute(f"EXPORT DATABASE {quoted(tables)} (FORMAT parquet)")
     with new_engine() as engine:
         engine.execute(f"ATTACH {quoted(target)} AS lqdb_log; USE lqdb_log; IMPORT DATABASE {quoted(tables)}")

@@ -1,6 +1,6 @@
 """Adds rows to the log, or keeps them in the folder LOG.pending until they can be merged.
 
-Rows wait there when the file is held. They also wait when they come in a rush, since a visit to the file
+Rows wait there when the file is held. They also wait when they come in a burst, since opening the file
 takes many times as long as a small batch does.
 """
 
@@ -18,7 +18,7 @@ import duckdb
 
 from lqdb.accesslog import file
 from lqdb.accesslog.file import LogBusyError
-from lqdb.accesslog.pending import Entry, Pending, as_json, set_aside
+from lqdb.accesslog.pending import Entry, Pending, as_json, encodable, set_aside
 from lqdb.errors import InputError, LogError
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted
@@ -28,32 +28,32 @@ from lqdb.runtime.urls import as_path
 LogPath = str | os.PathLike[str]
 
 _TABLES = ("runs", "skipped", "writes", "batches")
-_VISITS_IN_A_ROW = 8
-_QUIET_SECONDS = 1  # Rows closer together than this are a rush.
-_SECONDS_PER_VISIT = 20  # In a rush.
+_OPENINGS_IN_A_ROW = 8
+_QUIET_SECONDS = 1  # Rows closer together than this are a burst.
+_SECONDS_PER_OPENING = 20  # This holds in a burst.
 _BAD_ROWS = (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.ConstraintException, KeyError)
 _structures: dict[str, str] = {}
 
 
 def log_path(log: object) -> Path:
     path = as_path(log, "the log").resolve()
-    if _encodable(str(path)) != str(path):
-        raise InputError(f"DuckDB needs a path in UTF-8, and the log {_encodable(str(path))} is not")
+    if encodable(str(path)) != str(path):
+        raise InputError(f"DuckDB needs a path in UTF-8, and the log {encodable(str(path))} is not")
     return path
 
 
 class AccessLog:
     """Holds no lock between calls. Making one checks the file, so that a bad log fails before any work.
 
-    With `quick_batches`, even a large batch takes less time than a visit, so all rows count as a rush.
+    With `quick_batches`, even a large batch takes less time than opening the file, so all rows count as a burst.
     """
 
     def __init__(self, log: LogPath, create: bool = True, quick_batches: bool = False, conditions: bool = True) -> None:
         self.has_conditions = conditions  #: Whether users' conditions and groups may be logged.
         self.path = log_path(log)
         self.pending = Pending(self.path)
-        self._most_visits = self._visits = 0 if quick_batches else _VISITS_IN_A_ROW
-        self._added_at = self._visited_at = time.monotonic()
+        self._most_openings = self._openings = 0 if quick_batches else _OPENINGS_IN_A_ROW
+        self._added_at = self._opened_at = time.monotonic()
         if create:
             file.create(self.path)
             with suppress(LogBusyError):
@@ -62,10 +62,8 @@ class AccessLog:
     def add(self, entries: Iterable[Entry]) -> None:
         """Log the rows, or keep them aside. The work that they describe is done, so this never raises."""
         now = datetime.now(UTC).replace(tzinfo=None).isoformat()
-        stamped = [
-            (table, {"uid": os.urandom(16).hex(), "logged_at": now} | _encodable_row(row)) for table, row in entries
-        ]
-        if not self._may_visit():
+        stamped = [(table, {"uid": os.urandom(16).hex(), "logged_at": now} | row) for table, row in entries]
+        if not self._may_open():
             return self._keep_aside(stamped)
         try:
             file.create(self.path)
@@ -88,20 +86,20 @@ class AccessLog:
         except LogError as error:
             notes.warning("%s; rows wait in %s, and lqdb will merge them", error, self.pending.folder.name)
 
-    def _may_visit(self) -> bool:
+    def _may_open(self) -> bool:
         now = time.monotonic()
         earned = int((now - self._added_at) / _QUIET_SECONDS)
-        self._visits = min(self._visits + earned, self._most_visits)
+        self._openings = min(self._openings + earned, self._most_openings)
         self._added_at = now
-        if not self._visits and now - self._visited_at < _SECONDS_PER_VISIT:
+        if not self._openings and now - self._opened_at < _SECONDS_PER_OPENING:
             return False
-        self._visits = max(0, self._visits - 1)
-        self._visited_at = now
+        self._openings = max(0, self._openings - 1)
+        self._opened_at = now
         return True
 
     def _write(self, entries: list[Entry]) -> None:
         try:
-            with file.visit(self.path, write=True) as connection:
+            with file.opened(self.path, write=True) as connection:
                 kept = self.pending.take()
                 try:
                     _commit(connection, [entry for rows in kept.values() for entry in rows], entries)
@@ -132,15 +130,6 @@ _unmerged: set[AccessLog] = set()
 def _close_at_exit() -> None:
     for log in list(_unmerged):
         log.close()
-
-
-def _encodable_row(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {key: _encodable(value) for key, value in row.items() if type(value) is str and not value.isascii()}
-
-
-def _encodable(value: Any) -> Any:
-    """A file's name may hold bytes that are not UTF-8, which DuckDB refuses."""
-    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def _commit(connection: Connection, waited: list[Entry], fresh: list[Entry]) -> None:

@@ -16,9 +16,9 @@ def below(state: Array, bound: int) -> int:
 
 
 @inline
-def word_at(seed: int, place: int) -> np.uint64:
+def word_at(seed: int, position: int) -> np.uint64:
     """Word `place` of the stream of `seed`, counting from 0. Stored tags depend on it, so it never changes."""
-    z = _stirred(np.uint64(seed) + np.uint64(place + 1) * _STEP)
+    z = _stirred(np.uint64(seed) + np.uint64(position + 1) * _STEP)
     return z ^ (z >> np.uint64(31))
 
 

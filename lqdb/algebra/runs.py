@@ -29,9 +29,9 @@ class Runs(NamedTuple):
         return Runs(np.array([0, length]), np.array([value], np.int32))
 
     @staticmethod
-    def marking(places: Array, length: int) -> "Runs":
+    def marking(positions: Array, length: int) -> "Runs":
         """1 at these ascending places, and 0 elsewhere."""
-        edges = np.concatenate([[0], np.column_stack([places, places + 1]).reshape(-1), [length]])
+        edges = np.concatenate([[0], np.column_stack([positions, positions + 1]).reshape(-1), [length]])
         kept = np.flatnonzero(np.diff(edges))
         return Runs(np.append(edges[kept], length), (kept % 2).astype(np.int32))
 

@@ -29,9 +29,9 @@ def from_scipy(matrix: Any, name: str) -> SparseArray:
 def without_repeats(entries: SparseArray, field: Field | None = None) -> SparseArray:
     """The entries row by row, with those at one place added up and with no zeros. Over a field they are symbols."""
     shape, row, column, data = entries
-    places = row * shape[1] + column
-    if (places[1:] <= places[:-1]).any():
-        order = np.argsort(places, kind="stable")
+    positions = row * shape[1] + column
+    if (positions[1:] <= positions[:-1]).any():
+        order = np.argsort(positions, kind="stable")
         row, column, data = row[order], column[order], data[order]
         starts = run_starts(row, column)
         if len(starts) < len(data):

@@ -31,7 +31,7 @@ Lifted = TypeVar("Lifted")
 
 
 @dataclass(frozen=True)
-class Settings:
+class BatchOptions:
     """How a batch is to be planned and answered. The fields are the arguments of `Database.query`."""
 
     planner: str | None = None
@@ -42,7 +42,7 @@ class Settings:
     tag: str | None = None
 
 
-def query(data: Dataset, log: AccessLog | None, queries: object, settings: Settings) -> QueryResult:
+def query(data: Dataset, log: AccessLog | None, queries: object, settings: BatchOptions) -> QueryResult:
     def lift(snapshot: Snapshot, _: Stopwatch) -> tuple[Coefficients, dict[str, Any], None]:
         return in_slots(snapshot, queries), {}, None
 
@@ -50,7 +50,7 @@ def query(data: Dataset, log: AccessLog | None, queries: object, settings: Setti
     return query_result(answers, row, data.layout.columns)
 
 
-def aggregate(data: Dataset, log: AccessLog | None, request: Request, settings: Settings) -> Aggregate:
+def aggregate(data: Dataset, log: AccessLog | None, request: Request, settings: BatchOptions) -> Aggregate:
     def lift(
         snapshot: Snapshot, watch: Stopwatch
     ) -> tuple[Coefficients, dict[str, Any], tuple[Cohorts, frozenset[str]]]:
@@ -64,7 +64,7 @@ def aggregate(data: Dataset, log: AccessLog | None, request: Request, settings: 
     return aggregate_of(answers, row, data.layout.columns, cohorts, from_text)
 
 
-def explain(data: Dataset, queries: object, settings: Settings) -> Explanation:
+def explain(data: Dataset, queries: object, settings: BatchOptions) -> Explanation:
     """The queries may be a `Request`."""
 
     def lift() -> Batch:
@@ -114,7 +114,7 @@ def _answered(
     data: Dataset,
     log: AccessLog | None,
     lift: Callable[[Snapshot, Stopwatch], tuple[Coefficients, dict[str, Any], Lifted]],
-    settings: Settings,
+    settings: BatchOptions,
 ) -> tuple[Answers, dict[str, Any], Lifted]:
     """`lift` gives the coefficients, some columns for the log, and whatever its caller wants back."""
     watch = Stopwatch()
@@ -132,7 +132,7 @@ def _answered(
         return data.restarting(answer)
 
 
-def _batch(snapshot: Snapshot, coefficients: Coefficients, settings: Settings) -> Batch:
+def _batch(snapshot: Snapshot, coefficients: Coefficients, settings: BatchOptions) -> Batch:
     state = snapshot.state
     planner = settings.planner
     if planner is None:

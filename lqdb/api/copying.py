@@ -43,7 +43,7 @@ def copied(
             if holds_transaction and (is_same_store or may_deadlock):  # The reading must end before the writing.
                 blocks = held.enter_context(spooled(blocks))
                 reading.close()
-            return stored(to, layout, blocks, labels, spared=frozenset(names_in(snapshot.state)))
+            return stored(to, layout, blocks, labels, in_use=frozenset(names_in(snapshot.state)))
 
     return source.restarting(copy)
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 from lqdb.accesslog.writer import AccessLog
 from lqdb.api import asking
 from lqdb.api.aggregates import Aggregate
-from lqdb.api.asking import Settings
+from lqdb.api.asking import BatchOptions
 from lqdb.api.copying import copied
 from lqdb.api.info import info_of
 from lqdb.api.log_rows import log_write
@@ -104,7 +104,7 @@ class Database:
             >>> result.answers.tolist(), result.plain_reads
             ([[9, 12], [-4, -4]], 3)
         """
-        return asking.query(self._data, self._log, queries, Settings(planner, effort, seed, trace, scheduler, tag))
+        return asking.query(self._data, self._log, queries, BatchOptions(planner, effort, seed, trace, scheduler, tag))
 
     def aggregate(
         self,
@@ -146,7 +146,7 @@ class Database:
             0  north      2  2.875
             1  south      1  2.000
         """
-        settings = Settings(planner, trace=trace, scheduler=scheduler, tag=tag)
+        settings = BatchOptions(planner, trace=trace, scheduler=scheduler, tag=tag)
         return asking.aggregate(self._data, self._log, Request.checked(where, group_by, keys, exclude), settings)
 
     def explain(
@@ -173,7 +173,7 @@ class Database:
             >>> db.explain([1, 0, 1], "plain").plans[0].cells
             [0, 2]
         """
-        return asking.explain(self._data, queries, Settings(planner, effort, seed))
+        return asking.explain(self._data, queries, BatchOptions(planner, effort, seed))
 
     def read(
         self, indices: IndicesLike | None = None, *, exact: bool = False, keys: KeysLike | None = None
@@ -206,7 +206,7 @@ class Database:
                     numbers = checked_indices(wanted, snapshot.state.records)
                     slots, is_one = snapshot.labels.living_slots(numbers.reshape(-1)), not numbers.ndim
                 else:
-                    slots, is_one = snapshot.labels.keys().places_of(wanted), is_one_key(wanted)
+                    slots, is_one = snapshot.labels.keys().positions_of(wanted), is_one_key(wanted)
                 payloads = snapshot.fetch(scheme.record_keys(slots))
             records = scheme.arithmetic.decode_exactly(payloads) if exact else scheme.arithmetic.decode(payloads)
             return records[0] if is_one else records
@@ -432,7 +432,7 @@ class Database:
             return export.shape[0]
 
         path = as_path(output, "the output")
-        check_output(path, force, spare=self.files())
+        check_output(path, force, in_use=self.files())
         is_stream = str(output) == "-" or (path.exists() and not path.is_file())  # What has gone cannot be redone.
         return write() if is_stream else self._data.restarting(write)
 

@@ -12,7 +12,7 @@ from lqdb.errors import InputError
 from lqdb.formats.labelled_records import Labelling
 from lqdb.formats.labels.keys import Keys
 from lqdb.formats.labels.label_table import label_table
-from lqdb.formats.labels.selection import Request, Selection, selection
+from lqdb.formats.labels.selection import Selection, SelectRequest, selection
 from lqdb.formats.opening import Opened, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import name_key
@@ -36,7 +36,7 @@ def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
 
 
 @each_note_once()
-def selection_from(db: Database, source: str, request: Request) -> Selection:
+def selection_from(db: Database, source: str, request: SelectRequest) -> Selection:
     """A table that has the dataset's key is matched by it, and any other by position. Deleted rows are in no query."""
     with open_table(source, request.reading) as file:
         keys = _key_column(db, file, request.reading)
@@ -46,7 +46,7 @@ def selection_from(db: Database, source: str, request: Request) -> Selection:
         """The number of each row's record, and whether that is deleted."""
         with db._data.reading() as snapshot:
             labels = snapshot.labels
-            slots = labels.slots(np.arange(labels.records)) if keys is None else labels.keys().places_of(keys)
+            slots = labels.slots(np.arange(labels.records)) if keys is None else labels.keys().positions_of(keys)
             return labels.numbers()[slots], labels.are_deleted(slots)
 
     if keys is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lqdb.formats.labels.selection import Request, Selection, selection
+from lqdb.formats.labels.selection import Selection, SelectRequest, selection
 from lqdb.formats.read_options import Reading, showing_options
 from lqdb.input_types import Frame, PathLike
 
@@ -43,4 +43,4 @@ def select(
     """
     conditions = [where] if isinstance(where, str) else list(where)
     columns = [group_by] if isinstance(group_by, str) else list(group_by)
-    return selection(labels, Request(conditions, columns, types or {}, Reading(**reading)))
+    return selection(labels, SelectRequest(conditions, columns, types or {}, Reading(**reading)))

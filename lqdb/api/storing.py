@@ -44,15 +44,15 @@ def stored(
     blocks: Iterable[Block],
     labels: NewLabels | None,
     fill: Fill = writes.append,
-    spared: frozenset[str] = frozenset(),
+    in_use: frozenset[str] = frozenset(),
 ) -> tuple[CellStore, Layout, AccessLog | None]:
-    """What a `Database` needs. Replacing a dataset removes none of the segments in `spared`."""
+    """What a `Database` needs. Replacing a dataset removes none of the segments in `in_use`."""
     started = time.perf_counter()
 
     def encode(store: CellStore) -> tuple[Layout, WriteResult]:
         address = address_of(to.segments, store)
         data = Dataset(store, to.dataset, replace(layout, segmented=address is not None, labelled=labels is not None))
-        result = data.encode(blocks, labels, address, to.force, fill, spared)
+        result = data.encode(blocks, labels, address, to.force, fill, in_use)
         return data.layout, result
 
     with ExitStack() as on_failure:

@@ -74,7 +74,7 @@ def sql(
     if len(statements) > 1 and (out or format is not Format.table):
         raise InputError(f"one file or format holds one result, and the SQL has {len(statements)} statements")
     if out:
-        check_output(out, force, spare=[log])
+        check_output(out, force, in_use=[log])
     if format is Format.parquet:
         if not out:
             raise InputError("Parquet needs --out FILE")

@@ -86,7 +86,7 @@ def query(
     from lqdb.api.label_files import keys_in_file, selection_from
     from lqdb.api.results import in_all
     from lqdb.dataset.labels import cohorts
-    from lqdb.formats.labels.selection import Request
+    from lqdb.formats.labels.selection import SelectRequest
     from lqdb.formats.output.export import require_room_for_labels, write_records
     from lqdb.formats.output.files import check_output
     from lqdb.formats.queries.query_files import Declared, queries_in
@@ -114,7 +114,7 @@ def query(
         require_room_for_labels(out)
     with opened(store, dataset, log, no_log or explain, not no_log_conditions) as db:
         if out:
-            check_output(as_path(out, "--out"), force, spare=db.files())
+            check_output(as_path(out, "--out"), force, in_use=db.files())
         about = db.info()
         groups = None
         given: Any
@@ -126,7 +126,7 @@ def query(
             included, excluded = (name and keys_in_file(db, name) for name in (keys, exclude))
             given = cohorts.Request.checked(where, group_by, included, excluded)
         elif has_filter:
-            request = Request(where or [], group_by or [], options.declared_types(types), reading)
+            request = SelectRequest(where or [], group_by or [], options.declared_types(types), reading)
             groups = selection_from(db, queries, request)
             given = groups.queries
         else:

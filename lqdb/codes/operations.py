@@ -30,15 +30,15 @@ def extended(code: Code) -> Code:
 
 
 def punctured(code: Code, positions: int | Iterable[int] = -1) -> Code:
-    places, text = _positions(code, positions)
-    return _spanned(code.field, np.delete(code.generator, places, axis=1), f"punctured({code.name};{text})")
+    columns, text = _positions(code, positions)
+    return _spanned(code.field, np.delete(code.generator, columns, axis=1), f"punctured({code.name};{text})")
 
 
 def shortened(code: Code, positions: int | Iterable[int] = -1) -> Code:
-    places, text = _positions(code, positions)
+    columns, text = _positions(code, positions)
     rows = code.generator
-    reduced, pivots = row_reduce(code.field, np.hstack([rows[:, places], np.delete(rows, places, axis=1)]))
-    return _spanned(code.field, reduced[pivots >= len(places), len(places) :], f"shortened({code.name};{text})")
+    reduced, pivots = row_reduce(code.field, np.hstack([rows[:, columns], np.delete(rows, columns, axis=1)]))
+    return _spanned(code.field, reduced[pivots >= len(columns), len(columns) :], f"shortened({code.name};{text})")
 
 
 def direct_sum(a: Code, b: Code) -> Code:
@@ -79,8 +79,8 @@ def _positions(code: Code, positions: int | Iterable[int]) -> tuple[list[int], s
     for position in given:
         if limits.whole_number(position, "a position", -code.n) >= code.n:
             raise InputError(f"{code.name} has no position {position}; they count from 0 to {code.n - 1}")
-    places = sorted({int(position) % code.n for position in given})
-    return places, ",".join(map(str, places))
+    columns = sorted({int(position) % code.n for position in given})
+    return columns, ",".join(map(str, columns))
 
 
 def _require_size(k: int, n: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from lqdb import defaults, limits
 from lqdb.algebra.arrays import Array
@@ -13,6 +14,25 @@ from lqdb.covering.batch.plan import Plan
 from lqdb.covering.chain.algorithm_1 import algorithm_1
 from lqdb.covering.chain.reed_muller import algorithm_1_recursively
 from lqdb.runtime.bound_kernels import BoundKernel
+
+
+class CellCost(NamedTuple):
+    """Planning takes so many nanoseconds for each cell of a stripe, on one core."""
+
+    fixed: float
+    per_query: float
+
+    def of(self, cells: int, t: int) -> float:
+        return cells * (self.fixed + self.per_query * t)
+
+
+# These are fitted to timings of uniform queries, such as `benchmarks/reads.py` prints.
+_BINARY_LIFTING = CellCost(8, per_query=1)
+_LIFTING = CellCost(8, per_query=8)
+_BINARY_TABLE = CellCost(0.4, per_query=0.35)
+_TABLE = CellCost(5, per_query=6)
+_SHORT_CODE = CellCost(1.9, per_query=0.1)
+_SEARCH_SLOWDOWN = 2  # Over other fields, a step takes so many times its estimate for bits.
 
 
 @dataclass(frozen=True)
@@ -107,12 +127,14 @@ class Planner:
     method: str = ""
 
     def stripe_nanoseconds(self, code: Code, t: int) -> float:
-        """Roughly what a stripe of a batch takes on one core. The constants are fitted to uniform queries."""
+        """Estimate the planning of a batch's stripe on one core."""
+        searching = self.start_work + self.work
+        if self.plan is None and code.q == 2:
+            return _BINARY_LIFTING.of(code.n, t) + searching
         if self.plan is None:
-            searching = self.start_work + self.work
-            return code.n * (8 + t) + searching if code.q == 2 else code.n * 8 * (1 + t) + 2 * searching
+            return _LIFTING.of(code.n, t) + _SEARCH_SLOWDOWN * searching
         if code.q > 2:
-            return code.n * (5 + 6 * t)
+            return _TABLE.of(code.n, t)
         if self.method == "table":
-            return code.n * (0.4 + 0.35 * t)
-        return code.n * (1.9 + 0.1 * t) + self.plan_work
+            return _BINARY_TABLE.of(code.n, t)
+        return _SHORT_CODE.of(code.n, t) + self.plan_work

@@ -25,7 +25,7 @@ _MOST_BATCHES = 2**10
 _MOST_SYMBOLS = 2**22
 
 
-class Sample(NamedTuple):
+class SampledReads(NamedTuple):
     """It has the fewest reads of some uniform batches on one stripe."""
 
     most: int
@@ -34,7 +34,7 @@ class Sample(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def sampled(code: Code, t: int) -> Sample | None:
+def sampled(code: Code, t: int) -> SampledReads | None:
     """None where `exact` is too slow."""
     with suppress(LimitError):
         limits.require(code.n, limits.STORED_LENGTH, "the length")
@@ -45,7 +45,7 @@ def sampled(code: Code, t: int) -> Sample | None:
             touched, stripes = lift(code, symbols.astype(code.field.dtype).reshape(t, -1))
             reads = np.zeros(count, np.int64)
             reads[touched] = weights(planner.errors(stripes))
-            return Sample(int(reads.max()), float(reads.mean()), 1.96 * float(reads.std(ddof=1)) / count**0.5)
+            return SampledReads(int(reads.max()), float(reads.mean()), 1.96 * float(reads.std(ddof=1)) / count**0.5)
     return None
 
 

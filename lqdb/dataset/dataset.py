@@ -132,7 +132,7 @@ class Dataset:
         address: Address | None,
         force: bool,
         fill: Fill,
-        spared: frozenset[str],
+        in_use: frozenset[str],
     ) -> WriteResult:
         """Store the dataset, in place of any other of its name if `force`. `fill` writes its stripes."""
         place = None if address is None else self._finder.find(address, [])
@@ -144,7 +144,7 @@ class Dataset:
             numbers = widening.empty_numbers(self.layout, extremes) if extremes else None
             label_state = labels.state_for(table) if labels else None
             state = State(self.layout.salt, place=address, numbers=numbers, labels=label_state)
-            changes = FileChanges(spared=spared)
+            changes = FileChanges(in_use=in_use)
             with self._housekeeper.replacing_files(_target(address, place), changes) as writer:
                 self._require_room(writer, address, force)
                 clear_all_but_claim(writer)

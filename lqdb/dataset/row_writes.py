@@ -42,10 +42,10 @@ class NewLabels:
     def state_for(self, table: LabelTable) -> LabelState:
         """It refuses a key or an order that the labels do not allow."""
         names = list(table)
-        [key] = [names[j] for j in Names(names).places([self.key], "the labels")] if self.key else [None]
+        [key] = [names[j] for j in Names(names).positions([self.key], "the labels")] if self.key else [None]
         if key and self.numbers is None:
             Keys(table[key].values, key, "the labels").require_distinct()
-        order_by = [names[j] for j in Names(names).places(self.order_by, "the labels")]
+        order_by = [names[j] for j in Names(names).positions(self.order_by, "the labels")]
         return LabelState(key, tuple(dict.fromkeys(order_by)), purged=len(self.deleted))
 
 
@@ -125,7 +125,7 @@ def set_labels(draft: Draft, given: LabelTable) -> WriteResult:
     table = _as_stored(draft, given, must_be_whole=False, may_add=True)
     key = str(draft.labels.state.key)
     Keys(_key_column(draft, table), key, "the new labels").require_distinct()
-    slots = keys.places_of(table.pop(key).values)
+    slots = keys.positions_of(table.pop(key).values)
     if taken := [name for name in table if name not in draft.labels.names and name in (draft.layout.columns or ())]:
         raise InputError(f"the records have a column {quoted(taken)} already; give the label another name")
     if len(slots) == draft.state.records - draft.labels.state.deleted_count:  # Then a label may change its type.

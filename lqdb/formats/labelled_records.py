@@ -79,7 +79,7 @@ class LabelledRecords:
         if own_key and second_key:
             keys = Keys(second[second_key].values, second_key, "the table of labels")
             keys.require_distinct()
-            order = keys.places_of(own[own_key].values)
+            order = keys.positions_of(own[own_key].values)
             second = {name: label.take(order) for name, label in second.items()}
         else:
             _require_same_order(self._source, self._labelling.given)

@@ -30,7 +30,7 @@ class OwnLabels:
         """Leave the labels out of the sheet's records, unless those are chosen by name. Returns their places."""
         if self.is_required and not sheet.columns:
             raise ReadError(sheet.name, f"its columns have no names, so its labels need {option('labels')} a table")
-        sheet.labels = self.wanted.places(sheet.name, sheet.columns or [])
+        sheet.labels = self.wanted.positions(sheet.name, sheet.columns or [])
         self.columns = sheet.names(sheet.labels) or []
         return sheet.labels
 

@@ -105,7 +105,7 @@ def annotated_blocks(table: Annotated, reading: Reading, domain: Domain, own: Ow
     """Unless some are chosen, all of `obs` are labels."""
     if own:
         every = list(map(str, table.obs.columns))
-        chosen = [every[j] for j in own.wanted.places("obs", every)] if own.is_required else every
+        chosen = [every[j] for j in own.wanted.positions("obs", every)] if own.is_required else every
         own.columns = list(dict.fromkeys([table.key, *chosen]))
         own.key = table.key
         own.read(table.obs, len(table.obs))

@@ -87,17 +87,17 @@ def _fetch(
 
             labels = list[Array]()
 
-            def pieces(places: list[int]) -> Iterator[Piece]:
+            def pieces(positions: list[int]) -> Iterator[Piece]:
                 """The labels come in the same statement, since another might give the rows in another order."""
-                wanted = places + sheet.labels
+                wanted = positions + sheet.labels
                 chosen: list[Any] = [sa.column(sa.quoted_name(columns[j], True)) for j in wanted]
                 if wanted == list(range(len(columns))):  # Then a name may repeat.
                     chosen = [sa.text("*")]
                 statement = rows.add_columns(*chosen)
                 with connection.execute(statement, execution_options={"stream_results": True}) as result:
                     for piece in pieces_of(enumerate(map(list, result), 1), len(wanted)):
-                        labels.append(piece.parts[0][:, len(places) :].copy())
-                        yield Piece(piece.numbers, [piece.parts[0][:, : len(places)]])
+                        labels.append(piece.parts[0][:, len(positions) :].copy())
+                        yield Piece(piece.numbers, [piece.parts[0][:, : len(positions)]])
 
             sheet = Sheet(name, len(columns), columns, pieces)
             if not reading.columns and len(columns) > 1 and not (own and own.names):
@@ -107,12 +107,12 @@ def _fetch(
 
 def _as_table(sheet: Sheet, labels: Array) -> pa.Table:
     columns = {}
-    for place, entries in zip(sheet.labels, labels.T, strict=True):
+    for position, entries in zip(sheet.labels, labels.T, strict=True):
         try:
             column = pa.array([str(entry) if isinstance(entry, UUID) else entry for entry in entries])
         except (pa.ArrowException, OverflowError):
-            raise sheet.error("its values have no one type; cast it in a SELECT", None, place) from None
-        columns[(sheet.columns or [])[place]] = column
+            raise sheet.error("its values have no one type; cast it in a SELECT", None, position) from None
+        columns[(sheet.columns or [])[position]] = column
     return pa.table(columns)
 
 

@@ -84,11 +84,11 @@ class Directory:
         if not isinstance(records, list) or len(records) != len(wanted):
             raise InputError(f"the answers must be one record of bytes for each key, and there are {len(wanted)} keys")
         values = []
-        for place, (key, record) in enumerate(zip(wanted, records, strict=True)):
+        for position, (key, record) in enumerate(zip(wanted, records, strict=True)):
             body = record[_CHECKSUM_BYTES:]
             if record[:_CHECKSUM_BYTES] != self._checksum(self._record_for(key), body):
                 raise StoreError(
-                    f"the record for key {place} (counting from 0) fails its checksum: the servers are out of step "
+                    f"the record for key {position} (counting from 0) fails its checksum: the servers are out of step "
                     "with each other or with the directory, or these are the answers for other keys"
                 )
             values.append(dict(self._entries(BytesIO(body))).get(key))

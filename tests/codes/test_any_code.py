@@ -149,3 +149,11 @@ def test_ctrl_c_stops_a_long_search(random):
 def test_bad_matrices_name_their_cause(G, cause):
     with pytest.raises(lqdb.InputError, match=cause):
         lqdb.Code.from_generator(G, q=2)
+
+
+@pytest.mark.parametrize(
+    ("r", "m", "t"), [*((m - 2, m, t) for m in (3, 4, 5) for t in (1, 2, 3, 4)), *((m - 3, m, 1) for m in (3, 4, 5, 6))]
+)
+def test_the_known_cases_of_the_recursive_bound_are_the_true_radii(r, m, t):
+    unnamed = lqdb.Code.from_generator(lqdb.get_code(f"rm:{r},{m}").generator)  # It has no closed form to go by.
+    assert recursive_bound(r, m, t) == lqdb.radius_profile(unnamed, t).radius

@@ -115,3 +115,12 @@ def test_a_radius_starts_no_search_for_weights(monkeypatch):
 def test_bounds_on_a_very_long_code_need_no_matrix():
     bounds = lqdb.radius_bounds("rm:10,30", 2)
     assert 2**26 < bounds.lower < bounds.upper <= lqdb.get_code("rm:10,30").mu(2)
+
+
+def test_a_long_search_says_how_far_it_is(random, monkeypatch, caplog):
+    [quick, slow] = random_codes(random, 2, 24, 12, count=2)
+    quick.mu(1)
+    assert not caplog.text
+    monkeypatch.setattr("lqdb.messages.progress._QUIET_SECONDS", -1)
+    slow.mu(1)
+    assert "100% after" in caplog.text

@@ -181,3 +181,15 @@ def test_more_segments_than_may_be_mapped_are_opened_in_turn(db, records, monkey
     assert Path("/proc/self/maps").read_text().count(str(Path("cells").resolve())) <= 4
     db.update(0, bytes(100))
     assert db.compact().rows_folded and db.verify().ok and db.read(3000) == bytes(records[3000])
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_second_cold_batch_asks_for_the_cells_between_its_own(fits, db, records, monkeypatch, random):
+    gaps = []
+    monkeypatch.setattr(answering, "WARM_LOOP_BYTES", 2**40)
+    monkeypatch.setattr(mapping, "is_cold", lambda *_: True)
+    monkeypatch.setattr(mapping, "fits_in_memory", lambda _: fits)
+    monkeypatch.setattr(mapping, "read_ahead", lambda _, size, gap=0: np.ndim(size) and gaps.append(gap))
+    queries = random.integers(0, 2, (1, len(records)))
+    assert db.query(queries).answers == xors(queries, records) and not any(gaps)
+    assert db.query(queries).answers == xors(queries, records) and any(gaps) == fits

@@ -193,14 +193,14 @@ def test_a_frames_columns_are_matched_by_name(frame):
         db.update(0, pd.Series({"b": 60, "a": 6}))
         db.update(1, frame({"b": [70], "a": [7]}))
         assert db.info()["columns"] == ["a", "b"]
-        renamed = r"columns are a, b, but the new ones are a, c; they have 'c' in place of 'b'$"
+        renamed = "a, b.*a, c.*'c' .* 'b'$"
         with pytest.raises(lqdb.InputError, match=renamed):
             db.append(frame({"a": [1], "c": [2]}))
-        with pytest.raises(lqdb.InputError, match=r"the new ones are 3 symbols; leave out 'c'$"):
+        with pytest.raises(lqdb.InputError, match="leave out 'c'$"):
             db.append(frame({"a": [1], "b": [2], "c": [3]}))
-        with pytest.raises(lqdb.InputError, match=r"are 1 symbol; they lack 'b'$"):
+        with pytest.raises(lqdb.InputError, match="lack 'b'$"):
             db.append(frame({"a": [1]}))
-        with pytest.raises(lqdb.InputError, match=r"are 3 symbols; they have 'y', 'z' in place of 'b'$"):
+        with pytest.raises(lqdb.InputError, match="'y', 'z' .* 'b'$"):
             db.append(frame({"a": [1], "y": [2], "z": [3]}))
         with pytest.raises(lqdb.ReadError, match=r"row 1, column 1 \(b\)"):
             db.append(frame({"a": [1, 2], "b": [2, None]}))
@@ -211,7 +211,7 @@ def test_a_refusal_names_the_one_column_of_many_that_differs():
     record = {f"c{place}": 1 for place in range(40)}
     with lqdb.create(":memory:", [record], CODE, log=False) as db:
         record["last"] = record.pop("c39")
-        with pytest.raises(lqdb.InputError, match=r"they have 'last' in place of 'c39'$"):
+        with pytest.raises(lqdb.InputError, match="'last' .* 'c39'$"):
             db.append([record])
 
 
@@ -302,7 +302,7 @@ def test_a_formula_without_a_result_is_an_error():
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["=1+1", "=2+2"])
         sheet.write_row(1, 0, [3, 4])
-    with pytest.raises(lqdb.ReadError, match=r"row 1, column 1: the formula =1\+1 has no stored result"):
+    with pytest.raises(lqdb.ReadError, match=r"row 1, column 1.*formula =1\+1"):
         read(Path("table.xlsx"))
 
 

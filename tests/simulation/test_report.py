@@ -101,6 +101,14 @@ def test_figures_of_the_paper():
     assert (rows["4", "1"], rows["4", "2"]) == (("7", "6"), ("10", "10"))
 
 
+def test_figures_of_one_family_and_some_t():
+    assert len(cli("figures", "--family", "rm_r_12", "--t", "3,5", "--json").json["files"]) == 2
+    with Path("figures/rm_r_12.csv").open() as file:
+        bounds = {row["t"]: row["recursive_bound"] for row in csv.DictReader(file) if row["r"] == "10"}
+    assert bounds == {"3": "4", "5": "6"}
+    assert "rm_r_12" in refusal("figures", "--family", "golay")
+
+
 def test_real_batches_get_no_floor_and_no_interval_that_says_nothing():
     with lqdb.create(":memory:", [[1]] * 110, "golay:23") as db:
         db.query([1] + [0] * 109)

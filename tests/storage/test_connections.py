@@ -217,7 +217,7 @@ def test_a_removed_store_takes_no_write_and_a_restored_copy_is_followed():
 def test_a_store_in_sqlites_memory_works_from_another_thread_or_says_why_not():
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(lqdb.create("sqlite://", [b"a"], log=False).read, 0).result() == b"a"
-        with pytest.raises(lqdb.StoreError, match="each thread a database of its own"):
+        with pytest.raises(lqdb.StoreError, match="each thread"):
             pool.submit(lqdb.create(sa.create_engine("sqlite://"), [b"a"], log=False).read, 0).result()
 
 

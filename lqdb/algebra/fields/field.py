@@ -91,16 +91,16 @@ class Field:
     def _multiplier(self) -> Callable[[int], Array]:
         """A function from g to the product of g with every element, by polynomial arithmetic."""
         p = self.p
-        places = self.p ** np.arange(self.m)
-        elements = np.arange(self.q)[:, None] // places % p
-        overflow = self.modulus // places % p
+        powers = self.p ** np.arange(self.m)
+        elements = np.arange(self.q)[:, None] // powers % p
+        overflow = self.modulus // powers % p
 
         def times(g: int) -> Array:
             product = np.zeros_like(elements)
-            for coefficient in (g // places % p)[::-1]:
+            for coefficient in (g // powers % p)[::-1]:
                 shifted = np.pad(product[:, :-1], ((0, 0), (1, 0)))
                 product = (shifted - product[:, -1:] * overflow + coefficient * elements) % p
-            return np.asarray(product @ places)
+            return np.asarray(product @ powers)
 
         return times
 

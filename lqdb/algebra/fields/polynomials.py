@@ -79,9 +79,9 @@ def with_zeros(field: Field, n: int, exponents: Iterable[int]) -> Array:
             return np.array(product, field.dtype)
         # Our x is a root of our modulus in the subfield. Under Conway polynomials it is the first of these powers.
         subfield = (large.primitive_element ** ((large.order - 1) // (field.q - 1))) ** np.arange(1, field.q)
-        places = field.p ** np.arange(field.m + 1)
-        x = subfield[galois.Poly((field.modulus // places % field.p).tolist(), large, "asc")(subfield) == 0][0]
-        images = (large(np.arange(field.q)[:, None] // places % field.p) * x ** np.arange(field.m + 1)).sum(axis=1)
+        powers = field.p ** np.arange(field.m + 1)
+        x = subfield[galois.Poly((field.modulus // powers % field.p).tolist(), large, "asc")(subfield) == 0][0]
+        images = (large(np.arange(field.q)[:, None] // powers % field.p) * x ** np.arange(field.m + 1)).sum(axis=1)
     numbers = {image: number for number, image in enumerate(images.tolist())}
     return np.array([numbers[term] for term in product], field.dtype)
 

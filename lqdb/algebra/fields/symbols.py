@@ -49,8 +49,8 @@ def _refuse_missing(array: Array, name: str) -> None:
         return
     first = next((i for i, value in enumerate(array.flat) if value is None), None)
     if first is not None:
-        place = place_in(name, np.unravel_index(first, array.shape), ())
-        raise InputError(f"{place}: the value is missing; fill nulls and masked entries first")
+        position = position_in(name, np.unravel_index(first, array.shape), ())
+        raise InputError(f"{position}: the value is missing; fill nulls and masked entries first")
 
 
 def _plain_array(values: object, name: str) -> Array:
@@ -90,15 +90,15 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Orig
         good = np.vectorize(lambda value: _is_whole(value) and low <= value < field.q, [bool])(array)
     if not good.all():
         index = np.unravel_index(np.argmin(good), array.shape)
-        raise InputError(f"{place_in(name, index, origin)}: {problem_with(field, array.item(*index), signed)}")
+        raise InputError(f"{position_in(name, index, origin)}: {problem_with(field, array.item(*index), signed)}")
     return np.asarray(array.astype(np.int64) % field.q, field.dtype)
 
 
-def place_in(name: str, index: Sequence[Any], origin: Origin) -> str:
+def position_in(name: str, index: Sequence[Any], origin: Origin) -> str:
     """Where an entry of a user's array is, for a message."""
     counted = [start[i] if np.ndim(start) else start + i for i, start in zip_longest(index, origin, fillvalue=0)]  # type: ignore[index]
-    place = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-len(index) :], counted, strict=False))
-    return f"{name}, {place} (counting from 0)"
+    position = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-len(index) :], counted, strict=False))
+    return f"{name}, {position} (counting from 0)"
 
 
 def lowest(field: Field, signed: bool) -> int:

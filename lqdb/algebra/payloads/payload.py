@@ -34,9 +34,9 @@ def to_payloads(field: Field, symbols: Array) -> Array:
     if per_byte == 8:
         return np.ascontiguousarray(np.packbits(symbols, axis=1))
     payloads = np.zeros((len(symbols), payload_bytes(field, symbols.shape[1])), np.uint8)
-    for place in range(per_byte):
-        part = symbols[:, place::per_byte]
-        payloads[:, : part.shape[1]] |= part << (8 - field.m * (place + 1))
+    for position in range(per_byte):
+        part = symbols[:, position::per_byte]
+        payloads[:, : part.shape[1]] |= part << (8 - field.m * (position + 1))
     return payloads
 
 

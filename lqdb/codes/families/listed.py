@@ -74,8 +74,8 @@ def from_columns(columns: Iterable[int | str], identity: int = 0, q: FieldLike =
     if height > identity > 0:
         raise InputError(f"the column {largest} ({largest:#x}) has {height} digits, and the identity only {identity}")
     name = f"columns:{','.join(map(str, numbers))}{f',identity={identity}' if identity else ''}{field.in_spec}"
-    places = [field.q**i for i in reversed(range(height))]
-    numbers = [*places[:identity], *numbers]
+    powers = [field.q**i for i in reversed(range(height))]
+    numbers = [*powers[:identity], *numbers]
     limits.require(len(numbers), limits.STORED_LENGTH, "the number of columns")
-    H = np.array([[number // place % field.q for number in numbers] for place in places], field.dtype)
+    H = np.array([[number // power % field.q for number in numbers] for power in powers], field.dtype)
     return MatrixCode(field, null_space(field, H.reshape(height, len(numbers))), name)

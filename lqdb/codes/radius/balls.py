@@ -109,8 +109,8 @@ def _push(moves: _Moves, ball: Array, larger: Array, start: int, stop: int) -> i
             word = at % words
             left &= left - 1
             for m in range(len(moves.bit)):
-                place = word ^ moves.word[m] if p == 2 else wide(moves.word_less[moves.word[m], word])
-                larger[np.uint64(minus(p, block, moves.block[m]) * words + place)] |= 1 << minus(p, bit, moves.bit[m])
+                target = word ^ moves.word[m] if p == 2 else wide(moves.word_less[moves.word[m], word])
+                larger[np.uint64(minus(p, block, moves.block[m]) * words + target)] |= 1 << minus(p, bit, moves.bit[m])
     return stop - start
 
 
@@ -161,16 +161,16 @@ def _keep_unfilled(own: Array, unfilled: Array, count: int, full: int) -> int:
 @inline
 def _rotate(moves: _Moves, gathered: Array, count: int, by: int) -> None:
     """Add `by` to the place of every bit, digit by digit."""
-    place = 1
+    power = 1
     for digit in range(len(moves.stays)):
-        shift = by // place % moves.p
+        shift = by // power % moves.p
         if shift:
             stays = moves.stays[digit, shift]
-            up = np.uint64(shift * place)
-            down = np.uint64((moves.p - shift) * place)
+            up = np.uint64(shift * power)
+            down = np.uint64((moves.p - shift) * power)
             for i in range(count):
                 gathered[i] = (gathered[i] & stays) << up | (gathered[i] & ~stays) >> down
-        place *= moves.p
+        power *= moves.p
 
 
 @inline

@@ -88,13 +88,13 @@ def lines(F: Tables, columns: Array, t: int) -> Array:
     indices = np.zeros((count, F.q**t), np.int64)
     for j in range(count):
         for a in range(indices.shape[1]):
-            place = 1
+            power = 1
             for i in range(r):
                 digits = a
                 for _ in range(t):
-                    indices[j, a] += place * multiply(F, columns[j, i], digits % F.q)
+                    indices[j, a] += power * multiply(F, columns[j, i], digits % F.q)
                     digits //= F.q
-                    place *= F.q
+                    power *= F.q
     return indices
 
 
@@ -104,12 +104,12 @@ def minus(p: int, a: int, b: int) -> int:
     if p == 2:
         return a ^ b
     difference = a - b
-    place = p
+    power = p
     while b:
-        difference += place if a % p < b % p else 0
+        difference += power if a % p < b % p else 0
         a = a // p
         b = b // p
-        place = place * p
+        power = power * p
     return difference
 
 

@@ -76,7 +76,10 @@ def minimum_distance(
 
     for w in range(1, k + 1):
         last = next(level for level in range(w, k + 1) if proved(level) >= most)
-        if least >= most or cost(w) > work or (cost(w) > _WORK_PER_PART and cost(min(last, k // 2)) > work):
+        is_closed = least >= most
+        is_too_costly = cost(w) > work
+        is_in_vain = cost(w) > _WORK_PER_PART and cost(min(last, k // 2)) > work  # It is long, and cannot close it.
+        if is_closed or is_too_costly or is_in_vain:
             break
         starts = [(rows, first) for rows, _ in forms for first in range(k - w + 1)]
         search = partial(_lightest_from, field, w)

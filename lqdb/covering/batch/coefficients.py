@@ -11,7 +11,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.containers import require_record_order
 from lqdb.algebra.fields.field import Field
-from lqdb.algebra.fields.symbols import Origin, as_array, as_numbers, as_symbols, place_in
+from lqdb.algebra.fields.symbols import Origin, as_array, as_numbers, as_symbols, position_in
 from lqdb.algebra.integers.decimals import Decimals, exact, from_floats
 from lqdb.algebra.integers.integer_sums import narrowed
 from lqdb.algebra.record_lists import RecordLists, if_plainly_lists
@@ -154,7 +154,7 @@ def _exactly(row: Array, origin: Origin) -> Decimals:
         try:
             found.append(exact(weight))
         except ValueError as error:
-            raise InputError(f"{place_in('queries', (0, i), origin)}: {error}") from None
+            raise InputError(f"{position_in('queries', (0, i), origin)}: {error}") from None
     digits, places = zip(*found, strict=True)
     return Decimals(narrowed(np.array(digits, object)), np.array(places))
 

@@ -97,13 +97,13 @@ def _refined(records: int, ends: Array, columns: Array, weights: Array) -> tuple
             weight = weights[entry] if len(weights) else 0
             new = latest[old]
             if new < first or own_weights[new] != weight:
-                place = np.int64((np.uint64(weight) * _GOLDEN_RATIO + np.uint64(old)) * _GOLDEN_RATIO >> shift)
-                new = table[place] if len(weights) else 0
+                position = np.int64((np.uint64(weight) * _GOLDEN_RATIO + np.uint64(old)) * _GOLDEN_RATIO >> shift)
+                new = table[position] if len(weights) else 0
                 while new >= first and (older[new] != old or own_weights[new] != weight):
-                    place = (place + 1) & (len(table) - 1)
-                    new = table[place]
+                    position = (position + 1) & (len(table) - 1)
+                    new = table[position]
                 if new < first:
-                    new = table[place] = count
+                    new = table[position] = count
                     older[new], queries[new], own_weights[new], latest[new] = old, query, weight, 0
                     count += 1
                 latest[old] = new

@@ -151,7 +151,7 @@ class SparseQueries(Queries):
 
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
         start, stop = np.searchsorted(self.record, [stripes[0] * self.width, (stripes[-1] + 1) * self.width])
-        stripe, place = np.divmod(self.record[start:stop], self.width)
+        stripe, position = np.divmod(self.record[start:stop], self.width)
         slot = np.searchsorted(stripes, stripe)
         wanted = stripes[slot] == stripe
         rows = self.query[start:stop][wanted]
@@ -160,7 +160,7 @@ class SparseQueries(Queries):
             queries, rows = np.unique(rows, return_inverse=True)
         height = self.t if queries is None else len(queries)
         coefficients = np.zeros((height, len(stripes) * self.width), self.value.dtype)
-        coefficients[rows, (slot * self.width + place)[wanted]] = self.value[start:stop][wanted]
+        coefficients[rows, (slot * self.width + position)[wanted]] = self.value[start:stop][wanted]
         return Window(stripes, coefficients, queries)
 
     def _alone(self, first: int, stop: int) -> Queries:

@@ -3,8 +3,9 @@
 Γ is over GF(q), so an element of GF(q^t) is only ever scaled and added: it is a column of t symbols
 (line 3 is `words.pack`). What remains of u is returned; line 9's codewords are u_0 − u.
 
-Two quicker versions give the same errors. `reed_muller.py` runs for those codes, and `short/algorithm_1.py` for a batch
-under any short binary code.
+A row's *new* columns are those that no earlier row covers. Two other versions give the same errors, and
+`benchmarks/covering.py` shows what each is for: `reed_muller.py` needs no matrix, which a long code has no room for,
+and `short/algorithm_1.py` takes 64 stripes of a short binary code at once.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from lqdb.runtime.jit import inline, loop
 
 
 class Scratch(NamedTuple):
-    ratios: Array  # (w, the longest segment)
+    ratios: Array  # (w, the most new columns of any row)
     classes: Classes
 
 
@@ -58,15 +59,15 @@ def _algorithm_1(
 def subtract_best_multiple(
     F: Tables, u: Array, row: Array, left: int, start: int, stop: int, plain: bool, scratch: Scratch
 ) -> None:
-    """Lines 6 and 7. `row` lies over columns left..stop of u, and is nonzero on the segment start..stop."""
+    """Lines 6 and 7. `row` lies over columns left..stop of u, and its new columns are start..stop."""
     ratios = scratch.ratios
     if plain:
         start = stop - 1
     for x in range(len(u)):
-        segment = u[x][start:stop]
+        new = u[x][start:stop]
         divisors = row[start - left :]
-        for j in range(len(segment)):
-            ratios[x, j] = segment[j] if F.q == 2 else divide(F, segment[j], divisors[j])
+        for j in range(len(new)):
+            ratios[x, j] = new[j] if F.q == 2 else divide(F, new[j], divisors[j])
     # Line 6: a is the most frequent u_j / r_j. Ties go to zero, so that sparse queries stay sparse.
     a = most_frequent(ratios, stop - start, scratch.classes) if stop - start > 1 else 0
     if a >= 0:

@@ -17,6 +17,8 @@ from lqdb.runtime.jit import loop
 _QUICK_LOOKUPS = 2**14
 _LEADERS = 2**16
 
+_NANOSECONDS_PER_LOOK_UP = 2.0  # This is rough: it only sizes the calls, and a sample.
+
 
 def is_quick(code: Code, t: int, entries: int) -> bool:
     """Whether the table has at most `entries` entries, and a plan takes few look-ups in it."""
@@ -42,7 +44,7 @@ def prepare(code: Code, t: int) -> Planner:
         fewest_reads(code, t)  # Here, where it can use every core and show its progress.
     return Planner(
         errors,
-        work=2.0 * code.n * code.q**t,
+        work=_NANOSECONDS_PER_LOOK_UP * code.n * code.q**t,
         direct=direct if has_leaders else None,
         plan=partial(best_plans.look_up, code) if has_plans else None,
         compiled=(lambda: best_plans.table_of(code, t).kernel) if has_plans and planning.is_short(code, t) else None,

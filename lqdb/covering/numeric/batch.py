@@ -16,7 +16,7 @@ from lqdb.covering.batch.coefficients import Coefficients
 from lqdb.covering.batch.plan import Plan
 from lqdb.covering.interface import Tuning
 from lqdb.covering.numeric import plain_plans
-from lqdb.covering.numeric.choosing import chosen_approach
+from lqdb.covering.numeric.choosing import chosen_strategy
 from lqdb.covering.numeric.signed_plans import GENERAL, LOCAL, SIGNED
 from lqdb.covering.numeric.weights import taken_apart
 from lqdb.errors import InternalError
@@ -31,45 +31,45 @@ class NumericBatch(WindowedBatch):
     def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
         started = working_seconds()
         weights = taken_apart(coefficients, code.n)
-        approach = chosen_approach(code, weights, planners.check_name(planner), tuning)
-        super().__init__(code, approach.weights.queries, planner, tuning, signed_sums(code).stripe_cells)
+        strategy = chosen_strategy(code, weights, planners.check_name(planner), tuning)
+        super().__init__(code, strategy.weights.queries, planner, tuning, signed_sums(code).stripe_cells)
         self.asked = len(weights.shapes)
         self.mu = code.mu(self.asked)
-        self.approach = approach
-        self.needs_every_row = SIGNED in approach.forms_used
-        self.method = approach.planner.method(approach.forms)
+        self.strategy = strategy
+        self.needs_every_row = SIGNED in strategy.forms_used
+        self.method = strategy.planner.method(strategy.forms)
         self._can_cover = not all(shape.is_general for shape in weights.shapes)
         self.planning_times.append(working_seconds() - started)
 
     @cached_property
     def stripe_bound(self) -> int:
         """A general query may need every record, and the others a sum each."""
-        if self.approach.saves_bytes:
+        if self.strategy.saves_bytes:
             return self.code.n
-        bound = self.t + (self.code.n if GENERAL in self.approach.forms_used else self.code.mu(self.t))
+        bound = self.t + (self.code.n if GENERAL in self.strategy.forms_used else self.code.mu(self.t))
         return min(bound, self.code.n) if self.t > self.asked else bound
 
     def bound_for(self, most: int) -> int:
         """In the local form a stripe may need its own total too. That counts only in a batch where one does."""
-        needs_a_total = most > self.stripe_bound and LOCAL in self.approach.forms_used
+        needs_a_total = most > self.stripe_bound and LOCAL in self.strategy.forms_used
         return self.stripe_bound + needs_a_total
 
     @property
     def stripe_nanoseconds(self) -> float:
-        return self.approach.planner.stripe_nanoseconds(self.approach.forms)
+        return self.strategy.planner.stripe_nanoseconds(self.strategy.forms)
 
     def stripes(self) -> Array:
-        return self.approach.stripes()
+        return self.strategy.stripes()
 
     def between(self, first: int, stop: int) -> Self:
         part = super().between(first, stop)
-        part.approach = replace(self.approach, weights=replace(self.approach.weights, queries=part.queries))
+        part.strategy = replace(self.strategy, weights=replace(self.strategy.weights, queries=part.queries))
         return part
 
     def plan(self, stripes: Array) -> Plan:
-        forms = self.approach.forms
+        forms = self.strategy.forms
         window = self.queries.window(stripes, self.needs_every_row)
-        plan = self.approach.planner.plan(window, forms, self.queries.records)
+        plan = self.strategy.planner.plan(window, forms, self.queries.records)
         if self.needs_every_row and len(window.stripes) > len(stripes):  # Here even a stripe of zeros has a plan.
             plan = plan.only(np.isin(plan.stripes, stripes))
         return plan
@@ -80,12 +80,12 @@ class NumericBatch(WindowedBatch):
 
     def compiled(self) -> CompiledPlanning | None:
         n = self.code.n
-        planner = self.approach.planner
-        forms = self.approach.forms
+        planner = self.strategy.planner
+        forms = self.strategy.forms
         coefficients = self.queries.as_one_array()
         if coefficients is None:
             return None
-        if self.approach.only_lists_records:
+        if self.strategy.only_lists_records:
             plain = plain_plans.planner(n, self.stripe_cells)
             return CompiledPlanning(coefficients, n, plain, plain, work=0)
         plan = planner.compiled(forms, n)
@@ -96,8 +96,8 @@ class NumericBatch(WindowedBatch):
 
     def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
         """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
-        forms = self.approach.forms[:, None]
-        weights = self.approach.weights
+        forms = self.strategy.forms[:, None]
+        weights = self.strategy.weights
         digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
         if any(shape.step != 1 for shape in weights.shapes):
             digits = multiplied(digits, np.array([[shape.step] for shape in weights.shapes], object))
@@ -111,11 +111,11 @@ class NumericBatch(WindowedBatch):
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
         """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""
-        approach = self.approach
-        beyond_the_plans = approach.table_stripes - counts["stripes"] + 1 if self._can_cover else 0
+        strategy = self.strategy
+        beyond_the_plans = strategy.table_stripes - counts["stripes"] + 1 if self._can_cover else 0
         return counts | {
-            "cells_read": counts["cells_read"] + approach.reads_total,
-            "bound": counts["bound"] + approach.reads_total,
-            "chain_reads": approach.chain_reads or counts["chain_reads"] + beyond_the_plans,
-            "plain_reads": approach.weights.plain_reads,
+            "cells_read": counts["cells_read"] + strategy.reads_total,
+            "bound": counts["bound"] + strategy.reads_total,
+            "chain_reads": strategy.chain_reads or counts["chain_reads"] + beyond_the_plans,
+            "plain_reads": strategy.weights.plain_reads,
         }

@@ -25,7 +25,7 @@ def _plan(bits: Array, stripes: Array, n: int, stripe_cells: int) -> tuple[Array
     for row in bits:
         for i in range(len(row)):
             is_used[i] |= row[i]
-    places = np.empty(len(is_used) + 1, np.uint32)
+    positions = np.empty(len(is_used) + 1, np.uint32)
     keys = np.empty(len(is_used) + 1, np.int64)
     touched = np.empty(len(stripes), np.int64)
     reads = np.empty(len(stripes), np.int64)
@@ -33,7 +33,7 @@ def _plan(bits: Array, stripes: Array, n: int, stripe_cells: int) -> tuple[Array
     for s in range(len(stripes)):
         first = count
         for record in range(n):  # Each is written, but only those that are used are kept.
-            places[np.uint64(count)] = s * n + record
+            positions[np.uint64(count)] = s * n + record
             keys[np.uint64(count)] = stripes[s] * stripe_cells + record
             count += is_used[np.uint64(s * n + record)]
         touched[kept] = stripes[s]
@@ -44,5 +44,5 @@ def _plan(bits: Array, stripes: Array, n: int, stripe_cells: int) -> tuple[Array
         source = bits[query]
         target = multiples[query]
         for i in range(count):
-            target[i] = 2 * source[places[i]]
+            target[i] = 2 * source[positions[i]]
     return touched[:kept], reads[:kept], np.zeros(kept, np.int64), reads[:kept], keys[:count], multiples

@@ -14,12 +14,21 @@ from lqdb.covering import planners
 from lqdb.covering.batch.plan import Plan, joined
 from lqdb.covering.batch.plan_table import MOVES, READS, PlanTable, tabulated
 from lqdb.covering.batch.queries import Window
-from lqdb.covering.interface import Stripes, Tuning
+from lqdb.covering.interface import CellCost, Stripes, Tuning
 from lqdb.covering.numeric import block_choices, signed_plans
 from lqdb.covering.numeric.signed_plans import ALL_RECORDS, GENERAL, LOCAL, SIGNED
 from lqdb.runtime.bound_kernels import BoundKernel
 
 _TABLE_BITS = 16
+
+# These are fitted to timings of uniform queries, such as the log's `plan_seconds`.
+_BY_TABLE = CellCost(1.2, per_query=0.9)
+_PLAIN = CellCost(3, per_query=1.3)
+_BY_ALGORITHM_1 = CellCost(6, per_query=2.6)
+_NANOSECONDS_TO_START_A_QUERY = 50
+_NANOSECONDS_PER_TRY = 4.5
+_SHARE_OF_WORDS_TRIED = 0.55  # This is at t = 1. Most branches end early, so the tries grow as a power of t.
+_POWER_OF_T = 3.2
 
 
 class _Chosen(NamedTuple):
@@ -63,14 +72,16 @@ class SignedPlanner:
         return "two-sums" if self.tries_two_sums and not self.budget else f"search:{self.budget}"
 
     def stripe_nanoseconds(self, forms: Array) -> float:
-        """Roughly, on one core. The constants are fitted to uniform queries."""
+        """Estimate the planning of a stripe on one core."""
         n, t = self.code.n, len(forms)
         if self.has_table(forms):
-            return n * (1.2 + 0.9 * t)
+            return _BY_TABLE.of(n, t)
         if self.cover is None:
-            return n * (3 + 1.3 * t)
-        tries = min(self.budget or 0, 0.55 * len(signed_sums(self.code).words) * t**3.2)
-        return n * (6 + 2.6 * t) + (50 * t + 4.5 * tries if self.budget else 0)
+            return _PLAIN.of(n, t)
+        if not self.budget:
+            return _BY_ALGORITHM_1.of(n, t)
+        tries = min(self.budget, _SHARE_OF_WORDS_TRIED * len(signed_sums(self.code).words) * t**_POWER_OF_T)
+        return _BY_ALGORITHM_1.of(n, t) + _NANOSECONDS_TO_START_A_QUERY * t + _NANOSECONDS_PER_TRY * tries
 
     def most_reads(self, forms: Array) -> int:
         """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
@@ -115,7 +126,7 @@ class SignedPlanner:
         words = signed_sums(self.code).words
         return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices, self.sum_width).sum())
 
-    def hasty_reads(self, window: Window, forms: Array, records: int) -> int:
+    def rough_reads(self, window: Window, forms: Array, records: int) -> int:
         """No fewer than `reads`, and found sooner."""
         if self.has_table(forms):
             return self.reads(window, forms, records)
@@ -147,9 +158,9 @@ class SignedPlanner:
             general = np.flatnonzero(forms == GENERAL)[:, None]
             numbers, cells = np.divmod(keys, sums.stripe_cells)
             of_records = np.flatnonzero(cells < n)
-            places = np.searchsorted(stripes, numbers) * n + cells
+            positions = np.searchsorted(stripes, numbers) * n + cells
             multiples = multiples.astype(coefficients.dtype)
-            multiples[general, of_records] = coefficients[general, places[of_records]]
+            multiples[general, of_records] = coefficients[general, positions[of_records]]
         return Plan(*counts, keys, multiples)  # type: ignore[call-arg]
 
     def _choose(self, coefficients: Array, valid: Array, forms: Array) -> _Chosen:

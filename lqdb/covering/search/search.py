@@ -19,6 +19,12 @@ from lqdb.covering.short.planning import Start
 
 DEFAULT_EFFORT = 256
 
+# These are fitted to timings of uniform queries, such as `benchmarks/reads.py` prints.
+_NANOSECONDS_PER_STEP = 100
+_NANOSECONDS_PER_WORD = 3
+_NANOSECONDS_PER_PRODUCT = 4.0
+_ROWS_PER_CLASS = 4
+
 
 def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
     effort = DEFAULT_EFFORT if tuning.effort is None else tuning.effort
@@ -66,5 +72,6 @@ def step_work(code: Code, t: int) -> float:
     """Roughly the nanoseconds that one step takes."""
     r, w = code.n - code.k, height(code.field, t)
     if code.q == 2:
-        return 100 + 3 * r * w + code.k * height(code.field, r) * min(2 ** min(t, 32), r / 4)
-    return 4.0 * r * (code.k + w)
+        classes = min(2 ** min(t, 32), r / _ROWS_PER_CLASS)  # A column is scored once for each class of equal rows.
+        return _NANOSECONDS_PER_STEP + _NANOSECONDS_PER_WORD * r * w + code.k * height(code.field, r) * classes
+    return _NANOSECONDS_PER_PRODUCT * r * (code.k + w)

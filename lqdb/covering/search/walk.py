@@ -23,7 +23,7 @@ class Job(NamedTuple):
     enough: int  # a plan this small is not searched
 
 
-class State(NamedTuple):
+class WalkState(NamedTuple):
     """[H | S] as the walk has left it, and scratch space."""
 
     tableau: Array
@@ -35,17 +35,17 @@ class State(NamedTuple):
     random: Array
 
 
-def make_state(job: Job, syndromes: Words) -> State:
+def make_state(job: Job, syndromes: Words) -> WalkState:
     _, w, r = syndromes.shape
     S = np.empty((w, r), np.int64)
     basis = np.empty((min(job.t, r), w), np.int64)
     tableau = np.empty_like(job.tableau)
     random = np.empty(1, np.uint64)
-    return State(tableau, job.basic.copy(), job.other.copy(), S, make_classes(r), basis, random)
+    return WalkState(tableau, job.basic.copy(), job.other.copy(), S, make_classes(r), basis, random)
 
 
 @inline
-def begin(F: Tables, job: Job, state: State, S: Array, cost: int) -> int:
+def begin(F: Tables, job: Job, state: WalkState, S: Array, cost: int) -> int:
     """Set the state to the plain plan. Returns the cost at which to stop: no plan is below the rank of S."""
     if cost <= job.enough:
         return cost
@@ -60,7 +60,7 @@ def begin(F: Tables, job: Job, state: State, S: Array, cost: int) -> int:
 
 
 @inline
-def keep(state: State, errors: Array) -> None:
+def keep(state: WalkState, errors: Array) -> None:
     """Write the current plan to the (w, n) array `errors`."""
     for x in range(len(errors)):
         errors[x][:] = 0
@@ -76,7 +76,9 @@ def walk_symbols(F: Tables, job: Job, syndromes: Words, errors: Words) -> None:
 
 
 @loop
-def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, scratch: Array, votes: Classes) -> None:
+def _walk(
+    F: Tables, job: Job, state: WalkState, syndromes: Words, errors: Words, scratch: Array, votes: Classes
+) -> None:
     T, S = state.tableau, state.S
     r, k = T.shape
     for s in range(len(errors)):
@@ -108,7 +110,7 @@ def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, sc
 
 
 @inline
-def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tuple[int, int]:
+def _best_pivot(F: Tables, state: WalkState, scratch: Array, votes: Classes) -> tuple[int, int]:
     """The pivot that saves the most reads, or (−1, −1).
 
     S_i / T_ij is equal on two rows when S points the same way on both, and the ratios of the leading symbols
@@ -152,7 +154,7 @@ def _best_pivot(F: Tables, state: State, scratch: Array, votes: Classes) -> tupl
 
 
 @inline
-def _pivot(F: Tables, state: State, i: int, j: int) -> None:
+def _pivot(F: Tables, state: WalkState, i: int, j: int) -> None:
     """Exchange the cell of row i for the cell of column j."""
     T, S = state.tableau, state.S
     scale = divide(F, 1, T[i, j])

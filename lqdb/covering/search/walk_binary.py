@@ -7,7 +7,7 @@ from lqdb.algebra.fields.classes import classify
 from lqdb.algebra.fields.field import Tables
 from lqdb.algebra.fields.words import Words, is_zero, weight
 from lqdb.algebra.randomness import below
-from lqdb.covering.search.walk import Job, State, begin, keep, make_state
+from lqdb.covering.search.walk import Job, WalkState, begin, keep, make_state
 from lqdb.runtime.jit import inline, loop, lowest_bit, popcount
 
 
@@ -19,7 +19,7 @@ def walk_binary(F: Tables, job: Job, syndromes: Words, errors: Words) -> None:
 
 
 @loop
-def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, masks: Array, counts: Array) -> None:
+def _walk(F: Tables, job: Job, state: WalkState, syndromes: Words, errors: Words, masks: Array, counts: Array) -> None:
     T = state.tableau
     for s in range(len(errors)):
         least = weight(errors, s)
@@ -51,20 +51,20 @@ def _walk(F: Tables, job: Job, state: State, syndromes: Words, errors: Words, ma
 
 
 @inline
-def _enter(state: State, errors: Array, spare: Array) -> None:
-    """Bring the cells of the starting plan into the basis, in place of `spare` cells that it does not read."""
-    spare[:] = 0
+def _enter(state: WalkState, errors: Array, unread: Array) -> None:
+    """Bring the cells of the starting plan into the basis, in place of `unread` cells that it does not read."""
+    unread[:] = 0
     for i in range(len(state.basic)):
-        spare[i >> 6] |= np.int64(is_zero(errors, state.basic[i])) << (i & 63)
+        unread[i >> 6] |= np.int64(is_zero(errors, state.basic[i])) << (i & 63)
     for j in range(len(state.other)):
-        i = -1 if is_zero(errors, state.other[j]) else _random_row(state, j, spare, False)
+        i = -1 if is_zero(errors, state.other[j]) else _random_row(state, j, unread, False)
         if i >= 0:
-            spare[i >> 6] ^= 1 << (i & 63)
+            unread[i >> 6] ^= 1 << (i & 63)
             _pivot(state, i, j)
 
 
 @inline
-def _group_rows(state: State, masks: Array) -> tuple[int, int]:
+def _group_rows(state: WalkState, masks: Array) -> tuple[int, int]:
     """masks[0] gets the rows where S is zero, and each further mask two or more rows where S is equal.
 
     Returns the cost of the plan and the number of masks.
@@ -93,7 +93,7 @@ def _group_rows(state: State, masks: Array) -> tuple[int, int]:
 
 
 @inline
-def _best_move(state: State, masks: Array, groups: int, counts: Array) -> tuple[int, int, int]:
+def _best_move(state: WalkState, masks: Array, groups: int, counts: Array) -> tuple[int, int, int]:
     """The group and column that save the most reads, and that saving.
 
     Reading column j costs one read, clears the group's rows in it, and spoils the zero rows in it.
@@ -124,7 +124,7 @@ def _best_move(state: State, masks: Array, groups: int, counts: Array) -> tuple[
 
 
 @inline
-def _random_row(state: State, j: int, mask: Array, any_row: bool) -> int:
+def _random_row(state: WalkState, j: int, mask: Array, any_row: bool) -> int:
     """A row where column j is nonzero, within `mask` unless `any_row`; −1 if there is none."""
     T = state.tableau
     widen = -np.int64(any_row)
@@ -143,7 +143,7 @@ def _random_row(state: State, j: int, mask: Array, any_row: bool) -> int:
 
 
 @inline
-def _pivot(state: State, i: int, j: int) -> bool:
+def _pivot(state: WalkState, i: int, j: int) -> bool:
     """Exchange the cell of row i for the cell of column j. Returns whether S changed."""
     T, S = state.tableau, state.S
     word = i >> 6

@@ -13,25 +13,25 @@ from lqdb.runtime.lanes import Lanes
 
 
 class Chain(NamedTuple):
-    """For each row of Γ: the cells where it is 1, and those of its segment."""
+    """Each row of Γ has the cells where it is 1, and those of them that no earlier row has."""
 
     rows: CellLists
-    segments: CellLists
+    new_cells: CellLists
 
 
 @lru_cache(maxsize=16)
 def chain_of(code: Code) -> Chain:
     staircase = code.staircase
     rows = [staircase.order[row != 0] for row in staircase.matrix]
-    segments = [staircase.order[start:stop] for start, stop in pairwise([0, *staircase.chain])]
-    return Chain(cell_lists(rows), cell_lists(segments))
+    new_cells = [staircase.order[start:stop] for start, stop in pairwise([0, *staircase.chain])]
+    return Chain(cell_lists(rows), cell_lists(new_cells))
 
 
 @inline
 def algorithm_1(chain: Chain, block: Array, multiples: Array) -> None:
     """Leave the errors in the block. `multiples[i]` gets the column by which row i of Γ was subtracted."""
     for i in range(len(multiples) - 1, -1, -1):  # line 4
-        most_frequent(block, nth(chain.segments, i), multiples[i])  # line 6
+        most_frequent(block, nth(chain.new_cells, i), multiples[i])  # line 6
         add_column(multiples[i], block, nth(chain.rows, i))  # line 7
 
 

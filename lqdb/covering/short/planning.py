@@ -23,6 +23,12 @@ _MOST_RECORDS = 254  # In a stripe. Counts of cells are bytes.
 _MOST_CELLS = 2**10
 _MOST_BLOCK_BYTES = 2**22
 
+# These are for one stripe, and are fitted to timings of uniform queries.
+_ROWS_PER_NANOSECOND = 50  # A step changes a row of 64 stripes at once.
+_ROWS_TO_START_A_STEP = 4
+_STEPS_PER_NANOSECOND = 3  # `errors` needs only a rough figure, to size its calls.
+_NANOSECONDS_TO_CONVERT_A_CELL = 40
+
 
 class Start(IntEnum):
     """The plan that a stripe keeps, unless a step of the tour reads less."""
@@ -39,7 +45,7 @@ def is_short(code: Code, t: int) -> bool:
 
 def step_nanoseconds(code: Code, t: int) -> float:
     """Roughly what a step of the tour takes, for one stripe."""
-    return (4 + code.n - code.k) * -(-t // 8) / 50
+    return (_ROWS_TO_START_A_STEP + code.n - code.k) * -(-t // 8) / _ROWS_PER_NANOSECOND
 
 
 def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
@@ -53,7 +59,7 @@ def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
 
     return Planner(
         errors,
-        work=steps / 3 + 40 * code.n if steps else 0,
+        work=steps / _STEPS_PER_NANOSECOND + _NANOSECONDS_TO_CONVERT_A_CELL * code.n if steps else 0,
         plan_work=steps * step_nanoseconds(code, t),
         plan=lambda coefficients, stripes: plan(code, start, steps, coefficients, stripes),
         compiled=lambda: _bound_plan(code, start, steps),

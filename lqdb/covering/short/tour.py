@@ -21,8 +21,8 @@ from lqdb.runtime.lanes import WIDTH, Lanes
 
 MOST_STEPS = 2**13
 
-_VISITS = 4  # A typical best plan should lie in about this many of the sets on the tour.
-_LEAST_VISITS = 0.15  # With fewer, `search` finds better plans.
+_HITS = 4  # A typical best plan should lie in about this many of the sets on the tour.
+_LEAST_HITS = 0.15  # With fewer, `search` finds better plans.
 
 
 def steps_for(code: Code, t: int) -> int:
@@ -30,7 +30,7 @@ def steps_for(code: Code, t: int) -> int:
     r = code.n - code.k
     typical = max(1, round(floor_reads(2, code.n, code.k, t) or r))
     chance = math.comb(r - 1, typical - 1) / math.comb(code.n, typical)  # That a step completes a given plan.
-    return min(MOST_STEPS, math.ceil(_VISITS / chance)) if MOST_STEPS * chance >= _LEAST_VISITS else 0
+    return min(MOST_STEPS, math.ceil(_HITS / chance)) if MOST_STEPS * chance >= _LEAST_HITS else 0
 
 
 @lru_cache(maxsize=32)

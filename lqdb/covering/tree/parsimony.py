@@ -111,12 +111,12 @@ def _doubled(rows: Array, count: int) -> Array:
 
 
 @inline
-def _run_at(bounds: Array, low: int, place: int) -> int:
+def _run_at(bounds: Array, low: int, position: int) -> int:
     """The run that has this place. It is not before the run `low`."""
     high = len(bounds) - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if bounds[middle] <= place else (low, middle)
+        low, high = (middle, high) if bounds[middle] <= position else (low, middle)
     return low
 
 
@@ -185,7 +185,7 @@ def _vote_of(work: _Stripe, cell: int) -> int:
 
 @inline
 def _vote(work: _Stripe, node: int, children: int, fan: int, is_root: bool) -> int:
-    """Line 6 of Algorithm 1. The root's own cell is in its row's segment too, as a zero. Returns the children read."""
+    """Line 6 of Algorithm 1. The root's own cell is new in its row too, as a zero. Returns the children read."""
     sums = work.sums
     best = top = living = 0
     for child in range(children, children + fan):

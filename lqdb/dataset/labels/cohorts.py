@@ -87,7 +87,7 @@ def cohorts_of(evaluator: Evaluator, labels: Labels, request: Request) -> Cohort
 def _by_keys(labels: Labels, request: Request) -> tuple[Runs | None, tuple[int | None, int | None]]:
     """1 for each slot that the lists of keys allow, or None if there is no list; and the length of each list."""
     included, excluded = (
-        None if keys is None else labels.keys().places_of(keys) for keys in (request.keys, request.exclude)
+        None if keys is None else labels.keys().positions_of(keys) for keys in (request.keys, request.exclude)
     )
     allowed = None if included is None else Runs.marking(distinct(np.sort(included)), labels.records)
     if excluded is not None:
@@ -115,7 +115,7 @@ def _groups(evaluator: Evaluator, labels: Labels, terms: Sequence[str], masks: l
         rows, values = evaluator.computed(labels, texts, reduce(_either, masks).where(labels.living(), 0))
     if not len(values[0]):
         return _Groups(rows, 0, dict(zip(headings, values, strict=True)), np.zeros(0, np.int64))
-    ranked = [(Runs.of(places), count) for places, count in map(ranks, values)]
+    ranked = [(Runs.of(positions), count) for positions, count in map(ranks, values)]
     of_rows = partition(Runs.constant(1, len(values[0])), ranked)
     numbers = rows.mapped(np.append(0, of_rows.parts.toarray()))
     return _Groups(numbers, of_rows.size, dict(zip(headings, values, strict=True)), of_rows.examples)

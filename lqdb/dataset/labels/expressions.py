@@ -216,8 +216,8 @@ def _volatile_functions() -> frozenset[str]:
 
 def _used(labels: Labels, expressions: list[Expression]) -> list[str]:
     names = labels.names
-    places = {j for expression in expressions for j in columns_of(expression.condition, names, "the dataset")}
-    return [names[j] for j in sorted(places)]
+    positions = {j for expression in expressions for j in columns_of(expression.condition, names, "the dataset")}
+    return [names[j] for j in sorted(positions)]
 
 
 def _identity(labels: Labels, names: Sequence[str]) -> Hashable:
@@ -227,8 +227,8 @@ def _identity(labels: Labels, names: Sequence[str]) -> Hashable:
 
 def _ranked(labels: Labels, names: Sequence[str]) -> list[tuple[Runs, int]]:
     def of(name: str) -> tuple[Runs, int]:
-        places, count = ranks(labels.column(name))
-        return Runs.of(places), count
+        positions, count = ranks(labels.column(name))
+        return Runs.of(positions), count
 
     return [labels.cache.get("ranks", labels.state.by_name[name].blobs, partial(of, name)) for name in names]
 

@@ -10,7 +10,7 @@ from lqdb.formats.labels.conditions import FILTER_PREFIX, Condition
 from lqdb.formats.labels.filtering import columns_of
 from lqdb.formats.labels.label_table import LOOKS_TYPED
 from lqdb.formats.labels.misreads import MisreadError, is_miscompared, out_of_order
-from lqdb.formats.labels.plans import Plan
+from lqdb.formats.labels.sql_plan import SqlPlan
 from lqdb.formats.labels.text_types import TextColumn, Typing
 from lqdb.formats.labels.typed_columns import Meaning
 from lqdb.formats.values.number_grammar import NumberReader
@@ -26,17 +26,17 @@ def require_same_meaning(engine: Connection, labels: Labels, condition: Conditio
         return
     unsure = {name: _typing(labels, name) for name in names if written_as[name] == LOOKS_TYPED}
     texts: dict[str, list[str]] = {name.lower(): [] for name in names}
-    texts |= {name.lower(): [text for text in typing.rivals[0].values if text] for name, typing in unsure.items()}
+    texts |= {name.lower(): [text for text in typing.likely[0].values if text] for name, typing in unsure.items()}
     engine.execute(f"CREATE OR REPLACE VIEW labels AS FROM {table}")
     # A group is no condition, so it is selected. It stays at its place in the statement, which the plan refers to.
     statement = f"{'SELECT':<{len(FILTER_PREFIX)}}{condition.text}\nFROM labels"
-    plan = Plan(engine, replace(condition, statement=statement), texts)
+    plan = SqlPlan(engine, replace(condition, statement=statement), texts)
     if wrong := [name for name in ranked if plan.orders_by_value(name)]:
         raise out_of_order(wrong[0])
     if any(written_as.values()):
         require_exact_casts(plan)
     for name, typing in unsure.items():
-        if is_miscompared(name, condition.use_of(name), typing, typing.rivals[0], plan):
+        if is_miscompared(name, condition.use_of(name), typing, typing.likely[0], plan):
             raise MisreadError(f"{name} would be compared as text, so cast it; when it was stored, {typing.why_text}")
 
 

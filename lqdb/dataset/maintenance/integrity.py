@@ -108,11 +108,11 @@ def _damaged_labels(snapshot: Snapshot) -> list[Problem]:
 
 def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[int]:
     """Their slots."""
-    places = {cell: place for place, cell in enumerate(scheme.coding.record_cells.tolist())}
+    positions = {cell: position for position, cell in enumerate(scheme.coding.record_cells.tolist())}
     lost = (
-        problem.stripe * scheme.stripe_records + places[problem.cell]
+        problem.stripe * scheme.stripe_records + positions[problem.cell]
         for problem in problems
-        if problem.stripe is not None and problem.cell in places and not problem.repairable
+        if problem.stripe is not None and problem.cell in positions and not problem.repairable
     )
     return sorted(record for record in lost if record < count)
 
@@ -142,7 +142,7 @@ def _verify_stripes(snapshot: Snapshot, span: slice, draft: Draft | None) -> tup
         for cell, fault in sorted(bad.items()):
             problems.append(Problem(stripe, cell, fault, cell in mended, cell in mended and draft is not None))
         for own, level in zip(cells, scheme.levels, strict=True):
-            places = [cell - level.first for cell in mended if 0 <= cell - level.first < level.size]
-            if places and draft:
-                draft.put(stripe * n + level.first + np.array(places), own[places])
+            positions = [cell - level.first for cell in mended if 0 <= cell - level.first < level.size]
+            if positions and draft:
+                draft.put(stripe * n + level.first + np.array(positions), own[positions])
     return problems, scheme.records_in(stored, count)

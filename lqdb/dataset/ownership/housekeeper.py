@@ -29,7 +29,7 @@ class FileChanges:
 
     tag: str = field(default_factory=lambda: f"{secrets.token_hex(4)}-")  # In the name of every file that it makes.
     prefix: str = ""  # Of those names, once the write has begun.
-    spared: frozenset[str] = frozenset()  # Files that it must not remove, whoever owns them.
+    in_use: frozenset[str] = frozenset()  # Files that it must not remove, whoever owns them.
     removed: list[str] = field(default_factory=list)
     kept: list[str] = field(default_factory=list)
 
@@ -194,7 +194,7 @@ class Housekeeper:
             if place is None or any(marks.is_hold(name, claim.prefix) for name in names):
                 return True
             ours = {name for name in names if prefix_of(name) == claim.prefix}
-            for name in sorted(ours - names_in(state) - changes.spared):
+            for name in sorted(ours - names_in(state) - changes.in_use):
                 place.remove(name)
                 changes.removed.append(name)
             if ours - set(changes.removed) or (state and state.place == address):

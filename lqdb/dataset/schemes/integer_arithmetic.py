@@ -17,7 +17,7 @@ from lqdb.algebra.integers.decimals import Decimals, as_decimal, nearest_floats,
 from lqdb.algebra.integers.integer_sums import added, multiplied, narrowed, shifted
 from lqdb.algebra.integers.moves import Moves, add_moves, moved_words, weighted_sums
 from lqdb.covering.batch.batch import Batch
-from lqdb.covering.batch.plan import Multiples, of_cells
+from lqdb.covering.batch.plan import Multiples
 from lqdb.dataset.catalog.cell_format import CellFormat, missing_mark
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.schemes.arithmetic import Answers, Arithmetic, CompiledAdding, Records
@@ -130,20 +130,20 @@ class IntegerArithmetic(Arithmetic):
 
     def combine(self, sums: Array, multiples: Multiples, addresses: Array, level: int) -> Array:
         dtype = self._types[1 if self._is_expanded and not level else level]
-        parts = self._as_values(multiples, addresses, level)
         if not isinstance(multiples, Moves):
-            for own, rows in parts:
-                sums = added(sums, integer_sums.combination(own, rows, dtype, self.sum_type[0]))  # type: ignore[arg-type]
+            for span, rows in self._as_values(addresses, level):
+                sums = added(sums, integer_sums.combination(multiples[:, span], rows, dtype, self.sum_type[0]))
             return sums
+        parts = ((multiples.of_rows(span), rows) for span, rows in self._as_values(addresses, level))
         if multiples.weights is not None:
             for own, rows in parts:
-                sums = added(sums, weighted_sums(own, rows, dtype, self.sum_type[0]))  # type: ignore[arg-type]
+                sums = added(sums, weighted_sums(own, rows, dtype, self.sum_type[0]))
             return sums
         is_safe_in_place = self._types[-1].itemsize < 8  # Then no sum of moves comes near 64 bits.
         low = sums if is_safe_in_place else np.zeros(sums.shape, np.int64)
         high = np.zeros(sums.shape, np.int64) if dtype.itemsize == 8 else low
         for own, rows in parts:
-            add_moves(low, high, own, rows, dtype)  # type: ignore[arg-type]
+            add_moves(low, high, own, rows, dtype)
         if is_safe_in_place:
             return sums
         return added(sums, low if high is low else narrowed(added(low, shifted(high, 32))))
@@ -166,14 +166,14 @@ class IntegerArithmetic(Arithmetic):
         squares = (others[0], others[1], self._format.square_bits) if others else None
         return answers._replace(missing=missing, squares=squares)
 
-    def _as_values(self, multiples: Multiples, addresses: Array, level: int) -> Iterator[tuple[Multiples, Array]]:
-        """Some of the multiples at a time, with the addresses of the values of their cells."""
+    def _as_values(self, addresses: Array, level: int) -> Iterator[tuple[slice, Array]]:
+        """Yield some of the cells at a time, with the addresses of their values."""
         if level or not self._is_expanded:
-            yield multiples, addresses
+            yield slice(None), addresses
             return
         for span in spans(len(addresses), _EXPANDED_ENTRIES // self.sum_type[0]):
             values = self.values(copied(addresses[span], self.cell_bytes(0)), 0)
-            yield of_cells(multiples, span), addresses_of(values)
+            yield span, addresses_of(values)
 
 
 def _rounded(digits: Array, places: Array) -> Answers:

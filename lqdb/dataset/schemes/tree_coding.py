@@ -36,12 +36,12 @@ class TreeCoding(Coding):
     def changes(self, slots: Array, differences: Array) -> tuple[Array, Array]:
         keys = []
         gains = []
-        places = slots  # These count the cells of a level through all the stripes.
+        positions = slots  # These count the cells of a level through all the stripes.
         for level in self.levels:
             if level.first:
-                places, starts = np.unique(places // self.code.fan, return_index=True)
+                positions, starts = np.unique(positions // self.code.fan, return_index=True)
                 differences = self.arithmetic.run_sums(differences, starts)
-            keys.append(places // level.size * self.code.n + level.first + places % level.size)
+            keys.append(positions // level.size * self.code.n + level.first + positions % level.size)
             gains.append(differences)
         return np.concatenate(keys), np.concatenate(gains)
 

@@ -29,7 +29,7 @@ class MappedSegments(Segments):
         super().__init__(scheme, place, segments)
         self._mapped_place = place
         self._is_first_cold_read = not place.was_read_directly
-        self._was_cold_before = place.was_cold
+        self._has_been_cold = place.was_cold
         self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
@@ -66,7 +66,7 @@ class MappedSegments(Segments):
             self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
         copies = self._direct.copies(numbers, addresses, sizes) if self._direct else None
         if copies is None:
-            if self._was_cold_before and self._fits_in_memory():
+            if self._has_been_cold and self._fits_in_memory():
                 self._fill_the_cache(addresses, sizes)
             return self._through_the_cache(addresses, sizes)
         self._mapped_place.was_read_directly = True

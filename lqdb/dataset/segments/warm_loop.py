@@ -159,16 +159,16 @@ def _run(
 
 @allocating
 def _of_level(cell_table: Array, keys: Array, level: int, multiples: Array, addresses: Array) -> tuple[Array, Array]:
-    places = np.empty(len(keys) + 1, np.int64)
-    count = find_like(cell_table, keys, level, places)
+    positions = np.empty(len(keys) + 1, np.int64)
+    count = find_like(cell_table, keys, level, positions)
     own_multiples = np.empty((len(multiples), count), np.uint8)
     own_addresses = np.empty(count, np.int64)
     for i in range(count):
-        own_addresses[i] = addresses[np.uint64(places[i])]
+        own_addresses[i] = addresses[np.uint64(positions[i])]
     for query in range(len(multiples)):
         source, target = multiples[query], own_multiples[query]
         for i in range(count):
-            target[i] = source[np.uint64(places[i])]
+            target[i] = source[np.uint64(positions[i])]
     return own_multiples, own_addresses
 
 

@@ -10,7 +10,7 @@ from decimal import MAX_PREC, Context, Decimal
 
 from lqdb.formats.labels.conditions import Node, nodes_of
 from lqdb.formats.labels.misreads import MisreadError
-from lqdb.formats.labels.plans import Plan, quoted_text
+from lqdb.formats.labels.sql_plan import SqlPlan, quoted_text
 from lqdb.formats.labels.text_types import MOST_DECIMAL_DIGITS, past_microseconds
 
 TOO_MANY_DIGITS = f"its exact arithmetic needs more than {MOST_DECIMAL_DIGITS} digits; cast a number to DOUBLE"
@@ -23,7 +23,7 @@ _TIME_OF_DAY = re.compile(r"(?P<time>\d\d?:[\d:.]+)\s*(?P<zone>.*)")
 _UTC = re.compile(r"z?|(utc|gmt)?([-+][0:]+)?", re.I)
 
 
-def require_exact_casts(plan: Plan) -> None:
+def require_exact_casts(plan: SqlPlan) -> None:
     for cast in plan.nodes:
         if cast.get("type") != "OPERATOR_CAST":
             continue
@@ -37,7 +37,7 @@ def require_exact_casts(plan: Plan) -> None:
             raise MisreadError(TOO_MANY_DIGITS)
 
 
-def _require_exact_from_text(value: Node, target: Node, is_written: bool, plan: Plan) -> None:
+def _require_exact_from_text(value: Node, target: Node, is_written: bool, plan: SqlPlan) -> None:
     """Whoever writes a cast to a date or to a number means to cut."""
     kind = target["id"]
     quote = quoted_text(value)

@@ -73,13 +73,13 @@ def parsed(engine: Connection, text: str) -> Condition:
         or any(node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("error") for node in nodes),
         written_casts={cast["query_location"] for cast in casts},
         tree=tree,
-        parts={place_of(node): node for node in reversed(nodes) if "class" in node},
+        parts={position_of(node): node for node in reversed(nodes) if "class" in node},
     )
 
 
-def sql_at(engine: Connection, condition: Condition, place: tuple[int, int]) -> str | None:
+def sql_at(engine: Connection, condition: Condition, position: tuple[int, int]) -> str | None:
     """The part of a condition that DuckDB gives this start and length. The text there may be less: [1] for x[1]."""
-    part = condition.parts.get(place)
+    part = condition.parts.get(position)
     if part is None:
         return None
     [statement] = condition.tree["statements"]
@@ -89,7 +89,7 @@ def sql_at(engine: Connection, condition: Condition, place: tuple[int, int]) -> 
     return str(sql).removeprefix("SELECT ").removesuffix(" FROM labels")
 
 
-def place_of(node: Node) -> tuple[int, int]:
+def position_of(node: Node) -> tuple[int, int]:
     """Its length is 0 if it stands nowhere in the statement."""
     return node.get("query_location", 0), node.get("query_location_length", 0)
 

@@ -1,4 +1,8 @@
-"""Finds the rows that meet a condition, and the group of each row. No answer may depend on a guess at a type."""
+"""Finds the rows that meet a condition of `lqdb.select`, and the group of each row.
+
+No answer may depend on a guess at a type. So on a text file, a condition is tried under each type that its columns
+could have. Stored labels have one type each, and need none of that.
+"""
 
 import datetime
 import math
@@ -16,15 +20,15 @@ from lqdb.algebra.arrays import Array
 from lqdb.errors import AmbiguousInputError, InputError
 from lqdb.formats.labels.casts import TOO_MANY_DIGITS, require_exact_casts
 from lqdb.formats.labels.conditions import Condition
-from lqdb.formats.labels.loading import Labels
+from lqdb.formats.labels.loading import LoadedLabels
 from lqdb.formats.labels.misreads import MisreadError, is_miscompared, out_of_order, require_same_values
-from lqdb.formats.labels.plans import Plan
+from lqdb.formats.labels.sql_plan import SqlPlan
 from lqdb.formats.labels.text_types import Typing, Version, past_microseconds
 from lqdb.runtime.duckdb_engine import Connection, identifier
 
-_PLACE = '"lqdb record"'
+_POSITION = '"lqdb record"'
 _MOST_ATTEMPTS = 256
-_MISFITS = (MisreadError, duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
+_FAILURES = (MisreadError, duckdb.BinderException, duckdb.ConversionException, duckdb.OutOfRangeException)
 
 #: For each column of a condition, the number of a version of it. A typed column has only version 0.
 Choice = tuple[tuple[int, int], ...]
@@ -38,20 +42,20 @@ class _Outcome(NamedTuple):
 def columns_of(condition: Condition, columns: list[str], source: str) -> list[int]:
     """SQL does not tell `a` from `A`, so where a table has both, the spelling must."""
     alike = defaultdict(list)
-    for place, name in enumerate(columns):
-        alike[name.lower()].append(place)
+    for position, name in enumerate(columns):
+        alike[name.lower()].append(position)
     chosen: dict[str, int] = {}
     for name in sorted(condition.names) + (columns if condition.uses_all else []):
-        places = alike.get(name.lower(), [])
-        exact = places if len(places) < 2 else [place for place in places if columns[place] == name]
-        if places and (len(exact) != 1 or chosen.setdefault(name.lower(), exact[0]) != exact[0]):
-            clash = " and ".join(repr(columns[place]) for place in places)
+        positions = alike.get(name.lower(), [])
+        exact = positions if len(positions) < 2 else [position for position in positions if columns[position] == name]
+        if positions and (len(exact) != 1 or chosen.setdefault(name.lower(), exact[0]) != exact[0]):
+            clash = " and ".join(repr(columns[position]) for position in positions)
             raise InputError(f"{source}: a condition cannot tell the columns {clash} apart; rename one")
     return sorted(chosen.values())
 
 
 class Filter:
-    def __init__(self, engine: Connection, labels: Labels) -> None:
+    def __init__(self, engine: Connection, labels: LoadedLabels) -> None:
         self._engine = engine
         self._labels = labels
         self._built: Choice | None = None
@@ -73,13 +77,13 @@ class Filter:
 
     def labels_at(self, j: int, rows: Array) -> list[tuple[Any, str | None]]:
         """Column j in these rows: each value, and how it is written."""
-        self._engine.register("wanted", {"place": rows, "number": np.arange(len(rows))})
+        self._engine.register("wanted", {"source_row": rows, "number": np.arange(len(rows))})
         typing = self._labels.typings.get(j)
         written = f"c{j}::VARCHAR"
         if typing is not None:
             written = f"CASE WHEN {self._key(j)} NOTNULL THEN {_looked_up(j, 'written')} END"
         value = written if typing and typing.keeps_spelling else self._key(j)
-        source = "entries JOIN wanted ON wanted.place = entries.rowid"
+        source = "entries JOIN wanted ON wanted.source_row = entries.rowid"
         kind = str(self._engine.sql(f"SELECT {value} FROM {source}").types[0])
         is_zoned = kind == "TIMESTAMP WITH TIME ZONE"
         if "TIME ZONE" in kind:  # DuckDB would need pytz for it.
@@ -95,42 +99,42 @@ class Filter:
     def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
         """The rows under each choice that the condition fits without a misreading. There is at least one."""
         used = columns_of(condition, self._labels.columns, self._labels.name)
-        outcomes, misfits = self._tried(condition, used)
+        outcomes, failures = self._tried(condition, used)
         if sound := {choice: rows for choice, (rows, miscompared) in outcomes.items() if miscompared is None}:
             return sound
-        misfit = _most_telling(misfits)
+        failure = _most_telling(failures)
         miscompared = [j for _, j in outcomes.values() if j is not None]
-        if not miscompared or isinstance(misfit, MisreadError):
-            raise self._refusal(misfit, used)
+        if not miscompared or isinstance(failure, MisreadError):
+            raise self._refusal(failure, used)
         j = miscompared[0]
-        cause = f"{problem_of(misfit)}, so " if isinstance(misfit, duckdb.ConversionException) else ""
+        cause = f"{problem_of(failure)}, so " if isinstance(failure, duckdb.ConversionException) else ""
         raise self._doubt(j, f"{cause}it would be compared as text: {self._labels.typings[j].why_text}")
 
     def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, _Outcome], list[Exception]]:
-        """The outcome of the first choice that the condition fits, and of the others with the same spares.
+        """The outcome of the first choice that the condition fits, and of the others with the same fallbacks.
 
         With them comes what was wrong with each choice that it did not fit.
         """
         outcomes: dict[Choice, _Outcome] = {}
-        misfits: list[Exception] = []
+        failures: list[Exception] = []
         for choice in self._choices(used):
-            if outcomes and self._spares(choice) != self._spares(next(iter(outcomes))):
+            if outcomes and self._fallbacks(choice) != self._fallbacks(next(iter(outcomes))):
                 break
             try:
                 outcomes[choice] = self._outcome(condition, choice)
-            except _MISFITS as error:
-                misfits.append(error)
-        return outcomes, misfits
+            except _FAILURES as error:
+                failures.append(error)
+        return outcomes, failures
 
     def _outcome(self, condition: Condition, choice: Choice) -> _Outcome:
-        """It raises one of `_MISFITS` where DuckDB refuses the condition, or would accept it and change a value."""
+        """It raises one of `_FAILURES` where DuckDB refuses the condition, or would accept it and change a value."""
         names = {j: self._labels.columns[j] for j, _ in choice}
         from_text = self._from_text(choice)
         for j, (typing, version) in from_text.items():
             require_same_values(names[j], condition.use_of(names[j]), typing, version)
         rows = self._matching(condition, choice)
         for j in self._labels.ranked.intersection(names):
-            if condition.use_of(names[j]).is_ordered and Plan(self._engine, condition, {}).orders_by_value(names[j]):
+            if condition.use_of(names[j]).is_ordered and SqlPlan(self._engine, condition, {}).orders_by_value(names[j]):
                 raise out_of_order(names[j])
         if not from_text:  # A typed table gives what DuckDB gives.
             return _Outcome(rows, None)
@@ -139,7 +143,7 @@ class Filter:
         for j, (_, version) in from_text.items():
             if version.is_text:
                 texts[names[j].lower()] = [text for text in version.values if text]
-        plan = Plan(self._engine, condition, texts)
+        plan = SqlPlan(self._engine, condition, texts)
         require_exact_casts(plan)
         for j, (typing, version) in from_text.items():
             if is_miscompared(names[j], condition.use_of(names[j]), typing, version, plan):
@@ -159,37 +163,37 @@ class Filter:
         return _looked_up(j, "written" if typing.doubt else "v0")
 
     def _choices(self, used: list[int]) -> Iterator[Choice]:
-        """Those with the fewest spares first, and those with the same spares together. Last, every column as text."""
+        """The likely types come first. Then one column falls back, then two, and last every column is text."""
         typings = self._labels.typings
-        rivals = {j: range(len(typings[j].rivals) if j in typings else 1) for j in used}
-        spares = {j: range(len(rivals[j]), len(rivals[j]) + len(typings[j].spares)) for j in used if j in typings}
-        if math.prod(map(len, rivals.values())) > _MOST_ATTEMPTS:
-            j = next(j for j in used if len(rivals[j]) > 1)
+        likely = {j: range(len(typings[j].likely) if j in typings else 1) for j in used}
+        fallbacks = {j: range(len(likely[j]), len(likely[j]) + len(typings[j].fallbacks)) for j in used if j in typings}
+        if math.prod(map(len, likely.values())) > _MOST_ATTEMPTS:
+            j = next(j for j in used if len(likely[j]) > 1)
             raise self._doubt(j, typings[j].doubt)
-        with_spares = [j for j in spares if spares[j]]
+        with_fallbacks = [j for j in fallbacks if fallbacks[j]]
         changes = (
             dict(zip(columns, own, strict=True))
-            for count in range(len(with_spares) + 1)
-            for columns in combinations(with_spares, count)
-            for own in product(*(spares[j] for j in columns))
+            for count in range(len(with_fallbacks) + 1)
+            for columns in combinations(with_fallbacks, count)
+            for own in product(*(fallbacks[j] for j in columns))
         )
-        for change in chain(islice(changes, _MOST_ATTEMPTS), [{j: spares[j][-1] for j in with_spares}]):
-            versions = {j: [change[j]] if j in change else rivals[j] for j in used}
+        for change in chain(islice(changes, _MOST_ATTEMPTS), [{j: fallbacks[j][-1] for j in with_fallbacks}]):
+            versions = {j: [change[j]] if j in change else likely[j] for j in used}
             for chosen in product(*versions.values()):
                 yield tuple(zip(versions, chosen, strict=True))
 
-    def _spares(self, choice: Choice) -> Choice:
+    def _fallbacks(self, choice: Choice) -> Choice:
         typings = self._labels.typings
-        return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].rivals))
+        return tuple((j, version) for j, version in choice if j in typings and version >= len(typings[j].likely))
 
     def _matching(self, condition: Condition, choice: Choice) -> Array:
         if choice != self._built:
             values = [f"{self._value(j, version)} AS {identifier(self._labels.columns[j])}" for j, version in choice]
-            chosen = ", ".join([*values, f"entries.rowid AS {_PLACE}"])
+            chosen = ", ".join([*values, f"entries.rowid AS {_POSITION}"])
             self._engine.execute(f"CREATE OR REPLACE TABLE labels AS SELECT {chosen} FROM entries")
             self._built = choice
         matching = self._engine.table("labels").filter(duckdb.SQLExpression(condition.text))
-        return np.sort(_column(matching.project(_PLACE)))
+        return np.sort(_column(matching.project(_POSITION)))
 
     def _value(self, j: int, version: int) -> str:
         return _looked_up(j, f"v{version}") if j in self._labels.typings else f"c{j}"
@@ -203,9 +207,9 @@ class Filter:
             typing = labels.typings.get(j)
             if not (typing and typing.why_text) or isinstance(error, MisreadError):
                 continue
-            if typing.rivals[0].is_text:
+            if typing.likely[0].is_text:
                 problem += f". Column {labels.columns[j]} is text: {typing.why_text}"
-            elif problem.startswith("No function matches") and typing.rivals[0].sql_type.partition("(")[0] in problem:
+            elif problem.startswith("No function matches") and typing.likely[0].sql_type.partition("(")[0] in problem:
                 problem += f". Write {labels.columns[j]}::text where you mean its text"
         return InputError(f"cannot filter {labels.name}: {problem}")
 
@@ -219,11 +223,11 @@ def problem_of(error: Exception | None) -> str:
     return TOO_MANY_DIGITS if is_too_long else problem
 
 
-def _most_telling(misfits: list[Exception]) -> Exception | None:
+def _most_telling(failures: list[Exception]) -> Exception | None:
     """A value that would change; or else an overflow of the roomiest type; or else the fault of the likeliest type."""
-    changes = [misfit for misfit in misfits if isinstance(misfit, MisreadError)]
-    overflows = [misfit for misfit in reversed(misfits) if isinstance(misfit, duckdb.OutOfRangeException)]
-    return next(chain(changes, overflows, misfits), None)
+    changes = [failure for failure in failures if isinstance(failure, MisreadError)]
+    overflows = [failure for failure in reversed(failures) if isinstance(failure, duckdb.OutOfRangeException)]
+    return next(chain(changes, overflows, failures), None)
 
 
 def _looked_up(j: int, kind: str) -> str:

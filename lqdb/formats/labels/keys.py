@@ -42,14 +42,14 @@ class Keys:
                 f"and {row} (counting from 0) of {self._table}"
             )
 
-    def places_of(self, keys: object) -> Array:
+    def positions_of(self, keys: object) -> Array:
         """The row of each of the user's keys. One that is absent is an error."""
         given = _as_array(keys)
-        places = self.find(given)
-        if len(absent := np.flatnonzero(places == ABSENT)):
+        positions = self.find(given)
+        if len(absent := np.flatnonzero(positions == ABSENT)):
             key = _shown(given[int(absent[0])].as_py())
             raise InputError(f"{self._table} has no row with the key {self._name} = {key}")
-        return places
+        return positions
 
     def find(self, keys: pa.Array) -> Array:
         """The row of each key, or `ABSENT`. The column is searched for the keys, so it needs no index."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import library_of
 from lqdb.errors import AmbiguousInputError, InputError, ReadError
-from lqdb.formats.labels.loading import Labels, Loader, name_of_labels
+from lqdb.formats.labels.loading import LoadedLabels, Loader, name_of_labels
 from lqdb.formats.labels.text_types import Typing
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, listed
@@ -46,11 +46,11 @@ class Wanted:
     types: Mapping[str, str] = field(default_factory=dict)  # The user has declared these.
     stored_types: Mapping[str, str] = field(default_factory=dict)  # Earlier files of the dataset were read so.
 
-    def places(self, source: str, columns: Sequence[str]) -> list[int]:
+    def positions(self, source: str, columns: Sequence[str]) -> list[int]:
         if self.names is None:
             return [j for j, name in enumerate(columns) if not name.startswith("__index_level_")]
         names = Names(columns)
-        return list(dict.fromkeys(names.places(self.names, source) + names.found(list(self.optional))))
+        return list(dict.fromkeys(names.positions(self.names, source) + names.found(list(self.optional))))
 
 
 def label_table(source: object, wanted: Wanted, reading: Reading, rows: int | None = None) -> LabelTable:
@@ -76,29 +76,29 @@ def with_named_index(frame: Any, only: Sequence[str] | None = None) -> Any:
 
 def _typed(engine: Connection, source: object, wanted: Wanted, reading: Reading, rows: int | None) -> LabelTable:
     use_utc(engine)
-    loaded = Loader(engine, wanted.places, wanted.types, reading, rows, wanted.stored_types).load(source)
-    places = wanted.places(loaded.name, loaded.columns)
-    if len({loaded.columns[j].lower() for j in places}) < len(places):
-        names = listed([loaded.columns[j] for j in places], 30)
+    loaded = Loader(engine, wanted.positions, wanted.types, reading, rows, wanted.stored_types).load(source)
+    positions = wanted.positions(loaded.name, loaded.columns)
+    if len({loaded.columns[j].lower() for j in positions}) < len(positions):
+        names = listed([loaded.columns[j] for j in positions], 30)
         raise InputError(f"{loaded.name}: SQL cannot tell some of the columns {names} apart; rename one")
     entries = pa.table(engine.table("entries"))
     declared = Names(loaded.columns).found([*wanted.types, *wanted.stored_types])
     return {
         loaded.columns[j]: _label(engine, loaded, j, entries.column(f"c{j}").combine_chunks(), j in declared)
-        for j in places
+        for j in positions
     }
 
 
-def _label(engine: Connection, loaded: Labels, j: int, entries: pa.Array, is_declared: bool) -> Label:
+def _label(engine: Connection, loaded: LoadedLabels, j: int, entries: pa.Array, is_declared: bool) -> Label:
     name = loaded.columns[j]
     if j in loaded.typings:
         typing = loaded.typings[j]
         if typing.doubt:
             raise AmbiguousInputError(loaded.name, f"column {name}: {typing.doubt}", ("types",))
-        if typing.why_text and typing.rivals[0].is_text:
+        if typing.why_text and typing.likely[0].is_text:
             notes.info("%s: the label %s is stored as text: %s", loaded.name, name, typing.why_text)
-        # The first decimal type has spare places, and the second has just those of the file.
-        version = int(typing.rivals[0].sql_type.startswith("DECIMAL"))
+        # The first decimal type has extra decimal places, and the second has just those of the file.
+        version = int(typing.likely[0].sql_type.startswith("DECIMAL"))
         distinct = pa.table(engine.sql(f"SELECT unnest(getvariable('d{j}_v{version}'))")).column(0).combine_chunks()
         return Label(plain(distinct.take(entries)), _written_as(typing, is_declared))
     if pa.types.is_nested(entries.type) or pa.types.is_interval(entries.type):
@@ -118,7 +118,7 @@ def plain(values: pa.Array) -> pa.Array:
 
 
 def _written_as(typing: Typing, is_declared: bool) -> str:
-    version = typing.rivals[0]
+    version = typing.likely[0]
     if version.is_text and (is_declared or any(version.values)):
         return LOOKS_TYPED if typing.why_text else "text"
     return typing.date_order or ("number" if is_declared else FOUND)

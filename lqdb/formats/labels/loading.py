@@ -42,7 +42,7 @@ Way = tuple[Callable[[], Sheet], Reading]
 
 
 @dataclass(frozen=True)
-class Labels:
+class LoadedLabels:
     name: str
     columns: list[str]
     rows: int
@@ -89,7 +89,7 @@ class Loader:
     records: int | None
     defaults: Mapping[str, str] = field(default_factory=dict)  # These types are for those columns that are text.
 
-    def load(self, table: Any) -> Labels:
+    def load(self, table: Any) -> LoadedLabels:
         if library_of(table) == "pyarrow" and hasattr(table, "read_all"):
             table = table.read_all()
         if (sheet := frame_sheet(table, "the labels")) is not None:
@@ -105,20 +105,20 @@ class Loader:
         with open_table(table, reading) as file:
             return self._from_file(file)
 
-    def _from_file(self, file: Opened) -> Labels:
+    def _from_file(self, file: Opened) -> LoadedLabels:
         if file.kind == "parquet":
             return self._from_typed(file.sheet(flat_is_row=False), partial(self._copy_parquet, file))
         return self._from_text(_ways_to_read(file, file.reading))
 
-    def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], list[Meaning]]) -> Labels:
+    def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], list[Meaning]]) -> LoadedLabels:
         """`copy` puts the columns at some places into the view `source`, and says what each means."""
-        places, columns = _visible(sheet, self.reading)
+        positions, columns = _visible(sheet, self.reading)
         wanted = self.choose(sheet.name, columns)
-        used = wanted or [0][: len(places)]  # One column is needed to count the rows.
+        used = wanted or [0][: len(positions)]  # One column is needed to count the rows.
         if not used:
             raise InputError(f"{sheet.name} have no columns")
-        sheet.require_readable([places[j] for j in wanted])
-        meanings = dict(zip(used, copy([places[j] for j in used]), strict=True))
+        sheet.require_readable([positions[j] for j in wanted])
+        meanings = dict(zip(used, copy([positions[j] for j in used]), strict=True))
         declared = self._declared(sheet.name, columns)
         renamed = ", ".join(f"#{i}{_cast(meanings[j], declared.get(j))} AS c{j}" for i, j in enumerate(used, 1))
         self.engine.execute(f"CREATE TABLE entries AS SELECT {renamed} FROM source")
@@ -128,7 +128,7 @@ class Loader:
         for j in (j for j in wanted if meanings[j].distinct):
             [(distinct_here,)] = self.engine.execute(f"SELECT count(DISTINCT c{j}) FROM entries").fetchall()
             if distinct_here < meanings[j].distinct:
-                raise ReadError(sheet.name, MERGED, None, places[j] + sheet.first_column, columns[j])
+                raise ReadError(sheet.name, MERGED, None, positions[j] + sheet.first_column, columns[j])
         ordered = frozenset(j for j in wanted if meanings[j].order and j not in declared)
         ranked = frozenset(j for j in ordered if meanings[j].is_ranked)
         found = {j: _Distinct() for j in used if declared.get(j, "text") != "text"}
@@ -141,25 +141,25 @@ class Loader:
             self.engine.execute(
                 f"CREATE OR REPLACE TABLE entries AS SELECT {chosen} FROM entries POSITIONAL JOIN codes"
             )
-        return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found), ranked, ordered)
+        return LoadedLabels(sheet.name, columns, rows, self._typings(sheet, positions, columns, found), ranked, ordered)
 
-    def _copy_frame(self, table: Any, places: list[int]) -> list[Meaning]:
+    def _copy_frame(self, table: Any, positions: list[int]) -> list[Meaning]:
         library = library_of(table)
         table = table.to_frame() if hasattr(table, "to_frame") else table
-        names = [f"c{j}" for j in places]
+        names = [f"c{j}" for j in positions]
         if library == "pandas":
             if is_out_of_order(table.index):
                 notes.warning(
                     "the labels' integer index is out of order; their rows are matched to records by position"
                 )
             self.engine.execute(f"SET pandas_analyze_sample = {max(1, len(table))}")
-            columns = {f"c{j}": _for_duckdb(table.iloc[:, j].reset_index(drop=True)) for j in places}
+            columns = {f"c{j}": _for_duckdb(table.iloc[:, j].reset_index(drop=True)) for j in positions}
             chosen = sys.modules["pandas"].DataFrame(columns)
         elif library == "polars":
-            chosen = type(table)([table.to_series(j).alias(f"c{j}") for j in places]).to_arrow()
+            chosen = type(table)([table.to_series(j).alias(f"c{j}") for j in positions]).to_arrow()
         else:
-            chosen = pa.table(table.select(places).rename_columns(names))
-        meanings = [meaning_in_frame(chosen, i) for i in range(len(places))]
+            chosen = pa.table(table.select(positions).rename_columns(names))
+        meanings = [meaning_in_frame(chosen, i) for i in range(len(positions))]
         self.engine.register("source", self._with_nanoseconds(chosen) if library == "pandas" else chosen)
         return meanings
 
@@ -173,39 +173,41 @@ class Loader:
             table = table.set_column(table.column_names.index(name), name, pa.array(frame[name]))
         return table
 
-    def _copy_parquet(self, file: Opened, places: list[int]) -> list[Meaning]:
+    def _copy_parquet(self, file: Opened, positions: list[int]) -> list[Meaning]:
         rows = self.engine.read_parquet(glob.escape(str(file.path.absolute())), hive_partitioning=False)
-        rows.project(", ".join(f"#{j + 1} AS c{j}" for j in places)).create_view("source")
-        return [meaning_in_parquet(file.path, j) for j in places]
+        rows.project(", ".join(f"#{j + 1} AS c{j}" for j in positions)).create_view("source")
+        return [meaning_in_parquet(file.path, j) for j in positions]
 
-    def _from_text(self, ways: Iterable[Way]) -> Labels:
+    def _from_text(self, ways: Iterable[Way]) -> LoadedLabels:
         """The table is read as records are, so that their rows line up. In doubt, the number of records decides."""
         counts = []
         for read, reading in ways:
             sheet = read()
-            places, columns = _visible(sheet, reading)
+            positions, columns = _visible(sheet, reading)
             try:
                 found = {j: _Distinct() for j in self.choose(sheet.name, columns)}
             except ReadError:  # A column is absent, perhaps since this way takes another row for the header.
-                counts.append(_collect(sheet, places, {}))
+                counts.append(_collect(sheet, positions, {}))
                 if self.records in (None, counts[-1]):
                     raise
                 continue
-            rows = _collect(sheet, places, found)
+            rows = _collect(sheet, positions, found)
             if self.records in (None, rows):
                 codes = {f"c{j}": distinct.codes() for j, distinct in found.items()}
                 self.engine.register("codes", codes or {"unused": np.zeros(rows, np.int8)})
                 self.engine.execute("CREATE TABLE entries AS FROM codes")
                 is_open = any(may_have_thousands_points(distinct.texts()) for distinct in found.values())
-                doubts_points = sheet.delimiter == ";" or (is_open and _has_decimal_commas(read(), places))
-                return Labels(sheet.name, columns, rows, self._typings(sheet, places, columns, found, doubts_points))
+                doubts_points = sheet.delimiter == ";" or (is_open and _has_decimal_commas(read(), positions))
+                return LoadedLabels(
+                    sheet.name, columns, rows, self._typings(sheet, positions, columns, found, doubts_points)
+                )
             counts.append(rows)
         raise _other_count(sheet.name, counts[0], self.records)
 
     def _typings(
         self,
         sheet: Sheet,
-        places: list[int],
+        positions: list[int],
         columns: list[str],
         found: dict[int, _Distinct],
         doubts_points: bool = False,
@@ -218,14 +220,14 @@ class Loader:
             garbled = next((code for text, code in distinct.numbers.items() if "\ufffd" in text), None)
             if garbled is not None and sheet.delimiter is not None and self.reading.encoding is None:
                 problem = f"it cannot be decoded, so labels might merge; {option('encoding')} names the code page"
-                raise sheet.error(problem, distinct.first_rows[garbled], places[j])
+                raise sheet.error(problem, distinct.first_rows[garbled], positions[j])
             reader = NumberReader(self.reading.decimal, doubts_points)
             reader.learn(j, distinct.texts())
             column = TextColumn(columns[j], j, list(distinct.numbers), distinct.known)
             try:
                 typings[j] = column.typing(reader, declared.get(j))
             except EntryError as error:
-                raise sheet.error(str(error), distinct.first_rows[error.code], places[j]) from None
+                raise sheet.error(str(error), distinct.first_rows[error.code], positions[j]) from None
             self._create_dictionary(j, column.texts, typings[j])
         return typings
 
@@ -240,7 +242,7 @@ class Loader:
         for column, kind in self.types.items():
             if kind not in TYPES:
                 raise InputError(f"the type of column {column!r} is one of {', '.join(TYPES)}, not {kind!r}")
-        return dict(zip(Names(columns).places(list(map(str, self.types)), name), self.types.values(), strict=True))
+        return dict(zip(Names(columns).positions(list(map(str, self.types)), name), self.types.values(), strict=True))
 
 
 def name_of_labels(table: object) -> str:
@@ -270,10 +272,10 @@ def _ways_to_read(file: Opened, reading: Reading) -> Iterable[Way]:
         yield partial(read, attempt, empty_rows), attempt
 
 
-def _has_decimal_commas(sheet: Sheet, places: list[int]) -> bool:
+def _has_decimal_commas(sheet: Sheet, positions: list[int]) -> bool:
     """In any column. Then the records may have been read with 1.200 as 1200."""
     reader = NumberReader()
-    for piece in sheet.pieces(places):
+    for piece in sheet.pieces(positions):
         for part in piece.parts:
             reader.learn(0, {text_of(entry) for entry in part.flat if isinstance(entry, str)})
     return reader.shows_comma()
@@ -292,15 +294,15 @@ def _for_duckdb(column: Any) -> Any:
 
 def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:
     """The places and names of the columns that a condition may use."""
-    places = sheet.chosen(replace(reading, index_column=bool(reading.index_column)))
-    names = sheet.names(places) or [""] * len(places)
-    return places, [name or f"column{j + 1}" for j, name in zip(places, names, strict=True)]
+    positions = sheet.chosen(replace(reading, index_column=bool(reading.index_column)))
+    names = sheet.names(positions) or [""] * len(positions)
+    return positions, [name or f"column{j + 1}" for j, name in zip(positions, names, strict=True)]
 
 
-def _collect(sheet: Sheet, places: list[int], found: dict[int, _Distinct]) -> int:
+def _collect(sheet: Sheet, positions: list[int], found: dict[int, _Distinct]) -> int:
     """Returns the number of rows."""
     rows = 0
-    wanted = [places[j] for j in found] or places[:1]
+    wanted = [positions[j] for j in found] or positions[:1]
     if not wanted:
         return 0
     for piece in sheet.pieces(wanted):

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 from lqdb.formats.labels.conditions import Use
-from lqdb.formats.labels.plans import Ordering, Plan
+from lqdb.formats.labels.sql_plan import Ordering, SqlPlan
 from lqdb.formats.labels.text_types import ISO_DATE, Typing, Version, on_24_hours
 from lqdb.formats.values.number_grammar import is_missing
 
@@ -40,12 +40,12 @@ def require_same_values(name: str, use: Use, typing: Typing, version: Version) -
         if equals_nothing or fits_only_text:
             raise MisreadError(f"{text!r} is NULL in {name}; write {name} IS NULL, or IS NOT NULL")
 
-    is_codes_as_numbers = typing.rivals[0].is_text and not version.is_text
-    if use.quoted and is_codes_as_numbers and len(set(version.values)) < len(set(typing.rivals[0].values)):
+    is_codes_as_numbers = typing.likely[0].is_text and not version.is_text
+    if use.quoted and is_codes_as_numbers and len(set(version.values)) < len(set(typing.likely[0].values)):
         raise MisreadError(f"some codes in {name} are one number; cast it where you mean the number")
 
 
-def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: Plan) -> bool:
+def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: SqlPlan) -> bool:
     """Whether text that stands for numbers, dates or times would compare otherwise than they do."""
     if not (version.is_text and typing.why_text):
         return False
@@ -53,14 +53,14 @@ def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: 
         return True
     entries = {text.lower() for text in version.values if text}
     absent = [text for text in use.equated if text.lower() not in entries and not is_missing(text)]
-    if version not in typing.rivals:  # Its own type did not fit, and might have found 1.5 where the text is 1.50.
+    if version not in typing.likely:  # Its own type did not fit, and might have found 1.5 where the text is 1.50.
         return bool(absent) or use.equals_an_expression
-    if typing.doubt:  # Its rival will disagree.
+    if typing.doubt:  # Its other likely version will disagree.
         return False
     return bool(absent) and _may_be_respelled(absent, entries)
 
 
-def _is_in_order(ordering: Ordering, plan: Plan) -> bool:
+def _is_in_order(ordering: Ordering, plan: SqlPlan) -> bool:
     first, *others = (plan.texts_of(value) for value in ordering.values)
     rest = [text for texts in others for text in texts]
     if not all(map(_SORTS_AS_TEXT.fullmatch, first + rest)):

@@ -43,7 +43,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Request:
+class SelectRequest:
     where: Sequence[str]
     group_by: Sequence[str]
     types: Mapping[str, str]
@@ -51,7 +51,7 @@ class Request:
     records: int | None = None  # How many rows the table must have, if that is known.
 
 
-def selection(table: object, request: Request) -> Selection:
+def selection(table: object, request: SelectRequest) -> Selection:
     if not request.where and not request.group_by:
         raise InputError("give a condition or a column to group by")
     limits.require(len(request.where), limits.QUERIES, "the number of conditions")
@@ -62,12 +62,12 @@ def selection(table: object, request: Request) -> Selection:
             raise InputError(f"cannot filter {name_of_labels(table)}: {str(error).splitlines()[0]}") from None
 
 
-def _selected(engine: Connection, scratch: Path, table: object, request: Request) -> Selection:
+def _selected(engine: Connection, scratch: Path, table: object, request: SelectRequest) -> Selection:
     use_utc(engine)
     conditions = [parsed(engine, text) for text in request.where]
 
     def grouping(source: str, columns: list[str]) -> list[int]:
-        return list(dict.fromkeys(Names(columns).places(request.group_by, source)))
+        return list(dict.fromkeys(Names(columns).positions(request.group_by, source)))
 
     def used(source: str, columns: list[str]) -> list[int]:
         filtered = (j for condition in conditions for j in columns_of(condition, columns, source))

@@ -29,7 +29,7 @@ _LIKE_A_DATE = re.compile(
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d,. ]*(%|\s?[a-z]{1,3})?\)?", re.I)
 _NARROW_DECIMAL_DIGITS = 18  # DuckDB keeps the product of two such decimals in 64 bits, where it can overflow.
 _FLOAT_DIGITS = 15  # A number with more, which a float holds all the same, was written from one.
-_SPARE_PLACES = 12
+_EXTRA_DECIMAL_PLACES = 12
 
 
 class EntryError(ValueError):
@@ -56,18 +56,18 @@ class Version:
 
 @dataclass(frozen=True)
 class Typing:
-    """A condition is tried on `rivals`, and all that it can be applied to must agree. Failing those, on `spares`."""
+    """A condition must give the same rows on each `likely` version that it fits. Failing those, it tries `fallbacks`."""
 
-    rivals: list[Version]
-    spares: list[Version] = field(default_factory=list)
-    doubt: str = ""  # Why the rivals may disagree, and what settles it.
+    likely: list[Version]
+    fallbacks: list[Version] = field(default_factory=list)
+    doubt: str = ""  # This says why the likely versions may disagree, and what settles it.
     why_text: str = ""  # Set only if its texts stand for something else: what to say if they are miscompared.
     keeps_spelling: bool = False  # A group's label is its text, and not its typed value.
     date_order: str | None = None  # This is dmy or mdy, if its dates can be read only so.
 
     @property
     def versions(self) -> list[Version]:
-        return [*self.rivals, *self.spares]
+        return [*self.likely, *self.fallbacks]
 
     @property
     def text_version(self) -> Version | None:
@@ -84,7 +84,7 @@ class TextColumn:
     """The distinct texts of a column. `known` has the value of each that was a number in its file already."""
 
     name: str
-    place: int
+    position: int
     texts: list[str]
     known: dict[str, Decimal]
 
@@ -114,7 +114,7 @@ class TextColumn:
         if code := next((text for text in present.values() if _CODE.fullmatch(text)), None):
             typing = Typing([self._as_text()], why_text=f"{code!r} looks like a code; {either}")
             with suppress(EntryError):
-                return replace(typing, spares=self._as_numbers(present, reader))
+                return replace(typing, fallbacks=self._as_numbers(present, reader))
             return typing
         numbers, *others = self._as_numbers(present, reader)
         exact = {Decimal(value) for value in numbers.values if value}
@@ -143,9 +143,9 @@ class TextColumn:
         is_iso = all(map(ISO_DATE.match, present.values()))
         why_text = "it holds dates, so compare it with one such as DATE '2024-03-31'"
         is_plain_iso = is_iso and versions[0].sql_type != "TIMESTAMPTZ"
-        spares = [*_as_midnights(versions), self._version("VARCHAR", present)]
+        fallbacks = [*_as_midnights(versions), self._version("VARCHAR", present)]
         only_order = min(by_order) if len(by_order) == 1 else None
-        return Typing(versions, spares, doubt, why_text, not is_plain_iso, only_order)
+        return Typing(versions, fallbacks, doubt, why_text, not is_plain_iso, only_order)
 
     def _time_typing(self, present: dict[int, str]) -> Typing | None:
         times = {code: time for code, text in present.items() if (time := _as_time_of_day(text))}
@@ -154,8 +154,8 @@ class TextColumn:
         if not times or len(times) < len(present) or len(colons) > 1:
             return None
         why_text = f"it holds times, so compare it with one such as TIME '14:30', or {self._advice('text')}"
-        spares = [self._version("VARCHAR", present)]
-        return Typing([self._version("TIME", times)], spares, why_text=why_text, keeps_spelling=True)
+        fallbacks = [self._version("VARCHAR", present)]
+        return Typing([self._version("TIME", times)], fallbacks, why_text=why_text, keeps_spelling=True)
 
     def _text_typing(self, present: dict[int, str]) -> Typing:
         texts = list(present.values())
@@ -199,8 +199,8 @@ class TextColumn:
         places = max((len(text.partition(".")[2]) for text in plain.values()), default=0)
         if whole + places > MOST_DECIMAL_DIGITS:
             return [floats]
-        if places:  # The spare places are for a quoted number, which DuckDB casts to the type of the column.
-            scale = min(places + _SPARE_PLACES, MOST_DECIMAL_DIGITS - whole)
+        if places:  # The extra decimal places are for a quoted number, which DuckDB casts to the type of the column.
+            scale = min(places + _EXTRA_DECIMAL_PLACES, MOST_DECIMAL_DIGITS - whole)
             width = max(whole + places, _NARROW_DECIMAL_DIGITS + 1)
             types = [f"DECIMAL({whole + scale}, {scale})", f"DECIMAL({width}, {places})"]
             if _were_floats(numbers.values()):
@@ -215,7 +215,7 @@ class TextColumn:
         if _INFINITY.fullmatch(text):
             return Decimal(text)
         try:
-            number = reader.number(self.place, text)
+            number = reader.number(self.position, text)
         except ValueError as error:
             raise EntryError(f"{error}, or {_setting(self.name, 'text')}", code) from None
         if number is None:
@@ -250,7 +250,7 @@ class TextColumn:
 
 
 def _as_midnights(dates: list[Version]) -> list[Version]:
-    """A spare for a column of dates that has one meaning, so that it can be compared with a time of day."""
+    """A column of dates that has one meaning falls back on these, so that it can be compared with a time of day."""
     is_plain = len(dates) == 1 and dates[0].sql_type == "DATE"
     return [Version("TIMESTAMP", dates[0].values, gains_digits=True)] if is_plain else []
 

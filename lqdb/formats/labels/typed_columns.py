@@ -32,11 +32,11 @@ class Meaning:
         return True
 
 
-def meaning_in_frame(table: Any, place: int) -> Meaning:
+def meaning_in_frame(table: Any, position: int) -> Meaning:
     """The table is of pandas or of Arrow."""
     if library_of(table) != "pandas":
-        return _of_arrow(table.schema.types[place], lambda: table.column(place))
-    column = table.iloc[:, place]
+        return _of_arrow(table.schema.types[position], lambda: table.column(position))
+    column = table.iloc[:, position]
     if hasattr(column.dtype, "pyarrow_dtype"):
         return _of_arrow(column.dtype.pyarrow_dtype, lambda: pa.table({"": column}).column(0))
     categories = getattr(column.dtype, "categories", None)
@@ -49,11 +49,11 @@ def meaning_in_frame(table: Any, place: int) -> Meaning:
     return Meaning(list(categories) if is_ordered else None, distinct)  # type: ignore[arg-type]
 
 
-def meaning_in_parquet(path: Path, place: int) -> Meaning:
+def meaning_in_parquet(path: Path, position: int) -> Meaning:
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(path) as file:
-        field = file.schema_arrow.field(place)
+        field = file.schema_arrow.field(position)
         return _of_arrow(field.type, lambda: file.read([field.name]).column(0))
 
 

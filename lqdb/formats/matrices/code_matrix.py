@@ -64,7 +64,9 @@ def _printed_sheet(printed: Printed, field: Field, name: str) -> Sheet:
     )
     if not rows or not rows[0]:
         raise ReadError(name, "it holds no matrix")
-    sheet: Sheet = Sheet(name, len(rows[0]), None, lambda places: Body(sheet, places, False).pieces(enumerate(rows, 1)))
+    sheet: Sheet = Sheet(
+        name, len(rows[0]), None, lambda positions: Body(sheet, positions, False).pieces(enumerate(rows, 1))
+    )
     return with_digit_rows(sheet, field, None)
 
 
@@ -80,9 +82,9 @@ def _table(file: Opened, field: Field) -> Sheet:
     if not field.is_prime and look_like_elements and len({name[0] for name in names}) == 1:
         raise ReadError(file.name, "its first row may be a header or elements; put each row in brackets")
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         numbers: list[int] = []
-        for piece in sheet.pieces(places):
+        for piece in sheet.pieces(positions):
             numbers += piece.numbers
             yield piece
         steps = np.diff(numbers)

@@ -37,9 +37,9 @@ def matrix_market(text: str, name: str) -> Any:
     numbered = [(i, line.strip()) for i, line in enumerate(lines, 2) if line.strip() and not line.startswith("%")]
     size = [_COUNT] * (3 if is_sparse else 2)
     entry = [_COUNT, _COUNT, *value] if is_sparse else value
-    for place, (number, line) in enumerate(numbered):
-        if not re.fullmatch(r"[ \t]+".join(entry if place else size), line, re.ASCII):
-            raise ReadError(name, f"it is not {'an entry' if place else 'the size'} of a {kind[2]} matrix", number)
+    for position, (number, line) in enumerate(numbered):
+        if not re.fullmatch(r"[ \t]+".join(entry if position else size), line, re.ASCII):
+            raise ReadError(name, f"it is not {'an entry' if position else 'the size'} of a {kind[2]} matrix", number)
     if not numbered:
         raise ReadError(name, "it holds no matrix")
     rows, columns, *entries = map(int, numbered[0][1].split())
@@ -123,11 +123,11 @@ def _octave_sparse(lines: list[list[str]], rows: int, columns: int, count: str, 
     entries = np.zeros((rows, columns), object)
     seen = set()
     for line in lines:
-        place = tuple(int(word) - 1 for word in line[:2] if re.fullmatch(r"[1-9]\d{0,8}", word, re.ASCII))
-        if len(line) != 3 or len(place) != 2 or place[0] >= rows or place[1] >= columns or place in seen:
+        position = tuple(int(word) - 1 for word in line[:2] if re.fullmatch(r"[1-9]\d{0,8}", word, re.ASCII))
+        if len(line) != 3 or len(position) != 2 or position[0] >= rows or position[1] >= columns or position in seen:
             raise ReadError(name, f"{' '.join(line)[:40]!r} is not a new entry of its {rows} × {columns} matrix")
-        seen.add(place)
-        entries[place] = line[2]
+        seen.add(position)
+        entries[position] = line[2]
     if count != str(len(lines)):
         raise ReadError(name, f"it declares {count[:20]} entries, and has {len(lines)}")
     return entries

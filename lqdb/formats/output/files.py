@@ -43,15 +43,15 @@ class Rows:
         return [dict(zip(names, row, strict=True)) for row in self.rows]
 
 
-def check_output(path: Path, force: bool, spare: Iterable[Path] = ()) -> None:
+def check_output(path: Path, force: bool, in_use: Iterable[Path] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or would replace something.
 
-    The files in `spare` are in use, and not even `force` replaces them.
+    The files in `in_use` are needed, and not even `force` replaces them.
     """
     if str(path) == "-":
         return
     require_reachable(path, "the output")
-    refuse_same(path, spare)
+    refuse_same(path, in_use)
     refuse_segment(path)
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path} must be a file in a folder that exists")

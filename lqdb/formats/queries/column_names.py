@@ -20,16 +20,16 @@ _TIME = re.compile(r".*(time|date|stamp).*|(.*[\W_])?(ts|at)")
 _NAME = re.compile(r"(.*[\W_])?(id|key|name|label|user|session)")
 
 
-def places_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
+def positions_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
     """The column of each role that just one name stands for. With `surely`, only a role's own name counts."""
     stems = list(map(_stem, names))
-    places: dict[str, int] = {}
+    positions: dict[str, int] = {}
     for known in _NAMES[: 1 if surely else None]:
         for role, spellings in known.items():
-            found = [j for j, stem in enumerate(stems) if stem in spellings and j not in places.values()]
-            if role not in places and len(found) == 1:
-                places[role] = found[0]
-    return places
+            found = [j for j, stem in enumerate(stems) if stem in spellings and j not in positions.values()]
+            if role not in positions and len(found) == 1:
+                positions[role] = found[0]
+    return positions
 
 
 def is_time(name: str) -> bool:

@@ -92,10 +92,10 @@ def _rows_of_sheet(file: Opened, is_quiet: bool) -> Iterator[Iterable[int]]:
     sheet = file.sheet(flat_is_row=True)
     sheet.keeps_text = True
     sheet.empty_rows = EmptyRows.INNER  # Those are empty lists.
-    places = sheet.chosen(file.reading)
+    positions = sheet.chosen(file.reading)
     if file.kind != "parquet" and not sheet.index:
         require_only_records(file, sheet.columns or [], None, is_quiet)
-    for piece in sheet.pieces(places):
+    for piece in sheet.pieces(positions):
         for number, entries in zip(piece.numbers, np.hstack(piece.parts).tolist(), strict=True):
             if len(entries) == 1 and isinstance(entries[0], list):
                 if None in entries[0]:

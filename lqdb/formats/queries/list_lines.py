@@ -7,7 +7,7 @@ from itertools import chain, islice
 from lqdb import limits
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.opening import Opened
-from lqdb.formats.queries.column_names import is_time_or_name, places_by_role
+from lqdb.formats.queries.column_names import is_time_or_name, positions_by_role
 from lqdb.formats.tables.names import listed
 from lqdb.formats.text.splitting import Lines
 from lqdb.formats.values.entries import counts
@@ -74,7 +74,7 @@ def require_only_records(file: Opened, names: list[str], row: int | None, is_qui
     """Refuse a header which says that some column holds no records."""
     if file.reading.index_column:
         names = names[1:]
-    roles = places_by_role(names) if len(names) > 1 else {}
+    roles = positions_by_role(names) if len(names) > 1 else {}
     if "query" in roles and "record" in roles and not file.reading.index_column:
         problem = (
             f"its columns are query and record, so say {option('sparse', True)} in place of {option('lists', True)}; "

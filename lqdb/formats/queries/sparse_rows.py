@@ -13,7 +13,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
-from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, places_by_role
+from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, positions_by_role
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.names import Names, listed, name_key
 from lqdb.formats.tables.sheet import Sheet
@@ -55,22 +55,22 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
     """Without `records`, the highest record that is named is the last."""
     if not sheet.width:
         raise ReadError(sheet.name, "it holds no queries")
-    places = _places(sheet, reading)
+    positions = _positions(sheet, reading)
     pairs = []
     blocks = []
     numbers = list[int]()
     ends = np.array([limits.QUERIES_IN_A_FILE, records or limits.BATCH_COEFFICIENTS])
-    for piece in sheet.pieces(places):
+    for piece in sheet.pieces(positions):
         columns = [part[:, j : j + 1] for part in piece.parts for j in range(part.shape[1])]
-        blame = blamer(sheet, piece, places)
+        blame = blamer(sheet, piece, positions)
         found = whole_numbers(columns[:2], blame, whole_number_reader(limits.BATCH_COEFFICIENTS, reading.decimal))
         outside = np.argwhere((found < 0) | (found >= ends))
         if len(outside):
             i, j = outside[0].tolist()
             raise blame(f"there is no {ROLES[j]} {found[i, j]}; they count from 0 to {ends[j] - 1}", i, j)
         pairs.append(found)
-        if len(places) == 3:
-            blocks.append(domain.from_parts(columns[2:], blamer(sheet, piece, places[2:])))
+        if len(positions) == 3:
+            blocks.append(domain.from_parts(columns[2:], blamer(sheet, piece, positions[2:])))
             numbers += piece.numbers
     if not pairs:
         raise ReadError(sheet.name, "it holds no queries")
@@ -84,7 +84,7 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
     return SparseArray(shape, query, record, np.vstack([block.data for block in blocks])[:, 0])
 
 
-def _places(sheet: Sheet, reading: Reading) -> list[int]:
+def _positions(sheet: Sheet, reading: Reading) -> list[int]:
     """The columns of the query, the record and any coefficient. Names decide, and position only where they cannot."""
     if sheet.columns and Names(sheet.columns).has(ROLES) and not reading.columns:
         reading = replace(reading, columns=ROLES)
@@ -92,14 +92,14 @@ def _places(sheet: Sheet, reading: Reading) -> list[int]:
             notes.info("%s: the columns %s are left out", sheet.name, listed(others))
     elif _has_pairs(sheet) and not reading.columns:
         reading = replace(reading, columns=ROLES[:2])
-    places = sheet.chosen(reading)
-    if len(places) not in (2, 3):
-        problem = f"it has {len(places)} columns; sparse queries are query, record and perhaps coefficient"
+    positions = sheet.chosen(reading)
+    if len(positions) not in (2, 3):
+        problem = f"it has {len(positions)} columns; sparse queries are query, record and perhaps coefficient"
         raise ReadError(sheet.name, f"{problem}, which {option('columns')} chooses" if sheet.columns else problem)
-    names = sheet.names(places)
+    names = sheet.names(positions)
     if not names or not any(name and not name.isdecimal() for name in names):
-        return places
-    named = places_by_role(names, surely=bool(reading.columns))
+        return positions
+    named = positions_by_role(names, surely=bool(reading.columns))
     if len(names) == 2 and "coefficient" in named:
         raise ReadError(sheet.name, "beside its coefficients it needs a column of queries, and one of records")
     unnamed = [j for j in range(len(names)) if j not in named.values()]
@@ -108,7 +108,7 @@ def _places(sheet: Sheet, reading: Reading) -> list[int]:
         _require_telling_names(sheet.name, names, named, order)
     elif order != sorted(order):
         raise ReadError(sheet.name, f"its columns {listed(names)} are chosen against their names; {_advice()}")
-    return [places[j] for j in order]
+    return [positions[j] for j in order]
 
 
 def _require_telling_names(source: str, names: list[str], named: dict[str, int], order: list[int]) -> None:

@@ -55,13 +55,13 @@ def _annotated(matrix: Any, obs: Any, columns: Any, name: str, stack: ExitStack)
     if getattr(matrix, "format", "csr") != "csr":
         matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else _by_rows(matrix, stack)
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         for span in spans(count, PIECE_ENTRIES // max(1, width)):
             try:
                 part = _dense(matrix[span])
             except OSError as error:
                 raise ReadError(name, f"its matrix cannot be read: {error}", span.start) from None
-            yield Piece(range(span.start, span.stop), [part if places == every else part[:, places]])
+            yield Piece(range(span.start, span.stop), [part if positions == every else part[:, positions]])
 
     every = list(range(width))
     key = str(obs.index.name or _KEY)

@@ -59,10 +59,12 @@ def array_sheet(name: str, array: Any, names: list[str] | None = None, first: in
         limits.require(count, limits.SPARSE_ROWS, f"the number of rows in {name}")
         table = from_scipy(array, name)
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         for span in spans(count, PIECE_ENTRIES // max(1, width)):
             part = table.rows(span).toarray() if isinstance(table, SparseArray) else table[span]
-            yield Piece(range(first + span.start, first + span.stop), [part if places == every else part[:, places]])
+            yield Piece(
+                range(first + span.start, first + span.stop), [part if positions == every else part[:, positions]]
+            )
 
     every = list(range(width))
     return Sheet(name, width, names, pieces, first_column=first)
@@ -89,12 +91,12 @@ def pandas_index(names: list[str], metadata: Mapping[bytes, bytes]) -> list[int]
 
 
 def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: Column, first: int = 0) -> Sheet:
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         start = 0
         size = _FIRST_PIECE
         while start < shape[0]:
             rows = slice(start, min(start + size, shape[0]))
-            columns = [column(j, rows).reshape(-1, 1) for j in places]
+            columns = [column(j, rows).reshape(-1, 1) for j in positions]
             parts = [np.hstack(list(alike)) for _, alike in groupby(columns, lambda values: values.dtype)]
             yield Piece(range(first + rows.start, first + rows.stop), parts)
             weight = sum(1 if values.dtype != object else 8 + _length(values[0, 0]) for values in columns)

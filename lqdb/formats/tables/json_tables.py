@@ -135,7 +135,7 @@ def _from_objects(rows: list[dict[str, Any]], name: str, reading: Reading) -> Sh
 def _named(name: str, columns: list[str] | None, rows: Any, reading: Reading) -> Sheet:
     width = len(columns) if columns is not None else len(rows[0])
     numbered = islice(enumerate(rows, 1), reading.skip_rows or 0, None)
-    sheet: Sheet = Sheet(name, width, columns, lambda places: Body(sheet, places, is_text=False).pieces(numbered))
+    sheet: Sheet = Sheet(name, width, columns, lambda positions: Body(sheet, positions, is_text=False).pieces(numbered))
     return sheet
 
 

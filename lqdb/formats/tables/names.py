@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from lqdb.errors import ReadError
 
@@ -13,6 +14,7 @@ _LISTED_NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?:,|$)|([^,]*)(?:,|$)')
 _MOST_COMMAS = 8
 
 
+@lru_cache(maxsize=2**10)
 def name_key(name: str) -> str:
     return " ".join(_DRESSING.sub("", unicodedata.normalize("NFKC", name)).casefold().split())
 
@@ -22,16 +24,16 @@ class Names:
         self._names = names
         self._exact: dict[str, list[int]] = defaultdict(list)
         self._loose: dict[str, list[int]] = defaultdict(list)
-        for place, name in enumerate(names):
-            self._exact[name].append(place)
-            self._loose[name_key(name)].append(place)
+        for position, name in enumerate(names):
+            self._exact[name].append(position)
+            self._loose[name_key(name)].append(position)
 
     def matches(self, name: str) -> list[int]:
         return self._exact.get(name) or self._loose.get(name_key(name), [])
 
     def found(self, wanted: Sequence[str] | str) -> list[int]:
         """The places of those that are here."""
-        return [place for name in self.as_names(wanted) for place in self.matches(name)]
+        return [position for name in self.as_names(wanted) for position in self.matches(name)]
 
     def besides(self, wanted: Sequence[str]) -> list[str]:
         """The names that are left once each wanted one has taken a column.
@@ -52,20 +54,20 @@ class Names:
     def has(self, wanted: Sequence[str] | str) -> bool:
         return all(map(self.matches, self.as_names(wanted)))
 
-    def places(self, wanted: Sequence[str] | str, source: str) -> list[int]:
+    def positions(self, wanted: Sequence[str] | str, source: str) -> list[int]:
         """Where the wanted columns are. One text is a list with commas, in which a name may have commas too.
 
-        >>> Names(["qty", "Price, EUR"]).places("price, EUR,qty", "t.csv")
+        >>> Names(["qty", "Price, EUR"]).positions("price, EUR,qty", "t.csv")
         [1, 0]
         """
-        places = []
+        positions = []
         for name in self.as_names(wanted):
             found = self.matches(name)
             if len(found) != 1:
                 problem = "more than one column" if found else "no column"
                 raise ReadError(source, f"there is {problem} named {name!r}; the columns are {listed(self._names, 30)}")
-            places += found
-        return places
+            positions += found
+        return positions
 
     def order_of(self, wanted: Sequence[str]) -> list[int] | None:
         """The order that turns these columns into the wanted ones, if they are the same columns."""
@@ -74,8 +76,10 @@ class Names:
         if list(wanted) == list(self._names):
             return list(range(len(wanted)))
         found = [self.matches(name) for name in wanted]
-        if all(len(places) == 1 for places in found) and len({places[0] for places in found}) == len(wanted):
-            return [places[0] for places in found]
+        if all(len(positions) == 1 for positions in found) and len({positions[0] for positions in found}) == len(
+            wanted
+        ):
+            return [positions[0] for positions in found]
         return list(range(len(wanted))) if list(map(name_key, wanted)) == list(map(name_key, self._names)) else None
 
     def as_names(self, wanted: Sequence[str] | str) -> list[str]:

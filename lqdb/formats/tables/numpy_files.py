@@ -29,13 +29,13 @@ def npy_sheet(path: Path, name: str, flat_is_row: bool) -> Sheet:
     if array.ndim == 1:
         shape = (1, len(array)) if flat_is_row else (len(array), 1)
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         for span in spans(shape[0], 8 * PIECE_ENTRIES // max(1, shape[1] * array.itemsize)):
             part = np.array(_mapped(path, name).reshape(shape)[span])
-            part = part if len(places) == shape[1] else part[:, places]
+            part = part if len(positions) == shape[1] else part[:, positions]
             if part.dtype.kind == "S":  # Taken one by one, they would lose the zero bytes at their ends.
                 part = objects(
-                    map(bytes, np.ascontiguousarray(part).view(np.uint8).reshape(part.size, -1)), len(places)
+                    map(bytes, np.ascontiguousarray(part).view(np.uint8).reshape(part.size, -1)), len(positions)
                 )
             yield Piece(range(span.start, span.stop), [part])
 

@@ -38,14 +38,14 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
     has_long_entries = any(kind == "BLOB" or kind.endswith("]") for kind in kinds)
     at_once = _WIDE_ROWS_PER_FETCH if has_long_entries else max(1, _ENTRIES_PER_FETCH // len(columns))
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
-        sheet.require_readable(places)
+    def pieces(positions: list[int]) -> Iterator[Piece]:
+        sheet.require_readable(positions)
         # As text, a date is refused like any other word, and needs nothing to convert it.
-        chosen = (f"#{j + 1}" if _CONVERTIBLE.fullmatch(kinds[j]) else f"#{j + 1}::VARCHAR" for j in places)
+        chosen = (f"#{j + 1}" if _CONVERTIBLE.fullmatch(kinds[j]) else f"#{j + 1}::VARCHAR" for j in positions)
         with _explaining(name):
             interruptibly(connection, lambda: connection.execute(f"SELECT {', '.join(chosen)} FROM {_SCAN}", file))
-        for piece in pieces_of(enumerate(chain.from_iterable(iter(fetched, [])), 1), len(places)):
-            for column, j in zip(piece.parts[0].T, places, strict=True):
+        for piece in pieces_of(enumerate(chain.from_iterable(iter(fetched, [])), 1), len(positions)):
+            for column, j in zip(piece.parts[0].T, positions, strict=True):
                 if kind := narrow[j]:
                     column[:] = objects((as_narrow(entry, kind) for entry in column), 1)[:, 0]
             yield piece

@@ -31,8 +31,8 @@ def sheet_of_rows(
     top = Sample(name, sample).top(reading, expected)
     announce(name, top, sample, reading)
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
-        body = Body(sheet, places, is_text=False)
+    def pieces(positions: list[int]) -> Iterator[Piece]:
+        body = Body(sheet, positions, is_text=False)
         data = chain(sample[top.skipped :], rows)
         yield from body.pieces(data if sheet.empty_rows is EmptyRows.NONE else _with_gaps_filled(data, top.width))
         body.finish()
@@ -71,14 +71,14 @@ class Body:
     """Holds the rows of data to the table's width, and cuts them down to the chosen columns."""
 
     sheet: Sheet
-    places: list[int]
+    positions: list[int]
     is_text: bool  # A short line of text may have lost any of its entries, but a worksheet leaves out only the last.
     first: Row | None = None
     last: Row | None = None
     _saw_blank: bool = False
 
     def pieces(self, rows: Iterable[Row]) -> Iterator[Piece]:
-        return pieces_of(map(self.fitted, rows), len(self.places))
+        return pieces_of(map(self.fitted, rows), len(self.positions))
 
     def fitted(self, row: Row) -> Row:
         number, entries = row
@@ -91,7 +91,7 @@ class Body:
         self.last = row
         if len(entries) != self.sheet.width:
             self._require_width(number, entries)
-        return number, [entries[j] for j in self.places]
+        return number, [entries[j] for j in self.positions]
 
     def note_blank(self, number: int) -> None:
         if not self._saw_blank:
@@ -109,7 +109,7 @@ class Body:
         first_number, first_entries = self.first or (number, entries)
         if count > sheet.width and not sheet.columns and len(first_entries) > sheet.width:
             raise sheet.error("the cell is empty", first_number, sheet.width)
-        is_short = len(entries) < sheet.width and (self.is_text or len(entries) <= max(self.places))
+        is_short = len(entries) < sheet.width and (self.is_text or len(entries) <= max(self.positions))
         if count > sheet.width or is_short:
             other = "the header" if sheet.columns else f"row {first_number}"
             hint = ""

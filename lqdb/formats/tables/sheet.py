@@ -59,7 +59,7 @@ class Sheet:
         if reading.columns and not self.columns:
             raise ReadError(self.name, "it has no header, so columns cannot be chosen by name")
         if reading.columns and self.columns:
-            return Names(self.columns).places(reading.columns, self.name)
+            return Names(self.columns).positions(reading.columns, self.name)
         index = [] if reading.index_column is False else self.index
         if reading.index_column and not index:
             index = [0]
@@ -74,17 +74,17 @@ class Sheet:
             raise ReadError(self.name, "it has no column besides the labels of its rows")
         return [j for j in range(self.width) if j not in left_out]
 
-    def names(self, places: list[int]) -> list[str] | None:
-        return [self.columns[j] for j in places] if self.columns else None
+    def names(self, positions: list[int]) -> list[str] | None:
+        return [self.columns[j] for j in positions] if self.columns else None
 
-    def require_readable(self, places: list[int]) -> None:
-        for place in places:
-            if place in self.unreadable:
-                raise self.error(self.unreadable[place], None, place)
+    def require_readable(self, positions: list[int]) -> None:
+        for position in positions:
+            if position in self.unreadable:
+                raise self.error(self.unreadable[position], None, position)
 
-    def error(self, problem: str, row: int | None, place: int) -> ReadError:
-        name = self.columns[place] if self.columns and place < len(self.columns) else ""
-        return ReadError(self.name, problem, row, place + self.first_column, shortened(name))
+    def error(self, problem: str, row: int | None, position: int) -> ReadError:
+        name = self.columns[position] if self.columns and position < len(self.columns) else ""
+        return ReadError(self.name, problem, row, position + self.first_column, shortened(name))
 
 
 def objects(entries: Iterable[Any], width: int) -> Array:

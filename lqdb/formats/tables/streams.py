@@ -36,14 +36,14 @@ class Stream:
         self.sheet = Sheet(self._name, len(schema), schema.names, self._pieces, index, first_column=0)
         self.kept: list[pa.RecordBatch] = []
 
-    def _pieces(self, places: list[int]) -> Iterator[Piece]:
+    def _pieces(self, positions: list[int]) -> Iterator[Piece]:
         first = 0
         for batch in self._batches():
             if self.sheet.labels:
                 self.kept.append(batch.select(self.sheet.labels))
             own = frame_sheet(batch, self._name)
             assert own is not None
-            for piece in own.pieces(places):
+            for piece in own.pieces(positions):
                 yield Piece(range(first + piece.numbers[0], first + piece.numbers[-1] + 1), piece.parts)
             first += batch.num_rows
 

@@ -39,8 +39,8 @@ def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequenc
         return Sheet(name, 0, None, lambda _: iter(()))
     announce(name, guess.top, guess.rows, reading)
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
-        return _Reader(lines, guess, reading, Body(sheet, places, is_text=True)).pieces()
+    def pieces(positions: list[int]) -> Iterator[Piece]:
+        return _Reader(lines, guess, reading, Body(sheet, positions, is_text=True)).pieces()
 
     sheet = Sheet(
         name, guess.top.width, guess.top.names, pieces, [0] if guess.top.has_index else [], 1, guess.dialect.delimiter
@@ -127,7 +127,9 @@ class _Reader:
     def _plain_values(self, block: str) -> Array | None:
         if self._body.sheet.keeps_text:
             return None
-        values = plain_rows.parse(block, self._dialect.delimiter, self._width, self._body.places, self._dialect.quote)
+        values = plain_rows.parse(
+            block, self._dialect.delimiter, self._width, self._body.positions, self._dialect.quote
+        )
         has_points = values is not None and values.dtype.kind == "f"
         return None if has_points and self._reading.decimal == "," else values
 
@@ -183,15 +185,15 @@ class _Reader:
         if self._reading.comments or number < max(self._top_rows, default=0):
             return True
         entries = self._dialect.split(line, ())[0]
-        places = self._body.places
-        fits = len(entries) == self._width and any(is_value(entries[j]) or not text_of(entries[j]) for j in places)
+        positions = self._body.positions
+        fits = len(entries) == self._width and any(is_value(entries[j]) or not text_of(entries[j]) for j in positions)
         is_set_off = bool(re.match(r"\s*(#+|%+|//)(\s|$)", line))
         if self._width == 1 and self._body.first and re.fullmatch(r"#{3,}\s*", line):  # Excel, for a number too wide.
             return False
         if not fits:  # Only "# …" is surely no row that has lost an entry, or a value that has gained a mark.
             return is_set_off or not self._has_plain_header or not re.search(r"\d", text)
         was_a_row = self._starts_with_number and is_number(text_of(self._dialect.bare(text)[0]))
-        if not self._has_plain_header and (was_a_row or (is_set_off and 0 in places)):
+        if not self._has_plain_header and (was_a_row or (is_set_off and 0 in positions)):
             return True
         if self._has_plain_header and not self._starts_with_number and not is_set_off:
             return False
@@ -202,7 +204,7 @@ class _Reader:
         """A pair of stray quotes is valid CSV, but the rows between them would be lost."""
         like_rows = 0
         for entries in map(self._dialect.bare, taken):
-            chosen = [text_of(entries[j]).strip('"') for j in self._body.places if j < len(entries)]
+            chosen = [text_of(entries[j]).strip('"') for j in self._body.positions if j < len(entries)]
             like_rows += len(entries) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
         if like_rows > 1 and self._reading.quote is None:
             problem = (

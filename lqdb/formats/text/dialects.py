@@ -101,11 +101,11 @@ def _guess(
                 commented = True
                 top = Sample(name, rows).top(replace(reading, header=True, skip_rows=0), expected)
                 break
-    places = _places(top, reading)
+    positions = _positions(top, reading)
     body = [entries for _, entries in rows[top.skipped :]]
     fitting = [entries for entries in body if top.width in (len(entries), len(trimmed(entries)))]
-    good = bool(places) * sum(
-        all(_is_plain_number(text_of(entries[j]), dialect) for j in places) for entries in fitting
+    good = bool(positions) * sum(
+        all(_is_plain_number(text_of(entries[j]), dialect) for j in positions) for entries in fitting
     )
     return Guess(dialect, rows, top, commented, good, len(fitting) + (top.names is not None))
 
@@ -146,14 +146,14 @@ def _is_plain_number(text: str, dialect: Dialect) -> bool:
     )
 
 
-def _places(top: Top, reading: Reading) -> list[int]:
+def _positions(top: Top, reading: Reading) -> list[int]:
     if reading.columns and top.names:
         return Names(top.names).found(reading.columns) or [0]
     return list(range(1 if top.has_index or reading.index_column else 0, top.width))
 
 
 def _chosen_entries(guess: Guess, reading: Reading) -> list[list[str]]:
-    return [[text_of(entries[j]) for j in _places(guess.top, reading)] for _, entries in guess.body]
+    return [[text_of(entries[j]) for j in _positions(guess.top, reading)] for _, entries in guess.body]
 
 
 def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> None:

@@ -11,19 +11,19 @@ _NEWLINE, _MINUS, _POINT, _ZERO = b"\n-.0"
 _MOST_DIGITS = 18
 
 
-def parse(block: str, delimiter: str, width: int, places: list[int], quote: str) -> Array | None:
+def parse(block: str, delimiter: str, width: int, positions: list[int], quote: str) -> Array | None:
     """The chosen columns, or None if any line needs a closer look. A float stands for its shortest decimal.
 
     >>> parse("1,a,-2.5\\n3,b,4\\n", ",", 3, [2, 0], '"').tolist(), parse("1,a,1.200\\n", ",", 3, [2], '"')
     ([[-2.5, 1.0], [4.0, 3.0]], None)
     """
-    marks = ['"', "'", "#", "%", "//", quote or '"'] if len(set(places)) < width else []
+    marks = ['"', "'", "#", "%", "//", quote or '"'] if len(set(positions)) < width else []
     if not delimiter.isascii() or any(mark in block for mark in marks) or (delimiter == " " and "\t" in block):
         return None
     if width == 1 and re.search(r"^0\d", block, re.M):  # Rows of digits, as in 0110, must stay text.
         return None
     text = np.frombuffer((block if block.endswith("\n") else block + "\n").encode(errors="replace"), np.uint8)
-    distinct, order = np.unique(places, return_inverse=True)
+    distinct, order = np.unique(positions, return_inverse=True)
     targets = np.full(width, -1)
     targets[distinct] = np.arange(len(distinct))
     values = np.empty((len(text) // (width + len(distinct)) + 1, len(distinct)), np.int64)
@@ -38,7 +38,7 @@ def parse(block: str, delimiter: str, width: int, places: list[int], quote: str)
         if np.abs(values).max() >= 10**15 or not ((decimals > 0) & ~may_be_thousands).any() or delimiter == ";":
             return None
         values = values / 10.0**decimals
-    return values[:count] if np.array_equal(distinct, places) else values[:count, order]
+    return values[:count] if np.array_equal(distinct, positions) else values[:count, order]
 
 
 @loop

@@ -85,24 +85,24 @@ def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Blo
     """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
     if not sheet.width:
         return
-    places = sheet.chosen(reading)
+    positions = sheet.chosen(reading)
     domain = domain.for_sheet(sheet, reading)
-    names = sheet.names(places)
+    names = sheet.names(positions)
     like = None
-    for piece in sheet.pieces(places):
+    for piece in sheet.pieces(positions):
         like = piece.parts[0][0, 0] if like is None else like
-        blame = blamer(sheet, piece, places)
-        if len(places) == 1 and isinstance(like, BYTES) and domain.takes_bytes:
+        blame = blamer(sheet, piece, positions)
+        if len(positions) == 1 and isinstance(like, BYTES) and domain.takes_bytes:
             yield _bytes_block(piece.parts[0][:, 0], len(like), blame)
-        elif len(places) == 1 and isinstance(like, list | tuple | np.ndarray):
+        elif len(positions) == 1 and isinstance(like, list | tuple | np.ndarray):
             rows = _list_rows(piece.parts[0][:, 0], len(like), blame)
             yield domain.from_parts([rows], lambda problem, i, j, blame=blame: blame(f"entry {j}: {problem}", i, 0))  # type: ignore[misc]
         else:
             yield replace(domain.from_parts(piece.parts, blame), columns=names)
 
 
-def blamer(sheet: Sheet, piece: Piece, places: list[int]) -> Blame:
-    return lambda problem, i, j: sheet.error(problem, piece.numbers[i], places[j])
+def blamer(sheet: Sheet, piece: Piece, positions: list[int]) -> Blame:
+    return lambda problem, i, j: sheet.error(problem, piece.numbers[i], positions[j])
 
 
 def whole_number_reader(end: int, decimal: str | None = None) -> NumberReader:
@@ -151,15 +151,15 @@ def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> 
     for j, column in enumerate(part.T.tolist(), start):
         reader.learn(j, {text_of(entry) for entry in column if isinstance(entry, str)})
     known: dict[tuple[int, str], int] = {}
-    for place, entry in enumerate(entries):
-        i, j = divmod(place, part.shape[1])
+    for position, entry in enumerate(entries):
+        i, j = divmod(position, part.shape[1])
         try:
             if type(entry) is not str:
-                entries[place] = _whole_number(entry, start + j, reader)
+                entries[position] = _whole_number(entry, start + j, reader)
                 continue
             if (j, entry) not in known:
                 known[j, entry] = _whole_number(entry, start + j, reader)
-            entries[place] = known[j, entry]
+            entries[position] = known[j, entry]
         except ValueError as error:
             raise blame(str(error), i, start + j) from None
     return np.array(entries, np.int64).reshape(part.shape)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.symbols import as_numbers, place_in
+from lqdb.algebra.fields.symbols import as_numbers, position_in
 from lqdb.algebra.integers.decimals import Decimals, as_decimal, exact, from_floats
 from lqdb.algebra.integers.integer_sums import largest, narrowed
 from lqdb.errors import InputError
@@ -42,7 +42,7 @@ class OrdinaryNumbers(Domain):
 
     def from_array(self, array: Array, name: str, first: int) -> Block:
         return self.from_parts(
-            [array], lambda problem, i, j: InputError(f"{place_in(name, (i, j), (first,))}: {problem}")
+            [array], lambda problem, i, j: InputError(f"{position_in(name, (i, j), (first,))}: {problem}")
         )
 
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:

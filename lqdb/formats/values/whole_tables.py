@@ -31,14 +31,14 @@ def with_digit_rows(sheet: Sheet, field: Field, length: int | None) -> Sheet:
     if not (isinstance(first, str) and re.fullmatch(r"\d{2,}", text_of(first))):
         return replace(sheet, pieces=lambda _: chain(head, rest))
 
-    def pieces(places: list[int]) -> Iterator[Piece]:
+    def pieces(positions: list[int]) -> Iterator[Piece]:
         for piece in chain(head, rest):
             rows = [text_of(entry) for entry in piece.parts[0][:, 0]]
             for number, row in zip(piece.numbers, rows, strict=True):
                 if len(row) != split.width:
                     problem = f"the row has {len(row)} values, but row {head[0].numbers[0]} has {split.width}"
                     raise split.error(problem, number, min(len(row), split.width))
-            yield Piece(piece.numbers, [objects("".join(rows), split.width)[:, places]])
+            yield Piece(piece.numbers, [objects("".join(rows), split.width)[:, positions]])
 
     split = Sheet(sheet.name, len(text_of(first)), None, pieces)
     return split

@@ -110,7 +110,7 @@ def simulated(settings: Settings, scale: float, goal: str, widening: int) -> lis
     """Each code of the settings, with the figures of a table `scale` times as large."""
     items = list(settings.trials(separately=False, most_replayed=_MOST_REPLAYED_BATCHES))
     trials = [
-        replace(item, scale=scale, site=item.site and replace(item.site, goal=goal, widening=widening))
+        replace(item, scale=scale, scenario=item.scenario and replace(item.scenario, goal=goal, widening=widening))
         for item in items
         if isinstance(item, Trial)
     ]

@@ -118,8 +118,8 @@ class _Search:
         elif kind == 1 and j != other:
             columns[j] = subtract_multiple(field, columns[j], int(random.integers(1, field.q)), columns[other])
         else:
-            place = random.integers(columns.shape[1])
-            columns[j, place] = (int(columns[j, place]) + random.integers(1, field.q)) % field.q
+            position = random.integers(columns.shape[1])
+            columns[j, position] = (int(columns[j, position]) + random.integers(1, field.q)) % field.q
         return columns
 
 

@@ -107,7 +107,7 @@ def design(
     seen, unseen = _batches(gf, t, kind, seed, records)
     built_in = [*built_in_codes(gf.q, max_storage), *trellis_codes(gf.q, t, max_storage)]
     reads = {code: _reads(code, unseen) for code in _finalists(built_in, seen)}
-    rival = min(reads, key=reads.__getitem__, default=None)
+    best_built_in = min(reads, key=reads.__getitem__, default=None)
     if found := climb(gf, seen, max_storage, kind.is_uniform, seed, effort):
         found.name = f"designed[{found.n},{found.k}]{gf.in_spec}#{str(found.digest)[:8]}"
         reads[found] = _reads(found, unseen)
@@ -115,7 +115,7 @@ def design(
         raise InputError(f"no code of a length worth trying fits in {max_storage:g}× storage; keep the plain table")
     best = min(reads, key=reads.__getitem__)
     plain = sum(np.count_nonzero(batch.any(axis=0)) for batch in unseen) / sum(batch.shape[1] for batch in unseen)
-    verdict = _verdict(best, rival, reads, plain)
+    verdict = _verdict(best, best_built_in, reads, plain)
     prediction = None
     if question.medium:
         codes = {code.name: code for code in (*built_in, *reads)}
@@ -129,8 +129,8 @@ def design(
         code=best,
         reads_per_record=reads[best],
         plain_per_record=float(plain),
-        built_in=rival.name if rival else None,
-        built_in_per_record=reads[rival] if rival else None,
+        built_in=best_built_in.name if best_built_in else None,
+        built_in_per_record=reads[best_built_in] if best_built_in else None,
         limit=storage_limit(gf.q, t, max_storage) if kind.is_uniform else None,
         mu=best.mu(t),
         verdict=verdict,
@@ -187,12 +187,14 @@ def _finalists(built_in: list[Code], batches: list[Array]) -> list[Code]:
     return sorted(built_in, key=reads.__getitem__)[:_FINALISTS]
 
 
-def _verdict(best: Code, rival: Code | None, reads: dict[Code, float], plain: float) -> str:
+def _verdict(best: Code, best_built_in: Code | None, reads: dict[Code, float], plain: float) -> str:
     saving = 1 - reads[best] / plain if plain else 0
     if saving < LEAST_SAVING:
         return f"No code found beats the plain table: the best saves {saving:.2%} of its reads. Keep the plain table."
     cost = f"{percent(saving)} fewer cells than the plain table, for {best.storage:.2f}× the storage"
-    if best is rival:
+    if best is best_built_in:
         return f"The search found nothing better than {best.name}, which reads {cost}."
-    gain = f", and {1 - reads[best] / reads[rival]:.1%} fewer than {rival.name}" if rival else ""
+    gain = (
+        f", and {1 - reads[best] / reads[best_built_in]:.1%} fewer than {best_built_in.name}" if best_built_in else ""
+    )
     return f"The designed [{best.n}, {best.k}] code reads {cost}{gain}."

@@ -26,7 +26,7 @@ def best_order(history: History, scheme: Scheme, repeats: Counter[int]) -> Order
     The order is built a label at a time, and then single labels are moved for as long as that helps. Those steps count
     the reads in a sample of the stripes. The best few orders are then counted in full.
     """
-    used = list(dict.fromkeys(name for place in repeats for name in history.asked[place].columns))
+    used = list(dict.fromkeys(name for position in repeats for name in history.asked[position].columns))
     now = history.order
     with progress.task("trying orders", None) as advance:
         sampled = ReadsByOrder(history, scheme, repeats, _sample(history.state.records, scheme.stripe_records), advance)
@@ -70,10 +70,10 @@ class ReadsByOrder:
         history = self._history
         deleted = history.deleted_in(arrangement)
 
-        def reads(place: int) -> int:
-            coefficients = history.coefficients(history.asked[place], arrangement, deleted)
+        def reads(position: int) -> int:
+            coefficients = history.coefficients(history.asked[position], arrangement, deleted)
             batch = self._scheme.batch(coefficients, defaults.PLANNER, None, 0, history.state.medium)
-            return self._repeats[place] * len(batch.plan(batch.stripes()).keys)
+            return self._repeats[position] * len(batch.plan(batch.stripes()).keys)
 
         return sum(threads.completed(reads, list(self._repeats)))
 

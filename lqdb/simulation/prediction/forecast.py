@@ -24,17 +24,19 @@ from lqdb.messages.wording import option
 from lqdb.simulation.prediction import traffic
 from lqdb.simulation.prediction.traffic import Transfer
 
+# These are fitted to the settings of `benchmarks/predictions.py`.
 _BATCH_SECONDS = 2e-4  # To start threads, or a statement.
 _NUMERIC_BATCH_SECONDS = 5e-4  # To choose the forms.
 _NANOSECONDS_PER_MULTIPLE = 2
 _NANOSECONDS_PER_ANSWER_BYTE = 1  # To join the sums of the cores, and hash them.
+_ANSWERS_PER_FIRST_ANSWER = 3  # So many further answers take as long as the first.
 _NANOSECONDS_PER_WEIGHT = 1  # On one core, to find the distinct ones.
 _NANOSECONDS_PER_CELL_IN_PYTHON = 30  # Where a batch cannot stay inside one kernel.
 _NANOSECONDS_PER_SPARSE_ENTRY = 100  # On one core, to sort and group them.
 
 
 @dataclass(frozen=True)
-class Site:
+class Scenario:
     """Records of one size on one medium. `cores` are this machine's, among which a store would share its requests."""
 
     medium: Medium
@@ -84,7 +86,7 @@ def common_seconds(multiples: float, cores: int) -> float:
     return _BATCH_SECONDS + multiples * _NANOSECONDS_PER_MULTIPLE / cores / 1e9
 
 
-def planned(batch: Batch, site: Site, trace: bool) -> tuple[Tally, list[Array]]:
+def planned(batch: Batch, scenario: Scenario, trace: bool) -> tuple[Tally, list[Array]]:
     """The counts, and the keys of each share that a store would read."""
     tally = Tally(batch.stripe_cells, trace)
     stripes = batch.stripes()
@@ -96,7 +98,7 @@ def planned(batch: Batch, site: Site, trace: bool) -> tuple[Tally, list[Array]]:
         tally.count(plan)
         keys.append(plan.keys)
     every = np.concatenate(keys)
-    firsts = [share.start for share in batch.sharing(len(stripes), site.record_bytes, site.cores).shares]
+    firsts = [share.start for share in batch.sharing(len(stripes), scenario.record_bytes, scenario.cores).shares]
     return tally, np.split(every, np.searchsorted(every, stripes[firsts[1:]] * batch.stripe_cells))
 
 
@@ -106,18 +108,18 @@ def forecast(
     keys: list[Array],
     row: dict[str, Any],
     queries: Array | SparseArray,
-    site: Site,
+    scenario: Scenario,
     scale: float,
 ) -> dict[str, Any]:
     """More columns for a batch's row of the log. Times and prices are for a table `scale` times as large."""
-    medium = site.medium
-    size = site.record_bytes
+    medium = scenario.medium
+    size = scenario.record_bytes
     transfer = traffic.of_cells(medium, scheme, row["records"], keys)
     row = row | {"bytes_read": scheme.bytes_read(row["by_cell"], row["cells_read"])}
-    seconds = _coded_seconds(batch, row, transfer, queries, site, scale)
+    seconds = _coded_seconds(batch, row, transfer, queries, scenario, scale)
     coded = _way(transfer, seconds, medium, scale)
-    uncoded = _uncoded_ways(queries, site, scale)
-    cost = attrgetter({"money": "price", "bytes": "transfer.size"}.get(site.goal, "seconds"))
+    uncoded = _uncoded_ways(queries, scenario, scale)
+    cost = attrgetter({"money": "price", "bytes": "transfer.size"}.get(scenario.goal, "seconds"))
     best = min(uncoded, key=cost)
     columns = {
         "medium": medium.spec,
@@ -146,13 +148,18 @@ def _way(transfer: Transfer, seconds: float, medium: Medium, scale: float) -> _W
 
 
 def _coded_seconds(
-    batch: Batch, row: dict[str, Any], transfer: Transfer, queries: Array | SparseArray, site: Site, scale: float
+    batch: Batch,
+    row: dict[str, Any],
+    transfer: Transfer,
+    queries: Array | SparseArray,
+    scenario: Scenario,
+    scale: float,
 ) -> float:
-    medium = site.medium
+    medium = scenario.medium
     cells = row["cells_read"]
     planning = _planning_nanoseconds(batch, row["stripes"], cells, queries, medium.cores) / 1e9
     reading = medium.reading_seconds(*transfer) + medium.overhead_seconds(cells, row["bytes_read"])
-    checking = site.record_bytes * (1 + batch.t / 3) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
+    checking = scenario.record_bytes * (1 + batch.t / _ANSWERS_PER_FIRST_ANSWER) * _NANOSECONDS_PER_ANSWER_BYTE / 1e9
     fixed = medium.batch_seconds + (_NUMERIC_BATCH_SECONDS if batch.scheme == "numeric" else 0)
     multiples = 0 if isinstance(queries, SparseArray) else scale * cells * batch.t
     return _latency(medium) + common_seconds(multiples, medium.cores) + fixed + checking + scale * (planning + reading)
@@ -169,9 +176,9 @@ def _planning_nanoseconds(batch: Batch, stripes: int, cells: int, queries: Array
     return on_one_core + on_all_cores / cores
 
 
-def _uncoded_ways(queries: Array | SparseArray, site: Site, scale: float) -> list[_Way]:
+def _uncoded_ways(queries: Array | SparseArray, scenario: Scenario, scale: float) -> list[_Way]:
     """Reading just the records that are used, and a scan."""
-    medium = site.medium
+    medium = scenario.medium
     t, records = queries.shape
 
     def way(transfer: Transfer, records_read: int, seconds_each: float) -> _Way:
@@ -182,9 +189,9 @@ def _uncoded_ways(queries: Array | SparseArray, site: Site, scale: float) -> lis
         )
 
     used = np.unique(queries.col) if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=0))
-    selective = traffic.of_records(medium, used, site.record_bytes)
+    selective = traffic.of_records(medium, used, scenario.record_bytes)
     ways = [way(transfer, len(used), 0) for transfer in selective]
-    scan = traffic.of_scan(medium, records, site.record_bytes)
+    scan = traffic.of_scan(medium, records, scenario.record_bytes)
     if medium.kind != "warm" and scan not in selective:  # In memory, a scan has no advantage.
         ways.append(way(scan, records, medium.scan_seconds))
     return ways

@@ -19,7 +19,7 @@ from lqdb.runtime.urls import scheme_of
 from lqdb.simulation.baselines.timing import seconds_of
 from lqdb.simulation.prediction import scratch_tables
 from lqdb.simulation.prediction.forecast import common_seconds
-from lqdb.simulation.prediction.scratch_tables import Scratch, Times
+from lqdb.simulation.prediction.scratch_tables import ScratchTable, Times
 from lqdb.storage.places.addressing import path_in_url
 from lqdb.storage.places.objects import ObjectPlace, Traffic, checked_url
 
@@ -67,7 +67,7 @@ def probe(place: PathLike, cold: bool = False) -> Medium:
     return _of_objects(ObjectPlace(checked_url(str(place))))
 
 
-def _measured(scratch: Scratch) -> list[Times]:
+def _measured(scratch: ScratchTable) -> list[Times]:
     """Large tables of each size of record, and a small one, which shows what a batch costs by itself."""
     middle = scratch.record_sizes[1]
     measured = []

@@ -30,7 +30,7 @@ from lqdb.runtime.urls import as_path
 from lqdb.simulation.baselines import cold_file, flat_file, sql_table
 from lqdb.simulation.baselines.timing import in_turns
 from lqdb.simulation.prediction import traffic
-from lqdb.simulation.prediction.forecast import Site, default_planner, planned
+from lqdb.simulation.prediction.forecast import Scenario, default_planner, planned
 from lqdb.storage.databases.engines import Server
 
 CODE = "golay:23"
@@ -66,7 +66,7 @@ class _Ways:
 
 
 @dataclass(frozen=True)
-class Scratch:
+class ScratchTable:
     kind: str
     record_sizes: tuple[int, ...]
     most_bytes: int
@@ -83,18 +83,18 @@ class Scratch:
         queries = np.random.default_rng(0).integers(0, 2, (t, records), np.uint8)
         works = [ways.selective, lambda given: ways.store().query(given), *([ways.scan] if ways.scan else [])]
         measured = in_turns(works, [queries], _LEAST_TURNS, seconds, ways.prepare)
-        site = Site(PRESETS[self.kind], size, cores=1)
+        scenario = Scenario(PRESETS[self.kind], size, cores=1)
         code = ways.store().code
         batch = batch_for(
             code,
             coefficients_of(queries, records, code.field),
-            default_planner(site.medium),
-            site.tuning(site.scheme(code, False), None),
+            default_planner(scenario.medium),
+            scenario.tuning(scenario.scheme(code, False), None),
         )
-        keys = np.concatenate(planned(batch, site, trace=False)[1])
+        keys = np.concatenate(planned(batch, scenario, trace=False)[1])
         used = np.flatnonzero(queries.any(axis=0))
-        plain_requests = traffic.of_records(site.medium, used, size)[0].requests
-        requests = traffic.of_records(site.medium, keys, size)[0].requests
+        plain_requests = traffic.of_records(scenario.medium, used, size)[0].requests
+        requests = traffic.of_records(scenario.medium, keys, size)[0].requests
         planning = len(batch.stripes()) * batch.stripe_nanoseconds / 1e9
         return Times(t, size, records, len(used), plain_requests, len(keys), requests, planning, *measured)
 
@@ -106,28 +106,28 @@ def warm_up(db: Database) -> None:
 
 
 @contextmanager
-def in_folder(place: PathLike, cold: bool) -> Iterator[Scratch]:
+def in_folder(place: PathLike, cold: bool) -> Iterator[ScratchTable]:
     if cold and not hasattr(os, "O_DIRECT"):
         raise InputError(f"{option('cold', True)} needs Linux")
     with _scratch_in(as_path(place, "the place")) as scratch:
         ways = partial(_files, scratch, cold)
         if cold:
-            yield Scratch("cold", (4096, 2**16, 2**20), 2**28, 2**15, ways)
+            yield ScratchTable("cold", (4096, 2**16, 2**20), 2**28, 2**15, ways)
         else:
-            yield Scratch("warm", (256, 4096, 2**16), 2**29, 2**20, ways)
+            yield ScratchTable("warm", (256, 4096, 2**16), 2**29, 2**20, ways)
 
 
 @contextmanager
-def in_database(url: str) -> Iterator[Scratch]:
+def in_database(url: str) -> Iterator[ScratchTable]:
     """SQLite gets scratch files beside its own, and PostgreSQL a scratch schema."""
     sizes = (256, 4096, 2**16)
     with closing(Server(url)) as server:
         if server.is_sqlite:
             with _scratch_in(server.path.absolute().parent if server.path else Path(tempfile.gettempdir())) as scratch:
-                yield Scratch("rows", sizes, 2**27, 2**16, partial(_sqlite_tables, scratch))
+                yield ScratchTable("rows", sizes, 2**27, 2**16, partial(_sqlite_tables, scratch))
             return
         with tempfile.TemporaryDirectory() as folder, _scratch_schema(server) as engine:
-            yield Scratch("rows", sizes, 2**26, 2**15, partial(_postgresql_tables, engine, Path(folder)))
+            yield ScratchTable("rows", sizes, 2**26, 2**15, partial(_postgresql_tables, engine, Path(folder)))
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def report(
     if plots_to is not None:
         check_folder(plots_to := as_path(plots_to, "the folder for plots"))
     force = force or _is_report(page)
-    check_output(page, force, spare=[log_path(log)])
+    check_output(page, force, in_use=[log_path(log)])
     settings = [s for s in read_settings(log) if numeric in (None, s["scheme"] == "numeric")]
     if not settings:
         raise LogError(f"the log {log} holds no batches yet; run a query or a sweep first")
@@ -216,7 +216,7 @@ def read_settings(log: LogPath) -> list[Setting]:
                 s["reads_per_record_ci"] = None
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
             s["method_label"] = f" ({s['method']})" if s["method"] else ""
-            s["site"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
+            s["setting"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
     return settings
 
 

@@ -36,8 +36,8 @@ def _draw(axes: Axes, panel: list[Setting], names_codes: bool) -> None:
     sizes = sorted(grouped(panel, "record_bytes"))
     ts = sorted(grouped(panel, "t"))
     speeds = np.full((len(ts), len(sizes)), np.nan)
-    for (t, size), rivals in grouped(panel, "t", "record_bytes").items():
-        best = max(rivals, key=lambda s: s["speedup"])
+    for (t, size), summaries in grouped(panel, "t", "record_bytes").items():
+        best = max(summaries, key=lambda s: s["speedup"])
         y, x = ts.index(t), sizes.index(size)
         speeds[y, x] = best["speedup"]
         is_named = names_codes and best["speedup"] >= LEAST_GAIN

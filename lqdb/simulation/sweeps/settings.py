@@ -26,7 +26,7 @@ from lqdb.formats.text.encodings import open_text
 from lqdb.messages.progress import notes
 from lqdb.messages.wording import counted
 from lqdb.runtime import threads
-from lqdb.simulation.prediction.forecast import Site, default_planner
+from lqdb.simulation.prediction.forecast import Scenario, default_planner
 from lqdb.simulation.sweeps.trial import Trial, skipped
 from lqdb.simulation.workloads import Workload
 
@@ -133,9 +133,13 @@ class Settings:
         ) -> list[Array | SparseArray]:
             return _cut(workload, read(workload, field, records), t, self.batches, most_replayed)
 
-        sites = [Site(self.medium, size, threads.thread_count()) for size in self.record_bytes] if self.medium else []
-        each_site: Sequence[Site | None] = sites if sites else [None]
-        for code, workload, t, planner, site in product(self.codes, self.workloads, self.t, self.planners, each_site):
+        scenarios = (
+            [Scenario(self.medium, size, threads.thread_count()) for size in self.record_bytes] if self.medium else []
+        )
+        each_scenario: Sequence[Scenario | None] = scenarios if scenarios else [None]
+        for code, workload, t, planner, scenario in product(
+            self.codes, self.workloads, self.t, self.planners, each_scenario
+        ):
             trial = Trial(
                 code,
                 t,
@@ -148,7 +152,7 @@ class Settings:
                 trace=self.trace,
                 separately=separately,
                 numeric=self.numeric,
-                site=site,
+                scenario=scenario,
             )
             records = self.stripes * stripe_records(code, self.numeric) if self.stripes else self.records
             if workload.path is None:

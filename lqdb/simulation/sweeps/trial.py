@@ -18,7 +18,7 @@ from lqdb.covering.interface import Tuning
 from lqdb.dataset.catalog.layout import require_suitable
 from lqdb.errors import InputError, LimitError
 from lqdb.messages.wording import option
-from lqdb.simulation.prediction.forecast import Site, forecast, planned
+from lqdb.simulation.prediction.forecast import Scenario, forecast, planned
 from lqdb.simulation.workloads import Workload
 
 _WARM_UP_STRIPES = 2
@@ -38,7 +38,7 @@ class Trial:
     separately: bool = True  # Whether to plan each query alone too, for comparison.
     replayed: Array | SparseArray | None = None
     numeric: bool = False
-    site: Site | None = None
+    scenario: Scenario | None = None
     scale: float = 1  # Times and prices are for a table so many times as large.
 
     def uid(self) -> str:
@@ -51,7 +51,7 @@ class Trial:
         digest = self.code.digest if self.code.n <= limits.STORED_LENGTH else None  # A longer code never runs.
         setting: tuple[object, ...] = (self.code.name, digest, self.t, self.planner, self.effort, self.workload.name)
         setting = (*setting, "numeric") if self.numeric else setting
-        setting = (*setting, self.site.medium.spec, self.site.record_bytes) if self.site else setting
+        setting = (*setting, self.scenario.medium.spec, self.scenario.record_bytes) if self.scenario else setting
         return xxh3_128_hexdigest(repr((lqdb.__version__, setting, self.records, self.batch, queries)).encode())
 
     def queries(self) -> Array | SparseArray:
@@ -79,9 +79,9 @@ def run_trial(trial: Trial) -> Entry:
 
 def _measure(trial: Trial) -> dict[str, Any]:
     code = trial.code
-    site = trial.site
-    scheme = site.scheme(code, trial.numeric) if site else None
-    tuning = site.tuning(scheme, trial.effort) if site and scheme else Tuning(trial.effort)
+    scenario = trial.scenario
+    scheme = scenario.scheme(code, trial.numeric) if scenario else None
+    tuning = scenario.tuning(scheme, trial.effort) if scenario and scheme else Tuning(trial.effort)
     queries = trial.queries()
 
     def batch_of(rows: Array | SparseArray) -> Batch:
@@ -92,12 +92,12 @@ def _measure(trial: Trial) -> dict[str, Any]:
     for _ in warm_up.plans(warm_up.stripes()[:_WARM_UP_STRIPES]):  # Keep compiling and tables out of the timing.
         pass
     batch = batch_of(queries)
-    if site is None or scheme is None:
+    if scenario is None or scheme is None:
         row = tally_of(batch, trial.trace).row(batch)
     else:
-        tally, keys = planned(batch, site, trial.trace)
+        tally, keys = planned(batch, scenario, trial.trace)
         row = tally.row(batch)
-        row |= forecast(batch, scheme, keys, row, queries, site, trial.scale)
+        row |= forecast(batch, scheme, keys, row, queries, scenario, trial.scale)
     row |= {"simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
         row["floor"] = None

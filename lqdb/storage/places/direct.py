@@ -34,7 +34,7 @@ class DirectReader:
     def __init__(self, files: list[Mapping]) -> None:
         self._files = files
         self._pool = ThreadPoolExecutor(_CONCURRENT_READS)  # Its threads end when it is dropped.
-        self._spare_buffers: list[Array] = []
+        self._free_buffers: list[Array] = []
 
     def copies(self, numbers: Array, addresses: Array, size: int | Array) -> Copies | None:
         """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, or None for lack of buffers.
@@ -70,15 +70,15 @@ class DirectReader:
                         yield _first_finished(started)
                 while started:
                     yield _first_finished(started)
-            self._spare_buffers.append(buffer)  # Not after an error: Ctrl-C can leave a read into it on its way.
+            self._free_buffers.append(buffer)  # Not after an error: Ctrl-C can leave a read into it on its way.
 
         return in_rounds()
 
     def _buffer(self, size: int) -> Array | None:
         with suppress(IndexError):
-            if len(spare := self._spare_buffers.pop()) >= size:
-                return spare
-            del spare  # It counts against the budget.
+            if len(free := self._free_buffers.pop()) >= size:
+                return free
+            del free  # It counts against the budget.
         return _new_buffer(size)
 
     def _start(self, read: Callable[[int], int], i: int) -> Future[int]:

@@ -72,6 +72,7 @@ class MappedPlace(Place):
 
     #: Whether a batch has read it past the page cache. Whoever asks again gains more from filling the cache.
     was_read_directly = False
+    #: Whether a batch has found cells that were not in the page cache.
     was_cold = False
 
     @abstractmethod

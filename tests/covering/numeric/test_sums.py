@@ -199,7 +199,7 @@ def test_ctrl_c_inside_a_kernel_is_an_interrupt(monkeypatch):
     def interrupted(*_):
         raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
-    monkeypatch.setattr("lqdb.covering.numeric.batch.chosen_approach", interrupted)
+    monkeypatch.setattr("lqdb.covering.numeric.batch.chosen_strategy", interrupted)
     with numeric([[1], [2]]) as db, pytest.raises(KeyboardInterrupt):
         db.query([1, 1])
 

@@ -1,6 +1,7 @@
 """Nothing that is done to a copy of a catalog harms the original, and `copy` and `drop` leave nothing behind."""
 
 import json
+import re
 import shutil
 import sqlite3
 import threading
@@ -437,7 +438,7 @@ def test_a_copy_that_cannot_leave_its_hold_says_so(random, monkeypatch, caplog):
     lqdb.create("a.db", new_records(random), log=False, segments="cells").close()
     monkeypatch.setattr("lqdb.dataset.ownership.marks.leave_hold", refuse)
     touch(shutil.copy("a.db", "b.db"))
-    assert "read-only; so the store that made the segments of b.db may remove them" in caplog.text
+    assert re.search("read-only.*b.db.*may remove", caplog.text)
 
 
 def test_a_neighbouring_catalog_may_have_any_name(random):

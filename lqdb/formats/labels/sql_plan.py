@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import duckdb
 
-from lqdb.formats.labels.conditions import ORDERINGS, Condition, Node, nodes_of, place_of, sql_at
+from lqdb.formats.labels.conditions import ORDERINGS, Condition, Node, nodes_of, position_of, sql_at
 from lqdb.runtime.duckdb_engine import Connection
 
 _ORDERING_FUNCTION = re.compile(r"least|greatest|median|quantile|sort|(^|_|arg)(min|max)(_|$)")
@@ -22,7 +22,7 @@ class Ordering(NamedTuple):
     is_cut_before: bool  # As by >= and <, which part the first value's texts just before the second's.
 
 
-class Plan:
+class SqlPlan:
     """`texts` has every column of the condition, in lower case, with its distinct values if it is a file's text."""
 
     def __init__(self, engine: Connection, condition: Condition, texts: Mapping[str, list[str]]) -> None:
@@ -37,8 +37,8 @@ class Plan:
 
     def is_written(self, cast: Node) -> bool:
         """DuckDB gives a cast of its own the place of the value that it casts."""
-        place = cast["query_location"]
-        return place in self._condition.written_casts and place != cast["children"][0]["query_location"]
+        position = cast["query_location"]
+        return position in self._condition.written_casts and position != cast["children"][0]["query_location"]
 
     @cached_property
     def orderings(self) -> dict[str, list[Ordering]]:
@@ -76,8 +76,8 @@ class Plan:
         return [text for text in texts if text or "" not in quoted]  # As in coalesce(x, ''), that stands for NULL.
 
     def _computed(self, value: Node) -> list[str] | None:
-        _, length = place = place_of(value)
-        if length and (sql := sql_at(self._engine, self._condition, place)):
+        _, length = position = position_of(value)
+        if length and (sql := sql_at(self._engine, self._condition, position)):
             with suppress(duckdb.ProgrammingError, duckdb.NotSupportedError):
                 found = self._engine.sql(f"SELECT DISTINCT try({sql}) FROM labels")
                 if list(map(str, found.types)) == ["VARCHAR"]:

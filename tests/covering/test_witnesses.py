@@ -1,0 +1,27 @@
+"""What sampled batches show of a code's radius and mean."""
+
+import pytest
+
+import lqdb
+from lqdb.covering.witnesses import sampled
+
+from running import cli
+
+
+@pytest.mark.parametrize(("t", "least"), [(3, 7), (4, 8)])
+def test_a_sampled_batch_raises_the_lower_bound(t, least):
+    assert lqdb.radius_bounds("golay:23", t).lower == least
+
+
+@pytest.mark.parametrize(("spec", "t"), [("golay:23", 2), ("rm:1,4", 1), ("golay:11", 2), ("tree:2,3", 2)])
+def test_a_sample_agrees_with_all_the_batches(spec, t):
+    sample, truth = sampled(lqdb.get_code(spec), t), lqdb.radius_profile(spec, t)
+    assert sample.most <= truth.radius
+    assert abs(sample.mean - truth.mean) < 2 * sample.margin < 0.2
+
+
+def test_a_sampled_mean_stands_where_the_best_is_unknown():
+    facts = cli("code", "golay:23", "--t", "1,4", "--json").json
+    assert (facts["sampled_mean"]["1"], facts["best_mean"]["4"]) == (None, None)
+    assert facts["floor"]["4"] < facts["sampled_mean"]["4"] < facts["plain_mean"]["4"]
+    assert cli("code", "golay:23", "--t", "1,4").out.count("±") == 1
