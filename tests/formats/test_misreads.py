@@ -196,11 +196,11 @@ def test_a_frames_columns_are_matched_by_name(frame):
         renamed = "a, b.*a, c.*'c' .* 'b'$"
         with pytest.raises(lqdb.InputError, match=renamed):
             db.append(frame({"a": [1], "c": [2]}))
-        with pytest.raises(lqdb.InputError, match="leave out 'c'$"):
+        with pytest.raises(lqdb.InputError, match=r"leave out 'c'$"):
             db.append(frame({"a": [1], "b": [2], "c": [3]}))
-        with pytest.raises(lqdb.InputError, match="lack 'b'$"):
+        with pytest.raises(lqdb.InputError, match=r"lack 'b'$"):
             db.append(frame({"a": [1]}))
-        with pytest.raises(lqdb.InputError, match="'y', 'z' .* 'b'$"):
+        with pytest.raises(lqdb.InputError, match=r"'y', 'z' .* 'b'$"):
             db.append(frame({"a": [1], "y": [2], "z": [3]}))
         with pytest.raises(lqdb.ReadError, match=r"row 1, column 1 \(b\)"):
             db.append(frame({"a": [1, 2], "b": [2, None]}))
@@ -211,7 +211,7 @@ def test_a_refusal_names_the_one_column_of_many_that_differs():
     record = {f"c{place}": 1 for place in range(40)}
     with lqdb.create(":memory:", [record], CODE, log=False) as db:
         record["last"] = record.pop("c39")
-        with pytest.raises(lqdb.InputError, match="'last' .* 'c39'$"):
+        with pytest.raises(lqdb.InputError, match=r"'last' .* 'c39'$"):
             db.append([record])
 
 

@@ -133,7 +133,7 @@ def test_a_scheduler_without_lqdb_is_a_clear_error(monkeypatch):
         "protocol": "tcp",
         "dashboard_address": "127.0.0.1:0",
     }
-    with LocalCluster(**options) as local, pytest.raises(lqdb.LqdbError, match="scheduler.*lqdb"):
+    with LocalCluster(**options) as local, pytest.raises(lqdb.LqdbError, match=r"scheduler.*lqdb"):
         lqdb.sweep("rm:1,3", scheduler=local.scheduler_address)
 
 

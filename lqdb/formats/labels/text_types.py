@@ -56,7 +56,7 @@ class Version:
 
 @dataclass(frozen=True)
 class Typing:
-    """A condition must give the same rows on each `likely` version that it fits. Failing those, it tries `fallbacks`."""
+    """A condition must give the same rows on each `likely` version that it fits, or else it tries `fallbacks`."""
 
     likely: list[Version]
     fallbacks: list[Version] = field(default_factory=list)

@@ -132,7 +132,7 @@ def test_workers_that_see_another_disk_are_a_clear_error(records, scheduler, mon
     with lqdb.create("store.db", records, "hamming:3", segments="cells") as db:
         for module in (answering, encoding):
             monkeypatch.setattr(module, "shared_location", lambda _: str(tmp_path / "elsewhere"))
-        with pytest.raises(lqdb.StoreError, match="workers.*segments"):
+        with pytest.raises(lqdb.StoreError, match=r"workers.*segments"):
             db.query(np.ones(4000, int), scheduler=scheduler)
     with pytest.raises(lqdb.StoreError, match="cannot be seen here"):
         lqdb.create("other.db", records, segments="cells", scheduler=scheduler)
