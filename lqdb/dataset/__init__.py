@@ -1,1 +1,1 @@
-"""How records lie in a cell store: layout, checksums, writes and repair."""
+"""This package keeps records in a cell store, and handles their layout, checksums, writes and repair."""

@@ -1,4 +1,4 @@
-"""Reads the cells of a batch's plans, and adds up their multiples: E·Y = S·X."""
+"""This module reads the cells of a batch's plans, and adds up their multiples: E·Y = S·X."""
 
 import threading
 from itertools import pairwise
@@ -28,9 +28,10 @@ _NANOSECONDS_PER_LOOP = 4e8
 
 
 class Answering:
-    """One batch on one snapshot. Stripes that have rows come first, so that the transaction can end before the rest.
+    """This class answers one batch on one snapshot.
 
-    A row has a checksum of its own. All the cells from segments are checked at once, by the hash of their sums.
+    Stripes that have rows come first, so that the transaction can end before the rest. A row has a checksum of its
+    own. All the cells from segments are checked at once, by the hash of their sums.
     """
 
     def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool, stripes: Array | None = None) -> None:
@@ -48,7 +49,10 @@ class Answering:
         self._by_thread: dict[int, Sums] = {}
 
     def read_rows(self) -> None:
-        """Other cores plan, and this thread reads: a store's connection may belong to it."""
+        """Add up the planned cells of the stripes that have a cell in the store's rows.
+
+        Other cores plan, and this thread reads: a store's connection may belong to it.
+        """
         if not len(self._with_rows):
             return
         for plan in self.batch.plans(self._with_rows):
@@ -59,7 +63,7 @@ class Answering:
             self.tally.count(plan)
 
     def read_segments(self) -> None:
-        """Each core plans a share of the stripes, and reads it."""
+        """Add up the stripes that lie wholly in segments, and check the sums. Each core plans and reads a share."""
         with mapping.guarded():
             left = self._read_warm(self._without_rows)
             if len(left):
@@ -83,7 +87,7 @@ class Answering:
         self.tally.add(tally)
 
     def _read_warm(self, stripes: Array) -> Array:
-        """Returns the stripes that are left."""
+        """Read as many of these stripes as the warm loop can, and return those that are left."""
         segments = self.snapshot.segments
         is_large = len(stripes) * self._scheme.stripe_bytes >= WARM_LOOP_BYTES
         if self._trace or not is_large or not isinstance(segments, MappedSegments):
@@ -118,7 +122,7 @@ class Answering:
                 self.sums = self._combined(self.sums, queries, chosen, own_keys[span], addresses_of(rows))
 
     def _read_cells(self, queries: Array | None, multiples: Multiples, keys: Array) -> None:
-        """From segments."""
+        """Add multiples of some cells in segments, and of their hashes, to this thread's sums."""
         if not len(keys):
             return
         assert self.snapshot.segments is not None
@@ -135,7 +139,7 @@ class Answering:
     def _combined(
         self, sums: Array, queries: Array | None, multiples: Multiples, keys: Array, addresses: Array
     ) -> Array:
-        """`queries` says which rows of the sums the multiples are for, if not for all."""
+        """Return the sums plus multiples of these cells. `queries` says which rows they are for, if not for all."""
         if queries is None:
             return self._scheme.combine(sums, multiples, keys, addresses)
         rows = self._scheme.combine(self._arithmetic.zero_sums(len(queries)), multiples, keys, addresses)
@@ -169,7 +173,7 @@ class Answering:
 
 
 def _runs(stripes: Array, shortest: int) -> tuple[list[range], list[Array]]:
-    """Ascending stripes as the long runs of consecutive ones, and the rest."""
+    """Split ascending stripes into runs of at least `shortest` consecutive ones, and the rest."""
     first, last = int(stripes[0]), int(stripes[-1])
     breaks = [] if last - first + 1 == len(stripes) else (np.flatnonzero(np.diff(stripes) > 1) + 1).tolist()
     runs = []

@@ -1,4 +1,4 @@
-"""One dataset in a store: its transactions, and the snapshots that they give."""
+"""This module runs the transactions of one dataset in a store, and gives out their snapshots."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -38,7 +38,7 @@ _MOST_RESTARTS = 8
 
 
 class Dataset:
-    """No lock is held between transactions."""
+    """This class reads and writes one dataset in a store. No lock is held between transactions."""
 
     def __init__(self, store: CellStore, name: str, layout: Layout) -> None:
         self.store = store
@@ -60,7 +60,7 @@ class Dataset:
             return self._state_in(reader)
 
     def layout_in(self, state: State) -> Layout:
-        """A numeric dataset's cell format can change."""
+        """Return the layout that goes with a state, since a numeric dataset's cell format can change."""
         layout = self.layout
         if state.numbers is not None and state.numbers.cell_format != layout.cell_format:
             layout = self.layout = replace(layout, cell_format=state.numbers.cell_format)
@@ -73,8 +73,9 @@ class Dataset:
 
     @contextmanager
     def reading(self, all_labels: bool = False) -> Iterator[Snapshot]:
-        """A compaction may remove a segment between the reading of the state and the opening of its files.
+        """Yield a snapshot of the current state.
 
+        It tries again if a compaction removes a segment between the reading of the state and the opening of its files.
         Unless it is told that `all_labels` will be read, a snapshot that needs some must be taken under `restarting`.
         """
         seen = None
@@ -88,7 +89,10 @@ class Dataset:
             seen = state.segments
 
     def restarting(self, read: Callable[[], Result], is_sound: Callable[[Result], bool] = lambda _: True) -> Result:
-        """Objects and workers' files are not held open. So a read that meets damage is redone if segments went away."""
+        """Return the result of `read`, calling it again if it needs a transaction or has lost its segments.
+
+        Objects and workers' files are not held open. So a read that meets damage is redone if segments went away.
+        """
         try:
             for _ in range(_MOST_RESTARTS):
                 self._last_read.segments = ()
@@ -120,7 +124,7 @@ class Dataset:
 
     @contextmanager
     def writing(self) -> Iterator[Draft]:
-        """For a write that makes no segments."""
+        """Yield a draft for a write that makes no segments."""
         self._require_open()
         with self._housekeeper.writing() as writer, self._drafting(writer) as draft:
             yield draft
@@ -134,7 +138,7 @@ class Dataset:
         fill: Fill,
         in_use: frozenset[str],
     ) -> WriteResult:
-        """Store the dataset, in place of any other of its name if `force`. `fill` writes its stripes."""
+        """Store the dataset, replacing any other of its name if `force`. `fill` writes its stripes."""
         place = None if address is None else self._finder.find(address, [])
         with self.store.reading() as reader:
             self._require_room(reader, address, force)
@@ -162,14 +166,14 @@ class Dataset:
         return result
 
     def append(self, blocks: Iterable[Block]) -> WriteResult:
-        """For a dataset with no labels."""
+        """Append records to a dataset that has no labels."""
         changes = FileChanges()
         with self._staged(blocks) as held, self._writing_segments(changes) as draft:
             rewritten = widening.make_room(draft, held.extremes if held else None, changes.prefix)
             return writes.append(draft, held.blocks if held else blocks, changes.prefix).plus(rewritten)
 
     def write_rows(self, write: RowWrite, blocks: Iterable[Block], labels: Callable[[int], LabelTable]) -> WriteResult:
-        """Append or upsert. `labels` is given the number of rows, once the records have been read."""
+        """Append or upsert labelled rows. `labels` is given the number of rows, once the records have been read."""
         changes = FileChanges()
         with staged(self.layout, blocks) as held:
             table = labels(held.blocks.records)
@@ -192,7 +196,7 @@ class Dataset:
                 may_rewrite = True  # Another writer has just changed what fits.
 
     def delete(self, choose: Callable[[Labels], Array]) -> WriteResult:
-        """`choose` gives the slots, under the write lock."""
+        """Delete the records in the slots that `choose` gives. It is called under the write lock."""
         with self.writing() as draft:
             return row_writes.delete(draft, choose(draft.labels))
 
@@ -232,7 +236,7 @@ class Dataset:
         self.store.close()
 
     def _staged(self, blocks: Iterable[Block]) -> AbstractContextManager[Staged | None]:
-        """Symbols and bytes with no labels can be stored as they come."""
+        """Stage the blocks, unless they are symbols or bytes with no labels, which can be stored as they come."""
         return staged(self.layout, blocks) if self.layout.rules or self.layout.labelled else nullcontext()
 
     @contextmanager
@@ -252,7 +256,10 @@ class Dataset:
 
     @contextmanager
     def _reader(self, needs_transaction: bool) -> Iterator[tuple[Reader, State]]:
-        """A dataset that is all in segments needs no transaction, but for labels that are not cached."""
+        """Yield a reader and the current state.
+
+        A dataset that is all in segments needs no transaction, except for labels that are not cached.
+        """
         self._require_open()
         if self.layout.segmented and not (needs_transaction or getattr(self._last_read, "needs_transaction", False)):
             state = self.state()

@@ -1,4 +1,4 @@
-"""Records as users hold them, to payloads and back."""
+"""This module checks users' records and record numbers against a dataset, and turns records into payloads."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ from lqdb.messages.wording import Caller, caller, counted, option
 
 
 def layout_for(code: Code, first: Block, salt: int, rules: Rules | None) -> Layout:
-    """The layout for records like those of the first block."""
+    """Return the layout for records like those of the first block."""
     if first.raw and rules:
         raise InputError("a numeric dataset holds numbers, and these records are bytes")
     if first.raw and code.q not in SYMBOLS_PER_BYTE:
@@ -42,7 +42,7 @@ def payloads_of(layout: Layout, block: Block) -> Array:
 
 
 def matched(layout: Layout, block: Block) -> Block:
-    """The block, if it fits the dataset. Where both have names, its columns are put in the dataset's order."""
+    """Return the block, if it fits the dataset. Where both have names, its columns are put in the dataset's order."""
     length = block.data.shape[1]
     if (block.raw, length) != (layout.raw, layout.length):
         unit = "number" if layout.rules else "symbol"
@@ -65,7 +65,7 @@ def matched(layout: Layout, block: Block) -> Block:
 
 
 def _on_columns(layout: Layout, block: Block) -> str:
-    """Which columns the new records lack, or have too many, where both sides have names."""
+    """Return a clause that says which columns the new records lack, or have too many, where both sides have names."""
     if not (block.columns and layout.columns):
         return ""
     lacking = Names(layout.columns).besides(block.columns)
@@ -83,7 +83,7 @@ def _on_columns(layout: Layout, block: Block) -> str:
 
 
 def checked_indices(indices: object, count: int) -> Array:
-    """Record numbers as an array, once all are known to exist."""
+    """Return record numbers as an array, once all are known to exist."""
     if isinstance(indices, slice):
         try:
             indices = range(count)[indices]

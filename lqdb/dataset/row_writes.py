@@ -1,4 +1,4 @@
-"""Writes whole rows: records together with their labels, each in its slot. They run in the caller's transaction."""
+"""This module writes whole rows in the caller's transaction: records together with their labels, each in its slot."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,7 +31,7 @@ Fill = Callable[[Draft, Iterable[Block], str], WriteResult]
 
 @dataclass(frozen=True)
 class NewLabels:
-    """The labels of a new dataset. A copy also says which record each row is, and which rows are deleted."""
+    """These are the labels of a new dataset. A copy also says which record each row is, and which rows are deleted."""
 
     table: Callable[[int], LabelTable]  # It is given the number of rows, once all the records have been read.
     key: str | None
@@ -40,7 +40,7 @@ class NewLabels:
     deleted: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def state_for(self, table: LabelTable) -> LabelState:
-        """It refuses a key or an order that the labels do not allow."""
+        """Return the new dataset's label state. Refuse a key or an order that the labels do not allow."""
         names = list(table)
         [key] = [names[j] for j in Names(names).positions([self.key], "the labels")] if self.key else [None]
         if key and self.numbers is None:
@@ -60,7 +60,7 @@ def fill_new(draft: Draft, staged: Staged, table: LabelTable, new: NewLabels, fi
 
 
 def append(draft: Draft, staged: Staged, given: LabelTable, prefix: str) -> WriteResult:
-    """The new rows are sorted among themselves."""
+    """Append labelled rows, which are sorted among themselves."""
     table = _as_stored(draft, given, must_be_whole=True)
     if key := draft.labels.state.key:
         taken = np.flatnonzero(_slots_of(draft, table) != ABSENT)
@@ -76,7 +76,10 @@ def append(draft: Draft, staged: Staged, given: LabelTable, prefix: str) -> Writ
 
 
 def upsert(draft: Draft, staged: Staged, given: LabelTable, prefix: str) -> WriteResult:
-    """A row whose key is there keeps its slot and its number, and any labels that are not given."""
+    """Replace the rows whose keys the dataset has, and append the others.
+
+    A replaced row keeps its slot and its number, and any labels that are not given.
+    """
     slots = _slots_of(draft, _as_stored(draft, given, must_be_whole=False))
     known, fresh = np.flatnonzero(slots != ABSENT), np.flatnonzero(slots == ABSENT)
     table = _as_stored(draft, given, must_be_whole=bool(len(fresh)))
@@ -98,7 +101,7 @@ def upsert(draft: Draft, staged: Staged, given: LabelTable, prefix: str) -> Writ
 
 
 def update(draft: Draft, number: int, slot: int, block: Block) -> WriteResult:
-    """Only the last record of a file may be short."""
+    """Replace one record. Only the last record of a file may be short."""
     layout = draft.layout
     if block.padding and not (number == draft.state.records - 1 and draft.state.padding):
         raise InputError(
@@ -111,7 +114,7 @@ def update(draft: Draft, number: int, slot: int, block: Block) -> WriteResult:
 
 
 def delete(draft: Draft, slots: Array) -> WriteResult:
-    """The slots are distinct and in use. Their records become zero, and their labels null."""
+    """Delete the rows in these slots, which are distinct and in use. Records become zero, and labels null."""
     if not len(slots):
         return WriteResult(0, 0, 0)
     result = _replace(draft, slots, None)
@@ -137,7 +140,10 @@ def set_labels(draft: Draft, given: LabelTable) -> WriteResult:
 
 
 def _replace(draft: Draft, slots: Array, new: Array | None) -> WriteResult:
-    """A file ends with its last record, once that has anything but zeros where it was padded, or is deleted."""
+    """Put payloads, or else zeros, in these slots, and keep the padding up to date.
+
+    A file ends with its whole last record, once that has anything but zeros where it was padded, or is deleted.
+    """
     padding = draft.state.padding
     result = writes.replace_records(draft, slots, new)
     if padding:
@@ -148,7 +154,7 @@ def _replace(draft: Draft, slots: Array, new: Array | None) -> WriteResult:
 
 
 def _as_stored(draft: Draft, given: LabelTable, must_be_whole: bool, may_add: bool = False) -> LabelTable:
-    """The labels under the dataset's own spelling of their names."""
+    """Return the labels under the dataset's own spelling of their names."""
     stored = draft.labels.names
     known = Names(stored)
     table = {stored[found[0]] if (found := known.matches(name)) else name: label for name, label in given.items()}
@@ -169,7 +175,7 @@ def _key_column(draft: Draft, table: LabelTable) -> pa.Array:
 
 
 def _slots_of(draft: Draft, table: LabelTable) -> Array:
-    """The slot that has the key of each new row, or `ABSENT`."""
+    """Return the slot that has the key of each new row, or `ABSENT`."""
     keys = draft.labels.keys()
     key = str(draft.labels.state.key)
     column = _key_column(draft, table)
@@ -182,7 +188,7 @@ def _slots_of(draft: Draft, table: LabelTable) -> Array:
 
 
 def _order(draft: Draft, table: LabelTable, rows: Array) -> Array:
-    """These rows by the dataset's order, with ties as they are given."""
+    """Return these rows in the dataset's order, with ties as they are given."""
     columns = []
     for name in reversed(draft.labels.state.order_by):
         values = table[name].values
@@ -194,7 +200,7 @@ def _order(draft: Draft, table: LabelTable, rows: Array) -> Array:
 
 
 def _label_new_slots(draft: Draft, table: LabelTable, order: Array, numbers: Array) -> None:
-    """The rows in this order are about to fill the next slots."""
+    """Write the labels and record numbers of the rows that are about to fill the next slots, in this order."""
     first = draft.state.records
     ordered = {name: label.take(order) for name, label in table.items()}
     writing.set_labels(draft, first + np.arange(len(order)), ordered, first + len(order))

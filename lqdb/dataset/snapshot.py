@@ -1,4 +1,4 @@
-"""One state of a dataset, and its cells wherever they are: in segments, or in the rows of the store."""
+"""This module reaches the cells of one state of a dataset wherever they are: in segments, or in the store's rows."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ from lqdb.storage.places.place import MappedPlace, Place
 
 
 class NoRows:
-    """The reader of a state that has no rows to read."""
+    """This reader stands in for the store when a state has no rows to read."""
 
     def get_text(self, name: str) -> None:
         return None
@@ -33,7 +33,10 @@ class NoRows:
 
 
 class Snapshot:
-    """Its rows can be read while the reader's transaction lasts, and its segments for as long as it lives."""
+    """A snapshot reads the cells and labels of one state of a dataset.
+
+    Its rows can be read while the reader's transaction lasts, and its segments for as long as it lives.
+    """
 
     def __init__(
         self, reader: Reader, layout: Layout, state: State, place: Place | None, cache: LabelCache | None = None
@@ -47,20 +50,20 @@ class Snapshot:
 
     @property
     def labels(self) -> Labels:
-        """Those that are not cached can be read only while the transaction lasts."""
+        """Labels that are not cached can be read only while the transaction lasts."""
         reader = None if isinstance(self.reader, NoRows) else self.reader
         return Labels(reader, self.state.labels, self.state.records, self.label_cache)
 
     def in_segments(self, stripes: Array) -> Array:
-        """Whether a segment has each of these stripes."""
+        """Tell whether a segment has each of these stripes."""
         return np.searchsorted(self.state.edges, stripes, "right") % 2 == 1
 
     def in_rows(self, keys: Array) -> Array:
-        """Whether each of these cells is a row of the store."""
+        """Tell whether each of these cells is a row of the store."""
         return ~self.in_segments(keys // self.layout.scheme.stripe_cells) | _among(keys, self.state.overrides)
 
     def split(self, stripes: Array) -> tuple[Array, Array]:
-        """These ascending stripes as two arrays: those with a cell in the rows, and those without."""
+        """Split ascending stripes into two arrays: those with a cell in the rows, and those without."""
         if not self.state.segments:
             return stripes, stripes[:0]
         if isinstance(self.reader, NoRows):
@@ -75,7 +78,7 @@ class Snapshot:
         return stripes[has_rows], stripes[~has_rows]
 
     def salvage(self, keys: Array, level: int) -> tuple[Array, dict[int, str]]:
-        """The payloads of cells like this level's, by ascending keys. A bad one is zeros, and its fault is listed."""
+        """Return the payloads of cells like this level's, by ascending keys, and the faults. A bad cell is zeros."""
         size = self.layout.scheme.level_bytes[level]
         in_rows = self.in_rows(keys)
         if self.segments is None or in_rows.all():
@@ -89,7 +92,7 @@ class Snapshot:
         return payloads, faults | more
 
     def fetch(self, keys: Array, level: int = 0) -> Array:
-        """The checked payloads of some cells like this level's, in any order."""
+        """Return the checked payloads of some cells like this level's. The keys may be in any order."""
         size = self.layout.scheme.level_bytes[level]
         order = np.argsort(keys, kind="stable")
         payloads = np.empty((len(keys), size), np.uint8)
@@ -106,7 +109,7 @@ class Snapshot:
                 self.fetch(keys[own][span], level)
 
     def records_from(self, stripes: slice) -> int:
-        """How many records these stripes have."""
+        """Return how many records these stripes have."""
         width = self.layout.scheme.stripe_records
         return min(self.state.records, stripes.stop * width) - stripes.start * width
 
@@ -116,7 +119,7 @@ class Snapshot:
 
 
 class Draft(Snapshot):
-    """The next state, while a transaction writes it. Whoever began that transaction writes `state` at its end."""
+    """A draft is the next state, while a transaction builds it. Whoever began that writes `state` at its end."""
 
     def __init__(self, writer: Writer, layout: Layout, state: State, place: Place | None, cache: LabelCache) -> None:
         super().__init__(writer, layout, state, place, cache)

@@ -1,4 +1,7 @@
-"""Holds new records aside until all have been seen. The last may change the cell format, or come first in order."""
+"""This module holds new records aside until all have been seen.
+
+The last may change the cell format, or come first in order.
+"""
 
 import pickle
 import tempfile
@@ -22,7 +25,7 @@ _BLOCK_BYTES = 2**22
 
 
 class Spool:
-    """Blocks in a temporary file. Each iteration starts from the first."""
+    """A spool keeps blocks in a temporary file. Each iteration starts from the first."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -59,7 +62,7 @@ def spooled(blocks: Iterable[Block] = ()) -> Iterator[Spool]:
 
 @contextmanager
 def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
-    """A value that can never be held is refused as soon as it is seen."""
+    """Spool the blocks, and yield them with their extremes. A value that can never be held is refused on sight."""
     with spooled() as spool:
         extremes = None
         for given in blocks:
@@ -81,7 +84,7 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
 
 @contextmanager
 def in_any_order(layout: Layout, blocks: Iterable[Block]) -> Iterator[Array]:
-    """The payloads of all the blocks as one array. It is mapped from a temporary file."""
+    """Yield the payloads of all the blocks as one array, which is mapped from a temporary file."""
     with tempfile.TemporaryFile() as file:
         for block in blocks:
             file.write(np.ascontiguousarray(payloads_of(layout, block)).data)
@@ -90,14 +93,14 @@ def in_any_order(layout: Layout, blocks: Iterable[Block]) -> Iterator[Array]:
 
 
 def chosen_blocks(layout: Layout, payloads: Array, rows: Array, padding: int = 0) -> Iterator[Block]:
-    """Some rows of the payloads, in this order. The last block has the padding."""
+    """Yield some rows of the payloads as blocks, in this order. The last block has the padding."""
     for span in spans(len(rows), _BLOCK_BYTES // layout.scheme.cell_bytes):
         block = layout.scheme.arithmetic.block(payloads[rows[span]])
         yield replace(block, padding=padding) if span.stop == len(rows) else block
 
 
 def _with_record(error: TooWideError, blocks: Iterable[Block]) -> InputError:
-    """The error, with the first record that has as many decimal places as the column."""
+    """Return the error, with the first record that has as many decimal places as the column."""
     first = 0
     for block in blocks:
         if block.scales is not None and block.scales[error.column] == error.scale:

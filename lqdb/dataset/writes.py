@@ -1,4 +1,4 @@
-"""Changes to a dataset's cells. Each runs inside the caller's transaction, and rewrites only cells that change."""
+"""This module changes a dataset's cells inside the caller's transaction, and rewrites only those that change."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -21,7 +21,7 @@ SMALL_APPEND_BYTES = 2**23
 
 @dataclass(frozen=True)
 class WriteResult:
-    """What a write cost. A plain table would write one cell per record.
+    """A write result says what a write cost. A plain table would write one cell per record.
 
     Attributes:
         records: The records written.
@@ -36,13 +36,13 @@ class WriteResult:
     bytes_written: int = field(default=0, kw_only=True, repr=False, compare=False)
 
     def plus(self, other: "WriteResult") -> "WriteResult":
-        """With the cells of other work that this write needed."""
+        """Return this result plus the cells of other work that the write needed."""
         read, written = self.cells_read + other.cells_read, self.cells_written + other.cells_written
         return WriteResult(self.records, read, written, bytes_written=self.bytes_written + other.bytes_written)
 
 
 def encoded(scheme: Scheme, records: int) -> WriteResult:
-    """What it costs to store so many records in new stripes."""
+    """Return what it costs to store so many records in new stripes."""
     return WriteResult(records, 0, scheme.cells_for(records), bytes_written=scheme.bytes_for(records))
 
 
@@ -65,7 +65,7 @@ def append(draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
 
 
 def counted_payloads(draft: Draft, blocks: Iterable[Block]) -> Iterator[Array]:
-    """New records as payloads. The draft's state counts each block as it is drawn."""
+    """Yield new records as payloads. The draft's state counts each block as it is drawn."""
     for block in blocks:
         new = payloads_of(draft.layout, block)
         state = draft.layout.scheme.arithmetic.counted(draft.state, None, new)
@@ -107,7 +107,7 @@ def _add_stripes(draft: Draft, first: int, pieces: Iterator[Array], prefix: str)
 
 
 def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: int) -> WriteResult:
-    """Change the records in ascending slots of a table of so many."""
+    """Change the records in ascending slots of a table that has `records` records."""
     scheme = draft.layout.scheme
     arithmetic = scheme.arithmetic
     differences = arithmetic.difference(arithmetic.values(new, 0), arithmetic.values(old, 0))
@@ -123,7 +123,7 @@ def _change_cells(draft: Draft, slots: Array, old: Array, new: Array, records: i
 
 
 def _split_off(pieces: Iterator[Array], count: int) -> tuple[list[Array], Iterator[Array]]:
-    """The first `count` rows, or all if there are fewer, and the rest."""
+    """Return the first `count` rows, or all if there are fewer, and the rest."""
     head = []
     for piece in pieces:
         head.append(piece[:count])
