@@ -1,1 +1,1 @@
-"""What a dataset keeps in its store: its layout, its state, and cells as rows."""
+"""This package defines what a dataset keeps in its store: its layout, its state, and cells as rows."""

@@ -1,4 +1,4 @@
-"""Chooses the integer types of a numeric dataset's cells, from the extremes of its values."""
+"""This module chooses the integer types of a numeric dataset's cells, from the extremes of its values."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,18 +37,18 @@ class CellFormat:
 
     @property
     def parts(self) -> int:
-        """How many values a sum has for each column."""
+        """A sum has this many values for each column."""
         return 1 + self.counts_missing + 2 * bool(self.square_bits)
 
 
 def missing_mark(dtype: np.dtype[Any]) -> Any:
-    """What a record has in place of a value that is skipped."""
+    """Return the mark that a record has instead of a value that is skipped."""
     return dtype.type(np.iinfo(dtype).min or np.iinfo(dtype).max)
 
 
 @dataclass(frozen=True, eq=False)
 class Extremes:
-    """For each column, its scale, and at that scale bounds on its values. They include zero."""
+    """The extremes give each column's scale, and bounds on its values at that scale. The bounds include zero."""
 
     scales: Array
     lows: Array
@@ -61,7 +61,7 @@ class Extremes:
         )
 
     def at_scales(self, scales: Array) -> "Extremes":
-        """No scale may be coarser than its own."""
+        """Return the extremes at other scales, none of which may be coarser than its column's own."""
         if np.array_equal(scales, self.scales):
             return self
         factors = powers_of_ten(scales - self.scales)
@@ -74,7 +74,7 @@ class Extremes:
 
     @cached_property
     def narrowest_type(self) -> np.dtype[Any]:
-        """The type that just holds the values themselves."""
+        """This is the narrowest type that holds the values themselves."""
         return np.dtype(_narrowest(int(self.lows.min()), int(self.highs.max())) or "i8")
 
     @property
@@ -82,7 +82,7 @@ class Extremes:
         return self.narrowest_type.itemsize
 
     def fitting_places(self, itemsize: int) -> int | None:
-        """The most decimal places to which the values could be rounded, and fit in integers of this size."""
+        """Return the most decimal places to which the values could be rounded, and fit in integers of this size."""
         ends = [max(-low, high) for low, high in zip(self.lows.tolist(), self.highs.tolist(), strict=True)]
         for places in range(int(self.scales.max()), -1, -1):
             rounded = (
@@ -95,7 +95,7 @@ class Extremes:
 
 @dataclass(frozen=True)
 class Needs:
-    """What the cells of a dataset have to hold, whatever its values."""
+    """The needs say what the cells of a dataset have to hold, whatever its values."""
 
     levels: tuple[Level, ...]
     counts_missing: bool = False
@@ -103,7 +103,7 @@ class Needs:
     columns: list[str] | None = None  # These are for messages.
 
     def narrowest(self, extremes: Extremes, exists: bool = False) -> CellFormat:
-        """The narrowest format in which no sum can wrap. `exists` is true of the dataset."""
+        """Return the narrowest format in which no sum can wrap. `exists` says whether the dataset exists already."""
         low, high = int(extremes.lows.min()), int(extremes.highs.max())
         types = [_narrowest(*self._ends(self.levels[0], low, high, 0), spares_mark=self.counts_missing)]
         bits = 0
@@ -115,7 +115,7 @@ class Needs:
         return CellFormat(tuple(types), tuple(extremes.scales.tolist()), self.counts_missing, bits)
 
     def fit(self, extremes: Extremes, cell_format: CellFormat) -> bool:
-        """Whether cells of this format have room for such values, beside any others that they have room for."""
+        """Tell whether cells of this format have room for such values, beside any others that they have room for."""
         scales = np.array(cell_format.scales)
         if (extremes.scales > scales).any():
             return False
@@ -127,7 +127,7 @@ class Needs:
         )
 
     def _ends(self, level: Level, low: int, high: int, square_bits: int) -> tuple[int, int]:
-        """The least and the most that a cell of this level can hold."""
+        """Return the least and the most that a cell of this level can hold."""
         if level.first:  # A sum also counts missing values, and adds up both parts of each square.
             of_squares = max(2**square_bits - 1, max(-low, high) ** 2 >> square_bits) if square_bits else 0
             high = max(high, self.counts_missing, of_squares)
@@ -150,7 +150,7 @@ class Needs:
 
 
 def _narrowest(low: int, high: int, spares_mark: bool = False) -> str:
-    """An empty name if no type will do."""
+    """Return the name of the narrowest type that holds this range, or an empty name if no type will do."""
     return next((name for name in _TYPES if _holds(name, low, high, spares_mark)), "")
 
 

@@ -1,7 +1,7 @@
-"""Cells as the rows of a store, on their way in and out.
+"""This module writes cells as the rows of a store, and reads them back.
 
 A stored value is the payload and then its XXH3-64, seeded with the cell's key and the dataset's salt. So a
-value that is damaged, or is in the wrong place, or belongs to another dataset, fails the same check.
+value that is damaged, or is under the wrong key, or belongs to another dataset, fails the same check.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ def put(writer: Writer, layout: Layout, keys: Array, payloads: Array) -> None:
 
 
 def blocks(reader: Reader, layout: Layout, keys: Array, size: int) -> Iterator[tuple[slice, Array]]:
-    """Fetch and check cells of one size. Yields a slice of `keys`, and for each a payload and its checksum."""
+    """Fetch and check cells of one size. Yield a slice of `keys`, and for each a payload and its checksum."""
     width = size + _CHECKSUM
     for call in spans(len(keys), cells_per_call(size)):
         values = iter(reader.fetch(keys[call].tolist()))
@@ -64,7 +64,7 @@ def blocks(reader: Reader, layout: Layout, keys: Array, size: int) -> Iterator[t
 
 
 def salvage(reader: Reader, layout: Layout, keys: Array, size: int) -> tuple[Array, dict[int, str]]:
-    """The payloads of some cells of one size. A bad one comes back as zeros, and its fault is listed under its key."""
+    """Return the payloads of some cells of one size, and the faults by key. A bad cell comes back as zeros."""
     width = size + _CHECKSUM
     values = list(reader.fetch(keys.tolist()))
     rows = _checked(values, (keys ^ layout.salt).tolist(), width)
@@ -77,7 +77,7 @@ def salvage(reader: Reader, layout: Layout, keys: Array, size: int) -> tuple[Arr
 
 
 def _checked(values: list[Any], seeds: list[int], width: int) -> Array | None:
-    """The values as rows, or None if any is bad."""
+    """Return the values as rows, or None if any is bad."""
     with suppress(TypeError, ValueError):
         rows = np.frombuffer(b"".join(values), np.uint8).reshape(len(seeds), width)
         if b"".join(map(xxh3_64_digest, rows[:, :-_CHECKSUM], seeds)) == rows[:, -_CHECKSUM:].tobytes():

@@ -1,4 +1,4 @@
-"""A dataset's texts: JSON with a checksum."""
+"""A dataset's texts are stored as JSON with a checksum."""
 
 import json
 from contextlib import suppress

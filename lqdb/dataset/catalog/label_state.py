@@ -1,4 +1,4 @@
-"""What a dataset's state says of its labels. Their values are kept as *blobs*, in rows of the store past every cell."""
+"""A dataset's state describes its labels. Their values are kept as *blobs*, in rows of the store past every cell."""
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ DELETED, NUMBERS, FIRST_LABEL = 0, 2, 4
 
 @dataclass(frozen=True)
 class Blob:
-    """An Arrow table, cut into the values of some consecutive keys."""
+    """A blob is an Arrow table, cut into the values of some consecutive keys."""
 
     place: int
     pieces: int
@@ -32,7 +32,10 @@ def keys_at(place: int, pieces: int) -> range:
 
 @dataclass(frozen=True)
 class StoredColumn:
-    """`base` has the values of the first slots. `delta` has some slots with their later values, and any new ones."""
+    """A column of labels is stored as one or two blobs.
+
+    `base` has the values of the first slots. `delta` has some slots with their later values, and any new ones.
+    """
 
     name: str
     kind: str  # This is an empty array of its type, with any categories, in Base64.
@@ -47,7 +50,10 @@ class StoredColumn:
 
 @dataclass(frozen=True, eq=False)
 class LabelState:
-    """All columns are in the order of the slots. Every label of a deleted record is null."""
+    """The label state lists a dataset's columns of labels, its key, its order and its deleted records.
+
+    All columns are in the order of the slots. Every label of a deleted record is null.
+    """
 
     key: str | None
     order_by: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""What a store says about itself. docs/storage.md gives the format.
+"""A layout is what a store says about a dataset's code and records. docs/storage.md gives the format.
 
 The layout holds the field and the matrices themselves, so no later change to a code family can change what
 a store means. It never changes.
@@ -89,13 +89,13 @@ class Layout:
 
     @cached_property
     def needs(self) -> Needs:
-        """Of a numeric dataset."""
+        """The needs say what the cells have to hold. Only a numeric dataset has them."""
         assert self.rules is not None
         levels = self.code.levels if isinstance(self.code, Tree) else signed_sums(self.code).levels(self.one_width)
         return Needs(levels, self.rules.missing == "skip", self.rules.variance, self.columns)
 
     def domain(self) -> Domain:
-        """What new records are read as."""
+        """Return the domain in which the values of new records are read."""
         domain = domain_for(self.code, self.rules, self.columns)
         return replace(domain, exists=True) if isinstance(domain, OrdinaryNumbers) else domain
 
@@ -156,7 +156,7 @@ def write_layout(writer: Writer, layout: Layout) -> None:
 
 
 def read_layout(reader: Reader, location: str) -> Layout | None:
-    """None if the store holds no such dataset."""
+    """Return the dataset's layout, or None if the store holds no such dataset."""
     version = reader.get_text("format_version")
     if version is None:
         return None

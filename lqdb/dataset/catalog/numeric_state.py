@@ -1,4 +1,4 @@
-"""What a numeric dataset allows of its values, and what it knows of them."""
+"""This module records what a numeric dataset allows of its values, and what it knows of them."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -15,7 +15,7 @@ from lqdb.messages.wording import option
 
 @dataclass(frozen=True)
 class Rules:
-    """What the user allowed when the dataset was made. It holds for later writes too."""
+    """The rules say what the user allowed when the dataset was made. They hold for later writes too."""
 
     decimals: int | None = None
     missing: str | None = None
@@ -30,7 +30,7 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """The part of a numeric dataset's state that is about its values."""
+    """This part of a numeric dataset's state describes its values."""
 
     cell_format: CellFormat
     extremes: Extremes | None  # Format 3 keeps those of every value that it has had.
@@ -47,7 +47,7 @@ class Numbers:
         return replace(self, extremes=self.extremes and self.extremes.joined(new), ends=ends)
 
     def bounds(self) -> Extremes:
-        """These are enough to choose the cell format for another code."""
+        """Return bounds on the values that are enough to choose the cell format for another code."""
         scales = np.array(self.cell_format.scales)
         return self.extremes or Extremes(scales, np.full(len(scales), self.ends[0]), np.full(len(scales), self.ends[1]))
 

@@ -1,4 +1,4 @@
-"""The little that changes in a dataset: how many records it has, and where their cells are."""
+"""The state is the little that changes in a dataset: how many records it has, and where their cells are."""
 
 import base64
 import zlib
@@ -17,7 +17,7 @@ from lqdb.storage import Writer
 
 @dataclass(frozen=True)
 class Segment:
-    """A file of stripes: a tag for each cell, and from `cells_at` on the cells. Both go level by level."""
+    """A segment is a file of stripes: a tag for each cell, and from `cells_at` on the cells. Both go level by level."""
 
     name: str
     first: int  # Its first stripe.
@@ -33,7 +33,10 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A cell is a row of the store if no segment has its stripe, or if its key is among the `overrides`."""
+    """A state says how many records a dataset has, and where their cells are.
+
+    A cell is a row of the store if no segment has its stripe, or if its key is among the `overrides`.
+    """
 
     salt: int  # The layout's.
     records: int = 0
@@ -46,12 +49,12 @@ class State:
 
     @cached_property
     def edges(self) -> Array:
-        """The first stripe of each segment, and the one after its last."""
+        """The edges are the first stripe of each segment, and the one after its last."""
         return np.array([edge for segment in self.segments for edge in (segment.first, segment.stop)], np.int64)
 
     @property
     def medium(self) -> str:
-        """The preset that `quick` plans for. A folder counts as warm, since plans must not depend on the cache."""
+        """`quick` plans for this preset medium. A folder counts as warm, since plans must not depend on the cache."""
         if self.place is None:
             return "rows"
         return "objects" if "url" in self.place else "warm"
