@@ -1,1 +1,1 @@
-"""Cells in files that never change."""
+"""This package writes and reads segments, the files of cells that never change."""

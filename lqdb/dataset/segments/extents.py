@@ -1,4 +1,7 @@
-"""Finds a cell and its tag in a segment. Both lie level by level, so the upper levels of all stripes are together."""
+"""This module finds a cell and its tag in a segment.
+
+Both lie level by level, so the upper levels of all stripes are together.
+"""
 
 from functools import lru_cache
 
@@ -27,7 +30,7 @@ def file_bytes(scheme: Scheme, segment: Segment) -> int:
 
 @lru_cache(maxsize=2**12)
 def extent_of(scheme: Scheme, segment: Segment, address: int, size: int) -> tuple[int, ...]:
-    """For a file of which `size` bytes lie at `address`."""
+    """Return the extent of a segment, given that `size` bytes of its file lie at `address`."""
     extent = [segment.first * scheme.stripe_cells, segment.stop * scheme.stripe_cells, segment.salt]
     tags_at, cells_at = 0, segment.cells_at
     for count, cell_bytes in zip(scheme.coding.held(records_of(scheme, segment)), scheme.level_bytes, strict=True):
@@ -100,13 +103,13 @@ def mask(keys: Array, salt: int, hashes: Array) -> None:
 
 @loop
 def apply_mask(keys: Array, salt: int, hashes: Array) -> None:
-    """As `mask`, for Python to call."""
+    """Turn hashes into tags, or back, as `mask` does, but in a call from Python."""
     mask(keys, salt, hashes)
 
 
 @inline
 def _keys_below(keys: Array, key: int) -> int:
-    """`np.searchsorted` takes seconds to compile."""
+    """Count the ascending keys that are below `key`. `np.searchsorted` takes seconds to compile."""
     low, high = 0, len(keys)
     while low < high:
         middle = (low + high) >> 1

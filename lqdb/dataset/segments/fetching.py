@@ -1,4 +1,4 @@
-"""Reads cells from segments in an object store, by many range requests at once."""
+"""This module reads cells from segments in an object store, by many range requests at once."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -25,7 +25,7 @@ _ROUND_REQUESTS = 2**10
 
 
 class _Range(NamedTuple):
-    """One request, and the places among the wanted keys of the cells that it is for."""
+    """A range is one request. `places` has the positions, among the wanted keys, of the cells that it is for."""
 
     segment: Segment
     start: int
@@ -35,7 +35,9 @@ class _Range(NamedTuple):
 
 
 def merged(offsets: Array, sizes: int | Array) -> Array:
-    """Which of the pieces of these sizes at these ascending offsets share a request: where each begins, and the end.
+    """Group the pieces of these sizes at these ascending offsets into requests.
+
+    Return the index of each request's first piece, and then the number of pieces.
 
     >>> merged(np.array([0, 1000, 10**6]), 100).tolist()
     [0, 2, 3]
@@ -55,7 +57,7 @@ def merged(offsets: Array, sizes: int | Array) -> Array:
 
 
 class FetchedSegments(Segments):
-    """Nothing is opened ahead, since that would cost a request for each segment."""
+    """These segments lie in an object store. None is opened ahead, since that would cost a request for each."""
 
     def __init__(self, scheme: Scheme, place: ObjectPlace, segments: tuple[Segment, ...]) -> None:
         super().__init__(scheme, place, segments)
@@ -94,7 +96,7 @@ class FetchedSegments(Segments):
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _ranges(self, keys: Array, cells: Array, offsets: Array, sizes: Array) -> Iterator[_Range]:
-        """The requests for the pieces at these offsets, of the keys that have `cells`."""
+        """Yield the requests for the pieces at these offsets, of the keys that have `cells`."""
         n = self._scheme.stripe_cells
         for segment in self._segments:
             own = np.arange(*np.searchsorted(keys, [segment.first * n, segment.stop * n]))
@@ -106,7 +108,7 @@ class FetchedSegments(Segments):
                 yield _Range(segment, first, int(offsets[last] + sizes[last]), places, offsets[places] - first)
 
     def _rounds(self, pool: ThreadPoolExecutor, ranges: Iterator[_Range]) -> Iterator[tuple[list[_Range], list[bytes]]]:
-        """Each round is on its way while the one before is used."""
+        """Yield the ranges and their bodies in rounds. Each round is on its way while the one before is used."""
 
         def fetch(part: _Range) -> bytes:
             return self._objects.read(part.segment.name, part.start, part.stop, self.traffic)
@@ -130,5 +132,5 @@ class FetchedSegments(Segments):
 
 
 def _addresses(body: bytes, offsets: Array, sizes: int | Array) -> Array:
-    """0 for a piece that the body does not reach."""
+    """Return the address of each piece in the body, or 0 for a piece that the body does not reach."""
     return np.where(offsets + sizes <= len(body), np.frombuffer(body, np.uint8).ctypes.data + offsets, 0)

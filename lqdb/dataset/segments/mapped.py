@@ -1,4 +1,4 @@
-"""Reads cells from segments that are mapped into memory."""
+"""This module reads cells from segments that are mapped into memory."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ _GAP_BETWEEN_TAGS = 2**16  # A disk reads so much in about the time of one more 
 
 
 class MappedSegments(Segments):
-    """All are opened at once, so that removing them cannot disturb a reader."""
+    """These segments are mapped into memory. All are opened at once, so removing them cannot disturb a reader."""
 
     def __init__(self, scheme: Scheme, place: MappedPlace, segments: tuple[Segment, ...]) -> None:
         super().__init__(scheme, place, segments)
@@ -57,7 +57,10 @@ class MappedSegments(Segments):
             yield Located(span, found, hashes[span], True)
 
     def _is_cold(self, addresses: Array) -> bool:
-        """Once reads are direct it is not tried again, since a touch would wait behind all of them."""
+        """Tell whether the cells at these addresses have to come from the disk.
+
+        Once reads are direct this is not tested again, since a touch would wait behind all of them.
+        """
         return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
 
     def _from_disk(self, numbers: Array, addresses: Array, sizes: Array) -> Copies:
@@ -104,7 +107,7 @@ class MappedSegments(Segments):
 
 
 class SegmentsInTurn(Segments):
-    """For more files than a process may map. A few are opened at a time, as objects are."""
+    """These segments are more files than a process may map, so a few are opened at a time, as objects are."""
 
     def __init__(self, scheme: Scheme, place: MappedPlace, segments: tuple[Segment, ...]) -> None:
         super().__init__(scheme, place, segments)

@@ -1,7 +1,7 @@
-"""Reads cells from segments.
+"""This module reads cells from segments.
 
 A cell's tag is its linear hash, XORed with words of the stream of the segment's salt at the cell's key. Damage,
-a misplaced cell and another file in the segment's place all make the hash and the tag disagree.
+a misplaced cell and another file under the segment's name all make the hash and the tag disagree.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ from lqdb.storage.places.place import Place
 
 
 class Located(NamedTuple):
-    """Some of the cells that were asked for. They stay where they are until the next are given."""
+    """These are some of the cells that were asked for. They stay where they are until the next are given."""
 
     span: Any  # This slice or array gives their places among the keys.
     addresses: Array  # 0 for a cell that is missing.
@@ -32,7 +32,7 @@ class Located(NamedTuple):
 
 
 class Segments(ABC):
-    """The segments of one state, for reading."""
+    """This class reads the segments of one state."""
 
     #: Whether every file was there when the state was opened, as far as is known.
     all_found = True
@@ -46,10 +46,10 @@ class Segments(ABC):
 
     @abstractmethod
     def locate(self, keys: Array) -> Iterator[Located]:
-        """The cells with these ascending keys. Read them inside `mapping.guarded`."""
+        """Yield the addresses and hashes of the cells with these ascending keys. Read them inside `mapping.guarded`."""
 
     def describe(self, key: int) -> str:
-        """What is known of the file of a bad cell."""
+        """Say what is known of the file of a bad cell."""
         number = bisect_right(self._segments, key // self._scheme.stripe_cells, key=attrgetter("first")) - 1
         segment = self._segments[number]
         size = self._size(number)
@@ -65,14 +65,14 @@ class Segments(ABC):
 
     @abstractmethod
     def _size(self, number: int) -> int | None:
-        """Of a segment's file, or None if it is missing."""
+        """Return the size of a segment's file, or None if it is missing."""
 
     def _is_broken(self, number: int) -> bool:
         return False
 
 
 def salvage(segments: Segments, scheme: Scheme, keys: Array, level: int) -> tuple[Array, dict[int, str]]:
-    """The payloads of cells like this level's, by ascending keys. A bad one is zeros, and its fault is listed."""
+    """Return the payloads of cells like this level's, by ascending keys, and the faults. A bad cell is zeros."""
     size = scheme.level_bytes[level]
     payloads = np.zeros((len(keys), size), np.uint8)
     faults = {}

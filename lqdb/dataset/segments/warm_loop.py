@@ -1,4 +1,4 @@
-"""Plans, locates, adds up and counts in one kernel, where the queries are dense and the cells are in memory.
+"""One kernel plans, locates, adds up and counts, where the queries are dense and the cells are in memory.
 
 Such a batch takes milliseconds, and streams so much through the caches that every line of Python runs cold. So each
 core makes one call, and takes shares of the stripes from a common counter until none is left. A share that needs
@@ -38,7 +38,7 @@ _RECORDS_PER_BUCKET = 4  # And per query. A share has a cost for each column of 
 
 
 class Sums(NamedTuple):
-    """What one thread has added up. The tags say that `cells` hash to `hashes`."""
+    """The sums are what one thread has added up. The tags say that `cells` hash to `hashes`."""
 
     cells: Array
     hashes: Array
@@ -46,7 +46,7 @@ class Sums(NamedTuple):
 
 
 class WarmLoop:
-    """For one run of stripes. Any number of threads can `run` it at once."""
+    """A warm loop answers one run of consecutive stripes. Any number of threads can `run` it at once."""
 
     def __init__(
         self, planning: CompiledPlanning, scheme: Scheme, segments: MappedSegments, stripes: range, cores: int
@@ -74,22 +74,23 @@ class WarmLoop:
         )
 
     def run(self, sums: Sums) -> float:
-        """Returns the seconds that this thread spent planning."""
+        """Add shares of the stripes to `sums`, and return the seconds that this thread spent planning."""
         return _run(sums.cells.view(np.uint8), sums.hashes.view(np.uint8), *sums.tally.arrays, *self._arguments) / 1e9
 
     def did_any(self) -> bool:
         return True in self._is_done.tolist()
 
     def left_over(self) -> list[Array]:
-        """The stripes of each share that was not done."""
+        """Return the stripes of each share that was not done."""
         starts = self._starts
         return [np.arange(starts[i], starts[i + 1]) for i, done in enumerate(self._is_done.tolist()) if not done]
 
 
 @lru_cache(maxsize=16)
 def _share_starts(first: int, stop: int, width: int, cell_bytes: int, t: int, cores: int) -> Array:
-    """Cores start late and run unevenly. They end together because each round of shares is smaller than the last.
+    """Return the first stripe of each share, and then `stop`.
 
+    Cores start late and run unevenly. They end together because each round of shares is smaller than the last.
     The last stripe is a share of its own.
     """
     digit_bits = min(t, 8)
@@ -174,7 +175,7 @@ def _of_level(cell_table: Array, keys: Array, level: int, multiples: Array, addr
 
 @inline
 def _take_share(coefficients: Array, first: int, width: int, bits: Array, stripes: Array) -> bool:
-    """Returns whether every coefficient is 0 or 1."""
+    """Fill in a share's coefficients and stripe numbers, and tell whether every coefficient is 0 or 1."""
     for s in range(len(stripes)):
         stripes[s] = first + s
     seen = 0

@@ -1,4 +1,4 @@
-"""Writes stripes into new segments."""
+"""This module writes stripes into new segments."""
 
 import secrets
 from collections.abc import Iterable, Iterator
