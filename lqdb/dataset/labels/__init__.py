@@ -1,1 +1,1 @@
-"""A dataset's labels, its key and its order: how they are stored, changed and asked about."""
+"""This package stores, changes and queries a dataset's labels, its key and its order."""

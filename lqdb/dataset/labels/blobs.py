@@ -1,4 +1,4 @@
-"""Arrow tables as rows of a store. They go through the same transaction as the cells, on any plugin's store."""
+"""Blobs are Arrow tables kept as rows of a store. They share the cells' transaction, on any plugin's store."""
 
 import base64
 
@@ -23,31 +23,31 @@ def put(writer: Writer, place: int, table: pa.Table, replaced: Blob | None) -> B
 
 
 def erase(writer: Writer, blob: Blob | None) -> None:
-    """A store cannot remove single rows, so they are emptied."""
+    """Empty the rows of a blob, since a store cannot remove single rows."""
     if blob is not None:
         writer.put(list(blob.keys), [b""] * blob.pieces)
 
 
 def get(reader: Reader, blob: Blob) -> pa.Table | None:
-    """None if it is missing or damaged."""
+    """Return a blob's table, or None if it is missing or damaged."""
     pieces = [piece if isinstance(piece, bytes | memoryview) else b"" for piece in reader.fetch(list(blob.keys))]
     content = b"".join(pieces)
     return pa.ipc.open_stream(content).read_all() if xxh3_128_hexdigest(content) == blob.digest else None
 
 
 def kind_of(values: pa.Array) -> str:
-    """The type of an array as text, with any categories."""
+    """Return the type of an array as text, with any categories."""
     batch = pa.record_batch([values.take(pa.array([], pa.int64()))], ["value"])
     return base64.b64encode(_serialized(batch, pa.ipc.IpcWriteOptions())).decode()
 
 
 def empty_of(kind: str) -> pa.Array:
-    """The inverse of `kind_of`."""
+    """Return an empty array of the type that `kind_of` wrote as this text."""
     return pa.ipc.open_stream(base64.b64decode(kind)).read_next_batch().column(0)
 
 
 def file_types(state: LabelState) -> dict[str, str | None]:
-    """How each label is to be read from a file's text, where that is known. So 007 stays text in a column of text."""
+    """Return how each label is to be read from a file's text, where known. So 007 stays text in a column of text."""
 
     def of(column: StoredColumn) -> str | None:
         kind = empty_of(column.kind).type

@@ -1,4 +1,4 @@
-"""Makes one batch of the cohorts that conditions, groups and keys describe."""
+"""This module makes one batch of the cohorts that conditions, groups and keys describe."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from lqdb.runtime.duckdb_engine import identifier
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `Database.aggregate`."""
+    """A request holds the arguments of `Database.aggregate`."""
 
     where: Sequence[str] = ()
     group_by: Sequence[str] = ()
@@ -34,7 +34,7 @@ class Request:
 
     @staticmethod
     def checked(where: object, group_by: object, keys: object = None, exclude: object = None) -> "Request":
-        """An iterator of keys is drawn here, since a batch may have to start again."""
+        """Check the arguments, and return a request. An iterator of keys is drawn here, since a batch may restart."""
         texts = [[] if given is None else limits.one_or_many(given) for given in (where, group_by)]
         for name, own in zip(("where", "group_by"), texts, strict=True):
             if not all(isinstance(text, str) and text.strip() for text in own):
@@ -44,7 +44,10 @@ class Request:
 
 
 class Cohorts(NamedTuple):
-    """Query τ sums `counts[τ]` records. There may be no query, and then `colouring` has one that is zero."""
+    """Each cohort is one query of a batch, and query τ sums `counts[τ]` records.
+
+    There may be no query, and then `colouring` has one that is zero.
+    """
 
     colouring: Colouring
     counts: Array
@@ -85,7 +88,7 @@ def cohorts_of(evaluator: Evaluator, labels: Labels, request: Request) -> Cohort
 
 
 def _by_keys(labels: Labels, request: Request) -> tuple[Runs | None, tuple[int | None, int | None]]:
-    """1 for each slot that the lists of keys allow, or None if there is no list; and the length of each list."""
+    """Return 1 for each slot that the lists of keys allow, or None if there is no list; and each list's length."""
     included, excluded = (
         None if keys is None else labels.keys().positions_of(keys) for keys in (request.keys, request.exclude)
     )
@@ -127,7 +130,10 @@ def _either(first: Runs, second: Runs) -> Runs:
 
 
 def _colouring(members: list[Runs], sizes: list[int]) -> Colouring:
-    """Under one condition no record is in two queries. Under several, the stretches between all bounds are coloured."""
+    """Colour the slots by the queries that they are in.
+
+    Under one condition no record is in two queries. Under several, the stretches between all bounds are coloured.
+    """
     if len(members) == 1 or not sum(sizes):
         return Colouring(members[0], Palette.of_groups(max(1, sum(sizes))))
     bounds = distinct(np.sort(np.concatenate([own.bounds for own in members]), kind="stable"))
@@ -145,7 +151,7 @@ def _colouring(members: list[Runs], sizes: list[int]) -> Colouring:
 
 
 def slots_to_delete(evaluator: Evaluator, labels: Labels, request: Request) -> Array:
-    """Those that have one of the keys, if there are keys, and that meet the condition, if there is one."""
+    """Return the slots that have one of the keys, if there are keys, and meet the condition, if there is one."""
     if not labels.names:
         raise InputError(
             f"this dataset has no labels to delete rows by; {option('labels')} gives some when it is stored"

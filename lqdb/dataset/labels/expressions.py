@@ -1,4 +1,4 @@
-"""Runs users' SQL on the stored labels, in an engine that can reach no file."""
+"""This module runs users' SQL on the stored labels, in an engine that can reach no file."""
 
 import os
 import re
@@ -46,7 +46,7 @@ class Expression(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """It has a row for each part, with the part's number."""
+    """This table in the engine has a row for each part of a partition, with the part's number."""
 
     name: str
     partition: Partition
@@ -54,7 +54,10 @@ class _Table(NamedTuple):
 
 
 class Evaluator:
-    """It keeps the distinct rows of the columns that were lately used, and never the outcome of an expression."""
+    """An evaluator runs SQL expressions on a dataset's labels.
+
+    It keeps the distinct rows of the columns that were lately used, and never the outcome of an expression.
+    """
 
     def __init__(self) -> None:
         self._turn = forks.Lock()
@@ -72,7 +75,7 @@ class Evaluator:
             self._partitions.clear()
 
     def matching(self, labels: Labels, text: str) -> Runs:
-        """1 for each record that meets the condition."""
+        """Return 1 for each slot whose record meets the condition, and 0 for the others."""
 
         def run(engine: Connection) -> Runs:
             table = self._table_for(engine, labels, [self._expression(engine, text)], None)
@@ -87,7 +90,7 @@ class Evaluator:
         return self._guarded(labels, run)
 
     def computed(self, labels: Labels, texts: Sequence[str], only: Runs | None = None) -> tuple[Runs, list[pa.Array]]:
-        """The part of each slot, and the values of each expression in the parts. `only` leaves other slots out."""
+        """Return each slot's part, and the values of each expression in the parts. `only` leaves other slots out."""
 
         def run(engine: Connection) -> tuple[Runs, list[pa.Array]]:
             expressions = [self._expression(engine, text) for text in texts]
@@ -107,18 +110,18 @@ class Evaluator:
         return self._guarded(labels, run)
 
     def partition_by(self, labels: Labels, names: Sequence[str]) -> Partition:
-        """Of the records that are not deleted."""
+        """Partition the records that are not deleted by the values of these labels."""
         with self._turn:
             return self._partition(labels, names)
 
     def may_name_keys(self, labels: Labels, text: str) -> bool:
-        """Whether an expression uses the key, other than as the bare name of a column."""
+        """Tell whether an expression uses the key, other than as the bare name of a column."""
         if labels.state.key is None or Names(labels.names).matches(text):
             return False
         return labels.state.key in self.columns_in(labels, text)
 
     def columns_in(self, labels: Labels, text: str) -> list[str]:
-        """The labels that an expression uses. A group may also be a label's name as it is."""
+        """Return the labels that an expression uses. A group may also be a label's name as it is."""
         if found := Names(labels.names).matches(text):
             return [labels.names[found[0]]]
         expression = self._expressions.get(text) or self._guarded(labels, lambda engine: self._expression(engine, text))
@@ -200,7 +203,10 @@ class Evaluator:
 
 
 def _confined_engine() -> Connection:
-    """Its tables are mostly small, so waking another thread would take longer than the work."""
+    """Return an engine that can reach no file, and has one thread.
+
+    Its tables are mostly small, so waking another thread would take longer than the work.
+    """
     engine = new_engine(threads=1)
     use_utc(engine)
     confine(engine, None)
@@ -221,7 +227,7 @@ def _used(labels: Labels, expressions: list[Expression]) -> list[str]:
 
 
 def _identity(labels: Labels, names: Sequence[str]) -> Hashable:
-    """It changes whenever a partition by these columns would."""
+    """Return a cache key that changes whenever a partition by these columns would."""
     return labels.records, labels.state.deleted, *((name, labels.state.by_name[name].blobs) for name in names)
 
 

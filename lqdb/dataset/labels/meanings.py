@@ -1,4 +1,4 @@
-"""Refuses an expression that would run on the stored labels, but not mean what it says, as `lqdb.select` does."""
+"""Like `lqdb.select`, this module refuses an expression that would run on stored labels but not mean what it says."""
 
 from dataclasses import replace
 
@@ -18,7 +18,10 @@ from lqdb.runtime.duckdb_engine import Connection
 
 
 def require_same_meaning(engine: Connection, labels: Labels, condition: Condition, table: str) -> None:
-    """Casts of a file's values must be exact. Nothing may be compared as text that stands for something else."""
+    """Refuse a condition that would not mean what it says on these labels.
+
+    Casts of a file's values must be exact. Nothing may be compared as text that stands for something else.
+    """
     names = [labels.names[j] for j in columns_of(condition, labels.names, "the dataset")]
     ranked = [name for name in names if _is_ranked(labels.column(name)) and condition.use_of(name).is_ordered]
     written_as = {name: labels.state.by_name[name].written_as for name in names}

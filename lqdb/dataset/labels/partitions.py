@@ -1,4 +1,4 @@
-"""Parts the slots by the values of some columns, so that SQL need look at each distinct row only once."""
+"""This module partitions the slots by the values of some columns, so that SQL sees each distinct row only once."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _FLAGS_PER_RUN = 8  # With more pairs that could occur than this, sorting those 
 
 
 class Partition(NamedTuple):
-    """The parts count from 1, in the order of their values. A slot that is left out has part 0."""
+    """A partition gives each slot a part, counting from 1 in the order of their values, or 0 if it is left out."""
 
     parts: Runs
     examples: Array  # This has one slot of each part.
@@ -24,7 +24,7 @@ class Partition(NamedTuple):
 
 
 def ranks(values: pa.Array) -> tuple[Array, int]:
-    """Each value's place among the distinct ones, as SQL sorts them with nulls last, and a bound on those places."""
+    """Return each value's rank among the distinct ones, as SQL sorts them with nulls last, and a bound on the ranks."""
     if pa.types.is_dictionary(values.type):
         return values.indices.cast(pa.int32()).fill_null(len(values.dictionary)).to_numpy(), len(values.dictionary) + 1
     if pa.types.is_floating(values.type):  # SQL has one zero, and one NaN.
@@ -39,7 +39,7 @@ def ranks(values: pa.Array) -> tuple[Array, int]:
 
 
 def partition(chosen: Runs, columns: list[tuple[Runs, int]]) -> Partition:
-    """`chosen` is 1 for the slots to part. Each column is given by its ranks, and the bound on them."""
+    """Partition the slots where `chosen` is 1. Each column is given by its ranks, and the bound on them."""
     parts, size = chosen, 1
     for own, count in columns or [(Runs.constant(0, int(chosen.bounds[-1])), 1)]:
         bounds, so_far, values = parts.beside(own)
@@ -52,13 +52,13 @@ def partition(chosen: Runs, columns: list[tuple[Runs, int]]) -> Partition:
 
 
 def each_alone(chosen: Runs) -> Partition:
-    """A part for every chosen slot."""
+    """Return the partition in which every chosen slot is a part of its own."""
     is_chosen = chosen.toarray()
     return Partition(Runs.of(np.cumsum(is_chosen) * is_chosen), np.flatnonzero(is_chosen))
 
 
 def _numbered(values: Array, bound: int) -> tuple[Array, int]:
-    """The rank of each value among those that occur, with 0 for 0, and the highest rank."""
+    """Return the rank of each value among those that occur, with 0 for 0, and the highest rank."""
     if bound > _FLAGS_PER_RUN * len(values):
         distinct, numbers = np.unique(np.append(values, 0), return_inverse=True)
         return numbers[:-1].astype(np.int32), len(distinct) - 1

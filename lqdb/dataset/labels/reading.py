@@ -1,4 +1,4 @@
-"""The labels of one snapshot. What is read or worked out from them is kept for as long as they do not change."""
+"""This module reads a snapshot's labels. What is read or worked out from them is kept until they change."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ class TransactionNeededError(Exception):
 
 
 class LabelCache:
-    """Each entry is under the blobs that it was made from, so none can be out of date."""
+    """The cache keeps each entry under the blobs that it was made from, so none can be out of date."""
 
     def __init__(self) -> None:
         self._entries: dict[tuple[Hashable, tuple[Blob, ...]], Any] = {}
@@ -46,7 +46,10 @@ class LabelCache:
 
 
 class Labels:
-    """A dataset with no labels has one too: each of its records is in the slot of its number, and none is deleted."""
+    """This class reads the labels of one snapshot, the order of its records, and which of them are deleted.
+
+    A dataset with no labels has one too: each of its records is in the slot of its number, and none is deleted.
+    """
 
     def __init__(self, reader: Reader | None, state: LabelState | None, records: int, cache: LabelCache) -> None:
         self.state = state or LabelState(None, ())
@@ -61,7 +64,7 @@ class Labels:
 
     @property
     def is_plain(self) -> bool:
-        """Whether slots and numbers are the same, and all are in use."""
+        """A table is plain if its slots and record numbers are the same, and all are in use."""
         return self.state.numbers is None and self.state.deleted is None
 
     def column(self, name: str) -> pa.Array:
@@ -81,12 +84,12 @@ class Labels:
         return self.cache.get("table", (blob,), read)
 
     def deleted(self) -> Array:
-        """Their slots, ascending."""
+        """Return the slots of the deleted records, ascending."""
         blob = self.state.deleted
         return _NONE if blob is None else self.table(blob, DELETED_RECORDS).column(0).to_numpy()
 
     def living(self) -> Runs:
-        """1 for each slot that is in use, and 0 for one that is deleted."""
+        """Return 1 for each slot that is in use, and 0 for one that is deleted."""
         if self.state.deleted is None:
             return Runs.constant(1, self.records)
 
@@ -96,12 +99,12 @@ class Labels:
         return self.cache.get(("living", self.records), (self.state.deleted,), make)
 
     def numbers(self) -> Array:
-        """The number of the record in each slot."""
+        """Return the number of the record in each slot."""
         column = self.state.numbers
         return np.arange(self.records) if column is None else self.values(column).to_numpy()
 
     def slots(self, numbers: Array) -> Array:
-        """Where these records are, deleted or not."""
+        """Return the slots of these records, deleted or not."""
         if self.state.numbers is None:
             return numbers
 
@@ -117,7 +120,7 @@ class Labels:
         return living.values[np.searchsorted(living.bounds, slots, "right") - 1] == 0
 
     def living_slots(self, numbers: Array) -> Array:
-        """Where these records are. One that is deleted is an error."""
+        """Return the slots of these records. One that is deleted is an error."""
         slots = self.slots(numbers)
         if self.state.deleted and (is_deleted := self.are_deleted(slots)).any():
             raise InputError(f"record {numbers[is_deleted][0]} has been deleted")
@@ -138,7 +141,7 @@ class Labels:
 
 
 def patched(values: pa.Array, slots: Array, new: pa.Array, length: int) -> pa.Array:
-    """The values with new ones in some slots, which include all that lie past them. Nothing of the old is left."""
+    """Return the values with new ones in some slots, which include all past their end. No replaced value is left."""
     sources = np.arange(length)
     sources[slots] = len(values) + np.arange(len(slots))
     return pa.concat_arrays([values, new]).take(sources)

@@ -1,4 +1,4 @@
-"""Changes a draft's labels. A small change goes to a column's delta, which is folded in once it has grown."""
+"""This module changes a draft's labels. A small change goes to a column's delta, which is folded in once it grows."""
 
 from dataclasses import replace
 
@@ -32,7 +32,7 @@ def set_labels(draft: Draft, slots: Array, table: LabelTable, length: int) -> No
 
 
 def set_numbers(draft: Draft, first: int, numbers: Array) -> None:
-    """The numbers of the records in the new slots from `first` on."""
+    """Store the numbers of the records in the new slots from `first` on."""
     state = _state_of(draft)
     label = Label(pa.array(numbers, pa.int64()))
     if state.numbers is None:
@@ -68,7 +68,7 @@ def _has_categories(draft: Draft, name: str) -> bool:
 
 
 def fold(draft: Draft) -> None:
-    """Afterwards no column has a delta, so no blob holds a value that has been replaced or deleted."""
+    """Fold each column's delta into its base, so that no blob holds a value that has been replaced or deleted."""
 
     def folded(column: StoredColumn) -> StoredColumn:
         if column.delta is None:
@@ -103,7 +103,7 @@ def _changed(draft: Draft, column: StoredColumn, slots: Array, label: Label, len
 
 
 def widened(old: pa.Array, new: pa.Array, name: str) -> tuple[pa.Array, pa.Array]:
-    """Both in one type that changes none of their values."""
+    """Return both arrays in one type that changes none of their values."""
     likes = [pa.array([], kind) for kind in roomier_types(old.type, new.type)]
     for like in [new] if old.null_count == len(old) or has_categories_of(new, old) else likes:
         both = as_type(old, like), as_type(new, like)
