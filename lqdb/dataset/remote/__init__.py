@@ -1,1 +1,1 @@
-"""Encoding and answering on Dask workers."""
+"""This package encodes records and answers batches on Dask workers."""

@@ -1,4 +1,4 @@
-"""Answers a batch on Dask workers. Each gets some stripes: their queries, their segments and their rows."""
+"""This module answers a batch on Dask workers. Each gets some stripes: their queries, their segments and their rows."""
 
 import io
 import pickle
@@ -33,7 +33,7 @@ _ROWS_PER_CALL = 2**12
 
 @dataclass(frozen=True)
 class _HeldRows:
-    """A reader of stored values that were fetched earlier. They are checked where they are used."""
+    """This reader serves stored values that were fetched earlier. They are checked where they are used."""
 
     values: dict[int, bytes | None]
 
@@ -66,7 +66,7 @@ class _Reply:
 
 
 class RemoteAnswering(Answering):
-    """Each worker checks its sums against the tags, and they are checked again when they arrive."""
+    """Workers answer the batch. Each checks its sums against the tags, and they are checked again when they arrive."""
 
     def __init__(self, snapshot: Snapshot, batch: Batch, trace: bool, workers: Workers) -> None:
         super().__init__(snapshot, batch, trace)
@@ -129,7 +129,7 @@ class RemoteAnswering(Answering):
 
 
 def _answer(part: _Part) -> _Reply:
-    """Runs on a worker, in the one thread that Dask gave it."""
+    """Answer one part of a batch on a worker, in the one thread that Dask gave it."""
     layout = layout_from(part.layout)
     batch = _unpacked(part.batch, layout.code)
     with threads.alone():
@@ -143,7 +143,7 @@ def _answer(part: _Part) -> _Reply:
 
 @lru_cache(maxsize=4)
 def layout_from(pickled: bytes) -> Layout:
-    """The same object for every part, since planners keep their tables by the code."""
+    """Unpickle a layout. Every part gets the same object, since planners keep their tables by the code."""
     layout: Layout = pickle.loads(pickled)
     return layout
 

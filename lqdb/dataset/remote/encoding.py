@@ -1,4 +1,4 @@
-"""Encodes on Dask workers, a segment each. The caller's transaction names the segments once all are there."""
+"""Dask workers encode the records, a segment each. The caller's transaction names the segments once all are there."""
 
 import os
 import pickle
@@ -30,7 +30,7 @@ _READ_BYTES = 2**24
 
 @dataclass(frozen=True)
 class _FileRange:
-    """The size and a sample tell a worker whether the file that it sees is the client's."""
+    """A worker reads this range of a file. The size and a sample tell it whether the file it sees is the client's."""
 
     path: str
     size: int
@@ -64,7 +64,7 @@ class _Part:
 
 
 def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], prefix: str) -> WriteResult:
-    """A file of bytes. Each worker reads its own range."""
+    """Encode a file of bytes on the workers. Each worker reads its own range."""
     scheme = draft.layout.scheme
     size = os.path.getsize(path)
     count = -(-size // scheme.cell_bytes)
@@ -83,7 +83,7 @@ def encode_file(workers: Workers, path: str, draft: Draft, _: Iterable[Block], p
 
 
 def encode_blocks(workers: Workers, draft: Draft, blocks: Iterable[Block], prefix: str) -> WriteResult:
-    """Any other input. It is read and checked here, since a table cannot be cut up unread."""
+    """Encode blocks on the workers. They are read and checked here, since a table cannot be cut up unread."""
     scheme = draft.layout.scheme
     stripes_each = stripes_per_segment(scheme)
     parts = regrouped(counted_payloads(draft, blocks), 0, stripes_each * scheme.stripe_records)
