@@ -1,4 +1,4 @@
-"""Cell stores: transactional maps from integers to bytes. They know nothing of codes."""
+"""A cell store is a transactional map from integers to bytes. It knows nothing of codes."""
 
 from lqdb.storage.interface import CellStore, Reader, Writer
 from lqdb.storage.memory import MemoryStore

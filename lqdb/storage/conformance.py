@@ -1,4 +1,4 @@
-"""Tests that every cell store must pass. They need pytest. Subclass the suite, and give it a target:
+"""Every cell store must pass these tests. They need pytest. Subclass the suite, and give it a target:
 
 class TestMyStore(CellStoreSuite):
     @pytest.fixture
@@ -21,7 +21,7 @@ Connect = Callable[..., CellStore]
 
 
 class CellStoreSuite:
-    """The `target` fixture must give a new, empty location for each test."""
+    """This suite tests a cell store. The `target` fixture must give a new, empty location for each test."""
 
     @pytest.fixture
     def connect(self, target: registry.Target) -> Iterator[Connect]:

@@ -1,4 +1,4 @@
-"""What a cell store has to provide. `lqdb.storage.conformance` tests it."""
+"""This module defines what a cell store has to provide. `lqdb.storage.conformance` tests it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -11,17 +11,20 @@ if TYPE_CHECKING:
 
 
 class Reader(Protocol):
-    """One consistent state of a dataset: a few named texts, and cells with keys below 2^40."""
+    """A reader sees one consistent state of a dataset: a few named texts, and cells with keys below 2^40."""
 
     def get_text(self, name: str) -> str | None:
-        """The text of that name, or None."""
+        """Return the text of that name, or None if there is none."""
 
     def fetch(self, keys: Sequence[int]) -> Iterable[bytes | None]:
-        """The cell of each key, in the order given, or None if it is absent. Valid until the next call."""
+        """Return the cell of each key, in the order given, or None where it is absent.
+
+        The result is valid until the next call.
+        """
 
 
 class Writer(Reader, Protocol):
-    """A reader that also writes, and sees its own writes."""
+    """A writer is a reader that also writes, and sees its own writes."""
 
     def put_text(self, name: str, text: str) -> None:
         """Add or replace a text."""
@@ -34,7 +37,7 @@ class Writer(Reader, Protocol):
 
 
 class CellStore(ABC):
-    """The home of one dataset. Failures are raised as `lqdb.StoreError`."""
+    """A cell store holds one dataset. Failures are raised as `lqdb.StoreError`."""
 
     #: Where the store is, for messages and the log. It must hold no password.
     location: str
@@ -47,22 +50,22 @@ class CellStore(ABC):
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Reader]:
-        """A transaction that no concurrent writer can disturb."""
+        """Open a transaction that no concurrent writer can disturb."""
 
     @abstractmethod
     def writing(self) -> AbstractContextManager[Writer]:
-        """A transaction that excludes other writers. It commits whole, or not at all if the block raises.
+        """Open a transaction that excludes other writers. It commits whole, or not at all if the block raises.
 
         Once the block has ended, no crash may undo it: lqdb then removes the segments that only the old state needed.
         """
 
     def peek(self, name: str) -> str | None:
-        """One text as it is now. A store may have a quicker way to it than a transaction."""
+        """Return one text as it is now. A store may have a quicker way to it than a transaction."""
         with self.reading() as reader:
             return reader.get_text(name)
 
     def identity(self, reader: Reader) -> str | None:
-        """What tells this store from every copy of it, given one of its transactions.
+        """Return a string that tells this store from every copy of it, given one of its transactions.
 
         It must come from outside the stored data, and last from one write to the next. Without it, lqdb removes a
         dataset's old segments only when `lqdb.clean` tells it to.
@@ -73,7 +76,7 @@ class CellStore(ABC):
         """Wipe from the store's files the values that have been replaced or removed. `compact` calls it."""
 
     def datasets(self) -> list[str]:
-        """The names of all datasets at this location, where the store can tell."""
+        """Return the names of all datasets at this location, where the store can tell."""
         return []
 
     def migrate(self) -> tuple[str, str] | None:

@@ -1,4 +1,4 @@
-"""A store in this process's memory. `memory://NAME` is the same store each time it is named."""
+"""This module keeps stores in this process's memory. `memory://NAME` is the same store each time it is named."""
 
 import os
 import uuid
@@ -12,7 +12,7 @@ from lqdb.storage.interface import CellStore, Reader, Writer
 
 
 class MemoryStore(CellStore):
-    """Transactions take turns.
+    """A memory store keeps its texts and cells in a dictionary. Its transactions take turns.
 
     >>> store = MemoryStore()
     >>> with store.writing() as writer:
@@ -29,7 +29,7 @@ class MemoryStore(CellStore):
         self._token = uuid.uuid4().hex
 
     def identity(self, reader: Reader) -> str:
-        """A forked child has a copy."""
+        """Return the store's random token with the process id, since a forked child has a copy of the store."""
         return f"{self._token}:{os.getpid()}"
 
     @contextmanager
@@ -77,7 +77,7 @@ def connect(url: str, dataset: str, create: bool) -> CellStore:
 
 
 def with_segments(location: str) -> MemoryStore:
-    """A store that keeps the bulk of its cells in flat arrays."""
+    """Make a memory store that keeps the bulk of its cells in flat arrays."""
     from lqdb.storage.places.place import MemoryPlace
 
     store = MemoryStore(location)

@@ -1,4 +1,4 @@
-"""Finds the store for a target. A URL's scheme names an entry point in the group `lqdb.stores`."""
+"""This module finds the store for a target. A URL's scheme names an entry point in the group `lqdb.stores`."""
 
 import os
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _BUILT_IN = {"memory": "memory", "postgres": "sql", "postgresql": "sql", "sqlite
 
 
 def connect(target: Target, dataset: str, create: bool) -> CellStore:
-    """The store for one dataset at `target`. Only with `create` may anything be made there."""
+    """Return the store for one dataset at `target`. Only with `create` may anything be made there."""
     if not (isinstance(dataset, str) and dataset.isprintable() and 0 < len(dataset) <= 200):
         raise InputError(f"a dataset's name must be 1 to 200 printable characters, not {dataset!r}")
     if isinstance(target, CellStore):

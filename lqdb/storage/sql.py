@@ -1,4 +1,4 @@
-"""Cells as rows of SQLite or PostgreSQL: one row and one binary value a cell.
+"""This module keeps cells in SQLite or PostgreSQL. Each cell is one row, with one binary value.
 
 A row's id is its dataset's number times 2^40, plus the cell's key.
 """
@@ -126,7 +126,9 @@ class SqlStore(CellStore):
             return sorted(names)
 
     def scrub(self) -> None:
-        """SQLite zeroes what lqdb frees, but may leave copies of what it has moved.
+        """Vacuum the database to wipe old values.
+
+        SQLite zeroes what lqdb frees, but may leave copies of what it has moved.
 
         A VACUUM can change the row ids of an application's tables, so a file that has any is not vacuumed.
         """
@@ -163,7 +165,10 @@ class SqlStore(CellStore):
         return self._current
 
     def _map_if_reused(self, connection: sa.Connection) -> None:
-        """Mapping a page costs as much as reading it, so it pays only from the second batch on."""
+        """Memory-map lqdb's own SQLite file if a batch has read it before, and it is small enough.
+
+        Mapping a page costs as much as reading it, so it pays only from the second batch on.
+        """
         if self._fetches and self._server.owned and self.path:
             size = connection.exec_driver_sql("SELECT * FROM pragma_page_count(), pragma_page_size()").one()
             wanted = MAPPED_BYTES if size[0] * size[1] <= MAPPED_BYTES else 0
@@ -199,7 +204,10 @@ class _Transaction:
         return chain.from_iterable(self._rows.cursor)  # type: ignore[arg-type]
 
     def server_identity(self) -> str | None:
-        """None on a replica, and where the server withholds the functions that tell."""
+        """Return a string that tells this PostgreSQL store from every copy of it.
+
+        The result is None on a replica, and where the server withholds the functions that tell.
+        """
         try:
             with self._connection.begin_nested():
                 return self._connection.scalar(_IDENTITY)
@@ -209,7 +217,7 @@ class _Transaction:
             return None
 
     def finish(self) -> None:
-        """A half-read cursor would keep SQLite's lock after the transaction."""
+        """Close the cursor of the last fetch. Half read, it would keep SQLite's lock after the transaction."""
         if self._rows is not None:
             self._rows.close()
 

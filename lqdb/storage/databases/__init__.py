@@ -1,1 +1,1 @@
-"""SQLite and PostgreSQL through SQLAlchemy: connections, transactions and tables."""
+"""This package reaches SQLite and PostgreSQL through SQLAlchemy: it manages connections, transactions and tables."""

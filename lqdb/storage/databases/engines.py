@@ -1,4 +1,7 @@
-"""SQLAlchemy engines for paths and URLs, their transactions, and their failures as lqdb's errors."""
+"""This module opens SQLAlchemy engines for paths and URLs, and runs their transactions.
+
+It turns their failures into lqdb's errors.
+"""
 
 import os
 import sqlite3
@@ -32,7 +35,10 @@ class ForeignFileError(StoreError):
 
 
 class Server:
-    """A SQL database. `path` is its file if it has one. A caller's engine is used as it is, and left open."""
+    """A server is a SQL database.
+
+    `path` is its file if it has one. A caller's engine is used as it is, and left open.
+    """
 
     def __init__(self, target: object) -> None:
         self.owned = not isinstance(target, sa.Engine)
@@ -86,7 +92,7 @@ class Server:
 
     @contextmanager
     def transaction(self, write: bool, about: str = "") -> Iterator[sa.Connection]:
-        """Readers get a snapshot. Writers `about` one thing take turns."""
+        """Yield a connection inside a transaction. Readers get a snapshot, and writers `about` one thing take turns."""
         begin = transactions.on_sqlite if self.is_sqlite else transactions.on_postgresql
         try:
             with self._turn(write, about), inherited_connections.using(self.file), self._connection() as connection:
@@ -115,9 +121,10 @@ class Server:
         return self.engine.dialect.name == "postgresql"
 
     def quick_select(self, statement: str, parameters: tuple[object, ...]) -> list[Any] | None:
-        """The rows of one statement on lqdb's own SQLite file, at a tenth of the cost of a transaction.
+        """Return the rows of one statement on lqdb's own SQLite file, at a tenth of the cost of a transaction.
 
-        None if that way is closed or fails, and the caller should use a transaction, which explains failures.
+        The result is None if that way is closed or fails. The caller should then use a transaction, which explains
+        failures.
         """
         if self.owned and self.file:
             with inherited_connections.using(self.file), suppress(sa.exc.SQLAlchemyError, sqlite3.Error):
@@ -127,7 +134,10 @@ class Server:
         return None
 
     def _quick_connection(self) -> sqlite3.Connection:
-        """Kept out of the pool, which takes longer than the statement. It is closed whenever the pool's are."""
+        """Return the connection that `quick_select` uses.
+
+        It is kept out of the pool, which takes longer than the statement. It is closed whenever the pool's are.
+        """
         if self._quick is None:
             pooled = self.engine.raw_connection()
             self._quick = cast(sqlite3.Connection, pooled.driver_connection)
@@ -149,7 +159,10 @@ class Server:
             self.engine.dispose()
 
     def _turn(self, write: bool, about: str) -> AbstractContextManager[object]:
-        """Threads wait here for a pool's only connection, and writers wait here without holding one."""
+        """Return the lock that a transaction must hold, or an empty context if it needs none.
+
+        Threads wait here for a pool's only connection, and writers wait here without holding one.
+        """
         has_one_connection = isinstance(self.engine.pool, sa.StaticPool)
         if not has_one_connection and not (write and (self.is_postgresql or not self.owned)):
             return nullcontext()
@@ -195,13 +208,20 @@ class Server:
             raise StoreError(f"{self.location} was removed or replaced while it was open; open it again")
 
     def _leave_inherited_connections(self) -> None:
-        """After a fork they are still the parent's, and sharing one would mix up the replies."""
+        """Drop the connections that were inherited through a fork, without closing them.
+
+        They are still the parent's, and sharing one would mix up the replies.
+        """
         if self._process != os.getpid() and (self.path or not self.is_sqlite):
             self._process = os.getpid()
             self.engine.dispose(close=False)
 
     def _refuse_shared_transaction(self) -> None:
-        """These two pools hand everyone the same connection, so lqdb's commit would end the caller's work."""
+        """Refuse a shared connection on which the caller may have a transaction open.
+
+        `StaticPool` and `SingletonThreadPool` hand everyone the same connection, so lqdb's commit would end the
+        caller's work.
+        """
         pool = self.engine.pool
         driver = None
         if isinstance(pool, sa.StaticPool):

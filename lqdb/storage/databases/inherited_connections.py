@@ -1,4 +1,4 @@
-"""Keeps connections from crossing a fork.
+"""This module keeps connections from crossing a fork.
 
 A child that inherits an open SQLite connection also inherits SQLite's record of the locks that it holds, but not the
 locks. It then writes unguarded, even through new connections, and its commits can be lost. So just before a fork,
@@ -43,7 +43,7 @@ def using(path: Path | None) -> Iterator[None]:
 
 
 def has_crossed(path: Path) -> bool:
-    """Whether this process has inherited a SQLite connection that holds a lock on the file.
+    """Tell whether this process has inherited a SQLite connection that holds a lock on the file.
 
     In WAL mode even an idle connection does, and it is known by its descriptor of the file's shared memory.
     """
@@ -54,7 +54,7 @@ def has_crossed(path: Path) -> bool:
 
 
 def identity(file: str | Path | int) -> tuple[int, int] | None:
-    """What tells a file from another of the same name, or None if there is none."""
+    """Return a file's device and inode, which tell it from another of the same name, or None if it is missing."""
     try:
         status = os.stat(file)
     except OSError:

@@ -1,4 +1,4 @@
-"""The SQL store's tables, and their Alembic history, which is kept apart from an application's own."""
+"""This module defines the SQL store's tables and runs their Alembic history, kept apart from an application's own."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ _SCHEMA_LOCK = int.from_bytes(b"lqdb")
 
 
 def revision(connection: sa.Connection, location: str) -> str | None:
-    """The revision of the store, or None if lqdb has no tables here."""
+    """Return the store's revision, or None if lqdb has no tables here."""
     if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
     found = connection.scalar(sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE)))
@@ -51,6 +51,6 @@ def upgrade(connection: sa.Connection) -> None:
 
 
 def migrations_folder() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """Return the folder of migrations, which is inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[2]
     return package / "migrations" if (package / "migrations").is_dir() else package.parent / "migrations"

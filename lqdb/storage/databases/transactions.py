@@ -1,10 +1,10 @@
-"""Transactions that leave a connection as they found it, whatever its driver's settings.
+"""These transactions leave a connection as they found it, whatever its driver's settings.
 
 A write is on the disk when its commit returns, even where the connection asks for less. Segments are removed on the
 strength of a commit, so a crash that undid one would bring back a state whose files are gone.
 
-They are begun and, where the driver would not, ended in SQL. Setting an isolation level through SQLAlchemy would reset
-the driver's own autocommit setting when the connection goes back to its pool.
+Transactions are begun and, where the driver would not, ended in SQL. Setting an isolation level through SQLAlchemy
+would reset the driver's own autocommit setting when the connection goes back to its pool.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,10 @@ _DURABLE_POSTGRESQL = (
 
 
 def has_open_transaction(driver: Any) -> bool:
-    """With autocommit=False, sqlite3 is in a transaction at all times, so there it says nothing."""
+    """Tell whether a driver's connection has a transaction open.
+
+    With autocommit=False, sqlite3 is in a transaction at all times. That says nothing, so the answer is then False.
+    """
     if hasattr(driver, "in_transaction"):
         return bool(driver.in_transaction) and getattr(driver, "autocommit", None) is not False
     return bool(getattr(getattr(driver, "info", None), "transaction_status", 0))
@@ -48,7 +51,7 @@ def outside(driver: Any, statements: list[str], last: str) -> None:
 
 @contextmanager
 def on_sqlite(connection: sa.Connection, write: bool) -> Iterator[None]:
-    """A writer takes the write lock at once, so that writers take turns."""
+    """Run the block in a SQLite transaction. A writer takes the write lock at once, so that writers take turns."""
     driver: Any = connection.connection.driver_connection
     theirs = {}
     with connection.begin():
@@ -68,7 +71,7 @@ def on_sqlite(connection: sa.Connection, write: bool) -> Iterator[None]:
 
 
 def _set_pragmas(driver: Any, pragmas: dict[str, Any]) -> None:
-    """SQLite takes these only outside a transaction."""
+    """Set pragmas on a connection. SQLite takes these only outside a transaction."""
     for name, value in pragmas.items():
         driver.execute(f"PRAGMA {name} = {value}")
 
@@ -83,7 +86,10 @@ def _restore_sqlite(driver: Any, pragmas: dict[str, Any]) -> None:
 
 @contextmanager
 def on_postgresql(connection: sa.Connection, write: bool) -> Iterator[None]:
-    """A reader gets one snapshot. A writer must see what the writer before it committed while it waited."""
+    """Run the block in a PostgreSQL transaction.
+
+    A reader gets one snapshot. A writer must see what the writer before it committed while it waited.
+    """
     driver: Any = connection.connection.driver_connection
     mode = "ISOLATION LEVEL READ COMMITTED" if write else "ISOLATION LEVEL REPEATABLE READ, READ ONLY"
     by_hand = bool(getattr(driver, "autocommit", False))
@@ -103,7 +109,10 @@ def on_postgresql(connection: sa.Connection, write: bool) -> Iterator[None]:
 
 @contextmanager
 def _unprepared(driver: Any) -> Iterator[None]:
-    """psycopg prepares what it runs often. Behind a pooler, the next transaction may meet a session that lacks it."""
+    """Keep psycopg from preparing statements inside the block.
+
+    It prepares what it runs often, and behind a pooler the next transaction may meet a session that lacks it.
+    """
     threshold = getattr(driver, "prepare_threshold", None)
     if threshold is None:
         yield

@@ -1,1 +1,1 @@
-"""Where segments lie: folders, memory and object stores."""
+"""A place is where segments lie: a folder, memory or an object store."""

@@ -1,4 +1,4 @@
-"""How a store remembers where its segments are, and finds them again after a move.
+"""A store remembers where its segments are by an address, and finds them again after a move.
 
 An *address* has a `relative` path from the store's own folder, or an `absolute` one, or both; or else a `url`.
 Where links make it differ, `spelled` is the relative path as the user wrote it. An empty address is the store's own
@@ -24,7 +24,7 @@ Address = dict[str, str]
 
 
 def address_of(segments: object, store: CellStore) -> Address | None:
-    """The address of the place that a user names, or None if the cells are to be rows."""
+    """Return the address of the place that a user names, or None if the cells are to be rows."""
     if segments is None:
         return None if store.own_place is None else {}
     if scheme_of(segments) in ("file", "local") or str(segments).startswith("file:/"):
@@ -50,18 +50,21 @@ def address_of(segments: object, store: CellStore) -> Address | None:
 
 
 def is_in_memory(address: Address | None) -> bool:
-    """Whether the segments end with this process."""
+    """Tell whether the address is a memory:// URL, whose segments end with this process."""
     return address is not None and scheme_of(address.get("url")) == "memory"
 
 
 def path_in_url(url: str) -> str:
-    """As fsspec does, it takes file://name/… for a relative path. A folder that exists is taken as it is written."""
+    """Return the path that a file URL names.
+
+    As in fsspec, file://name/… is a relative path. A folder that exists is taken as it is written.
+    """
     path = re.sub(r"(?i)^\w+:(//localhost(?=/)|//)?", "", url)
     return path if os.path.exists(path) else unquote(path)
 
 
 def shared_location(place: Place | None) -> str:
-    """By which other machines can find a place."""
+    """Return the location by which other machines can find a place."""
     if place is None or not (place.path or isinstance(place, ObjectPlace)):
         raise InputError(
             f"{option('scheduler')} needs a dataset whose segments the workers can see; "
@@ -71,18 +74,21 @@ def shared_location(place: Place | None) -> str:
 
 
 def place_at(location: str) -> Place:
-    """The inverse of `shared_location`."""
+    """Return the place at a location. This is the inverse of `shared_location`."""
     return _object_place(location) if scheme_of(location) else Folder(Path(location))
 
 
 @lru_cache(maxsize=4)
 def _object_place(url: str) -> Place:
-    """A worker keeps its connections from one task to the next."""
+    """Return the cached place for a URL, so that a worker keeps its connections from one task to the next."""
     return ObjectPlace(url)
 
 
 class Finder:
-    """Finds the places of one store. It gives the same `Place` each time, with the files that it has open."""
+    """A finder locates the places of one store.
+
+    It gives the same `Place` each time, with the files that it has open.
+    """
 
     def __init__(self, store: CellStore) -> None:
         self._store = store
@@ -92,7 +98,10 @@ class Finder:
         self._as_named = store.path and store.path.absolute()
 
     def find(self, address: Address, names: list[str]) -> Place:
-        """The place that has any of these files. The folder beside the store wins, since the two move together."""
+        """Return the place that has any of these files, or else the first candidate.
+
+        The folder beside the store wins, since the two move together.
+        """
         places = self.candidates(address)
         if len(places) == 1:
             return places[0]
@@ -102,12 +111,18 @@ class Finder:
         return places[0]
 
     def nearest(self, address: Address) -> Place:
-        """The first folder that exists, and never a later one: that is where a copy came from."""
+        """Return the first of an address's folders that exists, or else its first candidate.
+
+        A later folder is never chosen: that is where a copy came from.
+        """
         places = self.candidates(address)
         return next((place for place in places if place.path and place.path.is_dir()), places[0])
 
     def narrowed(self, address: Address) -> Address:
-        """The address without its absolute path, if a nearer folder exists. It then never leads to the original's."""
+        """Return the address without its absolute path, if a nearer folder exists.
+
+        A copy's address then never leads to the original's folder.
+        """
         if "absolute" not in address or self.nearest(address).is_same(Folder(Path(address["absolute"]))):
             return address
         return {kind: path for kind, path in address.items() if kind != "absolute"}

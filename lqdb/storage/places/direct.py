@@ -1,4 +1,7 @@
-"""Reads from a disk by direct I/O. Filling the page cache takes more processor time than adding the bytes up does."""
+"""This module reads from a disk by direct I/O.
+
+Filling the page cache takes more processor time than adding the bytes up does.
+"""
 
 import os
 import threading
@@ -29,7 +32,10 @@ _buffer_sizes: dict[int, int] = {}  # Of those that are alive, by their ids.
 
 
 class DirectReader:
-    """Its threads and buffers serve all the shares of a batch. Making them for each would leave the disk idle."""
+    """A direct reader copies cells from files, past the page cache.
+
+    Its threads and buffers serve all the shares of a batch. Making them for each would leave the disk idle.
+    """
 
     def __init__(self, files: list[Mapping]) -> None:
         self._files = files
@@ -37,10 +43,12 @@ class DirectReader:
         self._free_buffers: list[Array] = []
 
     def copies(self, numbers: Array, addresses: Array, size: int | Array) -> Copies | None:
-        """Copies of the `size` bytes at each address, which lies in the file `numbers[i]`, or None for lack of buffers.
+        """Return an iterator over copies of the `size` bytes at each address, or None for lack of buffers.
 
-        They come a few at a time, and stay where they are until the next are given. What cannot be read directly keeps
-        its address: its file may have been removed, or its file system may not allow it.
+        Address i lies in the file `numbers[i]`.
+
+        The copies come a few at a time, and stay where they are until the next are given. What cannot be read directly
+        keeps its address: its file may have been removed, or its file system may not allow it.
         """
         sizes = np.broadcast_to(size, addresses.shape)
         longest = int((sizes + addresses % _ALIGNMENT).max())
@@ -100,7 +108,10 @@ class DirectReader:
 
 
 def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
-    """The round stays among the started ones until all its reads have ended."""
+    """Wait for the oldest round of reads, and return its slice and its addresses.
+
+    The round stays among the started ones until all its reads have ended.
+    """
     span, reads = started[0]
     addresses = np.array([read.result() for read in reads])
     started.popleft()
@@ -108,7 +119,10 @@ def _first_finished(started: deque[_Round]) -> tuple[slice, Array]:
 
 
 def _new_buffer(size: int) -> Array | None:
-    """It is counted before the total is checked, so that threads need no lock. Until it is used, it takes no memory."""
+    """Return a new aligned buffer, or None if it would exceed the process's budget.
+
+    It is counted before the total is checked, so that threads need no lock. Until it is used, it takes no memory.
+    """
     room = np.empty(size + _LARGE_PAGE, np.uint8)
     _buffer_sizes[id(room)] = size
     weakref.finalize(room, _buffer_sizes.pop, id(room))
@@ -129,7 +143,7 @@ def _opened(file: Mapping, stack: ExitStack) -> int | None:
 
 
 def _read(descriptor: int | None, offset: int, size: int, buffer: Array) -> int | None:
-    """The address of the copy."""
+    """Read `size` bytes at `offset` into the buffer, and return the address of the copy, or None if that fails."""
     if descriptor is None:
         return None
     skipped = offset % _ALIGNMENT

@@ -1,4 +1,4 @@
-"""Files mapped into memory, and what makes that safe and quick.
+"""This module maps files into memory, and makes reading them safe and quick.
 
 Touching a mapped page that a file no longer has, or that the disk cannot give, raises SIGBUS and ends the process.
 Inside `guarded`, on Linux, the mapping reads as zeros from then on and is marked `broken`.
@@ -46,7 +46,7 @@ if _POSIX:
 
 
 class Mapping:
-    """`size` bytes at `address`, for as long as this object lives."""
+    """A mapping keeps `size` bytes readable at `address`, for as long as this object lives."""
 
     def __init__(self, address: int, size: int, owner: object = None) -> None:
         self.address = address
@@ -61,7 +61,7 @@ _mapped: weakref.WeakSet[Mapping] = weakref.WeakSet()
 
 
 def map_file(descriptor: int, size: int) -> Mapping:
-    """The file, read-only. Python's own `mmap` would hold a descriptor for each of what may be thousands."""
+    """Map a file read-only. Python's own `mmap` would hold a descriptor for each of what may be thousands."""
     if size == 0:
         return Mapping(0, 0)
     if not _POSIX:
@@ -79,20 +79,20 @@ def map_file(descriptor: int, size: int) -> Mapping:
 
 @cache
 def most_mapped() -> int:
-    """How many files one dataset may keep mapped. The system allows a process only so many mappings."""
+    """Return how many files one dataset may keep mapped. The system allows a process only so many mappings."""
     with suppress(OSError, ValueError):
         return int(Path("/proc/sys/vm/max_map_count").read_text()) // 16
     return 2**12
 
 
 def fits_in_memory(size: int) -> bool:
-    """Whether the page cache can be expected to keep files of this size."""
+    """Tell whether the page cache can be expected to keep files of this size."""
     return not _POSIX or 2 * size <= os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
 
 
 @loop
 def is_cold(addresses: Array, size: int) -> bool:
-    """Whether touching a few of the cells at these addresses has to wait for a disk.
+    """Tell whether touching a few of the cells at these addresses has to wait for a disk.
 
     The cells are cut into equal runs, and a random byte of each run is touched. So a cold stretch among warm cells is
     found if it is twice as long as a run. A touch loads its page, so each call draws others, by the clock.
@@ -148,7 +148,10 @@ class _Action(ctypes.Structure):
 
 
 def _on_bus_error(number: int, info: Any, _context: object) -> None:
-    """The signal comes from a read of memory, never from inside the allocator, so Python may run here."""
+    """Replace the mapping that caused a SIGBUS with zeros, or pass the signal on if it is not lqdb's.
+
+    The signal comes from a read of memory, never from inside the allocator, so Python may run here.
+    """
     is_fault = info.contents.code > 0
     references = list(_mapped.data) if is_fault else []  # type: ignore[attr-defined]
     for reference in references:

@@ -1,4 +1,4 @@
-"""Segments in an object store, or anywhere else that fsspec reaches."""
+"""This module keeps segments in an object store, or anywhere else that fsspec reaches."""
 
 import errno
 import io
@@ -28,7 +28,7 @@ _SECRET_SETTINGS = ("key", "secret", "token", "password")
 
 @dataclass
 class Traffic:
-    """What really went to an object store and came back, with every retry."""
+    """Traffic counts what really went to an object store and came back, with every retry."""
 
     requests: int = 0
     bytes_transferred: int = 0
@@ -43,7 +43,10 @@ _counting = threading.Lock()
 
 
 class ObjectPlace(Place):
-    """Credentials and the endpoint come from wherever the back end looks for them, and never from the URL."""
+    """An object place keeps segments under a URL, through fsspec.
+
+    Credentials and the endpoint come from wherever the back end looks for them, and never from the URL.
+    """
 
     def __init__(self, url: str) -> None:
         self.location = url.rstrip("/")
@@ -51,7 +54,10 @@ class ObjectPlace(Place):
 
     @contextmanager
     def creating(self, name: str, start: int, most: int) -> Iterator[NewFile]:
-        """An object is uploaded from its first byte, so it is put together in a temporary file that has no name."""
+        """Yield a new file, and upload it when the block ends.
+
+        An object is uploaded from its first byte, so it is put together in a temporary file that has no name.
+        """
         with tempfile.TemporaryFile(buffering=0) as draft:
             yield _Spool(draft, start)
             self._upload(name, draft)
@@ -66,7 +72,10 @@ class ObjectPlace(Place):
         self._upload(name, io.BytesIO(text.encode(errors="replace")))
 
     def read(self, name: str, start: int, stop: int, traffic: Traffic) -> bytes:
-        """Fewer bytes only if the object really ends sooner, and none if it is missing."""
+        """Return an object's bytes from `start` to `stop`.
+
+        There are fewer only if the object really ends sooner, and none if it is missing.
+        """
 
         def attempt(system: Any, path: str) -> bytes:
             traffic.add(1, 0)
@@ -122,7 +131,10 @@ class ObjectPlace(Place):
             raise StoreError(f"cannot write to {self.location}: there is no such bucket or folder") from None
 
     def _path(self, name: str) -> tuple[Any, str]:
-        """A connection does not survive a fork."""
+        """Return the file system and a file's path in it.
+
+        A connection does not survive a fork, so a child reconnects.
+        """
         connection = self._connection
         if connection is None or connection[0] != os.getpid():
             connection = self._connection = (os.getpid(), *_connect(self.location))
@@ -130,7 +142,7 @@ class ObjectPlace(Place):
         return system, f"{root}/{name}"
 
     def _trying(self, verb: str, name: str, request: Callable[[Any, str], Result]) -> Result:
-        """Raises FileNotFoundError only if the place is there, and the file is not."""
+        """Make a request, with retries. Raise FileNotFoundError only if the place is there, and the file is not."""
         has_reconnected = False
         for attempt in range(1, ATTEMPTS + 1):
             try:
@@ -153,7 +165,7 @@ class ObjectPlace(Place):
         raise AssertionError("the last attempt returns or raises")
 
     def _require_bucket(self, verb: str) -> None:
-        """s3fs reports a missing bucket as it does a missing object."""
+        """Raise `StoreError` if the S3 bucket is missing, which s3fs reports as it does a missing object."""
         system, path = self._path("")
         if hasattr(system, "call_s3"):
             try:
@@ -165,7 +177,7 @@ class ObjectPlace(Place):
                 return
 
     def _reason(self, error: Exception) -> str:
-        """A server may repeat a key in its answer."""
+        """Return an error's first line with secrets masked, since a server may repeat an access key in its answer."""
         reason = redacted(str(error).strip().partition("\n")[0] or type(error).__name__)
         settings = {**os.environ, **self._path("")[0].storage_options}
         for name, value in settings.items():
@@ -196,7 +208,7 @@ class _Spool:
 
 
 def _reopened(file: IO[bytes]) -> IO[bytes]:
-    """The HTTP client closes what it has sent, and a retry needs it again."""
+    """Return a new handle on the file. The HTTP client closes what it has sent, and a retry needs it again."""
     if isinstance(file, io.BytesIO):
         return io.BytesIO(file.getvalue())
     os.lseek(file.fileno(), 0, os.SEEK_SET)
@@ -204,7 +216,10 @@ def _reopened(file: IO[bytes]) -> IO[bytes]:
 
 
 def checked_url(url: str) -> str:
-    """The catalog keeps it, so it must hold no credentials."""
+    """Check a URL for segments, and return it without a final slash.
+
+    The catalog keeps it, so it must hold no credentials.
+    """
     if redacted(url) != url or "?" in url:
         raise InputError(
             f"the URL {redacted(url).partition('?')[0]} would be stored, so it can have no password or options; "

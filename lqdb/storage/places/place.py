@@ -1,4 +1,4 @@
-"""Where segments live: files that are written once, and then only read or removed."""
+"""A place holds segments, which are files that are written once, and then only read or removed."""
 
 import os
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ _PAGE = 4096
 
 
 class NewFile(Protocol):
-    """A file that is written from `start` to its end, and last of all at its front."""
+    """A new file is written from `start` to its end, and last of all at its front."""
 
     def extend(self, data: Array) -> None: ...
 
@@ -27,7 +27,7 @@ class NewFile(Protocol):
 
 
 class Place(ABC):
-    """A flat set of named files. Failures are raised as `StoreError`."""
+    """A place is a flat set of named files. Failures are raised as `StoreError`."""
 
     #: For messages. It holds no password.
     location: str
@@ -36,15 +36,15 @@ class Place(ABC):
 
     @abstractmethod
     def creating(self, name: str, start: int, most: int) -> AbstractContextManager[NewFile]:
-        """A file of at most `most` bytes. It is on disk for good once the block ends."""
+        """Create a file of at most `most` bytes, for the block to write. It is on disk for good once the block ends."""
 
     @abstractmethod
     def size(self, name: str) -> int | None:
-        """Of a file as it is now, or None if it is missing."""
+        """Return the size of a file as it is now, or None if it is missing."""
 
     @abstractmethod
     def names(self) -> list[str]:
-        """Of all the files here, whoever made them."""
+        """Return the names of all the files here, whoever made them."""
 
     @abstractmethod
     def remove(self, name: str) -> None:
@@ -52,7 +52,7 @@ class Place(ABC):
 
     @abstractmethod
     def read_text(self, name: str) -> str | None:
-        """A small file, or None if it is missing."""
+        """Return the text of a small file, or None if it is missing."""
 
     @abstractmethod
     def write_text(self, name: str, text: str) -> None:
@@ -68,7 +68,7 @@ class Place(ABC):
 
 
 class MappedPlace(Place):
-    """A place whose files can be read as memory."""
+    """A mapped place has files that can be read as memory."""
 
     #: Whether a batch has read it past the page cache. Whoever asks again gains more from filling the cache.
     was_read_directly = False
@@ -77,7 +77,10 @@ class MappedPlace(Place):
 
     @abstractmethod
     def open(self, name: str) -> Mapping | None:
-        """The file as it is now, or None if it is missing. It stays readable after it is removed."""
+        """Return a mapping of the file as it is now, or None if it is missing.
+
+        It stays readable after the file is removed.
+        """
 
     def size(self, name: str) -> int | None:
         file = self.open(name)
@@ -85,7 +88,10 @@ class MappedPlace(Place):
 
 
 class Folder(MappedPlace):
-    """Files stay mapped from one batch to the next, since mapping a page costs about as much as reading it."""
+    """A folder keeps segments as files on this machine.
+
+    Files stay mapped from one batch to the next, since mapping a page costs about as much as reading it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path: Path = path
@@ -139,7 +145,7 @@ class Folder(MappedPlace):
         return None
 
     def write_text(self, name: str, text: str) -> None:
-        """Over the old text, so that a reader never finds the file empty."""
+        """Write a small file over its old text, so that a reader never finds the file empty."""
         with self._explaining("write to"):
             self._make()
             with open(os.open(self.path / name, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
@@ -165,7 +171,10 @@ class Folder(MappedPlace):
 
 
 class _FolderFile:
-    """Writes end on multiples of 2 MiB. Linux then caches the file in large pages, which are quicker to read."""
+    """This class writes a new file in a folder, and ends its writes on multiples of 2 MiB.
+
+    Linux then caches the file in large pages, which are quicker to read.
+    """
 
     def __init__(self, folder: Folder, name: str, start: int) -> None:
         self._folder = folder
@@ -202,7 +211,7 @@ class _FolderFile:
 
 
 class MemoryPlace(MappedPlace):
-    """The segments of a store in this process's memory."""
+    """A memory place keeps the segments of a store in this process's memory."""
 
     def __init__(self, location: str) -> None:
         self.location = location

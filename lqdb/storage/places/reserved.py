@@ -1,4 +1,4 @@
-"""The names of segments and of their marks are reserved, so that no output can take the place of one."""
+"""The names of segments and of their marks are reserved, so that no output can replace one."""
 
 import os
 import re
