@@ -1,1 +1,1 @@
-"""The access log: a DuckDB file with a row for every batch and every write."""
+"""The access log is a DuckDB file with a row for every batch and every write."""

@@ -1,4 +1,4 @@
-"""Opens the log file briefly. DuckDB lets one process write a file, so nobody holds it longer than needed.
+"""This module opens the log file briefly. DuckDB lets one process write a file, so nobody holds it longer than needed.
 
 While DuckDB has the file, nothing else here opens it: closing any other handle would drop this process's lock.
 """
@@ -51,7 +51,7 @@ class OlderLogError(LogError):
 
 @contextmanager
 def opened(path: Path, write: bool) -> Iterator[Connection]:
-    """A connection whose default database is the log. To write, the log is first brought up to date."""
+    """Yield a connection whose default database is the log. To write, the log is first brought up to date."""
     with visiting, ExitStack() as stack:
         if write:
             name = stack.enter_context(question_mark_paths.writable(path))
@@ -113,7 +113,10 @@ def create(path: Path) -> None:
 
 
 def _lack_of_space(error: Exception) -> str | None:
-    """DuckDB passes on the system's words, and not its number for the error."""
+    """Return a message if the error means a lack of space, or else None.
+
+    DuckDB passes on the system's words, and not its number for the error.
+    """
     for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         if os.strerror(number) in str(error):
             return f"there is no space for it ({os.strerror(number)})"
@@ -121,7 +124,10 @@ def _lack_of_space(error: Exception) -> str | None:
 
 
 def _upgrade(connection: Connection, version: int) -> None:
-    """In one transaction. A new log is made by the same steps that bring an old one up to date."""
+    """Bring the log from `version` to the current schema, in one transaction.
+
+    A new log is made by the same steps that bring an old one up to date.
+    """
     steps = ["tables.sql", *(f"to_version_{later}.sql" for later in range(2, SCHEMA_VERSION + 1))]
     script = "".join(Path(__file__).with_name(name).read_text("utf-8") for name in [*steps[version:], "views.sql"])
     connection.execute(f"BEGIN;\n{script}\nCOMMIT")
@@ -129,7 +135,10 @@ def _upgrade(connection: Connection, version: int) -> None:
 
 @cache
 def _writing_engine(_process: int) -> Connection:
-    """Starting DuckDB takes longer than writing a row, so each process keeps one engine to attach files to."""
+    """Return the one engine that this process keeps to attach files to.
+
+    Starting DuckDB takes longer than writing a row.
+    """
     return new_engine(threads=1)
 
 
@@ -155,7 +164,10 @@ def _attached(engine: Connection, path: Path, options: str) -> Iterator[Connecti
 
 
 def _share(path: Path, read_only: bool) -> Connection:
-    """This process has the file open already, as a notebook may. DuckDB can share that if the modes match."""
+    """Connect to a file that this process has open already, as a notebook may.
+
+    DuckDB can share it if the modes match.
+    """
     for mode in {False, read_only}:
         with suppress(duckdb.Error):
             return duckdb.connect(str(path), read_only=mode)

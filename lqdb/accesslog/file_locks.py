@@ -1,4 +1,4 @@
-"""Tells whether another process holds a DuckDB file, without reading DuckDB's messages."""
+"""This module tells whether another process holds a DuckDB file, without reading DuckDB's messages."""
 
 import errno
 import os
@@ -8,7 +8,10 @@ _SHARING_VIOLATION = 32
 
 
 def is_held(path: Path, write: bool) -> bool:
-    """Call it only while this process does not have the file open: closing it here would drop that lock."""
+    """Tell whether another process holds a lock that bars reading the file, or with `write`, writing it.
+
+    Call it only while this process does not have the file open: closing it here would drop that lock.
+    """
     try:
         descriptor = os.open(path, os.O_RDWR if write else os.O_RDONLY)
     except OSError as error:
@@ -27,7 +30,10 @@ def is_held(path: Path, write: bool) -> bool:
 
 
 def first_bytes(path: Path) -> bytes:
-    """The same holds for this."""
+    """Return the file's first 16 bytes, or none if it cannot be read.
+
+    Call it only while this process does not have the file open: closing it here would drop that lock.
+    """
     try:
         with path.open("rb") as file:
             return file.read(16)

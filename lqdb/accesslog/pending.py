@@ -1,4 +1,4 @@
-"""Rows that wait outside the log, in the folder LOG.pending.
+"""Pending rows wait outside the log, in the folder LOG.pending.
 
 Each writer appends to a file of its own, a line of JSON at a time. Whoever merges renames a file before reading it. So
 a writer that still finds its file under its name after a write knows that the line will be read. Otherwise it writes
@@ -34,7 +34,7 @@ class Pending:
         self._writing = forks.Lock()
 
     def add(self, entries: list[Entry]) -> None:
-        """Raises OSError if the folder cannot be written."""
+        """Append the entries to this writer's file, as one line. Raise OSError if the folder cannot be written."""
         line = as_json(entries) + b"\n"
         with self._writing:
             for _ in range(_TRIES):
@@ -55,7 +55,7 @@ class Pending:
         return sorted([*self.folder.glob(f"*{_OPEN}"), *self.folder.glob(f"*{_CLOSED}")])
 
     def take(self) -> dict[Path, list[Entry]]:
-        """The rows of each file. The caller removes the files once their rows are in the log."""
+        """Return the waiting rows of each file. The caller removes the files once their rows are in the log."""
         self.close()
         for path in self.folder.glob(f"*{_OPEN}"):
             with suppress(OSError):  # Another process has taken it. Or, on Windows, its writer has it open.
@@ -90,7 +90,10 @@ class Pending:
 
 
 def as_json(rows: object) -> bytes:
-    """Python's own encoder would take longer over a large stripe's counts than a small batch takes."""
+    """Encode rows as JSON, with orjson.
+
+    Python's own encoder would take longer over a large stripe's counts than a small batch takes.
+    """
     try:
         return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
     except orjson.JSONEncodeError:
@@ -98,7 +101,10 @@ def as_json(rows: object) -> bytes:
 
 
 def encodable(value: Any) -> Any:
-    """A file's name may hold bytes that are not UTF-8, which JSON and DuckDB refuse. They become escapes."""
+    """Return the value with escapes for any bytes in its texts that are not UTF-8.
+
+    A file's name may hold such bytes, which JSON and DuckDB refuse.
+    """
     if isinstance(value, dict):
         return {key: encodable(member) for key, member in value.items()}
     if isinstance(value, list | tuple):
@@ -111,7 +117,10 @@ def set_aside(path: Path) -> None:
 
 
 def _entries(content: bytes) -> list[Entry]:
-    """A last line without its end may be one whose writer was interrupted. Older versions wrote just such a line."""
+    """Parse the entries of a pending file.
+
+    A last line without its end may be one whose writer was interrupted. Older versions wrote just such a line.
+    """
     *lines, last = content.split(b"\n")
     rows = [row for line in lines for row in json.loads(line)]
     if last.startswith(b'[["'):

@@ -14,7 +14,7 @@ from lqdb.formats.output.files import replacing
 
 @contextmanager
 def writable(path: Path) -> Iterator[Path]:
-    """A path at which DuckDB can write the file."""
+    """Yield a path at which DuckDB can write the file."""
     if "?" not in str(path.parent) or os.name != "posix":
         yield path
         return

@@ -1,4 +1,4 @@
-"""Read-only SQL on the log."""
+"""This module runs read-only SQL on the log."""
 
 import shutil
 from collections.abc import Callable, Iterable, Sequence
@@ -67,7 +67,7 @@ def write_parquet(log: LogPath, query: str, out: Path) -> None:
 
 
 def statements(script: str) -> list[str]:
-    """The statements of a script. Those that are plainly no queries are refused here, for a clearer message."""
+    """Split a script into statements. Any that is plainly no query is refused here, for a clearer message."""
     with new_engine() as engine:
         return _statements(engine, script)
 
@@ -117,7 +117,10 @@ def _read(log: LogPath, run: Callable[[Sandbox], Result]) -> Result:
 
 
 def _merged(log: AccessLog) -> bool:
-    """Merge the rows that wait. False if the file cannot be written from here, and no other process is to blame."""
+    """Merge the rows that wait, and tell whether that worked.
+
+    The result is False if the file cannot be written from here, and no other process is to blame.
+    """
     try:
         log.merge(_PATIENCE)
     except LogError as error:

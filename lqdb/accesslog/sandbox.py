@@ -28,7 +28,10 @@ class Sandbox:
     scratch: Path  # The one folder that the engine can read and write.
 
     def with_copies(self, query: str) -> str:
-        """The query, with each file that it reads by name replaced by a copy. DuckDB cannot allow reading alone."""
+        """Return the query with each file that it reads by name replaced by a copy.
+
+        DuckDB cannot allow reading alone.
+        """
 
         def copied(literal: re.Match[str]) -> str:
             pattern = Path(literal[1].replace("''", "'")).expanduser()
@@ -46,7 +49,10 @@ class Sandbox:
 
 @contextmanager
 def sandbox_for(log: AccessLog, is_merged: bool) -> Iterator[Sandbox]:
-    """If the file lacks rows that wait, or is open elsewhere in this process, the engine gets a complete copy."""
+    """Yield a sandbox that has the log attached read-only.
+
+    If the file lacks rows that wait, or is open elsewhere in this process, the engine gets a complete copy.
+    """
     with file.visiting, tempfile.TemporaryDirectory() as folder, new_engine() as engine:
         scratch = Path(folder, "scratch").resolve()
         private = Path(folder, "copy.duckdb")

@@ -1,4 +1,4 @@
-"""Adds rows to the log, or keeps them in the folder LOG.pending until they can be merged.
+"""This module adds rows to the log, or keeps them in the folder LOG.pending until they can be merged.
 
 Rows wait there when the file is held. They also wait when they come in a burst, since opening the file
 takes many times as long as a small batch does.
@@ -43,7 +43,9 @@ def log_path(log: object) -> Path:
 
 
 class AccessLog:
-    """Holds no lock between calls. Making one checks the file, so that a bad log fails before any work.
+    """An access log takes rows for one log file, and holds no lock between calls.
+
+    Making one checks the file, so that a bad log fails before any work.
 
     With `quick_batches`, even a large batch takes less time than opening the file, so all rows count as a burst.
     """
@@ -74,7 +76,7 @@ class AccessLog:
             self._keep_aside(stamped)
 
     def merge(self, patience: float) -> None:
-        """Merge the rows that wait. Raises `LogBusyError` if the file stays held for `patience` seconds."""
+        """Merge the rows that wait. Raise `LogBusyError` if the file stays held for `patience` seconds."""
         if self.pending.files():
             file.retry(lambda: self._write([]), patience)
 
@@ -157,7 +159,10 @@ def _unseen(connection: Connection, table: str, rows: list[dict[str, Any]]) -> l
 
 
 def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
-    """All rows travel as one JSON parameter: far quicker than a parameter a value, and text stays text."""
+    """Insert rows into a table, and a batch's details into `batch_details`.
+
+    All rows travel as one JSON parameter: that is far quicker than a parameter a value, and text stays text.
+    """
     targets = [table]
     if table == "batches":
         [(last,)] = connection.execute("SELECT coalesce(max(batch_id), 0) FROM batches").fetchall()
