@@ -1,1 +1,1 @@
-"""What storage buys on a workload: sweeps, recommendations, reports and the paper's figures."""
+"""This package shows what storage buys on a workload, in sweeps, recommendations, reports and the paper's figures."""

@@ -1,4 +1,7 @@
-"""Seeded batches of queries. They depend on the field but not on the code, so all codes face the same ones."""
+"""A workload gives seeded batches of queries.
+
+They depend on the field but not on the code, so all codes face the same ones.
+"""
 
 import os
 from collections.abc import Callable
@@ -30,18 +33,21 @@ def _uniform(random: Random, field: Field, shape: Shape, _: float = 0) -> Array:
 
 
 def _sparse(random: Random, field: Field, shape: Shape, density: float | Array) -> Array:
-    """Each coefficient is nonzero with probability `density`."""
+    """Draw queries in which each coefficient is nonzero with probability `density`."""
     return random.integers(1, field.q, shape, field.dtype) * (random.random(shape, np.float32) < density)
 
 
 def _zipf(random: Random, field: Field, shape: Shape, exponent: float) -> Array:
-    """Each query makes N/4 draws, and record i is drawn in proportion to (i + 1)^−exponent."""
+    """Draw queries that favour the first records, by Zipf's law.
+
+    Each query makes N/4 draws, and record i is drawn in proportion to (i + 1)^−exponent.
+    """
     popularity = np.arange(1.0, shape[1] + 1) ** -exponent
     return _sparse(random, field, shape, -np.expm1(-shape[1] / 4 * popularity / popularity.sum()))
 
 
 def _range(random: Random, field: Field, shape: Shape, longest: float) -> Array:
-    """Each query sums a run of records, up to the share `longest` of the table."""
+    """Draw queries that each sum a run of records, up to the share `longest` of the table."""
     queries = np.zeros(shape, field.dtype)
     for query in queries:
         length = random.integers(1, max(1, round(longest * shape[1])), endpoint=True)
@@ -51,12 +57,12 @@ def _range(random: Random, field: Field, shape: Shape, longest: float) -> Array:
 
 
 def _cohorts(random: Random, field: Field, shape: Shape, exceptions: float) -> Array:
-    """Each query sums a run of records, less the share `exceptions` of them."""
+    """Draw queries that each sum a run of records, less the share `exceptions` of them."""
     return _range(random, field, shape, 1) * (random.random(shape, np.float32) >= exceptions)
 
 
 def _correlated(random: Random, field: Field, shape: Shape, rank: float) -> Array:
-    """`rank` uniform queries, and random combinations of them."""
+    """Draw `rank` uniform queries, and fill the batch with random combinations of them."""
     t, records = shape
     basis = _uniform(random, field, (min(t, int(rank)), records))
     mixed = product(field, _uniform(random, field, (t - len(basis), len(basis))), to_payloads(field, basis))
@@ -64,7 +70,7 @@ def _correlated(random: Random, field: Field, shape: Shape, rank: float) -> Arra
 
 
 def _private(random: Random, field: Field, shape: Shape, _: float) -> Array:
-    """What the second of two servers is asked: a random mask, changed at the wanted record."""
+    """Draw what private retrieval asks the second of two servers: a random mask, changed at the wanted record."""
     queries = _uniform(random, field, shape)
     wanted = np.arange(shape[0]), random.integers(0, shape[1], shape[0])
     masks = queries[wanted].astype(np.int64)
@@ -73,7 +79,7 @@ def _private(random: Random, field: Field, shape: Shape, _: float) -> Array:
 
 
 def _levels(random: Random, _: Field, shape: Shape, count: float) -> Array:
-    """Numeric weights, uniform among `count` whole numbers around zero: −1 to 1, −2 to 1, and so on."""
+    """Draw numeric weights, uniform among `count` whole numbers around zero: −1 to 1, −2 to 1, and so on."""
     return random.integers(-(int(count) // 2), int(count) - int(count) // 2, shape, np.int16)
 
 
@@ -99,7 +105,7 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Workload:
-    """A kind of batch, or with `path` the queries of a file.
+    """A workload is a kind of batch, or with `path` the queries of a file.
 
     >>> Workload.parse("sparse").name
     'sparse:0.05'
@@ -134,12 +140,12 @@ class Workload:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether the floor applies. One server's private queries are uniform: that is the privacy."""
+        """The floor applies if the queries are uniform. One server's private queries are: that is the privacy."""
         return self.kind in ("uniform", "pir")
 
     @property
     def spec(self) -> str:
-        """As `parse` would take it again."""
+        """The spec is the text from which `parse` would make this workload again."""
         return f"replay:{self.path}{self._suffix}" if self.path else self.name
 
     @property
@@ -147,7 +153,7 @@ class Workload:
         return _SUFFIXES.get(self.declared, "")
 
     def replayed(self, field: Field | None, records: int | None) -> Array | SparseArray:
-        """The queries of the file. `field` is None for numeric weights."""
+        """Return the queries of the workload's file. `field` is None for numeric weights."""
         assert self.path is not None
         try:
             queries = queries_in(self.path, field, records, self.declared, Reading())

@@ -1,1 +1,1 @@
-"""Which code to use: the best built-in one, or one designed for the workload."""
+"""This package advises which code to use: the best built-in one, or one designed for the workload."""

@@ -1,4 +1,4 @@
-"""Says in which order, and under which code, a dataset's own logged cohorts would read least."""
+"""This module says in which order, and under which code, a dataset's own logged cohorts would read least."""
 
 import shlex
 from collections import Counter
@@ -33,7 +33,7 @@ _GAIN_FOR_A_CODE = 1.05  # Another code must read so many times fewer bytes than
 
 @dataclass(frozen=True)
 class Advice:
-    """How to store a dataset. Reads, bytes and times are totals over its logged batches.
+    """Advice says how to store a dataset. Reads, bytes and times are totals over its logged batches.
 
     Attributes:
         order_by: The labels to sort by. If nothing is worth changing, these and `code` are the present ones.
@@ -149,7 +149,7 @@ def _schemes_within(history: History, budget: float) -> list[Scheme]:
 
 
 def _schemes(history: History) -> Iterator[Scheme]:
-    """The dataset's own comes first, and then the default tree."""
+    """Yield the schemes to try for a dataset. Its own comes first, and then the default tree."""
     layout, numbers = history.layout, history.state.numbers
     specs = [defaults.LABELLED_CODE, *TREES, defaults.NUMERIC_CODE if numbers else "golay:23"]
     yield layout.scheme
@@ -166,7 +166,7 @@ def _schemes(history: History) -> Iterator[Scheme]:
 
 
 def _best_code(history: History, schemes: list[Scheme], arrangement: Array, counts: Array) -> tuple[Scheme, Costs]:
-    """By the bytes that they read in the batches that `counts` marks."""
+    """Return the best scheme and its costs, judged by the bytes read in the batches that `counts` marks."""
     best = schemes[0], costs_of(history, schemes[0], arrangement)
     for scheme in schemes[1:]:
         with suppress(LimitError):  # A batch may be too large for its planners.
@@ -210,7 +210,10 @@ def _verdict_for(order: Order, code: Code, gain: float, judged: int, must_shrink
 
 
 def _command(db: Database, order: Order, code: Code) -> str:
-    """A file is copied to one beside it, and a dataset in any other store to another name there."""
+    """Return the `lqdb copy` command that makes the change.
+
+    A file is copied to one beside it, and a dataset in any other store to another name there.
+    """
     path, segments = db._data.store.path, db.info()["segments"]
     words = ["lqdb", "copy", db.location, str(path.with_stem(f"{path.stem}-sorted")) if path else db.location]
     if db.dataset != defaults.DATASET:

@@ -1,4 +1,4 @@
-"""The built-in codes, and what a simulation says of one."""
+"""This module lists the built-in codes, and sums up what a simulation says of each."""
 
 import math
 from collections import defaultdict
@@ -29,7 +29,9 @@ _TRELLIS_RECORDS = 1024
 
 @dataclass(frozen=True)
 class Candidate:
-    """One code, simulated under a store's default planner. From `reads` on, the figures are a batch's, on a medium.
+    """A candidate is one code, simulated under a store's default planner.
+
+    From `reads` on, the figures are a batch's, on a medium.
 
     Attributes:
         code: Its spec.
@@ -82,7 +84,7 @@ class Candidate:
 
 
 def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterator[Code]:
-    """Those within the budget. Parity-check codes are left out: they only store copies."""
+    """Yield the built-in codes within the budget. Parity-check codes are left out: they only store copies."""
     specs = [f"repetition:{n}" for n in (3, 4, 5, 7, 9, 13, 17, 25, 33, 65, 129)]
     specs += [f"golay:{n}" for n in (11, 12, 23, 24)]
     specs += [f"{family}:{m}" for family in ("hamming", "simplex") for m in range(2, 10)]
@@ -99,7 +101,7 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
 
 
 def trellis_codes(q: int, t: int, max_storage: float) -> list[Code]:
-    """The one of about 1,024 states that fills the budget, if there is any."""
+    """Return the trellis code of about 1,024 states that fills the budget, in a list that is empty if there is none."""
     n = min(math.floor(max_storage * 8) * _TRELLIS_RECORDS // 8, 4 * _TRELLIS_RECORDS)
     if q != 2 or t > 3 or n <= _TRELLIS_RECORDS:
         return []
@@ -107,7 +109,7 @@ def trellis_codes(q: int, t: int, max_storage: float) -> list[Code]:
 
 
 def simulated(settings: Settings, scale: float, goal: str, widening: int) -> list[Candidate]:
-    """Each code of the settings, with the figures of a table `scale` times as large."""
+    """Simulate each code of the settings, and return its figures for a table `scale` times as large."""
     items = list(settings.trials(separately=False, most_replayed=_MOST_REPLAYED_BATCHES))
     trials = [
         replace(item, scale=scale, scenario=item.scenario and replace(item.scenario, goal=goal, widening=widening))

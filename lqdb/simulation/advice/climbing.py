@@ -1,4 +1,4 @@
-"""Hill-climbing on the extra columns of H = [I | A], scored by the default planner on a sample of stripes.
+"""This module hill-climbs on the extra columns of H = [I | A], scored by the default planner on a sample of stripes.
 
 Many sizes get one try, the best few climb for a while, and the best of those climbs on. Work is counted in estimated
 nanoseconds and never on the clock, so the result depends on the seed alone.
@@ -36,7 +36,7 @@ _SURVEY_SHARE = 0.4
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """Distinct nonzero stripes, (count, t, r), and what one read on each adds to the reads per record."""
+    """A sample has distinct nonzero stripes, (count, t, r), and what one read on each adds to the reads per record."""
 
     stripes: Array
     importance: Array
@@ -68,7 +68,10 @@ class _Search:
         return _Sample(stripes[kept[first]], counts * len(stripes) / max(1, len(kept)) / records)
 
     def starts(self, sample: _Sample, k: int, is_uniform: bool) -> list[Array]:
-        """Random columns; and unless the queries are uniform, the commonest queries and short runs of records too."""
+        """Return the sets of columns to start a climb from.
+
+        One is random. Unless the queries are uniform, the commonest queries and short runs of records give two more.
+        """
         r = sample.stripes.shape[2]
         field = self._field
         dense = self._random.integers(0, field.q, (k, r), field.dtype)
@@ -106,7 +109,10 @@ class _Search:
         return climber
 
     def _changed(self, climber: _Climber) -> Array:
-        """One column becomes a query of the sample, or takes in another column, or changes in one place."""
+        """Return a copy of the climber's columns with one random change.
+
+        One column becomes a query of the sample, or takes in another column, or changes in one position.
+        """
         field = self._field
         random = self._random
         columns = climber.columns.copy()
@@ -124,7 +130,7 @@ class _Search:
 
 
 def climb(field: Field, batches: list[Array], storage: float, is_uniform: bool, seed: int, effort: int) -> Code | None:
-    """None if nothing fits the budget, or the queries are all zero."""
+    """Return the best code that hill-climbing finds, or None if nothing fits the budget or the queries are all zero."""
     budget = effort * 1e9
     judged = list[_Climber]()
     # A code can learn its sample by heart, so codes are compared on other batches than they learn from.
@@ -151,13 +157,16 @@ def climb(field: Field, batches: list[Array], storage: float, is_uniform: bool, 
 
 
 def code_of(field: Field, columns: Array) -> Code:
-    """The code whose first cells are the records, and whose others are these combinations of them."""
+    """Return the code whose first cells are the records, and whose others are these combinations of them."""
     rows = np.hstack([scaled(field, field.p - 1, columns), np.eye(len(columns), dtype=field.dtype)])
     return MatrixCode(field, rows, staircase=staircase_of_rows(rows))
 
 
 def _sizes(field: Field, storage: float, is_uniform: bool) -> list[tuple[int, int]]:
-    """Pairs (n − k, k), the short ones first, since they cost little. Any first part of the rest is spread out."""
+    """Return the pairs (n − k, k) to try, with the short ones first, since they cost little.
+
+    Any first part of the rest is spread out.
+    """
     sizes = []
     for r in _STRIPE_RECORDS:
         k = min(math.floor(storage * r + 1e-9), LONGEST, (field.q**r - 1) // (field.q - 1)) - r

@@ -1,4 +1,7 @@
-"""What a dataset's logged cohorts cost under a code and an order. The time is fitted to the log's own."""
+"""This module finds what a dataset's logged cohorts cost under a code and an order.
+
+The time is fitted to the log's own.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,7 +26,10 @@ _SLOWEST_MACHINE = 3  # Filtering that took longer than this many times the mode
 
 
 class Costs(NamedTuple):
-    """Each has an entry for each logged batch. The last two are a model's seconds, which `seconds_after` scales."""
+    """Each of these costs has an entry for each logged batch.
+
+    The last two are a model's seconds, which `seconds_after` scales.
+    """
 
     reads: Array
     bytes: Array
@@ -65,7 +71,7 @@ def logged_seconds(history: History) -> float:
 
 
 def seconds_after(history: History, now: Costs, after: Costs) -> float:
-    """What the batches would have taken in all.
+    """Return the seconds that the batches would have taken in all, after the change.
 
     Apart from filtering, a batch's time is fitted as a fixed part and a multiple of the model's. Batches that all cost
     the same cannot tell those two apart, so the medium's own fixed part counts as one more batch that reads nothing.

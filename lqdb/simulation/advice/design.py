@@ -1,4 +1,7 @@
-"""Searches for the code that reads least on a workload, and measures it on queries that the search did not see."""
+"""This module searches for the code that reads least on a workload.
+
+It measures that code on queries that the search did not see.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -33,7 +36,9 @@ _FINALISTS = 3
 
 @dataclass(frozen=True)
 class Design:
-    """The best code found. All figures are from queries that the search did not see, under the default planner.
+    """A design holds the best code found.
+
+    All figures are from queries that the search did not see, under the default planner.
 
     Attributes:
         code: The designed code, or the best built-in one if that reads no more.
@@ -139,7 +144,7 @@ def design(
 
 
 def _batches(gf: Field, t: int, workload: Workload, seed: int, records: int | None) -> tuple[list[Array], list[Array]]:
-    """Those for the search, and those for the figure."""
+    """Return the batches for the search, and the batches that are held back to measure its result."""
     if workload.kind == "levels":
         raise InputError("the workload levels is of ordinary numbers, and design is for finite fields")
     if workload.path is None:
@@ -168,7 +173,7 @@ def _dense(rows: Array | SparseArray, gf: Field) -> Array:
 
 
 def _reads(code: Code, batches: list[Array]) -> float:
-    """Reads per record, planned just as a store would."""
+    """Return a code's reads per record on these batches, planned just as a store would."""
     cells = 0
     for rows in batches:
         cells += cells_read(
@@ -178,7 +183,7 @@ def _reads(code: Code, batches: list[Array]) -> float:
 
 
 def _finalists(built_in: list[Code], batches: list[Array]) -> list[Code]:
-    """Those that read least on a first look."""
+    """Return the few codes that read least on the first few batches."""
     reads = {}
     with progress.task("trying built-in codes", len(built_in)) as advance:
         for code in built_in:

@@ -1,4 +1,4 @@
-"""A dataset's logged cohorts, found again in its stored labels, so that they can be planned in any order."""
+"""This module finds a dataset's logged cohorts again in its stored labels, so that they can be planned in any order."""
 
 import json
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ FROM batches WHERE dataset_id = ? AND conditions IS NOT NULL ORDER BY batch_id D
 
 
 class Asked(NamedTuple):
-    """What one or more batches asked for. `colours` has an entry for each record, by its number."""
+    """This class holds what one or more batches asked for. `colours` has an entry for each record, by its number."""
 
     colours: Array
     palette: Palette
@@ -48,7 +48,7 @@ class LoggedBatch(NamedTuple):
 
 
 class LeftOut(NamedTuple):
-    """A batch that cannot be replayed."""
+    """A batch is left out if it cannot be replayed."""
 
     reason: str
     saved: int  # It read so many cells fewer than a plain table, and in another order it might save none.
@@ -56,7 +56,10 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True)
 class History:
-    """An *arrangement* has the number of the record in each slot."""
+    """A history holds a dataset's logged batches, and what it takes to replay them in any order.
+
+    An *arrangement* has the number of the record in each slot.
+    """
 
     layout: Layout
     state: State
@@ -69,17 +72,20 @@ class History:
 
     @property
     def order(self) -> tuple[str, ...]:
-        """The labels that the store is sorted by now."""
+        """The order lists the labels that the store is sorted by now."""
         return self.state.labels.order_by if self.state.labels else ()
 
     def sorted_by(self, order: Sequence[str]) -> Array:
-        """The arrangement that a copy would have."""
+        """Return the arrangement that a copy sorted by these labels would have."""
         if not order:
             return np.arange(self.state.records)
         return np.lexsort([self.ranks[name] for name in reversed(order)])
 
     def coefficients(self, asked: Asked, arrangement: Array, deleted: Array) -> Coefficients:
-        """`deleted` has the slots of the deleted records in that arrangement."""
+        """Return the coefficients of what was asked, with the records in this arrangement.
+
+        `deleted` has the slots of the deleted records in that arrangement.
+        """
         colouring = Colouring(Runs.of(asked.colours[arrangement]), asked.palette)
         field = self.layout.scheme.arithmetic.field
         return Coefficients(colouring, field, np.zeros(asked.palette.t, np.int64), deleted=deleted)
@@ -89,7 +95,7 @@ class History:
 
 
 def history_of(data: Dataset, log: Path) -> History:
-    """Of the latest batches that the limits allow. It reads labels, and no cell."""
+    """Return the history of the latest batches that the limits allow. It reads labels, and no cell."""
     rows = sql(log, _LATEST, [dataset_id(data.layout), limits.ADVISED_BATCHES])
     outcomes: dict[str, int | str] = {}  # For each question: its place in `asked`, or why it has none.
     asked: list[Asked] = []
@@ -121,7 +127,10 @@ def history_of(data: Dataset, log: Path) -> History:
 
 
 def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> Asked:
-    """The log has only the number of keys excluded, so as many are drawn at random."""
+    """Find the cohorts of one row of the log in the stored labels.
+
+    The log has only the number of keys excluded, so as many are drawn at random.
+    """
     where, group_by = row["conditions"], row["group_by"] or []
     if None in (*where, *group_by):
         raise InputError("its SQL uses the key, or was kept out of the log on request")
@@ -137,5 +146,8 @@ def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> 
 
 
 def _narrow(values: Array) -> Array:
-    """Small numbers take less room, and NumPy sorts those of 16 bits in linear time."""
+    """Return the values in the narrowest type that holds them.
+
+    Small numbers take less room, and NumPy sorts those of 16 bits in linear time.
+    """
     return values.astype(np.min_scalar_type(values.max(initial=0)))

@@ -1,4 +1,4 @@
-"""Searches the orders of some labels for those under which a dataset's logged cohorts read least."""
+"""This module searches the orders of some labels for the one under which a dataset's logged cohorts read least."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1.01
 
 
 def best_order(history: History, scheme: Scheme, repeats: Counter[int]) -> Order:
-    """`repeats` says how often each of `history.asked` counts.
+    """Return the best order of labels that the search finds. `repeats` says how often each of `history.asked` counts.
 
     The order is built a label at a time, and then single labels are moved for as long as that helps. Those steps count
     the reads in a sample of the stripes. The best few orders are then counted in full.
@@ -45,7 +45,7 @@ def best_order(history: History, scheme: Scheme, repeats: Counter[int]) -> Order
 
 
 class ReadsByOrder:
-    """The cells that the planner reads in some of the slots, for each order that has been tried."""
+    """This class counts the cells that the planner reads in some of the slots, and remembers that for each order."""
 
     def __init__(
         self, history: History, scheme: Scheme, repeats: Counter[int], slots: Array | slice, advance: progress.Advance
@@ -79,7 +79,7 @@ class ReadsByOrder:
 
 
 def _sample(records: int, width: int) -> Array | slice:
-    """The slots of some whole stripes, evenly spread."""
+    """Return the slots of some whole stripes, evenly spread, or all slots if the table is small."""
     if records <= _SAMPLED_RECORDS + width:
         return slice(None)
     stripes = np.linspace(0, records // width - 1, max(1, _SAMPLED_RECORDS // width)).astype(np.int64)
@@ -87,7 +87,10 @@ def _sample(records: int, width: int) -> Array | slice:
 
 
 def _moves(order: Order) -> Iterator[Order]:
-    """Each with one label in another place. Changes near the front come first, since they matter most."""
+    """Yield each order that has one label in another position.
+
+    Changes near the front come first, since they matter most.
+    """
     for front in range(len(order)):
         for back in range(front + 1, len(order)):
             before, between, after = order[:front], order[front + 1 : back], order[back + 1 :]

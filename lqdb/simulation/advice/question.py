@@ -1,4 +1,4 @@
-"""What a user asks of `recommend` or `design`: a workload, perhaps on a medium, and what is to be saved."""
+"""A question to `recommend` or `design` names a workload, perhaps on a medium, and what is to be saved."""
 
 import math
 from collections.abc import Iterable
@@ -51,7 +51,10 @@ class Question:
         records: int | None,
         save: str | None,
     ) -> "Question":
-        """Any of the record's size, the medium and a goal other than reads brings in the others' defaults."""
+        """Check a user's arguments, and return their question.
+
+        Any of the record's size, the medium and a goal other than reads brings in the others' defaults.
+        """
         get_field(q)
         if numeric and q != 2:
             raise InputError("numeric datasets use binary codes, so q must be 2")
@@ -79,14 +82,14 @@ class Question:
         return Workload.parse(self.workload).path is not None
 
     def ranked(self, codes: Iterable[Code]) -> list[Candidate]:
-        """The best first. A large table is simulated in part."""
+        """Simulate the codes, and return their candidates with the best first. A large table is simulated in part."""
         settings = replace(self._settings(), codes=list({code.name: code for code in codes}.values()))
         scale = self.records / settings.records if self.records and settings.records else 1
         candidates = simulated(settings, scale, self.save, self.widening)
         return sorted(candidates, key=lambda c: (self._cost(c), c.storage, c.n, c.code))
 
     def gain(self, candidate: Candidate) -> float:
-        """How many times as much the uncoded way takes, of what is to be saved."""
+        """Return how many times as much the uncoded way takes as the candidate, of what is to be saved."""
         plain = {
             "time": candidate.plain_seconds,
             "money": candidate.plain_price,
@@ -103,7 +106,7 @@ class Question:
         return (costs | {"reads": candidate.reads_per_record})[self.save] or 0
 
     def _settings(self) -> Settings:
-        """With a code that only lends its field."""
+        """Return the settings of a sweep for this question, with a code that only lends its field."""
         records = self.records
         if records and not self.is_replay:
             t = limits.whole_number(self.t, "t", 1, 2**62)

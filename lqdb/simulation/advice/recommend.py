@@ -1,4 +1,7 @@
-"""Tries the built-in codes that fit a storage budget, and ranks them by reads, or by what they cost on a medium."""
+"""This module tries the built-in codes that fit a storage budget.
+
+It ranks them by reads, or by what they cost on a medium.
+"""
 
 from dataclasses import dataclass, field
 
@@ -13,7 +16,7 @@ from lqdb.simulation.workloads import Workload
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The built-in codes that fit a budget.
+    """A recommendation ranks the built-in codes that fit a budget.
 
     Attributes:
         ranking: The best first. `pandas.DataFrame(ranking)` makes a table of it.

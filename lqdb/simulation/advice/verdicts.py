@@ -1,4 +1,4 @@
-"""Advice in plain words: what the best code gains, or why none pays and what would change that."""
+"""A verdict is advice in plain words: what the best code gains, or why none pays and what would change that."""
 
 import math
 import shlex
@@ -23,7 +23,7 @@ _LARGER_RECORDS = (2**10, 2**12, 2**16, 2**20, 2**23)
 
 
 class _Change(NamedTuple):
-    """Another question, which might get a yes."""
+    """A change leads to another question, on which a code might pay."""
 
     kind: str | None  # None for all kinds at once.
     words: str
@@ -44,7 +44,7 @@ def command_for(question: Question, spec: str) -> str:
 
 
 def verdict_for(question: Question, best: Candidate) -> str:
-    """On a code that pays."""
+    """Return the verdict on a code that pays."""
     medium = question.medium
     cost = f"for {best.storage:.2f}× the storage and {best.cells_per_update:.1f} cells written per update"
     if medium is None:
@@ -78,7 +78,10 @@ def _on_money(medium: Medium, best: Candidate) -> str:
 
 
 def _on_wide_cells(question: Question, best: Candidate) -> str:
-    """Only the values themselves tell how large a sum is, so the verdict covers both sizes."""
+    """Return a warning that sums may be twice as large as records, and say whether the code pays then.
+
+    Only the values themselves tell how large a sum is, so the verdict covers both sizes.
+    """
     warning = (
         f"This assumes that your values leave room in their type for a sum of {best.stripe_records}. Values that fill "
         f"it, as most float32 do, need sums twice as large: that is {2 * best.storage - 1:.2f}× the storage"
@@ -92,7 +95,7 @@ def _on_wide_cells(question: Question, best: Candidate) -> str:
 
 
 def _ratio(question: Question, gain: float) -> str:
-    """Time is told as a speed, and anything else as a share of what the best uncoded way takes."""
+    """Put a gain into words: time as a speed, and anything else as a share of what the best uncoded way takes."""
     if question.save == "time":
         return f"{gain:.2f}×"
     return f"{1 / gain:.2f}× the {question.save}" if gain else "no saving"
@@ -140,7 +143,10 @@ def _reason(question: Question, thriftiest: Candidate) -> str:
 
 
 def _winners_when_favoured(question: Question, codes: list[Code]) -> set[str]:
-    """The best codes once every change is made. They may rank low on the question as it was asked."""
+    """Return the names of the best codes once every change is made.
+
+    They may rank low on the question as it was asked.
+    """
     *_, all_at_once = _changes(question)
     favoured = all_at_once.question
     if not favoured.is_replay:  # A small table is quick to simulate, and enough to rank codes on large records.
@@ -151,7 +157,7 @@ def _winners_when_favoured(question: Question, codes: list[Code]) -> set[str]:
 
 
 def _remedy(question: Question, codes: list[Code]) -> str:
-    """The first change that would pay, or else the kinds of change that were tried."""
+    """Describe the first change that would pay, or else the kinds of change that were tried."""
     tried = []
     for change in _changes(question):
         try:
@@ -175,7 +181,7 @@ def _remedy(question: Question, codes: list[Code]) -> str:
 
 
 def _changes(question: Question) -> Iterator[_Change]:
-    """The smallest first."""
+    """Yield the changes to a question that might make a code pay, with the smallest first."""
     sizes = [size for size in _LARGER_RECORDS if (question.record_bytes or 0) < size <= limits.RECORD_BYTES]
     for size in sizes:
         yield _Change("larger records", f"with records of {size_text(size)}", replace(question, record_bytes=size))

@@ -1,4 +1,7 @@
-"""An uncoded flat file that is not in the page cache, read by direct I/O with many requests at once. Linux only."""
+"""This baseline reads an uncoded flat file that is not in the page cache, by direct I/O with many requests at once.
+
+It needs Linux.
+"""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -18,14 +21,14 @@ _LARGE_PAGE = 2**21
 
 
 def drop_from_cache(*paths: Path) -> None:
-    """Pages that are mapped stay, so let go of the files first."""
+    """Drop files from the page cache. Pages that are mapped stay, so let go of the files first."""
     for path in paths:
         with path.open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def answers(path: Path, size: int, scan: bool, queries: Array) -> list[bytes]:
-    """Over GF(2), for records of whole pages. Neighbouring records are one request."""
+    """Answer queries over GF(2) from a file whose records are whole pages. Neighbouring records are one request."""
     step = max(1, _SHARE_BYTES // size)
     shares = iter(spans(queries.shape[1], step))
 

@@ -1,4 +1,4 @@
-"""The uncoded way that lqdb is measured against: a flat file of records, mapped, with lqdb's own kernels and threads.
+"""This baseline maps an uncoded flat file of records, and reads it with lqdb's own kernels and threads.
 
 It plans nothing, checks nothing and logs nothing.
 """
@@ -24,7 +24,7 @@ PIECE_BYTES = 2**24
 
 
 def random_pieces(size: int) -> Iterator[bytes]:
-    """So many random bytes, in pieces for `write`."""
+    """Return `size` random bytes, in pieces for `write`."""
     random = np.random.default_rng(0)
     return (random.bytes(span.stop - span.start) for span in spans(size, PIECE_BYTES))
 
@@ -43,7 +43,7 @@ def mapped(path: Path) -> Mapping:
 
 
 def field_answers(file: Mapping, q: int, size: int, queries: Array, shares_per_core: int = 1) -> list[bytes]:
-    """For records of `size` bytes. q is a power of 2."""
+    """Answer queries over GF(q) from a file of records of `size` bytes. q is a power of 2."""
 
     def add_up(multiples: Array, addresses: Array) -> Array:
         sums = np.zeros((len(queries), size), np.uint8)
@@ -54,7 +54,7 @@ def field_answers(file: Mapping, q: int, size: int, queries: Array, shares_per_c
 
 
 def numeric_answers(file: Mapping, dtype: str, columns: int, queries: Array, shares_per_core: int = 1) -> Array:
-    """For records of so many integers, and weights of 0 and 1."""
+    """Answer queries with weights of 0 and 1 from a file of records of `columns` integers."""
     kind = np.dtype(dtype)
 
     def add_up(multiples: Array, addresses: Array) -> Array:
@@ -80,7 +80,10 @@ def _in_shares(
 
 @kernel
 def select(queries: Array, address: int, size: int) -> tuple[Array, Array]:
-    """The addresses and the columns of the records with a nonzero coefficient. No branch depends on the data."""
+    """Return the addresses and the query columns of the records with a nonzero coefficient.
+
+    No branch depends on the data.
+    """
     t, count = queries.shape
     used = np.zeros(count, queries.dtype)
     for query in range(t):

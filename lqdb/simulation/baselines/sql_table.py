@@ -1,4 +1,4 @@
-"""An uncoded SQL table of records, tuned as well as is known: mapped on SQLite, and streamed on PostgreSQL."""
+"""This baseline is an uncoded SQL table, tuned as well as is known: mapped on SQLite, and streamed on PostgreSQL."""
 
 import json
 import sqlite3
@@ -23,7 +23,7 @@ _BLOCK_BYTES = 2**19
 
 
 def answers(fetch: Fetch, size: int, scan: bool, queries: Array) -> list[bytes]:
-    """Over GF(2), for records of `size` bytes."""
+    """Answer queries over GF(2) from a table of records of `size` bytes."""
     if scan:
         rows = fetch(None)
     else:
@@ -42,7 +42,7 @@ def answers(fetch: Fetch, size: int, scan: bool, queries: Array) -> list[bytes]:
 
 @contextmanager
 def on_sqlite(path: Path, records: Iterable[bytes], page_size: int = 2**16, is_mapped: bool = True) -> Iterator[Fetch]:
-    """In a new file."""
+    """Store the records in a new SQLite file, and yield a function that fetches them."""
     with closing(sqlite3.connect(path)) as connection:
         with connection:
             connection.execute(f"PRAGMA page_size = {page_size}")
@@ -61,7 +61,10 @@ def on_sqlite(path: Path, records: Iterable[bytes], page_size: int = 2**16, is_m
 
 @contextmanager
 def on_postgresql(connection: Any, records: Iterable[bytes]) -> Iterator[Fetch]:
-    """In the table `inline`, through a psycopg connection that commits by itself."""
+    """Store the records in the table `inline`, and yield a function that fetches them.
+
+    The connection must be psycopg's, and commit by itself.
+    """
     connection.execute("CREATE TABLE inline (id bigint PRIMARY KEY, value bytea)")
     connection.execute("ALTER TABLE inline ALTER value SET STORAGE MAIN")
     with connection.cursor().copy("COPY inline FROM STDIN (FORMAT BINARY)") as copy:
@@ -71,7 +74,7 @@ def on_postgresql(connection: Any, records: Iterable[bytes]) -> Iterator[Fetch]:
     connection.execute("VACUUM ANALYZE inline")
 
     def fetch(wanted: list[int] | None) -> Iterable[tuple[bytes]]:
-        """One statement, whose rows are added while later ones are on their way."""
+        """Stream the records in one statement, so that rows are added up while later ones are on their way."""
         where = "" if wanted is None else f"WHERE id = ANY('{{{json.dumps(wanted)[1:-1]}}}')"
         chunk = ROWS_PER_CALL if _has_chunks() else 1
         return connection.cursor(binary=True).stream(f"SELECT value FROM inline {where} ORDER BY id", size=chunk)

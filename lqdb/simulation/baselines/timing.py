@@ -1,4 +1,4 @@
-"""Times ways to answer side by side, for the demo, the probe and the benchmarks."""
+"""This module times ways to answer side by side, for the demo, the probe and the benchmarks."""
 
 import statistics
 import time
@@ -24,7 +24,7 @@ def in_turns(
     seconds: float = 0,
     prepare: Callable[[], object] = lambda: None,
 ) -> list[float]:
-    """The median seconds of each way. They take turns, so that a slow spell of the machine hits them all.
+    """Return the median seconds of each way. They take turns, so that a slow spell of the machine hits them all.
 
     The turns go on for about so many `seconds`, and their first half only warms up. `prepare` runs before each timing.
     """

@@ -1,1 +1,1 @@
-"""`lqdb demo`."""
+"""This package does the work of `lqdb demo`."""

@@ -1,4 +1,4 @@
-"""The demo's timed part: segments against an uncoded file."""
+"""This part of the demo times segments against an uncoded file."""
 
 import shutil
 import tempfile
@@ -26,7 +26,7 @@ _TURNS = 30
 
 
 def room_in(folder: Path) -> int:
-    """How many bytes of records to time."""
+    """Return how many bytes of records to time, given the folder's free space and the machine's memory."""
     size = MOST_BYTES
     while size > flat_file.PIECE_BYTES and (8 * size > shutil.disk_usage(folder).free or not fits_in_memory(4 * size)):
         size //= 2
@@ -34,7 +34,10 @@ def room_in(folder: Path) -> int:
 
 
 def timed_batches(folder: Path, code: str, size: int) -> dict[str, Any]:
-    """The files take three times the `size` of the records, and are removed afterwards."""
+    """Time batches of 1, 2 and 4 queries on segments and on an uncoded file.
+
+    The files take three times the `size` of the records, and are removed afterwards.
+    """
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         flat_file.write(scratch / "records", flat_file.random_pieces(size))

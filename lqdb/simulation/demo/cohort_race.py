@@ -1,4 +1,7 @@
-"""The demo's cohorts: a made-up table of meters under the default tree, against an uncoded file in the same order."""
+"""This part of the demo times cohorts on a made-up table of meters.
+
+The table is under the default tree, and is compared with an uncoded file in the same order.
+"""
 
 import tempfile
 from functools import partial
@@ -18,7 +21,10 @@ _TURNS = 20
 
 
 def timed_cohorts(folder: Path, size: int) -> dict[str, Any]:
-    """On `size` bytes of records. The uncoded side is given each cohort's rows, where lqdb must find them."""
+    """Time the sums of three cohorts on `size` bytes of records, in lqdb and from an uncoded file.
+
+    The uncoded side is given each cohort's rows, where lqdb must find them.
+    """
     random = np.random.default_rng(0)
     count = size // (2 * READINGS)
     region, rooms = np.sort(random.integers(0, 4, count)), random.integers(1, 7, count)

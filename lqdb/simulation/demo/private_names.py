@@ -1,4 +1,4 @@
-"""The demo: Unicode's character names, fetched by key by two-server private retrieval with queries answered jointly."""
+"""The demo fetches Unicode's character names by key, by two-server private retrieval with queries answered jointly."""
 
 import sys
 import unicodedata
@@ -31,7 +31,10 @@ FROM (FROM batches ORDER BY batch_id DESC LIMIT ?) GROUP BY t ORDER BY t
 
 
 def run_demo(folder: Path, force: bool = False) -> dict[str, Any]:
-    """A store left by an earlier run is used again, and the log grows."""
+    """Run the demo in a folder, and return its figures.
+
+    A store left by an earlier run is used again, and the log grows.
+    """
     names = {chr(point): name for point in range(sys.maxunicode + 1) if (name := unicodedata.name(chr(point), ""))}
     records, directory = pir.pack({character: name.encode() for character, name in names.items()})
     folder.mkdir(parents=True, exist_ok=True)

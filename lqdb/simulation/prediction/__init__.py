@@ -1,1 +1,4 @@
-"""What a batch would cost on a medium, in requests, bytes, time and money; and the probe that measures a medium."""
+"""This package predicts what a batch would cost on a medium, in requests, bytes, time and money.
+
+Its probe measures a medium.
+"""

@@ -1,4 +1,4 @@
-"""The time and the price of a planned batch on a medium, beside those of the best uncoded way."""
+"""This module predicts the time and the price of a planned batch on a medium, and those of the best uncoded way."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,7 +37,10 @@ _NANOSECONDS_PER_SPARSE_ENTRY = 100  # On one core, to sort and group them.
 
 @dataclass(frozen=True)
 class Scenario:
-    """Records of one size on one medium. `cores` are this machine's, among which a store would share its requests."""
+    """A scenario puts records of one size on one medium.
+
+    `cores` are this machine's, among which a store would share its requests.
+    """
 
     medium: Medium
     record_bytes: int
@@ -46,7 +49,7 @@ class Scenario:
     widening: int = 1  # How many times as large as a record a numeric sum is.
 
     def tuning(self, scheme: Scheme, effort: int | None) -> Tuning:
-        """A store's. It plans for a folder as if it were warm."""
+        """Return the tuning that a store would use on this medium. A store plans for a folder as if it were warm."""
         return scheme.tuning(effort, 0, "warm" if self.medium.kind == "cold" else self.medium.kind)
 
     def scheme(self, code: Code, numeric: bool) -> Scheme:
@@ -69,7 +72,7 @@ class Scenario:
 
 
 class _Way(NamedTuple):
-    """One way to answer a batch, coded or not."""
+    """A way to answer a batch, coded or not, has a transfer, a time and a price."""
 
     transfer: Transfer
     seconds: float
@@ -77,17 +80,17 @@ class _Way(NamedTuple):
 
 
 def default_planner(medium: Medium) -> str:
-    """A store's, there."""
+    """Return the planner that a store uses by default on this medium."""
     return defaults.PLANNER if medium.kind == "rows" else defaults.SEGMENTS_PLANNER
 
 
 def common_seconds(multiples: float, cores: int) -> float:
-    """What a batch costs with a code or without, if its queries have so many multiples of what it reads."""
+    """Return the seconds that a batch takes with a code or without, to add so many multiples of what it reads."""
     return _BATCH_SECONDS + multiples * _NANOSECONDS_PER_MULTIPLE / cores / 1e9
 
 
 def planned(batch: Batch, scenario: Scenario, trace: bool) -> tuple[Tally, list[Array]]:
-    """The counts, and the keys of each share that a store would read."""
+    """Plan a batch, and return its counts and the keys of each share that a store would read."""
     tally = Tally(batch.stripe_cells, trace)
     stripes = batch.stripes()
     keys = []
@@ -111,7 +114,10 @@ def forecast(
     scenario: Scenario,
     scale: float,
 ) -> dict[str, Any]:
-    """More columns for a batch's row of the log. Times and prices are for a table `scale` times as large."""
+    """Return the predicted columns for a batch's row of the log.
+
+    Times and prices are for a table `scale` times as large.
+    """
     medium = scenario.medium
     size = scenario.record_bytes
     transfer = traffic.of_cells(medium, scheme, row["records"], keys)
@@ -177,7 +183,7 @@ def _planning_nanoseconds(batch: Batch, stripes: int, cells: int, queries: Array
 
 
 def _uncoded_ways(queries: Array | SparseArray, scenario: Scenario, scale: float) -> list[_Way]:
-    """Reading just the records that are used, and a scan."""
+    """Return the uncoded ways to answer: reading just the records that are used, and a scan where it may help."""
     medium = scenario.medium
     t, records = queries.shape
 
@@ -198,5 +204,5 @@ def _uncoded_ways(queries: Array | SparseArray, scenario: Scenario, scale: float
 
 
 def _latency(medium: Medium) -> float:
-    """Nothing overlaps the wait for the first request."""
+    """Return the seconds to add for the first request, since nothing overlaps the wait for it."""
     return medium.request_seconds * (1 - 1 / medium.in_flight)

@@ -1,4 +1,4 @@
-"""Measures a medium, by timing an uncoded table and a small store on it, and fitting the model to those times."""
+"""The probe measures a medium: it times an uncoded table and a small store on it, and fits the model to the times."""
 
 import secrets
 from collections.abc import Callable, Iterator
@@ -31,7 +31,10 @@ _OBJECT_SECONDS = 4
 
 
 class _Equation(NamedTuple):
-    """So many of three things took so many seconds. Its error counts as a share of the `whole` time."""
+    """An equation says that so many of three things took so many seconds.
+
+    Its error counts as a share of the `whole` time.
+    """
 
     counts: tuple[float, int, int]
     seconds: float
@@ -68,7 +71,7 @@ def probe(place: PathLike, cold: bool = False) -> Medium:
 
 
 def _measured(scratch: ScratchTable) -> list[Times]:
-    """Large tables of each size of record, and a small one, which shows what a batch costs by itself."""
+    """Time a large table for each size of record, and a small one, which shows what a batch costs by itself."""
     middle = scratch.record_sizes[1]
     measured = []
     with progress.task("probing", len(scratch.record_sizes) + 1) as advance:
@@ -84,7 +87,10 @@ def _measured(scratch: ScratchTable) -> list[Times]:
 
 
 def _fitted(kind: str, measured: list[Times]) -> Medium:
-    """The uncoded ways give the cost of reading. What the store takes beyond that is lqdb's own."""
+    """Return the medium that fits the measured times.
+
+    The uncoded ways give the cost of reading. What the store takes beyond that is lqdb's own.
+    """
     preset = PRESETS[kind]
     cores = threads.thread_count()
     uncoded = [equation for times in measured for equation in _uncoded_equations(times, cores)]
@@ -103,7 +109,7 @@ def _fitted(kind: str, measured: list[Times]) -> Medium:
 
 
 def _uncoded_equations(times: Times, cores: int) -> Iterator[_Equation]:
-    """In requests, records of a scan, and bytes."""
+    """Yield an equation for each uncoded way that was timed, in requests, records of a scan, and bytes."""
     reading = times.selective - common_seconds(times.t * times.plain_reads, cores)
     yield _Equation((times.plain_requests, 0, times.plain_reads * times.size), reading, times.selective)
     if times.scan:
@@ -112,7 +118,7 @@ def _uncoded_equations(times: Times, cores: int) -> Iterator[_Equation]:
 
 
 def _coded_equation(times: Times, medium: Medium) -> _Equation:
-    """In batches, cells, and their bytes."""
+    """Return the equation for lqdb's own time, in batches, cells, and their bytes."""
 
     def modelled(reads: int, requests: int) -> float:
         return common_seconds(times.t * reads, medium.cores) + medium.reading_seconds(requests, reads * times.size)
@@ -126,7 +132,7 @@ def _coded_equation(times: Times, medium: Medium) -> _Equation:
 
 
 def _fit(equations: list[_Equation]) -> list[float]:
-    """The seconds for one of each of the three things, none below 0."""
+    """Fit the seconds for one of each of the three things by least squares, with none below 0."""
     from scipy.optimize import nnls
 
     counts = np.array([np.array(equation.counts) / equation.whole for equation in equations])
@@ -176,6 +182,6 @@ def _scratch_object(place: ObjectPlace) -> Iterator[Callable[[int, int], Any]]:
 
 
 def _rounded(medium: Medium) -> Medium:
-    """No more digits than a timer supports."""
+    """Round a medium's figures to three digits, since a timer supports no more."""
     figures = {name: float(f"{value:.3g}") for name, value in vars(medium).items() if isinstance(value, float)}
     return Medium.named(medium, **figures)

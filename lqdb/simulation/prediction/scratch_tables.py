@@ -1,4 +1,7 @@
-"""Scratch tables in a user's folder or database, coded and uncoded, for the probe to time. All are removed again."""
+"""This module makes scratch tables in a user's folder or database, coded and uncoded, for the probe to time.
+
+All are removed again.
+"""
 
 import os
 import secrets
@@ -42,7 +45,7 @@ _CACHE_BYTES = 3 * 2**26  # Several times what a few cores have.
 
 @dataclass(frozen=True)
 class Times:
-    """What each way reads for t uniform queries, and its median seconds."""
+    """This class holds what each way reads for t uniform queries, and its median seconds."""
 
     t: int
     size: int
@@ -74,7 +77,7 @@ class ScratchTable:
     ways: Callable[[int, int], AbstractContextManager[_Ways]]
 
     def times(self, size: int, records: int, seconds: float) -> list[Times]:
-        """Of one query, and of four. The turns of each take about so many seconds."""
+        """Time a batch of one query, and a batch of four. The turns of each take about so many `seconds`."""
         with self.ways(size, records) as ways:
             warm_up(ways.store())
             return [self._times(ways, size, records, t, seconds) for t in (1, 4)]
@@ -100,7 +103,10 @@ class ScratchTable:
 
 
 def warm_up(db: Database) -> None:
-    """A connection to PostgreSQL is slower until it has prepared its statements, which takes it a few batches."""
+    """Run a few small batches before timing.
+
+    A connection to PostgreSQL is slower until it has prepared its statements, which takes it a few batches.
+    """
     for _ in range(_BATCHES_TO_WARM_UP):
         db.query(record_lists([[0]]))
 
@@ -119,7 +125,10 @@ def in_folder(place: PathLike, cold: bool) -> Iterator[ScratchTable]:
 
 @contextmanager
 def in_database(url: str) -> Iterator[ScratchTable]:
-    """SQLite gets scratch files beside its own, and PostgreSQL a scratch schema."""
+    """Yield a scratch table in a database.
+
+    SQLite gets scratch files beside its own, and PostgreSQL a scratch schema.
+    """
     sizes = (256, 4096, 2**16)
     with closing(Server(url)) as server:
         if server.is_sqlite:
@@ -132,7 +141,7 @@ def in_database(url: str) -> Iterator[ScratchTable]:
 
 @contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
-    """A folder that is not there yet is measured where it would be."""
+    """Yield a temporary folder inside `folder`. A folder that is not there yet is measured where it would be."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file; give a folder, or for the rows of a store, its URL: sqlite:///PATH")
@@ -216,5 +225,5 @@ def _table_ways(fetch: sql_table.Fetch, size: int, db: Database) -> _Ways:
 
 
 def _records(size: int, count: int) -> Iterator[bytes]:
-    """Random, so that no database compresses them."""
+    """Return `count` records of `size` bytes. They are random, so that no database compresses them."""
     return map(np.random.default_rng(0).bytes, repeat(size, count))

@@ -1,4 +1,7 @@
-"""The requests and bytes that reading some cells or records takes. For an object store, they are a real one's."""
+"""This module counts the requests and bytes that reading some cells or records takes.
+
+For an object store, they are a real one's.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,10 @@ class Transfer(NamedTuple):
 
 
 def of_cells(medium: Medium, scheme: Scheme, records: int, shares: list[Array]) -> Transfer:
-    """For the ascending keys of each share of a batch. A store merges no requests across shares or segments."""
+    """Return the transfer that reads a batch's cells, given the ascending keys of each share.
+
+    A store merges no requests across shares or segments.
+    """
     keys = np.concatenate([np.zeros(0, np.int64), *shares])
     is_far = medium.kind == "objects"
     per_segment = stripes_per_segment(scheme) if is_far else scheme.stripes_for(records)
@@ -31,7 +37,10 @@ def of_cells(medium: Medium, scheme: Scheme, records: int, shares: list[Array]) 
     apart = np.repeat(np.arange(len(shares)), list(map(len, shares))) + segments if is_far else 0
 
     def pieces(level_bytes: Array) -> tuple[Array, Array]:
-        """Their offsets, ascending, and their sizes. Each share and each segment lies far past the one before."""
+        """Return the ascending offsets and the sizes of the pieces to read, given a piece's size at each level.
+
+        Each share and each segment lies far past the one before.
+        """
         sizes = level_bytes[about[:, LEVEL]]
         level_starts = np.cumsum(held * level_bytes, axis=1) - held * level_bytes
         offsets = level_starts[is_last, about[:, LEVEL]] + (stripes * about[:, LEVEL_SIZE] + about[:, POSITION]) * sizes
@@ -47,7 +56,7 @@ def of_cells(medium: Medium, scheme: Scheme, records: int, shares: list[Array]) 
 
 
 def of_records(medium: Medium, used: Array, size: int) -> list[Transfer]:
-    """The ways to read just the `used` records of an uncoded file."""
+    """Return the transfer of each way to read just the `used` records of an uncoded file."""
     pieces = used * size, np.full(len(used), size)
     return [_selective(medium, *pieces), *([_merged(*pieces)] if medium.kind == "objects" else [])]
 
@@ -58,7 +67,10 @@ def of_scan(medium: Medium, records: int, size: int) -> Transfer:
 
 
 def _selective(medium: Medium, offsets: Array, sizes: Array) -> Transfer:
-    """Neighbours share a cache line or a page. A disk or an object store also takes them in one request."""
+    """Return the transfer that reads just these pieces.
+
+    Neighbours share a cache line or a page. A disk or an object store also takes them in one request.
+    """
     each_alone = Transfer(len(offsets), int(np.maximum(sizes, medium.smallest_read).sum()))
     if medium.kind == "rows" or not len(offsets):
         return each_alone

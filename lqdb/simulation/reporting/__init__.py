@@ -1,1 +1,1 @@
-"""The HTML report, and the paper's figures."""
+"""This package draws the HTML report and the paper's figures."""

@@ -1,4 +1,4 @@
-"""What the report says of one real dataset: its totals, its costliest queries, and two plots of those."""
+"""This module reports on one real dataset: its totals, its costliest queries, and two plots of those."""
 
 from typing import Any
 
@@ -21,12 +21,12 @@ _PARTS = {"filter": ("filtering", style.GREEN), "plan": ("planning", style.ORANG
 
 
 def queries_by_source(log: LogPath) -> dict[str, list[Query]]:
-    """The costliest come first."""
+    """Return the log's queries for each source, with the costliest first."""
     return grouped(sql(log, "FROM queries"), "source")
 
 
 def summary(queries: list[Query]) -> dict[str, Any]:
-    """It has what the page shows in words and in a table."""
+    """Return what the page shows of a dataset: its totals in words, and its costliest queries for a table."""
 
     def total(column: str) -> Any:
         return sum(query[column] or 0 for query in queries)

@@ -1,4 +1,4 @@
-"""The paper's comparisons of μ_t with the recursive bound U_t, for binary Reed–Muller codes."""
+"""This module draws the paper's comparisons of μ_t with the recursive bound U_t, for binary Reed–Muller codes."""
 
 import math
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ COMPARISONS = {
 
 
 def write_figures(folder: Path, t_values: list[int], families: list[str], force: bool = False) -> list[Path]:
-    """A PNG and a CSV for each comparison that is named, or for all. The CSV is exact."""
+    """Write a PNG and a CSV for each comparison that is named, or for all, and return their paths. The CSV is exact."""
     if unknown := [name for name in families if name not in COMPARISONS]:
         raise InputError(f"there is no family {unknown[0]!r}; use {', '.join(COMPARISONS)}")
     limits.require(max(t_values), limits.QUERIES, "t")

@@ -1,4 +1,6 @@
-"""Four plots of the report. Each takes the settings of one workload or dataset: rows of `tradeoff`, with histograms.
+"""This module draws four plots of the report.
+
+Each takes the settings of one workload or dataset: rows of `tradeoff`, with histograms.
 
 Only the first puts all codes in one panel. The others give each code its own, so thirty read as well as one.
 """
@@ -39,12 +41,12 @@ def grouped(settings: Iterable[Setting], *keys: str) -> dict[Any, list[Setting]]
 
 
 def best_planners(settings: list[Setting]) -> list[Setting]:
-    """For each code and t, the setting that reads least."""
+    """Return the setting that reads least for each code and t."""
     return [min(group, key=lambda s: s["reads_per_record"]) for group in grouped(settings, "label", "t").values()]
 
 
 def pareto_front(settings: list[Setting]) -> list[Setting]:
-    """The codes that no other beats on both storage and reads, nor the plain table does."""
+    """Return the settings that neither another code nor the plain table beats on both storage and reads."""
     front: list[Setting] = []
     for setting in sorted(settings, key=lambda s: (s["storage"], s["reads_per_record"])):
         to_beat = min([setting["plain_per_record"], *(s["reads_per_record"] for s in front)])
@@ -77,7 +79,7 @@ def storage_against_reads(settings: list[Setting], narrow: bool = False) -> Figu
 
 
 def _draw_storage(axes: Axes, panel: list[Setting], q: int, t: int) -> list[tuple[float, float]]:
-    """Returns the marks, for labels to avoid."""
+    """Draw one panel of storage against reads, and return its marks, for labels to avoid."""
     plain = float(np.mean([s["plain_per_record"] for s in panel]))
     axes.axhline(plain, color=style.INK, linewidth=1, label="plain table")
     marks = [(1.0, plain)]
@@ -140,7 +142,7 @@ def distribution(settings: list[Setting], narrow: bool = False) -> Figure:
     colours = _t_colours(settings)
 
     def draw(axes: Axes, panel: list[Setting]) -> None:
-        """A histogram for each t, one above the other."""
+        """Draw a histogram for each t, one above the other."""
         rows = sorted(best_planners(panel), key=lambda s: s["t"])
         for level, s in enumerate(rows):
             counts, edges = _binned(s["by_reads"], s["stripe_records"])
@@ -171,7 +173,7 @@ def cell_load(settings: list[Setting], narrow: bool = False) -> Figure:
 
 
 def _binned(values: Array, span: int) -> tuple[Array, Array]:
-    """The means of runs of values, and their edges, so that an axis of this span has few enough to tell apart."""
+    """Return the means and edges of runs of values, so that an axis of this span has few enough to tell apart."""
     edges = np.append(np.arange(0, len(values), -(-span // _MOST_BINS)), len(values))
     return np.add.reduceat(values, edges[:-1]) / np.diff(edges), edges - 0.5
 

@@ -1,4 +1,4 @@
-"""Places labels beside points, clear of each other, of the marks and of the lines."""
+"""This module puts labels beside points, clear of each other, of the marks and of the lines."""
 
 from itertools import pairwise
 
@@ -19,7 +19,10 @@ _OFFSETS = [
 
 
 def place_labels(axes: Axes, labels: list[tuple[str, Point]], marks: list[Point]) -> None:
-    """Call this once the layout is final. A thin line joins each label to its point."""
+    """Put each label beside its point.
+
+    Call this once the layout is final. A thin line joins each label to its point.
+    """
     scale = axes.figure.dpi / 72
     frame = axes.get_window_extent()
     taken = [Bbox([centre - 4 * scale, centre + 4 * scale]) for centre in axes.transData.transform(marks)]

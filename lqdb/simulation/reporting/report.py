@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a log."""
+"""The report is one self-contained HTML page about a log."""
 
 import base64
 import math
@@ -147,7 +147,10 @@ def report(
 
 
 def _of_datasets(log: LogPath, settings: list[Setting]) -> Iterator[dict[str, Any]]:
-    """Datasets that have had one name, as when one replaced another, are told apart by a number."""
+    """Yield a section of the page for each real dataset.
+
+    Datasets that have had one name, as when one replaced another, are told apart by a number.
+    """
     by_source = datasets.queries_by_source(log)
     titles = Counter[str]()
     real = sorted((s for s in settings if not s["simulated"]), key=itemgetter("setting"))
@@ -192,7 +195,7 @@ def _plots(kinds: dict[str, Any], names: Sequence[str], rows: list[dict[str, Any
 
 
 def read_settings(log: LogPath) -> list[Setting]:
-    """The rows of `tradeoff`, each with its two histograms and the names that the page shows."""
+    """Return the rows of `tradeoff`, each with its two histograms and the names that the page shows."""
     order = "workload, q, storage, n, code, code_digest, table_size, t, planner, effort, medium, record_bytes"
     settings = sql(log, f"SELECT * FROM tradeoff ORDER BY scheme, simulated, workload <> 'uniform', {order}")
     for name, view, index, count in (
@@ -221,7 +224,7 @@ def read_settings(log: LogPath) -> list[Setting]:
 
 
 def _winners(settings: list[Setting]) -> list[Setting]:
-    """For each field and t, the best code within each budget. A budget that buys nothing more is left out."""
+    """Return the best code within each budget, for each field and t. A budget that buys nothing more is left out."""
     winners = []
     for _, panel in sorted(grouped(plots.best_planners(settings), "q", "t").items()):
         front = [s for s in plots.pareto_front(panel) if s["saving"] >= LEAST_SAVING]

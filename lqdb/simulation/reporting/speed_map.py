@@ -1,4 +1,4 @@
-"""The map of where coding pays: the best predicted speed, by the size of a record and t."""
+"""The speed map shows where coding pays: it gives the best predicted speed, by the size of a record and t."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ _COLOURS = ListedColormap(["#F0A860", "#FADDB8", "#ECEEF0", "#C5E1F2", "#8CC4E6"
 
 
 def speed_map(settings: list[Setting], narrow: bool = False) -> Figure:
-    """A panel for each medium, field and size of table."""
+    """Draw the speed map, with a panel for each medium, field and size of table."""
     panels = grouped((s for s in settings if s["medium"]), "medium", "q", "table_size")
     columns = 1 if narrow or len(panels) == 1 else 2
     rows = -(-len(panels) // columns)

@@ -1,4 +1,4 @@
-"""The look that all plots share. Colours are from Okabe and Ito's palette for colour-blind readers."""
+"""All plots share this look. Colours are from Okabe and Ito's palette for colour-blind readers."""
 
 import io
 import warnings
@@ -19,7 +19,10 @@ SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY)
 
 
 def styled() -> AbstractContextManager[None]:
-    """Draw and save inside this. It also keeps a $ in a user's text from being read as mathematics."""
+    """Return the context in which to draw and save plots.
+
+    It sets their look, and keeps a $ in a user's text from being read as mathematics.
+    """
     return mpl.rc_context(
         {
             "font.size": 9,
@@ -37,7 +40,7 @@ def styled() -> AbstractContextManager[None]:
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """The figure as "png" or "svg"."""
+    """Return the bytes of the figure as "png" or "svg"."""
     file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

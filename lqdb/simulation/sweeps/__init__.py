@@ -1,1 +1,1 @@
-"""Simulated batches, with the real planners and no data."""
+"""A sweep simulates batches, with the real planners and no data."""

@@ -1,4 +1,4 @@
-"""Where trials run: on this machine's cores, or on a Dask cluster. The rows are the same."""
+"""Trials run on this machine's cores, or on a Dask cluster. The rows are the same."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +8,7 @@ from lqdb.simulation.sweeps.trial import Trial, run_trial
 
 
 def run_trials(trials: Sequence[Trial], scheduler: str | None) -> Iterator[tuple[int, Entry]]:
-    """Yields each trial's index and its row, as they finish."""
+    """Run the trials, and yield each one's index and row as it finishes."""
     if scheduler and trials:
         return _on_cluster(trials, scheduler)
     return threads.completed(lambda i: (i, run_trial(trials[i])), range(len(trials)))

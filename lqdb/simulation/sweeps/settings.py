@@ -1,4 +1,4 @@
-"""What a sweep runs, from arguments or a TOML file, and the trials that this comes to."""
+"""Settings say what a sweep runs. They come from arguments or a TOML file, and expand into trials."""
 
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
@@ -33,7 +33,7 @@ from lqdb.simulation.workloads import Workload
 
 @dataclass(frozen=True)
 class Settings:
-    """Every combination of the lists gets `batches` batches on a table of `records` or `stripes`.
+    """A sweep's settings give every combination of the lists `batches` batches, on a table of `records` or `stripes`.
 
     Where those are None, a replayed file gives them, and other workloads take the defaults.
     """
@@ -106,7 +106,7 @@ class Settings:
         return settings
 
     def described(self) -> dict[str, Any]:
-        """The settings as `checked` would take them again."""
+        """Return the settings as `checked` would take them again."""
         described = vars(self) | {
             "codes": [code.name for code in self.codes],
             "workloads": [workload.spec for workload in self.workloads],
@@ -118,7 +118,7 @@ class Settings:
         return {key: value for key, value in described.items() if self.medium or key not in ("medium", "record_bytes")}
 
     def trials(self, separately: bool = True, most_replayed: int | None = None) -> Iterator[Trial | Entry]:
-        """The trials, and a `skipped` row for each combination that is known at once to have none.
+        """Yield the trials, and a `skipped` row for each combination that is known at once to have none.
 
         Of a file with more than `most_replayed` batches, so many are taken, evenly spread.
         """
@@ -171,7 +171,10 @@ class Settings:
 def _cut(
     workload: Workload, queries: Array | SparseArray, t: int, wanted: int | None, most: int | None
 ) -> list[Array | SparseArray]:
-    """The first `wanted` whole batches, or all."""
+    """Cut the queries into whole batches, and return the first `wanted`, or all.
+
+    If that is more than `most`, an evenly spread sample of them is returned.
+    """
     whole, rest = divmod(queries.shape[0], t)
     left_over = counted(rest, "query", "queries")
     if not whole:
@@ -189,7 +192,10 @@ def _cut(
 
 
 def _spread(workload: Workload, queries: Array | SparseArray, t: int, count: int, most: int) -> list[int]:
-    """The numbers of some of the first `count` batches. Gaps in a log's numbering would fill a sample with zeros."""
+    """Return the numbers of up to `most` of the first `count` batches, evenly spread among the nonzero ones.
+
+    Gaps in a log's numbering would otherwise fill a sample with zeros.
+    """
     rows = queries.row if isinstance(queries, SparseArray) else np.flatnonzero((queries != 0).any(axis=1))
     in_use = np.unique(rows[rows < count * t] // t).tolist() or [0]
     step = -(-len(in_use) // most)
@@ -203,7 +209,7 @@ def _size(value: object) -> int:
 
 
 def settings_in_file(path: Path) -> dict[str, Any]:
-    """The keys of a sweep file. A path in it is relative to the file."""
+    """Read the settings in a sweep file. A path in it is relative to the file."""
     try:
         with open_text(path, str(path), None) as file:
             given = tomllib.loads(file.read())
@@ -229,7 +235,7 @@ def _require_known(given: dict[str, Any], place: str) -> None:
 
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:
-    """One value or many, checked, without repeats."""
+    """Check one value or many, and return them as a list without repeats."""
     checked = [check(value) for value in limits.one_or_many(values)]
     if not checked:
         raise InputError(f"a sweep needs at least one value for {name}")

@@ -1,4 +1,7 @@
-"""Runs codes × t × planners × workloads with the real planners and no data, into the same log as real queries."""
+"""This module runs codes × t × planners × workloads with the real planners and no data.
+
+The rows go into the same log as real queries.
+"""
 
 import json
 import time
@@ -27,7 +30,7 @@ _FLUSH_SECONDS = 1  # A killed sweep loses about this much work.
 
 @dataclass(frozen=True)
 class SweepResult:
-    """What a sweep ran.
+    """A sweep's result says what it ran.
 
     Attributes:
         run_id: Its name in the log.
@@ -160,7 +163,7 @@ def _tradeoff(log: LogPath, uids: Iterable[str]) -> list[dict[str, Any]]:
 
 
 class _Run:
-    """Collects one run's rows, and writes them in bulk."""
+    """A run collects the rows of one sweep, and writes them in bulk."""
 
     def __init__(self, log: LogPath, settings: Settings) -> None:
         started = time.perf_counter()

@@ -1,4 +1,7 @@
-"""One simulated batch: the unit of work, and of resuming. It plans exactly as a store does, and reads nothing."""
+"""A trial is one simulated batch: the unit of work, and of resuming.
+
+It plans exactly as a store does, and reads nothing.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +45,7 @@ class Trial:
     scale: float = 1  # Times and prices are for a table so many times as large.
 
     def uid(self) -> str:
-        """The same for any two trials that must give the same counts."""
+        """Return an id that is the same for any two trials that must give the same counts."""
         queries: object = self.seed
         if self.replayed is not None:
             arrays = self.replayed[1:] if isinstance(self.replayed, SparseArray) else [self.replayed]
@@ -69,7 +72,7 @@ def skipped(code: Code, t: int, planner: str, workload: Workload, reason: object
 
 
 def run_trial(trial: Trial) -> Entry:
-    """A row for `batches`, or one for `skipped` with the reason."""
+    """Run a trial, and return a row for `batches`, or one for `skipped` with the reason."""
     try:
         require_suitable(trial.code, trial.numeric)
         return "batches", _measure(trial)
