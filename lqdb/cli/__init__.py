@@ -1,4 +1,4 @@
-"""The command line: parsing and printing only. Commands import their work when they run, so help is instant."""
+"""The command line only parses and prints. Commands import their work when they run, so help is instant."""
 
 import io
 import sys
@@ -88,7 +88,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0, with 1 on an error, with 2 on wrong usage, or with 130 on Ctrl-C."""
+    """Run the command line. Exit with 0, with 1 on an error, with 2 on wrong usage, or with 130 on Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has μ.
     with called_from(Caller.COMMAND_LINE):  # An error words its advice when it is turned into text.

@@ -1,4 +1,4 @@
-"""Commands that fill the log with simulations, and analyse it."""
+"""These commands fill the log with simulations, and analyse it."""
 
 import shlex
 import sys

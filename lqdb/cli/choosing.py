@@ -1,4 +1,4 @@
-"""Commands that choose a code for a budget."""
+"""These commands choose a code for a budget."""
 
 import shlex
 import textwrap

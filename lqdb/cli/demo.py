@@ -1,4 +1,4 @@
-"""`lqdb demo`."""
+"""This module defines `lqdb demo`, and prints its outcome."""
 
 import shlex
 import sys

@@ -1,4 +1,4 @@
-"""Commands that look after a store: its files, its soundness, its copies and its end."""
+"""These commands look after a store: its files, its soundness, its copies and its end."""
 
 from dataclasses import asdict
 from typing import Annotated

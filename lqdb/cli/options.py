@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""Several commands share these arguments."""
 
 import inspect
 from collections.abc import Callable
@@ -55,7 +55,7 @@ KeysFile = Annotated[
 
 
 def _reading_option(one: Field[Any]) -> Any:
-    """The annotation by which Typer makes a flag of a field of `Reading`."""
+    """Return the annotation by which Typer makes a flag of a field of `Reading`."""
     meaning = one.metadata["meaning"]
     metavar = one.metadata["metavar"]
     if not metavar:
@@ -91,7 +91,7 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def names(*values: str | None) -> list[str]:
-    """Options that may be repeated, or separated by commas."""
+    """Return the names given to an option that may be repeated, or hold several separated by commas."""
     return [part.strip() for value in values for part in (value or "").split(",") if part.strip()]
 
 

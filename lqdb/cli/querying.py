@@ -1,4 +1,4 @@
-"""`lqdb query` and `lqdb read`."""
+"""This module defines `lqdb query` and `lqdb read`."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -244,7 +244,10 @@ def _as_json(result: "QueryResult", groups: "Selection | None", stat: str) -> di
 
 
 def _labels(result: "QueryResult", groups: "Selection | None") -> "pa.Table | None":
-    """Each query's labels and its count. Those from a file are as the file spells them."""
+    """Return a table of each query's labels and its count, or None if the queries have no labels.
+
+    Labels from a file are as the file spells them.
+    """
     import pyarrow as pa
 
     from lqdb.api.aggregates import Aggregate
@@ -261,7 +264,7 @@ def _print_groups(labels: "pa.Table", answers: "Export | None") -> None:
     from lqdb.formats.output.export import rows_of
 
     def in_full(values: Iterable[Any]) -> list[Any]:
-        """A table would round a float to six digits, and so might show two labels as one."""
+        """Spell floats in full. A table would round them to six digits, and so might show two labels as one."""
         return [repr(value) if isinstance(value, float) else value for value in values]
 
     if answers is None:

@@ -1,4 +1,4 @@
-"""Commands that write records to a store, and give them back."""
+"""These commands write records to a store, and give them back."""
 
 from dataclasses import asdict
 from decimal import Decimal
@@ -267,12 +267,15 @@ def _records(source: str, size: int | None, table: str | None, select: str | Non
 
 
 def _more_records(db: "lqdb.Database", source: str, table: str | None, select: str | None, reading: Reading) -> Any:
-    """For a dataset that exists, which says how long a record of bytes is."""
+    """Return the records to add to a dataset that exists, which says how long a record of bytes is."""
     return _records(source, None if table or select else _record_bytes(db.info()), table, select, reading)
 
 
 def _labels(file: str | None, columns: str | None, reading: Reading) -> Any:
-    """A second table is detected on its own, but for its code page and its decimal mark."""
+    """Return the source of labels that the options name: a second table, some columns, or None.
+
+    A second table's format is detected on its own, but for its code page and its decimal mark.
+    """
     from lqdb.formats.labelled_records import LabelFile
 
     if file and columns:

@@ -25,7 +25,7 @@ def print_json(value: object) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Nothing is cut or wrapped, so the output is the same in a pipe."""
+    """Print rows in aligned columns. Nothing is cut or wrapped, so the output is the same in a pipe."""
     from rich.cells import cell_len
 
     entries = [[_shown(value) for value in row] for row in rows]
@@ -72,7 +72,7 @@ def show_notes() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Advance]:
-    """A bar on a terminal, and a line now and then elsewhere. Quick work shows nothing."""
+    """Show progress as a bar on a terminal, and as a line now and then elsewhere. Quick work shows nothing."""
     shown_at = time.monotonic()
     done = 0
     bar = None
@@ -115,7 +115,7 @@ def _shown(value: object) -> str:
 
 
 def printable(text: str, keep: str = "") -> str:
-    """Control characters in a user's text must not reach the terminal."""
+    """Escape the control characters in a user's text, other than `keep`, since they must not reach the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0] if match[0] == keep else repr(match[0])[1:-1], text)
 
 
