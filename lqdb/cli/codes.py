@@ -134,8 +134,8 @@ def _weights(summary: dict[str, Any]) -> dict[str, str]:
 def _intervals(bounds: list[tuple[int, int]]) -> str:
     """Format the bounds on a code's weights, with a bracket for each weight that is not known exactly.
 
-    >>> _intervals([(5, 5), (8, 9), (11, 11), (12, 12), (13, 13)]) '5, [8, 9], 11–13 (proved; d_r lies somewhere in a
-    bracket)'
+    >>> _intervals([(5, 5), (8, 9), (11, 11), (12, 12), (13, 13)])
+    '5, [8, 9], 11–13 (proved; d_r lies somewhere in a bracket)'
     """
     parts = []
     for is_exact, run in groupby(bounds, lambda pair: pair[0] == pair[1]):
@@ -164,7 +164,11 @@ def _row(summary: dict[str, Any], t: int) -> list[object]:
 
 
 def _runs(numbers: list[int] | None) -> str:
-    """Format numbers as a list, with a range for each run of three or more. >>> _runs([3, 5, 6, 7]) '3, 5–7'"""
+    """Format numbers as a list, with a range for each run of three or more.
+
+    >>> _runs([3, 5, 6, 7])
+    '3, 5–7'
+    """
     if numbers is None:
         return "too many to list"
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]

@@ -45,10 +45,9 @@ class DirectReader:
     def copies(self, numbers: Array, addresses: Array, size: int | Array) -> Copies | None:
         """Return an iterator over copies of the `size` bytes at each address, or None for lack of buffers.
 
-        Address i lies in the file `numbers[i]`.
-
-        The copies come a few at a time, and stay where they are until the next are given. What cannot be read directly
-        keeps its address: its file may have been removed, or its file system may not allow it.
+        Address i lies in the file `numbers[i]`. The copies come a few at a time, and stay where they are until the next
+        are given. What cannot be read directly keeps its address: its file may have been removed, or its file system
+        may not allow it.
         """
         sizes = np.broadcast_to(size, addresses.shape)
         longest = int((sizes + addresses % _ALIGNMENT).max())
