@@ -1,1 +1,1 @@
-"""Arithmetic: over finite fields, and over the integers."""
+"""This package does arithmetic over finite fields and over the integers."""

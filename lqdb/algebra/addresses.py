@@ -1,4 +1,4 @@
-"""Rows known by their addresses, so that one kernel call can read from many arrays and mapped files.
+"""Rows are passed by their addresses, so that one kernel call can read from many arrays and mapped files.
 
 Whoever takes an address must keep its owner alive for as long as the address is in use.
 """
@@ -27,12 +27,12 @@ _NEEDS_PREFETCH = processor.NAME != "znver5"
 
 
 def addresses_of(rows: Array) -> Array:
-    """The address of each row of a two-dimensional array whose rows are contiguous."""
+    """Return the address of each row of a two-dimensional array whose rows are contiguous."""
     return rows.ctypes.data + rows.strides[0] * np.arange(len(rows))
 
 
 def copied(addresses: Array, size: int) -> Array:
-    """The `size` bytes at each address, as the rows of a new array."""
+    """Copy the `size` bytes at each address into the rows of a new array."""
     rows = np.empty((len(addresses), size), np.uint8)
     _copy(addresses, rows)
     return rows
@@ -84,7 +84,7 @@ start_of: Callable[[Array], int] = intrinsic(_start_of)
 
 @inline
 def load_at(row: Array, first: int) -> lanes.Lanes:
-    """`lanes.load(row[first:])` for a row of bytes, without the cost of a slice."""
+    """Return `lanes.load(row[first:])` for a row of bytes, without the cost of a slice."""
     return lanes.load(view(start_of(row) + first, lanes.WIDTH, np.uint8))
 
 
@@ -113,7 +113,7 @@ prefetch: Callable[[int], None] = intrinsic(_prefetch)
 
 @inline
 def prefetch_after(addresses: Array, first: int, stop: int, offset: int, size: int) -> None:
-    """While the group from `first` is added, which ends by `stop`, ask for as many rows from further on.
+    """Prefetch as many rows from further on as are being added in the group from `first`, which ends by `stop`.
 
     The processor's own prefetcher takes over on a long row, but a short one is over before it has begun.
     """
@@ -127,7 +127,7 @@ def prefetch_after(addresses: Array, first: int, stop: int, offset: int, size: i
 
 @inline
 def group_of(addresses: Array, offset: int, zeros: Array) -> tuple[Array, ...]:
-    """The first 8 rows, from entry `offset` on, as arrays like `zeros`. That stands in for any that are lacking."""
+    """Return the first 8 rows, from entry `offset` on, as arrays like `zeros`, which stands in for any missing row."""
     a, b = _row(addresses, 0, offset, zeros), _row(addresses, 1, offset, zeros)
     c, d = _row(addresses, 2, offset, zeros), _row(addresses, 3, offset, zeros)
     e, f = _row(addresses, 4, offset, zeros), _row(addresses, 5, offset, zeros)
@@ -137,7 +137,7 @@ def group_of(addresses: Array, offset: int, zeros: Array) -> tuple[Array, ...]:
 
 @inline
 def _row(addresses: Array, i: int, offset: int, zeros: Array) -> tuple[Array]:
-    """In a tuple, since a function that cannot allocate may not return a new array."""
+    """Return row i, or `zeros`, in a tuple, since a function that cannot allocate may not return a new array."""
     address = addresses[i] + offset * zeros.itemsize if i < len(addresses) else start_of(zeros)
     return (view(address, len(zeros), zeros.dtype),)
 

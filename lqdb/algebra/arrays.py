@@ -1,4 +1,4 @@
-"""Plain NumPy arrays: their type, and ways to cut them up."""
+"""This module names the types of dense and sparse arrays, and cuts arrays up."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -10,7 +10,10 @@ Array = NDArray[Any]
 
 
 class SparseArray(NamedTuple):
-    """Entry i is `data[i]`, at `row[i]` and `col[i]`; no place repeats. Unlike SciPy's, it can hold any numbers."""
+    """A sparse array holds `data[i]` at `row[i]` and `col[i]`, and no position repeats.
+
+    Unlike SciPy's, it can hold any numbers.
+    """
 
     shape: tuple[int, int]
     row: Array
@@ -23,12 +26,12 @@ class SparseArray(NamedTuple):
         return dense
 
     def by_rows(self) -> "SparseArray":
-        """With its entries in the order of their rows."""
+        """Return the same array with its entries in the order of their rows."""
         order = np.argsort(self.row, kind="stable")
         return SparseArray(self.shape, self.row[order], self.col[order], self.data[order])
 
     def rows(self, span: slice) -> "SparseArray":
-        """Of an array that is `by_rows`."""
+        """Return the rows in `span`. The entries must be sorted already, as `by_rows` sorts them."""
         own = slice(*np.searchsorted(self.row, [span.start, span.stop]))
         return SparseArray(
             (span.stop - span.start, self.shape[1]), self.row[own] - span.start, self.col[own], self.data[own]
@@ -38,7 +41,10 @@ class SparseArray(NamedTuple):
 def in_batches(
     queries: Array | SparseArray, t: int, numbers: Iterable[int] | None = None
 ) -> Iterator[Array | SparseArray]:
-    """t rows at a time: all the batches, or those with these numbers. The last batch may have fewer rows."""
+    """Yield the queries t rows at a time: all the batches, or those with these numbers.
+
+    The last batch may have fewer rows.
+    """
     ordered = queries.by_rows() if isinstance(queries, SparseArray) else queries
     rows = ordered.shape[0]
     for number in range(-(-rows // t)) if numbers is None else numbers:
@@ -47,7 +53,7 @@ def in_batches(
 
 
 def spans(count: int, size: int) -> list[slice]:
-    """`range(count)` cut into slices of `size`.
+    """Cut `range(count)` into slices of `size`.
 
     >>> spans(5, 3)
     [slice(0, 3, None), slice(3, 5, None)]
@@ -57,7 +63,9 @@ def spans(count: int, size: int) -> list[slice]:
 
 
 def expanded(starts: Array, chosen: Array) -> tuple[Array, Array]:
-    """List i runs from `starts[i]` to the next. For each entry of the chosen lists: its place in `chosen`, and its own.
+    """Return, for each entry of the chosen lists, the index of its list in `chosen` and the entry's own index.
+
+    List i runs from `starts[i]` to `starts[i + 1]`.
 
     >>> [part.tolist() for part in expanded(np.array([0, 2, 3]), np.array([1, 0]))]
     [[0, 1, 1], [2, 0, 1]]
@@ -68,7 +76,7 @@ def expanded(starts: Array, chosen: Array) -> tuple[Array, Array]:
 
 
 def regrouped(pieces: Iterable[Array], first: int, size: int) -> Iterator[Array]:
-    """The same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
+    """Yield the same rows in arrays of `first` rows (unless that is 0), and then of `size`. The last may be short."""
     held: list[Array] = []
     room = first or size
     for piece in pieces:

@@ -1,7 +1,8 @@
-"""Takes values out of their containers as they are, where `np.asarray` would change them.
+"""This module takes values out of their containers as they are, where `np.asarray` would change them.
 
-It would drop a mask, widen a float32 that has a null or a Python float beside it, and round a large integer that has a
-float beside it. Such values come as an array of objects, with None for a missing one. No table library is imported.
+`np.asarray` would drop a mask, widen a float32 that has a null or a Python float beside it, and round a large integer
+that has a float beside it. Such values come as an array of objects, with None for a missing one. No table library is
+imported.
 """
 
 import re
@@ -19,13 +20,13 @@ _EXACT_IN_A_FLOAT = 2**53
 
 
 def library_of(value: object) -> str | None:
-    """The table library that made a value, if one did."""
+    """Return the name of the table library that made a value, or None if none did."""
     packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
     return next((package for package in packages if package in _LIBRARIES), None)
 
 
 def unchanged(values: Any) -> Any:
-    """`values` in a form of which `np.asarray` changes nothing. Ragged rows are left for it to refuse."""
+    """Return `values` in a form that `np.asarray` will not change. Ragged rows are left for it to refuse."""
     if hasattr(values, "compute") and hasattr(values, "chunks"):  # Only a computed Dask array shows its mask.
         values = values.compute()
     if isinstance(values, np.ndarray):
@@ -41,7 +42,7 @@ def unchanged(values: Any) -> Any:
 
 
 def column_values(column: Any) -> Array:
-    """A column of pandas, polars or Arrow, as a flat array of numbers or of objects."""
+    """Return a column of pandas, polars or Arrow as a flat array of numbers or of objects."""
     library = library_of(column)
     if library == "pandas":
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb":
@@ -63,21 +64,24 @@ def column_values(column: Any) -> Array:
 
 
 def narrow_float(type_name: str) -> type | None:
-    """The float of under 64 bits that a library's type is made of, if there is one."""
+    """Return the float type of under 64 bits that a library's type is made of, or None if there is none."""
     if re.search(r"float16|halffloat", type_name, re.I):
         return np.float16
     return np.float32 if re.search(r"float32|\bfloat\b", type_name, re.I) else None
 
 
 def as_narrow(entry: Any, kind: type) -> Any:
-    """A float that a library widened on its way to Python, or a list of them, in its own type again."""
+    """Convert a float that a library widened on its way to Python, or a list of them, back to its own type."""
     if isinstance(entry, list | tuple):
         return [as_narrow(value, kind) for value in entry]
     return kind(entry) if isinstance(entry, float) else entry
 
 
 def require_record_order(weights: Any) -> None:
-    """Weights are taken by position. Where pandas numbers them in another order, either may be meant."""
+    """Refuse weights whose pandas index is of integers out of order.
+
+    Weights are taken by position, and such an index leaves it unclear which order is meant.
+    """
     if isinstance(weights, list | tuple) and weights and _is_row(weights[0]):
         for row in weights:
             require_record_order(row)
@@ -89,7 +93,7 @@ def require_record_order(weights: Any) -> None:
 
 
 def is_out_of_order(index: Any) -> bool:
-    """Whether a pandas index is of integers that do not ascend."""
+    """Tell whether a pandas index is of integers that do not ascend."""
     return getattr(index, "inferred_type", "") == "integer" and not index.is_monotonic_increasing
 
 
@@ -102,7 +106,7 @@ def _objects(entries: Any) -> Array:
 
 
 def _as_objects(array: Array) -> Array:
-    """`astype` would turn a narrow float into one of Python's."""
+    """Convert an array to objects, keeping narrow floats, which `astype` would turn into Python's."""
     if array.dtype.type not in _NARROW_FLOATS:
         return array.astype(object)
     return _objects(array.reshape(-1)).reshape(array.shape)

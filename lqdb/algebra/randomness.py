@@ -1,4 +1,4 @@
-"""A seeded generator for kernels (Vigna's SplitMix64): the same stream on every machine and thread."""
+"""Kernels draw from a seeded generator (Vigna's SplitMix64), whose stream is the same on every machine and thread."""
 
 import numpy as np
 
@@ -10,21 +10,24 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 @inline
 def below(state: Array, bound: int) -> int:
-    """A number in range(bound), bound ≤ 2^32. `state` is one uint64, and is advanced."""
+    """Draw a number in range(bound), where bound ≤ 2^32. `state` is one uint64, and is advanced."""
     state[0] += _STEP
     return wide(((_stirred(state[0]) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))
 
 
 @inline
 def word_at(seed: int, position: int) -> np.uint64:
-    """Word `place` of the stream of `seed`, counting from 0. Stored tags depend on it, so it never changes."""
+    """Return word `position` of the stream of `seed`, counting from 0.
+
+    Stored tags depend on it, so it never changes.
+    """
     z = _stirred(np.uint64(seed) + np.uint64(position + 1) * _STEP)
     return z ^ (z >> np.uint64(31))
 
 
 @kernel
 def stream(seed: int, start: int, count: int) -> Array:
-    """`count` words of the stream of `seed`, from word `start` on.
+    """Return `count` words of the stream of `seed`, from word `start` on.
 
     >>> hex(stream(0, 0, 1)[0])
     '0xe220a8397b1dcdaf'

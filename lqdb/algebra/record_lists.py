@@ -1,4 +1,4 @@
-"""Queries as lists of record numbers, which is how logs hold them."""
+"""Queries can be given as lists of record numbers, which is how logs hold them."""
 
 from collections.abc import Iterable, Mapping, Set, Sized
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _DECIDES = "include_last_offset decides"
 
 @dataclass(frozen=True, eq=False)
 class RecordLists:
-    """Queries that each sum some records. Give it to `Database.query` in place of an array.
+    """Each of these queries sums a list of records. Give the object to `Database.query` in place of an array.
 
     Attributes:
         indices: The records of all the queries, end to end. A repeated one counts twice.
@@ -51,7 +51,7 @@ class RecordLists:
         return f"<RecordLists: {len(self):,} queries with {len(self.indices):,} record numbers>"
 
     def entries(self, records: int, modulus: int | None) -> SparseArray:
-        """How often each query names each record. In a field, counts wrap at its prime `modulus`."""
+        """Count how often each query names each record. In a field, counts wrap at its prime `modulus`."""
         if self.weights is not None:
             return self.over(get_field(modulus) if modulus else None, records)
         query = self._queries(records)
@@ -63,7 +63,7 @@ class RecordLists:
         return SparseArray((len(self), records), query[kept], record[kept], counts[counts != 0])
 
     def over(self, field: Field | None, records: int) -> SparseArray:
-        """The coefficients over a field, or as ordinary numbers. The weights of a repeated record add up."""
+        """Return the coefficients over a field, or as ordinary numbers. The weights of a repeated record add up."""
         if self.weights is None:
             return self.entries(records, field.p if field else None)
         weights = self.weights if field is None else as_symbols(field, self.weights, "the weights", signed=True)
@@ -72,7 +72,7 @@ class RecordLists:
         return without_repeats(given, field)
 
     def _queries(self, records: int) -> Array:
-        """The query of each index, once all are known to be records."""
+        """Return the query of each index, after checking that every index names a record."""
         query = np.repeat(np.arange(len(self)), np.diff(self.offsets))
         outside = np.flatnonzero((self.indices < 0) | (self.indices >= records))
         if len(outside):
@@ -90,7 +90,7 @@ def record_lists(
     *,
     include_last_offset: bool | None = None,
 ) -> RecordLists:
-    """Queries from the numbers of the records that each one sums, counting from 0. A repeated number counts twice.
+    """Make queries from the numbers of the records that each one sums, counting from 0. A repeated number counts twice.
 
     Args:
         lists: A list of numbers for each query. With `offsets`, those of all the queries, end to end.
@@ -169,7 +169,7 @@ def _listed(values: Any, name: str) -> Any:
 
 
 def are_plainly_lists(lists: RecordLists, records: int | None, q: int | None) -> bool:
-    """Whether rows of integers can be neither coefficients, even with entries lost, nor the rows of a sparse file.
+    """Tell whether rows of integers can be neither coefficients, even with entries lost, nor a sparse file's rows.
 
     Coefficients repeat a few small numbers, and lists seldom do.
     """
@@ -187,7 +187,7 @@ def are_plainly_lists(lists: RecordLists, records: int | None, q: int | None) ->
 
 
 def if_plainly_lists(queries: Any, records: int, q: int | None) -> RecordLists | None:
-    """Nested lists as record numbers, where they are ragged and can be nothing else."""
+    """Read nested lists as record numbers if they are ragged and can be nothing else. Otherwise return None."""
     is_column_of_lists = getattr(queries, "ndim", None) == 1 and getattr(queries, "dtype", None) is np.dtype(object)
     if not (type(queries) in (list, tuple) or is_column_of_lists) or not all(isinstance(row, Sized) for row in queries):
         return None

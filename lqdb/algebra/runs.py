@@ -1,4 +1,4 @@
-"""Long arrays of small numbers, held as their runs, so that work on a sorted table costs by its runs."""
+"""Long arrays of small numbers are held as their runs, so that work on a sorted table costs by its runs."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ class Runs(NamedTuple):
 
     @staticmethod
     def of(array: Array) -> "Runs":
-        """
+        """Return the runs of an array.
+
         >>> [part.tolist() for part in Runs.of(np.array([7, 7, 0]))]
         [[0, 2, 3], [7, 0]]
         """
@@ -30,7 +31,7 @@ class Runs(NamedTuple):
 
     @staticmethod
     def marking(positions: Array, length: int) -> "Runs":
-        """1 at these ascending places, and 0 elsewhere."""
+        """Return the runs of an array that is 1 at these ascending positions, and 0 elsewhere."""
         edges = np.concatenate([[0], np.column_stack([positions, positions + 1]).reshape(-1), [length]])
         kept = np.flatnonzero(np.diff(edges))
         return Runs(np.append(edges[kept], length), (kept % 2).astype(np.int32))
@@ -39,11 +40,11 @@ class Runs(NamedTuple):
         return np.repeat(self.values, np.diff(self.bounds))
 
     def mapped(self, table: Array) -> "Runs":
-        """Each value looked up in a table. Runs that become equal are joined."""
+        """Look up each value in a table, and join neighbouring runs that become equal."""
         return Runs(*_mapped(self.bounds, self.values, table.astype(np.int32, copy=False)))
 
     def beside(self, other: "Runs") -> tuple[Array, Array, Array]:
-        """The bounds of both, and between those the values of each."""
+        """Return the merged bounds of both arrays, and the values that each array has between those bounds."""
         if len(other.values) == 1:
             return self.bounds, self.values, np.full(len(self.values), other.values[0])
         if len(self.values) == 1:
@@ -51,18 +52,18 @@ class Runs(NamedTuple):
         return _beside(*self, *other)  # type: ignore[return-value]
 
     def where(self, marks: "Runs", otherwise: int) -> "Runs":
-        """The same where `marks` is not zero, and `otherwise` elsewhere."""
+        """Keep the values where `marks` is not zero, and put `otherwise` elsewhere."""
         bounds, values, is_marked = self.beside(marks)
         return Runs(bounds, np.where(is_marked, values, np.int32(otherwise)))
 
     def between(self, start: int, stop: int) -> "Runs":
-        """The runs that reach into that stretch, where they are."""
+        """Return the runs that overlap `start` to `stop`, with their bounds neither clipped nor shifted."""
         first = int(np.searchsorted(self.bounds, start, "right")) - 1
         last = int(np.searchsorted(self.bounds[:-1], stop))
         return Runs(self.bounds[first : last + 1].copy(), self.values[first:last].copy())
 
     def counts(self, size: int) -> Array:
-        """How many entries have each value below `size`. Negative values are not counted."""
+        """Count the entries that have each value below `size`. Negative values are not counted."""
         counts = np.zeros(size, np.int64)
         _count(self.bounds, self.values, counts)
         return counts

@@ -1,4 +1,4 @@
-"""Takes the entries out of a SciPy sparse array, and adds up entries that repeat."""
+"""This module takes the entries out of a SciPy sparse array, and adds up entries that repeat."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from lqdb.errors import InputError
 
 
 def from_scipy(matrix: Any, name: str) -> SparseArray:
-    """Row by row. Entries that repeat add up, as they do in SciPy, but with nothing rounded or wrapped."""
+    """Return a SciPy array's entries, row by row. Repeats add up as in SciPy, but with nothing rounded or wrapped."""
     try:
         matrix = matrix.copy()
         if hasattr(matrix, "check_format"):  # Converting an unsound one would write outside its arrays.
@@ -27,7 +27,7 @@ def from_scipy(matrix: Any, name: str) -> SparseArray:
 
 
 def without_repeats(entries: SparseArray, field: Field | None = None) -> SparseArray:
-    """The entries row by row, with those at one place added up and with no zeros. Over a field they are symbols."""
+    """Sort the entries by row, add up those at one position, and drop zeros. Over a field they are symbols."""
     shape, row, column, data = entries
     positions = row * shape[1] + column
     if (positions[1:] <= positions[:-1]).any():
@@ -44,14 +44,14 @@ def without_repeats(entries: SparseArray, field: Field | None = None) -> SparseA
 
 
 def run_starts(row: Array, column: Array) -> Array:
-    """Where each run of entries at one place begins."""
+    """Return the index at which each run of entries with the same row and column begins."""
     is_new = np.ones(len(row), np.bool_)
     is_new[1:] = (np.diff(row) != 0) | (np.diff(column) != 0)
     return np.flatnonzero(is_new)
 
 
 def _sums_of_symbols(field: Field, symbols: Array, starts: Array) -> Array:
-    """Elements add digit by digit in base p."""
+    """Return the sum of each run of symbols. Elements add digit by digit in base p."""
     sums = np.zeros(len(starts), np.int64)
     unit = 1
     while unit < field.q:

@@ -1,1 +1,1 @@
-"""Finite fields, and compiled linear algebra over them."""
+"""This package provides finite fields, and compiled linear algebra over them."""

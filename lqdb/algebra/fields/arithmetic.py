@@ -1,4 +1,4 @@
-"""Arithmetic in GF(q), for use inside kernels.
+"""These functions do arithmetic in GF(q) inside kernels.
 
 Over GF(2) one operand may be a machine word that holds 64 symbols, so a kernel written with these
 functions serves packed binary words and the symbols of any other field alike.
@@ -56,7 +56,7 @@ def _inverse(a: int, p: int) -> int:
 
 @inline
 def add_multiple(F: Tables, y: Array, c: int, x: Array) -> None:
-    """y += c·x, over the length of y."""
+    """Add c·x to y, over the length of y."""
     if F.p == 2 and c == 1:
         for j in range(len(y)):
             y[j] ^= x[j]
@@ -66,7 +66,7 @@ def add_multiple(F: Tables, y: Array, c: int, x: Array) -> None:
 
 @inline
 def add_row(F: Tables, y: Array, a: int, row: Array) -> None:
-    """y += a·row, where over GF(2) it is `a` that may be packed. No branch depends on a there."""
+    """Add a·row to y, where over GF(2) it is `a` that may be packed. No branch depends on a there."""
     if F.q == 2:
         for j in range(len(y)):
             y[j] ^= a if row[j] else 0

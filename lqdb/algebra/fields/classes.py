@@ -1,4 +1,4 @@
-"""Sorts columns into classes of equal ones, with a small hash table."""
+"""This module sorts columns into classes of equal ones, with a small hash table."""
 
 from typing import NamedTuple
 
@@ -13,8 +13,11 @@ _SMALL_BITS = 10
 
 
 class Classes(NamedTuple):
-    """Scratch space. After `classify`, first[j] is the first column equal to column j, or −1 if column j
-    is zero, and size[first[j]] is the size of the class. `tally` is all zeros between calls."""
+    """These arrays are scratch space for sorting columns into classes.
+
+    After `classify`, first[j] is the first column equal to column j, or −1 if column j is zero, and size[first[j]] is
+    the size of the class. `tally` is all zeros between calls.
+    """
 
     slots: Array
     first: Array
@@ -28,7 +31,10 @@ def make_classes(columns: int) -> Classes:
 
 @inline
 def most_frequent(u: Array, count: int, classes: Classes) -> int:
-    """What `classify` returns. Columns that are small numbers are simply counted, with no branch to mispredict."""
+    """Return the index of a most frequent column, or −1 for zero, as `classify` does.
+
+    Columns that are small numbers are simply counted, with no branch to mispredict.
+    """
     seen = 0
     tally = classes.tally
     for j in range(count):

@@ -1,4 +1,4 @@
-"""The Conway polynomial of every extension field up to GF(2^16), from Frank Lübeck's tables.
+"""This module lists the Conway polynomial of every extension field up to GF(2^16), from Frank Lübeck's tables.
 
 galois numbers the elements of GF(q) by these. Asking it takes seconds, so they stand here, and a test
 compares each with galois. A polynomial f over GF(p) is written as the integer f(p).

@@ -1,4 +1,4 @@
-"""The finite field GF(q), with its elements numbered as `galois.GF(q)` numbers them."""
+"""This module defines the finite field GF(q), with its elements numbered as `galois.GF(q)` numbers them."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from lqdb.errors import InputError
 
 
 class Tables(NamedTuple):
-    """A field as kernels see it. Primes above 2^16 have empty tables and use plain arithmetic.
+    """Kernels see a field as these tables. Primes above 2^16 have empty tables and use plain arithmetic.
 
     With g a primitive element, exp[i] = g^i and zech[i] = log(1 + g^i). log[0] points into a run of
     zeros at the end of `exp`, so exp[log[a] + log[b]] = a·b without a test for zero.
@@ -30,7 +30,7 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True)
 class Field:
-    """GF(q), q = p^m. `modulus` is the irreducible polynomial f as the integer f(p), or 0 if q is prime."""
+    """A field is GF(q), q = p^m. `modulus` is the irreducible polynomial f as the integer f(p), or 0 if q is prime."""
 
     q: int
     p: int
@@ -49,13 +49,13 @@ class Field:
 
     @property
     def in_spec(self) -> str:
-        """What a spec ends in to choose this field."""
+        """A spec ends in this text to choose this field."""
         own_polynomial = "" if self.modulus == CONWAY.get(self.q, 0) else f",poly={self.modulus}"
         return "" if self.q == 2 else f",q={self.q}{own_polynomial}"
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
-        """The narrowest type that holds a symbol."""
+        """This is the narrowest type that holds a symbol."""
         return np.min_scalar_type(self.q - 1)
 
     @cached_property
@@ -71,13 +71,13 @@ class Field:
         return Tables(q, p, log, exp, log[powers - powers % p + (powers + 1) % p])
 
     def power_of_x(self, exponent: int) -> int:
-        """The number of x^exponent, where x is the root of the modulus."""
+        """Return the element x^exponent as its number, where x is the root of the modulus."""
         log = self.tables.log
         exp = self.tables.exp
         return int(exp[int(log[self.p]) * exponent % (self.q - 1)])
 
     def _powers(self) -> Array:
-        """g^0, …, g^(q−2) for the first primitive element g. Under a Conway polynomial that is x."""
+        """Return g^0, …, g^(q−2) for the first primitive element g. Under a Conway polynomial that is x."""
         times = self._multiplier()
         for g in range(1 if self.is_prime else self.p, self.q):
             successor = times(g).tolist()
@@ -89,7 +89,7 @@ class Field:
         raise InputError(f"the polynomial {self.modulus} does not define {self}")
 
     def _multiplier(self) -> Callable[[int], Array]:
-        """A function from g to the product of g with every element, by polynomial arithmetic."""
+        """Return a function from g to the product of g with every element, by polynomial arithmetic."""
         p = self.p
         powers = self.p ** np.arange(self.m)
         elements = np.arange(self.q)[:, None] // powers % p
@@ -110,7 +110,7 @@ FieldLike = int | Field | type
 
 
 def get_field(q: FieldLike, modulus: int | None = None) -> Field:
-    """GF(q), by default under its Conway polynomial.
+    """Return GF(q), by default under its Conway polynomial.
 
     >>> get_field(256)
     Field(q=256, p=2, modulus=285)
@@ -134,6 +134,6 @@ def _field(q: int, modulus: int | None) -> Field:
 
 
 def field_of(array: object) -> Field | None:
-    """The field of a galois array, or None for anything else. It does not import galois."""
+    """Return the field of a galois array, or None for anything else, without importing galois."""
     is_galois = isinstance(array, np.ndarray) and hasattr(type(array), "irreducible_poly")
     return get_field(type(array)) if is_galois else None

@@ -1,4 +1,4 @@
-"""Walks through the flats of a matrix: the sets of all the columns that lie in some subspace.
+"""This module walks through the flats of a matrix: the sets of all the columns that lie in some subspace.
 
 The weight hierarchy and the exact planner both search for large flats. A flat is reached once, through
 its earliest basis: each step projects one more column to zero, and the zero columns are the flat.
@@ -19,7 +19,7 @@ NEVER = 2**62
 
 
 class Walk(NamedTuple):
-    """A depth-first search that can be resumed. The arrays are indexed by rank."""
+    """A walk is a depth-first search of flats, and can be resumed. The arrays are indexed by rank."""
 
     columns: Array  # (depth + 1, w, n): the matrix, modulo the current flat of each rank
     size: Array  # the size of that flat
@@ -33,7 +33,7 @@ class Walk(NamedTuple):
 
 
 def start_walk(field: Field, matrix: Array, depth: int, pivot_rows: int, part: int = 0, parts: int = 1) -> Walk:
-    """A walk over flats of rank 1 to `depth`. `parts` walks with different `part` share them out."""
+    """Start a walk over flats of rank 1 to `depth`. `parts` walks with different `part` share them out."""
     packed = pack(field, matrix[None])[0]
     columns = np.empty((depth + 1, *packed.shape), np.int64)
     columns[0] = packed
@@ -43,7 +43,7 @@ def start_walk(field: Field, matrix: Array, depth: int, pivot_rows: int, part: i
 
 
 def most_flats(q: int, n: int, rank: int, depth: int) -> int:
-    """A bound on the flats of rank ≤ depth among n columns: each is a subset and also a subspace.
+    """Bound the number of flats of rank ≤ depth among n columns: each is a subset and also a subspace.
 
     Counting stops early once the number is far past any limit.
     """
@@ -59,7 +59,7 @@ def most_flats(q: int, n: int, rank: int, depth: int) -> int:
 
 @inline
 def next_flat(F: Tables, walk: Walk, wanted: Array) -> int:
-    """Go on to the next flat with at least wanted[rank] columns. Returns its rank, or −1 at the end."""
+    """Go on to the next flat with at least wanted[rank] columns. Return its rank, or −1 at the end."""
     columns = walk.columns
     size = walk.size
     cursor = walk.cursor
@@ -108,7 +108,7 @@ def _owner(cursor: Array, rank: int, parts: int) -> int:
 
 @inline
 def _project(F: Tables, source: Array, j: int, row: int, target: Array) -> tuple[int, int]:
-    """target = source modulo its column j. Returns the numbers of zero columns before j, and from j on."""
+    """Set `target` to `source` modulo its column j. Return the numbers of zero columns before j, and from j on."""
     n = source.shape[1]
     before = 0
     total = 0

@@ -1,4 +1,4 @@
-"""Matrices over GF(q), one symbol an entry in the field's narrowest type."""
+"""This module works on matrices over GF(q), whose entries are one symbol each, in the field's narrowest type."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lqdb.runtime.jit import inline, kernel, wide
 
 
 def row_reduce(field: Field, matrix: Array) -> tuple[Array, Array]:
-    """The reduced row echelon form without its zero rows, and the pivot column of each row.
+    """Return the reduced row echelon form without its zero rows, and the pivot column of each row.
 
     >>> from lqdb.algebra.fields.field import get_field
     >>> rows, pivots = row_reduce(get_field(3), np.array([[0, 2, 1], [0, 1, 2]]))
@@ -23,7 +23,7 @@ def row_reduce(field: Field, matrix: Array) -> tuple[Array, Array]:
 
 
 def null_space(field: Field, matrix: Array) -> Array:
-    """A basis of the vectors orthogonal to every row. It is the identity on the non-pivot columns."""
+    """Return a basis of the vectors orthogonal to every row. It is the identity on the non-pivot columns."""
     rows, pivots = row_reduce(field, matrix)
     n = rows.shape[1]
     free = np.setdiff1d(np.arange(n), pivots)
@@ -34,7 +34,7 @@ def null_space(field: Field, matrix: Array) -> Array:
 
 
 def scaled(field: Field, c: int, array: Array) -> Array:
-    """c·array. The element −1 is numbered p − 1."""
+    """Return c·array. The element −1 is numbered p − 1."""
     if c == 1:
         return array
     result = np.zeros(array.shape, field.dtype)
@@ -43,7 +43,7 @@ def scaled(field: Field, c: int, array: Array) -> Array:
 
 
 def subtract_multiple(field: Field, y: Array, c: int, x: Array) -> Array:
-    """y − c·x, as a new array of y's type."""
+    """Return y − c·x, as a new array of y's type."""
     result = np.array(y, order="C")
     _add_multiple(field.tables, result.reshape(-1), int(c), np.array(x, y.dtype).reshape(-1), True)
     return result

@@ -1,4 +1,7 @@
-"""Polynomials and splitting fields, worked out by galois. It takes a second to import, so that waits until needed."""
+"""This module works out polynomials and splitting fields with galois.
+
+Importing galois takes a second, so that waits until it is needed.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -21,7 +24,7 @@ _TERM = re.compile(r"(?P<sign>[-+]?)(?P<factor>\d{1,10})?(?:\*?(?P<x>x)(?:\^(?P<
 
 
 def coefficients(polynomial: Polynomial, field: Field) -> Array:
-    """From the lowest degree to the highest, which is not zero.
+    """Return a polynomial's coefficients, from the lowest degree to the highest. The last is not zero.
 
     >>> coefficients("x^3 - x + 1", get_field(3)).tolist(), coefficients("0o13", get_field(2)).tolist()
     ([1, 2, 0, 1], [1, 1, 0, 1])
@@ -52,7 +55,7 @@ def coefficients(polynomial: Polynomial, field: Field) -> Array:
 
 
 def field_modulo(q: int, polynomial: Polynomial) -> Field:
-    """GF(q), with its elements numbered as polynomials modulo this one."""
+    """Return GF(q), with its elements numbered as polynomials modulo this one."""
     import galois
 
     usual = get_field(q)
@@ -67,7 +70,10 @@ def field_modulo(q: int, polynomial: Polynomial) -> Field:
 
 
 def with_zeros(field: Field, n: int, exponents: Iterable[int]) -> Array:
-    """The product of x − β^i, where β is a primitive n-th root of unity. The exponents include their conjugates."""
+    """Return the product of x − β^i, where β is a primitive n-th root of unity.
+
+    The exponents include their conjugates.
+    """
     import galois
 
     degree = next(m for m in range(1, n + 1) if pow(field.q, m, n) == 1 % n)
@@ -88,7 +94,10 @@ def with_zeros(field: Field, n: int, exponents: Iterable[int]) -> Array:
 
 @contextmanager
 def _in_galois(order: int) -> Iterator[Any]:
-    """A field that compiles nothing, since little is computed in it. galois shares its classes, so that is undone."""
+    """Yield a galois field that compiles nothing, since little is computed in it.
+
+    galois shares its classes, so compilation is turned on again afterwards.
+    """
     import galois
 
     try:

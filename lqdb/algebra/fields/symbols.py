@@ -1,4 +1,4 @@
-"""Checks users' arrays, once, where they enter lqdb."""
+"""This module checks users' arrays, once, where they enter lqdb."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -22,7 +22,7 @@ _WORTH_A_KERNEL = 2**18
 
 
 def as_array(field: Field, values: object, name: str) -> Array:
-    """`values` as a plain array, without a copy where it is one already. The entries are not checked."""
+    """Return `values` as a plain array, without a copy where it is one already. The entries are not checked."""
     given = field_of(values)
     if given not in (None, field):
         detail = " under another polynomial" if given and given.q == field.q else ""
@@ -33,7 +33,7 @@ def as_array(field: Field, values: object, name: str) -> Array:
 
 
 def as_numbers(values: object, name: str, may_be_missing: bool = False) -> Array:
-    """The same for ordinary numbers. A missing one is None."""
+    """Return ordinary numbers as a plain array. A missing one is None if `may_be_missing`, and is refused if not."""
     if field_of(values):
         raise InputError(f"{name} is an array over {field_of(values)}, but this dataset holds ordinary numbers")
     array = _plain_array(values, name)
@@ -65,7 +65,7 @@ def _plain_array(values: object, name: str) -> Array:
 
 
 def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Origin = ()) -> Array:
-    """`array` in the field's type, once every entry is known to be an element of the field.
+    """Return `array` in the field's type, after checking that every entry is an element of the field.
 
     With `signed`, −a in a prime field means the inverse of a. `origin` is the index that the array's
     first entry has in what the user gave; along an axis that was gathered, it lists the index of every entry.
@@ -95,19 +95,19 @@ def as_symbols(field: Field, array: Array, name: str, signed: bool, origin: Orig
 
 
 def position_in(name: str, index: Sequence[Any], origin: Origin) -> str:
-    """Where an entry of a user's array is, for a message."""
+    """Say where an entry of a user's array is, for a message."""
     counted = [start[i] if np.ndim(start) else start + i for i, start in zip_longest(index, origin, fillvalue=0)]  # type: ignore[index]
     position = ", ".join(f"{axis} {i}" for axis, i in zip(_AXES[-len(index) :], counted, strict=False))
     return f"{name}, {position} (counting from 0)"
 
 
 def lowest(field: Field, signed: bool) -> int:
-    """The lowest integer that stands for an element."""
+    """Return the lowest integer that stands for an element."""
     return 1 - field.q if signed and field.is_prime else 0
 
 
 def problem_with(field: Field, value: object, signed: bool) -> str:
-    """Why `value` is no element of the field."""
+    """Say why `value` is no element of the field."""
     if not _is_whole(value):
         return f"{value!r:.40} is not a whole number" + (numeric_hint() if isinstance(value, Real | Decimal) else "")
     shown = f"{value}" if abs(int(value)) < 10**40 else "a number this large"  # type: ignore[call-overload]
@@ -133,7 +133,10 @@ def _plainly_valid(field: Field, array: Array) -> bool:
 
 @loop
 def _narrow(source: Array, target: Array) -> int:
-    """Copy, and return every bit seen. NumPy would need two passes, and memory is what they wait for."""
+    """Copy to a narrower array, and return every bit seen.
+
+    NumPy would need two passes, and memory is what they wait for.
+    """
     seen = 0
     for i in range(len(source)):
         seen |= source[i]

@@ -1,4 +1,4 @@
-"""The form in which kernels hold t words of length n for each of many stripes.
+"""This module defines the form in which kernels hold t words of length n for each of many stripes.
 
 `Words` is an int64 array (stripes, w, n). Over GF(2), w = ⌈t/64⌉ and word τ is bit τ of each entry; over
 any other field, w = t. Either way `words[s, :, j]` is one *column*: an element of GF(q^t) that is only
@@ -16,12 +16,12 @@ Words = Array
 
 
 def height(field: Field, t: int) -> int:
-    """w: the machine words in a column of t symbols."""
+    """Return w, the number of machine words in a column of t symbols."""
     return -(-t // 64) if field.q == 2 else t
 
 
 def pack(field: Field, symbols: Array) -> Words:
-    """Symbols (stripes, t, n) as `Words`."""
+    """Pack symbols of shape (stripes, t, n) as `Words`."""
     stripes, t, n = symbols.shape
     if field.q != 2 or t == 1:
         return symbols.astype(np.int64, order="C")
@@ -31,7 +31,7 @@ def pack(field: Field, symbols: Array) -> Words:
 
 
 def unpack(field: Field, words: Words, t: int) -> Array:
-    """The inverse of `pack`."""
+    """Unpack `Words` into symbols of shape (stripes, t, n)."""
     if field.q != 2 or t == 1:
         return words.astype(field.dtype)
     symbols = np.empty((len(words), t, words.shape[2]), np.uint8)
@@ -40,13 +40,13 @@ def unpack(field: Field, words: Words, t: int) -> Array:
 
 
 def lighter(first: Words, second: Words) -> Words:
-    """For each stripe, whichever has fewer nonzero columns; `first` on a tie."""
+    """Choose, for each stripe, the words that have fewer nonzero columns. A tie goes to `first`."""
     return np.where((weights(second) < weights(first))[:, None, None], second, first)
 
 
 @kernel
 def weights(words: Words) -> Array:
-    """The number of nonzero columns in each stripe."""
+    """Count the nonzero columns in each stripe."""
     counts = np.empty(len(words), np.int64)
     for s in range(len(words)):
         counts[s] = weight(words, s)
@@ -67,7 +67,7 @@ def weight(words: Words, s: int) -> int:
 
 @inline
 def is_zero(u: Array, j: int) -> bool:
-    """Whether column j of the (w, n) array u is zero."""
+    """Tell whether column j of the (w, n) array u is zero."""
     bits = 0
     for x in range(len(u)):
         bits |= u[x, j]
@@ -76,7 +76,7 @@ def is_zero(u: Array, j: int) -> bool:
 
 @inline
 def lead(F: Tables, vector: Array) -> int:
-    """The position of the first nonzero symbol of a column, or −1."""
+    """Return the position of the first nonzero symbol of a column, or −1."""
     for x in range(len(vector)):
         if vector[x]:
             return 64 * x + lowest_bit(vector[x]) if F.q == 2 else x
@@ -85,7 +85,7 @@ def lead(F: Tables, vector: Array) -> int:
 
 @inline
 def rank(F: Tables, u: Array, basis: Array) -> int:
-    """The rank of the (w, n) array u, or len(basis) if that is less. `basis` is (·, w) scratch."""
+    """Return the rank of the (w, n) array u, or len(basis) if that is less. `basis` is (·, w) scratch."""
     size = 0
     for j in range(u.shape[1]):
         if size == len(basis):
@@ -102,7 +102,7 @@ def rank(F: Tables, u: Array, basis: Array) -> int:
 
 @inline
 def copy(source: Array, target: Array) -> None:
-    """target[:] = source, which Numba would compile with a temporary array."""
+    """Copy `source` into `target`. Numba would compile `target[:] = source` with a temporary array."""
     for x in range(len(target)):
         target[x] = source[x]
 

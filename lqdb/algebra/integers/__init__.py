@@ -1,1 +1,1 @@
-"""Exact integers and decimals, for datasets of ordinary numbers."""
+"""This package computes with exact integers and decimals, for datasets of ordinary numbers."""

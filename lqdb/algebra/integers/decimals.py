@@ -1,4 +1,4 @@
-"""Exact decimal numbers, as whole numbers with a count of decimal places.
+"""Exact decimal numbers are held as whole numbers with a count of decimal places.
 
 A float stands for the shortest decimal that rounds to it, so 0.1 is one tenth. A whole float is itself.
 """
@@ -31,7 +31,7 @@ class Decimals(NamedTuple):
         return np.asarray(np.frompyfunc(as_decimal, 2, 1)(self.digits, self.places))
 
     def at_scale(self, scales: Array | int) -> Array:
-        """The numbers times 10^scales, rounded half to even where that is not whole."""
+        """Return the numbers times 10^scales, rounded half to even where that is not whole."""
         up = np.maximum(scales - self.places, 0)
         down = np.maximum(self.places - scales, 0)
         digits = multiplied(self.digits, powers_of_ten(up)) if up.any() else self.digits
@@ -51,7 +51,7 @@ def powers_of_ten(exponents: Array) -> Array:
 
 
 def exact(number: object) -> tuple[int, int]:
-    """The digits and the fewest places of a number. Raises ValueError for anything else.
+    """Return the digits and the fewest decimal places of a number. Raise ValueError for anything else.
 
     >>> exact(Decimal("-1.250")), exact(0.1), exact(np.float32(0.1)), exact(1e20)
     ((-125, 2), (1, 1), (1, 1), (100000000000000000000, 0))
@@ -74,7 +74,10 @@ def exact(number: object) -> tuple[int, int]:
 
 
 def from_floats(floats: Array, most_places: int | None = None) -> Decimals:
-    """All must be finite. A long one may come rounded already, if only `most_places` will be kept."""
+    """Convert floats, which must all be finite, to decimals.
+
+    If only `most_places` decimal places will be kept, a longer number may come rounded already.
+    """
     flat = np.ascontiguousarray(floats).reshape(-1)
     digits = np.zeros(len(flat), np.int64)
     places = np.full(len(flat), _UNKNOWN, np.int16)
@@ -88,19 +91,23 @@ def from_floats(floats: Array, most_places: int | None = None) -> Decimals:
 
 
 def nearest_floats(digits: Array, places: Array) -> Array:
-    """Division rounds correctly when both sides are exact, and Python's always does."""
+    """Return the float nearest to each decimal.
+
+    Division of floats rounds correctly when both sides are exact, and that of Python's integers always does.
+    """
     if digits.dtype != object and np.abs(digits).max(initial=0) < 2**53 and np.max(places) < len(_POWERS):
         return digits / _POWERS[places]
     return (digits.astype(object) / powers_of_ten(places).astype(object)).astype(np.float64)
 
 
 def as_decimal(digits: int, places: int) -> Decimal:
-    """Exact, whatever the precision of Python's decimal context."""
+    """Return digits / 10^places exactly, whatever the precision of Python's decimal context."""
     return Decimal(f"{digits}e-{places}")
 
 
 def number_text(digits: int, places: int) -> str:
-    """
+    """Write a decimal as text, with all its decimal places and no exponent.
+
     >>> number_text(-1250, 3), number_text(7, 9)
     ('-1.250', '0.000000007')
     """
@@ -109,7 +116,10 @@ def number_text(digits: int, places: int) -> str:
 
 @loop
 def _shortest(floats: Array, most_places: int, digits: Array, places: Array) -> None:
-    """With up to 15 digits, only one decimal of a given length rounds to a float64."""
+    """Fill in the shortest decimal that rounds to each float, where it has up to 15 digits.
+
+    With so few digits, only one decimal of a given length rounds to a float64.
+    """
     for i in range(len(floats)):
         x = np.float64(floats[i])
         for d in range(len(_POWERS)):

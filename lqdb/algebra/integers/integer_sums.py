@@ -1,4 +1,4 @@
-"""Exact sums of rows of integers, read where they lie, and a hash that is linear over the integers.
+"""This module sums rows of integers exactly, where they lie, and gives a hash that is linear over the integers.
 
 Sums are int64 for as long as that is certain to hold them, and Python's integers from then on.
 """
@@ -25,7 +25,9 @@ _KEYS_AT_ONCE = 2**14
 
 
 def combination(multiples: Array, addresses: Array, dtype: np.dtype[Any], length: int) -> Array:
-    """Σ multiples[τ, i] · (the `length` integers at addresses[i]), for each τ. int8 multiples must lie in −2 to 2.
+    """Return Σ multiples[τ, i] · (the `length` integers at addresses[i]), for each τ.
+
+    int8 multiples must lie in −2 to 2.
 
     >>> from lqdb.algebra.addresses import addresses_of
     >>> rows = np.array([[2**62, 1], [2**62, -5]])
@@ -56,7 +58,7 @@ def shifted(a: Array, bits: int) -> Array:
 
 
 def multiplied(a: Array, factors: Array | int) -> Array:
-    """Factors may be of any size."""
+    """Multiply integers exactly. The factors may be of any size."""
     factors = np.asarray(factors, object)
     if max(1, largest(a)) * max(1, largest(factors)) < SAFE:
         return a.astype(np.int64) * factors.astype(np.int64)
@@ -64,22 +66,25 @@ def multiplied(a: Array, factors: Array | int) -> Array:
 
 
 def narrowed(a: Array) -> Array:
-    """As int64, if that holds every entry."""
+    """Convert an array of Python's integers to int64, if that holds every entry."""
     return a.astype(np.int64) if a.dtype == object and -(2**63) <= a.min(initial=0) <= a.max(initial=0) < 2**63 else a
 
 
 def largest(a: Array) -> int:
-    """The largest magnitude."""
+    """Return the largest magnitude in an array."""
     return max(int(a.max(initial=0)), -int(a.min(initial=0)))
 
 
 def hashes(rows: Array, salt: int) -> Array:
-    """Each row's inner product with the salt's stream, modulo the prime. A given change shows but once in 2^61."""
+    """Hash each row by its inner product with the salt's stream, modulo the prime.
+
+    A given change goes unnoticed only once in 2^61.
+    """
     return _hashes(np.ascontiguousarray((rows % PRIME).astype(np.int64) if rows.dtype == object else rows), salt)
 
 
 def combined_hashes(multiples: Array, of_rows: Array) -> Array:
-    """The hash that each combination of the rows must have, in the form of `_dot_by_halves`."""
+    """Return the hash that each combination of the rows must have, in the form of `_dot_by_halves`."""
     totals = np.zeros((len(multiples), 2), object)
     for shift, limbs in limbs_of(multiples):
         halves = np.zeros(totals.shape, np.int64)
@@ -94,12 +99,12 @@ def from_halves(halves: Array) -> list[int]:
 
 @kernel
 def add_hashes(half_bytes: Array, multiple_bytes: Array, of_rows: Array) -> None:
-    """`combined_hashes` for int8 multiples, with the arguments of `small_multiples.kernel_for`."""
+    """Add the `combined_hashes` of int8 multiples to totals, with the arguments of `small_multiples.kernel_for`."""
     _dot_by_halves(half_bytes.view(np.int64), multiple_bytes.view(np.int8), of_rows.view(np.int64))
 
 
 def limbs_of(multiples: Array) -> list[tuple[int, Array]]:
-    """Small numbers, each array with its place value in bits."""
+    """Split the multiples into arrays of small limbs, and return each array with its shift in bits."""
     if multiples.dtype == np.int8:
         return [(0, multiples)]
     limbs = []
@@ -113,7 +118,10 @@ def limbs_of(multiples: Array) -> list[tuple[int, Array]]:
 
 @kernel
 def _by_halves(limbs: Array, addresses: Array, like: Array, length: int) -> tuple[Array, Array]:
-    """The sums of the low and of the high 32 bits."""
+    """Return the weighted sums of the rows in two parts, of which the second counts 2^32 times.
+
+    Entries of 64 bits are split into their low and high 32 bits. Narrower ones go whole into the first part.
+    """
     low, high = np.zeros((len(limbs), length), np.int64), np.zeros((len(limbs), length), np.int64)
     for i in range(len(addresses)):
         row = view(addresses[i], length, like.dtype)
@@ -163,11 +171,11 @@ def _hashes(rows: Array, salt: int) -> Array:
 
 @inline
 def _product(a: np.uint64, b: np.uint64) -> int:
-    """a·b/2^64 modulo the prime, after Montgomery. The constant factor does a hash no harm."""
+    """Return a·b/2^64 modulo the prime, after Montgomery. The constant factor does a hash no harm."""
     return _reduced(wide(high_product(a, b)) - wide(high_product(a * b * _INVERSE, np.uint64(PRIME))))
 
 
 @inline
 def _reduced(a: int) -> int:
-    """From between −PRIME and PRIME."""
+    """Reduce a number between −PRIME and PRIME modulo the prime."""
     return a + (PRIME & a >> 63)

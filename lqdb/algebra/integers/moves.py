@@ -1,4 +1,4 @@
-"""Adds up rows of integers for many queries at once, with no multiple for each query and row.
+"""This module adds up rows of integers for many queries at once, with no multiple for each query and row.
 
 A *colour* stands for a set of queries. Each row *moves* from one colour to another: it is added to the queries of
 the one, and subtracted from those of the other. So a row of a group-by is in two sums at most, whatever the groups.
@@ -31,7 +31,7 @@ class Moves(NamedTuple):
         return self._replace(plus=self.plus[which], minus=self.minus[which])
 
     def toarray(self) -> Array:
-        """The (t, rows) multiples."""
+        """Return the multiples as a dense (t, rows) array."""
         multiples = np.zeros((self.t, len(self.plus)), np.int8 if self.weights is None else object)
         for sign, colours in ((1, self.plus), (-1, self.minus)):
             rows, entries = expanded(self.starts, colours)
@@ -47,7 +47,7 @@ def add_moves(low: Array, high: Array, moves: Moves, addresses: Array, dtype: np
 
 
 def weighted_sums(moves: Moves, addresses: Array, dtype: np.dtype[Any], length: int) -> Array:
-    """The exact sums of moves that have weights."""
+    """Return the exact sums of moves that have weights."""
     assert moves.weights is not None
     sums = np.zeros((moves.t, length), np.int64)
     for shift, limbs in limbs_of(moves.weights):
@@ -59,7 +59,7 @@ def weighted_sums(moves: Moves, addresses: Array, dtype: np.dtype[Any], length: 
 
 
 def moved_words(moves: Moves, words: Array) -> Array:
-    """For each query, the sum of the low halves of its words, and that of their high halves."""
+    """Return, for each query, the sum of the low halves of its words, and that of their high halves."""
     halves = np.zeros((moves.t, 2), np.int64)
     if moves.weights is not None:
         halves[:, :1] = weighted_sums(moves, addresses_of(words.reshape(-1, 1)), words.dtype, 1) % PRIME
@@ -72,7 +72,10 @@ def moved_words(moves: Moves, words: Array) -> Array:
 def _add_moves(
     low: Array, high: Array, plus: Array, minus: Array, starts: Array, queries: Array, addresses: Array, zeros: Array
 ) -> None:
-    """Rows wait by query and sign until there are eight, so that a sum is loaded and stored once for them all."""
+    """Add each row to the sums of its `plus` colour, and subtract it from those of its `minus` colour.
+
+    Rows wait by query and sign until there are eight, so that a sum is loaded and stored once for them all.
+    """
     waiting = np.empty((2 * len(low), GROUP), np.int64)
     counts = np.zeros(2 * len(low), np.uint8)
     for i in range(len(addresses)):

@@ -1,4 +1,4 @@
-"""Adds up rows of integers whose multiples lie in −2 to 2, as those of a covered query do.
+"""This module adds up rows of integers whose multiples lie in −2 to 2, as those of a covered query do.
 
 Rows with the same multiples in several queries share a *bucket*. A bucket's rows are added once, for all those queries.
 """
@@ -26,12 +26,15 @@ _TILE_BYTES = 2**14
 
 @cache
 def kernel_for(dtype: np.dtype[Any]) -> BoundKernel:
-    """It adds an `integer_sums.combination` to int64 sums, for rows narrower than 64 bits. Both arrays are bytes."""
+    """Return a kernel that adds an `integer_sums.combination` to int64 sums, for rows narrower than 64 bits.
+
+    The kernel takes both the sums and the multiples as bytes.
+    """
     return BoundKernel(_by_buckets, np.empty(0, dtype), np.empty(0, np.int64 if dtype.itemsize == 4 else np.int32))
 
 
 class _Digits(NamedTuple):
-    """A row's multiples as one number. Each is `least + digit · step`."""
+    """A row's multiples are written as the digits of one number. Each multiple is `least + digit · step`."""
 
     base: int
     least: int
@@ -63,7 +66,7 @@ def _by_buckets(sum_bytes: Array, multiple_bytes: Array, addresses: Array, like:
 
 @inline
 def _digits_of(multiples: Array) -> _Digits:
-    """The OR of all the multiples is 1, or 2, just when that is the only one other than 0."""
+    """Choose how to write the multiples as digits. Their OR is 1, or 2, just when that is the only one other than 0."""
     seen = np.int8(0)
     for row in multiples:
         for i in range(len(row)):
@@ -73,7 +76,7 @@ def _digits_of(multiples: Array) -> _Digits:
 
 @inline
 def _per_pass(t: int, rows: int, base: int) -> int:
-    """Of the five signed multiples, only about three are common."""
+    """Return how many queries each pass over the rows serves. Of five signed multiples, about three are common."""
     most = TWO_VALUED_PER_PASS if base == 2 else SIGNED_PER_PASS
     while most > _LEAST_PER_PASS and _ROWS_PER_BUCKET * min(base, 3) ** most > rows:
         most -= 1

@@ -1,4 +1,4 @@
-"""Combines payloads over GF(2^m) with nothing but XOR, and adds each payload about once, whatever t is.
+"""This module combines payloads over GF(2^m) with nothing but XOR, and adds each payload about once, whatever t is.
 
 A payload's multiples in all the queries are a *column* of t·m bits. *Plane* b is the sum of the payloads whose column
 has bit b, and Horner's rule turns a query's m planes into its answer.
@@ -43,7 +43,7 @@ class _Scratch(NamedTuple):
 
 @lru_cache(maxsize=16)
 def kernel_for(field: Field, start: int = 0) -> BoundKernel:
-    """It is `combination.combine` without the field, from byte `start` of each payload on."""
+    """Return a kernel that is `combination.combine` for this field, from byte `start` of each payload on."""
     return BoundKernel(_combine, start, field.m, top_bits(field), field.modulus ^ field.q)
 
 
@@ -116,7 +116,10 @@ def _add_planes(addresses: Array, offset: int, length: int, bits: int, width: in
 
 @inline
 def _sort(addresses: Array, digits: Array, width: int, scratch: _Scratch) -> None:
-    """A counting sort. Afterwards bucket g, which has the digit g ^ g >> 1, ends at `ends[g]`."""
+    """Put the addresses into buckets by a counting sort.
+
+    Afterwards bucket g, which has the digit g ^ g >> 1, ends at `ends[g]`.
+    """
     ordered = scratch.ordered
     ends = scratch.ends
     if width == 1:  # Bucket 0 is never read, and the count can stay in a register.
@@ -181,6 +184,6 @@ def _fold_planes(total: Array, lowest: int, m: int, top: np.uint64, reduction: i
 
 @inline
 def _xor(source: Array, target: Array) -> None:
-    """target ^= source, over the length of the source."""
+    """XOR `source` into `target`, over the length of the source."""
     for x in range(len(source)):
         target[x] ^= source[x]

@@ -1,4 +1,6 @@
-"""A few linear combinations of very many payloads, read where they lie. This is what answering a batch costs.
+"""This module forms a few linear combinations of very many payloads, read where they lie.
+
+That is what answering a batch costs.
 
 The payloads have not been checked yet, so they may hold any bytes. A wrong sum is then found by its tag, and
 no kernel here reads out of bounds because of it.
@@ -18,7 +20,7 @@ _TILE_BYTES = 2**16  # Of a payload at a time, so that the sums stay in the cach
 
 
 def combine(field: Field, sums: Array, multiples: Array, addresses: Array) -> None:
-    """sums[τ] += Σ multiples[τ, i] · (the payload at addresses[i]). `sums` is (t, bytes).
+    """Add Σ multiples[τ, i] · (the payload at addresses[i]) to sums[τ], for each τ. `sums` is (t, bytes).
 
     >>> from lqdb.algebra.addresses import addresses_of
     >>> from lqdb.algebra.fields.field import get_field
@@ -45,7 +47,7 @@ def combine(field: Field, sums: Array, multiples: Array, addresses: Array) -> No
 
 @kernel
 def _combine_prime(sums: Array, multiples: Array, addresses: Array, p: int, room: int) -> None:
-    """Sums in 64 bits, reduced after every `room` payloads."""
+    """Combine payloads over a prime field, in 64-bit sums that are reduced after every `room` payloads."""
     t, length = sums.shape
     tile = min(length, max(64, _TILE_BYTES // t))
     totals = np.empty((t, tile), np.int64)
@@ -93,7 +95,7 @@ def _combine_by_table(F: Tables, sums: Array, multiples: Array, addresses: Array
 
 @loop
 def xor_chosen(totals: Array, bits: Array, words: Array) -> None:
-    """`combine` over GF(2), for payloads of one word that lie side by side."""
+    """Combine payloads of one word that lie side by side, as `combine` does over GF(2)."""
     for query in range(len(bits)):
         total = np.uint64(0)
         chosen = bits[query]

@@ -1,4 +1,4 @@
-"""A salted hash that is linear over GF(q): the hash of a combination is that combination of the hashes.
+"""This salted hash is linear over GF(q): the hash of a combination is that combination of the hashes.
 
 A payload is cut into blocks, and each is multiplied by one random matrix that leaves 64 bits' worth of symbols.
 The results are hashed in the same way by another matrix, until one block is left. Each level hides a given
@@ -22,7 +22,7 @@ _SYMBOLS_AT_ONCE = 2**19
 
 
 class LinearHash:
-    """For payloads of `size` bytes. A hash is itself a payload, of `self.size` bytes: a multiple of 8.
+    """A linear hash takes payloads of `size` bytes. A hash is itself a payload, of `self.size` bytes: a multiple of 8.
 
     >>> from lqdb.algebra.fields.field import get_field
     >>> a, b, both = LinearHash(get_field(2), 1, salt=7)(np.array([[5], [9], [5 ^ 9]], np.uint8))
@@ -55,7 +55,7 @@ class LinearHash:
         return 8 * math.ceil(math.ceil(64 / math.log2(field.q)) * field.dtype.itemsize / 8)
 
     def __call__(self, payloads: Array) -> Array:
-        """The hash of each row."""
+        """Return the hash of each row."""
         hashes = np.ascontiguousarray(payloads)
         if self._by_bytes:
             return _by_tables(self._tables, hashes)
@@ -64,7 +64,7 @@ class LinearHash:
         return hashes
 
     def _level(self, salt: int, block: int) -> Array:
-        """The next level's random matrix, or over a field of bytes its table."""
+        """Return the next level's random matrix, or over a field of bytes its table."""
         field = self._field
         start = len(self._levels) << 32
         if not self._by_bytes:

@@ -1,4 +1,4 @@
-"""Linear combinations of records and cells, in the form in which they are stored.
+"""This module forms linear combinations of records and cells, in the form in which they are stored.
 
 A *payload* is a row of bytes. Over GF(2), GF(4) and GF(16) a byte holds 8, 4 or 2 symbols, the first in
 its high bits, so any bytes are a valid payload. Other fields use 1, 2 or 4 little-endian bytes a symbol.
@@ -22,12 +22,12 @@ Scratch = tuple[Array, Array]
 
 
 def payload_bytes(field: Field, length: int) -> int:
-    """The size of a record of `length` symbols."""
+    """Return the size in bytes of a record of `length` symbols."""
     return -(-length // SYMBOLS_PER_BYTE.get(field.q, 1)) * field.dtype.itemsize
 
 
 def to_payloads(field: Field, symbols: Array) -> Array:
-    """Symbols (N, L) in the field's type as payloads (N, bytes)."""
+    """Pack symbols (N, L) in the field's type as payloads (N, bytes)."""
     per_byte = SYMBOLS_PER_BYTE.get(field.q, 1)
     if per_byte == 1:
         return np.ascontiguousarray(symbols, field.dtype.newbyteorder("<")).view(np.uint8)
@@ -41,7 +41,7 @@ def to_payloads(field: Field, symbols: Array) -> Array:
 
 
 def to_symbols(field: Field, payloads: Array, length: int) -> Array:
-    """The inverse of `to_payloads`."""
+    """Unpack payloads (N, bytes) into symbols (N, `length`)."""
     per_byte = SYMBOLS_PER_BYTE.get(field.q, 1)
     if per_byte == 1:
         return np.ascontiguousarray(payloads).view(field.dtype.newbyteorder("<"))
@@ -51,7 +51,7 @@ def to_symbols(field: Field, payloads: Array, length: int) -> Array:
 
 
 def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size: int) -> None:
-    """sums[s] += coefficients · rows[s] for every s, on the first `size` bytes of each payload.
+    """Add coefficients · rows[s] to sums[s] for every s, on the first `size` bytes of each payload.
 
     `sums` is (stripes, a, ≥ size), `coefficients` is (a, b) and `rows` is (stripes, b, ≥ size).
     """
@@ -71,13 +71,13 @@ def accumulate(field: Field, sums: Array, coefficients: Array, rows: Array, size
 
 @cache
 def top_bits(field: Field) -> np.uint64:
-    """The highest bit of every symbol in a 64-bit word of a payload over GF(2^m)."""
+    """Return a mask of the highest bit of every symbol in a 64-bit word of a payload over GF(2^m)."""
     width = 8 * field.dtype.itemsize // SYMBOLS_PER_BYTE.get(field.q, 1)
     return np.uint64((2**64 - 1) // (2**width - 1) << (field.m - 1))
 
 
 def product(field: Field, coefficients: Array, rows: Array) -> Array:
-    """coefficients (a, b) times payloads (b, bytes)."""
+    """Multiply coefficients (a, b) by payloads (b, bytes)."""
     sums = np.zeros((1, len(coefficients), rows.shape[1]), np.uint8)
     accumulate(field, sums, coefficients, rows[None], rows.shape[1])
     return np.asarray(sums[0])
@@ -87,7 +87,7 @@ def product(field: Field, coefficients: Array, rows: Array) -> Array:
 def _accumulate_binary(
     sums: Array, matrix: Array, rows: Array, length: int, m: int, top_bits: np.uint64, reduction: int
 ) -> None:
-    """Over GF(2^m), by Horner's rule in x: for each bit of the coefficients, XOR the rows that have it.
+    """Accumulate over GF(2^m) by Horner's rule in x: for each bit of the coefficients, XOR the rows that have it.
 
     There is no table look-up, so every loop becomes vector instructions.
     """
@@ -145,7 +145,7 @@ def _xor_rows(total: Array, rows: Array, chosen: Array, start: int) -> None:
 
 @inline
 def times_x(words: Array, m: int, top_bits: np.uint64, reduction: int) -> None:
-    """On all the symbols of each 64-bit word at once. Nothing carries from one to the next."""
+    """Multiply all the symbols of each 64-bit word by x at once. Nothing carries from one to the next."""
     for x in range(len(words)):
         top = words[x] & top_bits
         words[x] = ((words[x] ^ top) << np.uint64(1)) ^ ((top >> np.uint64(m - 1)) * np.uint64(reduction))
@@ -153,7 +153,7 @@ def times_x(words: Array, m: int, top_bits: np.uint64, reduction: int) -> None:
 
 @kernel
 def _accumulate_prime(sums: Array, matrix: Array, rows: Array, length: int, p: int) -> None:
-    """Sums in 64 bits, reduced only when another product might overflow."""
+    """Accumulate over a prime field, in 64-bit sums that are reduced only when another product might overflow."""
     room = (2**63 - 1 - p) // (p - 1) ** 2
     total = np.empty(length, np.int64)
     for s in range(len(sums)):
@@ -177,7 +177,7 @@ def _accumulate_prime(sums: Array, matrix: Array, rows: Array, length: int, p: i
 
 @lru_cache(maxsize=8)
 def _spread_powers(field: Field) -> Array:
-    """`exp`, with each of an element's m digits in bits of its own, so that elements add as integers."""
+    """Return `exp` with each of an element's m digits in bits of its own, so that elements add as integers."""
     digits = field.tables.exp[:, None] // field.p ** np.arange(field.m) % field.p
     return (digits << (63 // field.m * np.arange(field.m))).sum(axis=1)
 
@@ -186,7 +186,7 @@ def _spread_powers(field: Field) -> Array:
 def _accumulate_by_digits(
     F: Tables, spread: Array, m: int, sums: Array, matrix: Array, rows: Array, length: int
 ) -> None:
-    """Over GF(p^m), p odd. Digits are reduced only when another term might carry into the next."""
+    """Accumulate over GF(p^m), for odd p. Digits are reduced only when another term might carry into the next."""
     bits = 63 // m
     room = ((1 << bits) - 1) // (F.p - 1) - 1
     total = np.empty(length, np.int64)

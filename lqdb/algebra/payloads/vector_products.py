@@ -1,4 +1,4 @@
-"""Combines payloads over GF(16) and GF(256) by multiplying 64 bytes at once, where the processor can.
+"""This module combines payloads over GF(16) and GF(256) by multiplying 64 bytes at once, where the processor can.
 
 Multiplying the symbols of a byte by a constant is a linear map of its 8 bits. GFNI applies such a map in one
 instruction. A byte shuffle applies it as two tables of 16 entries, one for each half of the byte. A processor with
@@ -39,7 +39,7 @@ _SMALLEST_TILE = 2**12  # Choosing the multipliers must stay cheap beside using 
 
 
 def combine(field: Field, sums: Array, multiples: Array, addresses: Array, size: int) -> None:
-    """As `combination.combine`, on the first `size` bytes of each payload: a multiple of 64."""
+    """Do what `combination.combine` does, on the first `size` bytes of each payload. `size` is a multiple of 64."""
     _combine(_multipliers(field), sums, multiples, addresses, size)
 
 
@@ -76,7 +76,7 @@ def _combine(multipliers: Array, sums: Array, multiples: Array, addresses: Array
 
 @inline
 def _choose(multipliers: Array, multiples: Array, start: int, queries: Array, chosen: Array) -> int:
-    """List the queries that use this group of payloads, and their multipliers. Returns how many there are."""
+    """List the queries that use this group of payloads, and their multipliers. Return how many there are."""
     count = 0
     stop = min(start + GROUP, multiples.shape[1])
     for query in range(len(multiples)):
