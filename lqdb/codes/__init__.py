@@ -1,1 +1,1 @@
-"""Linear codes: their families, chains, weights, radii and bounds."""
+"""This package defines linear codes, with their families, chains, weights, radii and bounds."""

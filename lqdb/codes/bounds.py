@@ -1,4 +1,4 @@
-"""Bounds that need only a code's parameters."""
+"""These bounds need only a code's parameters."""
 
 import math
 from functools import cache, lru_cache
@@ -10,7 +10,7 @@ _FLOOR_TERMS = 2**22
 
 
 def sphere_covering(q: int, n: int, k: int, t: int) -> int:
-    """A lower bound on R_t: balls of that radius over GF(q^t) must hold all q^(t(n−k)) syndromes.
+    """Return a lower bound on R_t: balls of that radius over GF(q^t) must hold all q^(t(n−k)) syndromes.
 
     >>> sphere_covering(2, 23, 12, 1)
     3
@@ -29,7 +29,7 @@ def sphere_covering(q: int, n: int, k: int, t: int) -> int:
 
 
 def _by_entropy(q: int, n: int, k: int, t: int) -> int:
-    """The same with the ball bounded by Q^(n·H_Q(ρ/n)), Q = q^t, and a margin for rounding."""
+    """Return the sphere-covering bound with the ball bounded by Q^(n·H_Q(ρ/n)), Q = q^t, and a margin for rounding."""
     needed = t * (n - k) * math.log(q) * (1 - 1e-12)
     low, high = 0, min(n - k, n - -(-n // q ** min(t, 65)))
     while high - low > 1:  # A ball of radius `low` is too small.
@@ -42,7 +42,7 @@ def _by_entropy(q: int, n: int, k: int, t: int) -> int:
 
 @lru_cache(maxsize=1024)
 def floor_reads(q: int, n: int, k: int, t: int) -> float | None:
-    """The mean reads a stripe, on uniform queries, that no [n, k] code can beat; None for huge n − k.
+    """Return the mean reads a stripe, on uniform queries, that no [n, k] code can beat, or None for huge n − k.
 
     It gives the q^(t(n−k)) batches the lightest error patterns that there are.
 
@@ -58,7 +58,7 @@ def floor_reads(q: int, n: int, k: int, t: int) -> float | None:
 
 
 def storage_limit(q: int, t: int, storage: float) -> float:
-    """The mean reads per record, on uniform queries, that no code of this storage s can beat: s·H⁻¹(1/s).
+    """Return the mean reads per record, on uniform queries, that no code of this storage s can beat: s·H⁻¹(1/s).
 
     H is the entropy function in base q^t.
 
@@ -74,13 +74,13 @@ def storage_limit(q: int, t: int, storage: float) -> float:
 
 
 def plain_reads(q: int, n: int, k: int, t: int) -> float:
-    """The mean reads of an uncoded table for n − k records, on uniform queries."""
+    """Return the mean reads of an uncoded table for n − k records, on uniform queries."""
     return (n - k) * (1 - float(q) ** -t)
 
 
 @cache
 def recursive_bound(r: int, m: int, t: int) -> int:
-    """U_t(r, m) ≥ R_t of the binary RM(r, m), along the (u, u + v) construction, in exact integers.
+    """Return the bound U_t(r, m) ≥ R_t of the binary RM(r, m), along the (u, u + v) construction, in exact integers.
 
     >>> recursive_bound(1, 6, 1), recursive_bound(10, 12, 3)
     (28, 4)
@@ -103,5 +103,5 @@ def recursive_bound(r: int, m: int, t: int) -> int:
 
 
 def _log_nonzero(q: int, t: int) -> float:
-    """log(q^t − 1)."""
+    """Return log(q^t − 1)."""
     return t * math.log(q) + math.log1p(-(float(q) ** -t))

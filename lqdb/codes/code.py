@@ -1,4 +1,4 @@
-"""The `Code` type, and its two kinds: given by a matrix, or by a family whose chain is known."""
+"""This module defines the `Code` type and its two kinds: given by a matrix, or by a family whose chain is known."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -22,7 +22,7 @@ from lqdb.errors import InputError, LimitError
 
 
 class Code(ABC):
-    """An [n, k] linear code over GF(q), 0 < k < n. Matrices and weights are computed on first use.
+    """A `Code` is an [n, k] linear code over GF(q), 0 < k < n. Matrices and weights are computed on first use.
 
     `lqdb.get_code`, `lqdb.build` and the two static methods make one.
 
@@ -57,7 +57,7 @@ class Code(ABC):
 
     @staticmethod
     def from_generator(G: ArrayLike, q: FieldLike | None = None, name: str | None = None) -> "Code":
-        """The code spanned by the rows of G.
+        """Return the code spanned by the rows of G.
 
         Args:
             G: A matrix. Its rows may be dependent.
@@ -79,7 +79,7 @@ class Code(ABC):
 
     @staticmethod
     def from_parity_check(H: ArrayLike, q: FieldLike | None = None, name: str | None = None) -> "Code":
-        """The code of the words orthogonal to the rows of H.
+        """Return the code of the words orthogonal to the rows of H.
 
         Args:
             H: A matrix. Its rows may be dependent.
@@ -104,17 +104,23 @@ class Code(ABC):
     @property
     @abstractmethod
     def staircase(self) -> Staircase:
-        """The chain in use. It is settled at first need, and never changes."""
+        """The staircase holds the chain in use. It is settled at first need, and never changes."""
 
     @property
     @abstractmethod
     def weights(self) -> list[int]:
-        """The true generalized Hamming weights. Raises `LimitError` if they are out of reach."""
+        """These are the true generalized Hamming weights.
+
+        Asking for them raises `LimitError` if they are out of reach.
+        """
 
     @property
     @abstractmethod
     def is_chained(self) -> bool:
-        """Whether some chain attains all the weights. Raises `LimitError` if that is out of reach."""
+        """A code is chained if some chain attains all its weights.
+
+        Asking raises `LimitError` if that is out of reach.
+        """
 
     def weight(self, r: int) -> int:
         """Prove one generalized Hamming weight, without the others where that is quicker.
@@ -138,7 +144,7 @@ class Code(ABC):
         return self._weight(int(r))
 
     def weight_bounds(self) -> list[tuple[int, int]]:
-        """For each r, a proved interval around d_r. It takes seconds at most.
+        """Return a proved interval around d_r for each r. This takes seconds at most.
 
         Examples:
             >>> import lqdb
@@ -148,7 +154,7 @@ class Code(ABC):
         return [(weight, weight) for weight in self.weights]
 
     def weight_distribution(self) -> list[int]:
-        """Entry w counts the codewords of weight w.
+        """Return a list whose entry w counts the codewords of weight w.
 
         Raises:
             LimitError: Both the code and its dual have too many words.
@@ -164,7 +170,7 @@ class Code(ABC):
         return codewords.weight_distribution(self.field, self.generator)
 
     def designed_distance(self) -> int:
-        """A lower bound on d_1 that the code's construction gives: the BCH bound, where its zeros are known.
+        """Return a lower bound on d_1 that the code's construction gives: the BCH bound, where its zeros are known.
 
         Examples:
             >>> import lqdb
@@ -178,21 +184,21 @@ class Code(ABC):
 
     @property
     def is_settled(self) -> bool:
-        """Whether the chain in use takes no search."""
+        """A code is settled if the chain in use takes no search."""
         return True
 
     @property
     def chain(self) -> list[int]:
-        """d_1, …, d_k of the chain in use: the weights if it attains them, and upper bounds if not."""
+        """This lists d_1, …, d_k of the chain in use: the weights if it attains them, and upper bounds if not."""
         return self.staircase.chain.tolist()
 
     @cached_property
     def gaps(self) -> Counter[int]:
-        """How often each value of d_r − d_{r−1} occurs along the chain in use."""
+        """This counts how often each value of d_r − d_{r−1} occurs along the chain in use."""
         return Counter(np.diff(self.chain, prepend=0).tolist())
 
     def mu(self, t: int) -> int:
-        """μ_t = n − Σ ⌈(d_r − d_{r−1}) / q^t⌉, along the chain in use.
+        """Return μ_t = n − Σ ⌈(d_r − d_{r−1}) / q^t⌉, along the chain in use.
 
         Args:
             t: The number of queries in a batch.
@@ -208,7 +214,7 @@ class Code(ABC):
         return mu_bound(self.q, self.n, self.gaps, limits.whole_number(t, "t"))
 
     def known_radius(self, t: int) -> int | None:
-        """R_t where a closed form gives it.
+        """Return R_t where a closed form gives it.
 
         Args:
             t: The number of queries in a batch.
@@ -226,12 +232,12 @@ class Code(ABC):
 
     @cached_property
     def digest(self) -> str | None:
-        """Tells apart matrices, and chains, that go by one name. None where the name says all."""
+        """The digest tells apart matrices, and chains, that go by one name. It is None where the name says all."""
         return None
 
     @property
     def storage(self) -> float:
-        """Cells stored for each record: n / (n − k)."""
+        """The storage is the number of cells stored for each record: n / (n − k)."""
         return self.n / (self.n - self.k)
 
     @cached_property
@@ -241,27 +247,27 @@ class Code(ABC):
 
     @property
     def generator(self) -> Array:
-        """A generator matrix, k × n, in the user's column order."""
+        """The generator matrix is k × n, in the user's column order."""
         return self.staircase.generator().astype(np.int64)
 
     @property
     def parity_check(self) -> Array:
-        """The systematic H that a store uses, (n − k) × n, in the user's column order."""
+        """This is the systematic H that a store uses, (n − k) × n, in the user's column order."""
         return self.systematic.matrix().astype(np.int64)
 
     @property
     def chained_matrix(self) -> Array:
-        """Γ, as a staircase. It spans the same code as `generator[:, column_order]`."""
+        """The chained matrix is Γ, as a staircase. It spans the same code as `generator[:, column_order]`."""
         return self.staircase.matrix.astype(np.int64)
 
     @property
     def column_order(self) -> Array:
-        """For each column of Γ, its position in the user's words."""
+        """Entry j is the position that column j of Γ has in the user's words."""
         return self.staircase.order.copy()
 
 
 class MatrixCode(Code):
-    """A code known only by a generator with independent rows. Its chain and weights take a search."""
+    """A matrix code is known only by a generator with independent rows. Its chain and weights take a search."""
 
     def __init__(self, field: Field, rows: Array, name: str | None = None, staircase: Staircase | None = None) -> None:
         k, n = rows.shape
@@ -271,7 +277,7 @@ class MatrixCode(Code):
 
     @staticmethod
     def settled(field: Field, staircase: Staircase, name: str) -> "MatrixCode":
-        """The code that a staircase spans, with that staircase in use."""
+        """Return the code that a staircase spans, with that staircase in use."""
         return MatrixCode(field, staircase.generator(), name, staircase)
 
     @property
@@ -341,15 +347,15 @@ class MatrixCode(Code):
 
 
 class FamilyCode(Code):
-    """A code that is chained by a theorem. A family gives the weights and Γ, and nothing is searched."""
+    """A family code is chained by a theorem. A family gives the weights and Γ, and nothing is searched."""
 
     @abstractmethod
     def _weights(self) -> Array:
-        """d_1, …, d_k."""
+        """Return the weights d_1, …, d_k."""
 
     @abstractmethod
     def _chained_matrix(self) -> Array:
-        """Γ. Its column order is the code's."""
+        """Return Γ. Its column order is the code's."""
 
     @cached_property
     def staircase(self) -> Staircase:

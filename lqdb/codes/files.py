@@ -1,4 +1,4 @@
-"""A code in a text file: a table of its generator, under comments that give its field and its chain."""
+"""A code is saved in a text file as a table of its generator, under comments that give its field and its chain."""
 
 import os
 import re
@@ -42,7 +42,7 @@ def write_code(code: Code, path: str | os.PathLike[str], force: bool = False) ->
 
 
 def heading_of(path: str) -> Heading | None:
-    """None unless `write_code` wrote the file."""
+    """Return the field and the chain's order from the head of a file, or None unless `write_code` wrote the file."""
     file = Path(path).expanduser()
     if not os.path.isfile(file):
         return None

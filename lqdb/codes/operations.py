@@ -1,4 +1,4 @@
-"""New codes from old ones. `lqdb.build` documents each."""
+"""These functions make new codes from old ones. `lqdb.build` documents each."""
 
 from collections.abc import Iterable
 

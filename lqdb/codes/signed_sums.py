@@ -1,4 +1,4 @@
-"""A binary code that contains the all-ones word, as a numeric dataset uses it (Ramkumar, Raviv and Tamo).
+"""A numeric dataset can store signed sums under a binary code that has the all-ones word (Ramkumar, Raviv and Tamo).
 
 A stripe is n records, and then one cell for each pair of complementary codewords: the sum of the records, with a
 minus sign wherever the pair's first codeword has a one. Pair 0 is the stripe's own total.
@@ -36,7 +36,9 @@ class SignedSums:
 
 @lru_cache(maxsize=32)
 def signed_sums(code: Code) -> SignedSums:
-    """The pairs ascend by their first words, so their order depends on the code alone. Stored cells rely on that.
+    """Return the pairs of complementary codewords of a code, and the signs of their sums.
+
+    The pairs ascend by their first words, so their order depends on the code alone. Stored cells rely on that.
 
     >>> from lqdb import get_code
     >>> signed_sums(get_code("rm:1,2")).signs.tolist()

@@ -1,4 +1,4 @@
-"""Finds the code that a user names."""
+"""This module finds the code that a user names."""
 
 import os
 import re
@@ -83,7 +83,7 @@ _FILE_OPTION = re.compile(
 
 
 def get_code(spec: CodeLike) -> Code:
-    """The code for a spec.
+    """Return the code that a spec names.
 
     Args:
         spec: Text such as "rm:2,5", "hamming:3,q=3", "extended(qr:17)" or "file:G.csv,q=3". A `Code` is returned as
@@ -139,7 +139,7 @@ def _built_in(family: str, arguments: str) -> Code:
 
 
 def _values(syntax: str, text: str) -> list[Any] | None:
-    """What stands in the text for the capitals of the syntax, or None if it does not fit."""
+    """Return the values that stand in the text for the capitals of the syntax, or None if it does not fit."""
     pattern = syntax.partition(":")[2].replace("[", "(?:").replace("]", ")?")
     kinds = [_VALUES.get(name, (_NUMBER, int)) for name in re.findall("[A-Z]+", pattern)]
     groups = (f"({regex})" for regex, _ in kinds)
@@ -148,7 +148,7 @@ def _values(syntax: str, text: str) -> list[Any] | None:
 
 
 def _operated(name: str, text: str) -> Code:
-    """`text` is what follows the opening bracket."""
+    """Apply the named operation to the codes in its brackets. `text` is what follows the opening bracket."""
     if name not in _OPERATIONS:
         raise InputError(f"unknown operation {name!r} on codes; use {', '.join(_OPERATIONS)}")
     operate, codes = _OPERATIONS[name]
@@ -171,7 +171,10 @@ def _operated(name: str, text: str) -> Code:
 
 
 def _from_file(arguments: str) -> Code:
-    """`PATH`, and then any of `,q=Q`, `,poly=P`, `,parity-check`, `,generator` and the options of a table."""
+    """Read the code that a `file:` spec names.
+
+    `arguments` is `PATH`, and then any of `,q=Q`, `,poly=P`, `,parity-check`, `,generator` and the options of a table.
+    """
     path = arguments
     given: dict[str, Any] = {}
     while match := _FILE_OPTION.fullmatch(path):
@@ -201,7 +204,7 @@ def _from_file(arguments: str) -> Code:
 
 
 def _field(size: str, polynomial: str | None) -> Field:
-    """The size is written as 256 or 2^8."""
+    """Return the field that a spec names. The size is written as 256 or 2^8."""
     match = re.fullmatch(r"([0-9]{1,1000})(?:(?:\^|\*\*)([0-9]{1,3}))?", size.strip())
     if not match:
         raise InputError(f"q is a whole number or a power such as 2^8, not {size[:40]!r}")

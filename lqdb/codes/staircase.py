@@ -1,4 +1,7 @@
-"""Generator matrices whose first r rows cover exactly the first d_r columns: all that Algorithm 1 needs."""
+"""A staircase is a generator matrix whose first r rows cover exactly the first d_r columns.
+
+That is all that Algorithm 1 needs.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +15,7 @@ from lqdb.algebra.fields.linear import null_space, row_reduce
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
-    """Γ, whose column j is column `order[j]` of the code. Row r is nonzero on d_{r−1} < j ≤ d_r."""
+    """A staircase holds Γ, whose column j is column `order[j]` of the code. Row r is nonzero on d_{r−1} < j ≤ d_r."""
 
     matrix: Array
     order: Array
@@ -20,17 +23,17 @@ class Staircase:
 
     @cached_property
     def starts(self) -> Array:
-        """The first column in which each row is not zero."""
+        """Entry r is the first column in which row r is not zero."""
         return np.argmax(self.matrix != 0, axis=1)
 
     def generator(self) -> Array:
-        """Γ in the code's own column order."""
+        """Return Γ in the code's own column order."""
         return self.matrix[:, np.argsort(self.order)]
 
 
 @dataclass(frozen=True, eq=False)
 class Systematic:
-    """H: the identity on `record_cells`, and `mixing` on `mixed_cells`. Both lists ascend."""
+    """A systematic H is the identity on `record_cells`, and `mixing` on `mixed_cells`. Both lists ascend."""
 
     record_cells: Array
     mixed_cells: Array
@@ -45,12 +48,15 @@ class Systematic:
 
 
 def staircase_along(field: Field, generator: Array, order: Array) -> Staircase:
-    """The staircase whose subcodes are those that fit in the first columns of `order`."""
+    """Return the staircase whose subcodes are those that fit in the first columns of `order`."""
     return staircase_in_order(row_reduce(field, generator[:, order[::-1]])[0][::-1, ::-1], order)
 
 
 def staircase_in_order(rows: Array, order: Array) -> Staircase:
-    """For rows that each end further on than the one before. Their column j is column `order[j]` of the code."""
+    """Make a staircase of rows that each end further on than the one before.
+
+    Their column j is column `order[j]` of the code.
+    """
     k = len(rows)
     first_row = np.where(rows.any(axis=0), (rows != 0).argmax(axis=0), k)
     moved = np.argsort(first_row, kind="stable")  # Remark 1 of the paper; zero columns go last.
@@ -59,7 +65,7 @@ def staircase_in_order(rows: Array, order: Array) -> Staircase:
 
 
 def staircase_of_rows(generator: Array) -> Staircase:
-    """For a generator [A | I], a staircase of its own rows, so that the records stay in the first n − k cells."""
+    """Make a staircase of the very rows of a generator [A | I], so that the records stay in the first n − k cells."""
     k, n = generator.shape
     uncovered = generator != 0
     left = np.ones(k, bool)
@@ -78,7 +84,10 @@ def staircase_of_rows(generator: Array) -> Staircase:
 
 
 def systematic_form(field: Field, staircase: Staircase) -> Systematic:
-    """Columns d_1, …, d_k of Γ are an information set, so H can be the identity on the others."""
+    """Return the systematic H.
+
+    Columns d_1, …, d_k of Γ are an information set, so H can be the identity on the others.
+    """
     mixed = np.sort(staircase.order[staircase.chain - 1])
     records = np.setdiff1d(staircase.order, mixed)
     H = null_space(field, staircase.generator()[:, np.concatenate([mixed, records])])

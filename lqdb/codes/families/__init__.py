@@ -1,1 +1,1 @@
-"""The built-in codes, one family a file."""
+"""This package holds the built-in codes, one family a file."""

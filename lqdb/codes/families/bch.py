@@ -1,4 +1,4 @@
-"""BCH codes. No theorem gives their chains, so they are searched like any other matrix."""
+"""This module makes BCH codes. No theorem gives their chains, so they are searched like any other matrix."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lqdb.errors import InputError
 
 
 def bch(n: int, distance: int, first: int = 1, q: FieldLike = 2) -> Code:
-    """A BCH code, by its designed distance.
+    """Make a BCH code from its designed distance.
 
     Args:
         n: The length.
@@ -38,7 +38,7 @@ def bch(n: int, distance: int, first: int = 1, q: FieldLike = 2) -> Code:
 
 
 def bch_of_dimension(field: Field, name: str, n: int, k: int) -> Code:
-    """The cyclic code whose zeros are β, β², … and their conjugates, for a primitive n-th root of unity β.
+    """Make the cyclic code whose zeros are β, β², … and their conjugates, for a primitive n-th root of unity β.
 
     >>> from lqdb import get_code
     >>> get_code("bch:15,7").weights

@@ -1,4 +1,4 @@
-"""Cyclic codes: from their zeros or their polynomial, and the quadratic-residue codes."""
+"""This module makes cyclic codes from their zeros or their polynomial, and makes the quadratic-residue codes."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,10 @@ from lqdb.errors import InputError
 
 
 class CyclicCode(MatrixCode):
-    """The multiples of a divisor of x^n − 1. `zeros` holds the i with g(β^i) = 0, where they are known."""
+    """A cyclic code holds the multiples of a divisor of x^n − 1.
+
+    `zeros` holds the i with g(β^i) = 0, where they are known.
+    """
 
     is_cyclic = True
 
@@ -25,7 +28,7 @@ class CyclicCode(MatrixCode):
         self.zeros = sorted(zeros)
 
     def designed_distance(self) -> int:
-        """The BCH bound: one more than the longest run of zeros, at any step that is prime to n."""
+        """Return the BCH bound: one more than the longest run of zeros, at any step that is prime to n."""
         is_zero = np.isin(np.arange(self.n), self.zeros)
         n = self.n
         steps = (step for step in range(1, n // 2 + 1) if math.gcd(step, n) == 1)
@@ -33,7 +36,7 @@ class CyclicCode(MatrixCode):
 
 
 def cyclic(n: int, zeros: Iterable[int] | None = None, polynomial: Polynomial = None, q: FieldLike = 2) -> Code:
-    """A cyclic code, from its zeros or from its generator polynomial.
+    """Make a cyclic code from its zeros or from its generator polynomial.
 
     Args:
         n: The length.
@@ -67,7 +70,7 @@ def cyclic(n: int, zeros: Iterable[int] | None = None, polynomial: Polynomial = 
 
 
 def quadratic_residue(n: int, q: FieldLike = 2) -> Code:
-    """The quadratic-residue code of dimension (n + 1)/2.
+    """Make the quadratic-residue code of dimension (n + 1)/2.
 
     Args:
         n: The length: an odd prime, modulo which q is a square.
@@ -107,7 +110,7 @@ def require_coprime(field: Field, name: str, n: int) -> None:
 
 
 def with_conjugates(q: int, n: int, exponents: Iterable[int]) -> set[int]:
-    """The union of their cyclotomic cosets."""
+    """Return the union of the cyclotomic cosets of the exponents."""
     zeros: set[int] = set()
     for exponent in exponents:
         while exponent % n not in zeros:
@@ -117,7 +120,7 @@ def with_conjugates(q: int, n: int, exponents: Iterable[int]) -> set[int]:
 
 
 def cyclic_generator(polynomial: Array, n: int) -> Array:
-    """The shifts of a generator polynomial, as rows."""
+    """Return the shifts of a generator polynomial, as rows."""
     rows = np.zeros((n + 1 - len(polynomial), n), polynomial.dtype)
     for i, row in enumerate(rows):
         row[i : i + len(polynomial)] = polynomial
@@ -125,7 +128,7 @@ def cyclic_generator(polynomial: Array, n: int) -> Array:
 
 
 def _divides_unity(field: Field, monic: Array, n: int) -> bool:
-    """Whether x^n is 1 modulo the polynomial."""
+    """Tell whether x^n is 1 modulo the polynomial."""
     one = np.eye(1, len(monic), dtype=field.dtype)[0]
     power = one
     for _ in range(n):

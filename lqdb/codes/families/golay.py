@@ -1,4 +1,4 @@
-"""The binary and ternary Golay codes, and their extensions."""
+"""This module defines the binary and ternary Golay codes, and their extensions."""
 
 from functools import cached_property
 
@@ -16,7 +16,7 @@ _CYCLIC = {2: (23, (1, 0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 1)), 3: (11, (2, 0, 1, 2, 1
 
 
 class Golay(FamilyCode):
-    """A Golay code, with its columns in the order of a chain. The codes are short enough to search for one.
+    """A Golay code has its columns in the order of a chain. The codes are short enough to search for one.
 
     >>> from lqdb import get_code
     >>> get_code("golay:11").weights

@@ -1,4 +1,4 @@
-"""Hamming codes over any GF(q)."""
+"""This module defines Hamming codes over any GF(q)."""
 
 from collections import Counter
 from functools import cached_property
@@ -13,7 +13,7 @@ from lqdb.codes.families.simplex import count_points, projective_points
 
 
 class Hamming(FamilyCode):
-    """The dual of the simplex code: a store holds every combination of m records, up to a scalar.
+    """A Hamming code is the dual of the simplex code: a store holds every combination of m records, up to a scalar.
 
     >>> from lqdb import get_code
     >>> get_code("hamming:3").weights
@@ -26,7 +26,7 @@ class Hamming(FamilyCode):
 
     @cached_property
     def gaps(self) -> Counter[int]:
-        """The first row covers two unit columns of H besides its own, and m − 2 later rows cover one."""
+        """The first row of Γ covers two unit columns of H besides its own, and m − 2 later rows cover one."""
         m = self.n - self.k
         return +Counter({3: 1, 2: m - 2, 1: self.k - m + 1})
 

@@ -1,4 +1,4 @@
-"""Codes with no structure to speak of: a random one, and one whose parity-check columns are listed."""
+"""This module makes codes with no structure to speak of: at random, or from a list of parity-check columns."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ from lqdb.errors import InputError
 
 
 def random(n: int, k: int, seed: int = 0, q: FieldLike = 2) -> Code:
-    """A random code. A seed gives the same code on every machine and in every version.
+    """Make a random code. A seed gives the same code on every machine and in every version.
 
     Args:
         n: The length.
@@ -42,7 +42,7 @@ def random(n: int, k: int, seed: int = 0, q: FieldLike = 2) -> Code:
 
 
 def from_columns(columns: Iterable[int | str], identity: int = 0, q: FieldLike = 2) -> Code:
-    """A code from the columns of H, as papers on covering codes print them.
+    """Make a code from the columns of H, as papers on covering codes print them.
 
     Args:
         columns: Integers, whose digits in base q are the entries from the top down. Text is hexadecimal.

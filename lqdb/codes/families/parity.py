@@ -1,4 +1,4 @@
-"""Single parity-check codes."""
+"""This module defines single parity-check codes."""
 
 from collections import Counter
 from functools import cached_property
@@ -13,7 +13,7 @@ from lqdb.errors import InputError
 
 
 class Parity(FamilyCode):
-    """The words whose symbols sum to zero: a store holds n copies of each record.
+    """The symbols of a parity code's words sum to zero: a store holds n copies of each record.
 
     >>> from lqdb import get_code
     >>> get_code("parity:5").weights

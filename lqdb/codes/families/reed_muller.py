@@ -1,4 +1,4 @@
-"""Reed–Muller codes over any GF(q), in the Newton basis.
+"""This module defines Reed–Muller codes over any GF(q), in the Newton basis.
 
 Let N_e(x) = ∏_{i<e} (x − α_i), where α_i is the element numbered i. A row of Γ is ∏_j N_{e_j}(x_j) for
 exponents with sum ≤ r. Rows and points both run in descending lexicographic order, which makes Γ block
@@ -22,7 +22,7 @@ from lqdb.runtime.jit import kernel
 
 
 class ReedMuller(FamilyCode):
-    """RM_q(r, m): the values on GF(q)^m of the polynomials of degree at most r.
+    """RM_q(r, m) holds the values on GF(q)^m of the polynomials of degree at most r.
 
     >>> from lqdb import get_code
     >>> get_code("rm:1,3").weights, get_code("rm:32,64").mu(1)
@@ -68,13 +68,13 @@ class ReedMuller(FamilyCode):
 
     @cached_property
     def blocks(self) -> Array:
-        """The scalars of Γ's blocks: row e holds N_e, for the e ≤ r that occur."""
+        """These are the scalars of Γ's blocks: row e holds N_e, for the e ≤ r that occur."""
         rows = min(self.r + 1, self.q)
         limits.require(rows * self.q, limits.MATRIX_ENTRIES, f"the size of Γ for {self.name}")
         return newton_rows(self.field, rows, self.q)
 
     def _weights(self) -> Array:
-        """The places of the tuples with sum ≥ (q − 1)m − r, in ascending order (Heijnen and Pellikaan)."""
+        """Return the ascending positions of the tuples with sum ≥ (q − 1)m − r (Heijnen and Pellikaan)."""
         sums = np.zeros(1, np.int32)
         for _ in range(self.m):
             sums = np.add.outer(np.arange(self.q, dtype=np.int32), sums).reshape(-1)
@@ -96,7 +96,7 @@ class ReedMuller(FamilyCode):
 
 
 def newton_rows(field: Field, rows: int, points: int) -> Array:
-    """N_e(α) / N_e(α_e) for e < rows, at the first `points` elements in descending order."""
+    """Return N_e(α) / N_e(α_e) for e < rows, at the first `points` elements in descending order."""
     values = np.zeros((rows, points), field.dtype)
     _fill_newton(field.tables, values)
     return values

@@ -1,4 +1,4 @@
-"""Reed–Solomon codes. They are MDS, so d_r = n − k + r and every column order is a chain."""
+"""Reed–Solomon codes are MDS, so d_r = n − k + r and every column order is a chain."""
 
 from collections import Counter
 from functools import cached_property
@@ -20,7 +20,7 @@ _ELIMINATION_WORK = 2**30
 
 
 class ReedSolomon(FamilyCode):
-    """The values at the elements n − 1, …, 0 of the polynomials of degree below k.
+    """A Reed–Solomon code holds the values at the elements n − 1, …, 0 of the polynomials of degree below k.
 
     >>> from lqdb import get_code
     >>> get_code("rs:7,4,q=8").weights
@@ -37,7 +37,7 @@ class ReedSolomon(FamilyCode):
         return Counter({self.n - self.k + 1: 1}) + Counter({1: self.k - 1})
 
     def known_radius(self, t: int) -> int:
-        """A word of the next larger Reed–Solomon code is already n − k from this one."""
+        """Return n − k, since a word of the next larger Reed–Solomon code is already n − k from this one."""
         return self.n - self.k
 
     def _weights(self) -> Array:
@@ -62,7 +62,7 @@ class ReedSolomon(FamilyCode):
 
     @property
     def _is_large(self) -> bool:
-        """Then Γ is [A | I], which needs no elimination, and which a store can compress."""
+        """For a large code Γ is [A | I], which needs no elimination, and which a store can compress."""
         return self.k * self.k * self.n > _ELIMINATION_WORK
 
     @cached_property
@@ -73,7 +73,7 @@ class ReedSolomon(FamilyCode):
 
 
 class GivenReedSolomon(ReedSolomon):
-    """A Reed–Solomon code with the generator and the column order that galois gave it."""
+    """This Reed–Solomon code keeps the generator and the column order that galois gave it."""
 
     _is_large = False
 
@@ -91,7 +91,10 @@ class GivenReedSolomon(ReedSolomon):
 
 @kernel
 def _fill_lagrange(F: Tables, values: Array) -> None:
-    """Row i is the polynomial that is 1 at the element k − 1 − i and 0 at the others below k, at n − 1, …, k."""
+    """Fill in the values of Lagrange polynomials at the elements n − 1, …, k.
+
+    Row i is the polynomial that is 1 at the element k − 1 − i and 0 at the others below k.
+    """
     k, r = values.shape
     products = np.ones(k + r, np.int64)  # At each element, of its differences from the others below k.
     for a in range(k):

@@ -1,4 +1,4 @@
-"""Repetition codes."""
+"""This module defines repetition codes."""
 
 from collections import Counter
 from functools import cached_property
@@ -12,7 +12,7 @@ from lqdb.errors import InputError
 
 
 class Repetition(FamilyCode):
-    """The multiples of (1, …, 1): a store holds n − 1 records and the negative of their sum.
+    """A repetition code has the multiples of (1, …, 1): a store holds n − 1 records and the negative of their sum.
 
     >>> from lqdb import get_code
     >>> get_code("repetition:5").mu(1)

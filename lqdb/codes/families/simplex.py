@@ -1,4 +1,4 @@
-"""Simplex codes over any GF(q)."""
+"""This module defines simplex codes over any GF(q)."""
 
 from collections import Counter
 from functools import cached_property
@@ -13,7 +13,7 @@ from lqdb.errors import InputError
 
 
 class Simplex(FamilyCode):
-    """The code whose generator has every point of the projective space of GF(q)^m as a column.
+    """The generator of a simplex code has every point of the projective space of GF(q)^m as a column.
 
     >>> from lqdb import get_code
     >>> get_code("simplex:4").weights
@@ -42,7 +42,7 @@ def count_points(field: Field, name: str, m: int) -> int:
 
 
 def projective_points(field: Field, m: int) -> Array:
-    """As columns, the vectors whose last nonzero entry is 1, so that each subspace GF(q)^i comes first."""
+    """Return, as columns, the vectors whose last nonzero entry is 1, so that each subspace GF(q)^i comes first."""
     q = field.q
     numbers = np.concatenate([np.arange(q**i, 2 * q**i) for i in range(m)])
     return np.array([(numbers // q**i % q).astype(field.dtype) for i in range(m)])

@@ -1,4 +1,4 @@
-"""Tree codes: a stripe of f^d records, and a cell for the sum under each node of the full f-ary tree over them."""
+"""A tree code has a stripe of f^d records, and a cell for the sum under each node of the full f-ary tree over them."""
 
 from collections import Counter
 from functools import cached_property
@@ -67,7 +67,7 @@ class Tree(FamilyCode):
         return self.fan * np.arange(1, self.k + 1) + 1
 
     def _chained_matrix(self) -> Array:
-        """The rows of Γ, in the code's own column order."""
+        """Return the rows of Γ, in the code's own column order."""
         nodes = np.arange(self.k)
         rows = np.zeros((self.k, self.n), self.field.dtype)
         rows[np.repeat(nodes, self.fan), np.arange(self.n - 1)] = self.field.p - 1

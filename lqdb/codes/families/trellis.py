@@ -1,4 +1,4 @@
-"""Trellis codes: long binary codes whose H is a band, as Filler, Judas and Fridrich use for steganography."""
+"""Trellis codes are long binary codes whose H is a band, as Filler, Judas and Fridrich use for steganography."""
 
 import math
 from functools import cached_property
@@ -55,12 +55,15 @@ class Trellis(MatrixCode):
 
     @cached_property
     def first_rows(self) -> Array:
-        """The row at which each column of the band begins."""
+        """Entry j is the row at which column j of the band begins."""
         return np.arange(self.n) * (self.n - self.k) // self.n
 
     @cached_property
     def band(self) -> Array:
-        """Each column as a number, whose bit b lies b rows below its first. H ends at its last row."""
+        """The band holds each column as a number, whose bit b lies b rows below the column's first row.
+
+        H ends at its last row.
+        """
         period = self.n // math.gcd(self.n, self.k)
         bits = (stream(self.seed, 0, period) >> np.uint64(64 - self.height)).astype(np.int64)
         heights = np.minimum(self.height, self.n - self.k - self.first_rows)
@@ -68,7 +71,7 @@ class Trellis(MatrixCode):
 
     @cached_property
     def _rows(self) -> Array:  # type: ignore[override]
-        """For each column that depends on those before it, the shortest codeword that ends there."""
+        """Each column that depends on those before it gives one row: the shortest codeword that ends there."""
         basis: dict[int, tuple[int, int]] = {}  # By its highest bit: a sum of columns, and a bit for each of them.
         words = []
         for j, (row, bits) in enumerate(zip(self.first_rows.tolist(), self.band.tolist(), strict=True)):
@@ -86,5 +89,5 @@ class Trellis(MatrixCode):
 
     @cached_property
     def _greedy(self) -> Staircase:
-        """Its rows are short, so Algorithm 1 takes linear time."""
+        """The rows of this staircase are short, so Algorithm 1 takes linear time."""
         return staircase_in_order(self._rows, np.arange(self.n))

@@ -1,1 +1,1 @@
-"""The generalized covering radius R_t: exact where that is in reach, and otherwise bounded."""
+"""This package finds the generalized covering radius R_t exactly where that is in reach, and otherwise bounds it."""

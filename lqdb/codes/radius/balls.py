@@ -1,4 +1,4 @@
-"""Counts the batches within each number of reads, with one bit for each batch.
+"""This module counts the batches within each number of reads, with one bit for each batch.
 
 `fewest_reads.py` explains a batch's index.
 
@@ -45,7 +45,10 @@ class _Moves(NamedTuple):
 
 
 def balls(field: Field, H: Array, t: int) -> Balls:
-    """H has independent rows. The last few results are kept."""
+    """Count the batches by their fewest reads, and find a hardest one.
+
+    H has independent rows. The last few results are kept.
+    """
     return _balls(field, np.ascontiguousarray(H.T, np.int64).tobytes(), len(H), t)
 
 
@@ -67,7 +70,7 @@ def _balls(field: Field, columns: bytes, r: int, t: int) -> Balls:
 
 
 def _grow(moves: _Moves, ball: Array, larger: Array, members: int) -> Iterator[int]:
-    """Yields numbers of words as they are done."""
+    """Add to `larger` every batch one move from `ball`, and yield the numbers of words as they are done."""
     if members * (16 if moves.p == 2 else 128) < len(ball):
         work = partial(_push, moves, ball, larger)
         for span in spans(len(ball), len(ball) * (_WORK_PER_PART // 16) // (members * len(moves.bit))):
@@ -160,7 +163,7 @@ def _keep_unfilled(own: Array, unfilled: Array, count: int, full: int) -> int:
 
 @inline
 def _rotate(moves: _Moves, gathered: Array, count: int, by: int) -> None:
-    """Add `by` to the place of every bit, digit by digit."""
+    """Add `by` to the position of every bit, digit by digit."""
     power = 1
     for digit in range(len(moves.stays)):
         shift = by // power % moves.p

@@ -1,4 +1,4 @@
-"""The generalized covering radius R_t: the most cells that the best plan for t queries can need."""
+"""The generalized covering radius R_t is the most cells that the best plan for t queries can need."""
 
 from dataclasses import dataclass, field
 
@@ -19,7 +19,7 @@ QUICK_BATCHES = 2**24
 
 @dataclass(frozen=True)
 class RadiusProfile:
-    """R_t, a batch that attains it, and how hard all the other batches are.
+    """A profile gives R_t, a batch that attains it, and how hard all the other batches are.
 
     Attributes:
         radius: R_t.
@@ -35,12 +35,12 @@ class RadiusProfile:
 
     @property
     def mean(self) -> float:
-        """The mean reads of best plans, on uniform queries."""
+        """Best plans read this many cells on average, on uniform queries."""
         return sum(w * count for w, count in enumerate(self.histogram)) / sum(self.histogram)
 
 
 def covering_radius(code: CodeLike, t: int) -> int:
-    """The true R_t, from a closed form, from bounds that meet, or by going through all batches.
+    """Return the true R_t, from a closed form, from bounds that meet, or by going through all batches.
 
     Args:
         code: A code or a spec.

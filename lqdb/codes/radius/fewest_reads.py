@@ -1,4 +1,4 @@
-"""The fewest reads for every possible batch on one stripe, as one array.
+"""One array holds the fewest reads for every possible batch on one stripe.
 
 A batch is n − k columns of t symbols, and its *index* is the number with those symbols as base-q digits,
 a column after a column. Reading cell j adds a·h_j for some a in GF(q)^t, and these q^t batches are the
@@ -23,7 +23,7 @@ _building = forks.Lock()
 
 
 def table_bits(code: Code, t: int) -> float:
-    """log₂ of the number of entries, which itself may be too large to write down."""
+    """Return log₂ of the table's number of entries, which itself may be too large to write down."""
     return t * (code.n - code.k) * math.log2(code.q)
 
 
@@ -32,12 +32,15 @@ def table_fits(code: Code, t: int, entries: int = limits.TABLE_ENTRIES) -> bool:
 
 
 def fewest_reads(code: Code, t: int) -> Array:
-    """The table, for a code and t that `table_fits`. The last few are kept, and shared by equal codes."""
+    """Return the table of fewest reads, for a code and t that `table_fits`.
+
+    The last few tables are kept, and shared by equal codes.
+    """
     return fewest_reads_under(code.field, code.systematic.mixing, t)
 
 
 def fewest_reads_under(field: Field, mixing: Array, t: int) -> Array:
-    """The same where H is the identity and these columns."""
+    """Return the table of fewest reads where H consists of the identity and the columns of `mixing`."""
     with _building:
         return _build(field, mixing.tobytes(), mixing.shape[0], t)
 
@@ -59,7 +62,10 @@ def _build(field: Field, mixing: bytes, r: int, t: int) -> Array:
 
 
 def _take_in(field: Field, table: Array, column: Array, t: int) -> None:
-    """On each coset of the column's line, no entry can exceed the coset's least by more than one."""
+    """Update the table for one more column of H.
+
+    On each coset of the column's line, no entry can exceed the coset's least by more than one.
+    """
     line = lines(field.tables, column[None].astype(np.int64), t)[0]
     # The batches whose column `top` is zero meet every coset once. They come in runs of `block` indices.
     top = len(line) ** int(np.flatnonzero(column)[-1])
@@ -77,13 +83,16 @@ def _take_in(field: Field, table: Array, column: Array, t: int) -> None:
 
 @lru_cache(maxsize=16)
 def cell_lines(code: Code, t: int) -> Array:
-    """The line of each cell of the code."""
+    """Return the line of each cell of the code."""
     return lines(code.field.tables, np.ascontiguousarray(code.parity_check.T), t)
 
 
 @kernel
 def lines(F: Tables, columns: Array, t: int) -> Array:
-    """Entry [j, a] is the index of a·columns[j], where the base-q digits of a are its t symbols."""
+    """Return the line of each column.
+
+    Entry [j, a] is the index of a·columns[j], where the base-q digits of a are its t symbols.
+    """
     count, r = columns.shape
     indices = np.zeros((count, F.q**t), np.int64)
     for j in range(count):
@@ -100,7 +109,7 @@ def lines(F: Tables, columns: Array, t: int) -> Array:
 
 @inline
 def minus(p: int, a: int, b: int) -> int:
-    """The index of the difference of two batches: base-p digits subtract without a borrow."""
+    """Return the index of the difference of two batches: base-p digits subtract without a borrow."""
     if p == 2:
         return a ^ b
     difference = a - b

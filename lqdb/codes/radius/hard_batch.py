@@ -1,4 +1,4 @@
-"""A lower bound on R_t for a code with few words: climb away from all of them at once."""
+"""This module bounds R_t from below for a code with few words, by climbing away from all of them at once."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _MOST_STEPS = 2**15
 
 
 def hard_batch_reads(code: Code, t: int) -> int:
-    """The exact cost of the hardest batch found, or 0 if the code has too many words."""
+    """Return the exact cost of the hardest batch found, or 0 if the code has too many words."""
     field = code.field
     q = code.q
     n = code.n
@@ -33,7 +33,10 @@ def hard_batch_reads(code: Code, t: int) -> int:
 
 @kernel
 def _climb(columns: Array, values: int, steps: int) -> int:
-    """A change of one column is kept unless it raises a sum in which near codewords count most."""
+    """Climb away from the codewords, and return the greatest distance reached from the nearest one.
+
+    A change of one column is kept unless it raises a sum in which near codewords count most.
+    """
     n, count = columns.shape
     state = np.zeros(1, np.uint64)
     batch = np.zeros(n, np.int64)

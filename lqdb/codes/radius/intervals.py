@@ -1,4 +1,4 @@
-"""What can be proved about R_t with a given effort. None of it waits for a long search for weights."""
+"""This module proves what it can about R_t with a given effort. None of it waits for a long search for weights."""
 
 import math
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ _DELSARTE_WORK = 2**30
 
 @dataclass(frozen=True)
 class RadiusBounds:
-    """A proved interval around R_t.
+    """These bounds are a proved interval around R_t.
 
     Attributes:
         lower: R_t is at least this.
@@ -45,14 +45,17 @@ class RadiusBounds:
 
 
 def is_in_reach(code: Code, t: int, batches: int) -> bool:
-    """Whether all batches can be gone through, and there are at most so many."""
+    """Tell whether all batches can be gone through, and there are at most `batches` of them."""
     if not table_fits(code, t, batches) or code.k * code.n > limits.MATRIX_ENTRIES:
         return False
     return _suits_bits(code.field, code.n, t) or table_fits(code, t)
 
 
 def hardness(field: Field, H: Array, t: int) -> Balls:
-    """H is the identity on some of its columns, in order."""
+    """Count the batches by their fewest reads, and find a hardest one.
+
+    H is the identity on some of its columns, in order.
+    """
     if _suits_bits(field, H.shape[1], t):
         return balls(field, H, t)
     table = fewest_reads_under(field, H.astype(field.dtype), t)
@@ -112,14 +115,17 @@ def _from_bounds(code: Code, t: int, smaller: dict[int, RadiusBounds], batches: 
 
 
 def _delsarte(code: Code, t: int) -> Iterator[Reasoned]:
-    """R_1 is at most the number of different nonzero weights in the dual."""
+    """Yield Delsarte's bound, if in reach: R_1 is at most the number of different nonzero weights in the dual."""
     if t == 1 and codewords.distribution_work(code.field, code.n, code.k) <= _DELSARTE_WORK:
         counts = codewords.weight_distribution(code.field, code.parity_check)
         yield sum(map(bool, counts[1:])), "Delsarte"
 
 
 def _by_blocks(code: Code, t: int, batches: int) -> Iterator[Reasoned]:
-    """Along the chain H is block triangular. The blocks on its diagonal check a direct sum that covers no better."""
+    """Yield an upper bound from blocks of H, where that is in reach.
+
+    Along the chain H is block triangular. The blocks on its diagonal check a direct sum that covers no better.
+    """
     rows_per_block = int(math.log2(batches) / (t * math.log2(code.q)))
     if rows_per_block <= t or code.n - code.k > 16 * rows_per_block:
         return
@@ -130,7 +136,7 @@ def _by_blocks(code: Code, t: int, batches: int) -> Iterator[Reasoned]:
 
 
 def _summands(code: Code) -> list[Code]:
-    """The codes of which this one is the direct sum, or none. A column that is a word alone costs nothing."""
+    """Return the codes of which this one is the direct sum, or none. A column that is a word alone costs nothing."""
     from scipy.sparse.csgraph import connected_components
 
     rows = row_reduce(code.field, code.generator)[0]
@@ -142,7 +148,10 @@ def _summands(code: Code) -> list[Code]:
 
 @cache
 def _reed_muller(r: int, m: int, t: int, batches: int) -> tuple[int, int]:
-    """Words are (u, u + v). So the batch (w, w) is twice as hard as w for u, and (0, w) as hard as w for v."""
+    """Return a lower and an upper bound on R_t of the binary RM(r, m), from smaller Reed–Muller codes.
+
+    Words are (u, u + v). So the batch (w, w) is twice as hard as w for u, and (0, w) as hard as w for v.
+    """
     if r == m:
         return 0, 0
     code = ReedMuller(get_field(2), f"rm:{r},{m}", r, m)

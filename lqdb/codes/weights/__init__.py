@@ -1,1 +1,1 @@
-"""Generalized Hamming weights, and chains that attain them."""
+"""This package finds generalized Hamming weights, and chains that attain them."""

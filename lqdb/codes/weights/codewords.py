@@ -1,4 +1,4 @@
-"""Goes through codewords: all of them for the weight distribution, or the light ones for the minimum distance."""
+"""This module goes through all codewords for the weight distribution, or the light ones for the minimum distance."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _WORK_PER_PART = 2**26
 
 
 def word_work(field: Field, n: int) -> int:
-    """Roughly the nanoseconds that one codeword takes."""
+    """Estimate the nanoseconds that one codeword takes."""
     return height(field, n) * (1 if field.p == 2 else 2)
 
 
@@ -28,7 +28,7 @@ def distribution_work(field: Field, n: int, k: int) -> int:
 
 
 def weight_distribution(field: Field, generator: Array) -> list[int]:
-    """From the code or its dual, whichever has fewer words."""
+    """Return the weight distribution, by going through the code or its dual, whichever has fewer words."""
     k, n = generator.shape
     if k <= n - k:
         return _counted(field, generator)
@@ -36,7 +36,7 @@ def weight_distribution(field: Field, generator: Array) -> list[int]:
 
 
 def mac_williams(q: int, counts: list[int]) -> list[int]:
-    """The weight distribution of the dual, by the recurrence of the Krawtchouk polynomials.
+    """Return the weight distribution of the dual, by the recurrence of the Krawtchouk polynomials.
 
     >>> mac_williams(2, [1, 0, 0, 0, 7, 0, 0, 0])
     [1, 0, 0, 7, 7, 0, 0, 1]
@@ -92,7 +92,7 @@ def minimum_distance(
 
 
 def _systematic_forms(field: Field, generator: Array, count: int) -> Iterator[tuple[Array, int]]:
-    """Each with the number of its information columns that earlier ones have too."""
+    """Yield up to `count` systematic forms, each with the number of information columns it shares with earlier ones."""
     k, n = generator.shape
     used = np.zeros(n, bool)
     for _ in range(count):
@@ -130,7 +130,10 @@ def _counted(field: Field, generator: Array) -> list[int]:
 
 @kernel
 def _count(F: Tables, basis: Array, inner: int, n: int, part: int) -> Array:
-    """The digits of `part` weigh the later rows. A Gray code goes through the sums of the first `inner`."""
+    """Count the codewords of each weight in one part of the code.
+
+    The digits of `part` weigh the later rows. A Gray code goes through the sums of the first `inner`.
+    """
     word = np.zeros(basis.shape[1], np.int64)
     counts = np.zeros(n + 1, np.int64)
     for row in range(inner, len(basis)):
@@ -155,7 +158,7 @@ def _count(F: Tables, basis: Array, inner: int, n: int, part: int) -> Array:
 
 @kernel
 def _lightest(F: Tables, rows: Array, w: int) -> int:
-    """The least weight of the first row plus nonzero multiples of w − 1 later ones."""
+    """Return the least weight of the first row plus nonzero multiples of w − 1 later ones."""
     sums = np.zeros((w, rows.shape[1]), np.int64)
     chosen = np.zeros(w, np.int64)
     multiple = np.full(w, F.q - 1)

@@ -1,4 +1,4 @@
-"""A good staircase for any code, in polynomial time.
+"""This module finds a good staircase for any code, in polynomial time.
 
 Find a light codeword, make it the next row, puncture its support, and repeat. Light codewords are sought
 among the rows of a systematic generator, along a random walk through information sets.
@@ -21,7 +21,7 @@ _MOST_PIVOTS = 512
 
 
 def greedy_staircase(field: Field, generator: Array) -> Staircase:
-    """The same generator always gives the same staircase."""
+    """Find a good staircase greedily. The same generator always gives the same staircase."""
     k, n = generator.shape
     order = []
     with progress.search("greedy staircase", k + 1) as advance:
@@ -33,7 +33,7 @@ def greedy_staircase(field: Field, generator: Array) -> Staircase:
 
 
 def greedy_supports(field: Field, generator: Array, seed: int = 0) -> Iterator[Array]:
-    """For each row of the staircase in turn, the columns that it is the first to cover."""
+    """Yield, for each row of the staircase in turn, the columns that it is the first to cover."""
     rows, _ = row_reduce(field, generator)
     k, n = rows.shape
     pivots = min(_MOST_PIVOTS, _SYMBOL_OPERATIONS // (k * k * n))
@@ -53,7 +53,7 @@ def greedy_supports(field: Field, generator: Array, seed: int = 0) -> Iterator[A
 
 @kernel
 def _lightest_form(F: Tables, rows: Array, pivots: int, state: Array) -> Array:
-    """The systematic form with the lightest row among those that `pivots` random pivots pass through."""
+    """Return the systematic form with the lightest row among those that `pivots` random pivots pass through."""
     k, n = rows.shape
     best = rows
     least = n + 1

@@ -1,4 +1,4 @@
-"""The exact generalized Hamming weights of any code, and whether a chain attains them.
+"""This module finds the exact generalized Hamming weights of any code, and whether a chain attains them.
 
 A subcode of dimension r is zero on a flat of rank k − r of the generator, so d_r is n less the largest such
 flat. The code is chained when largest flats of all ranks can be nested. By Wei duality both questions can
@@ -36,7 +36,7 @@ class Hierarchy:
 
 
 def search_work(field: Field, n: int, k: int) -> int:
-    """A bound on the machine words that the search touches. A product outside GF(2) counts as eight."""
+    """Bound the number of machine words that the search touches. A product outside GF(2) counts as eight."""
     rank = min(k, n - k)
     return _walk_work(field, n, rank, rank - 1)
 
@@ -53,7 +53,7 @@ def require_reach(field: Field, n: int, k: int) -> None:
 
 
 def wei_dual(weights: Array, n: int) -> Array:
-    """The weights of the dual code: 1..n less every n + 1 − d_r (Wei, 1991).
+    """Return the weights of the dual code: 1..n less every n + 1 − d_r (Wei, 1991).
 
     >>> wei_dual(np.array([3, 5, 6, 7]), 7).tolist()
     [4, 6, 7]
@@ -62,7 +62,10 @@ def wei_dual(weights: Array, n: int) -> Array:
 
 
 def find_hierarchy(field: Field, guess: Staircase) -> Hierarchy:
-    """Search exhaustively. The better the staircase `guess`, the more of the search is cut off."""
+    """Search exhaustively for the weights, and for a chain that attains them.
+
+    The better the staircase `guess`, the more of the search is cut off.
+    """
     generator = guess.generator()
     k, n = generator.shape
     dual = n - k < k
@@ -82,7 +85,9 @@ def find_hierarchy(field: Field, guess: Staircase) -> Hierarchy:
 
 
 def one_weight(field: Field, generator: Array, r: int, upper: int, work: int) -> int | None:
-    """d_r, given that it is at most `upper`, or None if that takes more than `work`. Only flats of low rank count.
+    """Return d_r, given that it is at most `upper`, or None if that takes more than `work`.
+
+    Only flats of low rank count.
 
     Among the columns of H, d_r is j + r for the least j such that some flat of rank j has that many members.
     """
@@ -129,7 +134,7 @@ def _in_parts(
 
 
 def _nested_order(field: Field, matrix: Array, largest: Array) -> Array | None:
-    """A column order in which a largest flat of every rank comes first, if there is one.
+    """Return a column order in which a largest flat of every rank comes first, or None if there is none.
 
     Where the largest size grows by just one, any extension of a largest flat is again a largest one. So
     only the ranks where it jumps have to be nested.
@@ -157,7 +162,10 @@ def _nested_order(field: Field, matrix: Array, largest: Array) -> Array | None:
 
 
 def _nest(levels: list[Array], outer: Array) -> list[Array] | None:
-    """One flat of each level, each inside the one before. Flats that lead nowhere are struck from `levels`."""
+    """Return one flat of each level, each inside the one before, or None.
+
+    Flats that lead nowhere are struck from `levels`.
+    """
     if not levels:
         return []
     inside = ~(levels[0] & ~outer).any(axis=1)

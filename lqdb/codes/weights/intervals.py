@@ -1,4 +1,4 @@
-"""Proved intervals for the generalized Hamming weights of a code whose whole hierarchy is too much to search."""
+"""This module proves intervals for the generalized Hamming weights where the whole hierarchy is too much to search."""
 
 from collections.abc import Callable
 from functools import partial
@@ -36,12 +36,12 @@ class Intervals:
         return bool(self.lower[r - 1] == self.upper[r - 1])
 
     def narrow(self, work: int) -> None:
-        """All of them: by d_1 and the Griesmer bound, on the code and on its dual."""
+        """Narrow all the intervals by d_1 and the Griesmer bound, on the code and on its dual."""
         self._find_distance(work)
         self._use_dual(work)
 
     def close(self, r: int) -> None:
-        """One of them, by the cheapest means first. It may stay open."""
+        """Try to close the interval of d_r, by the cheapest means first. It may stay open."""
         k = len(self.upper)
         long_search = self._find_distance if 2 * r <= k + 1 else self._use_dual
         steps: list[Callable[[], None]] = [
@@ -75,7 +75,7 @@ class Intervals:
         self._spread()
 
     def _use_dual(self, work: int) -> None:
-        """Wei's duality keeps order, so bounds on the dual's weights are bounds on these."""
+        """Narrow the intervals by bounds on the dual's weights. These carry over because Wei's duality keeps order."""
         k, n = self._generator.shape
         if max(k, n - k) ** 2 * n > 64 * work:
             return
@@ -90,7 +90,7 @@ class Intervals:
         self._spread()
 
     def _restart(self, r: int) -> None:
-        """Other greedy chains may have a smaller r-th subcode."""
+        """Lower the upper bounds by trying other greedy chains, which may have a smaller r-th subcode."""
         k, n = self._generator.shape
         restarts = min(_RESTARTS, _RESTART_WORK // (k * n * (k + 512 * r)))
         with progress.search(f"small subcodes for d_{r}", restarts) as advance:
@@ -109,7 +109,10 @@ class Intervals:
             self._spread()
 
     def _spread(self) -> None:
-        """A subcode's hyperplanes have, on average, the share (q^r − q)/(q^r − 1) of its support (Griesmer)."""
+        """Carry each bound over to the neighbouring weights.
+
+        A subcode's hyperplanes have, on average, the share (q^r − q)/(q^r − 1) of its support (Griesmer).
+        """
         q, k = self._field.q, len(self.lower)
         for r in range(2, k + 1):
             size = q ** min(r, 64)
