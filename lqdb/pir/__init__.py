@@ -1,4 +1,4 @@
-"""Private retrieval from two or more servers that hold the same dataset, by additive secret sharing.
+"""This package retrieves records privately from two or more servers with the same dataset, by additive secret sharing.
 
 Any set of servers short of all sees only uniform queries, whatever is wanted. It does not protect against all the
 servers sharing what they saw, against anyone who can read every connection, or against a server that answers wrongly.

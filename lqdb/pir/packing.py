@@ -1,4 +1,4 @@
-"""Private look-up by key. Keys and values of any length are packed into records of one length.
+"""For private look-up by key, keys and values of any length are packed into records of one length.
 
 The entries are sorted by the hash of their key, and fill one record after another. A record is a checksum, the number
 of its entries, and for each its lengths, key and value. Numbers are in LEB128.
@@ -34,7 +34,7 @@ _GROWTH = 1.25  # Each size of record that is tried is so many times the one bef
 
 @dataclass(frozen=True)
 class Directory:
-    """Says which record would have a key. It holds no key or value, so it can be public.
+    """A directory says which record would have a key. It holds no key or value, so it can be public.
 
     Attributes:
         starts: For each record, the start of the least hash that belongs in it.
@@ -95,14 +95,14 @@ class Directory:
         return values
 
     def to_json(self) -> str:
-        """The directory as text, for `from_json`."""
+        """Return the directory as text, for `from_json`."""
         return json.dumps(
             {"format": _FORMAT, "longest_key": self.longest_key, "starts": self.starts}, separators=(",", ":")
         )
 
     @staticmethod
     def from_json(text: str | bytes) -> "Directory":
-        """The inverse of `to_json`.
+        """Read a directory from the text that `to_json` gave.
 
         Args:
             text: What that gave.
@@ -128,7 +128,10 @@ class Directory:
         return blake2b(self.to_json().encode(), digest_size=16).digest()
 
     def _checksum(self, number: int, body: bytes) -> bytes:
-        """It covers the directory too, since under an old one a key that has moved would seem absent."""
+        """Return the checksum of a record.
+
+        It covers the directory too, since under an old one a key that has moved would seem absent.
+        """
         return blake2b(number.to_bytes(8, "little") + body, key=self._digest, digest_size=_CHECKSUM_BYTES).digest()
 
     def _entries(self, body: BytesIO) -> Iterator[tuple[bytes, bytes]]:
@@ -191,7 +194,10 @@ def _checked(items: object) -> dict[bytes, bytes]:
 
 
 def _grouped(entries: list[_Entry], payload: int) -> list[list[_Entry]]:
-    """Records are about as long as they are many. They grow until their padding leaves them within the storage."""
+    """Share the entries out among records, in order.
+
+    Records start about as long as they are many. They grow until, with their padding, they fit the storage allowed.
+    """
     sizes = [len(entry.content) for entry in entries]
     limits.require(max(sizes, default=0) + _HEAD_BYTES, limits.RECORD_BYTES, "the size of a key and its value")
     budget = max(_MOST_STORAGE * payload, 1.1 * sum(sizes))  # The lengths alone can outweigh the very shortest entries.

@@ -1,4 +1,4 @@
-"""Splits a request for some records into queries that each look uniform, and adds up the answers."""
+"""This module splits a request for some records into queries that each look uniform, and adds up the answers."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -100,7 +100,10 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
 
 
 def _uniform(field: Field, count: int) -> Array:
-    """Draws past q are thrown away, since a remainder would favour the small elements."""
+    """Draw `count` uniform elements of the field.
+
+    Draws of q or more are thrown away, since a remainder would favour the small elements.
+    """
     mask = (1 << (field.q - 1).bit_length()) - 1
     found = np.zeros(0, field.dtype)
     while len(found) < count:
