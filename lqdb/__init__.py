@@ -1,4 +1,4 @@
-"""A linear-query database: records are stored as the cells of a code, and queries are answered jointly.
+"""lqdb is a linear-query database: records are stored as the cells of a code, and queries are answered jointly.
 
 Examples:
     >>> import lqdb

@@ -1,4 +1,4 @@
-"""`python -m lqdb`."""
+"""This module runs the command line for `python -m lqdb`."""
 
 from lqdb.cli import main
 

@@ -1,4 +1,4 @@
-"""Ways to make a code, and to save one. Each has a [spec](codes.md#specs) too."""
+"""These functions make codes and save them. Each way to make a code has a [spec](codes.md#specs) too."""
 
 import os
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ __all__ = [
 
 
 def dual(code: CodeLike) -> Code:
-    """The words orthogonal to every codeword.
+    """Return the dual code, which holds the words orthogonal to every codeword.
 
     Args:
         code: A code or a spec.
@@ -104,7 +104,7 @@ def shortened(code: CodeLike, positions: int | Iterable[int] = -1) -> Code:
 
 
 def direct_sum(first: CodeLike, second: CodeLike) -> Code:
-    """A word of one code, followed by a word of the other.
+    """Return the direct sum, in which a word of one code is followed by a word of the other.
 
     Args:
         first: A code or a spec.
@@ -125,7 +125,7 @@ def direct_sum(first: CodeLike, second: CodeLike) -> Code:
 
 
 def amalgamated_sum(first: CodeLike, second: CodeLike) -> Code:
-    """Graham and Sloane's sum: the last symbol of a word of one code is also the first of a word of the other.
+    """Return Graham and Sloane's sum, in which a word of one code ends on the first symbol of a word of the other.
 
     Args:
         first: A code or a spec.
@@ -146,7 +146,7 @@ def amalgamated_sum(first: CodeLike, second: CodeLike) -> Code:
 
 
 def product(first: CodeLike, second: CodeLike) -> Code:
-    """The arrays whose columns are in one code and whose rows are in the other, row after row.
+    """Return the product code: arrays whose columns are in one code and whose rows are in the other, row after row.
 
     Args:
         first: A code or a spec.

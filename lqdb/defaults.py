@@ -1,4 +1,4 @@
-"""The defaults that the library and the command line share."""
+"""The library and the command line share these defaults."""
 
 CODE = "rm:2,5"
 NUMERIC_CODE = "hamming:3"

@@ -1,4 +1,7 @@
-"""Every error that lqdb raises on purpose. Each carries its facts as attributes, so no caller need read its text."""
+"""This module defines every error that lqdb raises on purpose.
+
+Each carries its facts as attributes, so no caller need read its text.
+"""
 
 from typing import Any
 
@@ -6,10 +9,10 @@ from lqdb.messages.wording import action
 
 
 class LqdbError(Exception):
-    """The base of all of lqdb's errors. The message names the cause and the place."""
+    """All of lqdb's errors derive from this one. The message names the cause and where it lies."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Errors travel from other processes with their facts, whatever their constructors take."""
+        """Pickle an error so that it comes from another process with its facts, whatever its constructor takes."""
         return _rebuilt, (type(self), self.args), vars(self)
 
 
@@ -99,7 +102,10 @@ class InternalError(LqdbError):
 
 
 def raise_hidden_interrupt(error: SystemError) -> None:
-    """Ctrl-C while Numba hands back a kernel's arrays comes wrapped in a `SystemError`, or in several."""
+    """Raise the `KeyboardInterrupt` that caused this error, if one did.
+
+    Ctrl-C while Numba hands back a kernel's arrays comes wrapped in a `SystemError`, or in several.
+    """
     cause: BaseException | None = error
     while isinstance(cause, SystemError):
         cause = cause.__cause__

@@ -1,4 +1,7 @@
-"""The kinds of input that lqdb's functions take, by name. None needs pandas, polars, Arrow or SciPy to be imported."""
+"""This module names the kinds of input that lqdb's functions take.
+
+None needs pandas, polars, Arrow or SciPy to be imported.
+"""
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -9,59 +12,59 @@ from numpy.typing import ArrayLike
 
 
 class Frame(Protocol):
-    """A pandas, polars or Arrow table."""
+    """A frame is a pandas, polars or Arrow table."""
 
     @property
     def columns(self) -> Any: ...
 
 
 class SparseMatrix(Protocol):
-    """A SciPy sparse array or matrix."""
+    """A sparse matrix is any SciPy sparse array or matrix."""
 
     def tocoo(self) -> Any: ...
 
 
 class Selected(Protocol):
-    """What `lqdb.select` returns."""
+    """`lqdb.select` returns an object of this kind."""
 
     @property
     def queries(self) -> Any: ...
 
 
 class Listed(Protocol):
-    """What `lqdb.record_lists` returns."""
+    """`lqdb.record_lists` returns an object of this kind."""
 
     @property
     def offsets(self) -> Any: ...
 
 
 class Source(Protocol):
-    """What `lqdb.read_records` and `lqdb.sql_records` return."""
+    """`lqdb.read_records` and `lqdb.sql_records` return an object of this kind."""
 
     @property
     def blocks(self) -> Any: ...
 
 
 PathLike: TypeAlias = str | os.PathLike[str]
-"""The name of a file or a folder."""
+"""A path is the name of a file or a folder."""
 
 Number: TypeAlias = int | float | Decimal
-"""A value or a weight."""
+"""A number is a value or a weight."""
 
 RecordLike: TypeAlias = bytes | ArrayLike | Iterable[Number] | Mapping[str, Number] | Frame | Source
-"""One record: bytes, a row of values, or a table of one row. Named values are matched to the columns by name."""
+"""One record is bytes, a row of values, or a table of one row. Named values are matched to the columns by name."""
 
 RecordsLike: TypeAlias = ArrayLike | Frame | SparseMatrix | Source | Iterable[RecordLike]
-"""A table with a row for each record, or records of one length. Iterables and sources stream."""
+"""Records come as a table with a row for each, or as separate records of one length. Iterables and sources stream."""
 
 QueriesLike: TypeAlias = ArrayLike | Iterable[Iterable[Number]] | SparseMatrix | Selected | Listed
-"""A (t, records) matrix, or one query. A sparse one costs in proportion to its entries."""
+"""Queries come as a (t, records) matrix, or as one query. A sparse matrix costs in proportion to its entries."""
 
 IndicesLike: TypeAlias = int | slice | Iterable[int]
-"""The numbers of records, counting from 0."""
+"""Indices are the numbers of records, counting from 0."""
 
 LabelsLike: TypeAlias = Frame | PathLike | Sequence[str]
-"""A table or a file with a row for each record, or a list of the names of some of the records' own columns."""
+"""Labels are a table or a file with a row for each record, or a list that names some of the records' own columns."""
 
 KeysLike: TypeAlias = Hashable | Iterable[Hashable]
-"""One value of a dataset's key, or many."""
+"""Keys are one value of a dataset's key, or many."""

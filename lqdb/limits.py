@@ -1,4 +1,4 @@
-"""Every limit on the size of work. docs/limits.md explains them, and a test keeps the two in step."""
+"""This module sets every limit on the size of work. docs/limits.md explains them, and a test keeps the two in step."""
 
 import math
 import numbers
@@ -44,7 +44,7 @@ SIMULATED_COEFFICIENTS = 2**27
 
 
 def about(size: int) -> str:
-    """A size for a message: in full while it is short, and then as a power of two.
+    """Write a size for a message: in full while it is short, and then as a power of two.
 
     >>> about(65536), about(2**70), about(3**100)
     ('65,536', '2^70', '2^158.5')
@@ -62,7 +62,7 @@ def require(size: int, limit: int, what: str, instead: str = "") -> None:
 
 
 def whole_number(value: object, name: str, least: int = 1, limit: int | None = None) -> int:
-    """`value` as an int, once it is known to be a whole number in range."""
+    """Return `value` as an int, after checking that it is a whole number in range."""
     if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if limit is not None:
@@ -71,5 +71,5 @@ def whole_number(value: object, name: str, least: int = 1, limit: int | None = N
 
 
 def one_or_many(values: Any) -> list[Any]:
-    """One value or many, as a list. Text is one value."""
+    """Return one value or many as a list. Text is one value."""
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
