@@ -1,1 +1,1 @@
-"""How records become cells. A *coding* says which sums are stored, and an *arithmetic* says how cells add up."""
+"""A scheme turns records into cells: its *coding* says which sums are stored, and its *arithmetic* how they add up."""

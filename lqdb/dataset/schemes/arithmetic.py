@@ -1,4 +1,4 @@
-"""What the records of a dataset are, and how they add up."""
+"""An arithmetic says what the records of a dataset are, and how they add up."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ Records = list[bytes] | Array
 
 
 class Answers(NamedTuple):
-    """The answers as users hold them. Ordinary numbers are also given exactly, as digits / 10^places."""
+    """These are the answers as users hold them. Ordinary numbers are also given exactly, as digits / 10^places."""
 
     records: Records
     digits: Array | None = None
@@ -28,7 +28,7 @@ class Answers(NamedTuple):
 
 
 class CompiledAdding(NamedTuple):
-    """`combine` and `combined_hashes` as kernels, for multiples of one byte and hashes of one word.
+    """These kernels do the work of `combine` and `combined_hashes`, for multiples of one byte and hashes of one word.
 
     Each adds to its first argument, which is what `zero_sums` or `zero_hashes` gave, seen as bytes.
     """
@@ -39,7 +39,7 @@ class CompiledAdding(NamedTuple):
 
 
 class Arithmetic(ABC):
-    """A cell is stored as a *payload*, which is a row of bytes. It is added as a row of *values*."""
+    """An arithmetic stores a cell as a *payload*, which is a row of bytes, and adds it as a row of *values*."""
 
     name: str
     field: Field | None  #: None for ordinary numbers.
@@ -55,72 +55,75 @@ class Arithmetic(ABC):
         return np.zeros((queries, self.hash_type[0]), self.hash_type[1])
 
     def counted(self, state: State, removed: Array | None, new: Array) -> State:
-        """The state once these payloads have gone and those have come, if it keeps any count of them."""
+        """Return the state once these payloads have gone and those have come, if it keeps any count of them."""
         return state
 
     def decode_exactly(self, payloads: Array) -> Records:
-        """As `decode`, with nothing rounded."""
+        """Return the records as `decode` does, but with nothing rounded."""
         return self.decode(payloads)
 
     def plain_record_bytes(self, state: State) -> int:
-        """The size of a record in an uncoded table."""
+        """Return the size of a record in an uncoded table."""
         return self.cell_bytes(0)
 
     def first_like(self, level: int) -> int:
-        """The first level whose payloads have the same form as this one's."""
+        """Return the first level whose payloads have the same form as this one's."""
         return 0
 
     def values(self, payloads: Array, level: int) -> Array:
         return payloads
 
     def packed(self, values: Array, level: int) -> Array:
-        """The inverse of `values`."""
+        """Return rows of values as the payloads of a level. This is the inverse of `values`."""
         return values
 
     @abstractmethod
     def cell_bytes(self, level: int) -> int:
-        """The size of a payload."""
+        """Return the size of a payload at this level."""
 
     @abstractmethod
     def payloads(self, block: Block) -> Array:
-        """Records that fit the dataset, as payloads."""
+        """Return the payloads of a block of records that fit the dataset."""
 
     @abstractmethod
     def block(self, payloads: Array) -> Block:
-        """The inverse of `payloads`."""
+        """Return payloads as a block of records. This is the inverse of `payloads`."""
 
     @abstractmethod
     def decode(self, payloads: Array) -> Records:
-        """Payloads as the records that users hold."""
+        """Return payloads as the records that users hold."""
 
     @abstractmethod
     def added(self, values: Array, others: Array) -> Array:
-        """values + others, for sums and for combined hashes too. `values` may be used up."""
+        """Return values + others, for sums and for combined hashes too. `values` may be used up."""
 
     @abstractmethod
     def difference(self, values: Array, others: Array) -> Array:
-        """values − others, as a new array."""
+        """Return values − others, as a new array."""
 
     @abstractmethod
     def run_sums(self, values: Array, starts: Array, level: int | None = None) -> Array:
-        """The sum of the rows from each start to the next: as the values of a level, or else as wide as `sum_type`."""
+        """Add up the rows from each start to the next: as the values of a level, or else as wide as `sum_type`."""
 
     @abstractmethod
     def hashes(self, values: Array) -> Array:
-        """A linear hash of each row, as bytes."""
+        """Return a linear hash of each row, as bytes."""
 
     @abstractmethod
     def combine(self, sums: Array, multiples: Multiples, addresses: Array, level: int) -> Array:
-        """sums[τ] + Σ multiples[τ, i] · (the cell at addresses[i]), which may be damaged. `sums` may be used up."""
+        """Return sums[τ] + Σ multiples[τ, i] · (the cell at addresses[i]).
+
+        The cells may be damaged, and `sums` may be used up.
+        """
 
     @abstractmethod
     def combined_hashes(self, multiples: Multiples, hashes: Array) -> Array:
-        """For each query, what that combination of the cells with these hashes must hash to."""
+        """Return, for each query, what its combination of the cells with these hashes must hash to."""
 
     @abstractmethod
     def agrees(self, sums: Array, combined_hashes: Array) -> bool:
-        """Whether the sums hash to that."""
+        """Tell whether the sums hash to `combined_hashes`."""
 
     @abstractmethod
     def answers(self, batch: Batch, sums: Array, state: State) -> Answers:
-        """What the finished sums come to."""
+        """Return the answers that the finished sums come to."""

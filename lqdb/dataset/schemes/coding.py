@@ -1,4 +1,4 @@
-"""Which sums of its records a dataset stores."""
+"""A coding says which sums of its records a dataset stores."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,7 +16,10 @@ Cells = list[Array]
 
 
 class Coding(ABC):
-    """A record's *slot* is its place among the stripes: stripe × `stripe_records` + its position."""
+    """A coding encodes, updates and mends the cells of a stripe.
+
+    A record's *slot* is stripe × `stripe_records` + its position in the stripe.
+    """
 
     code: Code
     arithmetic: Arithmetic
@@ -33,24 +36,24 @@ class Coding(ABC):
 
     @property
     def most_changed(self) -> int:
-        """The most cells that one record is part of."""
+        """One record is part of at most this many cells."""
         return self.stripe_cells
 
     def held(self, records: int) -> list[int]:
-        """How many cells of each level so many records have. By default, zeros fill up the last stripe."""
+        """Return how many cells of each level so many records have. By default, zeros fill up the last stripe."""
         return [-(-records // self.stripe_records) * level.size for level in self.levels]
 
     def hashes(self, records: Array, cells: Cells) -> list[Array]:
-        """The hashes of `cells`, which are what `records` encode to."""
+        """Return the hashes of `cells`, which are what `records` encode to."""
         return [self.arithmetic.hashes(self.arithmetic.values(own, level)) for level, own in enumerate(cells)]
 
     @abstractmethod
     def encode(self, records: Array) -> Cells:
-        """The cells of some payloads, which begin a stripe."""
+        """Return the cells of some payloads, which begin a stripe."""
 
     @abstractmethod
     def changes(self, slots: Array, differences: Array) -> tuple[Array, Array]:
-        """The keys of some cells, and what their values gain when the records in ascending slots gain so much."""
+        """Return some cells' keys, and what their values gain when the records in ascending slots gain so much."""
 
     @abstractmethod
     def rebuild(self, cells: Cells, bad: dict[int, str], records: int) -> list[int] | None:
@@ -60,13 +63,13 @@ class Coding(ABC):
         """
 
     def _as_stripes(self, records: Array) -> Array:
-        """Rows as (stripes, records, ·), with zeros to fill up the last stripe."""
+        """Return rows in the shape (stripes, records, ·), with zeros to fill up the last stripe."""
         if missing := -len(records) % self.stripe_records:
             records = np.pad(records, ((0, missing), (0, 0)))
         return np.ascontiguousarray(records).reshape(-1, self.stripe_records, records.shape[1])
 
     def _by_stripe(self, slots: Array, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """For each stripe of these ascending slots: all its keys, the positions of the slots, and their rows."""
+        """Yield, for each stripe of these ascending slots, all its keys, the positions of the slots, and their rows."""
         stripes, positions = np.divmod(slots, self.stripe_records)
         distinct, starts = np.unique(stripes, return_index=True)
         for stripe, (start, stop) in zip(distinct, pairwise([*starts, len(slots)]), strict=True):

@@ -1,4 +1,4 @@
-"""Records over GF(q). Every cell has one width, and its values are its payload."""
+"""This module adds up records over GF(q). Every cell has one width, and its values are its payload."""
 
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from lqdb.runtime.bound_kernels import BoundKernel
 
 
 class FieldArithmetic(Arithmetic):
-    """For records of `length` bytes if `raw`, and otherwise of `length` symbols."""
+    """This arithmetic is for records of `length` bytes if `raw`, and otherwise of `length` symbols."""
 
     name = "field"
     field: Field

@@ -1,4 +1,4 @@
-"""Ordinary numbers, as scaled integers. Each level of cells has a type of its own, in which no sum can wrap.
+"""Ordinary numbers are held as scaled integers. Each level of cells has its own type, in which no sum can wrap.
 
 A record's payload is only its own values. Its row of values may be longer: then come a 1 for each value that is
 missing, and the low and the high part of each square. Sums store that whole row, and hashes are of it too.
@@ -49,7 +49,7 @@ class IntegerArithmetic(Arithmetic):
 
     @cached_property
     def scales(self) -> Array:
-        """Not made before it is needed: advice makes many schemes with millions of columns, and never needs it."""
+        """The scales are made lazily: advice makes many schemes with millions of columns, and never needs them."""
         return np.array(self._format.scales, np.int64)
 
     def cell_bytes(self, level: int) -> int:
@@ -59,7 +59,7 @@ class IntegerArithmetic(Arithmetic):
         return self._types.index(self._types[level], 1 if level and self._is_expanded else 0)
 
     def plain_record_bytes(self, state: State) -> int:
-        """In the user's own types, or as the narrowest integers that hold the values if those are smaller."""
+        """Return a record's size in the user's own types, or in the narrowest integers that hold it if that is less."""
         extremes = state.numbers and state.numbers.extremes
         as_integers = self._length * extremes.plain_itemsize if extremes else self.cell_bytes(0)
         return min(as_integers, self._given_bytes or as_integers)

@@ -1,4 +1,4 @@
-"""Rebuilds the cells of a numeric stripe. Each signed sum that is left is an equation in its records."""
+"""This module rebuilds the cells of a numeric stripe. Each signed sum that is left is an equation in its records."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from lqdb.algebra.arrays import Array
 
 
 def rebuild(signs: Array, cells: Array, bad: dict[int, str], padding: Array) -> list[int] | None:
-    """As `Scheme.rebuild`, on the cells as integers."""
+    """Mend a stripe as `Coding.rebuild` does, given its cells as integers."""
     n = signs.shape[1]
     given = cells.astype(object)
     given[padding] = 0
@@ -33,7 +33,7 @@ def rebuild(signs: Array, cells: Array, bad: dict[int, str], padding: Array) -> 
 
 
 def _solved(signs: Array, cells: Array, lost: set[int], padding: Array) -> dict[int, Array] | None:
-    """The lost cells that the others determine, or None if the others contradict each other."""
+    """Return the lost cells that the others determine, or None if the others contradict each other."""
     n = signs.shape[1]
     records = cells[: signs.shape[1]].copy()
     unknown = [cell for cell in sorted(lost) if cell < n and cell not in padding]
@@ -56,7 +56,7 @@ def _solved(signs: Array, cells: Array, lost: set[int], padding: Array) -> dict[
 
 
 def _eliminate(rows: Array, columns: int) -> list[int]:
-    """Reduce the first columns in place, without fractions (Bareiss). Returns the pivot column of each leading row."""
+    """Reduce the first columns in place, without fractions (Bareiss). Return the pivot column of each leading row."""
     pivots: list[int] = []
     last = 1
     for column in range(columns):

@@ -1,4 +1,4 @@
-"""A coding together with its arithmetic, and what follows from the two: the key and the size of every cell."""
+"""A scheme is a coding together with its arithmetic. The key and the size of every cell follow from the two."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -22,7 +22,7 @@ LEVEL, POSITION, LEVEL_SIZE, BYTES, LIKE = range(5)
 
 
 class Scheme:
-    """A cell's *key* is stripe × `stripe_cells` + its position in the stripe."""
+    """A scheme numbers and sizes the cells. A cell's *key* is stripe × `stripe_cells` + its position in the stripe."""
 
     def __init__(self, coding: Coding) -> None:
         self.coding = coding
@@ -38,7 +38,10 @@ class Scheme:
 
     @cached_property
     def cell_table(self) -> Array:
-        """For each cell of a stripe: its level, its position there, that level's size, its bytes and `first_like`."""
+        """This table has a row for each cell of a stripe.
+
+        The columns are its level, its position there, that level's size, its bytes and `first_like`.
+        """
         rows = [
             (number, level.first, level.size, self.level_bytes[number], self.arithmetic.first_like(number))
             for number, level in enumerate(self.levels)
@@ -57,23 +60,26 @@ class Scheme:
         return sum(count * size for count, size in zip(self.coding.held(records), self.level_bytes, strict=True))
 
     def storage(self, state: State) -> float:
-        """The bytes of its cells, for each byte of an uncoded table. Zeros that fill up a stripe are left out."""
+        """Return the bytes of cells for each byte of an uncoded table. Zeros that fill up a stripe are left out."""
         records = self.stripe_records if self.cells_for(1) == self.stripe_cells else state.records
         return self.bytes_for(records) / (records * self.arithmetic.plain_record_bytes(state))
 
     def bytes_read(self, by_cell: Array, cells: int) -> int:
-        """`by_cell` counts the reads of each cell of a stripe. Any more `cells` are the table's total, a sum."""
+        """Return the size in bytes of the cells that a batch has read.
+
+        `by_cell` counts the reads of each cell of a stripe. Any more `cells` are the table's total, a sum.
+        """
         by_level = np.add.reduceat(by_cell, [level.first for level in self.levels]).tolist()
         by_level[-1] += cells - sum(by_level)
         return sum(count * size for count, size in zip(by_level, self.level_bytes, strict=True))
 
     def record_keys(self, slots: Array) -> Array:
-        """The cells that hold these records as they are."""
+        """Return the keys of the cells that hold the records in these slots as they are."""
         stripes, positions = np.divmod(slots, self.stripe_records)
         return stripes * self.stripe_cells + self.coding.record_cells[positions]
 
     def keys_from(self, stripe: int, records: int) -> list[Array]:
-        """The keys of the `Cells` of so many records, from this stripe on."""
+        """Return the keys of the `Cells` of so many records, from this stripe on."""
         keys = []
         for level, count in zip(self.levels, self.coding.held(records), strict=True):
             stripes, positions = np.divmod(np.arange(count), level.size)
@@ -81,18 +87,18 @@ class Scheme:
         return keys
 
     def records_in(self, cells: Cells, records: int) -> Array:
-        """The payloads of the first so many records."""
+        """Return the payloads of the first so many records in these cells."""
         stripes, positions = np.divmod(np.arange(records), self.stripe_records)
         return cells[0][stripes * self.levels[0].size + self.coding.record_cells[positions]]
 
     def stripes_that_differ(self, keys: list[Array], cells: Cells, records: Array) -> set[int]:
-        """The stripes in which the cells with these keys are not what the records encode to."""
+        """Return the stripes in which the cells with these keys are not what the records encode to."""
         levels = zip(keys, cells, self.coding.encode(records), strict=True)
         wrong = np.concatenate([own[(stored != right).any(axis=1)] for own, stored, right in levels])
         return set((wrong // self.stripe_cells).tolist())
 
     def are_held(self, keys: Array, records: int) -> Array:
-        """Whether a table of so many records has each of these cells."""
+        """Tell whether a table of so many records has each of these cells."""
         stripes, cells = np.divmod(keys, self.stripe_cells)
         about = self.cell_table[cells]
         return (
@@ -103,7 +109,7 @@ class Scheme:
         return self.cell_table[keys % self.stripe_cells, BYTES].astype(np.int64)
 
     def by_form(self, keys: Array) -> Iterator[tuple[int, Any]]:
-        """Parts the keys by the form of their payloads. Each part is a level of that form, and an index of `keys`."""
+        """Group the keys by the form of their payloads. Yield a level of each form, and an index into `keys`."""
         if len(self._likes) == 1:
             yield 0, slice(None)
             return
@@ -113,7 +119,7 @@ class Scheme:
                 yield level, found[:count]
 
     def batch(self, coefficients: Coefficients, planner: str, effort: int | None, seed: int, medium: str) -> Batch:
-        """Queries in the order of the slots, ready to be planned."""
+        """Return a batch that is ready to be planned, from queries in the order of the slots."""
         length, kind = self.arithmetic.sum_type
         size = coefficients.t * length * np.dtype(kind).itemsize
         limits.require(size, limits.ANSWER_BYTES, "the answers' size in bytes", "split the batch")
@@ -124,7 +130,7 @@ class Scheme:
         return Tuning(effort, seed, self.cell_bytes, medium, widths)
 
     def combine(self, sums: Array, multiples: Multiples, keys: Array, addresses: Array) -> Array:
-        """As `Arithmetic.combine`, for cells of any level."""
+        """Add multiples of cells to the sums as `Arithmetic.combine` does, but for cells of any level."""
         for level, own in self.by_form(keys):
             sums = self.arithmetic.combine(sums, of_cells(multiples, own), addresses[own], level)
         return sums
@@ -132,7 +138,10 @@ class Scheme:
 
 @loop
 def find_like(cell_table: Array, keys: Array, level: int, found: Array) -> int:
-    """List the places of the keys whose cells are like this level's, and return how many. `found` has one to spare."""
+    """List in `found` the indices of the keys whose cells are like this level's, and return how many there are.
+
+    `found` must have one entry more than `keys`.
+    """
     n = len(cell_table)
     reciprocal = 1 / n  # This is far quicker than a division, and exact for keys below 2^40.
     count = 0

@@ -1,4 +1,4 @@
-"""Ordinary numbers under a short binary code: n records, and their signed sums. See `codes/signed_sums.py`."""
+"""Under a short binary code, a numeric stripe holds n records and their signed sums. See `codes/signed_sums.py`."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class SignedCoding(Coding):
         return self._in_levels(stripes, sums)
 
     def hashes(self, records: Array, cells: Cells) -> list[Array]:
-        """The hash is linear, so only the records need hashing."""
+        """Return the hashes of the cells. The hash is linear, so only the records need hashing."""
         hashes = self._as_stripes(self.arithmetic.hashes(self.arithmetic.values(records, 0)))
         return self._in_levels(hashes, _signed_hashes(self._signs, hashes.view(np.int64)[:, :, 0]).view(np.uint8))
 
@@ -48,7 +48,7 @@ class SignedCoding(Coding):
         return rebuilt if self._put_back(values, cells) else None
 
     def _in_levels(self, records: Array, sums: Array) -> Cells:
-        """The records are (stripes, n, bytes), and the sums are rows."""
+        """Arrange records and sums as the cells of each level. The records are (stripes, n, bytes), the sums rows."""
         if len(self.levels) == 2:
             return [records.reshape(-1, records.shape[2]), sums]
         return [np.hstack([records, sums.reshape(len(records), -1, sums.shape[1])]).reshape(-1, sums.shape[1])]

@@ -1,4 +1,4 @@
-"""The paper's store over GF(q): a stripe X of n − k records is stored as the n cells Y = HᵀX."""
+"""This is the paper's store over GF(q): a stripe X of n − k records is stored as the n cells Y = HᵀX."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class SyndromeCoding(Coding):
         return [cells.reshape(-1, size)]
 
     def hashes(self, records: Array, cells: Cells) -> list[Array]:
-        """The hash is linear, so only the records need hashing."""
+        """Return the hashes of the cells. The hash is linear, so only the records need hashing."""
         return self.encode(self.arithmetic.hashes(records))
 
     def changes(self, slots: Array, differences: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Rebuilds cells over GF(q). The cells of a stripe are a codeword of the dual code, so Γ·Y = 0."""
+"""This module rebuilds cells over GF(q). The cells of a stripe are a codeword of the dual code, so Γ·Y = 0."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def rebuild(code: Code, Y: Array, bad: dict[int, str], padding: Array) -> list[i
 
 
 def _eliminate(code: Code, equations: Array, unknown: list[int]) -> tuple[dict[int, Array], Array]:
-    """An equation for each unknown cell that the others determine, and the equations with no unknown."""
+    """Return an equation for each unknown cell that the others determine, and the equations with no unknown."""
     order = np.array(unknown + sorted(set(range(code.n)) - set(unknown)))
     rows, pivots = row_reduce(code.field, equations[:, order])
     unknowns = np.count_nonzero(rows[:, : len(unknown)], axis=1)

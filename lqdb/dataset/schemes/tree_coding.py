@@ -1,4 +1,4 @@
-"""Records under a tree code, in any arithmetic. A short stripe has only the nodes that are above its records."""
+"""This module encodes under a tree code, in any arithmetic. A short stripe has only the nodes above its records."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Rebuilds the cells of a stripe under a tree code. Each node is an equation: it is the sum of its children."""
+"""This module rebuilds a stripe's cells under a tree code. Each node is an equation: it is the sum of its children."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from lqdb.dataset.schemes.arithmetic import Arithmetic
 
 
 def rebuild(code: Tree, arithmetic: Arithmetic, values: Array, bad: dict[int, str], held: set[int]) -> list[int] | None:
-    """As `Coding.rebuild`, on a row of values for each cell. Those that are bad, or not `held`, are zero."""
+    """Mend a stripe as `Coding.rebuild` does, given a row of values for each cell: zeros if it is bad or not `held`."""
     mended, rebuilt, wrong = _solved(code, arithmetic, values, set(bad))
     if wrong:
         suspects = [cell for cell in _cells_of(code, wrong[0]) if cell in held and cell not in bad]
@@ -22,7 +22,7 @@ def rebuild(code: Tree, arithmetic: Arithmetic, values: Array, bad: dict[int, st
 
 
 def _solved(code: Tree, arithmetic: Arithmetic, given: Array, lost: set[int]) -> tuple[Array, list[int], list[int]]:
-    """The values, the lost cells that the others determine, and the nodes whose equations fail.
+    """Return the mended values, the lost cells that the others determine, and the nodes whose equations fail.
 
     A cell is in two equations at most, so any that can be found is at some point the only unknown of one.
     """
@@ -48,6 +48,6 @@ def _solved(code: Tree, arithmetic: Arithmetic, given: Array, lost: set[int]) ->
 
 
 def _cells_of(code: Tree, node: int) -> list[int]:
-    """The node, and then its children."""
+    """Return the node, and then its children."""
     first = code.fan * (node - (code.n - code.k))
     return [node, *range(first, first + code.fan)]
