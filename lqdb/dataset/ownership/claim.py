@@ -1,4 +1,4 @@
-"""A *claim*: what a catalog records of the files that it has made, and of those that it has inherited."""
+"""A *claim* is what a catalog records of the files that it has made, and of those that it has inherited."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _SEGMENT = re.compile(r"(lqdb-[0-9a-f]{16}-)(?:([0-9]+)-[0-9a-f]{8}-)?[0-9a-f]{1
 
 @dataclass(frozen=True)
 class Inherited:
-    """Files that another catalog may need."""
+    """Inherited files share a prefix and an address, and another catalog may need them."""
 
     prefix: str
     address: Address
@@ -36,25 +36,28 @@ class Claim:
     inherited: tuple[Inherited, ...] = ()
 
     def every_source(self) -> tuple[Inherited, ...]:
-        """All its files, as a catalog that cannot prove them its own would inherit them."""
+        """Return all the claim's files, as a catalog that cannot prove them its own would inherit them."""
         own = (Inherited(self.prefix, address, self.location) for address in self.owned)
         return *self.inherited, *own
 
 
 def prefix_of(name: str) -> str | None:
-    """None unless this is the name of a segment."""
+    """Return the prefix of a segment's name, or None if this is not the name of a segment."""
     match = _SEGMENT.fullmatch(name)
     return match[1] if match else None
 
 
 def is_later(name: str, claim: Claim) -> bool:
-    """Whether a file was made after more writes than the claim knows of. Its name has their number."""
+    """Tell whether a file was made after more writes than the claim knows of. Its name has their number."""
     match = _SEGMENT.fullmatch(name)
     return match is not None and match[1] == claim.prefix and int(match[2] or 0) > claim.writes
 
 
 def read_claim(reader: Reader, location: str) -> Claim | None:
-    """None if there is none, or it is damaged. One of version 0.1 names no owner, so all its files are inherited."""
+    """Return the catalog's claim, or None if there is none or it is damaged.
+
+    A claim of version 0.1 names no owner, so all its files are inherited.
+    """
     text = reader.get_text(TEXT) or ""
     with suppress(StoreError, ValueError, KeyError, TypeError):
         content = checked_content(json.loads(text)["sealed"], TEXT, location)
@@ -68,7 +71,7 @@ def read_claim(reader: Reader, location: str) -> Claim | None:
 
 
 def write_claim(writer: Writer, claim: Claim) -> None:
-    """Wrapped, so that version 0.1 finds no claim here, and removes none of these files."""
+    """Store the claim in a wrapper, so that version 0.1 finds no claim here, and removes none of these files."""
     content = asdict(claim) | {"owned": [{"address": address} for address in claim.owned]}
     writer.put_text(TEXT, json.dumps({"sealed": with_checksum(content)}))
 

@@ -1,4 +1,4 @@
-"""Removes the files that were kept in doubt, on the user's word that no other catalog needs them."""
+"""This module removes the files that were kept in doubt, on the user's word that no other catalog needs them."""
 
 from dataclasses import dataclass, replace
 
@@ -16,11 +16,11 @@ from lqdb.storage.places.place import Place
 
 @dataclass(frozen=True)
 class Removal:
-    """What `lqdb.clean` or `lqdb.drop` did with a dataset's segments.
+    """A removal says what `lqdb.clean` or `lqdb.drop` did with a dataset's segments.
 
     Attributes:
-        removed: The names of those that it removed, or on a dry run would remove.
-        kept: Those that the dataset no longer needs, and that it left.
+        removed: The names of the segments that it removed, or on a dry run would remove.
+        kept: The segments that the dataset no longer needs, and that it left.
         others: The catalogs that were last known to use some of them.
     """
 
@@ -31,7 +31,7 @@ class Removal:
 
 @dataclass(frozen=True)
 class _Listing:
-    """The files of one prefix in one place."""
+    """A listing has the files of one prefix in one place."""
 
     source: Inherited
     place: Place
@@ -76,7 +76,7 @@ def clean(store: CellStore, dry_run: bool, force: bool) -> Removal:
 
 
 def _listing(source: Inherited, finder: Finder, needed: set[str]) -> _Listing | None:
-    """None if the place cannot be listed."""
+    """List the files of a source, or return None if its place cannot be listed."""
     try:
         place = finder.nearest(source.address)
         names = [name for name in place.names() if name.startswith(source.prefix)]
@@ -87,7 +87,7 @@ def _listing(source: Inherited, finder: Finder, needed: set[str]) -> _Listing | 
 
 
 def _remove(listing: _Listing, claim: Claim, state: State | None) -> bool:
-    """Returns whether nothing of the prefix is left."""
+    """Remove the listing's needless files, and tell whether nothing of the prefix is left."""
     prefix = listing.source.prefix
     if not listing.needless and any(map(prefix_of, listing.names)):
         return False  # Other catalogs' holds on these files stand.

@@ -1,4 +1,4 @@
-"""Keeps a dataset's claim up to date through its writes, and removes the files that it can prove are needless.
+"""A housekeeper keeps a dataset's claim up to date through its writes, and removes provably needless files.
 
 Segments are written only under the write lock, and only after their prefix is committed. So an owner that holds the
 lock may remove each file with its prefix that the state does not name, whether a crash left it or a later state
@@ -25,7 +25,7 @@ from lqdb.storage.places.place import Place
 
 @dataclass
 class FileChanges:
-    """Of one write that may make or replace segments."""
+    """This class tracks the files of one write that may make or replace segments."""
 
     tag: str = field(default_factory=lambda: f"{secrets.token_hex(4)}-")  # In the name of every file that it makes.
     prefix: str = ""  # Of those names, once the write has begun.
@@ -35,7 +35,7 @@ class FileChanges:
 
 
 def state_in(reader: Reader, location: str) -> State | None:
-    """None if there is no finished dataset. Raises `StoreError` if its state is damaged."""
+    """Return the state, or None if there is no finished dataset. Raise `StoreError` if the state is damaged."""
     return None if reader.get_text("format_version") is None else parse_state(reader.get_text("state"), location)
 
 
@@ -52,7 +52,7 @@ class Housekeeper:
     def writing(
         self, target: tuple[Address, Place] | None = None, changes: FileChanges | None = None
     ) -> Iterator[Writer]:
-        """A transaction that counts as a write. `target` is where it may make segments, named by `changes.prefix`."""
+        """Run a transaction that counts as a write. It may make segments at `target`, named by `changes.prefix`."""
         with self._store.writing() as writer:
             state = self._readable_state(writer)
             before = read_claim(writer, self._store.location)
@@ -72,7 +72,7 @@ class Housekeeper:
 
     @contextmanager
     def replacing_files(self, target: tuple[Address, Place] | None, changes: FileChanges) -> Iterator[Writer]:
-        """As `writing`, and then it removes what is needless: after a failure, only what this write made."""
+        """Write as `writing` does, and then remove what is needless: after a failure, only what this write made."""
         is_begun = False
         try:
             if target is not None:
@@ -99,7 +99,7 @@ class Housekeeper:
     def _next_claim(
         self, writer: Writer, before: Claim | None, state: State | None, target: tuple[Address, Place] | None
     ) -> tuple[Claim, list[Place]]:
-        """With the places that get its mark."""
+        """Return the claim that counts this write, and the places that get its mark."""
         identity = self._store.identity(writer)
         places = []
         if before and self._is_still_ours(before, identity, target):
@@ -115,7 +115,7 @@ class Housekeeper:
         return claim, [place for _, place in places if place]
 
     def _is_still_ours(self, claim: Claim, identity: str | None, target: tuple[Address, Place] | None) -> bool:
-        """Whether this catalog may go on with the claim. Otherwise it needs a new one."""
+        """Tell whether this catalog may go on with the claim. Otherwise it needs a new one."""
         if identity is None:  # A store that cannot tell who it is never removes a file, so one prefix will do.
             return claim.owner is None and claim.location is not None
         if identity != claim.owner or not marks.is_up_to_date(claim, self._finder):
@@ -180,14 +180,14 @@ class Housekeeper:
             )
 
     def _still_there(self, state: State | None, names: set[str]) -> set[str]:
-        """Those of a state's segments that have not been lost. In doubt, all of them."""
+        """Return the names among these whose segments have not been lost, or all of them if there is any doubt."""
         if names and state is not None and state.place is not None:
             with suppress(StoreError):
                 return names & set(self._finder.find(state.place, list(names)).names())
         return names
 
     def _sweep_place(self, claim: Claim, address: Address, state: State | None, changes: FileChanges) -> bool:
-        """Returns whether the place may still have files of the claim."""
+        """Remove the claim's needless files from one place, and tell whether it may still have files of the claim."""
         try:
             place = marks.marked_place(claim, address, self._finder)
             names = place.names() if place else []
@@ -222,7 +222,10 @@ class Housekeeper:
                     place.remove(name)
 
     def _undo(self, writer: Writer, place: Place, changes: FileChanges) -> None:
-        """It is the committed state that says what is needed: a write can fail after its commit."""
+        """Remove the files that a failed write made, unless the committed state names them.
+
+        That state says what is needed, since a write can fail after its commit.
+        """
         state = state_in(writer, self._store.location)
         for name in set(place.names()) - names_in(state):
             if name.startswith(changes.prefix):

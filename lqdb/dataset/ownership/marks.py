@@ -1,4 +1,4 @@
-"""The two kinds of small file that lie beside the segments.
+"""Two kinds of small file lie beside the segments.
 
 A *mark* says how many writes the owner of a prefix has made, so that a restored backup can tell that it is behind.
 A *hold* says that another catalog needs some of the files with a prefix.
@@ -35,7 +35,7 @@ def leave_hold(place: Place, prefix: str, claim: Claim, hold: Hold) -> None:
 
 
 def read_hold(place: Place, name: str) -> Hold:
-    """One that is damaged names nothing, so it stands until the user cleans."""
+    """Return the hold in this file. One that is damaged names nothing, so it stands until the user cleans."""
     try:
         return Hold(**json.loads(place.read_text(name) or ""))
     except (ValueError, TypeError):
@@ -51,13 +51,13 @@ def read_mark(place: Place, claim: Claim) -> str | None:
 
 
 def is_known(mark: str | None, claim: Claim) -> bool:
-    """Whether the mark is of a state that this catalog has been in. A mark is left after its commit."""
+    """Tell whether the mark is of a state that this catalog has been in. A mark is left after its commit."""
     lineage, _, writes = (mark or "").partition(" ")
     return lineage == claim.lineage and writes.isdecimal() and int(writes) <= claim.writes
 
 
 def marked_place(claim: Claim, address: Address, finder: Finder) -> Place | None:
-    """The place at this address, if its mark is one that the catalog knows."""
+    """Return the place at this address, if its mark is one that the catalog knows."""
     for place in finder.candidates(address):
         mark = read_mark(place, claim)
         if mark is not None:
@@ -66,7 +66,7 @@ def marked_place(claim: Claim, address: Address, finder: Finder) -> Place | None
 
 
 def is_up_to_date(claim: Claim, finder: Finder) -> bool:
-    """Whether every place of the claim shows that the catalog knows of all its writes. False in any doubt."""
+    """Tell whether every place of the claim shows that the catalog knows of all its writes. Any doubt gives False."""
     try:
         for address in claim.owned:
             place = marked_place(claim, address, finder)
