@@ -1,1 +1,1 @@
-"""Work on a whole dataset: compacting, verifying, exporting, and removing files."""
+"""This package works on a whole dataset: it compacts, verifies and exports it, and widens its cells."""

@@ -1,4 +1,4 @@
-"""Folds a dataset's rows into its segments, and small segments into larger ones."""
+"""This module folds a dataset's rows into its segments, and small segments into larger ones."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,12 +20,12 @@ from lqdb.messages.wording import action
 
 @dataclass(frozen=True)
 class Compaction(WriteResult):
-    """A `WriteResult` of `compact`. It changes no record, so `records` is 0.
+    """A compaction is the `WriteResult` of `compact`. It changes no record, so `records` is 0.
 
     Attributes:
         rows_folded: The cells that were rows of the catalog, and are now in segments.
         files_removed: The segments that nothing needed.
-        files_kept: Those that it replaced, and kept because a copy of the store may need them.
+        files_kept: The segments that it replaced, and kept because a copy of the store may need them.
     """
 
     rows_folded: int = 0
@@ -38,14 +38,17 @@ def has_rows(scheme: Scheme, state: State) -> bool:
 
 
 def row_count(scheme: Scheme, state: State) -> int:
-    """The cells that are rows of the store."""
+    """Count the cells that are rows of the store."""
     width = scheme.stripe_records
     in_segments = sum(min(segment.stop * width, state.records) - segment.first * width for segment in state.segments)
     return scheme.cells_for(state.records - in_segments) + len(state.overrides)
 
 
 def compact(draft: Draft, prefix: str) -> Compaction:
-    """Afterwards no cell is a row, and the caller removes the rows. Stripes are encoded again from their records."""
+    """Fold the rows and the small segments into new segments, by encoding their stripes again from the records.
+
+    Afterwards no cell is a row, and the caller removes the rows.
+    """
     if draft.place is None:
         return Compaction(0, 0, 0)
     scheme = draft.layout.scheme
@@ -70,7 +73,7 @@ def compact(draft: Draft, prefix: str) -> Compaction:
 
 
 def checked_records(snapshot: Snapshot, stripes: slice) -> Array:
-    """The records of some stripes, once all the other cells agree with them.
+    """Return the records of some stripes, once all the other cells agree with them.
 
     Encoding a stale record again would wipe out the very cells that could show it, and mend it.
     """
@@ -86,7 +89,7 @@ def checked_records(snapshot: Snapshot, stripes: slice) -> Array:
 
 
 def _sorted_out(draft: Draft) -> tuple[list[Segment], list[range]]:
-    """The segments that stay as they are, and the runs of stripes to write again."""
+    """Return the segments that stay as they are, and the runs of stripes to write again."""
     scheme = draft.layout.scheme
     state = draft.state
     overridden = state.overrides // scheme.stripe_cells

@@ -1,4 +1,4 @@
-"""A snapshot's records, a piece at a time, for a file or for another dataset."""
+"""This module reads a snapshot's records, a piece at a time, for a file or for another dataset."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +19,10 @@ from lqdb.messages.progress import Advance
 
 
 def exported(snapshot: Snapshot, advance: Advance, with_labels: bool) -> Export:
-    """The records that are not deleted, by number. Numbers go as their scaled integers, so that none is rounded."""
+    """Return an export of the records that are not deleted, by number.
+
+    Numbers go as their scaled integers, so that none is rounded.
+    """
     layout = snapshot.layout
     labels = snapshot.labels
     arithmetic = layout.scheme.arithmetic
@@ -47,7 +50,10 @@ def exported(snapshot: Snapshot, advance: Advance, with_labels: bool) -> Export:
 
 
 def _by_number(snapshot: Snapshot, slots: Array | None, advance: Advance) -> Iterator[Block]:
-    """The store is read in its own order, since an object store would otherwise be asked for each record alone."""
+    """Yield the records in these slots, or else in all of them, as blocks.
+
+    The store is read in its own order, since an object store would otherwise be asked for each record alone.
+    """
     layout = snapshot.layout
     scheme = layout.scheme
 
@@ -64,7 +70,7 @@ def _by_number(snapshot: Snapshot, slots: Array | None, advance: Advance) -> Ite
 
 
 def checked_blocks(snapshot: Snapshot) -> Iterator[Block]:
-    """The records in their slots, as they would come in, once all the other cells agree with them."""
+    """Yield the records in the order of their slots, as blocks of input, once all the other cells agree with them."""
     layout = snapshot.layout
     state = snapshot.state
     scheme = snapshot.layout.scheme

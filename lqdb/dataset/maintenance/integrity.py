@@ -1,4 +1,4 @@
-"""Finds bad cells, and rebuilds those that the redundancy determines.
+"""This module finds bad cells, and rebuilds those that the redundancy determines.
 
 A stripe's cells are what its records encode to, and the padding of the last stripe is zero. Those equations check
 the cells that pass their checksums, and give the ones that do not.
@@ -21,7 +21,7 @@ from lqdb.messages import progress
 
 @dataclass(frozen=True)
 class Problem:
-    """One bad cell, or a bad label.
+    """A problem is one bad cell, or a bad label.
 
     Attributes:
         stripe: Its stripe, or None for a label, or for the total of a numeric table.
@@ -40,7 +40,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Verification:
-    """True when the dataset is sound, after any repairs.
+    """A verification says what `verify` found. It is true when the dataset is sound, after any repairs.
 
     Attributes:
         stripes: The stripes checked.
@@ -98,7 +98,10 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
 
 
 def _damaged_labels(snapshot: Snapshot) -> list[Problem]:
-    """They are read from the store again, whatever is cached. They have no redundancy to rebuild them from."""
+    """Return a problem for each label that is missing or damaged.
+
+    Labels are read from the store again, whatever is cached. They have no redundancy to rebuild them from.
+    """
     state = snapshot.labels.state
     stored = {describe(column): column.blobs for column in (*state.columns, state.numbers) if column}
     stored[DELETED_RECORDS] = (state.deleted,) if state.deleted else ()
@@ -107,7 +110,7 @@ def _damaged_labels(snapshot: Snapshot) -> list[Problem]:
 
 
 def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[int]:
-    """Their slots."""
+    """Return the slots of the records whose own cells cannot be rebuilt."""
     positions = {cell: position for position, cell in enumerate(scheme.coding.record_cells.tolist())}
     lost = (
         problem.stripe * scheme.stripe_records + positions[problem.cell]
@@ -118,7 +121,7 @@ def _lost_records(scheme: Scheme, problems: list[Problem], count: int) -> list[i
 
 
 def _verify_stripes(snapshot: Snapshot, span: slice, draft: Draft | None) -> tuple[list[Problem], Array]:
-    """Also returns the records' payloads, as far as they could be mended."""
+    """Check some stripes, and return their problems and their records' payloads, as far as they could be mended."""
     scheme = snapshot.layout.scheme
     n = scheme.stripe_cells
     count = snapshot.records_from(span)

@@ -1,4 +1,4 @@
-"""Makes room in a numeric dataset for values that are larger, or have more decimal places, than any before."""
+"""This module makes room in a numeric dataset for values that are larger or have more decimal places than before."""
 
 import logging
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from lqdb.messages.wording import option
 
 
 def empty_numbers(layout: Layout, extremes: Extremes, exists: bool = False) -> Numbers:
-    """For a table that has no records yet, and will have values up to these."""
+    """Return the numeric state of a table that has no records yet, and will have values up to these."""
     cell_format = layout.needs.narrowest(extremes, exists)
     require_sizes(replace(layout, cell_format=cell_format))
     totals = np.zeros(layout.length * cell_format.parts, np.int64)
@@ -47,7 +47,9 @@ def needs_room(layout: Layout, state: State, new: Extremes) -> bool:
 
 
 def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: Array | None = None) -> WriteResult:
-    """If the cell format has to change, every stripe is written again. Returns what that cost.
+    """Make room for new values with these extremes, and return what that cost.
+
+    If the cell format has to change, every stripe is written again.
 
     The new format is for the values that the dataset has now, so one that it had only in the past is no obstacle. Nor
     are the slots that are about to be `replaced`, which become zero.
@@ -71,7 +73,7 @@ def make_room(draft: Draft, new: Extremes | None, prefix: str, replaced: Array |
 
 
 def _present_values(draft: Draft, replaced: Array | None) -> Iterator[Block]:
-    """Each column with the fewest decimal places that it needs."""
+    """Yield the present records, with zeros in the `replaced` slots and each column at the fewest decimal places."""
     first = 0
     for block in checked_blocks(draft):
         assert block.scales is not None
