@@ -1,4 +1,4 @@
-"""What a database gives back for some cohorts."""
+"""This module defines what a database gives back for some cohorts."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +23,7 @@ _EXACT_IN_A_FLOAT = 2**53
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Aggregate(QueryResult):
-    """A `QueryResult` with a query for each cohort. As a table, it has their labels and counts first.
+    """An aggregate is a `QueryResult` with a query for each cohort. As a table, it has their labels and counts first.
 
     Attributes:
         counts: How many records each cohort has.
@@ -37,7 +37,7 @@ class Aggregate(QueryResult):
 
     @cached_property
     def labels(self) -> list[dict[str, Any]]:
-        """What each cohort is: its group under the columns' names, and its condition under "where"."""
+        """Each cohort's labels give its group under the columns' names, and its condition under "where"."""
         columns = {name: python_values(column) for name, column in self._labels.items()}
         columns |= {name: list(map(as_float_if_exact, columns[name])) for name in self._from_text & columns.keys()}
         rows = zip(*columns.values(), strict=True) if columns else [()] * len(self.counts)
@@ -52,7 +52,7 @@ class Aggregate(QueryResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NumericAggregate(Aggregate, NumericResult):
-    """An `Aggregate` of a numeric dataset, and a `NumericResult`. Where a cohort has no values, their sum is 0.
+    """A numeric dataset's `Aggregate` is also a `NumericResult`. Where a cohort has no values, their sum is 0.
 
     Examples:
         >>> import lqdb
@@ -66,19 +66,19 @@ class NumericAggregate(Aggregate, NumericResult):
 
     @cached_property
     def present(self) -> Array:
-        """For each cohort and column, how many values are not skipped."""
+        """This array counts the values that are not skipped, for each cohort and column."""
         counts = np.array(self.counts, np.int64)[:, None]
         missing = self._answers.missing
         return np.broadcast_to(counts, self.digits.shape) if missing is None else counts - missing.astype(np.int64)
 
     @cached_property
     def means(self) -> Array:
-        """The floats nearest the exact means, with NaN where there is no value."""
+        """These are the floats nearest the exact means, with NaN where there is no value."""
         return _quotients(self.digits, self.present, self.places)
 
     @cached_property
     def variances(self) -> Array:
-        """The floats nearest the exact sample variances, with NaN where there are fewer than two values.
+        """These are the floats nearest the exact sample variances, with NaN where there are fewer than two values.
 
         Raises:
             InputError: The dataset was not stored with `variance=True`.
@@ -92,7 +92,7 @@ class NumericAggregate(Aggregate, NumericResult):
         return _quotients(n * (low + (high << bits)) - sums * sums, n * (n - 1), 2 * self.places)
 
     def statistic(self, stat: str) -> list[bytes] | Array:
-        """The answers, means or variances, by name.
+        """Return the answers, means or variances, by name.
 
         Args:
             stat: As for `to_arrow`.
@@ -107,7 +107,10 @@ class NumericAggregate(Aggregate, NumericResult):
 def aggregate_of(
     answers: Answers, row: dict[str, Any], columns: list[str] | None, cohorts: Cohorts, from_text: frozenset[str]
 ) -> Aggregate:
-    """`from_text` names the labels whose decimals were a file's text, and are given as floats where that is exact."""
+    """Return the `Aggregate` of some cohorts, from their answers and the batch's row of the log.
+
+    `from_text` names the labels whose decimals were a file's text, and are given as floats where that is exact.
+    """
     if not len(cohorts.counts):  # No group has a record, and the batch had one query of zeros.
         squares = answers.squares and (answers.squares[0][:0], answers.squares[1][:0], answers.squares[2])
         answers = Answers(*(None if part is None else part[:0] for part in answers[:4]), squares)  # type: ignore
@@ -122,7 +125,7 @@ def aggregate_of(
 
 
 def _quotients(digits: Array, counts: Array, places: Array) -> Array:
-    """digits / (counts · 10^places), rounded once, and NaN where a count is 0."""
+    """Return digits / (counts · 10^places), rounded once, and NaN where a count is 0."""
     divisors = np.maximum(counts, 1)
     if largest(digits) < _EXACT_IN_A_FLOAT and largest(divisors) * 10 ** largest(places) < _EXACT_IN_A_FLOAT:
         quotients = digits.astype(np.int64) / (divisors * powers_of_ten(places))

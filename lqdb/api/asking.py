@@ -1,4 +1,4 @@
-"""The protocol: lift, cover, read, log. Positional queries and cohorts both take this one path."""
+"""This module runs the protocol: lift, cover, read, log. Positional queries and cohorts both take this one path."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,7 +32,7 @@ Lifted = TypeVar("Lifted")
 
 @dataclass(frozen=True)
 class BatchOptions:
-    """How a batch is to be planned and answered. The fields are the arguments of `Database.query`."""
+    """These options say how a batch is to be planned and answered. They are the arguments of `Database.query`."""
 
     planner: str | None = None
     effort: int | None = None
@@ -65,7 +65,7 @@ def aggregate(data: Dataset, log: AccessLog | None, request: Request, settings: 
 
 
 def explain(data: Dataset, queries: object, settings: BatchOptions) -> Explanation:
-    """The queries may be a `Request`."""
+    """Plan a batch without reading any cell, and return its explanation. The queries may be a `Request`."""
 
     def lift() -> Batch:
         with data.reading() as snapshot:
@@ -85,7 +85,7 @@ def explain(data: Dataset, queries: object, settings: BatchOptions) -> Explanati
 
 
 def in_slots(snapshot: Snapshot, queries: object) -> Coefficients:
-    """Users' queries go by the records' numbers. A deleted record gets no weight."""
+    """Put users' queries, which go by record number, in the order of the slots. A deleted record gets no weight."""
     given = coefficients_of(queries, snapshot.state.records, snapshot.layout.scheme.arithmetic.field)
     labels = snapshot.labels
     if labels.is_plain:
@@ -116,7 +116,10 @@ def _answered(
     lift: Callable[[Snapshot, Stopwatch], tuple[Coefficients, dict[str, Any], Lifted]],
     settings: BatchOptions,
 ) -> tuple[Answers, dict[str, Any], Lifted]:
-    """`lift` gives the coefficients, some columns for the log, and whatever its caller wants back."""
+    """Answer and log one batch. Return the answers, the row of the log, and the last thing that `lift` gave.
+
+    `lift` gives the coefficients, some columns for the log, and whatever its caller wants back.
+    """
     watch = Stopwatch()
     tag = checked_tag(settings.tag)
 
@@ -151,7 +154,7 @@ def _answering(data: Dataset, scheduler: str | None) -> Iterator[Callable[[Snaps
 
 
 def _as_logged(data: Dataset, snapshot: Snapshot, request: Request, cohorts: Cohorts, log: AccessLog) -> dict[str, Any]:
-    """The log holds no keys, so an expression that uses the key is withheld, as NULL."""
+    """Return the log's columns for a request. The log holds no keys, so an expression that uses the key is NULL."""
     labels = snapshot.labels
 
     def logged(texts: Sequence[str]) -> list[str | None]:

@@ -1,4 +1,4 @@
-"""Copies one state of a dataset, by reading its records and encoding them anew."""
+"""This module copies one state of a dataset, by reading its records and encoding them anew."""
 
 import secrets
 from collections.abc import Iterable, Sequence
@@ -74,7 +74,7 @@ def _layout_under(layout: Layout, code: Code) -> Layout:
 
 
 def _look_at_target(source: Dataset, to: Destination) -> tuple[bool, bool]:
-    """Whether the target exists, and whether it is the source's own store."""
+    """Tell whether the target exists, and whether it is the source's own store."""
     if isinstance(to.target, CellStore):
         return True, to.target is source.store
     with suppress(StoreError), closing(registry.connect(to.target, source.name, create=False)) as other:

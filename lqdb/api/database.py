@@ -1,4 +1,4 @@
-"""`Database`, which `lqdb.create` and `lqdb.open` give. Its methods check their arguments, and hand the work on."""
+"""`lqdb.create` and `lqdb.open` give a `Database`. Its methods check their arguments, and hand the work on."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,7 +43,7 @@ from lqdb.storage import CellStore, registry
 
 
 class Database:
-    """One dataset in a store. `lqdb.create` and `lqdb.open` give one, and `with` closes it.
+    """A database is one dataset in a store. `lqdb.create` and `lqdb.open` give one, and `with` closes it.
 
     Each call is one transaction, and no lock is held between calls. Any call can raise `StoreError`.
 
@@ -84,7 +84,7 @@ class Database:
             planner: How the cells are chosen: "quick", "auto", "chain", "plain", "search", "exact", "recursive" or
                 "recursive-chain". All give the same answers. The default is "quick" on segments, and otherwise "auto".
             effort: Steps of search in a stripe, or None for the planner's own.
-            seed: Of that search.
+            seed: The seed of that search.
             trace: Also log every cell read.
             scheduler: The address of a Dask scheduler, on whose workers to plan and read.
             tag: Your own name for the batch, in the log.
@@ -152,13 +152,13 @@ class Database:
     def explain(
         self, queries: QueriesLike, planner: str | None = None, *, effort: int | None = None, seed: int = 0
     ) -> Explanation:
-        """The plan that `query` would follow. No cell is read, and nothing is logged.
+        """Return the plan that `query` would follow. No cell is read, and nothing is logged.
 
         Args:
             queries: A (t, records) matrix of coefficients.
             planner: As for `query`.
             effort: Steps of search in a stripe, or None for the planner's own.
-            seed: Of that search.
+            seed: The seed of that search.
 
         Returns:
             The counts, and the plan of each stripe.
@@ -178,12 +178,12 @@ class Database:
     def read(
         self, indices: IndicesLike | None = None, *, exact: bool = False, keys: KeysLike | None = None
     ) -> Records | bytes:
-        """Records by number or by key, at one cell each. It is not logged.
+        """Read records by number or by key, at one cell each. The read is not logged.
 
         Args:
             indices: Counting from 0. A single number gives a single record.
             exact: Give ordinary numbers as `Decimal`s, and not as the nearest floats.
-            keys: In place of `indices`. A single key gives a single record.
+            keys: The records' keys, instead of `indices`. A single key gives a single record.
 
         Returns:
             A list of `bytes`, or an array with a row for each record. A skipped value is NaN, or None if `exact`.
@@ -302,7 +302,7 @@ class Database:
         """Delete rows: all of them, or none. No record's number changes, and `compact` wipes them from the files.
 
         Args:
-            keys: Those of the rows.
+            keys: The keys of the rows.
             where: A SQL condition on the labels. With `keys`, a row must satisfy both.
 
         Returns:
@@ -478,15 +478,15 @@ class Database:
         return Database(store, name, layout, log)
 
     def info(self) -> dict[str, Any]:
-        """What `lqdb info` shows: the code, the sizes and the place of the segments."""
+        """Return what `lqdb info` shows: the code, the sizes and the place of the segments."""
         return info_of(self._data)
 
     def datasets(self) -> list[str]:
-        """The names of all the datasets in this store."""
+        """Return the names of all the datasets in this store."""
         return self._data.store.datasets()
 
     def files(self) -> list[Path]:
-        """The files that this database uses: its store and its segments, if they are files, and its log."""
+        """Return the files that this database uses: its store and its segments, if they are files, and its log."""
         used = [path for path in (self._data.store.path, self._log and self._log.path) if path]
         return used + self._data.segment_paths() if self._data.layout.segmented else used
 
@@ -506,7 +506,7 @@ class Database:
         return f"<Database {self.dataset!r} in {self.location}: {size} under {self.code.name}>"
 
     def __len__(self) -> int:
-        """The length of a query. It counts deleted records too, since their numbers are never used again."""
+        """Return the length of a query. It counts deleted records too, since their numbers are never used again."""
         return self._data.state().records
 
     def __enter__(self) -> Self:

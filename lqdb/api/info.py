@@ -1,4 +1,4 @@
-"""What there is to say about a dataset."""
+"""This module gathers what `Database.info` says about a dataset."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Files that name a dataset's rows: lists of keys, and tables of labels that are not stored."""
+"""This module reads files that name a dataset's rows: lists of keys, and tables of labels that are not stored."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from lqdb.messages.progress import each_note_once, notes, without_notes
 
 
 def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
-    """The key's column of a table, or else a key a line."""
+    """Return the keys in a file: the key's column if it is a table, and otherwise one key from each line."""
     with open_table(source, Reading()) as file:
         lines = (
             [line.strip() for line in file.whole_text().splitlines() if line.strip()] if file.kind == "text" else None
@@ -37,13 +37,16 @@ def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
 
 @each_note_once()
 def selection_from(db: Database, source: str, request: SelectRequest) -> Selection:
-    """A table that has the dataset's key is matched by it, and any other by position. Deleted rows are in no query."""
+    """Make a batch of queries on the dataset from a file of labels.
+
+    A table that has the dataset's key is matched by it, and any other by position. Deleted rows are in no query.
+    """
     with open_table(source, request.reading) as file:
         keys = _key_column(db, file, request.reading)
         found = selection(file, replace(request, records=len(db) if keys is None else len(keys)))
 
     def matched() -> tuple[Array, Array]:
-        """The number of each row's record, and whether that is deleted."""
+        """Return the number of each row's record, and whether that is deleted."""
         with db._data.reading() as snapshot:
             labels = snapshot.labels
             slots = labels.slots(np.arange(labels.records)) if keys is None else labels.keys().positions_of(keys)

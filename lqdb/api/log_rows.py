@@ -1,4 +1,4 @@
-"""A real batch and a write, as rows of the log."""
+"""This module records real batches and writes as rows of the log."""
 
 import time
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from lqdb.runtime.clock import compiling_seconds, working_seconds
 
 
 class Stopwatch:
-    """Parts the time of one batch."""
+    """A stopwatch divides the time of one batch into filtering, planning, reading and compiling."""
 
     def __init__(self) -> None:
         self._started = working_seconds()
@@ -49,14 +49,17 @@ def checked_tag(tag: object) -> str | None:
 
 
 def dataset_id(layout: Layout) -> str:
-    """It is the same under any spelling of the store, and after a move. A copy gets a new one."""
+    """Return the dataset's identifier in the log.
+
+    It is the same under any spelling of the store, and after a move. A copy gets a new one.
+    """
     return xxh3_64_hexdigest(str(layout.salt).encode())
 
 
 def log_batch(
     log: AccessLog | None, data: Dataset, done: Answering, watch: Stopwatch, asked: dict[str, Any]
 ) -> dict[str, Any]:
-    """`asked` has the columns that say what the batch was. Returns the row."""
+    """Log a finished batch, and return its row. `asked` has the columns that say what the batch was."""
     batch = done.batch
     scheme = done.snapshot.layout.scheme
     row = done.tally.row(batch) | (vars(done.traffic) if done.traffic else {})

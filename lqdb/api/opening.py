@@ -1,4 +1,4 @@
-"""Makes, opens and upgrades stores."""
+"""This module makes, opens and upgrades stores."""
 
 import secrets
 from collections.abc import Mapping, Sequence
@@ -171,7 +171,7 @@ def migrate(target: registry.Target) -> tuple[str, str] | None:
 
 
 def _default_tree(length: int) -> Code:
-    """A stripe is encoded in memory, so very long records get a shallower tree."""
+    """Return the default tree code. A stripe is encoded in memory, so very long records get a shallower tree."""
     tree = get_code(defaults.LABELLED_CODE)
     assert isinstance(tree, Tree)
     depth = next((d for d in range(tree.depth, 1, -1) if tree.fan**d * length <= _VALUES_PER_STRIPE), 1)
@@ -187,7 +187,7 @@ def _workers(segments: object, scheduler: str | None) -> AbstractContextManager[
 
 
 def _fill(workers: cluster.Workers | None, raw_file: str | None) -> Fill:
-    """How the stripes get written: here, or on the workers."""
+    """Return the function that writes the stripes: in this process, or on the workers."""
     if workers is None:
         return writes.append
     return partial(encode_file, workers, raw_file) if raw_file else partial(encode_blocks, workers)

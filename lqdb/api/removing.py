@@ -1,4 +1,4 @@
-"""Removes a dataset, or the segments that it no longer needs."""
+"""This module removes a dataset, or the segments that it no longer needs."""
 
 from contextlib import closing
 

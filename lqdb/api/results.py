@@ -1,4 +1,4 @@
-"""What a database gives back for a batch."""
+"""This module defines what a database gives back for a batch."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from lqdb.messages.wording import option
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Counts:
-    """What a batch reads.
+    """The counts say what a batch reads.
 
     Attributes:
         planner: The planner's name.
@@ -54,7 +54,7 @@ class Counts:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QueryResult(Counts):
-    """The answers to a batch. It has all the fields of `Counts` too.
+    """A query result holds the answers to a batch. It has all the fields of `Counts` too.
 
     pandas, polars, Arrow and DuckDB take it as a table with a row for each query.
 
@@ -64,7 +64,7 @@ class QueryResult(Counts):
         plan_seconds: The time spent planning, divided among the cores.
         read_seconds: The rest of the time, but for filtering and for compiling kernels.
         plain_bytes: What an uncoded table reads: in the records' own type, or in the narrowest that holds them.
-        requests: Those sent to an object store, with any retries; otherwise None.
+        requests: The requests sent to an object store, with any retries; otherwise None.
         bytes_transferred: What they brought, with tags and the gaps between merged cells.
         columns: The names of the records' columns, if they have any.
     """
@@ -79,7 +79,7 @@ class QueryResult(Counts):
     columns: tuple[str, ...] | None = None
 
     def to_arrow(self, stat: str = "sum") -> pa.Table:
-        """The answers as an Arrow table.
+        """Return the answers as an Arrow table.
 
         Args:
             stat: "sum", or for numeric cohorts "mean" or "variance".
@@ -97,7 +97,7 @@ class QueryResult(Counts):
         return pa.table([*first.values(), *columns], Rows([*first, *names], []).distinct_columns())
 
     def to_pandas(self, stat: str = "sum") -> Any:
-        """The answers as a pandas `DataFrame`.
+        """Return the answers as a pandas `DataFrame`.
 
         Args:
             stat: As for `to_arrow`.
@@ -105,7 +105,7 @@ class QueryResult(Counts):
         return self.to_arrow(stat).to_pandas()
 
     def statistic(self, stat: str) -> list[bytes] | Array:
-        """The answers, means or variances, by name.
+        """Return the answers, means or variances, by name.
 
         Args:
             stat: As for `to_arrow`.
@@ -118,7 +118,7 @@ class QueryResult(Counts):
         return self.to_arrow().__arrow_c_stream__(requested_schema)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        """pandas takes no Arrow stream in its constructor, but it takes rows."""
+        """Iterate over the rows as dictionaries. pandas takes no Arrow stream in its constructor, but it takes rows."""
         table = self.to_arrow()
         return (dict(zip(table.column_names, row, strict=True)) for row in rows_of(table))
 
@@ -128,7 +128,7 @@ class QueryResult(Counts):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NumericResult(QueryResult):
-    """A `QueryResult` of a numeric dataset. `answers` is int64 if that holds them, and otherwise the nearest floats.
+    """A numeric dataset gives this `QueryResult`. `answers` is int64 if that holds them, or else the nearest floats.
 
     Attributes:
         digits: Each exact answer, without its decimal point.
@@ -145,17 +145,17 @@ class NumericResult(QueryResult):
 
     @property
     def exact(self) -> list[list[Decimal]]:
-        """The answers with nothing rounded."""
+        """These are the answers as `Decimal`s, with nothing rounded."""
         return Decimals(self.digits, self.places).as_objects().tolist()
 
     def at_common_scales(self) -> tuple[Array, list[int]]:
-        """The answers as integers, and for each column the decimal places that they stand for."""
+        """Return the answers as integers, and for each column the decimal places that they stand for."""
         scales = self.places.max(axis=0, initial=0)
         return Decimals(self.digits, self.places).at_scale(scales), scales.tolist()
 
 
 def result_fields(answers: Answers, row: dict[str, Any], columns: list[str] | None) -> dict[str, Any]:
-    """The answers, with the counts from their row of the log."""
+    """Return the fields of a result: the answers, and the counts from their row of the log."""
     fields: dict[str, Any] = {name: row.get(name) for name in QueryResult.__match_args__}
     fields |= {"answers": answers.records, "columns": columns and tuple(columns)}
     return fields if answers.digits is None else fields | {"digits": answers.digits, "places": answers.places}
@@ -166,7 +166,7 @@ def query_result(answers: Answers, row: dict[str, Any], columns: list[str] | Non
 
 
 def in_all(results: list[QueryResult]) -> QueryResult:
-    """The answers of several batches in turn, with their counts added up. t and μ_t are those of the first."""
+    """Join the answers of several batches in turn, and add up their counts. t and μ_t are those of the first."""
     first = results[0]
     values = dict(vars(first))
     for name, value in values.items():
@@ -203,7 +203,7 @@ class StripePlan:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Counts):
-    """The `Counts` that a batch would have.
+    """An explanation has the `Counts` that a batch would have.
 
     Attributes:
         plans: The plan of each stripe that it touches.

@@ -1,4 +1,4 @@
-"""Queries from SQL conditions and groups."""
+"""This module makes queries from SQL conditions and groups."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Puts a new dataset into a store. `create` and `Database.copy` both end here."""
+"""This module puts a new dataset into a store. `create` and `Database.copy` both end here."""
 
 import time
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ from lqdb.storage.places.reserved import refuse_segment
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a new dataset goes. The fields are the arguments of `create`."""
+    """A destination says where a new dataset goes. The fields are the arguments of `create`."""
 
     target: registry.Target
     dataset: str
@@ -46,7 +46,10 @@ def stored(
     fill: Fill = writes.append,
     in_use: frozenset[str] = frozenset(),
 ) -> tuple[CellStore, Layout, AccessLog | None]:
-    """What a `Database` needs. Replacing a dataset removes none of the segments in `in_use`."""
+    """Encode a new dataset into its store, and return the store, layout and log that a `Database` needs.
+
+    Replacing a dataset removes none of the segments in `in_use`.
+    """
     started = time.perf_counter()
 
     def encode(store: CellStore) -> tuple[Layout, WriteResult]:
