@@ -1,1 +1,1 @@
-"""Planners: each finds codewords close to t words, and returns the *errors*, words less codewords."""
+"""Each planner finds codewords close to t words, and returns the *errors*, which are words less codewords."""

@@ -1,4 +1,4 @@
-"""`auto`: as much planning as the reads that it saves can pay for, and never worse than chain or plain.
+"""The planner `auto` plans as much as the reads that it saves can pay for, and is never worse than chain or plain.
 
 The choice depends on the code and t alone, so a simulation and a store plan alike. A read from a local
 SQLite file takes a microsecond or more, so the budget is about that much for each record of a stripe.
@@ -42,6 +42,6 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
 
 
 def table_work(code: Code, t: int) -> int:
-    """Roughly the nanoseconds to build the table of fewest reads, or 0 if `auto` does without."""
+    """Estimate the nanoseconds to build the table of fewest reads, or return 0 if `auto` does without."""
     has_table = code.k > 1 and descent.is_quick(code, t, _TABLE_WORK // max(code.k, 16))
     return int(code.q ** (t * (code.n - code.k)) * code.k) if has_table else 0

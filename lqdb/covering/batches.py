@@ -1,4 +1,4 @@
-"""Makes the batch that plans some queries under a code. Stores and simulations both come through here."""
+"""This module makes the batch that plans some queries under a code. Stores and simulations both come through here."""
 
 from lqdb.codes.code import Code
 from lqdb.codes.families.tree import Tree
@@ -17,5 +17,5 @@ def batch_for(code: Code, coefficients: Coefficients, planner: str, tuning: Tuni
 
 
 def stripe_records(code: Code, numeric: bool) -> int:
-    """Signed sums are of n records. Syndromes and trees have n − k."""
+    """Return the number of records in a stripe: n under signed sums, and n − k under syndromes and trees."""
     return code.n if numeric and not isinstance(code, Tree) else code.n - code.k

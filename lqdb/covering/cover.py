@@ -1,4 +1,4 @@
-"""Covering on its own, with no store: words in, codewords out."""
+"""This module offers covering on its own, with no store: words go in, and codewords come out."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ _NANOSECONDS_WORTH_A_THREAD = 2e7
 def cover(
     code: CodeLike, words: ArrayLike, planner: str = "chain", *, effort: int | None = None, seed: int = 0
 ) -> Array:
-    """Codewords that differ from t words in few columns: at most μ_t, for every planner but `plain`.
+    """Return codewords that differ from t words in few columns: at most μ_t, for every planner but `plain`.
 
     Args:
         code: A code or a spec.

@@ -1,4 +1,4 @@
-"""What every planner is given, and what it is."""
+"""This module defines what a planner is, and what every planner is given."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,8 +37,9 @@ _SEARCH_SLOWDOWN = 2  # Over other fields, a step takes so many times its estima
 
 @dataclass(frozen=True)
 class Tuning:
-    """`effort` is the number of steps that a search takes in a stripe; None leaves it to the planner.
+    """A tuning holds the settings of a planner.
 
+    `effort` is the number of steps that a search takes in a stripe; None leaves it to the planner.
     Only `quick` looks at the size of a cell and at where it lies.
     """
 
@@ -50,7 +51,7 @@ class Tuning:
 
     @property
     def read_nanoseconds(self) -> float:
-        """The planning, on one core, that takes as long as reading a cell does."""
+        """This much planning, counted on one core, takes as long as reading a cell does."""
         medium = media.PRESETS[self.medium]
         size = max(self.cell_bytes, medium.smallest_read)
         return 1e9 * medium.cores * (medium.reading_seconds(1, size) + medium.overhead_seconds(1, size))
@@ -62,7 +63,7 @@ class Tuning:
 
 
 class Stripes:
-    """Words to cover, and the two covers that are always at hand. Each is worked out at most once.
+    """This class holds words to cover, and the two covers that are always at hand. Each is worked out at most once.
 
     `lifted` promises that the words are zero outside the record cells, so they are their own plain plan.
     """
@@ -79,7 +80,7 @@ class Stripes:
         return self._plain
 
     def syndromes(self) -> Words:
-        """S = V·Hᵀ, which is the plain plan on the record cells."""
+        """Return S = V·Hᵀ, which is the plain plan on the record cells."""
         return self.plain().take(self.code.systematic.record_cells, axis=2)
 
     def chain(self) -> Words:
@@ -98,7 +99,7 @@ class Stripes:
 
 @dataclass(frozen=True)
 class Planner:
-    """A planner, made ready for one code and one t by the `prepare` function of its module.
+    """A planner is made ready for one code and one t by the `prepare` function of its module.
 
     A stripe's errors depend on that stripe alone, so neither threads nor batching can change a plan.
 

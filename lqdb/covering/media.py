@@ -1,4 +1,7 @@
-"""What reading costs where the cells lie. The planner `quick` and the simulator's advice share this one model."""
+"""This module models what reading costs where the cells lie.
+
+The planner `quick` and the simulator's advice share this one model.
+"""
 
 from dataclasses import dataclass, fields, replace
 from numbers import Real
@@ -15,7 +18,9 @@ _POSITIVE = (*_WHOLE, "bytes_per_second")
 
 @dataclass(frozen=True)
 class Medium:
-    """Where cells lie, and what it costs to read them. `Medium.named` gives a preset, and `lqdb.probe` measures one.
+    """A medium says where cells lie, and what it costs to read them.
+
+    `Medium.named` gives a preset, and `lqdb.probe` measures one.
 
     Attributes:
         kind: "warm" or "cold" segments, SQL "rows", or "objects".
@@ -27,7 +32,7 @@ class Medium:
         batch_seconds: What lqdb adds to a batch: the catalog, the final check and the log.
         cell_seconds: What it adds to a cell, which it checks, and which lies among more bytes than a record would.
         gigabyte_seconds: The same for 10^9 bytes of cells.
-        cores: Those that plan.
+        cores: The number of cores that plan.
         storage_price: Of 10^9 bytes for a month. All prices are in one currency, and are 0 unless you give them.
         request_price: Of a million requests.
         transfer_price: Of 10^9 bytes read.
@@ -63,11 +68,11 @@ class Medium:
 
     @staticmethod
     def named(spec: "str | Medium", **settings: float) -> "Medium":
-        """A preset, with any of its assumptions changed.
+        """Return a preset, with any of its assumptions changed.
 
         Args:
             spec: Its name, perhaps with settings, as in "objects,in_flight=64".
-            **settings: More of those.
+            **settings: More settings, as keywords.
 
         Examples:
             >>> import lqdb
@@ -89,26 +94,26 @@ class Medium:
 
     @property
     def spec(self) -> str:
-        """As `Medium.named` and `--medium` take it."""
+        """The spec is this medium as text, which `Medium.named` and `--medium` take."""
         preset = PRESETS[self.kind]
         changed = [name for name in _settings() if getattr(self, name) != getattr(preset, name)]
         return ",".join([self.kind, *(f"{name}={getattr(self, name):.12g}" for name in changed)])
 
     @property
     def has_prices(self) -> bool:
-        """Whether reading has a price."""
+        """This is true if reading has a price."""
         return bool(self.request_price or self.transfer_price or self.time_price)
 
     def reading_seconds(self, requests: float, size: float) -> float:
-        """For so many requests, that bring `size` bytes in all."""
+        """Return the seconds for so many requests, which bring `size` bytes in all."""
         return requests * self.request_seconds / self.in_flight + size / self.bytes_per_second
 
     def overhead_seconds(self, cells: float, size: float) -> float:
-        """What lqdb adds to the reading of so many cells, of `size` bytes in all."""
+        """Return the seconds that lqdb adds to the reading of so many cells, of `size` bytes in all."""
         return cells * self.cell_seconds + size / _GIGABYTE * self.gigabyte_seconds
 
     def price(self, requests: float, size: float, seconds: float) -> float:
-        """Of one batch."""
+        """Return the price of one batch, from its requests, the bytes that it reads and its seconds."""
         return (
             requests / 1e6 * self.request_price
             + size / _GIGABYTE * self.transfer_price

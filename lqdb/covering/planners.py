@@ -1,4 +1,4 @@
-"""The planners by name, and the guarantee that every one of them is held to."""
+"""This module finds the planners by name, and holds them to the guarantee."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -59,7 +59,7 @@ def _prepared(name: str, code: Code, t: int, tuning: Tuning) -> Planner:
 
 
 def stripes_per_call(planner: Planner, code: Code, t: int, direct: bool = False) -> int:
-    """How many stripes a planner should be given at a time."""
+    """Return how many stripes a planner should be given at a time."""
     words = code.n * height(code.field, t)
     if direct:  # It keeps a symbol in a byte, not in a machine word.
         words = -(-words // 8)
@@ -73,7 +73,7 @@ def stripes_per_call(planner: Planner, code: Code, t: int, direct: bool = False)
 
 
 def check_guarantee(name: str, code: Code, t: int, most: int) -> None:
-    """Every plan but the plain one stays within μ_t. `most` is the most reads planned in any stripe."""
+    """Check that any plan but the plain one stays within μ_t. `most` is the most reads planned in any stripe."""
     if name != "plain" and most > code.mu(t):
         raise InternalError(
             f"planner {name} planned {most} reads for a stripe of {code.name}, above "

@@ -1,4 +1,4 @@
-"""`quick`: the least time. It plans for as long as a step costs less than the reads that it saves.
+"""The planner `quick` aims at the least time. It plans for as long as a step costs less than the reads that it saves.
 
 Each way to plan is tried on one fixed sample of uniform stripes. Time is estimated and never measured, so the choice
 depends only on the code, t and the cost of a read, and is the same on every machine.

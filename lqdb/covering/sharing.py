@@ -1,4 +1,4 @@
-"""Shares stripes out among the cores."""
+"""This module shares stripes out among the cores."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,7 +19,9 @@ class Sharing(NamedTuple):
 
 
 def equal_shares(stripes: int, most: int, is_light: bool, cores: int) -> Sharing:
-    """As many for every core, of up to `most` stripes each. `is_light` says that the work is not worth a thread.
+    """Cut the stripes into as many shares for every core, of up to `most` stripes each.
+
+    `is_light` says that the work is not worth a thread.
 
     >>> equal_shares(10, most=4, is_light=False, cores=2).shares
     [slice(0, 3, None), slice(3, 6, None), slice(6, 9, None), slice(9, 10, None)]

@@ -1,4 +1,4 @@
-"""Everything that lqdb can prove about a code, with each value marked as exact, a bound or unknown."""
+"""A summary has everything that lqdb can prove about a code, with each value marked as exact, a bound or unknown."""
 
 from dataclasses import asdict
 from typing import Any
@@ -24,7 +24,10 @@ _LONG_SEARCH = 2**36
 
 
 def summarize(code: Code, t_values: list[int], quick: bool = False, radii: bool = False) -> dict[str, Any]:
-    """None stands for unknown. With `quick` no search is long, and with `radii` only those for radii are."""
+    """Return the summary of a code, in which None stands for unknown.
+
+    With `quick` no search is long, and with `radii` only those for radii are.
+    """
     search = 0 if isinstance(code, FamilyCode) else hierarchy.search_work(code.field, code.n, code.k)
     proved = search <= (hierarchy.QUICK_WORK if quick or radii else limits.HIERARCHY_WORK)
     if proved and search > _LONG_SEARCH:

@@ -1,4 +1,4 @@
-"""What the best plans of some random batches prove: a batch that needs w reads shows that R_t ≥ w."""
+"""The best plans of some random batches bound the radius from below: a batch that needs w reads shows that R_t ≥ w."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -26,7 +26,7 @@ _MOST_SYMBOLS = 2**22
 
 
 class SampledReads(NamedTuple):
-    """It has the fewest reads of some uniform batches on one stripe."""
+    """These figures sum up the fewest reads of some uniform batches on one stripe."""
 
     most: int
     mean: float
@@ -35,7 +35,7 @@ class SampledReads(NamedTuple):
 
 @lru_cache(maxsize=64)
 def sampled(code: Code, t: int) -> SampledReads | None:
-    """None where `exact` is too slow."""
+    """Return the fewest reads of a sample of uniform batches, or None where `exact` is too slow."""
     with suppress(LimitError):
         limits.require(code.n, limits.STORED_LENGTH, "the length")
         planner = planners.prepare("exact", code, t, Tuning())
@@ -50,7 +50,7 @@ def sampled(code: Code, t: int) -> SampledReads | None:
 
 
 def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> RadiusBounds:
-    """The tightest proved interval for R_t that is at hand.
+    """Return the tightest proved interval for R_t that is at hand.
 
     Args:
         code: A code or a spec.

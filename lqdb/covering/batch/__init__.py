@@ -1,1 +1,1 @@
-"""A batch on its way from queries to plans and counts."""
+"""This package takes a batch from queries to plans and counts."""

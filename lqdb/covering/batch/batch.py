@@ -1,4 +1,4 @@
-"""Plans a batch of queries, a share of its stripes at a time. Stores and simulations both plan through here."""
+"""This module plans a batch, a share of its stripes at a time. Stores and simulations both plan through here."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -30,7 +30,7 @@ _BYTES_WORTH_A_THREAD = 2**23
 
 
 class CompiledPlanning(NamedTuple):
-    """A batch as a kernel can plan it. `plan` is like `Planner.plan`, but gives the arrays of a `Plan` as a tuple."""
+    """A kernel plans a batch from these. `plan` is like `Planner.plan`, but gives a `Plan`'s arrays as a tuple."""
 
     coefficients: Array  # (t, records) of integers. They are not yet known to be 0s and 1s.
     width: int
@@ -40,7 +40,7 @@ class CompiledPlanning(NamedTuple):
 
 
 class Batch(ABC):
-    """Queries, and a planner made ready for them. A stripe's plan does not depend on the share that it is in."""
+    """A batch holds queries, and a planner made ready for them. A stripe's plan does not depend on its share."""
 
     scheme = "field"
     method: str  #: How the planner goes about it, such as "tour:256".
@@ -62,55 +62,55 @@ class Batch(ABC):
 
     @property
     def stripe_bound(self) -> int:
-        """The most cells that any planner but `plain` reads in a stripe."""
+        """No planner but `plain` reads more cells than this in a stripe."""
         return self.mu
 
     def bound_for(self, most: int) -> int:
-        """The `stripe_bound` to report, once the most reads in any stripe are known."""
+        """Return the `stripe_bound` to report, once the most reads in any stripe are known."""
         return self.stripe_bound
 
     @property
     @abstractmethod
     def stripe_nanoseconds(self) -> float:
-        """Roughly what planning a stripe takes on one core. It is estimated, and never measured."""
+        """Planning a stripe takes roughly this long on one core. It is estimated, and never measured."""
 
     def stripes(self) -> Array:
-        """Those that may have a plan, ascending."""
+        """Return the stripes that may have a plan, ascending."""
         return self.queries.stripes()
 
     def between(self, first: int, stop: int) -> Self:
-        """The batch with the queries of those stripes only, to be pickled and planned elsewhere."""
+        """Return the batch on only the stripes from `first` to `stop`, to be pickled and planned elsewhere."""
         part = copy(self)
         part.queries = self.queries.between(first, stop)
         part.planning_times = []
         return part
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
-        """The counts of the batch, given the sums of those of its stripes."""
+        """Return the counts of the batch, given the sums of those of its stripes."""
         return counts
 
     def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
-        """Ordinary sums, from what the plans add up to and the table's totals. With them, the weights' places."""
+        """Return ordinary sums and the weights' decimal places, from the plans' sums and the table's totals."""
         raise NotImplementedError("sums over a field are finished as they are")
 
     @abstractmethod
     def plan(self, stripes: Array) -> Plan:
-        """The plan for some of `stripes()`, at least one, in ascending order."""
+        """Return the plan for some of `stripes()`, at least one, in ascending order."""
 
     @abstractmethod
     def stripes_per_share(self) -> int:
-        """The most stripes that one core should plan before it hands the plan on."""
+        """Return the most stripes that one core should plan before it hands the plan on."""
 
     @abstractmethod
     def check_guarantee(self, most: int) -> None:
-        """`most` is the most reads planned in any stripe."""
+        """Raise an error if `most`, the most reads planned in any stripe, breaks the guarantee."""
 
     def compiled(self) -> CompiledPlanning | None:
-        """None unless a kernel can plan it."""
+        """Return what a kernel needs to plan this batch, or None if no kernel can."""
         return None
 
     def timed_plan(self, stripes: Array, cores: int) -> Plan:
-        """`plan`, held to the guarantee. So many cores are planning."""
+        """Plan these stripes, record the time and check the guarantee. `cores` is how many cores are planning."""
         started = working_seconds()
         plan = self.plan(stripes)
         self.planning_times.append((working_seconds() - started) / max(cores, 1))
@@ -118,7 +118,7 @@ class Batch(ABC):
         return plan
 
     def plans(self, stripes: Array | None = None) -> Iterator[Plan]:
-        """Plans for these stripes, or for all, in any order."""
+        """Yield the plans for these stripes, or for all, in any order."""
         wanted = self.stripes() if stripes is None else stripes
         sharing = self.sharing(len(wanted), 0, threads.thread_count())
         return shared_out(
@@ -132,7 +132,7 @@ class Batch(ABC):
             pass
 
     def sharing(self, stripes: int, cell_bytes: int, cores: int) -> Sharing:
-        """How so many stripes are shared out. `cell_bytes` is 0 if no cell is to be read."""
+        """Decide how so many stripes are shared out. `cell_bytes` is 0 if no cell is to be read."""
         stripe_bytes = self.stripe_cells * cell_bytes
         share_bytes = min(max(_BYTES_PER_SHARE, _LARGE_CELLS_PER_SHARE * cell_bytes), _MOST_BYTES_PER_SHARE)
         most = min(self.stripes_per_share(), share_bytes // (stripe_bytes + 1))
@@ -142,7 +142,7 @@ class Batch(ABC):
 
 
 class WindowedBatch(Batch):
-    """A batch that is planned from the coefficients on a few stripes at a time."""
+    """A windowed batch is planned from the coefficients on a few stripes at a time."""
 
     queries: Queries
     needs_every_row: bool  #: Whether a window must have the queries that are zero on it.
@@ -153,7 +153,7 @@ class WindowedBatch(Batch):
 
 
 class FieldBatch(WindowedBatch):
-    """Queries over the code's own field: lift, then cover."""
+    """These queries are over the code's own field. They are lifted to words, which are then covered."""
 
     def __init__(self, code: Code, coefficients: Coefficients, planner: str, tuning: Tuning) -> None:
         check = already_checked if coefficients.is_checked else partial(checked_symbols, code.field)

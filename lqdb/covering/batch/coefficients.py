@@ -1,4 +1,4 @@
-"""The door for users' queries. Whatever held them, they are checked and converted here, once, into `Coefficients`."""
+"""Users' queries enter here. Whatever held them, they are checked and converted, once, into `Coefficients`."""
 
 import dataclasses
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ _ZEROS_PER_ENTRY = 32  # With fewer, an array is quicker to plan than its entrie
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The (t, records) matrix of a batch: symbols of a field, or for ordinary numbers whole weights.
+    """A batch's coefficients are a (t, records) matrix: symbols of a field, or for ordinary numbers whole weights.
 
     A sparse matrix has its entries row by row, and no zeros among them.
     """
@@ -51,7 +51,7 @@ class Coefficients:
         return replace(self, matrix=checked_symbols(self.field, self.matrix, (0, 0)), is_checked=True)
 
     def as_matrix(self) -> Array | SparseArray:
-        """In the form that is quicker to cut into stripes."""
+        """Return the matrix in the form that is quicker to cut into stripes."""
         if isinstance(self.matrix, np.ndarray):
             return self.matrix
         if isinstance(self.matrix, SparseArray):
@@ -65,7 +65,7 @@ class Coefficients:
 
 
 class PrivateQueries(np.ndarray[Any, Any]):
-    """Those of one server. They remember their field, since in another they would combine to nonsense."""
+    """The private queries of one server remember their field, since in another they would combine to nonsense."""
 
     field: Field | None = None
 
@@ -77,7 +77,7 @@ class PrivateQueries(np.ndarray[Any, Any]):
 
 
 def coefficients_of(queries: object, records: int, field: Field | None) -> Coefficients:
-    """The user's queries on a table of so many records. `field` is None for a numeric dataset."""
+    """Check and convert the user's queries on a table of so many records. `field` is None for a numeric dataset."""
     _require_own_field(queries, field)
     if (sparse := _as_sparse(queries, records, field)) is not None:
         _require_shape(sparse.shape, records)
@@ -93,7 +93,7 @@ def coefficients_of(queries: object, records: int, field: Field | None) -> Coeff
 
 
 def in_quicker_form(matrix: Array | SparseArray) -> Array | SparseArray:
-    """An array or its entries, by how many are zero and not by how it came."""
+    """Return the matrix as dense or sparse, by how many entries are zero and not by how it came."""
     entries = len(matrix.data) if isinstance(matrix, SparseArray) else np.count_nonzero(matrix)
     is_dense = matrix.shape[0] * matrix.shape[1] <= _ZEROS_PER_ENTRY * entries
     if isinstance(matrix, SparseArray):
@@ -135,7 +135,7 @@ def _is_whole(weights: Array) -> bool:
 
 
 def _made_whole(row: Array, origin: Origin) -> tuple[Array, int]:
-    """The weights of one query as integers, and the decimal places that they stand for."""
+    """Return the weights of one query as integers, and the decimal places that they stand for."""
     if not len(row):
         return np.zeros(0, np.uint8), 0
     if row.dtype.kind != "f" or not np.isfinite(row).all():
@@ -173,7 +173,10 @@ def _require_own_field(queries: object, field: Field | None) -> None:
 
 
 def _as_sparse(queries: Any, records: int, field: Field | None) -> SparseArray | None:
-    """None unless the queries are sparse: SciPy's, a `SparseArray`, a `Selection`, or lists of record numbers."""
+    """Return the queries as a `SparseArray`, or None unless they are sparse.
+
+    Sparse queries are SciPy's, a `SparseArray`, a `Selection`, or lists of record numbers.
+    """
     lists = queries
     if not isinstance(queries, RecordLists):
         lists = if_plainly_lists(queries, records, field.q if field else None)

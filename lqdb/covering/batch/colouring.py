@@ -1,4 +1,4 @@
-"""A batch as a colour for each record. A record's *colour* stands for its column of the batch's coefficients.
+"""A colouring gives each record a *colour*, which stands for its column of the batch's coefficients.
 
 A group-by of any size is then one small number a record, and on a sorted table only a few runs of them.
 """
@@ -24,7 +24,7 @@ class Palette(NamedTuple):
 
     @staticmethod
     def of_groups(t: int) -> "Palette":
-        """Colour τ + 1 is query τ alone."""
+        """Return the palette of t groups, in which colour τ + 1 is query τ alone."""
         return Palette(t, np.maximum(np.arange(-1, t + 1), 0), np.arange(t, dtype=np.int32))
 
     @property
@@ -41,7 +41,7 @@ class Colouring(NamedTuple):
         return self.palette.t, int(self.runs.bounds[-1])
 
     def entries(self) -> SparseArray:
-        """Record by record."""
+        """Return the batch's nonzero coefficients, record by record."""
         palette = self.palette
         records, entries = expanded(palette.starts, self.runs.toarray())
         data = np.ones(len(entries), np.uint8) if palette.weights is None else palette.weights[entries]
@@ -49,7 +49,7 @@ class Colouring(NamedTuple):
 
 
 def coloured(matrix: Array | SparseArray) -> Colouring:
-    """A sparse matrix must have its entries row by row. It takes time in proportion to the entries."""
+    """Colour the records, in time proportional to the entries. A sparse matrix must have its entries row by row."""
     t, records = matrix.shape
     if isinstance(matrix, SparseArray):
         ends, columns, data = np.searchsorted(matrix.row, np.arange(t + 1)), matrix.col, matrix.data
@@ -73,9 +73,9 @@ def coloured(matrix: Array | SparseArray) -> Colouring:
 
 @kernel
 def _refined(records: int, ends: Array, columns: Array, weights: Array) -> tuple[Array, ...]:
-    """Each query parts the colours so far by its weights. A new colour is an older one, a query and a weight.
+    """Colour the records a query at a time: each query parts the colours so far by its weights.
 
-    With no `weights`, all are equal.
+    A new colour is an older one, a query and a weight. With no `weights`, all are equal.
     """
     colours = np.zeros(records, np.int32)
     older, latest = np.empty(len(columns) + 1, np.int32), np.empty(len(columns) + 1, np.int32)
@@ -113,7 +113,7 @@ def _refined(records: int, ends: Array, columns: Array, weights: Array) -> tuple
 
 @kernel
 def _palette(colours: Array, older: Array, queries: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Number anew, in place, the colours that some record still has. Returns the arrays of their palette."""
+    """Number anew, in place, the colours that some record still has, and return the arrays of their palette."""
     numbers = np.zeros(len(older), np.int32)
     for colour in colours:
         numbers[colour] = 1

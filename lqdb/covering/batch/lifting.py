@@ -1,4 +1,4 @@
-"""From a window of queries to words, and from the words' errors to a plan."""
+"""This module turns a window of queries into words, and the words' errors into a plan."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lqdb.runtime.jit import loop
 
 
 def lift(code: Code, queries: Array) -> tuple[Array, Stripes]:
-    """The stripes on which S is not zero, and words V with V·Hᵀ = S. H is systematic, so this is a scatter."""
+    """Return the stripes on which S is not zero, and words V with V·Hᵀ = S. H is systematic, so this is a scatter."""
     cells = code.systematic.record_cells
     syndromes = pack(code.field, queries[None])[0]
     count = -(-queries.shape[1] // len(cells))
@@ -22,7 +22,7 @@ def lift(code: Code, queries: Array) -> tuple[Array, Stripes]:
 
 
 def plan_of(stripes: Stripes, errors: Words, numbers: Array, t: int) -> Plan:
-    """Read the cells at the nonzero columns of the errors. `numbers` names the stripes."""
+    """Return the plan that reads the cells at the nonzero columns of the errors. `numbers` names the stripes."""
     reads = weights(errors)
     room = reads.sum() + 1
     keys = np.empty(room, np.int64)
@@ -49,7 +49,10 @@ def _scatter(syndromes: Array, cells: Array, touched: Array, words: Words) -> in
 
 @loop
 def _gather(errors: Words, numbers: Array, keys: Array, columns: Array) -> None:
-    """Writes every column and keeps the nonzero ones, so it needs no branch, and one spare entry."""
+    """Copy out the nonzero columns of the errors, and their keys.
+
+    It writes every column and keeps the nonzero ones, so it needs no branch, and one extra entry.
+    """
     count = 0
     n = errors.shape[2]
     for s in range(len(errors)):

@@ -1,4 +1,4 @@
-"""A plan: the cells to read in some stripes, and the multiple of each in every answer."""
+"""A plan gives the cells to read in some stripes, and the multiple of each in every answer."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,13 +13,16 @@ Multiples = Array | Moves
 
 
 def of_cells(multiples: Multiples, which: Any) -> Multiples:
-    """Those of some of the cells."""
+    """Return the multiples of the cells that `which` selects."""
     return multiples.of_rows(which) if isinstance(multiples, Moves) else multiples[:, which]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The first four arrays have an entry for each stripe on which some coefficient is not zero."""
+    """A plan lists the cells to read, and their multiples.
+
+    The first four arrays have an entry for each stripe on which some coefficient is not zero.
+    """
 
     stripes: Array
     reads: Array
@@ -30,7 +33,7 @@ class Plan:
     queries: Array | None = None  #: Which queries the rows of `multiples` are, if zero ones are left out.
 
     def only(self, kept: Array) -> "Plan":
-        """The plan for the stripes that are marked."""
+        """Return the plan for the stripes that `kept` marks."""
         cells = np.repeat(kept, self.reads)
         return Plan(
             self.stripes[kept],
@@ -43,7 +46,7 @@ class Plan:
         )
 
     def all_multiples(self, t: int) -> Array:
-        """`multiples` with a row for every query."""
+        """Return `multiples` with a row for every query."""
         if isinstance(self.multiples, Moves):
             return self.multiples.toarray()
         if self.queries is None:
@@ -54,7 +57,7 @@ class Plan:
 
 
 def joined(plans: list[Plan]) -> Plan:
-    """One plan from those of consecutive runs of stripes, for the same queries."""
+    """Join the plans of consecutive runs of stripes, for the same queries, into one."""
     if len(plans) == 1:
         return plans[0]
     return Plan(

@@ -1,4 +1,4 @@
-"""Plans by one look-up: a table with the plan itself for every possible batch on a stripe.
+"""This module plans by one look-up, in a table that has the plan itself for every possible batch on a stripe.
 
 A batch's *index* has its symbols as base-q digits, query by query. A *move* is a cell with a column of t multiples.
 """
@@ -34,7 +34,7 @@ class PlanTable:
     keeps_zeros: bool = False  # Over GF(2): whether a stripe that the batch does not touch has a plan too.
 
     def plan(self, coefficients: Array, stripes: Array) -> Plan:
-        """`coefficients` are those on `stripes`, side by side."""
+        """Look up the plan for these stripes. `coefficients` are those on `stripes`, side by side."""
         *counts, multiples = self.kernel(np.require(coefficients, requirements=["C", "W"]), stripes)
         return Plan(*counts, multiples.view(self.multiples.dtype))  # type: ignore[call-arg]
 
@@ -48,7 +48,7 @@ class PlanTable:
 
 
 def tabulated(plan: Plan, entries: int, stripe_cells: int, width: int, keeps_zeros: bool) -> PlanTable:
-    """The table of a plan for binary queries, whose stripes are numbered by their indices."""
+    """Build the table from a plan for binary queries, whose stripes are numbered by their indices."""
     assert isinstance(plan.multiples, np.ndarray)
     pairs = np.vstack([plan.keys % stripe_cells, plan.multiples])
     shifted = pairs - pairs.min()
@@ -82,7 +82,7 @@ def _binary_plan(
 
 @allocating
 def _indices(symbols: Array, stripes: Array, width: int, q: int) -> tuple[Array, Array, Array]:
-    """For each stripe that the batch touches: its index, its number, and its records with a nonzero coefficient."""
+    """Return the index, the number and the count of used records of each stripe that the batch touches."""
     indices, touched, plain_reads = np.empty((3, len(stripes)), np.int64)
     used = np.empty(width, np.bool_)
     count = 0
@@ -125,7 +125,7 @@ def _binary_indices(bits: Array, stripes: Array, width: int, keeps_zeros: bool) 
 
 @inline
 def pack_bits(row: Array, stream: Array) -> None:
-    """Bit i of the stream is set if byte i of the row is not zero."""
+    """Pack the row into bits: bit i of the stream is set if byte i of the row is not zero."""
     whole = len(row) // WIDTH
     for i in range(whole):
         stream[i] = lanes.bits(lanes.load(row[i * WIDTH :]))
@@ -136,7 +136,7 @@ def pack_bits(row: Array, stream: Array) -> None:
 
 @inline
 def bits_at(stream: Array, first: int, count: int) -> int:
-    """Up to 64 bits. The stream has a spare word at its end."""
+    """Return `count` bits, up to 64, from bit `first` on. The stream has an extra word at its end."""
     one = np.uint64(1)
     at = np.uint64(first >> 6)
     shift = np.uint64(first & 63)
@@ -148,7 +148,10 @@ def bits_at(stream: Array, first: int, count: int) -> int:
 def _look_up(
     indices: Array, stripes: Array, rows: Array, most: int, cells: Array, of_moves: Array, stripe_cells: int
 ) -> tuple[Array, Array, Array, Array]:
-    """Every stripe writes as many moves as the longest plan has, so no branch depends on the data."""
+    """Return the reads, Algorithm 1's reads, the keys and the multiples that the table has at these indices.
+
+    Every stripe writes as many moves as the longest plan has, so no branch depends on the data.
+    """
     reads = np.empty(len(indices), np.int64)
     chain_reads = np.empty(len(indices), np.int64)
     for s in range(len(indices)):  # In a loop of their own, the look-ups wait for memory together.

@@ -1,4 +1,4 @@
-"""A batch of queries, dense or sparse, handed out a few stripes at a time."""
+"""This module hands out a batch's queries, dense or sparse, a few stripes at a time."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ _FEW_QUERIES = 64
 
 
 class Window(NamedTuple):
-    """The coefficients on some stripes, side by side. Those of a short last stripe may be missing."""
+    """A window holds the coefficients on some stripes, side by side. Those of a short last stripe may be missing."""
 
     stripes: Array
     coefficients: Array
@@ -27,7 +27,7 @@ class Window(NamedTuple):
 
 
 class Striped(ABC):
-    """t queries on a table that is cut into stripes of `width` records."""
+    """These are t queries on a table that is cut into stripes of `width` records."""
 
     t: int
     records: int
@@ -35,26 +35,26 @@ class Striped(ABC):
 
     @abstractmethod
     def stripes(self) -> Array:
-        """The stripes on which a coefficient may be nonzero, ascending."""
+        """Return the stripes on which a coefficient may be nonzero, ascending."""
 
     @abstractmethod
     def between(self, first: int, stop: int) -> "Striped":
-        """Those on the stripes from `first` to `stop`, checked, and with nothing of the others."""
+        """Return the queries on the stripes from `first` to `stop`, checked, and with nothing of the others."""
 
 
 class Queries(Striped):
-    """Those whose coefficients can be laid side by side."""
+    """These queries can lay their coefficients on some stripes side by side, in a window."""
 
     @abstractmethod
     def window(self, stripes: Array, every_row: bool = True, tight: bool = False) -> Window:
-        """The coefficients on these stripes. Unless `tight`, it may take in others too, with zeros on them."""
+        """Return the window of these stripes. Unless `tight`, it may take in others too, with zeros on them."""
 
     def stripes_within(self, symbols: int, every_row: bool) -> int:
-        """How many stripes make a window of about so many symbols."""
+        """Return how many stripes make a window of about so many symbols."""
         return symbols // (self.t * self.width)
 
     def as_one_array(self) -> Array | None:
-        """The unchecked coefficients, if they lie in an array that kernels take as it is."""
+        """Return the unchecked coefficients if they lie in an array that kernels take as it is, or else None."""
         return None
 
     def between(self, first: int, stop: int) -> "Queries":
@@ -62,7 +62,7 @@ class Queries(Striped):
 
     @abstractmethod
     def _alone(self, first: int, stop: int) -> "Queries":
-        """The same, as queries on a table of only those stripes."""
+        """Return the queries on the stripes from `first` to `stop`, as if the table had only those stripes."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class _Stretch(Queries):
 
 @dataclass(frozen=True)
 class DenseQueries(Queries):
-    """The entries are checked as they are handed out, so that all cores share that work."""
+    """The entries of dense queries are checked as they are handed out, so that all cores share that work."""
 
     array: Array
     width: int
@@ -141,7 +141,10 @@ class SparseQueries(Queries):
         return distinct(self.record // self.width)
 
     def stripes_within(self, symbols: int, every_row: bool) -> int:
-        """A window of few stripes leaves out most queries, and its zeros grow as the square of its stripes."""
+        """Return how many stripes make a window of about so many symbols.
+
+        A window of few stripes leaves out most queries, and its zeros grow as the square of its stripes.
+        """
         with_every_row = super().stripes_within(symbols, every_row)
         if every_row or self.t <= _FEW_QUERIES:
             return with_every_row
@@ -174,7 +177,7 @@ class SparseQueries(Queries):
 
 @lru_cache(maxsize=1)
 def numbers_below(count: int) -> Array:
-    """Kept, since making it would hold up every core. Nothing writes to it."""
+    """Return `np.arange(count)`. It is cached, since making it would hold up every core. Nothing writes to it."""
     return np.arange(count)
 
 
@@ -183,7 +186,7 @@ def already_checked(coefficients: Array, _: object) -> Array:
 
 
 def in_stripes(matrix: Array | SparseArray, width: int, check: Check = already_checked) -> Queries:
-    """`check` is for a dense array."""
+    """Return the matrix as queries on stripes of `width` records. `check` applies only to a dense array."""
     if not isinstance(matrix, SparseArray):
         return DenseQueries(matrix, width, check)
     order = np.argsort(matrix.col, kind="stable")
@@ -191,5 +194,5 @@ def in_stripes(matrix: Array | SparseArray, width: int, check: Check = already_c
 
 
 def distinct(ascending: Array) -> Array:
-    """As `np.unique`, which would sort them again."""
+    """Return the distinct values of an ascending array. `np.unique` would sort them again."""
     return ascending[np.append(True, ascending[1:] != ascending[:-1])[: len(ascending)]]

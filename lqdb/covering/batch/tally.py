@@ -1,4 +1,4 @@
-"""Adds up the access counts of one batch."""
+"""This module adds up the access counts of one batch."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _CHAIN_READS, _PLAIN_READS = range(2)
 
 
 class Tally:
-    """The counts of some plans."""
+    """A tally holds the counts of some plans."""
 
     def __init__(self, stripe_cells: int, trace: bool = False) -> None:
         self._all = np.zeros(2 * stripe_cells + 3, np.int64)
@@ -24,7 +24,7 @@ class Tally:
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
-        """Stripes by the cells read in them; reads by position in the stripe; and the two totals."""
+        """The arrays count stripes by the cells read in them, reads by position in the stripe, and the two totals."""
         n = self._stripe_cells
         return self._all[: n + 1], self._all[n + 1 : -2], self._all[-2:]
 
@@ -42,7 +42,7 @@ class Tally:
         return _last_used(self.arrays[0])
 
     def counts(self, batch: Batch) -> dict[str, Any]:
-        """The counts that a result and the log share."""
+        """Return the counts that a result and the log share."""
         stripes, cells_read = np.add.reduceat(self._all[:-2], [0, self._stripe_cells + 1]).tolist()
         totals = self._all[-2:].tolist()
         most = self.most_reads()
@@ -60,7 +60,7 @@ class Tally:
         return batch.completed(counts)
 
     def row(self, batch: Batch) -> dict[str, Any]:
-        """The columns of the log that do not depend on where the batch ran."""
+        """Return the columns of the log that do not depend on where the batch ran."""
         code = batch.code
         counts = self.counts(batch)
         return counts | {
@@ -85,7 +85,7 @@ class Tally:
 
 
 def tally_of(batch: Batch, trace: bool = False) -> Tally:
-    """The counts of a batch that is planned and not read."""
+    """Plan a batch without reading it, and return its tally."""
     tally = Tally(batch.stripe_cells, trace)
     for plan in batch.plans():
         tally.count(plan)

@@ -1,1 +1,1 @@
-"""The paper's algorithms: Algorithm 1, COVER and COVER′."""
+"""This package has the paper's algorithms: Algorithm 1, COVER and COVER′."""

@@ -1,4 +1,4 @@
-"""Algorithm 1 of Langton and Raviv, for any staircase Γ. The comments give the paper's line numbers.
+"""This module runs Algorithm 1 of Langton and Raviv, for any staircase Γ. The comments give the paper's line numbers.
 
 Γ is over GF(q), so an element of GF(q^t) is only ever scaled and added: it is a column of t symbols
 (line 3 is `words.pack`). What remains of u is returned; line 9's codewords are u_0 − u.
@@ -32,7 +32,7 @@ def make_scratch(code: Code, words: Words) -> Scratch:
 
 
 def algorithm_1(code: Code, words: Words, plain: bool = False) -> Words:
-    """The errors that Algorithm 1 leaves: at most μ_t nonzero columns in each stripe.
+    """Return the errors that Algorithm 1 leaves: at most μ_t nonzero columns in each stripe.
 
     With `plain`, line 6 clears column d_i whatever that costs, which leaves the plain plan.
     """
@@ -59,7 +59,7 @@ def _algorithm_1(
 def subtract_best_multiple(
     F: Tables, u: Array, row: Array, left: int, start: int, stop: int, plain: bool, scratch: Scratch
 ) -> None:
-    """Lines 6 and 7. `row` lies over columns left..stop of u, and its new columns are start..stop."""
+    """Run the paper's lines 6 and 7. `row` lies over columns left..stop of u, and its new columns are start..stop."""
     ratios = scratch.ratios
     if plain:
         start = stop - 1

@@ -1,4 +1,4 @@
-"""`recursive` and `recursive-chain`: COVER of Elimelech, Wei and Schwartz, and the paper's COVER′.
+"""The planner `recursive` is COVER of Elimelech, Wei and Schwartz, and `recursive-chain` is the paper's COVER′.
 
 Both cover the t words together and one at a time, and keep the better. RECURSIVE covers one half of a word by
 RM(r, m − 1) and what that leaves of the other by RM(r − 1, m − 1). COVER ends in an exact search in RM(1, ·).

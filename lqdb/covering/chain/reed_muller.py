@@ -1,4 +1,4 @@
-"""Algorithm 1 on a Reed–Muller code, without its matrix: O(t·n·log n) for a fixed q.
+"""This module runs Algorithm 1 on a Reed–Muller code without its matrix, in O(t·n·log n) for a fixed q.
 
 Block (e, α) of Γ is N_e(α)·Γ(r − e, m − 1), and is zero for the e points below α_e. So, for e = 0, 1, …:
 cover the block at α_e by RM(r − e, m − 1), and subtract that codeword, scaled, from the blocks to its left.
@@ -17,7 +17,7 @@ from lqdb.runtime.jit import inline, loop
 
 
 def algorithm_1_recursively(code: ReedMuller, words: Words, plain: bool = False) -> Words:
-    """The same errors as `algorithm_1`."""
+    """Return the same errors as `algorithm_1`, without the code's matrix."""
     u = words.copy()
     calls = np.empty((code.m + 1, 4), np.int64)
     row = np.ones(max(code.gaps), np.int64)
@@ -29,7 +29,10 @@ def algorithm_1_recursively(code: ReedMuller, words: Words, plain: bool = False)
 def _recurse(
     F: Tables, blocks: Array, r: int, m: int, stripes: Words, plain: bool, scratch: Scratch, calls: Array, row: Array
 ) -> None:
-    """calls[v] is the call in progress on v variables: (first column, order, next e, block length)."""
+    """Reduce each stripe to its errors in place, with `calls` as the stack of the recursion.
+
+    calls[v] is the call in progress on v variables: (first column, order, next e, block length).
+    """
     q = F.q
     for s in range(len(stripes)):
         u, v = stripes[s], m

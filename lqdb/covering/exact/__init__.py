@@ -1,1 +1,1 @@
-"""The planner `exact`: the fewest cells possible."""
+"""The planner `exact` reads the fewest cells possible."""

@@ -1,4 +1,4 @@
-"""Builds the `PlanTable` of a code's best plans, breadth first. They are the plans that `descent.py` finds."""
+"""This module builds the `PlanTable` of a code's best plans, breadth first. `descent.py` finds the same plans."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -31,7 +31,10 @@ def look_up(code: Code, coefficients: Array, stripes: Array) -> Plan:
 
 
 def table_of(code: Code, t: int) -> PlanTable:
-    """It has Algorithm 1's reads only for a short binary code. For others they would take seconds to count."""
+    """Return the table of the code's best plans for t queries.
+
+    It has Algorithm 1's reads only for a short binary code. For others they would take seconds to count.
+    """
     with _building:
         return _table(code, t)
 

@@ -1,4 +1,4 @@
-"""Best plans for short codes by branch and bound, from either side. `search` gives the plan to beat.
+"""Branch and bound finds the best plans for short codes, from either side. `search` gives the plan to beat.
 
 Choosing cells: S has some rank ρ, so a plan of ρ + x cells has rank x modulo S. Walk the flats of H modulo
 S, up to the rank that would still be an improvement. This side is quick when t is large or k is.
@@ -21,7 +21,7 @@ from lqdb.runtime.jit import kernel
 
 
 def nodes(code: Code, t: int) -> int:
-    """A bound on the nodes that one stripe can take, each counted by the height of its columns."""
+    """Return a bound on the nodes that one stripe can take, each counted by the height of its columns."""
     return min(_nodes_by_cells(code, t), _nodes_by_codewords(code, t))
 
 
@@ -48,7 +48,7 @@ def prepare(code: Code, t: int) -> Planner:
     packed_H = pack(field, H[None])[0]
 
     def fewer_cells(S: Array, reads: int) -> Array | None:
-        """Cells that span S, if fewer than `reads` can."""
+        """Return cells that span S if fewer than `reads` can, or else None."""
         reduced, pivots = row_reduce(field, np.hstack([S.T, H]))
         rho = int(np.searchsorted(pivots, t))
         if reads == rho:

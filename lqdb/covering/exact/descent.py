@@ -1,4 +1,4 @@
-"""Best plans from the table of fewest reads: keep taking a cell that leaves a batch one read easier."""
+"""Descent finds best plans in the table of fewest reads: it keeps taking a cell that leaves a batch one read easier."""
 
 from functools import partial
 
@@ -21,12 +21,16 @@ _NANOSECONDS_PER_LOOK_UP = 2.0  # This is rough: it only sizes the calls, and a 
 
 
 def is_quick(code: Code, t: int, entries: int) -> bool:
-    """Whether the table has at most `entries` entries, and a plan takes few look-ups in it."""
+    """Tell whether the table has at most `entries` entries, and a plan takes few look-ups in it."""
     return table_fits(code, t, entries) and code.n * code.q**t <= _QUICK_LOOKUPS
 
 
 def prepare(code: Code, t: int) -> Planner:
-    """Each table is built when it is first used, since a batch and `cover` need different ones."""
+    """Return the planner that works from tables.
+
+    A batch and `cover` need different tables, so each is built when it is first used. Only where there is no table
+    of plans is that of fewest reads built at once.
+    """
     F = code.field.tables
     record_cells = code.systematic.record_cells
 

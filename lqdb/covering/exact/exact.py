@@ -1,4 +1,4 @@
-"""`exact`: the fewest cells possible for each stripe, by whichever method is cheapest."""
+"""The planner `exact` finds the fewest cells possible for each stripe, by whichever method is cheapest."""
 
 from lqdb import limits
 from lqdb.codes.code import Code

@@ -1,4 +1,4 @@
-"""Nearest codewords in the binary RM(1, m): the affine map to GF(2)^t that the words agree with most often.
+"""The nearest codeword in the binary RM(1, m) is the affine map to GF(2)^t that the words agree with most often.
 
 Guess the coefficient of one variable, and fold the two halves of the table of votes onto each other. After m
 folds the votes are for the constant term. For t = 1 this is the fast Hadamard transform.
@@ -16,7 +16,7 @@ from lqdb.runtime.jit import inline, kernel
 
 
 def codewords(code: Code, t: int) -> int | None:
-    """The size of the search, or None where this method does not apply or is past its limit."""
+    """Return the size of the search, or None where this method does not apply or is past its limit."""
     if not (isinstance(code, ReedMuller) and code.q == 2 and code.r == 1):
         return None
     size: int = 2 ** (t * code.k)
@@ -65,7 +65,7 @@ def _nearest(words: Words, m: int, values: int) -> Words:
 
 @inline
 def _fold(votes: Array, half: int, a: int) -> int:
-    """Returns the most agreements that any further guesses could reach."""
+    """Fold the votes on the guess `a`, and return the most agreements that any further guesses could reach."""
     possible = 0
     for x in range(half):
         top = 0

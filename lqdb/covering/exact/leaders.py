@@ -1,4 +1,4 @@
-"""One short binary word at a time is plain syndrome decoding: look up the coset leader, and add it."""
+"""Covering one short binary word at a time is plain syndrome decoding: look up the coset leader, and add it."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -16,7 +16,7 @@ LONGEST = 64
 
 @lru_cache(maxsize=4)
 def decoder(code: Code) -> Callable[[Array, Array], int]:
-    """A `Planner.direct`, from the table of best plans. At t = 1, a batch's index is its syndrome."""
+    """Build a `Planner.direct` from the table of best plans. At t = 1, a batch's index is its syndrome."""
     H = code.parity_check
     table = best_plans.table_of(code, 1)
     r, n = H.shape
@@ -40,7 +40,10 @@ def decoder(code: Code) -> Callable[[Array, Array], int]:
 
 @loop
 def _look_up(stream: Array, count: int, n: int, by_byte: Array, masks: Array, errors: Array) -> int:
-    """`stream` and `errors` hold the words' bits end to end. Bits past a word's end add nothing to its syndrome."""
+    """Write each word's coset leader to `errors`, and return the greatest weight of any.
+
+    `stream` and `errors` hold the words' bits end to end. Bits past a word's end add nothing to its syndrome.
+    """
     most = 0
     one = np.uint64(1)
     for s in range(count):

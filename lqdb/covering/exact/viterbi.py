@@ -1,4 +1,4 @@
-"""The fewest cells under a trellis code, by Viterbi's algorithm.
+"""Viterbi's algorithm finds the fewest cells under a trellis code.
 
 The columns of the band are taken in turn. A *state* is the sum of the multiples chosen so far, on the h rows that the
 next column can reach: h digits of t bits, with row i in digit i mod h. Its *cost* is the fewest cells that lead to it.
@@ -26,7 +26,7 @@ _NANOSECONDS_PER_COLUMN = 20
 
 
 def fits(code: Code, t: int, nanoseconds_per_record: float = np.inf) -> bool:
-    """Whether this is a trellis code whose states are within the limit, and whose planning is within that time."""
+    """Tell whether this is a trellis code whose states are within the limit, and whose planning is within that time."""
     if not isinstance(code, Trellis) or code.height * t >= limits.TRELLIS_STATES.bit_length():
         return False
     return _work(code, t) <= nanoseconds_per_record * (code.n - code.k)
@@ -56,7 +56,7 @@ def prepare(code: Code, t: int) -> Planner:
 
 
 def _work(code: Trellis, t: int) -> float:
-    """Roughly the nanoseconds for a stripe."""
+    """Estimate the nanoseconds for a stripe."""
     passes = t * code.n + code.n - code.k
     return float(passes * 2 ** (code.height * t) * _NANOSECONDS_PER_STATE + code.n * _NANOSECONDS_PER_COLUMN)
 
@@ -101,7 +101,7 @@ def _forward(spreads: Array, ends: Array, syndrome: Array, t: int, penalties: Ar
 
 @inline
 def _across(costs: Array, at: int, difference: int) -> Lanes:
-    """For the states from `at` on, the costs of those that differ from them by so much."""
+    """Return the costs of the states that differ by `difference` from the 64 states that start at `at`."""
     return swapped(load_at(costs, at ^ difference & -WIDTH), difference & WIDTH - 1)
 
 
@@ -116,7 +116,7 @@ def _lower(costs: Array) -> None:
 
 @loop
 def _back(spreads: Array, ends: Array, syndrome: Array, t: int, height: int, costs: Array, errors: Array) -> None:
-    """From the last state to the first, find the multiple of each column that its cost came from."""
+    """Trace back from the last state to the first, to find the multiple of each column that its cost came from."""
     state = 0
     for row in range(len(ends) - 1, -1, -1):
         state ^= syndrome[row] << t * (row % height)

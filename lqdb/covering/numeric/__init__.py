@@ -1,1 +1,1 @@
-"""Plans for datasets of ordinary numbers."""
+"""This package plans for datasets of ordinary numbers."""

@@ -1,4 +1,4 @@
-"""A batch on a numeric table, and what it costs beyond its stripes."""
+"""This module plans a batch on a numeric table, and counts what it costs beyond its stripes."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -24,7 +24,7 @@ from lqdb.runtime.clock import working_seconds
 
 
 class NumericBatch(WindowedBatch):
-    """Its `queries` are those that are covered, so they are more than the user's if some are split."""
+    """A numeric batch's `queries` are those that are covered, so they are more than the user's if some are split."""
 
     scheme = "numeric"
 
@@ -43,14 +43,17 @@ class NumericBatch(WindowedBatch):
 
     @cached_property
     def stripe_bound(self) -> int:
-        """A general query may need every record, and the others a sum each."""
+        """The bound allows for a general query to need every record, and for the others to need a sum each."""
         if self.strategy.saves_bytes:
             return self.code.n
         bound = self.t + (self.code.n if GENERAL in self.strategy.forms_used else self.code.mu(self.t))
         return min(bound, self.code.n) if self.t > self.asked else bound
 
     def bound_for(self, most: int) -> int:
-        """In the local form a stripe may need its own total too. That counts only in a batch where one does."""
+        """Return `stripe_bound`, plus one if a stripe in the local form has gone past it.
+
+        In the local form a stripe may need its own total too. That counts only in a batch where one does.
+        """
         needs_a_total = most > self.stripe_bound and LOCAL in self.strategy.forms_used
         return self.stripe_bound + needs_a_total
 
@@ -95,7 +98,10 @@ class NumericBatch(WindowedBatch):
         return CompiledPlanning(coefficients, n, plan, plan_last or plan, work=0)
 
     def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
-        """Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form."""
+        """Return the answers, and the decimal places of their weights.
+
+        Each is base·T + step·m·x, where the sums hold 2·m·x, less the table's total T in the signed form.
+        """
         forms = self.strategy.forms[:, None]
         weights = self.strategy.weights
         digits = added(sums, np.where(forms == SIGNED, totals, 0)) // np.where(forms == GENERAL, 1, 2)
@@ -110,7 +116,10 @@ class NumericBatch(WindowedBatch):
         return np.add.reduceat(digits.astype(object), weights.starts), places[weights.starts]
 
     def completed(self, counts: dict[str, Any]) -> dict[str, Any]:
-        """Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over."""
+        """Return the counts of the batch, with the reads that no stripe's plan shows.
+
+        Algorithm 1 reads the table's total, and a sum in each stripe that this plan passes over.
+        """
         strategy = self.strategy
         beyond_the_plans = strategy.table_stripes - counts["stripes"] + 1 if self._can_cover else 0
         return counts | {

@@ -1,4 +1,4 @@
-"""Chooses codewords for 64 numeric stripes at once: by Algorithm 1, or as the best that need at most two sums.
+"""This module chooses codewords for 64 numeric stripes at once: by Algorithm 1, or the best with at most two sums.
 
 `signed_plans.py` explains a choice. A codeword's index is linear in it, so the index of a sum is the XOR of indices.
 """
@@ -27,7 +27,7 @@ FULL_SEARCH = 2 * _MOST_TUPLES
 
 
 class _Candidates(NamedTuple):
-    """Each lets every query take c, c + d or a complement of either, which needs the sums of c and of c + d.
+    """Each candidate lets every query take c, c + d or a complement of either, which needs the sums of c and of c + d.
 
     Once c is subtracted, that clears the most frequent column where d is 1, and the most frequent where it is 0.
     """
@@ -40,24 +40,30 @@ class _Candidates(NamedTuple):
 
 
 def by_algorithm_1(code: Code, bits: Array, stripes: int) -> Array:
-    """`bits` has a row of 0s and 1s for each query, with the stripes side by side. The choices have spare columns."""
+    """Return Algorithm 1's choice for each stripe, with extra columns at the end.
+
+    `bits` has a row of 0s and 1s for each query, with the stripes side by side.
+    """
     return _by_algorithm_1(bits, stripes, np.arange(code.n), chain_of(code), _indices_of_rows(code))
 
 
 def by_two_sums(code: Code, bits: Array, stripes: int, is_local: bool) -> Array:
-    """For queries that all have one form."""
+    """Return each stripe's best choice that needs at most two sums. The queries must all have one form."""
     return _by_two_sums(bits, stripes, np.arange(code.n), _candidates(code, is_local), is_local)
 
 
 def enough_reads(code: Code, t: int, is_local: bool) -> int:
-    """A stripe that reads more is searched in full: in the local form, two sums can take one read over t + μ_t."""
+    """Return the number of reads above which a stripe is searched in full.
+
+    In the local form, two sums can take one read over t + μ_t.
+    """
     can_search = 2 ** (code.k * t) <= _MOST_TUPLES
     return t + code.mu(t) if is_local and can_search else code.n
 
 
 @lru_cache(maxsize=16)
 def two_sums_planner(code: Code, form: int, t: int, present: int) -> BoundKernel:
-    """Plans stripes of so many records by the cheaper of the two choices, as `SignedPlanner` does."""
+    """Return a kernel that plans stripes of so many records as `SignedPlanner` does, by the cheaper choice."""
     sums = signed_sums(code)
     forms = np.full(t, form, np.int8)
     return BoundKernel(
@@ -82,7 +88,10 @@ def _indices_of_rows(code: Code) -> Array:
 
 @lru_cache(maxsize=16)
 def _candidates(code: Code, is_local: bool) -> _Candidates:
-    """The local form reads the stripe's total anyway, so one of its two sums is that of the zero word."""
+    """List the candidates that need at most two sums.
+
+    The local form reads the stripe's total anyway, so one of its two sums is that of the zero word.
+    """
     words = signed_sums(code).words
     firsts = range(0, len(words), 2)
     if is_local:

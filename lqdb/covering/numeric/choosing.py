@@ -1,4 +1,4 @@
-"""Chooses the strategy for a batch on a numeric table. A planner's name sets only how long it searches.
+"""This module chooses the strategy for a batch on a numeric table. A planner's name sets only how long it searches.
 
 Every planner that searches makes one promise, as it does over a field: it reads no more cells than the plain table, or
 than Algorithm 1. The default planners also read no more bytes than the plain table, and that promise comes first.
@@ -33,7 +33,10 @@ _NANOSECONDS_PER_TRY = 2
 
 
 def chosen_strategy(code: Code, weights: Weights, name: str, tuning: Tuning) -> Strategy:
-    """A sample of the stripes ranks the candidates. All the stripes must then show that one keeps the promises."""
+    """Return the strategy by which the named planner answers this batch.
+
+    A sample of the stripes ranks the candidates. All the stripes must then show that one keeps the promises.
+    """
     local = _in_local_form(code, weights, name, tuning)
     if name == "plain":
         return _plain(local)
@@ -109,7 +112,10 @@ def _in_each_form(local: Strategy) -> list[Strategy]:
 
 
 def _may_be_signed(local: Strategy) -> bool:
-    """The signed form reads a cell of every stripe, as Algorithm 1 does, so a sparse batch is better off without it."""
+    """Tell whether the signed form is worth trying on this batch.
+
+    It reads a cell of every stripe, as Algorithm 1 does, so a sparse batch is better off without it.
+    """
     is_sparse = local.weights.plain_reads <= local.table_stripes
     return LOCAL in local.forms_used and not is_sparse and len(local.forms) <= _MOST_SIGNED
 
@@ -124,7 +130,10 @@ def _are_spread(strategy: Strategy) -> Array:
 
 
 def _reads_few_enough(strategy: Strategy, local: Strategy) -> bool:
-    """Only the table's total can take a plan past the plain one, and only a change of form past Algorithm 1's."""
+    """Tell whether the strategy is shown to read no more cells than the plain plan, or than Algorithm 1.
+
+    Only the table's total can take a plan past the plain one, and only a change of form past Algorithm 1's.
+    """
     most = []
     if strategy.reads_total:
         most.append(local.weights.plain_reads)
@@ -151,7 +160,10 @@ def _should_give_up(best: Strategy, local: Strategy) -> bool:
 
 
 def _nanoseconds(strategy: Strategy, reads: float, queries_per_pass: int) -> float:
-    """A cover takes time to find, and its signed multiples take more passes to add up."""
+    """Estimate the time to plan a batch by this strategy, and to read so many cells.
+
+    A cover takes time to find, and its signed multiples take more passes to add up.
+    """
     tuning = strategy.planner.tuning
     more_passes = (len(strategy.forms) - 1) // queries_per_pass
     planning = strategy.table_stripes * strategy.planner.stripe_nanoseconds(strategy.forms)

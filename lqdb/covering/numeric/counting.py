@@ -1,4 +1,4 @@
-"""Shows that a strategy stays within a limit, by counting as few of its stripes as that takes."""
+"""This module shows that a strategy stays within a limit, by counting as few of its stripes as that takes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ from lqdb.covering.numeric.strategy import Strategy
 
 
 def reads_at_most(strategy: Strategy, limit: int) -> bool:
-    """Whether it reads no more than `limit` cells, with the table's total. A rough plan mostly tells."""
+    """Tell whether the strategy reads at most `limit` cells, with the table's total. A rough plan mostly settles it."""
     planner = strategy.planner
     limit += 1 - strategy.reads_total
     if _counts_below(strategy, limit, planner.rough_reads, is_slow=False):
@@ -19,7 +19,10 @@ def reads_at_most(strategy: Strategy, limit: int) -> bool:
 
 
 def bytes_at_most(strategy: Strategy, records: int) -> bool:
-    """Whether it reads no more bytes than so many records have. A rough plan cannot tell: it may have fewer sums."""
+    """Tell whether the strategy reads no more bytes than so many records have.
+
+    A rough plan cannot settle that, since it may have fewer sums.
+    """
     sum_width = strategy.planner.tuning.widths[-1]
     weighed = replace(strategy, planner=replace(strategy.planner, sum_width=sum_width))
     limit = records + 1 - sum_width * strategy.reads_total
@@ -27,7 +30,10 @@ def bytes_at_most(strategy: Strategy, records: int) -> bool:
 
 
 def _counts_below(strategy: Strategy, limit: int, reads: Callable[[Window, Array, int], int], is_slow: bool) -> bool:
-    """Stripes are counted until even the worst plans for the rest would leave the batch below the limit."""
+    """Tell whether the batch's `reads` stay below the limit.
+
+    Stripes are counted until even the worst plans for the rest would leave the batch below it.
+    """
     queries = strategy.weights.queries
     stripes = strategy.stripes()
     most = strategy.planner.most_reads(strategy.forms)

@@ -1,6 +1,6 @@
-"""The plain plan of 0/1 queries in the local form, as a kernel: each record that a query has, and no sum.
+"""This kernel makes the plain plan of 0/1 queries in the local form: each record that a query has, and no sum.
 
-Its multiple is 2, since every plan adds up to twice the answer (see `signed_plans.py`).
+A record's multiple is 2, since every plan adds up to twice the answer (see `signed_plans.py`).
 """
 
 from functools import lru_cache
@@ -14,13 +14,13 @@ from lqdb.runtime.jit import kernel
 
 @lru_cache(maxsize=16)
 def planner(n: int, stripe_cells: int) -> BoundKernel:
-    """It gives 0 for Algorithm 1's reads, so the caller must have counted them."""
+    """Return the planning kernel. It gives 0 for Algorithm 1's reads, so the caller must have counted them."""
     return BoundKernel(_plan, n, stripe_cells)
 
 
 @kernel
 def _plan(bits: Array, stripes: Array, n: int, stripe_cells: int) -> tuple[Array, ...]:
-    """The rows of `bits` end early if the last stripe is short."""
+    """Return the arrays of the plain `Plan`. The rows of `bits` end early if the last stripe is short."""
     is_used = np.zeros(len(stripes) * n, np.uint8)
     for row in bits:
         for i in range(len(row)):

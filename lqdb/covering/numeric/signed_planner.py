@@ -1,4 +1,4 @@
-"""Plans stripes of a numeric table, once each query has its form. `signed_plans.py` has the mathematics."""
+"""This module plans stripes of a numeric table, once each query has its form. `signed_plans.py` has the mathematics."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -32,7 +32,7 @@ _POWER_OF_T = 3.2
 
 
 class _Chosen(NamedTuple):
-    """For some stripes. `signed_plans.py` explains each array."""
+    """These are the codewords chosen for some stripes. `signed_plans.py` explains each array."""
 
     masks: Array
     choices: Array
@@ -41,7 +41,7 @@ class _Chosen(NamedTuple):
 
 @dataclass(frozen=True)
 class SignedPlanner:
-    """It starts from the codewords of the planner `cover`, and then tries up to `budget` others in each stripe.
+    """This planner starts from the codewords of the planner `cover`, and tries up to `budget` others in each stripe.
 
     With no `cover` it reads the plain plan. With a `budget` of None it keeps the cover as it is, and with 0 it tries
     only the plain plan and the stripe's total. With `tries_two_sums`, it first looks for the best plan that reads at
@@ -64,7 +64,7 @@ class SignedPlanner:
         return fits_a_table(self.code, len(forms)) and GENERAL not in forms.tolist()
 
     def method(self, forms: Array) -> str:
-        """For the log."""
+        """Return the name of the method, for the log."""
         if self.has_table(forms):
             return "table"
         if self.cover is None:
@@ -84,14 +84,17 @@ class SignedPlanner:
         return _BY_ALGORITHM_1.of(n, t) + _NANOSECONDS_TO_START_A_QUERY * t + _NANOSECONDS_PER_TRY * tries
 
     def most_reads(self, forms: Array) -> int:
-        """A bound on the reads of any stripe, for a planner with a budget. It can always read all the records."""
+        """Bound the reads of any stripe, for a planner with a budget. The planner can always read all the records."""
         if self.has_table(forms):
             return _most_in_table(self, forms.tobytes())
         most_sums = min(2 * len(forms), len(signed_sums(self.code).signs), self.code.n)
         return self.code.n + (self.sum_width - 1) * most_sums
 
     def plan(self, window: Window, forms: Array, records: int) -> Plan:
-        """`records` is the size of the table. A stripe on which nothing is read is left out."""
+        """Return the plan for the window's stripes.
+
+        `records` is the size of the table. A stripe on which nothing is read is left out.
+        """
         stripes = window.stripes
         forms = forms if window.queries is None else forms[window.queries]
         n = self.code.n
@@ -107,7 +110,10 @@ class SignedPlanner:
         return replace(joined(plans), queries=window.queries)
 
     def compiled(self, forms: Array, present: int) -> BoundKernel | None:
-        """`plan` as a kernel, for stripes with so many records. Only one at a time may have fewer than n."""
+        """Return `plan` as a kernel for stripes with so many records, or None if there is no such kernel.
+
+        Only one stripe at a time may have fewer than n.
+        """
         if self.has_table(forms):
             return _table(self, forms.tobytes(), present).kernel
         if self._uses_two_sums(forms) and not self.budget:
@@ -115,7 +121,10 @@ class SignedPlanner:
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:
-        """What `plan` would read. With a table, a count of cells may take a short last stripe as whole: no less."""
+        """Count what `plan` would read.
+
+        With a table, a count of cells may take a short last stripe as whole, which never gives less.
+        """
         if self.has_table(forms):
             if self.sum_width == 1:
                 return len(_table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys)
@@ -127,7 +136,7 @@ class SignedPlanner:
         return int(signed_plans.costs(chosen.masks, forms, valid, words, chosen.choices, self.sum_width).sum())
 
     def rough_reads(self, window: Window, forms: Array, records: int) -> int:
-        """No fewer than `reads`, and found sooner."""
+        """Return a count that is no less than `reads`, and is found sooner."""
         if self.has_table(forms):
             return self.reads(window, forms, records)
         if not self._uses_two_sums(forms):
@@ -143,7 +152,7 @@ class SignedPlanner:
         return keys % signed_sums(self.code).stripe_cells >= self.code.n
 
     def _uses_two_sums(self, forms: Array) -> bool:
-        """That needs one form for all the queries."""
+        """Tell whether the best plan of two sums is tried. That needs one form for all the queries."""
         return self.tries_two_sums and set(forms.tolist()) in ({LOCAL}, {SIGNED})
 
     def _work_out(self, coefficients: Array, stripes: Array, forms: Array, valid: Array) -> Plan:
@@ -189,7 +198,7 @@ class SignedPlanner:
         return _Chosen(masks, choices, chain_reads)
 
     def _by_planner(self, masks: Array, name: str) -> Array:
-        """The choice of one of the planners for finite fields."""
+        """Return the choices that one of the planners for finite fields makes."""
         code = self.code
         symbols = (masks.T[:, :, None] >> np.arange(code.n) & 1).astype(np.uint8)
         planner = planners.prepare(name, code, len(masks), self.tuning)
@@ -206,7 +215,7 @@ def fits_a_table(code: Code, t: int) -> bool:
 
 @lru_cache(maxsize=32)
 def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
-    """For stripes with so many records, and padding after them."""
+    """Return the table of plans for stripes with so many records, and padding after them."""
     if planner.cover in (None, "chain"):  # These covers ignore the tuning, so one table serves every tuning.
         planner = replace(planner, tuning=Tuning())
     return _built_table(replace(planner, sum_width=1), forms, present)

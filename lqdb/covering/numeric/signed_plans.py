@@ -1,4 +1,4 @@
-"""The cells of a numeric stripe that a choice of codewords reads, and the search for the best choice.
+"""This module finds the cells of a numeric stripe that a choice of codewords reads, and searches for the best choice.
 
 Let m be a query's 0/1 vector on a stripe x, c a codeword, σ_c the signed sum of c, and S the stripe's total. Then
 
@@ -38,7 +38,7 @@ def masks_of(bits: Array, stripes: int, n: int) -> Array:
 
 
 def valid_records(stripes: Array, n: int, records: int) -> Array:
-    """For each of these ascending stripes, a bit for each of its records that is not padding."""
+    """Return a mask for each of these ascending stripes, with a bit for each of its records that is not padding."""
     valid = np.full(len(stripes), (1 << n) - 1, np.uint64)
     valid[-1] = (1 << min(n, records - int(stripes[-1]) * n)) - 1
     return valid.view(np.int64)
@@ -46,7 +46,7 @@ def valid_records(stripes: Array, n: int, records: int) -> Array:
 
 @kernel
 def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array, sum_width: int) -> Array:
-    """The cells that each stripe reads. A sum counts as `sum_width` of them."""
+    """Count the cells that each stripe reads. A sum counts as `sum_width` of them."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
     found = np.empty(len(records), np.int64)
     for s in range(len(found)):
@@ -59,7 +59,7 @@ def costs(masks: Array, forms: Array, valid: Array, words: Array, choices: Array
 
 @allocating
 def _cells_read(masks: Array, forms: Array, valid: Array, words: Array, choices: Array) -> tuple[Array, Array]:
-    """Bit masks for each stripe: one of its records, and one for every 64 of its sums."""
+    """Return bit masks of the cells that each stripe reads: one of its records, and one for every 64 of its sums."""
     records = np.zeros(masks.shape[1], np.int64)
     sums = np.zeros(((len(words) // 2 + 63) // 64, masks.shape[1]), np.int64)
     for query in range(len(masks)):
@@ -143,7 +143,7 @@ def _search(
     uses: Array,
     stack: Array,
 ) -> None:
-    """Depth first, a query at a time, for `budget` codewords in all. A branch ends at the cost of the best."""
+    """Search depth first, a query at a time, for `budget` codewords in all. A branch ends at the cost of the best."""
     following = stack[0]
     records = stack[1]
     sums = stack[2]
@@ -180,7 +180,7 @@ def _search(
 
 @inline
 def _use(uses: Array, form: int, choice: int, change: int) -> int:
-    """Count a query's use of sums in or out. Returns how many of them no other query uses."""
+    """Count a query's use of sums in or out, and return how many of them no other query uses."""
     pair = choice >> 1
     fresh = 0
     if form == SIGNED or pair:
@@ -208,7 +208,7 @@ def _cost(m: Array, forms: Array, valid: int, words: Array, choice: Array, uses:
 
 @inline
 def _corrections(m: int, form: int, words: Array, choice: int) -> int:
-    """The records that one query reads."""
+    """Return the mask of the records that one query reads."""
     if form == GENERAL or (form == LOCAL and choice == ALL_RECORDS):
         return m
     return -1 if choice == ALL_RECORDS else m ^ words[np.uint64(max(choice, 0))]
@@ -226,7 +226,7 @@ def plan_of(
     stripe_cells: int,
     chain_reads: Array,
 ) -> tuple[Array, ...]:
-    """The arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
+    """Return the arrays of a `Plan`. The multiples are int8, seen as uint8, and a general query's are left zero."""
     records, sums = _cells_read(masks, forms, valid, words, choices)
     most = len(records) * (n + min(2 * len(masks), len(words) // 2)) + 1  # `_list_cells` writes one ahead.
     slots = np.empty(most, np.uint32)
@@ -278,7 +278,10 @@ def _list_cells(s: int, records: int, sums: Array, n: int, slots: Array, cells: 
 def _fill_multiples(
     masks: Array, form: int, words: Array, choices: Array, n: int, slots: Array, cells: Array, multiples: Array
 ) -> None:
-    """Each cell first gets a copy of what its stripe has, so that the arithmetic runs on vectors."""
+    """Fill in one query's multiple of each cell.
+
+    Each cell first gets a copy of what its stripe has, so that the arithmetic runs on vectors.
+    """
     codewords = np.empty(len(masks), np.int64)
     for s in range(len(masks)):
         codewords[s] = words[np.uint64(max(choices[s], 0))]
@@ -298,7 +301,7 @@ def _fill_multiples(
 
 @inline
 def _of_record(m: int, form: int, codeword: int, choice: int, record: int) -> int:
-    """With `ALL_RECORDS`, the codeword is zero."""
+    """Return a record's multiple in one query. With `ALL_RECORDS`, the codeword is zero."""
     return 2 * (m >> record & 1) - 2 * (codeword >> record & 1) - ((form == SIGNED) & (choice == ALL_RECORDS))
 
 

@@ -1,4 +1,4 @@
-"""Splits a query with a few distinct weights into queries with two, which coding can help.
+"""This module splits a query with a few distinct weights into queries with two, which coding can help.
 
 Up to 2^b evenly spaced weights are an offset and b such *parts*, one for each bit. Any d weights are an offset and
 d − 1 parts, one for each of the other weights. The parts are covered jointly, like any other queries.
@@ -27,7 +27,7 @@ class _Split:
 
 
 def split(weights: Weights) -> Weights | None:
-    """The same batch with its queries split where they can be. None if none can, or the parts would be too many."""
+    """Return the batch with its queries split where they can be, or None if none can or the parts would be too many."""
     if len(weights.shapes) >= MOST_PARTS or not any(shape.is_general for shape in weights.shapes):
         return None
     queries = weights.queries
@@ -80,7 +80,7 @@ def _split(row: Array, shape: Shape, has_zeros: bool) -> _Split | None:
 
 
 def _by_bits(values: list[int], base: int) -> tuple[list[int], list[list[bool]]]:
-    """Each part's step, and which of the values it marks.
+    """Split the values by their bits. Return each part's step, and which of the values it marks.
 
     >>> _by_bits([-2, 0, 2, 4], base=0)
     ([-2, 4], [[True, False, True, False], [False, False, True, True]])

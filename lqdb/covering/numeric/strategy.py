@@ -53,11 +53,11 @@ class Strategy:
 
     @property
     def only_lists_records(self) -> bool:
-        """Whether a plan is the records that 0/1 queries have, with no sum, and nothing of Algorithm 1 to count."""
+        """This is true if a plan lists the records of 0/1 queries, with no sum and nothing of Algorithm 1 to count."""
         return self.planner.cover is None and self.forms_used == {LOCAL} and self.chain_reads is not None
 
     def stripes(self) -> Array:
-        """The signed form reads a cell even where a query is zero."""
+        """Return the stripes that may have a plan. The signed form reads a cell even where a query is zero."""
         return numbers_below(self.table_stripes) if SIGNED in self.forms_used else self.weights.queries.stripes()
 
     def in_signed_form(self) -> "Strategy":
@@ -69,7 +69,7 @@ class Strategy:
 
     @cached_property
     def sample(self) -> Window:
-        """`exact` looks at every stripe, and the other planners at a few."""
+        """The sample has every stripe for `exact`, and a few for the other planners."""
         stripes = self.stripes()
         size = len(stripes) if self.planner.is_exact else min(len(stripes), _SAMPLE_STRIPES)
         return self.weights.queries.window(stripes[_sample(len(stripes), size)], tight=True)
@@ -81,7 +81,7 @@ class Strategy:
 
     @cached_property
     def counted_chain_reads(self) -> int:
-        """What Algorithm 1 reads on these queries. It takes a pass over all of them."""
+        """Algorithm 1 reads so many cells on these queries. The count takes a pass over all of them."""
         if self.forms_used == {GENERAL}:
             return self.weights.plain_reads
         chain = self.by_algorithm_1()
@@ -105,5 +105,5 @@ class Strategy:
 
 @lru_cache(maxsize=4)
 def _sample(count: int, size: int) -> Array:
-    """Scattered, since a stride could fall in step with the queries."""
+    """Choose `size` scattered numbers below `count`, since a stride could fall in step with the queries."""
     return np.sort(np.random.default_rng(0).choice(count, size, replace=False))

@@ -1,4 +1,4 @@
-"""Takes apart the weights of queries on a numeric table.
+"""This module takes apart the weights of queries on a numeric table.
 
 A query with at most two distinct weights is base + step·m for a 0/1 vector m, and coding helps with m. Any other is
 *general*, and reads its records unless `splitting.py` can make several such queries of it.
@@ -17,7 +17,7 @@ from lqdb.covering.batch.queries import DenseQueries, Queries, SparseQueries, al
 
 @dataclass(frozen=True)
 class Shape:
-    """Of one query. Its weights are (base + step·coefficient) / 10^places."""
+    """A shape describes one query, whose weights are (base + step·coefficient) / 10^places."""
 
     base: int
     step: int
@@ -72,7 +72,7 @@ def _from_sparse(sparse: SparseArray, places: list[int], width: int) -> Weights:
 
 
 def _one_query(row: Array, places: int, has_zeros: bool) -> tuple[Shape, Array]:
-    """`has_zeros` says that a sparse row has other entries too."""
+    """Return one query's shape and coefficients. `has_zeros` says that a sparse row has other entries too."""
     if not len(row):
         return Shape(0, 0, 0), np.zeros(0, np.uint8)
     least, most = int(row.min()), int(row.max())
@@ -90,7 +90,7 @@ def _one_query(row: Array, places: int, has_zeros: bool) -> tuple[Shape, Array]:
 
 
 def as_general(weights: Weights) -> Weights:
-    """The same queries, each as its own whole weights."""
+    """Return the same queries, each as its own whole weights."""
     queries = weights.queries
     coefficients = queries.window(np.arange(-(-queries.records // queries.width))).coefficients[:, : queries.records]
     steps = np.array([[shape.step] for shape in weights.shapes], object)

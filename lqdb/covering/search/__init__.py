@@ -1,1 +1,1 @@
-"""Planners that try many information sets, and keep the best."""
+"""These planners try many information sets, and keep the best."""

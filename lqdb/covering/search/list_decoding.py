@@ -1,4 +1,4 @@
-"""List decoding of binary Reed–Muller codes along the (u, u + v) construction, after Dumer and Shabunov.
+"""This module list-decodes binary Reed–Muller codes along the (u, u + v) construction, after Dumer and Shabunov.
 
 The walk of `search.py` gains less and less as codes grow. This decoder treats the words as the output of a
 noisy channel over GF(2)^t, and passes beliefs down the recursion: first for v from both halves, then for u
@@ -23,19 +23,19 @@ _BELIEFS = 2**24  # The most numbers held at the top of the recursion.
 
 
 def list_size(code: Code, t: int, effort: int) -> int:
-    """The paths to keep at this effort, or 0 where list decoding does not apply or does not win."""
+    """Return how many paths to keep at this effort, or 0 where list decoding does not apply or does not win."""
     if not isinstance(code, ReedMuller) or code.q != 2 or code.n < _SHORTEST or t > _LARGEST_T or code.r == 0:
         return 0
     return min(-(-effort // _STEPS_PER_PATH), _BELIEFS // (code.n << t))
 
 
 def work(code: Code, t: int, paths: int) -> float:
-    """Roughly the nanoseconds that a stripe takes."""
+    """Estimate the nanoseconds that a stripe takes."""
     return paths * code.n * math.log2(code.n) * 2 ** min(t, _LARGEST_T)
 
 
 def decode(code: ReedMuller, words: Words, t: int, paths: int) -> Words:
-    """The errors of the best path, for each stripe."""
+    """Return the errors of the best path, for each stripe."""
     noise = sphere_covering(2, code.n, code.k, t) / code.n  # The share of errors that we can hope for.
     right = np.float32(1 - noise)
     wrong = np.float32(noise / (2**t - 1))
@@ -66,7 +66,7 @@ def _cover(beliefs: Array, scores: Array, r: int, paths: int) -> tuple[Array, Ar
 
 @kernel
 def _choose_constant(beliefs: Array, scores: Array, paths: int) -> tuple[Array, Array, Array]:
-    """The repetition code: every path branches on every value, and the likeliest survive."""
+    """Decode the repetition code: every path branches on every value, and the likeliest survive."""
     stripes, count = scores.shape
     _, values, length = beliefs.shape
     kept = min(paths, count * values)
@@ -117,7 +117,7 @@ def _largest(totals: Array, heap: Array) -> None:
 
 @kernel
 def _choose_freely(beliefs: Array, scores: Array) -> tuple[Array, Array, Array]:
-    """The whole space: each position takes its likeliest value."""
+    """Decode the code that is the whole space: each position takes its likeliest value."""
     count, values, length = beliefs.shape
     codewords = np.zeros((count, length), np.uint8)
     totals = scores.copy()
@@ -132,7 +132,7 @@ def _choose_freely(beliefs: Array, scores: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _beliefs_of_sum(beliefs: Array) -> Array:
-    """What the two halves say of their sum."""
+    """Return the beliefs about the sum of the two halves."""
     count, values, length = beliefs.shape
     half = length // 2
     result = np.zeros((count, values, half), np.float32)
@@ -146,7 +146,7 @@ def _beliefs_of_sum(beliefs: Array) -> Array:
 
 @kernel
 def _beliefs_given_sum(beliefs: Array, parents: Array, v: Array) -> Array:
-    """What the two halves say of the second, once their sum v is decided."""
+    """Return the beliefs about the second half, from both halves, once their sum v is decided."""
     values = beliefs.shape[1]
     half = v.shape[1]
     result = np.empty((len(parents), values, half), np.float32)

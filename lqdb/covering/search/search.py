@@ -1,4 +1,4 @@
-"""`search`: a walk through information sets that starts from the cheaper of Algorithm 1 and the plain plan.
+"""The planner `search` walks through information sets, from the cheaper of Algorithm 1 and the plain plan.
 
 [H | S] is kept in systematic form. The rows on which S is nonzero are a plan: read the basic cell of each.
 A step tries every other cell with its best multiple, and pivots on the one that saves most. When none
@@ -34,7 +34,7 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
 
 
 def searcher(code: Code, t: int, steps: int, paths: int, seed: int) -> Planner:
-    """List decoding with `paths` paths, and then a walk of `steps` steps. Either may be 0."""
+    """Return a planner that list-decodes with `paths` paths, and then walks `steps` steps. Either may be 0."""
     if not steps and not paths:
         return planning.planner(code, t, Start.CHEAPER)
     job = _job(code, t, steps, seed) if steps else None
@@ -69,7 +69,7 @@ def has_matrices(code: Code) -> bool:
 
 
 def step_work(code: Code, t: int) -> float:
-    """Roughly the nanoseconds that one step takes."""
+    """Estimate the nanoseconds that one step takes."""
     r, w = code.n - code.k, height(code.field, t)
     if code.q == 2:
         classes = min(2 ** min(t, 32), r / _ROWS_PER_CLASS)  # A column is scored once for each class of equal rows.

@@ -1,4 +1,4 @@
-"""The walk of `search.py` over any field, and the parts that the binary walk shares."""
+"""This module runs the walk of `search.py` over any field, and has the parts that the binary walk shares."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Job(NamedTuple):
 
 
 class WalkState(NamedTuple):
-    """[H | S] as the walk has left it, and scratch space."""
+    """The state holds [H | S] as the walk has left it, and scratch space."""
 
     tableau: Array
     basic: Array
@@ -46,7 +46,7 @@ def make_state(job: Job, syndromes: Words) -> WalkState:
 
 @inline
 def begin(F: Tables, job: Job, state: WalkState, S: Array, cost: int) -> int:
-    """Set the state to the plain plan. Returns the cost at which to stop: no plan is below the rank of S."""
+    """Set the state to the plain plan, and return the cost at which to stop: no plan is below the rank of S."""
     if cost <= job.enough:
         return cost
     for i in range(len(job.tableau)):
@@ -111,7 +111,7 @@ def _walk(
 
 @inline
 def _best_pivot(F: Tables, state: WalkState, scratch: Array, votes: Classes) -> tuple[int, int]:
-    """The pivot that saves the most reads, or (−1, −1).
+    """Return the pivot that saves the most reads, or (−1, −1).
 
     S_i / T_ij is equal on two rows when S points the same way on both, and the ratios of the leading symbols
     agree. So the vote is over pairs (direction, ratio), whatever t is.

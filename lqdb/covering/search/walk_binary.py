@@ -1,4 +1,4 @@
-"""The walk of `search.py` over GF(2), where a set of rows is a bit mask and counting is one instruction."""
+"""This is the walk of `search.py` over GF(2), where a set of rows is a bit mask and counting is one instruction."""
 
 import numpy as np
 
@@ -65,9 +65,9 @@ def _enter(state: WalkState, errors: Array, unread: Array) -> None:
 
 @inline
 def _group_rows(state: WalkState, masks: Array) -> tuple[int, int]:
-    """masks[0] gets the rows where S is zero, and each further mask two or more rows where S is equal.
+    """Group the rows by their value of S, and return the cost of the plan and the number of masks.
 
-    Returns the cost of the plan and the number of masks.
+    masks[0] gets the rows where S is zero, and each further mask two or more rows where S is equal.
     """
     r = state.S.shape[1]
     first = state.classes.first
@@ -94,7 +94,7 @@ def _group_rows(state: WalkState, masks: Array) -> tuple[int, int]:
 
 @inline
 def _best_move(state: WalkState, masks: Array, groups: int, counts: Array) -> tuple[int, int, int]:
-    """The group and column that save the most reads, and that saving.
+    """Return the group and column that save the most reads, and that saving.
 
     Reading column j costs one read, clears the group's rows in it, and spoils the zero rows in it.
     """
@@ -125,7 +125,7 @@ def _best_move(state: WalkState, masks: Array, groups: int, counts: Array) -> tu
 
 @inline
 def _random_row(state: WalkState, j: int, mask: Array, any_row: bool) -> int:
-    """A row where column j is nonzero, within `mask` unless `any_row`; −1 if there is none."""
+    """Return a random row where column j is nonzero, within `mask` unless `any_row`, or −1 if there is none."""
     T = state.tableau
     widen = -np.int64(any_row)
     count = 0
@@ -144,7 +144,7 @@ def _random_row(state: WalkState, j: int, mask: Array, any_row: bool) -> int:
 
 @inline
 def _pivot(state: WalkState, i: int, j: int) -> bool:
-    """Exchange the cell of row i for the cell of column j. Returns whether S changed."""
+    """Exchange the cell of row i for the cell of column j, and tell whether S changed."""
     T, S = state.tableau, state.S
     word = i >> 6
     bit = np.int64(1) << (i & 63)

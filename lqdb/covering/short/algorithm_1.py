@@ -1,4 +1,4 @@
-"""Algorithm 1 on a block. It breaks ties as `chain/algorithm_1.py` does, and gives the same errors."""
+"""This module runs Algorithm 1 on a block. It breaks ties as `chain/algorithm_1.py` does, and gives the same errors."""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -29,7 +29,7 @@ def chain_of(code: Code) -> Chain:
 
 @inline
 def algorithm_1(chain: Chain, block: Array, multiples: Array) -> None:
-    """Leave the errors in the block. `multiples[i]` gets the column by which row i of Γ was subtracted."""
+    """Reduce the block to its errors. `multiples[i]` gets the column by which row i of Γ was subtracted."""
     for i in range(len(multiples) - 1, -1, -1):  # line 4
         most_frequent(block, nth(chain.new_cells, i), multiples[i])  # line 6
         add_column(multiples[i], block, nth(chain.rows, i))  # line 7
@@ -64,7 +64,7 @@ def most_frequent(block: Array, cells: Array, found: Array) -> Lanes:
 
 @inline
 def _most_frequent_byte(columns: Array, cells: Array, found: Array) -> Lanes:
-    """The same for t ≤ 8, where a column stays in a register."""
+    """Find the most frequent column and return its count, for t ≤ 8, where a column stays in a register."""
     most = best = lanes.every(0)
     for cell in cells:
         most -= lanes.zero_at(lanes.load(columns[cell]))

@@ -1,4 +1,4 @@
-"""Moves queries into blocks, and plans out of them. The package's docstring explains a block."""
+"""This module moves queries into blocks, and plans out of them. The package's docstring explains a block."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ def nth(lists: CellLists, i: int) -> Array:
 
 @allocating
 def empty(n: int, t: int) -> Array:
-    """A block that starts on a cache line."""
+    """Allocate a block that starts on a cache line."""
     size = n * ((t + 7) // 8) * WIDTH
     room = np.empty(size + WIDTH, np.uint8)
     return room[-start_of(room) % WIDTH :][:size].reshape(n, (t + 7) // 8, WIDTH)
@@ -60,7 +60,7 @@ def fill(block: Array, coefficients: Array, first: int, cells: Array, packed: Ar
 
 @viewing
 def planes_of(block: Array) -> Array:
-    """A block as (n·w, 64)."""
+    """Return a view of the block with shape (n·w, 64)."""
     return rows_at(start_of(block), block.size // WIDTH, WIDTH)
 
 
@@ -74,7 +74,7 @@ def is_zero(column: Array) -> Lanes:
 
 @inline
 def weight(block: Array) -> Lanes:
-    """The number of nonzero columns."""
+    """Return the number of nonzero columns in each stripe."""
     count = lanes.every(len(block))
     for column in block:
         count += is_zero(column)
@@ -99,7 +99,7 @@ def take_where(mask: Lanes, source: Array, target: Array) -> None:
 
 @inline
 def mark_cells(block: Array, marks: Array, nonzero: Array) -> None:
-    """Bit j % 64 of `marks[j // 64, s]` is set if stripe s reads cell j. `nonzero` is 64 bytes of scratch space."""
+    """Set bit j % 64 of `marks[j // 64, s]` if stripe s reads cell j. `nonzero` is 64 bytes of scratch space."""
     for row in marks:
         row[:] = 0
     for j in range(len(block)):
@@ -130,7 +130,7 @@ def list_cells(block: Array, marks: Array, stripes: Array, keys: Array, columns:
 
 @inline
 def unpack(columns: Array, multiples: Array) -> None:
-    """From a byte for 8 queries to a row for each."""
+    """Unpack the multiples from a byte for 8 queries to a row for each."""
     for query in range(len(multiples)):
         source = columns[query // 8]
         target = multiples[query]

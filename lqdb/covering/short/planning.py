@@ -1,4 +1,4 @@
-"""From queries to a plan in one kernel: the plain plan, Algorithm 1, and a tour."""
+"""One kernel goes from queries to a plan, by way of the plain plan, Algorithm 1, and a tour."""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -31,7 +31,7 @@ _NANOSECONDS_TO_CONVERT_A_CELL = 40
 
 
 class Start(IntEnum):
-    """The plan that a stripe keeps, unless a step of the tour reads less."""
+    """The start is the plan that a stripe keeps, unless a step of the tour reads less."""
 
     PLAIN = 0
     CHAIN = 1
@@ -44,12 +44,15 @@ def is_short(code: Code, t: int) -> bool:
 
 
 def step_nanoseconds(code: Code, t: int) -> float:
-    """Roughly what a step of the tour takes, for one stripe."""
+    """Estimate the nanoseconds that a step of the tour takes, for one stripe."""
     return (_ROWS_TO_START_A_STEP + code.n - code.k) * -(-t // 8) / _ROWS_PER_NANOSECOND
 
 
 def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
-    """A tour of so many steps, from the plain plan, from Algorithm 1's, or from the cheaper of the two."""
+    """Return a planner that starts from the plain plan, from Algorithm 1's, or from the cheaper of the two.
+
+    For a short binary code, it then takes a tour of so many steps.
+    """
     of_start = {Start.PLAIN: Stripes.plain, Start.CHAIN: Stripes.chain, Start.CHEAPER: Stripes.cheaper}[start]
     if not is_short(code, t):
         return Planner(of_start, method=start.name.lower())
@@ -68,7 +71,7 @@ def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
 
 
 def plan(code: Code, start: Start, steps: int, coefficients: Array, stripes: Array) -> Plan:
-    """`coefficients` are those on `stripes`, side by side."""
+    """Return the plan for these stripes. `coefficients` are those on `stripes`, side by side."""
     return Plan(*_bound_plan(code, start, steps)(np.require(coefficients, np.uint8, ["C", "W"]), stripes))
 
 
@@ -81,12 +84,12 @@ def _bound_plan(code: Code, start: Start, steps: int) -> BoundKernel:
 
 
 def chain_reads(code: Code, coefficients: Array, stripes: int) -> Array:
-    """What Algorithm 1 reads in each of so many stripes."""
+    """Count the cells that Algorithm 1 reads in each of so many stripes."""
     return _chain_reads(coefficients, stripes, code.n, code.systematic.record_cells, chain_of(code))
 
 
 def _toured(code: Code, t: int, steps: int, stripes: Stripes) -> Words:
-    """The best plan on the tour, for words that may be any."""
+    """Return the errors of the best plan on the tour. The words need not be lifted queries."""
     syndromes = unpack(code.field, stripes.syndromes(), t)
     count = len(syndromes)
     found = plan(code, Start.PLAIN, steps, syndromes.swapaxes(0, 1).reshape(t, -1), np.arange(count))
@@ -99,7 +102,7 @@ def _toured(code: Code, t: int, steps: int, stripes: Stripes) -> Words:
 def _plan(
     coefficients: Array, stripes: Array, n: int, records: Array, chain: Chain, tour: CellLists, start: int, enough: int
 ) -> tuple[Array, ...]:
-    """Returns the fields of a `Plan`."""
+    """Plan the stripes a block at a time, and return the fields of a `Plan`."""
     t = len(coefficients)
     r = len(records)
     block = blocks.empty(n, t)

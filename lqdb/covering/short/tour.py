@@ -1,4 +1,4 @@
-"""A *tour*: information sets in one fixed order, each a pivot away from the last. A stripe keeps the best of them.
+"""A *tour* is a fixed sequence of information sets, each a pivot away from the last. A stripe keeps the best of them.
 
 The pivots do not depend on the batch, so all the stripes of a block take each step together. A step adds the multiple
 of one codeword that clears one cell. Most of the saving comes from the first steps, so a tour can stop anywhere.
@@ -26,7 +26,7 @@ _LEAST_HITS = 0.15  # With fewer, `search` finds better plans.
 
 
 def steps_for(code: Code, t: int) -> int:
-    """The length of a tour that nearly always finds a best plan, or 0 where `search` does better."""
+    """Return the length of a tour that nearly always finds a best plan, or 0 where `search` does better."""
     r = code.n - code.k
     typical = max(1, round(floor_reads(2, code.n, code.k, t) or r))
     chance = math.comb(r - 1, typical - 1) / math.comb(code.n, typical)  # That a step completes a given plan.
@@ -35,7 +35,7 @@ def steps_for(code: Code, t: int) -> int:
 
 @lru_cache(maxsize=32)
 def tour_of(code: Code, steps: int) -> CellLists:
-    """For each step: the cell that leaves, the cell that enters, and the other cells that change.
+    """List for each step the cell that leaves, the cell that enters, and the other cells that change.
 
     The plain plan counts as the first step. A short tour is the start of a longer one.
     """
@@ -46,7 +46,10 @@ def tour_of(code: Code, steps: int) -> CellLists:
 
 @kernel
 def _lay_out(columns: Array, basic: Array, others: Array, steps: int) -> tuple[Array, Array]:
-    """Rows of H take turns to leave, each for a random cell, so that the sets soon differ widely."""
+    """Choose the steps of a tour, and return the arrays of their `CellLists`.
+
+    Rows of H take turns to leave, each for a random cell, so that the sets soon differ widely.
+    """
     k, r = columns.shape
     starts = np.zeros(steps + 1, np.int64)
     cells = np.empty(steps * (r + 1), np.uint16)
@@ -65,7 +68,7 @@ def _lay_out(columns: Array, basic: Array, others: Array, steps: int) -> tuple[A
 
 @inline
 def _pivot(columns: Array, basic: Array, others: Array, i: int, j: int, cells: Array) -> int:
-    """Exchange the cell of row i for the cell of column j. Lists the step's cells, and returns their number."""
+    """Exchange the cell of row i for the cell of column j. List the step's cells, and return their number."""
     cells[0] = basic[i]
     cells[1] = others[j]
     basic[i], others[j] = others[j], basic[i]

@@ -1,1 +1,1 @@
-"""Plans under a tree code, for any weights and any t."""
+"""This package plans under a tree code, for any weights and any t."""

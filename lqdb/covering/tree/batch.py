@@ -1,4 +1,4 @@
-"""A batch under a tree code, over a field or on ordinary numbers."""
+"""This module plans a batch under a tree code, over a field or on ordinary numbers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -69,13 +69,19 @@ class TreeBatch(Batch):
 
     @cached_property
     def stripe_bound(self) -> int:
-        """Over the integers, Algorithm 1 meets only the colours that the batch has, as it would meet q^t of them."""
+        """The bound is μ_t over a field, and depends on the number of colours over the integers.
+
+        There Algorithm 1 meets only the colours that the batch has, as it would meet q^t of them.
+        """
         if self._field:
             return self.mu
         return max(self.mu, mu_bound(self.queries.colouring.palette.size, self.code.n, self.code.gaps, 1))
 
     def bound_for(self, most: int) -> int:
-        """Where sums are far wider than records, the fewest bytes can be more cells than that. It is rare."""
+        """Return `stripe_bound`, or the records in a stripe if a plan of the fewest bytes has gone past it.
+
+        Where sums are far wider than records, the fewest bytes can be more cells than that bound. It is rare.
+        """
         return self.queries.width if most > self.stripe_bound and self._planner.trades_cells else self.stripe_bound
 
     @property
@@ -108,7 +114,7 @@ class TreeBatch(Batch):
 
     @cached_property
     def _reads_per_stripe(self) -> float:
-        """A guess. The end of a long run costs about a quarter of a node's children at each level."""
+        """This is a guess: the end of a long run costs about a quarter of a node's children at each level."""
         runs = len(self.queries.colouring.runs.values) / len(self.stripes())
         reads = self.queries.width if self.planner == "plain" else 1 + runs * self.code.fan * self.code.depth / 4
         return min(self.queries.width, reads)

@@ -1,4 +1,4 @@
-"""Chooses the cells to read under a tree code, by giving every node a colour.
+"""This module chooses the cells to read under a tree code, by giving every node a colour.
 
 The root's parent has colour 0. A cell is read wherever its colour differs from its parent's, with the difference of
 the two as its multiples. Any colouring of the nodes then gives the right answers, and every plan is such a colouring.
@@ -35,7 +35,7 @@ class Method(IntEnum):
 
 
 class _Stripe(NamedTuple):
-    """Room for the work on one stripe. The first five arrays have an entry for each cell."""
+    """These arrays are room for the work on one stripe. The first five arrays have an entry for each cell."""
 
     only: Array  # The one colour under the cell, or ANY, or _MIXED.
     votes: Array  # The colour that Algorithm 1 gives a mixed node.
@@ -52,7 +52,7 @@ class _Stripe(NamedTuple):
 def plan_stripes(
     bounds: Array, colours: Array, colour_count: int, stripes: Array, fan: int, costs: Array, method: int
 ) -> tuple[Array, ...]:
-    """For runs of colours, and the cost of a cell at each level.
+    """Plan the stripes, given runs of colours and the cost of a cell at each level.
 
     Returns the four counts of a `Plan`, and for each cell that is read its key, its colour and its parent's.
     """
@@ -112,7 +112,7 @@ def _doubled(rows: Array, count: int) -> Array:
 
 @inline
 def _run_at(bounds: Array, low: int, position: int) -> int:
-    """The run that has this place. It is not before the run `low`."""
+    """Return the run that contains this position. It is not before the run `low`."""
     high = len(bounds) - 1
     while high - low > 1:
         middle = (low + high) >> 1
@@ -122,7 +122,7 @@ def _run_at(bounds: Array, low: int, position: int) -> int:
 
 @inline
 def _fill(bounds: Array, colours: Array, start: int, width: int, fan: int, only: Array) -> int:
-    """Colour the records of a stripe, and the nodes just above them. Returns how many records are used."""
+    """Colour the records of a stripe, and the nodes just above them, and return how many records are used."""
     used = at = 0
     for run in range(len(colours)):
         stop = min(bounds[run + 1] - start, width)
@@ -152,7 +152,7 @@ def _shared(only: Array, first: int, fan: int) -> int:
 
 @inline
 def _up(work: _Stripe, fan: int, width: int, costs: Array, uniform_gains: Array) -> int:
-    """Find the gains and the vote of each mixed node. Returns what Algorithm 1 reads."""
+    """Find the gains and the vote of each mixed node, and return how many cells Algorithm 1 reads."""
     only, ends = work.only, work.ends
     root = len(only) - 1
     chain_reads = end = ends[width - 1] = 0
@@ -185,7 +185,10 @@ def _vote_of(work: _Stripe, cell: int) -> int:
 
 @inline
 def _vote(work: _Stripe, node: int, children: int, fan: int, is_root: bool) -> int:
-    """Line 6 of Algorithm 1. The root's own cell is new in its row too, as a zero. Returns the children read."""
+    """Give a node its colour by line 6 of Algorithm 1, and return how many of its children are read.
+
+    The root's own cell is new in its row too, as a zero.
+    """
     sums = work.sums
     best = top = living = 0
     for child in range(children, children + fan):
@@ -204,7 +207,10 @@ def _vote(work: _Stripe, node: int, children: int, fan: int, is_root: bool) -> i
 
 @inline
 def _add_gains(work: _Stripe, children: int, fan: int, uniform_gain: int) -> tuple[int, int, int]:
-    """Add them up by colour. Returns how many colours are `seen`, the first to gain most, and the children with any."""
+    """Add up the gains of a node's children by colour.
+
+    Returns how many colours are `seen`, the first to gain most, and how many children are not `ANY`.
+    """
     sums, seen = work.sums, work.seen
     count = best = top = living = 0
     for child in range(children, children + fan):
@@ -230,7 +236,7 @@ def _add_gains(work: _Stripe, children: int, fan: int, uniform_gain: int) -> tup
 
 @inline
 def _keep_gains(work: _Stripe, count: int, least: int, end: int) -> int:
-    """Keep what the colours that were seen gain beyond `least`, from `end` on. Returns the new end."""
+    """Keep what the colours that were seen gain beyond `least`, from `end` on, and return the new end."""
     for i in range(count):
         colour = work.seen[i]
         gain = work.sums[np.uint64(colour)] - least
@@ -258,7 +264,7 @@ def _down(work: _Stripe, fan: int, width: int, costs: Array, uniform_gains: Arra
 
 @inline
 def _colour_for(work: _Stripe, node: int, of_parent: int, change_pays: bool, method: int) -> int:
-    """`change_pays` is for a node with one colour under it."""
+    """Return a node's colour, given its parent's. `change_pays` applies to a node with one colour under it."""
     only = work.only[np.uint64(node)]
     if only == ANY or method == Method.PLAIN:
         return of_parent
@@ -274,7 +280,7 @@ def _colour_for(work: _Stripe, node: int, of_parent: int, change_pays: bool, met
 
 @inline
 def _list_changes(work: _Stripe, fan: int, width: int, first_key: int, read: Array, count: int) -> int:
-    """List the cells whose colour is not their parent's, from entry `count` on. Returns where they end."""
+    """List the cells whose colour is not their parent's, from entry `count` on, and return where they end."""
     only, chosen = work.only, work.chosen
     keys, plus, minus = read[0], read[1], read[2]
     for parent in range(width, len(only)):

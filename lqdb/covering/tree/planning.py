@@ -1,4 +1,4 @@
-"""From a colouring to a plan under a tree code."""
+"""This module turns a colouring into a plan under a tree code."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class TreePlanner:
             self._costs += code.n * np.array(tuning.widths, np.int64)
 
     def plan(self, colouring: Colouring, stripes: Array, field: Field | None) -> Plan:
-        """The weights are ordinary integers if `field` is None."""
+        """Return the plan for these stripes. The weights are ordinary integers if `field` is None."""
         palette = colouring.palette
         *counts, keys, plus, minus = plan_stripes(
             *colouring.runs, palette.size, stripes, self.code.fan, self._costs, int(self.method)
@@ -47,13 +47,16 @@ class TreePlanner:
 
 
 def suits_moves(palette: Palette) -> bool:
-    """Moves cost by the queries that a colour has, and an array of multiples by all of them, at far less for each."""
+    """Tell whether a plan with this palette is cheaper as moves than as an array of multiples.
+
+    Moves cost by the queries that a colour has, and an array by all of them, at far less for each.
+    """
     per_colour = len(palette.queries) / palette.size
     return _QUERIES_PER_MOVE * per_colour <= palette.t or (palette.weights is None and per_colour <= _FEW_MOVES)
 
 
 def prepare(name: str, code: Tree, t: int, tuning: Tuning) -> Planner:
-    """For `lqdb.cover`. Words become queries by their syndromes."""
+    """Return the planner that `lqdb.cover` uses under a tree code. Words become queries by their syndromes."""
     planner = TreePlanner(code, name, t, tuning)
     field = code.field
     width = code.n - code.k
@@ -74,7 +77,7 @@ def prepare(name: str, code: Tree, t: int, tuning: Tuning) -> Planner:
 
 
 def _multiples(palette: Palette, plus: Array, minus: Array, field: Field | None) -> tuple[Array, Array | None]:
-    """The differences of the colours' weights, and the queries of their rows unless those are all."""
+    """Return the differences of the colours' weights, and the queries of their rows unless those are all."""
     rows = np.arange(palette.t)
     queries = None
     if palette.t > _FEW_QUERIES and len(plus):
