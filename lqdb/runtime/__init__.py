@@ -1,1 +1,1 @@
-"""The machine that lqdb runs on: compiling, threads, forks, syncing, paths, DuckDB and Dask."""
+"""This package deals with the machine that lqdb runs on: compiling, threads, forks, syncing, paths, DuckDB and Dask."""

@@ -1,4 +1,4 @@
-"""Kernels as values, so that one kernel can call whichever others it is given.
+"""This module makes kernels into values, so that one kernel can call whichever others it is given.
 
 Numba would compile a callee again into every caller. These calls go through an address, so each is compiled once.
 """
@@ -15,7 +15,7 @@ Pointer = tuple[int, tuple[Any, ...]]
 
 
 class BoundKernel:
-    """A kernel whose last arguments are fixed, as by `functools.partial`."""
+    """A bound kernel has its last arguments fixed, as by `functools.partial`."""
 
     def __init__(self, kernel: Any, *constants: Any) -> None:
         self._kernel = kernel
@@ -26,7 +26,7 @@ class BoundKernel:
         return self._kernel(*arguments, *self._constants)
 
     def pointer(self, signature: Any) -> Pointer:
-        """For the function that `caller(signature)` gave. A kernel is only ever used under one signature."""
+        """Return the pointer that `caller(signature)` takes. A kernel is only ever used under one signature."""
         if self._pointer is None:
             types = (*signature.args, *map(numba.typeof, self._constants))
             self._kernel.compile(types)
@@ -38,7 +38,7 @@ class BoundKernel:
 
 
 def caller(signature: Any) -> Callable[[Pointer, tuple[Any, ...]], Any]:
-    """A function for kernels, which takes a `Pointer` and a tuple of the signature's arguments, and makes the call."""
+    """Return a function by which a kernel calls a `Pointer`, with a tuple of the signature's arguments."""
 
     def call(_context: Any, pointer: Any, _arguments: Any) -> Any:
         types = (*signature.args, *pointer[1])

@@ -1,4 +1,4 @@
-"""A clock that stands still while Numba compiles or loads a kernel, so that a first call's times can be told apart."""
+"""This clock stands still while Numba compiles or loads a kernel, so that a first call's times can be told apart."""
 
 import time
 from typing import Any
@@ -9,7 +9,10 @@ from lqdb.runtime import forks
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
-    """Compilations nest, and threads wait for one another's, so only the time in which any is under way counts."""
+    """This listener adds up the time that Numba spends compiling.
+
+    Compilations nest, and threads wait for one another's, so only the time in which any is under way counts.
+    """
 
     def __init__(self) -> None:
         self._counting = forks.Lock()
@@ -36,12 +39,12 @@ event.register("numba:compiler_lock", _compiling)
 
 
 def compiling_seconds() -> float:
-    """All that this process has spent so."""
+    """Return the seconds that this process has spent compiling or loading kernels."""
     seconds, since = _compiling.so_far
     return seconds if since is None else seconds + time.perf_counter() - since
 
 
 def working_seconds() -> float:
-    """As `time.perf_counter`, less `compiling_seconds`."""
+    """Return `time.perf_counter`, less `compiling_seconds`."""
     seconds, since = _compiling.so_far
     return (time.perf_counter() if since is None else since) - seconds

@@ -1,4 +1,4 @@
-"""Runs work on a Dask cluster, and turns the cluster's failures into lqdb's errors."""
+"""This module runs work on a Dask cluster, and turns the cluster's failures into lqdb's errors."""
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -73,7 +73,7 @@ class Workers:
 
 
 class _Task:
-    """Dask would search a list or a dataclass for tasks of its own. It leaves this alone."""
+    """A task wraps work in a class that Dask leaves alone. It would search a list or a dataclass for its own tasks."""
 
     def __init__(self, version: str, work: Callable[[Any], Any], item: object) -> None:
         self.version = version
@@ -83,7 +83,7 @@ class _Task:
 
 @contextmanager
 def connected(scheduler: str, what: str, advice: str = "") -> Iterator[Workers]:
-    """The workers of a scheduler, once all are known to have this version of lqdb."""
+    """Connect to a scheduler and yield its workers, once all are known to have this version of lqdb."""
     if not isinstance(scheduler, str):
         raise InputError(f"{option('scheduler')} is the address of a Dask scheduler, not {type(scheduler).__name__}")
     try:

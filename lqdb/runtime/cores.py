@@ -1,4 +1,4 @@
-"""How many cores this process has, and which of them a thread wakes up on."""
+"""This module finds how many cores the process has, and chooses which of them a thread wakes up on."""
 
 import ctypes
 import os
@@ -16,7 +16,10 @@ _current_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platfor
 
 @cache
 def quota() -> int:
-    """Numba counts the cores that the process may run on, but a container may also have a quota of time."""
+    """Return the container's CPU quota in cores, or `sys.maxsize` if there is none or NUMBA_NUM_THREADS is set.
+
+    Numba counts the cores that the process may run on, but a container may also have a quota of time.
+    """
     if "NUMBA_NUM_THREADS" not in os.environ:
         for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # Without a quota, the first number is "max" or −1.
@@ -27,12 +30,12 @@ def quota() -> int:
 
 
 def allowed() -> set[int]:
-    """The cores that this thread may run on. It is empty where the system does not tell."""
+    """Return the cores that this thread may run on. The set is empty where the system does not tell."""
     return os.sched_getaffinity(0) if _current_core else set()
 
 
 def apart(cores: set[int], threads: int, keeps_running: bool) -> list[set[int]]:
-    """Some of the cores for each of so many threads, and none twice. A caller that `keeps_running` keeps its own.
+    """Divide the cores among so many threads, and give none twice. A caller that `keeps_running` keeps its own.
 
     Linux often wakes a thread on the core of its waker though another is idle, above all in a virtual machine. It takes
     milliseconds to move it, which is as long as a batch.
@@ -45,7 +48,7 @@ def apart(cores: set[int], threads: int, keeps_running: bool) -> list[set[int]]:
 
 
 def confine(thread: int, cores: set[int]) -> None:
-    """`thread` is a native id, or 0 for the caller. An empty set changes nothing."""
+    """Keep a thread to these cores. `thread` is a native id, or 0 for the caller. An empty set changes nothing."""
     if cores:
         with suppress(OSError):
             os.sched_setaffinity(thread, cores)

@@ -1,4 +1,4 @@
-"""DuckDB in memory, as lqdb uses it."""
+"""This module runs DuckDB in memory, as lqdb uses it."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -16,19 +16,19 @@ _INTERRUPTIONS = 100
 
 
 def new_engine(threads: int | None = None) -> Connection:
-    """An engine that never downloads anything, and prints nothing."""
+    """Open an engine that never downloads anything, and prints nothing."""
     limit = {"threads": str(threads)} if threads else {}
     engine = duckdb.connect(config={"autoinstall_known_extensions": "false", **limit})
     return engine.execute("SET enable_progress_bar = false")
 
 
 def use_utc(engine: Connection) -> None:
-    """Times then mean the same on every machine."""
+    """Set the engine to UTC and the Gregorian calendar, so that times mean the same on every machine."""
     engine.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
 
 
 def confine(engine: Connection, scratch: Path | None) -> None:
-    """From now on the engine itself refuses every file but what is attached and what is in `scratch`."""
+    """Make the engine itself refuse, from now on, every file but what is attached and what is in `scratch`."""
     spill, allowed = (quoted(scratch / "spill"), quoted(scratch)) if scratch else ("''", "")
     engine.execute(
         f"SET temp_directory = {spill}; SET allowed_directories = [{allowed}]; "
@@ -41,12 +41,12 @@ def identifier(name: str) -> str:
 
 
 def as_enum(categories: Iterable[str]) -> str:
-    """A cast, to follow a column. As an ENUM, categories keep their order."""
+    """Return the SQL that follows a column to cast it to an ENUM, in which categories keep their order."""
     return f"::VARCHAR::ENUM({', '.join(map(quoted, categories))})"
 
 
 def quoted(text: object) -> str:
-    """A SQL string literal, for the few places that take no parameter."""
+    """Return the text as a SQL string literal, for the few clauses that take no parameter."""
     return "'" + str(text).replace("'", "''") + "'"
 
 

@@ -1,4 +1,4 @@
-"""Gets files onto the disk for good, so that a power cut cannot undo what was acknowledged."""
+"""This module gets files onto the disk for good, so that a power cut cannot undo what was acknowledged."""
 
 import errno
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def sync(descriptor: int) -> None:
-    """On macOS, fsync leaves the data in the drive's own cache."""
+    """Flush an open file to the disk. On macOS, fsync alone leaves the data in the drive's own cache."""
     if sys.platform == "darwin":
         import fcntl
 

@@ -1,4 +1,4 @@
-"""What tells a file from its copies, and stays the same when it is renamed."""
+"""A file's identity tells it from its copies, and stays the same when it is renamed."""
 
 import ctypes
 import os
@@ -14,7 +14,10 @@ _BIRTH_TIME_AT = 80
 
 
 def lasting_identity(path: Path) -> str | None:
-    """None if there is no such file. A new file may get the inode of one that is gone, so its birth counts too."""
+    """Return the file's identity, or None if there is no such file or it has no inode number.
+
+    A new file may get the inode of one that is gone, so its time of birth counts too.
+    """
     try:
         status = path.stat()
     except OSError:

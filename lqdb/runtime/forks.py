@@ -16,7 +16,7 @@ def around_fork(
 
 
 class Lock:
-    """A re-entrant lock that a child finds free, unless the thread that forked holds it."""
+    """This lock is re-entrant, and a forked child finds it free, unless the thread that forked holds it."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

@@ -1,4 +1,4 @@
-"""The ways in which lqdb compiles a function, and the bit operations that Numba lacks.
+"""This module has the ways in which lqdb compiles a function, and the bit operations that Numba lacks.
 
 Compiled functions trust their input: it is checked once, where it enters lqdb.
 """
@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 class _UnoptimizedLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
-        """Each caller takes in a copy of this code, and optimizes that. Doing it here too only slows a first run."""
+        """Skip optimizing, which would only slow a first run: each caller optimizes its own copy of this code."""
 
 
 class _CalleeCompiler(Compiler):  # type: ignore[misc]
@@ -41,27 +41,27 @@ _FOR_KERNELS: dict[str, Any] = {
 
 
 def kernel(function: Function) -> Function:
-    """An entry point from Python. It releases the GIL, may allocate, and is cached on disk."""
+    """Compile an entry point from Python. It releases the GIL, may allocate, and is cached on disk."""
     return _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True)
 
 
 def loop(function: Function) -> Function:
-    """A kernel that cannot allocate, so that its slices need no reference counts."""
+    """Compile a kernel that cannot allocate, so that its slices need no reference counts."""
     return _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def allocating(function: Function) -> Function:
-    """As `inline`, for a function that makes arrays."""
+    """Compile a function that makes arrays, for kernels to call. It is otherwise like `inline`."""
     return _compile(function, **_FOR_KERNELS)
 
 
 def inline(function: Function) -> Function:
-    """A function for kernels to call. It cannot allocate."""
+    """Compile a function for kernels to call. It cannot allocate."""
     return _compile(function, **_FOR_KERNELS, _nrt=False)
 
 
 def viewing(function: Function) -> Function:
-    """As `inline`, for a function that returns a view. Numba allows that only if it copies the lines itself."""
+    """Compile a function that returns a view to a kernel. Numba allows that only if it copies the lines itself."""
     return _compile(function, inline="always")
 
 

@@ -1,4 +1,4 @@
-"""Keeps compiled kernels on disk, and never loads one whose source has changed.
+"""This module keeps compiled kernels on disk, and never loads one whose source has changed.
 
 Numba stamps a kernel with its own file alone. But a kernel also holds the helpers and constants that its file imports,
 and pip leaves the cache in place when it upgrades. So the stamp here covers every file of lqdb that it can draw on.
@@ -21,8 +21,10 @@ _IMPORT = re.compile(rb"^from lqdb([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Numba numbers its data files, and writes the index first. If the data then cannot be written, the new index
-    points at an old kernel. Here the name of a data file says what it was compiled from, and for which types.
+    """The name of each data file here says what it was compiled from, and for which types.
+
+    Numba numbers its data files, and writes the index first. If the data then cannot be written, the new index
+    points at an old kernel.
     """
 
     def __init__(self, folder: str, base: str, stamp: tuple[int, ...]) -> None:
@@ -44,7 +46,7 @@ def _digest(value: object) -> str:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    """A crash or a full disk can leave a cache file empty or cut. Then the kernel is compiled again."""
+    """This cache lets a kernel be compiled again if a crash or a full disk has left its file empty or cut."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -66,7 +68,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 @cache
 def _stamp(file: Path) -> tuple[int, ...]:
-    """A digest of the file, and of each file of lqdb that it imports, directly or not."""
+    """Return a digest of the file, and of each file of lqdb that it imports, directly or not."""
     digests: dict[Path, int] = {}
     waiting = [file]
     while waiting:

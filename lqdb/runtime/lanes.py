@@ -1,4 +1,4 @@
-"""`Lanes`: 64 bytes that kernels work on at once, with ordinary operators.
+"""A `Lanes` value is 64 bytes that kernels work on at once, with ordinary operators.
 
 Numba vectorizes only simple loops. These operations become LLVM's vector instructions directly, and LLVM cuts them to
 whatever width the processor has, so they run everywhere. A comparison gives a *mask*: 255 where it holds, and 0
@@ -24,7 +24,7 @@ BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 
 
 class Lanes(Protocol):
-    """For annotations. Values of this type exist only inside kernels."""
+    """This type serves only in annotations. Its values exist only inside kernels."""
 
     def __xor__(self, other: Self) -> Self: ...
     def __and__(self, other: Self) -> Self: ...
@@ -63,7 +63,7 @@ _define([operator.lt], lambda builder, a, b: builder.sext(builder.icmp_unsigned(
 
 
 def repeated(builder: Any, value: Any, count: int) -> Any:
-    """For those who write intrinsics: an LLVM vector of `count` copies of a value."""
+    """Build an LLVM vector of `count` copies of a value, for use in an intrinsic."""
     index = ir.IntType(32)
     first = builder.insert_element(ir.VectorType(value.type, count)(None), value, index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, count)(None))
@@ -113,7 +113,7 @@ def _least(_context: Any, _a: Any, _b: Any) -> Any:
 
 def _swapped(_context: Any, _value: Any, _difference: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        """LLVM shuffles only by constants, so each difference has a branch."""
+        """Emit the exchange of lanes. LLVM shuffles only by constants, so each difference has a branch."""
         value, difference = args
         start, end = builder.block, builder.append_basic_block()
         switch = builder.switch(difference, end)

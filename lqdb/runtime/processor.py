@@ -1,4 +1,4 @@
-"""The processor that kernels are compiled for: this one, unless Numba has been told of another."""
+"""Kernels are compiled for this machine's processor, unless Numba has been told of another."""
 
 import numba
 from llvmlite import binding

@@ -1,4 +1,4 @@
-"""What kernels can ask of the machine: the time, page faults, and a counter that threads share."""
+"""Kernels can ask the machine for the time, page faults, and a counter that threads share."""
 
 import os
 import sys
@@ -21,7 +21,7 @@ _WORD, _INT = ir.IntType(64), ir.IntType(32)
 
 
 def _filled(builder: Any, name: str, which: int, words: int) -> Callable[[int], Any]:
-    """Call the C function `name(which, &structure)`. Returns a way to load the structure's words."""
+    """Call the C function `name(which, &structure)`, and return a way to load the structure's words."""
     structure = cgutils.alloca_once(builder, _WORD, words)
     kind = ir.FunctionType(_INT, [_INT, _WORD.as_pointer()])
     builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [_INT(which), structure])

@@ -1,4 +1,4 @@
-"""Runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
+"""This module runs kernels on every core. Kernels release the GIL, so plain threads are enough."""
 
 import contextvars
 import queue
@@ -40,7 +40,7 @@ np.empty(2**24, np.uint8)
 
 
 def thread_count() -> int:
-    """The threads to use here: one for each core, or one in all inside work that is already spread out."""
+    """Return how many threads to use: one for each core, or one in all inside work that is already spread out."""
     return 1 if _is_spread_out() else core_count()
 
 
@@ -98,7 +98,7 @@ def completed(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
 
 
 def together(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work(item)` for each item at once, the first on this thread, in any order. It is for short work.
+    """Run a short `work(item)` for each item at once, the first on this thread, and return the results in any order.
 
     It waits for all, even if one fails. Only Ctrl-C can leave one running, so each must keep its own memory alive.
     """
@@ -159,7 +159,7 @@ def _start(jobs: Sequence[_Job], keeps_running: bool) -> None:
 
 
 def _work(first: list[_Job]) -> None:
-    """The first job comes in a list, so that the thread does not keep it alive."""
+    """Run jobs until none comes for a while. The first comes in a list, so that the thread does not keep it alive."""
     worker = _Worker(threading.get_native_id(), queue.SimpleQueue())
     worker.inbox.put(first.pop())
     while True:

@@ -1,4 +1,4 @@
-"""Tells URLs from paths, and keeps their passwords out of messages and logs."""
+"""This module tells URLs from paths, and keeps their passwords out of messages and logs."""
 
 import os
 import re
@@ -15,7 +15,7 @@ _IN_OPTIONS = re.compile(r"\w*(?:password|passwd|pwd|secret|token)\w*=([^&]+)", 
 
 
 def scheme_of(target: object) -> str | None:
-    """The back end that a URL names, or None for anything but a URL.
+    """Return the back end that a URL names, or None for anything but a URL.
 
     >>> scheme_of("postgresql+psycopg://db/app"), scheme_of("store.db")
     ('postgresql', None)
@@ -25,7 +25,10 @@ def scheme_of(target: object) -> str | None:
 
 
 def as_path(value: object, what: str) -> Path:
-    """A file's path. A mistyped URL or a connection string is refused, since messages would repeat its password."""
+    """Return the value as a file's path.
+
+    A mistyped URL or a connection string is refused, since messages would repeat its password.
+    """
     text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(text, str) or "\0" in text:
         raise InputError(f"{what} must be a path, not {'text with NUL in it' if text else type(value).__name__}")
@@ -50,7 +53,7 @@ def require_reachable(path: Path, what: str) -> None:
 
 
 def redacted(url: str) -> str:
-    """The URL with its passwords starred out.
+    """Return the URL with its passwords starred out.
 
     >>> redacted("postgresql://ada:p@ss@db/app?sslpassword=key")
     'postgresql://ada:***@db/app?sslpassword=***'
@@ -61,7 +64,7 @@ def redacted(url: str) -> str:
 
 
 def scrubbed(message: str, url: str) -> str:
-    """Someone else's message, without any piece of the passwords in `url`."""
+    """Return someone else's message, without any piece of the passwords in `url`."""
     secrets = [*_IN_OPTIONS.findall(url), *_IN_AUTHORITY.findall(url)]
     pieces = {piece for secret in secrets for piece in (secret, unquote(secret), *re.split(r"[@/:?\s]", secret))}
     for piece in sorted(filter(None, pieces), key=len, reverse=True):
