@@ -1,1 +1,1 @@
-"""Tables of every other kind, and what all tables share: headers, names and rows."""
+"""This package reads tables other than delimited text, and has what all tables share: headers, names and rows."""

@@ -1,4 +1,4 @@
-"""AnnData, in memory or in an .h5ad file: X has the records, `obs` their labels, and its names their keys."""
+"""This module reads AnnData, in memory or in .h5ad: X has the records, `obs` their labels, and its names their keys."""
 
 import tempfile
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def from_memory(table: Any, name: str, stack: ExitStack) -> Annotated:
 
 
 def from_h5ad(path: Path, name: str, stack: ExitStack) -> Annotated:
-    """X stays on the disk, and the layers and embeddings are not read."""
+    """Open an .h5ad file. X stays on the disk, and the layers and embeddings are not read."""
     try:
         import anndata.io
         import h5py
@@ -73,7 +73,10 @@ def _annotated(matrix: Any, obs: Any, columns: Any, name: str, stack: ExitStack)
 
 
 def _by_rows(matrix: Any, stack: ExitStack) -> Any:
-    """A file that is sparse by columns would be read whole for each piece of rows. So it is turned on the disk."""
+    """Copy a matrix that is sparse by columns to a dense scratch file.
+
+    Otherwise its file would be read whole for each piece of rows.
+    """
     scratch = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     turned = np.memmap(scratch, matrix.dtype, shape=matrix.shape, order="F")
     for span in spans(matrix.shape[1], _ENTRIES_PER_READ // max(1, matrix.shape[0])):

@@ -1,4 +1,4 @@
-"""Tables in memory whose columns have names: pandas, polars, Arrow and NumPy's. None of them is imported here."""
+"""This module reads tables in memory with named columns: pandas, polars, Arrow and NumPy's. It imports only NumPy."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -22,7 +22,10 @@ _FIRST_PIECE = 64  # Rows. It shows how large a row is.
 
 
 def frame_sheet(table: Any, name: str) -> Sheet | None:
-    """None if `table` is no such table. Rows and columns count from 0, as they do in Python."""
+    """Return a table in memory as a sheet, or None if it is no such table.
+
+    Rows and columns count from 0, as in Python.
+    """
     library = library_of(table)
     name = f"{name} (counting from 0)"
     if library in ("pandas", "polars") and hasattr(table, "to_frame"):
@@ -51,7 +54,7 @@ def frame_sheet(table: Any, name: str) -> Sheet | None:
 
 
 def array_sheet(name: str, array: Any, names: list[str] | None = None, first: int = 1) -> Sheet:
-    """A dense or SciPy sparse array of two dimensions."""
+    """Return a dense or SciPy sparse array of two dimensions as a sheet."""
     count, width = array.shape
     table = array
     if hasattr(array, "tocsr"):
@@ -83,7 +86,7 @@ def structured_sheet(name: str, load: Callable[[], Array], first: int) -> Sheet:
 
 
 def pandas_index(names: list[str], metadata: Mapping[bytes, bytes]) -> list[int]:
-    """The columns of an Arrow or Parquet table in which pandas has put its index."""
+    """Return the positions of the columns in which pandas has put its index, in an Arrow or Parquet table."""
     index = []
     with suppress(KeyError, ValueError, TypeError):
         index = list(json.loads(metadata[b"pandas"])["index_columns"])
@@ -107,7 +110,7 @@ def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: C
 
 
 def _heading(name: object) -> str:
-    """pandas has a tuple for a heading of several rows."""
+    """Return a column's heading as text. pandas has a tuple for a heading of several rows."""
     return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 

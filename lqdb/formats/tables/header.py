@@ -1,4 +1,4 @@
-"""Tells titles and a header from data, in the first rows of a table that does not say which is which.
+"""This module tells titles and a header from data, in the first rows of a table that does not say which is which.
 
 The rules, in order:
 
@@ -26,7 +26,7 @@ from lqdb.messages.wording import option
 
 @dataclass(frozen=True)
 class Top:
-    """The top of a table."""
+    """The top of a table is its titles and header, with the width and the index column that they imply."""
 
     titles: int
     names: list[str] | None
@@ -40,7 +40,10 @@ class Top:
 
 
 class Sample:
-    """The first rows of a table, at least one. With `spaced`, entries were split at spaces, so a title has several."""
+    """A sample is the first rows of a table, at least one.
+
+    With `spaced`, entries were split at spaces, so a title has several.
+    """
 
     def __init__(self, source: str, rows: list[Row], spaced: bool = False) -> None:
         self.source = source
@@ -51,7 +54,7 @@ class Sample:
         [(self.width, _)] = Counter(map(len, reversed(self.rows))).most_common(1)
 
     def top(self, reading: Reading, expected: Sequence[str] | None = None) -> Top:
-        """`expected` has the names of a dataset that the rows are for."""
+        """Find the titles and the header. `expected` has the column names of a dataset that the rows are for."""
         if reading.header is False:
             return Top(0, None, max(1, len(self.rows[0])))
         candidates = range(1 if reading.skip_rows is not None else len(self.rows))
@@ -85,18 +88,21 @@ class Sample:
         return (len(row) == 1 or self.spaced) and not _is_mostly_numbers(row)
 
     def _is_title_of_one_column(self, i: int) -> bool:
-        """Only a phrase or a gap tells a title above a header from a header above a bad value."""
+        """Tell whether row i is a title above a table of one column.
+
+        Only a phrase or a gap tells a title above a header from a header above a bad value.
+        """
         below = next((j for j in range(i + 1, len(self.rows)) if self.rows[j]), i + 1)
         stands_apart = " " in self.rows[i][0] or self.numbers[below] > self.numbers[i] + 1
         return self.width == 1 and self.wordy[i] and self.wordy[below] and stands_apart
 
     def _has_header_below(self, i: int) -> bool:
-        """Whether the next row that fits the table is all names."""
+        """Tell whether the next row that fits the table is all names."""
         fitting = (j for j in range(i + 1, len(self.rows)) if len(self.rows[j]) >= self.width > 0)
         return any(self.wordy[j] for j in islice(fitting, 1))
 
     def _is_pandas_header(self, i: int, reading: Reading) -> bool:
-        """As in `,0,1,2`."""
+        """Tell whether row i is a header that pandas writes above an index, as in `,0,1,2`."""
         first, *rest = self.rows[i] or [""]
         return bool(rest) and not first and (counts(rest) or bool(reading.index_column))
 
@@ -140,7 +146,7 @@ class Sample:
         return None
 
     def _header_as_title(self, start: int) -> AmbiguousInputError | None:
-        """A title might be a header that is one name short, above rows with labels."""
+        """Return an error if a title might be a header that is one name short, above rows with labels, or else None."""
         labels = [row[0] for row in self.rows[start:] if row]
         are_counting = len(labels) > 1 and (counts(labels) or counts(labels, 1))
         for i, title in enumerate(self.rows[:start]):
@@ -158,6 +164,6 @@ class Sample:
 
 
 def _is_mostly_numbers(row: list[str]) -> bool:
-    """Whatever separates them."""
+    """Tell whether most of a row's words are numbers, whatever separates them."""
     words = [word for word in re.split(r"[\s,;|]+", " ".join(row)) if word]
     return 2 * sum(map(is_number, words)) > len(words)

@@ -1,4 +1,4 @@
-"""Tables in JSON: rows, objects, columns, and the forms that pandas writes."""
+"""This module reads tables in JSON: rows, objects, columns, and the forms that pandas writes."""
 
 import json
 import re
@@ -20,7 +20,7 @@ _LONGEST_INT = 100
 
 
 def looks_like_json(start: str) -> bool:
-    """`[1] title` and `[kg],[m]` are not."""
+    """Tell whether a text starts like JSON. `[1] title` and `[kg],[m]` do not."""
     opens = re.match(r'\{\s*"|\[\s*([-\d\[\]{"]|true|false|null|NaN)', start)
     return bool(opens) and not re.match(r'[^"\n]*\] *[^\s,\]}]', start)
 
@@ -42,7 +42,7 @@ def json_sheet(text: str, name: str, reading: Reading, expected: Sequence[str] |
 
 
 def _is_wrapped(item: tuple[str, Any]) -> bool:
-    """As in {"rows": [[…], […]]}."""
+    """Tell whether a key only wraps the table, as in {"rows": [[…], […]]}."""
     key, value = item
     if key.isdecimal() or not isinstance(value, dict | list):
         return False
@@ -74,7 +74,10 @@ def _from_object(data: dict[str, Any], name: str, reading: Reading, flat_is_row:
 
 
 def _from_keyed(data: dict[str, dict[str, Any]], name: str, reading: Reading) -> Sheet:
-    """An object of objects. Entries are matched by key, and either the outer or the inner keys are the rows'."""
+    """Make a sheet of an object of objects.
+
+    Entries are matched by key, and the outer or the inner keys name the rows.
+    """
     outer, inner = list(data), list(next(iter(data.values())))
     for key, entries in data.items():
         if odd := sorted(entries.keys() ^ set(inner)):
@@ -95,9 +98,10 @@ def _from_keyed(data: dict[str, dict[str, Any]], name: str, reading: Reading) ->
 
 
 def _orientation(outer: list[str], inner: list[str], reading: Reading) -> str | None:
-    """Rows are where the wanted names are not, or else where the keys are numbers.
+    """Return "columns" if the outer keys name columns, "index" if they name rows, or None if that is unclear.
 
-    Numbers outside are not enough, since pandas puts columns there by default, and years often name them.
+    Rows are where the wanted names are not, or else where the keys are numbers. Numbers outside are not enough, since
+    pandas puts columns there by default, and years often name them.
     """
     if reading.columns and Names(outer).has(reading.columns) != Names(inner).has(reading.columns):
         return "columns" if Names(outer).has(reading.columns) else "index"
@@ -140,7 +144,7 @@ def _named(name: str, columns: list[str] | None, rows: Any, reading: Reading) ->
 
 
 def _parsed(text: str, name: str) -> Any:
-    """One value, or a list of the values on its lines."""
+    """Parse a text as one JSON value, or as a list of the values on its lines."""
 
     def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(dict(pairs)) < len(pairs):

@@ -1,4 +1,4 @@
-"""Finds columns by name. An exact name wins over one that differs in case, spacing or form."""
+"""This module finds columns by name. An exact name wins over one that differs in case, spacing or form."""
 
 import re
 import unicodedata
@@ -32,11 +32,11 @@ class Names:
         return self._exact.get(name) or self._loose.get(name_key(name), [])
 
     def found(self, wanted: Sequence[str] | str) -> list[int]:
-        """The places of those that are here."""
+        """Return the positions of the wanted columns that the table has."""
         return [position for name in self.as_names(wanted) for position in self.matches(name)]
 
     def besides(self, wanted: Sequence[str]) -> list[str]:
-        """The names that are left once each wanted one has taken a column.
+        """Return the names that are left once each wanted one has taken a column.
 
         >>> Names(["a", "b", "b", "C"]).besides(["b", "c"])
         ['a', 'b']
@@ -55,7 +55,7 @@ class Names:
         return all(map(self.matches, self.as_names(wanted)))
 
     def positions(self, wanted: Sequence[str] | str, source: str) -> list[int]:
-        """Where the wanted columns are. One text is a list with commas, in which a name may have commas too.
+        """Return the wanted columns' positions. One text is a list with commas, in which a name may have commas too.
 
         >>> Names(["qty", "Price, EUR"]).positions("price, EUR,qty", "t.csv")
         [1, 0]
@@ -70,7 +70,7 @@ class Names:
         return positions
 
     def order_of(self, wanted: Sequence[str]) -> list[int] | None:
-        """The order that turns these columns into the wanted ones, if they are the same columns."""
+        """Return the order that turns these columns into the wanted ones, or None if they are not the same columns."""
         if len(wanted) != len(self._names):
             return None
         if list(wanted) == list(self._names):
@@ -101,7 +101,7 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 
 
 def quoted(names: Sequence[str]) -> str:
-    """Whole, for names that may differ from others by one letter or space."""
+    """List names whole and in quotes, for when they may differ from others by one letter or space."""
     return _joined(names, 30, repr)
 
 
@@ -110,5 +110,5 @@ def _joined(names: Sequence[str], most: int, shown: Callable[[str], str]) -> str
 
 
 def shortened(name: str) -> str:
-    """A long name keeps its end, since that is where the names of one table tend to differ."""
+    """Shorten a long name but keep its end, since that is where the names of one table tend to differ."""
     return name if len(name) <= 80 else f"{name[:50]}…{name[-29:]}"

@@ -1,4 +1,4 @@
-"""Arrays in .npy and .npz files. Nothing is ever unpickled."""
+"""This module reads arrays in .npy and .npz files. Nothing is ever unpickled."""
 
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ _OF_SCIPY = ("format", "shape", "data", "indices", "indptr", "offsets", "row", "
 
 
 def npy_sheet(path: Path, name: str, flat_is_row: bool) -> Sheet:
-    """Each piece is mapped afresh, so that pages already read do not stay in this process's memory."""
+    """Return a .npy file as a sheet. Each piece is mapped afresh, so that pages already read do not stay in memory."""
     array = _mapped(path, name)
     name = f"{name} (counting from 0)"
     if array.dtype.names and array.ndim == 1:
@@ -62,7 +62,7 @@ def sparse_npz(path: Path, name: str) -> Any:
 
 
 def require_known_arrays(arrays: Sequence[str], known: Sequence[str], name: str) -> None:
-    """An array that is passed over might have changed what the others mean."""
+    """Refuse a file with an unknown array, since one that is passed over might have changed what the others mean."""
     if others := [array for array in arrays if array not in known]:
         raise ReadError(name, f"lqdb does not know what {quoted(others)} means here; save it with only {quoted(known)}")
 

@@ -1,4 +1,4 @@
-"""Tables in Parquet files, read by DuckDB."""
+"""This module reads tables in Parquet files, through DuckDB."""
 
 import glob
 import re
@@ -64,9 +64,9 @@ def parquet_sheet(path: Path, name: str, stack: ExitStack) -> Sheet:
 
 
 def _top_level(schema: list[tuple[Any, ...]]) -> tuple[list[str], list[str], list[int]]:
-    """The columns' names, logical types and decimal digits.
+    """Return the columns' names, logical types and decimal digits, as the file's own schema has them.
 
-    DuckDB renames those that differ only in case, and widens float16.
+    DuckDB renames columns that differ only in case, and widens float16.
     """
     names: list[str] = []
     logical_types: list[str] = []

@@ -1,4 +1,4 @@
-"""Makes a sheet of rows of entries: text, a worksheet or JSON. Every row that is not taken as data is announced."""
+"""This module makes a sheet of rows from text, a worksheet or JSON. Every row not taken as data is announced."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,7 +22,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 def sheet_of_rows(
     name: str, rows: Iterator[Row], reading: Reading, expected: Sequence[str] | None, first_column: int = 1
 ) -> Sheet:
-    """For rows in which only empty entries at the end may be left out."""
+    """Make a sheet of rows in which only empty entries at the end may be left out."""
     rows = (row for row in rows if row[0] > (reading.skip_rows or 0))
     sample = list(islice(rows, 2))
     sample += islice(rows, min(SAMPLE_ROWS, PIECE_ENTRIES // (1 + sum(len(row) for _, row in sample))))
@@ -68,7 +68,7 @@ def announce(name: str, top: Top, sample: list[Row], reading: Reading) -> None:
 
 @dataclass
 class Body:
-    """Holds the rows of data to the table's width, and cuts them down to the chosen columns."""
+    """A body holds the rows of data to the table's width, and cuts them down to the chosen columns."""
 
     sheet: Sheet
     positions: list[int]

@@ -1,4 +1,4 @@
-"""A table as any source gives it: its columns, and on request the entries of some of them, not yet understood."""
+"""A sheet is a table as any source gives it: its columns, and on request some columns' entries, not yet converted."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,14 +25,14 @@ PIECE_ENTRIES = 2**20
 
 @dataclass(frozen=True)
 class Piece:
-    """Some rows of the chosen columns, as arrays that lie side by side. Each is numeric, or holds objects."""
+    """A piece is some rows of the chosen columns, as arrays side by side. Each array is numeric, or holds objects."""
 
     numbers: Sequence[int]
     parts: list[Array]
 
 
 class EmptyRows(Enum):
-    """Which rows of empty entries are rows of missing values. The others are blank, and skipped."""
+    """This rule says which rows of empty entries are rows of missing values. The others are blank, and skipped."""
 
     NONE = auto()
     INNER = auto()  # Those with data below them.
@@ -55,7 +55,7 @@ class Sheet:
     unreadable: dict[int, str] = field(default_factory=dict)  # This says why a column cannot be read exactly.
 
     def chosen(self, reading: Reading) -> list[int]:
-        """The places of the columns to read."""
+        """Return the positions of the columns to read."""
         if reading.columns and not self.columns:
             raise ReadError(self.name, "it has no header, so columns cannot be chosen by name")
         if reading.columns and self.columns:
@@ -88,12 +88,12 @@ class Sheet:
 
 
 def objects(entries: Iterable[Any], width: int) -> Array:
-    """Entries, row after row, as a table of objects. Lists and bytes stay whole."""
+    """Arrange entries, row after row, as a table of objects. Lists and bytes stay whole."""
     return np.fromiter(entries, object).reshape(-1, width)
 
 
 def pieces_of(rows: Iterable[Row], width: int) -> Iterator[Piece]:
-    """Rows of `width` entries."""
+    """Gather rows of `width` entries into pieces."""
     source = iter(rows)
     for first in source:
         weight = sum(len(entry) // 8 if isinstance(entry, (*BYTES, list, tuple)) else 0 for entry in first[1])

@@ -1,4 +1,4 @@
-"""Tables that come as a stream of Arrow batches, such as a DuckDB relation. They are read once, a batch at a time."""
+"""This module reads a stream of Arrow batches, such as a DuckDB relation, once and a batch at a time."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,12 +15,12 @@ _FEWEST_ROWS = 2**11  # DuckDB works in vectors of this many.
 
 
 def is_stream(table: object) -> bool:
-    """A table in memory has a stream too, but can be read by its columns."""
+    """Tell whether a table must be read as a stream. One in memory has a stream too, but can be read by its columns."""
     return hasattr(table, "__arrow_c_stream__") and (library_of(table) is None or hasattr(table, "read_all"))
 
 
 class Stream:
-    """`kept` gets the columns that `sheet.labels` has set aside."""
+    """A stream presents Arrow batches as a sheet. `kept` gets the columns that `sheet.labels` has set aside."""
 
     def __init__(self, table: Any, name: str) -> None:
         self._name = f"{name} (counting from 0)"

@@ -1,4 +1,4 @@
-"""Tables in xlsx workbooks."""
+"""This module reads tables in xlsx workbooks."""
 
 import re
 import warnings
@@ -19,7 +19,7 @@ from lqdb.messages.wording import option
 
 
 def xlsx_sheet(path: Path, name: str, reading: Reading, expected: Sequence[str] | None, stack: ExitStack) -> Sheet:
-    """The first visible sheet with a value in it, so that a page of notes is passed over."""
+    """Return the named worksheet, or the first visible one with a value, so that a page of notes is passed over."""
     try:
         values = _load(path, True, stack)
         formulas = _load(path, False, stack)
@@ -55,7 +55,10 @@ def _load(path: Path, cached: bool, stack: ExitStack) -> Any:
 
 
 def _awaits_calculation(path: Path) -> bool:
-    """XlsxWriter stores 0 for every formula, and sets this flag. openpyxl reports it as set where it is absent."""
+    """Tell whether the workbook asks to be calculated when it is opened.
+
+    XlsxWriter stores 0 for every formula, and sets this flag. openpyxl reports it as set where it is absent.
+    """
     with zipfile.ZipFile(path) as archive:
         parts = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
         return any(re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) for part in parts)
