@@ -1,1 +1,1 @@
-"""Delimited text: its encoding, its dialect and its rows."""
+"""This package reads delimited text: its encoding, its dialect and its rows."""

@@ -1,4 +1,4 @@
-"""Delimited text. Plain rows of numbers are parsed a block at a time, and all others line by line."""
+"""This module reads delimited text: plain rows of numbers a block at a time, and all others line by line."""
 
 import re
 from collections import deque
@@ -53,7 +53,7 @@ def delimited_sheet(file: TextIO, name: str, reading: Reading, expected: Sequenc
 def _guess_from_sample(
     name: str, lines: Lines, delimiter: str | None, reading: Reading, expected: Sequence[str] | None
 ) -> Guess | None:
-    """The sample grows until it is past the comments and blank lines at the top."""
+    """Guess how to read a text from a sample, which grows until it is past the comments and blank lines at the top."""
     count = _SAMPLE_LINES
     size = _SAMPLE_CHARACTERS
     while True:
@@ -78,7 +78,7 @@ def _too_many_without_data(name: str, first: int) -> LimitError:
 
 
 class _Reader:
-    """Reads the body of a text once."""
+    """A reader goes through the body of a text once."""
 
     def __init__(self, lines: Lines, guess: Guess, reading: Reading, body: Body) -> None:
         self._lines = lines
@@ -179,7 +179,10 @@ class _Reader:
             self._body.note_blank(self._blank)
 
     def _is_comment(self, number: int, line: str) -> bool:
-        """A line that begins like a comment is one if it cannot be a row, or if the table has no plain header."""
+        """Tell whether a line is a comment.
+
+        A line that begins like a comment is one if it cannot be a row, or if the table has no plain header.
+        """
         if self._reading.comments is False or (text := comment_in(line, self._dialect)) is None:
             return False
         if self._reading.comments or number < max(self._top_rows, default=0):
@@ -201,7 +204,10 @@ class _Reader:
         raise AmbiguousInputError(self._name, problem, ("comments",), number)
 
     def _refuse_rows_inside(self, number: int, taken: list[str]) -> None:
-        """A pair of stray quotes is valid CSV, but the rows between them would be lost."""
+        """Refuse a quoted entry that seems to hold rows.
+
+        Two stray quotes are valid CSV, but would lose the rows between.
+        """
         like_rows = 0
         for entries in map(self._dialect.bare, taken):
             chosen = [text_of(entries[j]).strip('"') for j in self._body.positions if j < len(entries)]

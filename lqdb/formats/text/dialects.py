@@ -1,4 +1,4 @@
-"""Chooses a text's delimiter: the one under which most of its first lines are rows of numbers."""
+"""This module chooses a text's delimiter: the one under which most of its first lines are rows of numbers."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+")
 
 @dataclass(frozen=True)
 class Guess:
-    """One way to read the first lines."""
+    """A guess is one way to read the first lines of a text."""
 
     dialect: Dialect
     rows: list[Row]
@@ -36,7 +36,10 @@ class Guess:
 
 
 def comment_in(line: str, dialect: Dialect) -> str | None:
-    """What follows the mark, if the line may be a comment. #N/A is a value, and a lone # names a column."""
+    """Return what follows a comment's mark, or None if the line is no comment.
+
+    #N/A is a value; a lone # names a column.
+    """
     mark = _COMMENT.match(line)
     if mark is None or (mark[1] == "#" and is_value(dialect.bare(line)[0])):
         return None
@@ -47,7 +50,7 @@ def comment_in(line: str, dialect: Dialect) -> str | None:
 def best_guess(
     name: str, lines: list[tuple[int, str]], delimiter: str | None, reading: Reading, expected: Sequence[str] | None
 ) -> Guess | None:
-    """None if the lines hold no row."""
+    """Return the best way to read the first lines, or None if they hold no row."""
     quote = '"' if reading.quote is None else reading.quote
     marks = [delimiter] if delimiter is not None else _candidates([line for _, line in lines])
     guesses = [guess for mark in marks if (guess := _guess(name, lines, Dialect(mark, quote), reading, expected))]
@@ -65,7 +68,7 @@ def best_guess(
 
 
 def _candidates(lines: list[str]) -> list[str]:
-    """Where tabs divide the rows, splitting at spaces too would close up an empty entry."""
+    """Return the delimiters to try. Where tabs divide the rows, splitting at spaces would close up an empty entry."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
     is_tabbed = 2 * sum("\t" in line.strip(" ") for line in with_digits) > len(with_digits)
     present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
@@ -111,7 +114,7 @@ def _guess(
 
 
 def _split(lines: list[tuple[int, str]], dialect: Dialect, reading: Reading) -> tuple[list[Row], list[Row]]:
-    """The rows, and the comments above the first."""
+    """Split lines into entries, and return the rows and the comments above the first row."""
     rows: list[Row] = []
     comments = []
     source = iter(lines)
@@ -131,7 +134,10 @@ def _split(lines: list[tuple[int, str]], dialect: Dialect, reading: Reading) -> 
 
 
 def is_row(entries: list[str], line: str) -> bool:
-    """A lone "" is how a single column writes an empty entry. It is not a blank row."""
+    """Tell whether a line is a row, and not blank.
+
+    A lone "" is a row, since a single column writes an empty entry that way.
+    """
     return any(map(text_of, entries)) or line.strip() == '""'
 
 
@@ -140,7 +146,7 @@ def _is_wordy(entries: list[str] | None) -> bool:
 
 
 def _is_plain_number(text: str, dialect: Dialect) -> bool:
-    """Without a delimiter, 1,0 is not counted: it is far more often two entries."""
+    """Tell whether an entry counts as a number. Without a delimiter 1,0 does not: it is far more often two entries."""
     return (is_number(text) or (has_thousands(text) and dialect.delimiter in ("\t", ";", "|"))) and (
         bool(dialect.delimiter) or "," not in text
     )
@@ -157,7 +163,10 @@ def _chosen_entries(guess: Guess, reading: Reading) -> list[list[str]]:
 
 
 def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> None:
-    """1,200 and 1,5 may each be one number. They are two entries only where nothing speaks for that."""
+    """Refuse a guess whose delimiter may have split numbers.
+
+    1,200 and 1,5 may each be one number. They are two entries only where nothing speaks for that.
+    """
     top = guess.top
     mark = guess.dialect.delimiter
     if top.names is not None or mark not in (",", " ") or not guess.body:

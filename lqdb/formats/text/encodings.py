@@ -1,4 +1,4 @@
-"""Text as people save it: any common encoding and line ending."""
+"""This module opens text as people save it, in any common encoding and with any line ending."""
 
 import codecs
 import re
@@ -20,7 +20,7 @@ _MARKS = {
 
 
 def open_text(path: Path, name: str, encoding: str | None) -> TextIO:
-    """The file as text. Digits are the same in every code page, so a wrong guess can only garble a name."""
+    """Open a file as text. Digits are the same in every code page, so a wrong guess can only garble a name."""
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
     encoding = encoding or _encoding(sample, name)

@@ -1,4 +1,4 @@
-"""The quick way through text: lines that are nothing but rows with plain numbers in the chosen columns."""
+"""This module is the fast path for text whose lines are all rows with plain numbers in the chosen columns."""
 
 import re
 
@@ -12,7 +12,7 @@ _MOST_DIGITS = 18
 
 
 def parse(block: str, delimiter: str, width: int, positions: list[int], quote: str) -> Array | None:
-    """The chosen columns, or None if any line needs a closer look. A float stands for its shortest decimal.
+    """Return the chosen columns, or None if any line needs a closer look. A float stands for its shortest decimal.
 
     >>> parse("1,a,-2.5\\n3,b,4\\n", ",", 3, [2, 0], '"').tolist(), parse("1,a,1.200\\n", ",", 3, [2], '"')
     ([[-2.5, 1.0], [4.0, 3.0]], None)
@@ -43,7 +43,10 @@ def parse(block: str, delimiter: str, width: int, positions: list[int], quote: s
 
 @loop
 def _parse(text: Array, delimiter: int, targets: Array, values: Array, decimals: Array) -> int:
-    """`text` ends with a newline. Returns the number of rows, or −1."""
+    """Fill `values` and `decimals`, and return the number of rows, or −1 if one is not plain.
+
+    `text` ends with a newline.
+    """
     at = np.uint64(0)
     row = 0
     one = np.uint64(1)

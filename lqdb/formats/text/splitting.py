@@ -1,4 +1,4 @@
-"""Splits lines of text into entries, and notices quotes that may not be quotes."""
+"""This module splits lines of text into entries, and notices quotes that may not be quotes."""
 
 import importlib.util
 import re
@@ -17,7 +17,7 @@ _CHARACTERS_PER_LINE = 16  # What a line counts for besides its text, since even
 
 
 class Lines:
-    """A text's lines, with their numbers. What was read ahead can be put back."""
+    """This iterator gives a text's lines and counts them. What was read ahead can be put back."""
 
     def __init__(self, file: TextIO, name: str) -> None:
         self._file = file
@@ -36,7 +36,7 @@ class Lines:
         return line.removesuffix("\x1a")  # Old DOS programs end a file with Ctrl-Z.
 
     def peek(self, count: int, size: int) -> list[str]:
-        """The next `count` lines, or fewer if they come to `size` characters, but at least three."""
+        """Look ahead at the next `count` lines, or fewer if they come to `size` characters, but at least three."""
         total = sum(map(len, self.ahead))
         while len(self.ahead) < count and (total < size or len(self.ahead) < 3) and (line := self._read_line()):
             self.ahead.append(line)
@@ -44,7 +44,10 @@ class Lines:
         return list(self.ahead)
 
     def block(self, size: int) -> str:
-        """About `size` characters of whole lines, once nothing is ahead. The caller counts them or puts them back."""
+        """Read about `size` characters of whole lines, once nothing is ahead.
+
+        The caller counts them or puts them back.
+        """
         return self._file.read(size) + self._read_line()
 
     def _read_line(self) -> str:
@@ -66,7 +69,7 @@ class Dialect:
     quote: str
 
     def bare(self, line: str) -> list[str]:
-        """The entries, if no quote is special."""
+        """Split a line into entries, with no quote taken as special."""
         line = line.rstrip("\n")
         if self.delimiter != " ":
             return line.split(self.delimiter) if self.delimiter else [line]
@@ -78,7 +81,7 @@ class Dialect:
         )
 
     def split(self, line: str, more: Iterable[str]) -> tuple[list[str], list[str]]:
-        """The entries of the row that begins with this line, and all the lines that it takes."""
+        """Return the entries of the row that begins with this line, and all the lines that the row takes."""
         if not self.quote or self.quote not in line:
             return self.bare(line), [line]
         taken = [line]
@@ -97,14 +100,14 @@ class Dialect:
         return entries[:-1] if self.delimiter == " " and taken[-1].rstrip("\n").endswith(" ") else entries, taken
 
     def is_regular(self, text: str) -> bool:
-        """Whether every quote in a row opens an entry, closes it, or is doubled inside it."""
+        """Tell whether every quote in a row opens an entry, closes it, or is doubled inside it."""
         quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
         quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}(?: ++(?={delimiter}|\n|$))?"
         entry = rf" *+(?:{quoted}|[^{quote}{delimiter}\n]*+)"
         return bool(re.fullmatch(rf"{entry}(?:{delimiter}{entry})*+\n?", text))
 
     def is_closed(self, text: str) -> bool:
-        """Whether each entry that a quote opens is closed by one. Other quotes, as in 5" nails, are just text."""
+        """Tell whether each entry that a quote opens is closed by one. Other quotes, as in 5" nails, are just text."""
         quote, delimiter = re.escape(self.quote), re.escape(self.delimiter or "\0")
         quoted = rf"{quote}(?:[^{quote}]++|{quote}{quote})*+{quote}"
         rest = rf"[^{delimiter}\n]*+"
@@ -114,7 +117,7 @@ class Dialect:
 
 
 class QuoteWatch:
-    """Stops at quotes that would join rows or split one, unless the user has named the quote."""
+    """A quote watch stops at quotes that would join rows or split one, unless the user has named the quote."""
 
     def __init__(self, source: str, dialect: Dialect, is_settled: bool) -> None:
         self._source = source
@@ -149,7 +152,7 @@ class QuoteWatch:
 
 @cache
 def _csv() -> Any:
-    """A copy of the csv module's reader, so that lifting its limit on an entry's length changes nothing for others."""
+    """Load a copy of the csv module's reader, so that lifting its limit on an entry's length affects no one else."""
     spec = importlib.util.find_spec("_csv")
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)
