@@ -1,1 +1,1 @@
-"""A code's matrix, as other programs print or save it."""
+"""This package reads a code's matrix, as other programs print or save it."""

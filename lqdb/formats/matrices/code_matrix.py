@@ -1,4 +1,4 @@
-"""A code's matrix from a user's file: a table, a printout, or a format made for matrices."""
+"""This module reads a code's matrix from a user's file: a table, a printout, or a format made for matrices."""
 
 import re
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _TYPED_OVER_A_FIELD = re.compile(r"\b[Mm]atrix\s*\(|LinearCode|\*\s*Z\(|One\(")
 
 
 def read_matrix(source: Source, field: Field, reading: Reading, role: Role | None) -> tuple[Array, Role]:
-    """The matrix, and whether it is G or H: as `role` says, or else as the file does, or else G."""
+    """Return a file's matrix, and whether it is G or H: as `role` says, or else as the file does, or else G."""
     with open_table(source, reading) as file:
         text = file.whole_text() if file.container is None else ""
         *skipped, text = text.split("\n", reading.skip_rows or 0)
@@ -50,7 +50,7 @@ def read_matrix(source: Source, field: Field, reading: Reading, role: Role | Non
 
 
 def _words_in(text: str) -> str:
-    """The titles and comments of a table, or the key around one in JSON."""
+    """Return the titles and comments of a table, or the key around one in JSON."""
     lines = [line[:200] for line in text.split("\n", 200)[:200] if re.search(r"[A-Za-z]", line)]
     return "\n".join(line for line in lines if not _SHORT_NAMES.fullmatch(line))
 

@@ -1,4 +1,4 @@
-"""Text formats that declare a matrix's size: MatrixMarket, alist, and what Octave's `save` writes."""
+"""This module reads text formats that declare a matrix's size: MatrixMarket, alist, and what Octave's `save` writes."""
 
 import io
 import re
@@ -22,7 +22,10 @@ def is_matrix_market(start: str) -> bool:
 
 
 def matrix_market(text: str, name: str) -> Any:
-    """A SciPy sparse array, or a dense one. SciPy would read 1.5 as the integer 1, so each line is checked first."""
+    """Read MatrixMarket text as a SciPy sparse array, or a dense one.
+
+    SciPy would read 1.5 as the integer 1, so each line is checked first.
+    """
     import scipy.io
 
     banner, *lines = text.strip().split("\n")
@@ -62,7 +65,7 @@ def matrix_market(text: str, name: str) -> Any:
 
 
 def is_alist(text: str) -> bool:
-    """Two sizes, two weights, and then a weight for each column and for each row."""
+    """Tell whether a text starts as an alist: two sizes, two weights, then a weight for each column and each row."""
     rows = [line.split() for line in text.split("\n") if line.strip()]
     if len(rows) < 6 or not all(word.isdecimal() and len(word) < 10 for row in rows[:4] for word in row):
         return False
@@ -70,7 +73,10 @@ def is_alist(text: str) -> bool:
 
 
 def alist(text: str, name: str) -> Array:
-    """MacKay's format: the rows of each column's ones, and then the columns of each row's. Both must agree."""
+    """Read a binary matrix in MacKay's alist format.
+
+    It lists the rows of each column's ones, and then the columns of each row's. Both must agree.
+    """
     if not is_alist(text) or not re.fullmatch(r"\s*+(?:\d{1,9}+\s++)*+\d{0,9}", text, re.ASCII):
         raise ReadError(name, "it is not an alist of a binary matrix")
     numbers = list(map(int, text.split()))
@@ -97,7 +103,7 @@ def is_octave(start: str) -> bool:
 
 
 def octave(text: str, name: str) -> Array:
-    """The one variable in the file, as text entries."""
+    """Return the one variable in a file that Octave saved, as a matrix of text entries."""
     keys = _OCTAVE_KEY.findall(text)
     if len(variables := [value for key, value in keys if key == "name"]) != 1:
         raise ReadError(name, f"it holds the variables {', '.join(variables)[:200]}; save just one")

@@ -1,4 +1,4 @@
-"""Finds the one matrix in what Sage, GAP, Magma, MATLAB, Octave or NumPy printed, or in a statement for them."""
+"""This module finds the one matrix in the output or a statement of Sage, GAP, Magma, MATLAB, Octave or NumPy."""
 
 import re
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ class Printed:
 
 
 def printed_matrix(text: str, name: str) -> Printed | None:
-    """None if the text is an ordinary table."""
+    """Return the matrix that is printed in a text, or None if the text is an ordinary table."""
     comments = "\n".join(_COMMENT.findall(text))
     is_transcript = bool(_PROMPT.search(text))
     text = _PROMPT.sub("", _COMMENT.sub("", text.replace("\\\n", "")))
@@ -72,7 +72,7 @@ def printed_matrix(text: str, name: str) -> Printed | None:
 
 
 def _statements(text: str) -> Iterator[str]:
-    """Lines, joined while a bracket is open."""
+    """Yield a text's statements, which are its lines, joined while a bracket is open."""
     held = []
     depth = 0
     for line in text.split("\n"):
@@ -98,7 +98,7 @@ def _kind(statement: str) -> str:
 
 
 def _end_of_matrix(kinds: list[str], first: int) -> int:
-    """Rows run on without a gap, or with a blank line after every one."""
+    """Return the index just past the matrix. Its rows run on without a gap, or with a blank line after every one."""
     if kinds[first] == "literal":
         return first + 1
     step = 2 if kinds[first + 1 : first + 3] == ["blank", "rows"] else 1
@@ -125,7 +125,7 @@ def _require_words(lines: list[str], name: str) -> None:
 
 
 def _displayed(text: str, comments: str, name: str) -> Printed:
-    """GAP's Display, and MATLAB's, which may come in several blocks of columns."""
+    """Read a matrix as GAP's Display shows it, or as MATLAB does, which may use several blocks of columns."""
     lines = [line.strip() for line in text.split("\n")]
     first = next((i for i, line in enumerate(lines) if _DISPLAYED_ROW.fullmatch(line)), len(lines))
     titles = [line for line in lines[:first] if not _COLUMNS.fullmatch(line)]

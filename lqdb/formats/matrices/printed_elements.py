@@ -1,4 +1,4 @@
-"""Elements of a field as other programs write them.
+"""This module reads the elements of a field as other programs write them.
 
 Sage, GAP, Magma and galois all use Conway polynomials unless told otherwise, so `a^2 + 1`, `w^5` and `Z(4)^2` name
 elements without doubt.
@@ -17,7 +17,7 @@ _TERM = re.compile(
 
 
 def numbered(rows: list[list[str]], field: Field, name: str, integers_are_multiples: bool) -> list[list[str]]:
-    """Each element as its number. An entry that is in no notation of this field stays as it is, to be refused later.
+    """Replace each element by its number. An entry in no notation of this field stays as it is, to be refused later.
 
     With `integers_are_multiples`, 2 means 1 + 1 and not the element numbered 2, as it does beside a generator.
     """

@@ -1,4 +1,4 @@
-"""A statement with a matrix in brackets, in the languages of Sage, GAP, Magma, MATLAB and NumPy.
+"""This module reads a statement with a matrix in brackets, in the languages of Sage, GAP, Magma, MATLAB and NumPy.
 
 The brackets are parsed here, and what stands around them by Python's parser. Every call is honoured or refused.
 """
@@ -31,7 +31,7 @@ class Literal:
 
 
 def matrix_in(statement: str, name: str) -> Rows:
-    """The statement has exactly one group in brackets."""
+    """Return the rows of the matrix that a statement makes. The statement has exactly one group in brackets."""
     statement = re.sub(r"LinearCode\s*<([^|<>]{1,60}),\s*\d+\s*\|([^<>]*)>", r"LinearCode(\1, [\2])", statement)
     statement = re.sub(
         r"\b(?:U?Int\d*|Bool|Float\d+)(?=\[)", "", re.sub(r"\)\s*!\s*(\[.*\])", r")(\1)", statement, flags=re.S)
@@ -55,13 +55,13 @@ def matrix_in(statement: str, name: str) -> Rows:
 
 
 def entries_of(row: str) -> list[str]:
-    """Sage draws bars between blocks, and writes spaces around the + inside an element."""
+    """Split a row into entries. Sage draws bars between blocks, and writes spaces around the + inside an element."""
     row = " ".join(row.replace("|", " ").split()).replace(" + ", "+")
     return [entry.strip() for entry in row.removesuffix(",").split(",")] if "," in row else row.split()
 
 
 def require_even_gaps(gaps: list[str], name: str) -> None:
-    """Between the rows of one matrix there is the same each time. Only a list with commas may be wrapped anywhere."""
+    """Refuse rows with unlike gaps between them, as two matrices have. Only a list with commas may wrap anywhere."""
     kinds = {("," in gap or ";" in gap, min(gap.count("\n"), 2)) for gap in gaps}
     if len(kinds) > 1 and not kinds <= {(True, 0), (True, 1)}:
         raise ReadError(name, "it holds more than one matrix, to judge by the gaps between its rows; keep one")
@@ -127,7 +127,10 @@ def _called(call: ast.Call, literal: Literal, name: str) -> Literal:
 
 
 def _sized(value: Literal, size: list[int], name: str) -> Literal:
-    """A lone size counts rows in Sage's `matrix`. In `Matrix` it is refused, since Magma counts columns."""
+    """Cut the entries into rows of the declared size.
+
+    A lone size counts rows in Sage's `matrix`. In `Matrix` it is refused, since Magma counts columns.
+    """
     entries = [entry for row in value.rows for entry in row]
     height = size[0]
     width = size[1] if len(size) == 2 else len(entries) // max(1, height)

@@ -1,4 +1,4 @@
-"""What the words around a printed matrix say about it: its field, its size, and whether it is G or H."""
+"""This module reads what the words around a printed matrix say of it: its field, its size, and whether it is G or H."""
 
 import re
 from enum import Enum
@@ -66,7 +66,10 @@ def check_field(words: str, field: Field, name: str) -> None:
 
 
 def role_in(words: str, name: str, is_literal: bool) -> Role | None:
-    """The nearest line that speaks of G or H decides. "Parity check" is believed, and a mere H is asked about."""
+    """Return the role that the words give the matrix, or None if they give none.
+
+    The nearest line that speaks of G or H decides. "Parity check" is believed, and a mere H is asked about.
+    """
     lines = [line for line in words.split("\n") if line.strip()]
     if lines and _TRANSPOSED.search(lines[-1]) and not (is_literal and not re.search(r"\b[GH]_?[Tt]\b", lines[-1])):
         raise which_role(name, "it may be a transpose. If its rows are meant as they stand")
@@ -90,7 +93,7 @@ def which_role(name: str, doubt: str) -> AmbiguousInputError:
 
 
 def check_size(words: str, rows: int, columns: int, name: str, role: Role | None) -> None:
-    """A title's [n, k] or m × n must fit: otherwise rows were lost, or two matrices have run together."""
+    """Refuse a matrix that does not fit a title's [n, k] or m × n: rows were lost, or two matrices ran together."""
     for m, n in _MATRIX_SIZE.findall(words):
         if (int(m), int(n)) != (rows, columns):
             raise ReadError(name, f"it says {m} × {n}, but the matrix is {rows} × {columns}")
