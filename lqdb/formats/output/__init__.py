@@ -1,1 +1,1 @@
-"""Files that lqdb writes."""
+"""This package writes lqdb's output files."""

@@ -1,4 +1,4 @@
-"""Writes records, a piece at a time: bytes exactly, and symbols in the format that the file's name implies."""
+"""This module writes records a piece at a time: bytes exactly, and symbols in the format that the file name implies."""
 
 import csv
 import io
@@ -58,11 +58,11 @@ class Export:
         return Rows([*self.labels.column_names, *own], []).distinct_columns()
 
     def labelled_rows(self) -> Iterator[tuple[Sequence[Any], list[Any]]]:
-        """Each row's labels, if there are any, and its values."""
+        """Yield each row's labels, if there are any, and its values."""
         return zip(repeat(()) if self.labels is None else rows_of(self.labels), self.rows(), strict=False)
 
     def rows(self) -> Iterator[list[Any]]:
-        """Integers, decimals as their exact text, and bytes as hex."""
+        """Yield each row's values: integers as they are, decimals as their exact text, and bytes as hex."""
         if self.raw:
             return ([record.hex()] for piece in self.pieces for record in piece)
         rows = (row for piece in self.pieces for row in piece.tolist())
@@ -76,7 +76,7 @@ def _text_unless_missing(digits: int | None, places: int) -> str | None:
 
 
 def default_columns(length: int, raw: bool) -> list[str]:
-    """The headings of records whose columns have no names."""
+    """Return the headings for records whose columns have no names."""
     return ["record"] if raw else [f"column{j}" for j in range(length)]
 
 
@@ -86,7 +86,7 @@ def rows_of(table: pa.Table) -> Iterator[tuple[Any, ...]]:
 
 
 def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
-    """Python's own times end at microseconds, so a column with finer ones comes as text."""
+    """Return a column as Python values. Python's times end at microseconds, so a column of finer ones comes as text."""
     if getattr(column.type, "unit", None) == "ns" and not pa.types.is_duration(column.type):
         coarser = pa.timestamp("us", column.type.tz) if pa.types.is_timestamp(column.type) else pa.time64("us")
         try:
@@ -100,13 +100,16 @@ def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
 
 
 def can_hold_labels(path: Path, raw: bool) -> bool:
-    """Bytes are written as they are, unless the file's name asks for a table."""
+    """Tell whether an output can hold labels.
+
+    Bytes are written as they are, unless the file's name asks for a table.
+    """
     suffix = path.suffix.lower()
     return suffix != ".npy" and (suffix in _WRITERS or not raw)
 
 
 def write_records(output: str | os.PathLike[str], export: Export) -> None:
-    """`output` is a path, or "-" for standard output."""
+    """Write the records to `output`, which is a path, or "-" for standard output."""
     path = as_path(output, "the output")
     if export.labels is not None:
         require_room_for_labels(path)
@@ -221,7 +224,7 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
 
 
 def _for_a_spreadsheet(number: str) -> Decimal | str:
-    """A spreadsheet keeps 15 digits of a number, so a longer one goes as text."""
+    """Return a number as a spreadsheet can hold it. A spreadsheet keeps 15 digits, so a longer number goes as text."""
     return Decimal(number) if len(number.lstrip("-0.").replace(".", "")) <= 15 else number
 
 
@@ -272,7 +275,7 @@ def _parquet(file: BinaryIO, export: Export) -> None:
 
 
 def _parquet_type(name: str, largest: int, scale: int) -> str:
-    """For a column of integers up to `largest` that stand for `scale` decimal places."""
+    """Choose the type for a column of integers up to `largest` that stand for `scale` decimal places."""
     if not scale and largest < 2**63:
         return "BIGINT"
     if scale <= _DECIMAL_DIGITS and largest < 10**_DECIMAL_DIGITS:

@@ -1,4 +1,4 @@
-"""Writing files: whole or not at all, and with users' text kept as text."""
+"""This module writes files whole or not at all, and keeps users' text as text."""
 
 import csv
 import datetime
@@ -30,7 +30,7 @@ class Rows:
     rows: list[tuple[Any, ...]]
 
     def distinct_columns(self) -> list[str]:
-        """A repeated name gets a number, so that no value is lost."""
+        """Return the columns' names, with a number after a repeated one, so that no value is lost."""
         names: list[str] = []
         for name in self.columns:
             taken = {*names, *self.columns} if name in names else set()
@@ -38,7 +38,7 @@ class Rows:
         return names
 
     def records(self) -> list[dict[str, Any]]:
-        """A dictionary a row."""
+        """Return a dictionary for each row."""
         names = self.distinct_columns()
         return [dict(zip(names, row, strict=True)) for row in self.rows]
 
@@ -73,7 +73,7 @@ def refuse_same(path: Path, others: Iterable[Path]) -> None:
 
 
 def _is_same(path: Path, other: Path) -> bool:
-    """Two names may differ in case, or be links, and still be one file."""
+    """Tell whether two paths name one file, as they may even if they differ in case or are links."""
     try:
         return os.path.samefile(path, other)
     except (OSError, ValueError):
@@ -82,7 +82,7 @@ def _is_same(path: Path, other: Path) -> bool:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write. If the block succeeds it is synced, and takes the place and the permissions of `path`."""
+    """Yield a draft to write. If the block succeeds, the draft is synced, replaces `path` and keeps its permissions."""
     refuse_segment(path)
     if path.exists() and not path.is_file():  # A pipe or a device.
         yield path
@@ -107,7 +107,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def as_text(entry: Any) -> Any:
-    """A CSV entry that a spreadsheet will not run as a formula.
+    """Escape a CSV entry so that a spreadsheet will not run it as a formula.
 
     >>> as_text("=1+1"), as_text(-1)
     ("'=1+1", -1)
@@ -133,7 +133,10 @@ def note_format(path: Path, written: str, suffixes: Sequence[str]) -> None:
 
 
 def to_json(value: Any) -> str:
-    """Strict JSON: a decimal keeps every digit, bytes become hex, and numbers that are not finite become null."""
+    """Return a value as strict JSON.
+
+    A decimal keeps every digit, bytes become hex, and numbers that are not finite become null.
+    """
     if isinstance(value, Decimal):
         return f"{value:f}" if value.is_finite() else "null"
     if isinstance(value, dict):
