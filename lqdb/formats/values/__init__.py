@@ -1,1 +1,1 @@
-"""From the entries of a table to symbols and numbers."""
+"""This package turns the entries of a table into symbols and numbers."""

@@ -7,7 +7,7 @@ from lqdb.algebra.arrays import Array
 
 @dataclass(frozen=True)
 class Block:
-    """Some records, a row each: bytes if `raw`, and otherwise values as their `Domain` gives them."""
+    """A block holds some records, a row each: bytes if `raw`, and otherwise values as their `Domain` gives them."""
 
     data: Array
     raw: bool = False

@@ -1,4 +1,4 @@
-"""Turns the entries of a sheet into blocks of values. Nothing is dropped or reduced: a bad entry is an error."""
+"""This module turns a sheet's entries into blocks of values. Nothing is dropped or reduced: a bad entry is an error."""
 
 import numbers
 import re
@@ -26,32 +26,32 @@ Blame = Callable[[str, int, int], Exception]
 
 
 class Domain(ABC):
-    """What values are read as."""
+    """A domain says what values are read as, such as symbols of a field or ordinary numbers."""
 
     #: The columns of the dataset that the values are for, if it exists and they have names.
     names: Sequence[str] | None = None
     takes_bytes = False
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> "Domain":
-        """The domain in which to read one sheet."""
+        """Return the domain in which to read one sheet."""
         return self
 
     @abstractmethod
     def as_array(self, values: object, name: str) -> Array:
-        """A user's array or nested lists, with the entries not yet checked."""
+        """Return a user's array or nested lists as an array, with the entries not yet checked."""
 
     @abstractmethod
     def from_array(self, array: Array, name: str, first: int) -> Block:
-        """Rows of a user's array, from row `first` on."""
+        """Convert rows of a user's array to a block. Errors number them from `first` on."""
 
     @abstractmethod
     def from_parts(self, parts: list[Array], blame: Blame) -> Block:
-        """The arrays of a `Piece`."""
+        """Convert the arrays of a `Piece` to a block."""
 
 
 @dataclass(frozen=True)
 class Symbols(Domain):
-    """Elements of a field. With `signed`, −a in a prime field means the inverse of a."""
+    """Symbols are the elements of a field. With `signed`, −a in a prime field means the additive inverse of a."""
 
     field: Field
     signed: bool = False
@@ -82,7 +82,10 @@ class Symbols(Domain):
 
 
 def sheet_blocks(sheet: Sheet, reading: Reading, domain: Domain) -> Iterator[Block]:
-    """The chosen columns. A single one of binary values gives records of bytes, and one of lists gives their rows."""
+    """Yield the chosen columns in blocks.
+
+    A single column of binary values gives records of bytes, and one of lists gives their rows.
+    """
     if not sheet.width:
         return
     positions = sheet.chosen(reading)
@@ -106,12 +109,12 @@ def blamer(sheet: Sheet, piece: Piece, positions: list[int]) -> Blame:
 
 
 def whole_number_reader(end: int, decimal: str | None = None) -> NumberReader:
-    """For whole numbers below `end`, among which 1.000 may well be a thousand."""
+    """Return a reader for whole numbers below `end`, among which 1.000 may well be a thousand."""
     return NumberReader(decimal, doubts_points=True, is_below_1000=end <= 1000)
 
 
 def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Array:
-    """The entries as integers."""
+    """Convert the entries to integers."""
     converted = []
     start = 0
     for part in parts:
@@ -121,7 +124,7 @@ def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Arr
 
 
 def refusal_of_text(entry: object, column: int, wanted: str) -> str:
-    """Why an entry that is no number at all is refused."""
+    """Say why an entry that is no number at all is refused."""
     if isinstance(entry, Uncalculated):
         return f"the formula {entry.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
     text = text_of(entry)
@@ -166,7 +169,7 @@ def _whole_part(part: Array, start: int, blame: Blame, reader: NumberReader) -> 
 
 
 def plain_integers(entries: list[Any]) -> Array | None:
-    """The quick way: None unless all are integers, or texts of nothing but digits and a sign."""
+    """Convert entries quickly if all are integers, or texts of only digits and a sign. Otherwise return None."""
     with suppress(ValueError, OverflowError):
         kinds = set(map(type, entries))
         if kinds == {int} or (kinds == {str} and "_" not in "".join(entries)):
@@ -193,7 +196,7 @@ def _whole_number(entry: Any, column: int, reader: NumberReader) -> int:
 
 
 def typed_number(entry: object) -> Decimal | None:
-    """The value of an entry that is a number by its type. A float is the shortest decimal that rounds to it."""
+    """Return an entry's value if its type is a number's, or None. A float is the shortest decimal that rounds to it."""
     if isinstance(entry, Decimal):
         return entry
     if isinstance(entry, float | np.floating):

@@ -1,4 +1,4 @@
-"""What an entry looks like, before anyone converts it."""
+"""This module tells what an entry looks like, before anyone converts it."""
 
 import re
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _VALUE = re.compile(
 
 @dataclass(frozen=True)
 class Uncalculated:
-    """A formula in a workbook that holds no result for it."""
+    """An uncalculated entry is a formula for which its workbook holds no result."""
 
     formula: str
 
@@ -36,7 +36,7 @@ def is_number(text: str) -> bool:
 
 
 def has_thousands(text: str) -> bool:
-    """Whether it could be one number with its digits in groups.
+    """Tell whether a text could be one number with its digits in groups.
 
     >>> has_thousands("25,000"), has_thousands("1 200 000,5"), has_thousands("25,00")
     (True, True, False)
@@ -45,12 +45,15 @@ def has_thousands(text: str) -> bool:
 
 
 def is_value(entry: object) -> bool:
-    """Whether it stands for a value, rightly or not. A row with one is no header, unless the user says so."""
+    """Tell whether an entry stands for a value, rightly or not.
+
+    A row with one is no header, unless the user says so.
+    """
     return isinstance(entry, Uncalculated) or bool(_VALUE.fullmatch(text_of(entry)))
 
 
 def are_names(entries: list[Any]) -> bool:
-    """Whether a row can only be a header. Among other names, a column may be called inf, or Na.
+    """Tell whether a row can only be a header. Among other names, a column may be called inf, or Na.
 
     >>> are_names(["year", "inf"]), are_names(["site", "K", "Na"]), are_names(["north", "NA"]), are_names(["inf"])
     (True, True, False, False)
@@ -70,5 +73,5 @@ def trimmed(entries: list[Any]) -> list[Any]:
 
 
 def counts(labels: list[Any], first: int = 0) -> bool:
-    """Whether they are first, first + 1, …"""
+    """Tell whether the labels are first, first + 1, and so on."""
     return all(text_of(label) == str(i) for i, label in enumerate(labels, first))

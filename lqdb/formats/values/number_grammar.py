@@ -1,4 +1,4 @@
-"""What text is a number, and what text is a missing value: one grammar for records, weights and labels.
+"""One grammar says what text is a number and what is a missing value, for records, weights and labels alike.
 
 A number may have a decimal point or comma, its digits in groups, and a sign of currency. Only one like 1,200 or 1.200
 can mean two things. The other numbers of its column decide, and then those of the file. Failing that, a comma is asked
@@ -34,7 +34,7 @@ def is_missing(text: str) -> bool:
 
 
 class NumberReader:
-    """Reads the numbers of one file, and remembers what it has shown of its decimal mark and its currencies.
+    """A number reader reads one file's numbers, and remembers what they have shown of its decimal mark and currencies.
 
     Args:
         given: The decimal mark, if the user has named it.
@@ -66,14 +66,17 @@ class NumberReader:
         return any("," in marks for marks in self._shown.values())
 
     def saw_whole_numbers(self) -> None:
-        """In every column. Among them, 1.200 may be one too."""
+        """Record that every column has shown whole numbers. Among them, 1.200 may be one too."""
         self._doubts_points = True
 
     def saw_points(self, column: int) -> None:
         self._shown[column].add(".")
 
     def number(self, column: int, text: str) -> Decimal | None:
-        """None if the text is no number. Raises ValueError if it could be two, or is in another currency."""
+        """Return the number in a text, or None if the text is no number.
+
+        Raise ValueError if it could be two numbers, or is in another currency.
+        """
         if len(text) >= _LONGEST:
             return None
         number = self._number(column, _without_currency(text))
@@ -119,12 +122,12 @@ class NumberReader:
 
 
 def could_be_number(text: str) -> bool:
-    """Under either decimal mark."""
+    """Tell whether a text is a number under either decimal mark."""
     return len(text) < _LONGEST and _parsed(_without_currency(text)) is not None
 
 
 def may_have_thousands_points(texts: Iterable[str]) -> bool:
-    """Whether a column has a number like 1.200, and no other that shows what the point means."""
+    """Tell whether a column has a number like 1.200, and no other that shows what the point means."""
     digits = [_without_currency(text) for text in texts if len(text) < _LONGEST]
     shows_mark = (found[1] for text in digits if not _EITHER.fullmatch(text) and (found := _parsed(text)))
     return any("." in text and _EITHER.fullmatch(text) for text in digits) and not any(shows_mark)
@@ -135,7 +138,7 @@ def _choice() -> str:
 
 
 def _without_currency(text: str) -> str:
-    """Brackets mean a minus only around an amount of money.
+    """Remove a sign of currency from a number. Brackets mean a minus only around an amount of money.
 
     >>> _without_currency("($1,200.00)"), _without_currency("−3,5 €"), _without_currency("(3)")
     ('-1,200.00', '-3,5', '(3)')
@@ -145,7 +148,7 @@ def _without_currency(text: str) -> str:
 
 
 def _parsed(text: str) -> tuple[Decimal, str | None] | None:
-    """The number, and the decimal mark that it shows."""
+    """Return the number and the decimal mark that it shows, or None if the text is no number."""
     if (plain := _PLAIN.fullmatch(text)) and (plain[2] or plain[4]):
         return Decimal(text.replace(",", ".")), plain[3]
     grouped = _GROUPED.fullmatch(text)

@@ -1,4 +1,4 @@
-"""Ordinary numbers from entries and arrays, exactly: as records of a numeric dataset, or as the weights of queries."""
+"""This module reads ordinary numbers exactly from entries and arrays, as numeric records or the weights of queries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ _WIDEST = 8  # Bytes of a value whose type says nothing of its size.
 
 @dataclass(frozen=True)
 class OrdinaryNumbers(Domain):
-    """A block has integers, and for each column its `scales`: the decimal places that they stand for."""
+    """This domain reads numbers as integers, with `scales`: the decimal places that they stand for in each column."""
 
     decimals: int | None = None
     missing: str | None = None
@@ -129,7 +129,7 @@ class OrdinaryNumbers(Domain):
 
 @dataclass(frozen=True)
 class QueryWeights(OrdinaryNumbers):
-    """A block has the numbers themselves: integers, or else `Decimal`s."""
+    """This domain reads the weights of queries as the numbers themselves: integers, or else `Decimal`s."""
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
         return replace(self, reader=NumberReader(reading.decimal, doubts_points=sheet.delimiter == ";"))
@@ -152,7 +152,7 @@ class QueryWeights(OrdinaryNumbers):
 
 
 def too_large(number: str, scale: int, exists: bool) -> str:
-    """Why a value cannot be held: for its column's `scale` decimal places, or if that is 0, even as a whole number."""
+    """Say why a value cannot be held: with its column's `scale` decimal places, or if that is 0, even as an integer."""
     if not scale:
         return f"{number} is too large: a stripe's sum must fit in 64 bits"
     advice = f"{option('decimals', 'N').replace(chr(39), '')} rounds to N places"
@@ -170,7 +170,7 @@ def _are_missing(part: Array) -> Array:
 
 
 def _given_bytes(parts: list[Array]) -> int:
-    """The size of a record in the user's own types."""
+    """Return the size of a record in the user's own types."""
     total = 0
     for part in parts:
         if part.dtype.kind in "iufb":

@@ -1,4 +1,4 @@
-"""Reads a sheet into one array, as for queries or a code's matrix."""
+"""This module reads a sheet into one array, as for queries or a code's matrix."""
 
 import re
 from collections.abc import Iterator
