@@ -1,1 +1,1 @@
-"""Tables of labels, and the queries that SQL conditions and groups make of them."""
+"""This package reads tables of labels, and makes queries of them by SQL conditions and groups."""

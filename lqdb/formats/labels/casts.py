@@ -1,4 +1,4 @@
-"""Finds the casts in a condition that would change a value, in the plan that DuckDB makes of it.
+"""This module finds the casts in a condition that would change a value, in the plan that DuckDB makes of it.
 
 DuckDB gives both sides of a comparison one type, and says nothing if a value does not survive that. It casts a quoted
 value to the other side's type, so that '5.4' equals the integer 5. And it drops places of a decimal to stay within its
@@ -38,7 +38,7 @@ def require_exact_casts(plan: SqlPlan) -> None:
 
 
 def _require_exact_from_text(value: Node, target: Node, is_written: bool, plan: SqlPlan) -> None:
-    """Whoever writes a cast to a date or to a number means to cut."""
+    """Refuse a cast from text that would change a value. Whoever writes a cast to a date or a number means to cut."""
     kind = target["id"]
     quote = quoted_text(value)
     if kind.startswith(_DATES_AND_TIMES):
@@ -57,7 +57,7 @@ def _require_exact_from_text(value: Node, target: Node, is_written: bool, plan: 
 
 
 def _require_readable_time(text: str, kind: str) -> None:
-    """For text that comes from the file."""
+    """Refuse a date or time from the file that a cast would misread or cut short."""
     if _SHORT_YEAR.match(text):
         raise MisreadError(f"a cast would misread the date {text!r}; convert it with strptime")
     found = _TIME_OF_DAY.search(text)
@@ -67,7 +67,7 @@ def _require_readable_time(text: str, kind: str) -> None:
 
 
 def _require_exact_time(text: str, kind: str) -> None:
-    """For a quoted text."""
+    """Refuse a quoted date or time that a cast to `kind` would change."""
     found = _TIME_OF_DAY.search(text)
     if found is None:
         return
@@ -84,12 +84,12 @@ def _require_exact_time(text: str, kind: str) -> None:
 
 
 def _count(sql_type: Node, *kinds: str) -> int:
-    """Of the members of a nested type."""
+    """Count the members of a nested type that are of these kinds."""
     return sum(node.get("id") in kinds for node in nodes_of(sql_type))
 
 
 def _detail(sql_type: Node, name: str) -> int:
-    """The width or the scale of a decimal type, and 0 of any other."""
+    """Return the width or the scale of a decimal type, or 0 for any other type."""
     return int((sql_type["type_info"] or {}).get(name, 0))
 
 

@@ -1,4 +1,4 @@
-"""Finds what a SQL condition does with columns, by DuckDB's own parser."""
+"""This module finds what a SQL condition does with columns, by DuckDB's own parser."""
 
 import json
 from collections import defaultdict
@@ -28,7 +28,7 @@ _LIST_TESTS = ("contains", "list_contains")
 
 @dataclass
 class Use:
-    """What a condition does with one column."""
+    """A use records what a condition does with one column."""
 
     is_ordered: bool = False  # Its values are compared as more or less.
     quoted: set[str] = field(default_factory=set)  # The quoted texts that they are compared with.
@@ -78,7 +78,10 @@ def parsed(engine: Connection, text: str) -> Condition:
 
 
 def sql_at(engine: Connection, condition: Condition, position: tuple[int, int]) -> str | None:
-    """The part of a condition that DuckDB gives this start and length. The text there may be less: [1] for x[1]."""
+    """Return the SQL of the part of a condition that DuckDB gives this start and length, or None.
+
+    The condition's text at that position may be less: [1] for x[1].
+    """
     part = condition.parts.get(position)
     if part is None:
         return None
@@ -90,7 +93,7 @@ def sql_at(engine: Connection, condition: Condition, position: tuple[int, int]) 
 
 
 def position_of(node: Node) -> tuple[int, int]:
-    """Its length is 0 if it stands nowhere in the statement."""
+    """Return a node's start and length in the statement. The length is 0 if the node stands nowhere in it."""
     return node.get("query_location", 0), node.get("query_location_length", 0)
 
 
@@ -121,7 +124,7 @@ def _uses(nodes: list[Node]) -> dict[str, Use]:
 
 
 def nodes_of(tree: Any, but: Callable[[Node], bool] = lambda _: False) -> Iterator[Node]:
-    """It passes over the nodes for which `but` holds, and all under them."""
+    """Yield the nodes of a tree, except those for which `but` holds and all under them."""
     waiting = [tree]
     while waiting:
         node = waiting.pop()
@@ -149,13 +152,13 @@ def _makes_text(node: Node) -> bool:
 
 
 def _sides(node: Node) -> list[Node]:
-    """What a comparison compares, or a function or a cast is given."""
+    """Return what a comparison compares, or what a function or a cast is given."""
     arguments = [argument["expression"] for argument in node.get("arguments", [])]
     return [*(node[side] for side in _SIDES if node.get(side)), *node.get("children", []), *arguments]
 
 
 def _compared(node: Node) -> tuple[list[Node], list[Node]]:
-    """The sides of a comparison; or a value that is looked for, and the members of the list that is searched."""
+    """Return the sides of a comparison; or a value that is looked for, and the members of the list that is searched."""
     if _compares(node) or _orders(node):
         return _sides(node), []
     if node.get("function_name") in _LIST_TESTS:
@@ -166,7 +169,7 @@ def _compared(node: Node) -> tuple[list[Node], list[Node]]:
 
 
 def _members(searched: Node) -> list[Node]:
-    """Of the lists that are written out in it. Failing those, it stands for its members itself."""
+    """Return the members of the lists that are written out in an expression, or else the expression itself."""
     lists = [node for node in nodes_of(searched) if node.get("function_name") == "list_value"]
     return [member for members in lists for member in _sides(members)] or [searched]
 
@@ -181,7 +184,7 @@ def _columns_among(nodes: Iterable[Node]) -> set[str]:
 
 
 def _passed_on(expressions: list[Node]) -> set[str]:
-    """The columns whose own values the expressions may give, or much the same text."""
+    """Return the columns whose own values, or much the same text, the expressions may give."""
     names = set()
     waiting = list(expressions)
     while waiting:

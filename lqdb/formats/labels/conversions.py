@@ -1,4 +1,4 @@
-"""Converts labels to the type that their column has already, without changing any."""
+"""This module converts labels to the type that their column has already, without changing any."""
 
 from contextlib import suppress
 
@@ -9,7 +9,10 @@ from lqdb.formats.labels.label_table import plain
 
 
 def as_type(values: pa.Array, like: pa.Array) -> pa.Array | None:
-    """The values in the type of `like`, or None if that would change any. Numbers never become text, or the reverse."""
+    """Return the values in the type of `like`, or None if any would change.
+
+    Numbers never become text, or the reverse.
+    """
     if values.null_count == len(values):
         nulls = pa.nulls(len(values), like.type.index_type if pa.types.is_dictionary(like.type) else like.type)
         return _in_categories(nulls, like) if pa.types.is_dictionary(like.type) else nulls
@@ -35,7 +38,7 @@ def as_type(values: pa.Array, like: pa.Array) -> pa.Array | None:
 
 
 def has_categories_of(values: pa.Array, other: pa.Array) -> bool:
-    """Whether both are ordered categories, and the first has those of the other in the same order."""
+    """Tell whether both are ordered categories, and the first has those of the other in the same order."""
     if not (pa.types.is_dictionary(values.type) and pa.types.is_dictionary(other.type)):
         return False
     shared = values.dictionary.filter(pc.is_in(values.dictionary, other.dictionary))
@@ -43,7 +46,7 @@ def has_categories_of(values: pa.Array, other: pa.Array) -> bool:
 
 
 def roomier_types(stored: pa.DataType, new: pa.DataType) -> list[pa.DataType]:
-    """The types to try for a column whose own cannot hold its new values."""
+    """Return the types to try for a column whose own type cannot hold its new values."""
     if _kind_of(stored) != _kind_of(new):
         return []
     if _kind_of(stored) != "number":

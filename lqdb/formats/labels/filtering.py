@@ -1,4 +1,4 @@
-"""Finds the rows that meet a condition of `lqdb.select`, and the group of each row.
+"""This module finds the rows that meet a condition of `lqdb.select`, and the group of each row.
 
 No answer may depend on a guess at a type. So on a text file, a condition is tried under each type that its columns
 could have. Stored labels have one type each, and need none of that.
@@ -40,7 +40,10 @@ class _Outcome(NamedTuple):
 
 
 def columns_of(condition: Condition, columns: list[str], source: str) -> list[int]:
-    """SQL does not tell `a` from `A`, so where a table has both, the spelling must."""
+    """Return the positions of the columns that a condition uses.
+
+    SQL does not tell `a` from `A`, so where a table has both, the spelling must.
+    """
     alike = defaultdict(list)
     for position, name in enumerate(columns):
         alike[name.lower()].append(position)
@@ -61,7 +64,7 @@ class Filter:
         self._built: Choice | None = None
 
     def rows(self, condition: Condition) -> Array:
-        """Those that meet it, ascending."""
+        """Return the rows that meet a condition, in ascending order."""
         (first, rows), *others = self._sound_results(condition).items()
         for choice, other in others:
             if not np.array_equal(rows, other):
@@ -70,13 +73,13 @@ class Filter:
         return rows
 
     def group_numbers(self, columns: Sequence[int]) -> Array:
-        """For each row, the rank of its group."""
+        """Return the rank of each row's group."""
         keys = ", ".join(self._key(j) for j in columns)
         ranks = f"SELECT dense_rank() OVER (ORDER BY {keys}) FROM entries ORDER BY entries.rowid"
         return _column(self._engine.sql(ranks))
 
     def labels_at(self, j: int, rows: Array) -> list[tuple[Any, str | None]]:
-        """Column j in these rows: each value, and how it is written."""
+        """Return the labels of column j in these rows: each value, and how it is written."""
         self._engine.register("wanted", {"source_row": rows, "number": np.arange(len(rows))})
         typing = self._labels.typings.get(j)
         written = f"c{j}::VARCHAR"
@@ -97,7 +100,10 @@ class Filter:
         return found if typing is None else [(as_float_if_exact(value), text) for value, text in found]
 
     def _sound_results(self, condition: Condition) -> dict[Choice, Array]:
-        """The rows under each choice that the condition fits without a misreading. There is at least one."""
+        """Return the rows under each choice of types that the condition fits without a misreading.
+
+        There is at least one such choice.
+        """
         used = columns_of(condition, self._labels.columns, self._labels.name)
         outcomes, failures = self._tried(condition, used)
         if sound := {choice: rows for choice, (rows, miscompared) in outcomes.items() if miscompared is None}:
@@ -111,7 +117,7 @@ class Filter:
         raise self._doubt(j, f"{cause}it would be compared as text: {self._labels.typings[j].why_text}")
 
     def _tried(self, condition: Condition, used: list[int]) -> tuple[dict[Choice, _Outcome], list[Exception]]:
-        """The outcome of the first choice that the condition fits, and of the others with the same fallbacks.
+        """Return the outcomes of the first choice that the condition fits, and of the others with the same fallbacks.
 
         With them comes what was wrong with each choice that it did not fit.
         """
@@ -127,7 +133,10 @@ class Filter:
         return outcomes, failures
 
     def _outcome(self, condition: Condition, choice: Choice) -> _Outcome:
-        """It raises one of `_FAILURES` where DuckDB refuses the condition, or would accept it and change a value."""
+        """Run a condition under one choice of types.
+
+        Raise one of `_FAILURES` where DuckDB refuses the condition, or would accept it and change a value.
+        """
         names = {j: self._labels.columns[j] for j, _ in choice}
         from_text = self._from_text(choice)
         for j, (typing, version) in from_text.items():
@@ -163,7 +172,10 @@ class Filter:
         return _looked_up(j, "written" if typing.doubt else "v0")
 
     def _choices(self, used: list[int]) -> Iterator[Choice]:
-        """The likely types come first. Then one column falls back, then two, and last every column is text."""
+        """Yield the choices of types to try.
+
+        The likely types come first. Then one column falls back, then two, and last every column is text.
+        """
         typings = self._labels.typings
         likely = {j: range(len(typings[j].likely) if j in typings else 1) for j in used}
         fallbacks = {j: range(len(likely[j]), len(likely[j]) + len(typings[j].fallbacks)) for j in used if j in typings}
@@ -224,7 +236,11 @@ def problem_of(error: Exception | None) -> str:
 
 
 def _most_telling(failures: list[Exception]) -> Exception | None:
-    """A value that would change; or else an overflow of the roomiest type; or else the fault of the likeliest type."""
+    """Return the failure that explains most.
+
+    That is a value that would change; or else an overflow of the roomiest type; or else the fault of the likeliest
+    type.
+    """
     changes = [failure for failure in failures if isinstance(failure, MisreadError)]
     overflows = [failure for failure in reversed(failures) if isinstance(failure, duckdb.OutOfRangeException)]
     return next(chain(changes, overflows, failures), None)

@@ -1,4 +1,4 @@
-"""Finds rows by their keys."""
+"""This module finds rows by their keys."""
 
 import datetime
 import sys
@@ -21,7 +21,7 @@ ABSENT = -1
 
 
 class Keys:
-    """The key column `name` of a table. The key of a deleted row is null."""
+    """Keys are the values in a table's key column, `name`. The key of a deleted row is null."""
 
     def __init__(self, column: pa.Array, name: str, table: str = "the dataset") -> None:
         self._column = plain(column)
@@ -29,7 +29,7 @@ class Keys:
         self._table = table
 
     def require_distinct(self) -> None:
-        """It also refuses a null."""
+        """Refuse a key that is repeated or null."""
         column = self._column
         if column.null_count:
             row = pc.index(column.is_null(), True).as_py()
@@ -43,7 +43,7 @@ class Keys:
             )
 
     def positions_of(self, keys: object) -> Array:
-        """The row of each of the user's keys. One that is absent is an error."""
+        """Return the row of each of the user's keys. A key that is absent is an error."""
         given = _as_array(keys)
         positions = self.find(given)
         if len(absent := np.flatnonzero(positions == ABSENT)):
@@ -52,7 +52,7 @@ class Keys:
         return positions
 
     def find(self, keys: pa.Array) -> Array:
-        """The row of each key, or `ABSENT`. The column is searched for the keys, so it needs no index."""
+        """Return the row of each key, or `ABSENT`. The column is searched for the keys, so it needs no index."""
         wanted = self._in_own_type(keys)
         distinct = pc.unique(wanted).drop_null()
         hits = pc.index_in(self._column, distinct)
@@ -62,7 +62,10 @@ class Keys:
         return by_distinct[pc.index_in(wanted, distinct).fill_null(len(distinct)).to_numpy()]
 
     def _in_own_type(self, keys: pa.Array) -> pa.Array:
-        """A key that the column cannot hold becomes null, as may all after it. The command line gives keys as text."""
+        """Convert keys to the column's type.
+
+        A key that the column cannot hold becomes null, as may all after it. The command line gives keys as text.
+        """
         converted = as_type(keys, self._column)
         if converted is not None:
             return converted
@@ -101,7 +104,10 @@ def _as_array(keys: Any) -> pa.Array:
 
 
 def _from_list(keys: list[Any]) -> pa.Array:
-    """Left to itself, Arrow would cut times to microseconds, or to days if the first is a date."""
+    """Make an Arrow array of keys.
+
+    Left to itself, Arrow would cut times to microseconds, or to days if the first is a date.
+    """
     kinds = set(map(type, keys))
     if any(kind.__module__.startswith("pandas") for kind in kinds):
         return _as_array(pa.array(sys.modules["pandas"].Series(keys)))

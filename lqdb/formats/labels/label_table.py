@@ -1,4 +1,4 @@
-"""Types the labels of some records once, so that they can be stored. The rules are those of `lqdb.select`."""
+"""This module types the labels of some records once, so that they can be stored. It follows `lqdb.select`'s rules."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ LOOKS_TYPED = "unsure"  #: It is text that looks like numbers, dates or times, s
 
 @dataclass(frozen=True)
 class Label:
-    """A column of labels. Ordered categories are a dictionary array, and nothing else is."""
+    """A label is held as one Arrow column. Ordered categories are a dictionary array, and nothing else is."""
 
     values: pa.Array
     #: Of a column from a file's text: the type that reads later files alike, or else `FOUND` or `LOOKS_TYPED`.
@@ -39,7 +39,7 @@ LabelTable = dict[str, Label]
 
 @dataclass(frozen=True)
 class Wanted:
-    """Which columns of a table to type, and how."""
+    """This request says which columns of a table to type, and how."""
 
     names: Sequence[str] | None = None  # None stands for all.
     optional: Sequence[str] = ()  # These are taken too, where the table has them.
@@ -54,7 +54,7 @@ class Wanted:
 
 
 def label_table(source: object, wanted: Wanted, reading: Reading, rows: int | None = None) -> LabelTable:
-    """From a file, an open one, or a table. `rows` is how many it must have."""
+    """Read and type the wanted labels from a path, an open file or a table. `rows` is how many rows it must have."""
     if library_of(source) == "pandas":
         source = with_named_index(source)
     elif hasattr(source, "__arrow_c_stream__") and library_of(source) != "polars":
@@ -67,7 +67,7 @@ def label_table(source: object, wanted: Wanted, reading: Reading, rows: int | No
 
 
 def with_named_index(frame: Any, only: Sequence[str] | None = None) -> Any:
-    """A pandas table with the named levels of its index as columns too: all of them, or those that are wanted."""
+    """Return a pandas table with the named levels of its index as columns too: all of them, or those in `only`."""
     frame = frame.to_frame() if hasattr(frame, "to_frame") else frame
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     levels = [name for name in named if only is None or name in only]
@@ -112,7 +112,7 @@ def _label(engine: Connection, loaded: LoadedLabels, j: int, entries: pa.Array, 
 
 
 def plain(values: pa.Array) -> pa.Array:
-    """With no dictionary, and with text in the type that has room for any amount."""
+    """Return the values with no dictionary, and with text in the type that has room for any amount."""
     values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
     return values.cast(pa.large_string()) if pa.types.is_string(values.type) else values
 

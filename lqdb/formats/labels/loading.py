@@ -1,6 +1,6 @@
-"""Loads the columns of labels that are used into DuckDB: a typed table's as they are, and a file's as distinct texts.
+"""This module loads the labels in use into DuckDB: a typed table's as they are, and a file's as distinct texts.
 
-The table `entries` gets a row for each record, and for column j a column cj. For text, that is a place in some lists,
+The table `entries` gets a row for each record, and for column j a column cj. For text, that is an index into lists,
 which have each distinct text once: the variable dj_written, and one for each of its versions, dj_v0, dj_v1, …
 """
 
@@ -52,7 +52,7 @@ class LoadedLabels:
 
 
 class _Distinct:
-    """Numbers the distinct texts of a column as they come."""
+    """This collector numbers the distinct texts of a column as they come."""
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
@@ -73,7 +73,7 @@ class _Distinct:
         self._codes.append(np.array(codes, np.int32))
 
     def texts(self) -> list[str]:
-        """Those that were text in the file."""
+        """Return the distinct entries that were text in the file."""
         return [text for text in self.numbers if text not in self.known]
 
     def codes(self) -> Array:
@@ -111,7 +111,10 @@ class Loader:
         return self._from_text(_ways_to_read(file, file.reading))
 
     def _from_typed(self, sheet: Sheet, copy: Callable[[list[int]], list[Meaning]]) -> LoadedLabels:
-        """`copy` puts the columns at some places into the view `source`, and says what each means."""
+        """Load a typed table.
+
+        `copy` puts the columns at some positions into the view `source`, and says what each means.
+        """
         positions, columns = _visible(sheet, self.reading)
         wanted = self.choose(sheet.name, columns)
         used = wanted or [0][: len(positions)]  # One column is needed to count the rows.
@@ -164,7 +167,10 @@ class Loader:
         return meanings
 
     def _with_nanoseconds(self, frame: Any) -> Any:
-        """From pandas, DuckDB cuts a time with a zone to microseconds. From Arrow it does not."""
+        """Convert a frame to Arrow if a time with a zone has nanoseconds.
+
+        From pandas, DuckDB cuts such a time to microseconds. From Arrow it does not.
+        """
         zoned = [name for name, column in frame.items() if hasattr(column.dtype, "tz") and column.dt.nanosecond.any()]
         if not zoned:
             return frame
@@ -179,7 +185,10 @@ class Loader:
         return [meaning_in_parquet(file.path, j) for j in positions]
 
     def _from_text(self, ways: Iterable[Way]) -> LoadedLabels:
-        """The table is read as records are, so that their rows line up. In doubt, the number of records decides."""
+        """Load a table of text as records are read, so that their rows line up.
+
+        In doubt, the number of records decides.
+        """
         counts = []
         for read, reading in ways:
             sheet = read()
@@ -212,7 +221,7 @@ class Loader:
         found: dict[int, _Distinct],
         doubts_points: bool = False,
     ) -> dict[int, Typing]:
-        """Each column alone, so that one condition cannot change the meaning of another."""
+        """Type each column alone, so that one condition cannot change the meaning of another."""
         defaults = {j: kind for name, kind in self.defaults.items() for j in Names(columns).matches(name)}
         declared = defaults | self._declared(sheet.name, columns)
         typings = {}
@@ -252,7 +261,7 @@ def name_of_labels(table: object) -> str:
 
 
 def _cast(meaning: Meaning, declared: str | None) -> str:
-    """SQL that follows a typed column."""
+    """Return the SQL cast that follows a typed column, or "" if it needs none."""
     if declared == "text":
         return "::VARCHAR"
     if meaning.order and all(isinstance(category, str) for category in meaning.order):
@@ -273,7 +282,7 @@ def _ways_to_read(file: Opened, reading: Reading) -> Iterable[Way]:
 
 
 def _has_decimal_commas(sheet: Sheet, positions: list[int]) -> bool:
-    """In any column. Then the records may have been read with 1.200 as 1200."""
+    """Tell whether any column has a decimal comma. Then the records may have been read with 1.200 as 1200."""
     reader = NumberReader()
     for piece in sheet.pieces(positions):
         for part in piece.parts:
@@ -282,7 +291,10 @@ def _has_decimal_commas(sheet: Sheet, positions: list[int]) -> bool:
 
 
 def _for_duckdb(column: Any) -> Any:
-    """A pandas column. DuckDB knows no bins, periods or sparse columns, so those become ordered texts, or dense."""
+    """Prepare a pandas column for DuckDB.
+
+    DuckDB knows no bins, periods or sparse columns, so those become ordered texts, or dense.
+    """
     if str(column.dtype).startswith("Sparse"):
         return column.sparse.to_dense()
     if str(column.dtype).startswith(("period", "interval")):
@@ -293,14 +305,14 @@ def _for_duckdb(column: Any) -> Any:
 
 
 def _visible(sheet: Sheet, reading: Reading) -> tuple[list[int], list[str]]:
-    """The places and names of the columns that a condition may use."""
+    """Return the positions and names of the columns that a condition may use."""
     positions = sheet.chosen(replace(reading, index_column=bool(reading.index_column)))
     names = sheet.names(positions) or [""] * len(positions)
     return positions, [name or f"column{j + 1}" for j, name in zip(positions, names, strict=True)]
 
 
 def _collect(sheet: Sheet, positions: list[int], found: dict[int, _Distinct]) -> int:
-    """Returns the number of rows."""
+    """Add the entries of the sheet's columns to `found`, and return the number of rows."""
     rows = 0
     wanted = [positions[j] for j in found] or positions[:1]
     if not wanted:

@@ -1,4 +1,4 @@
-"""Judges whether a condition means what it says, on one version of a column from a text file."""
+"""This module judges whether a condition means what it says, on one version of a column from a text file."""
 
 import re
 from decimal import Decimal
@@ -23,7 +23,7 @@ class MisreadError(Exception):
 
 
 def out_of_order(name: str) -> MisreadError:
-    """For ordered categories."""
+    """Return the error for ordered categories that would be compared as text."""
     return MisreadError(f"{name} would be compared as text, out of its order; list its values with IN")
 
 
@@ -46,7 +46,7 @@ def require_same_values(name: str, use: Use, typing: Typing, version: Version) -
 
 
 def is_miscompared(name: str, use: Use, typing: Typing, version: Version, plan: SqlPlan) -> bool:
-    """Whether text that stands for numbers, dates or times would compare otherwise than they do."""
+    """Tell whether text that stands for numbers, dates or times would compare otherwise than they do."""
     if not (version.is_text and typing.why_text):
         return False
     if not all(_is_in_order(ordering, plan) for ordering in plan.orderings[name.lower()]):
@@ -71,7 +71,7 @@ def _is_in_order(ordering: Ordering, plan: SqlPlan) -> bool:
 
 
 def _may_be_respelled(texts: list[str], entries: set[str]) -> bool:
-    """Such as 501 beside 00501, or 2024-01-15 beside 15/01/24."""
+    """Tell whether a text may be an entry spelled otherwise, such as 501 for 00501, or 2024-01-15 for 15/01/24."""
     if any(map(ISO_DATE.match, texts)) and not any(map(ISO_DATE.match, entries)):
         return True
     gists = {_gist(text.lower()) for text in texts if re.search(r"\d", text)}
@@ -83,7 +83,7 @@ def _shape(text: str) -> str:
 
 
 def _gist(text: str) -> Decimal | tuple[str, ...]:
-    """What the spellings of one number, date or time have in common. The text is in lower case."""
+    """Return what the spellings of one number, date or time have in common. The text is in lower case."""
     if _PLAIN_NUMBER.fullmatch(text):
         return Decimal(text)
     text = _HALF_DAY.sub(on_24_hours, text)

@@ -1,4 +1,4 @@
-"""Makes a batch from SQL conditions and groups, on a table that has a row for each record."""
+"""This module makes a batch from SQL conditions and groups, on a table that has a row for each record."""
 
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
@@ -23,7 +23,7 @@ from lqdb.runtime.duckdb_engine import Connection, confine, interruptibly, new_e
 
 @dataclass(frozen=True)
 class Selection:
-    """A 0/1 query for each condition or group. Give it to `Database.query` in place of an array.
+    """A selection has a 0/1 query for each condition or group. Give it to `Database.query` in place of an array.
 
     Attributes:
         labels: What each query selects: its group under the column's name, and its condition under "where", or

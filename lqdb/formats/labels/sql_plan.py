@@ -1,4 +1,4 @@
-"""Reads the plan that DuckDB makes of a condition. Unlike the parser's tree, it has the type of every value."""
+"""This module reads DuckDB's plan of a condition. Unlike the parser's tree, the plan has the type of every value."""
 
 import json
 import re
@@ -16,14 +16,17 @@ _ORDERING_FUNCTION = re.compile(r"least|greatest|median|quantile|sort|(^|_|arg)(
 
 
 class Ordering(NamedTuple):
-    """Texts that are compared as more or less."""
+    """An ordering holds texts that a condition compares as more or less."""
 
     values: list[Node]
     is_cut_before: bool  # As by >= and <, which part the first value's texts just before the second's.
 
 
 class SqlPlan:
-    """`texts` has every column of the condition, in lower case, with its distinct values if it is a file's text."""
+    """A SQL plan is what DuckDB makes of a condition, with the type of every value.
+
+    `texts` has every column of the condition, in lower case, with its distinct values if it is a file's text.
+    """
 
     def __init__(self, engine: Connection, condition: Condition, texts: Mapping[str, list[str]]) -> None:
         self._engine = engine
@@ -36,13 +39,16 @@ class SqlPlan:
             raise duckdb.BinderException(self.nodes[0]["error_message"])
 
     def is_written(self, cast: Node) -> bool:
-        """DuckDB gives a cast of its own the place of the value that it casts."""
+        """Tell whether the user wrote a cast.
+
+        DuckDB gives a cast of its own the position of the value that it casts.
+        """
         position = cast["query_location"]
         return position in self._condition.written_casts and position != cast["children"][0]["query_location"]
 
     @cached_property
     def orderings(self) -> dict[str, list[Ordering]]:
-        """For each column, those that its text goes into."""
+        """Each column's name maps to the orderings that its text goes into."""
         found: dict[str, list[Ordering]] = {name: [] for name in self._texts}
         for node in self.nodes:
             values = [value for value in _ordered_by(node) if not _gives_no_text(value)]
@@ -52,7 +58,7 @@ class SqlPlan:
         return found
 
     def orders_by_value(self, name: str) -> bool:
-        """Whether a column is compared as more or less in any type but an ENUM, which has an order of its own."""
+        """Tell whether a column is compared as more or less in any type but an ENUM, which has an order of its own."""
         values = [value for node in self.nodes for value in _ordered_by(node)]
         return any(
             node.get("type") == "BOUND_REF" and node.get("alias", "").lower() == name.lower()
@@ -62,13 +68,16 @@ class SqlPlan:
         )
 
     def _columns_in(self, values: list[Node]) -> set[str]:
-        """Those whose text goes into the values. Text that the plan gives no name, as from a subquery, may be any's."""
+        """Return the columns whose text goes into the values.
+
+        Text that the plan gives no name, as from a subquery, may be any column's.
+        """
         references = [node for node in nodes_of(values, but=_gives_no_text) if node.get("type") == "BOUND_REF"]
         names = {reference.get("alias", "").lower() for reference in references}
         return names if all(name in self._texts for name in names) else set(self._texts)
 
     def texts_of(self, value: Node) -> list[str]:
-        """All that the value can be. If it cannot be computed alone, all that it is made of."""
+        """Return all the texts that a value can be, or if it cannot be computed alone, all that it is made of."""
         quoted = [text for node in nodes_of(value, but=_gives_no_text) if (text := quoted_text(node)) is not None]
         texts = self._computed(value)
         if texts is None:

@@ -1,4 +1,4 @@
-"""Gives a column of text its types: every one that its values could have, and what to say if that matters."""
+"""This module gives a column of text every type that its values could have, and what to say if the choice matters."""
 
 import datetime
 import re
@@ -42,7 +42,7 @@ class EntryError(ValueError):
 
 @dataclass(frozen=True)
 class Version:
-    """A column's distinct texts as one SQL type, each in the form that DuckDB casts from."""
+    """A version is a column's distinct texts as one SQL type, each in the form that DuckDB casts from."""
 
     sql_type: str
     values: list[str | None]
@@ -56,7 +56,10 @@ class Version:
 
 @dataclass(frozen=True)
 class Typing:
-    """A condition must give the same rows on each `likely` version that it fits, or else it tries `fallbacks`."""
+    """A typing lists the versions of a column of text.
+
+    A condition must give the same rows on each `likely` version that it fits, or else it tries `fallbacks`.
+    """
 
     likely: list[Version]
     fallbacks: list[Version] = field(default_factory=list)
@@ -75,13 +78,13 @@ class Typing:
 
 
 def past_microseconds(time: str) -> str:
-    """The digits of a time that DuckDB drops, without zeros at their end."""
+    """Return the digits of a time that DuckDB drops, without zeros at their end."""
     return "".join(_PAST_MICROSECONDS.findall(time)).rstrip("0")
 
 
 @dataclass(frozen=True)
 class TextColumn:
-    """The distinct texts of a column. `known` has the value of each that was a number in its file already."""
+    """A text column holds a column's distinct texts. `known` has the value of each that was a number in its file."""
 
     name: str
     position: int
@@ -176,7 +179,7 @@ class TextColumn:
         return Typing([self._as_text()], why_text=why_text)
 
     def _why_no_dates(self, present: dict[int, str]) -> str:
-        """Of texts that are each a date."""
+        """Say why texts that are each a date do not make a column of dates."""
         for order in ("dmy", "mdy"):
             if all(_as_date(text, order) for text in present.values()):
                 return "some of its times differ by less than a microsecond"
@@ -189,7 +192,10 @@ class TextColumn:
         return self._version("VARCHAR", {code: text for code, text in enumerate(self.texts) if text})
 
     def _as_numbers(self, present: dict[int, str], reader: NumberReader) -> list[Version]:
-        """Exactly if a type can. Later types leave more room, for arithmetic that overflows the first."""
+        """Return the column's versions as numbers, exact if a type allows.
+
+        Later types leave more room, for arithmetic that overflows the first.
+        """
         numbers = {code: self._number(code, text, reader) for code, text in present.items()}
         plain = {code: f"{number:f}" for code, number in numbers.items()}
         floats = self._version("DOUBLE", plain)
@@ -250,7 +256,7 @@ class TextColumn:
 
 
 def _as_midnights(dates: list[Version]) -> list[Version]:
-    """A column of dates that has one meaning falls back on these, so that it can be compared with a time of day."""
+    """Return unambiguous dates as midnights, a fallback on which they can be compared with a time of day."""
     is_plain = len(dates) == 1 and dates[0].sql_type == "DATE"
     return [Version("TIMESTAMP", dates[0].values, gains_digits=True)] if is_plain else []
 
@@ -267,7 +273,10 @@ def _setting(column: str, kind: str) -> str:
 
 
 def _as_date(text: str, order: str) -> tuple[str, str] | None:
-    """In ISO form, and its SQL type. A year of four digits comes first or last; a shorter one is a guess."""
+    """Return a date in ISO form and its SQL type, or None if the text is no date.
+
+    A year of four digits comes first or last; a shorter one would be a guess.
+    """
     date = _DATE.fullmatch(text)
     if date is None:
         return None
@@ -295,7 +304,7 @@ def _as_date(text: str, order: str) -> tuple[str, str] | None:
 
 
 def _as_time_of_day(text: str) -> str | None:
-    """In ISO form."""
+    """Return a time of day in ISO form, or None if the text is none that DuckDB's TIME holds exactly."""
     time = _TIME.fullmatch(text)
     if time is None or time["zone"] or past_microseconds(text):
         return None
@@ -306,7 +315,7 @@ def _as_time_of_day(text: str) -> str | None:
 
 
 def on_24_hours(time: re.Match[str]) -> str:
-    """The match has the groups hour, rest and half."""
+    """Write a time on the 24-hour clock. The match has the groups hour, rest and half."""
     hour = int(time["hour"])
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "pm")

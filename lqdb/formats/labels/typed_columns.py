@@ -1,4 +1,4 @@
-"""Finds what DuckDB would lose of a typed column: the order of its categories, or what tells two values apart."""
+"""This module finds what DuckDB would lose of a typed column: its categories' order, or what tells two values apart."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,21 +19,21 @@ MERGED = (
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a column is in its own library."""
+    """A meaning records what a column is in its own library."""
 
     order: list[Any] | None = None  # These are its categories, if they are ordered.
     distinct: int | None = None  # This counts its values, if DuckDB may round some together.
 
     @property
     def is_ranked(self) -> bool:
-        """Whether it has categories in an order other than that of their values."""
+        """A column is ranked if it has categories in an order other than that of their values."""
         with suppress(TypeError):
             return self.order is not None and self.order != sorted(self.order)
         return True
 
 
 def meaning_in_frame(table: Any, position: int) -> Meaning:
-    """The table is of pandas or of Arrow."""
+    """Return the meaning of a column in a pandas or Arrow table."""
     if library_of(table) != "pandas":
         return _of_arrow(table.schema.types[position], lambda: table.column(position))
     column = table.iloc[:, position]
