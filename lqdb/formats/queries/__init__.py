@@ -1,1 +1,1 @@
-"""Files of queries: dense rows, sparse rows, and lists of record numbers."""
+"""This package reads files of queries: dense rows, sparse rows, and lists of record numbers."""

@@ -1,4 +1,4 @@
-"""What the names of a query file's columns say that they hold."""
+"""This module tells from their names what the columns of a query file hold."""
 
 import re
 
@@ -21,7 +21,7 @@ _NAME = re.compile(r"(.*[\W_])?(id|key|name|label|user|session)")
 
 
 def positions_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
-    """The column of each role that just one name stands for. With `surely`, only a role's own name counts."""
+    """Return the column of each role that just one name stands for. With `surely`, only a role's own name counts."""
     stems = list(map(_stem, names))
     positions: dict[str, int] = {}
     for known in _NAMES[: 1 if surely else None]:
@@ -37,12 +37,13 @@ def is_time(name: str) -> bool:
 
 
 def is_time_or_name(name: str) -> bool:
-    """Whether a column's name says that its numbers are not to be computed with."""
+    """Tell whether a column's name says that its numbers are not to be computed with."""
     return is_time(name) or bool(_NAME.fullmatch(name_key(name)))
 
 
 def _stem(name: str) -> str:
-    """
+    """Reduce a column's name to its stem, without a plural or an ending such as "id".
+
     >>> _stem("Query ID"), _stem("recordIds"), _stem("weights")
     ('query', 'record', 'weight')
     """

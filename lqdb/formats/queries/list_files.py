@@ -1,4 +1,4 @@
-"""Queries as lists of record numbers in a file: a list a line, JSON, a column of lists, or indices with offsets."""
+"""This module reads lists of record numbers as queries: a list a line, JSON, a list column, or indices with offsets."""
 
 import math
 import re
@@ -33,7 +33,7 @@ _ARRAYS = ("indices", "offsets", *_WEIGHTS, "include_last_offset")
 
 
 def lists_in(file: Opened, records: int | None, q: int | None, is_declared: bool) -> RecordLists | None:
-    """None unless the user says that it holds lists, or it can hold nothing else."""
+    """Return a file's lists of records if the user says that it holds lists, or it can hold nothing else; or None."""
     if file.kind == "lists npz":
         return _from_npz(file)
     if is_declared:
@@ -57,7 +57,7 @@ def lists_in(file: Opened, records: int | None, q: int | None, is_declared: bool
 
 
 def could_hold_lists(file: Opened, records: int | None) -> bool:
-    """Whether its first rows can be read as lists, and are not simply a coefficient for each record."""
+    """Tell whether a file's first rows can be read as lists, and are not simply a coefficient for each record."""
     try:
         head = _collected(islice(_rows(file, is_quiet=True), FIRST_LOOK))
     except ReadError:

@@ -1,4 +1,4 @@
-"""Lists of record numbers in text, one a line. A line that may hold anything else is refused."""
+"""This module reads lists of record numbers in text, one a line. A line that may hold anything else is refused."""
 
 import re
 from collections.abc import Iterator
@@ -48,7 +48,7 @@ def lists_of_lines(file: Opened, is_quiet: bool) -> Iterator[list[int]]:
 
 
 def without_point_zero(text: str) -> str:
-    """pandas pads the short rows of a table with NaN, so it writes the numbers of records as floats."""
+    """Remove the .0 from whole numbers. pandas pads short rows with NaN, so it writes record numbers as floats."""
     return _POINT_ZERO.sub("", text) if "." in text else text
 
 
@@ -146,7 +146,10 @@ def _is_header(file: Opened, head: list[Line], is_quiet: bool) -> bool:
 
 
 def _require_one_separator(file: Opened, text: str, row: int) -> None:
-    """A number that is set off by another mark is more likely a name or a count than a record."""
+    """Refuse a line with mixed separators.
+
+    A number that is set off by another mark is more likely a name or a count than a record.
+    """
     between = set(_SEPARATORS.findall(text.strip(" \t,;|")))
     if len({separator.strip()[:1] or "\t" * ("\t" in separator) for separator in between}) > 1:
         problem = (

@@ -1,4 +1,4 @@
-"""Reads a file of queries in whichever layout it has."""
+"""This module reads a file of queries in whichever layout it has."""
 
 from enum import Enum, auto
 
@@ -19,7 +19,7 @@ from lqdb.messages.wording import option
 
 
 class Declared(Enum):
-    """What the user says that the rows are."""
+    """The user may declare what the rows of a query file are."""
 
     NOTHING = auto()
     SPARSE = auto()
@@ -37,7 +37,10 @@ class Declared(Enum):
 def queries_in(
     source: Source, field: Field | None, records: int | None, declared: Declared, reading: Reading
 ) -> Array | SparseArray:
-    """`field` is None for numeric weights. Without `records`, the highest record of a sparse file is the last."""
+    """Read the queries in a file.
+
+    `field` is None for numeric weights. Without `records`, the highest record of a sparse file is the last.
+    """
     with open_table(source, reading) as file:
         queries = _as_written(file, field, records, declared)
     if isinstance(queries, RecordLists):

@@ -1,4 +1,4 @@
-"""Queries given as rows of (query, record, coefficient). Queries and records count from 0.
+"""This module reads queries given as rows of (query, record, coefficient). Queries and records count from 0.
 
 Without the third column, each row adds its record to its query once more.
 """
@@ -26,7 +26,10 @@ _LIKE_RECORD = {"record", "col", "column", "j", "index"}
 
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
-    """Whether the header says so. One that only suggests it is an error, unless the user has named the columns."""
+    """Tell whether the header says that the rows are sparse.
+
+    A header that only suggests it is an error, unless the user has named the columns.
+    """
     if sheet.width == 3 and re.search(r"\W+".join(ROLES), sheet.preamble, re.IGNORECASE):
         return True
     chosen = Names(sheet.columns or []).as_names(reading.columns or [])
@@ -47,12 +50,12 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
 
 
 def _has_pairs(sheet: Sheet) -> bool:
-    """With any other column, that might be a weight."""
+    """Tell whether the only columns are query and record. Any other column might be a weight."""
     return sheet.width - len(sheet.index) == 2 and Names(sheet.columns or []).has(ROLES[:2])
 
 
 def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int | None) -> SparseArray | RecordLists:
-    """Without `records`, the highest record that is named is the last."""
+    """Read the queries in a sheet of sparse rows. Without `records`, the highest record that is named is the last."""
     if not sheet.width:
         raise ReadError(sheet.name, "it holds no queries")
     positions = _positions(sheet, reading)
@@ -85,7 +88,10 @@ def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int 
 
 
 def _positions(sheet: Sheet, reading: Reading) -> list[int]:
-    """The columns of the query, the record and any coefficient. Names decide, and position only where they cannot."""
+    """Return the columns of the query, the record and any coefficient.
+
+    Names decide, and position only where they cannot.
+    """
     if sheet.columns and Names(sheet.columns).has(ROLES) and not reading.columns:
         reading = replace(reading, columns=ROLES)
         if others := [name for name in Names(sheet.columns).besides(ROLES) if name]:
@@ -112,7 +118,10 @@ def _positions(sheet: Sheet, reading: Reading) -> list[int]:
 
 
 def _require_telling_names(source: str, names: list[str], named: dict[str, int], order: list[int]) -> None:
-    """`named` has the roles that the names give, and `order` has a column for every role."""
+    """Refuse names that leave a column's role in doubt, or warn if only position gives the roles.
+
+    `named` has the roles that the names give, and `order` has a column for every role.
+    """
     advice = _advice()
     for role, name in zip(ROLES, (names[j] for j in order), strict=False):
         says_nothing = len(name) == 1 or not (named or is_time_or_name(name))
