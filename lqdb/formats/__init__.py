@@ -1,1 +1,1 @@
-"""Users' files, in and out."""
+"""This package reads and writes users' files."""

@@ -1,4 +1,4 @@
-"""New records together with their labels, which come from the records' own table or from a second one."""
+"""This module pairs new records with their labels, which come from the records' own table or from a second one."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ from lqdb.messages.progress import each_note_once, notes
 
 @dataclass(frozen=True)
 class LabelFile:
-    """A file of labels, with the options for reading it."""
+    """A label file is the path of a table of labels, with the options for reading it."""
 
     path: str
     reading: Reading
@@ -30,7 +30,7 @@ class LabelFile:
 
 @dataclass(frozen=True)
 class Labelling:
-    """What the user has said of the labels, and what the dataset has already."""
+    """A labelling holds what the user has said of the labels, and what the dataset has already."""
 
     given: object = None  # This is a table, a file, or the names of some of the records' columns.
     key: str | None = None
@@ -54,7 +54,7 @@ class Labelling:
 
 
 class LabelledRecords:
-    """The records can be drawn once. `labels` may be called after that."""
+    """Labelled records are drawn once, from `blocks`. `labels` may be called after that."""
 
     def __init__(self, source: object, blocks: Iterator[Block], own: OwnLabels, labelling: Labelling) -> None:
         first = next(blocks, None)
@@ -69,7 +69,7 @@ class LabelledRecords:
         self._labelling = labelling
 
     def labels(self, rows: int) -> LabelTable:
-        """A second table is matched by key if the records have that too, and otherwise by position."""
+        """Return the labels. A second table is matched by key if the records have it too, and otherwise by position."""
         own = self._own.table
         if not self._labelling.is_second_table:
             return own
@@ -114,7 +114,10 @@ def _column(table: LabelTable, name: str | None) -> str | None:
 
 
 def _require_same_order(records: object, labels: object) -> None:
-    """pandas would match such tables by their indexes, and lqdb matches rows by position."""
+    """Refuse two pandas tables with one index in two orders.
+
+    pandas would match their rows by index, and lqdb matches them by position.
+    """
     if library_of(records) != "pandas" or library_of(labels) != "pandas":
         return
     ours, theirs = records.index, labels.index  # type: ignore[attr-defined]

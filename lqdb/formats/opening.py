@@ -1,4 +1,4 @@
-"""Opens a user's file or standard input, unpacks it, and tells its format by its content."""
+"""This module opens a user's file or standard input, unpacks it, and tells its format by its content."""
 
 import bz2
 import gzip
@@ -77,7 +77,7 @@ class Opened:
         return "json" if looks_like_json(start) else "text"
 
     def start(self) -> str:
-        """The first few lines of a text, which is then at its beginning again."""
+        """Return the first few lines of the text, and leave it at its beginning again."""
         self.text.seek(0)
         start = self.text.read(4096)
         self.text.seek(0)
@@ -95,13 +95,16 @@ class Opened:
         return content
 
     def matrix(self) -> Any:
-        """The array of a format that may be sparse, or None for any other."""
+        """Return the file's array if its format may be sparse, or None for any other format."""
         if self.kind == "sparse npz":
             return numpy_files.sparse_npz(self.path, self.name)
         return matrix_files.matrix_market(self.whole_text(), self.name) if self.kind == "MatrixMarket" else None
 
     def sheet(self, flat_is_row: bool, expected: Sequence[str] | None = None) -> Sheet:
-        """With `flat_is_row`, a flat list is one row. `expected` has the names of a dataset that the rows are for."""
+        """Return the file's table as a sheet.
+
+        With `flat_is_row`, a flat list is one row. `expected` has the column names of a dataset that the rows are for.
+        """
         kind = self.kind
         name = self.name
         reading = self.reading

@@ -1,4 +1,4 @@
-"""The labels that come in the same table as their records."""
+"""This module collects the labels that come in the same table as their records."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ class OwnLabels:
         return [*(self.wanted.names or ()), *self.wanted.optional]
 
     def set_aside(self, sheet: Sheet) -> list[int]:
-        """Leave the labels out of the sheet's records, unless those are chosen by name. Returns their places."""
+        """Leave the labels out of the sheet's records, unless those are chosen by name, and return their positions."""
         if self.is_required and not sheet.columns:
             raise ReadError(sheet.name, f"its columns have no names, so its labels need {option('labels')} a table")
         sheet.labels = self.wanted.positions(sheet.name, sheet.columns or [])

@@ -1,4 +1,4 @@
-"""Records and queries from users' files. docs/files.md lists the formats."""
+"""This module reads records and queries from users' files. docs/files.md lists the formats."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from lqdb.runtime.urls import as_path
 
 @showing_options
 def read_records(source: Source, record_bytes: int | None = None, **reading: Any) -> RecordSource:
-    """Records from a file, for `create` or `append`. It is read, and any error raised, while they are stored.
+    """Return a file's records, for `create` or `append`. The file is read, and any error raised, as they are stored.
 
     Args:
         source: A table of one record a row, in any format that lqdb reads; or "-" for standard input.
@@ -81,7 +81,7 @@ def read_queries(
     dense: bool = True,
     **reading: Any,
 ) -> Any:
-    """Queries from a file: one a row, as rows of query, record, coefficient, or as lists of record numbers.
+    """Read queries from a file: one a row, as rows of query, record, coefficient, or as lists of record numbers.
 
     Args:
         source: The file, or "-" for standard input.

@@ -1,4 +1,4 @@
-"""What a user can say about an input. By default everything is detected, and what cannot be is an error."""
+"""A user can say how to read an input. By default everything is detected, and what cannot be is an error."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _option(meaning: str, metavar: str = "") -> Any:
-    """Without a `metavar`, it is a yes or a no."""
+    """Declare a field of `Reading` with its help text. Without a `metavar`, the option is a yes or a no."""
     return field(default=None, metadata={"meaning": meaning, "metavar": metavar})
 
 
@@ -62,7 +62,7 @@ class Reading:
             raise InputError(f"{option('orient')} is columns or index, not {self.orient!r}")
 
     def refuse_all_but(self, allowed: Sequence[str], what: str) -> None:
-        """An option that cannot apply is an error: whoever gave it expects it to change what is read."""
+        """Refuse any option that is given and not `allowed`: whoever gave it expects it to change what is read."""
         for name, value in vars(self).items():
             if name not in allowed and value is not None:
                 raise InputError(f"{option(name)} does not apply to {what}")

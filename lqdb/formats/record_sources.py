@@ -30,13 +30,13 @@ from lqdb.messages.wording import option
 
 @dataclass(frozen=True)
 class RecordSource:
-    """Records that are read only when they are stored, once it is known what their values are to be.
+    """A record source reads its records only when they are stored, once it is known what their values are to be.
 
     Attributes:
-        blocks: Reads them.
+        blocks: A function that reads the records.
         count: How many there are, if that is known ahead.
-        raw_file: Its absolute path, if the records are simply the bytes of a file.
-        labelled: Reads them as `blocks` does, and sets their labels aside. Only a table has it.
+        raw_file: The file's absolute path, if the records are simply the bytes of a file.
+        labelled: A function that reads them as `blocks` does, and sets their labels aside. Only a table has it.
     """
 
     blocks: Callable[[Domain], Iterator[Block]] = field(repr=False)
@@ -51,7 +51,7 @@ class RecordSource:
 
 @contextmanager
 def as_blocks(records: object, domain: Domain, own: OwnLabels | None = None) -> Iterator[Iterator[Block]]:
-    """The blocks of a `RecordSource`, a table, an array, or an iterable of bytes or of rows. It reports progress.
+    """Yield the blocks of a `RecordSource`, a table, an array, or an iterable of bytes or rows, and report progress.
 
     `own` has its labels once the last block has been drawn.
     """
@@ -90,7 +90,7 @@ def one_record(record: object, domain: Domain) -> Block:
 def blocks_and_labels(
     sheet: Sheet, reading: Reading, domain: Domain, own: OwnLabels | None, source: Callable[[], object]
 ) -> Iterator[Block]:
-    """The records of a sheet. After them, `own` types the columns that it has set aside, which `source` gives."""
+    """Yield a sheet's records in blocks. Then `own` types the columns that it has set aside, which `source` gives."""
     if own and sheet.width:
         own.set_aside(sheet)
     rows = 0
@@ -102,7 +102,7 @@ def blocks_and_labels(
 
 
 def annotated_blocks(table: Annotated, reading: Reading, domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
-    """Unless some are chosen, all of `obs` are labels."""
+    """Yield the records of an AnnData table in blocks. All columns of `obs` are labels, unless some are chosen."""
     if own:
         every = list(map(str, table.obs.columns))
         chosen = [every[j] for j in own.wanted.positions("obs", every)] if own.is_required else every
@@ -183,7 +183,10 @@ def _iterable_blocks(domain: Domain, records: Iterator[object]) -> Iterator[Bloc
 
 
 def _checked_copies(records: Iterator[object], shape: tuple[str, int], names: list[str] | None) -> Iterator[Any]:
-    """Copies, since a generator may fill the same buffer again before its block is complete."""
+    """Yield a copy of each record, and refuse one that is unlike the first.
+
+    They are copied since a generator may fill the same buffer again before its block is complete.
+    """
     for i, record in enumerate(records):
         if (found := _shape(record)) != shape:
             raise InputError(
@@ -202,7 +205,7 @@ def _checked_copies(records: Iterator[object], shape: tuple[str, int], names: li
 
 
 def _named(record: Any) -> tuple[list[str] | None, Any]:
-    """The names and values of a dictionary or a pandas row. Any other record has no names."""
+    """Return the names and values of a dictionary or a pandas row. Any other record has no names."""
     if not hasattr(record, "keys") or not hasattr(record, "items"):
         return None, record
     keys = list(record.keys())

@@ -1,4 +1,4 @@
-"""Records straight from a SQL table or SELECT."""
+"""This module reads records straight from a SQL table or SELECT."""
 
 import re
 import tempfile
@@ -34,7 +34,7 @@ def sql_records(
     select: str | None = None,
     columns: Sequence[str] | None = None,
 ) -> RecordSource:
-    """Records from a database, one a row, for `create` or `append`. The columns are values, or one is bytes.
+    """Read records from a database, one a row, for `create` or `append`. The columns are values, or one is bytes.
 
     Args:
         source: A path, a URL or an `Engine`. It is only read.
@@ -88,7 +88,10 @@ def _fetch(
             labels = list[Array]()
 
             def pieces(positions: list[int]) -> Iterator[Piece]:
-                """The labels come in the same statement, since another might give the rows in another order."""
+                """Yield the rows in pieces, and keep their labels.
+
+                The labels come in the same statement, since another might give the rows in another order.
+                """
                 wanted = positions + sheet.labels
                 chosen: list[Any] = [sa.column(sa.quoted_name(columns[j], True)) for j in wanted]
                 if wanted == list(range(len(columns))):  # Then a name may repeat.
@@ -117,7 +120,7 @@ def _as_table(sheet: Sheet, labels: Array) -> pa.Table:
 
 
 def _selected(select: str) -> sa.Select[Any]:
-    """As a subquery nothing but a SELECT parses. Escaped colons are not taken for parameters."""
+    """Wrap the user's SELECT as a subquery, where nothing else parses. Escaped colons are not taken for parameters."""
     outermost = re.sub(r"'[^']*'|\"[^\"]*\"|--.*|/\*(?s:.*?)\*/", " ", select)
     while (shorter := re.sub(r"\([^()]*\)", " ", outermost)) != outermost:
         outermost = shorter
