@@ -1,1 +1,1 @@
-"""What lqdb tells whoever is watching: progress, notes, and options as their reader would type them."""
+"""This package words what lqdb tells whoever is watching: progress, notes, and options as they would be typed."""

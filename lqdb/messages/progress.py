@@ -1,4 +1,4 @@
-"""How long work and noteworthy decisions reach whoever is watching. By default nobody is."""
+"""This module reports long work and noteworthy decisions to whoever is watching. By default nobody is."""
 
 import logging
 import time
@@ -36,7 +36,7 @@ def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
 
 
 def search(label: str, total: int) -> AbstractContextManager[Advance]:
-    """A `task` whose length its caller could not foresee. If nobody is watching, it warns of how far it is."""
+    """Announce a `task` whose length its caller could not foresee. If nobody is watching, warn of how far it is."""
     started = said = time.monotonic()
     done = 0
 
@@ -57,14 +57,14 @@ def silence() -> None:
 
 @contextmanager
 def without_notes() -> Iterator[None]:
-    """For work that would only repeat what has been said."""
+    """Suppress the notes of this block, for work that would only repeat what has been said."""
     with _only(lambda _: False):
         yield
 
 
 @contextmanager
 def each_note_once() -> Iterator[None]:
-    """A file may be read several times over, and what is said of it is said only the first time."""
+    """Let each note through only once in this block, since a file may be read several times over."""
 
     def is_new(record: logging.LogRecord) -> bool:
         was_said = record.getMessage() in said
@@ -78,7 +78,7 @@ def each_note_once() -> Iterator[None]:
 
 @contextmanager
 def _only(rule: Rule) -> Iterator[None]:
-    """It holds in this context, and so in the threads that work for it, and in no others."""
+    """Let through only the notes that meet `rule`, in this context and the threads that work for it, and no others."""
     token = _rules.set((rule, *_rules.get()))
     try:
         yield

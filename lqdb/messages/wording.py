@@ -28,7 +28,7 @@ def called_from(caller: Caller) -> Iterator[None]:
 
 @contextmanager
 def renamed(argument: str, flag: str) -> Iterator[None]:
-    """For a command that passes a flag on as an argument of another name."""
+    """Make messages name `argument` as `flag`, for a command that passes a flag on under another name."""
     token = _renamed.set((argument, flag))
     try:
         yield
@@ -41,7 +41,7 @@ def caller() -> Caller:
 
 
 def option(name: str, value: object = ...) -> str:
-    """An option, with its value if one is given.
+    """Spell an option as its reader would type it, with its value if one is given.
 
     >>> option("skip_rows", 2), option("header", False), option("columns")
     ('skip_rows=2', 'header=False', 'columns=')
@@ -64,12 +64,13 @@ def option(name: str, value: object = ...) -> str:
 
 
 def action(command: str, call: str) -> str:
-    """Something to do next: the command for a user of the command line, and the call for anyone else."""
+    """Spell what to do next: the command for a user of the command line, and the call for anyone else."""
     return f"`lqdb {command}`" if caller() is Caller.COMMAND_LINE else f"`{call}`"
 
 
 def size_text(size: float) -> str:
-    """
+    """Write a number of bytes in the binary unit that suits it.
+
     >>> size_text(100), size_text(4096), size_text(3.5 * 2**30)
     ('100 B', '4 KiB', '3.5 GiB')
     """
@@ -81,7 +82,8 @@ def size_text(size: float) -> str:
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    """
+    """Write a count with its noun, in the singular or the plural.
+
     >>> counted(1, "cell"), counted(1200, "batch", "batches")
     ('1 cell', '1,200 batches')
     """
@@ -89,7 +91,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def percent(share: float) -> str:
-    """A share below the whole is never rounded up to it.
+    """Write a share as a percentage. A share below the whole is never rounded up to it.
 
     >>> percent(0.414), percent(0.9999)
     ('41%', '99.9%')
