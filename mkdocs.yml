@@ -27,6 +27,5 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Walkthroughs: [cohorts.md, first-query.md, will-it-pay.md, running-a-store.md]
-  - Guides: [how-it-works.md, numbers.md, advice.md, simulator.md, design.md, storage.md, segments.md, backups.md, machines.md]
+  - Guides: [cohorts.md, first-query.md, running-a-store.md, numbers.md, advice.md, simulator.md, storage.md, segments.md]
   - Reference: [glossary.md, cli.md, python.md, api.md, codes.md, planners.md, files.md, log.md, limits.md, performance.md, paper.md, development.md]

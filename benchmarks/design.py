@@ -1,4 +1,4 @@
-"""`lqdb design` at its default effort: the table of docs/design.md."""
+"""`lqdb design` at its default effort: what a designed code gains."""
 
 import time
 

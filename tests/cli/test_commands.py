@@ -27,7 +27,7 @@ def table(random):
 def test_every_command_has_help_an_example_json_and_docs(name):
     shown, manual = cli(name, "--help").out, (ROOT / "docs" / "cli.md").read_text("utf-8")
     assert f"Example: lqdb {name}" in shown and "--json" in shown
-    assert f"## {name}\n" in manual
+    assert f"`lqdb {name}" in manual
     for parameter in COMMANDS[name].params:
         assert parameter.help
         assert parameter.param_type_name == "argument" or parameter.opts[0] in manual

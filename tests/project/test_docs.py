@@ -22,7 +22,7 @@ def text_of(name):
 
 WALK = [
     ROOT / "README.md",
-    *(ROOT / "docs" / name for name in ("cohorts.md", "first-query.md", "will-it-pay.md", "running-a-store.md")),
+    *(ROOT / "docs" / name for name in ("cohorts.md", "first-query.md", "running-a-store.md")),
 ]
 ALONE = [[page] for page in PAGES if page not in WALK and "```" in page.read_text("utf-8")]
 
