@@ -34,7 +34,7 @@ _TRIES = 3  # A holder may let go between DuckDB's refusal and the look at who h
 _FORK_PATIENCE = 2
 
 #: It is held while the file is open.
-visiting = forks.Lock()
+open_lock = forks.Lock()
 
 
 class LogBusyError(LogError):
@@ -52,7 +52,7 @@ class OlderLogError(LogError):
 @contextmanager
 def opened(path: Path, write: bool) -> Iterator[Connection]:
     """Yield a connection whose default database is the log. To write, the log is first brought up to date."""
-    with visiting, ExitStack() as stack:
+    with open_lock, ExitStack() as stack:
         if write:
             name = stack.enter_context(question_mark_paths.writable(path))
             connection = stack.enter_context(_attached(_writing_engine(os.getpid()), name, _WRITING))
@@ -92,7 +92,7 @@ def create(path: Path) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.duckdb")
     try:
         with (
-            visiting,
+            open_lock,
             question_mark_paths.writable(draft) as name,
             _attached(_writing_engine(os.getpid()), name, _NEW_FILE) as new,
         ):
@@ -213,12 +213,12 @@ def _version(connection: Connection, path: Path) -> int:
 
 def _before_fork() -> None:
     """Wait a little for the log to be closed, so that the child inherits no open one."""
-    _forking.has_waited = visiting.acquire(_FORK_PATIENCE)
+    _forking.has_waited = open_lock.acquire(_FORK_PATIENCE)
 
 
 def _after_fork() -> None:
     if _forking.has_waited:
-        visiting.release()
+        open_lock.release()
 
 
 _forking = threading.local()

@@ -53,7 +53,7 @@ def sandbox_for(log: AccessLog, is_merged: bool) -> Iterator[Sandbox]:
 
     If the file lacks rows that wait, or is open elsewhere in this process, the engine gets a complete copy.
     """
-    with file.visiting, tempfile.TemporaryDirectory() as folder, new_engine() as engine:
+    with file.open_lock, tempfile.TemporaryDirectory() as folder, new_engine() as engine:
         scratch = Path(folder, "scratch").resolve()
         private = Path(folder, "copy.duckdb")
         scratch.mkdir()

@@ -40,7 +40,7 @@ class Tuning:
     """A tuning holds the settings of a planner.
 
     `effort` is the number of steps that a search takes in a stripe; None leaves it to the planner.
-    Only `quick` looks at the size of a cell and at where it lies.
+    Only `quick` looks at what a read costs.
     """
 
     effort: int | None = None

@@ -11,11 +11,13 @@ from lqdb import limits
 from lqdb.algebra.fields.words import weights
 from lqdb.algebra.randomness import stream
 from lqdb.codes.code import Code
+from lqdb.codes.families.tree import Tree
 from lqdb.codes.radius.covering_radius import QUICK_BATCHES
 from lqdb.codes.radius.intervals import RadiusBounds, interval
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering import planners
 from lqdb.covering.batch.lifting import lift
+from lqdb.covering.exact import exact
 from lqdb.covering.interface import Tuning
 from lqdb.errors import InputError, LimitError
 
@@ -38,6 +40,9 @@ def sampled(code: Code, t: int) -> SampledReads | None:
     """Return the fewest reads of a sample of uniform batches, or None where `exact` is too slow."""
     with suppress(LimitError):
         limits.require(code.n, limits.STORED_LENGTH, "the length")
+        limits.require(t, limits.QUERIES, "t")
+        if not isinstance(code, Tree) and exact.without_large_table(code, t) is None:
+            return None
         planner = planners.prepare("exact", code, t, Tuning())
         count = min(_MOST_BATCHES, int(_NANOSECONDS / (planner.work + 1)), _MOST_SYMBOLS // (t * code.n))
         if count >= _FEWEST_BATCHES:
@@ -62,7 +67,7 @@ def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> Radiu
 
     Examples:
         >>> radius_bounds("rm:4,7", 1)
-        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='Delsarte')
+        RadiusBounds(lower=8, lower_by='smaller Reed–Muller codes', upper=8, upper_by='recursive bound')
     """
     if not entries >= 1:
         raise InputError(f"entries must be at least 1, not {entries!r}")

@@ -31,11 +31,11 @@ class Reading:
     header: bool | None = _option("Whether the input has a header.")
     sheet: str | None = _option("The worksheet of an xlsx file, or array of an npz.", "NAME")
     encoding: str | None = _option("The code page of a text file, such as cp1251.", "NAME")
-    delimiter: str | None = _option("Between cells: a mark, tab, space or none.", "MARK")
+    delimiter: str | None = _option("Between entries: a mark, tab, space or none.", "MARK")
     skip_rows: int | None = _option("Pass over the first N lines of the input.", "N")
     index_column: bool | None = _option("Whether the first column only labels the rows.")
     comments: bool | None = _option("Whether # begins a comment line.")
-    quote: str | None = _option('Around cells: a mark, or none. By default ".', "MARK")
+    quote: str | None = _option('Around entries: a mark, or none. By default ".', "MARK")
     orient: str | None = _option("What the outer keys of JSON name.", "columns|index")
     decimal: str | None = _option("The decimal mark: . or ,", "MARK")
 

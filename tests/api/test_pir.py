@@ -29,7 +29,7 @@ def test_what_all_servers_but_one_see_does_not_depend_on_the_index(q, servers, m
         for draws in product(range(q), repeat=3 * (servers - 1)):
             source = iter([255, *draws] if q == 3 else draws)  # 255 is past the field, and must be passed over.
             scripted = SimpleNamespace(urandom=lambda size, source=source: bytes(next(source) for _ in range(size)))
-            monkeypatch.setattr(pir, "os", scripted)  # For this module alone: Numba draws too, to name its files.
+            monkeypatch.setattr(pir.sharing, "os", scripted)  # Only here: Numba draws too, to name its files.
             batches = pir.queries(index, 3, servers, q=q)
             for group, seen in views.items():
                 seen[tuple(np.concatenate([batches[server][0] for server in group]).tolist())] += 1

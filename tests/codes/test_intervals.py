@@ -96,7 +96,8 @@ def test_an_interval_holds_the_radius(spec, t):
     [
         ("sum(rm:2,5;sum(golay:23;golay:24))", "lower", 13, "direct sum"),
         ("bch:255,223", "lower", 5, "sphere covering"),
-        ("rm:4,7", "upper", 8, "Delsarte"),
+        ("rm:4,7", "upper", 8, "recursive bound"),
+        ("bch:127,99", "upper", 11, "Delsarte"),
         ("rm:1,7", "lower", 56, "a hard batch"),
         ("simplex:5", "lower", 15, "a hard batch"),
     ],

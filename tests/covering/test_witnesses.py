@@ -25,3 +25,7 @@ def test_a_sampled_mean_stands_where_the_best_is_unknown():
     assert (facts["sampled_mean"]["1"], facts["best_mean"]["4"]) == (None, None)
     assert facts["floor"]["4"] < facts["sampled_mean"]["4"] < facts["plain_mean"]["4"]
     assert cli("code", "golay:23", "--t", "1,4").out.count("±") == 1
+
+
+def test_no_large_table_is_built_for_a_sample():
+    assert sampled(lqdb.get_code("bch:127,99"), 1) is None

@@ -117,7 +117,7 @@ def _from_sparse(sparse: SparseArray, field: Field | None) -> Coefficients:
     if field:
         try:
             data = checked_symbols(field, data, ())
-        except InputError:  # It is found again, this time with its place.
+        except InputError:  # It is found again, this time with its position.
             for number, (start, stop) in rows:
                 checked_symbols(field, data[None, start:stop], (number, sparse.col[start:stop]))
             raise

@@ -87,7 +87,7 @@ def _refined(records: int, ends: Array, columns: Array, weights: Array) -> tuple
     while 1 << bits < 2 * longest:
         bits += 1
     shift = np.uint64(64 - bits)
-    table = np.zeros(1 << bits, np.int32)  # A colour of an earlier query marks a free place in it.
+    table = np.zeros(1 << bits, np.int32)  # A colour of an earlier query marks a free entry in it.
     latest[0] = 0
     count = 1
     for query in range(len(ends) - 1):

@@ -21,7 +21,7 @@ def of_cells(multiples: Multiples, which: Any) -> Multiples:
 class Plan:
     """A plan lists the cells to read, and their multiples.
 
-    The first four arrays have an entry for each stripe on which some coefficient is not zero.
+    The first four arrays have an entry for each stripe that the batch touches.
     """
 
     stripes: Array

@@ -12,21 +12,25 @@ from lqdb.errors import LimitError
 _QUICK_TABLE = 2**24
 
 
-def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
+def without_large_table(code: Code, t: int) -> Planner | None:
+    """Return an exact planner that is ready at once, or None if the code has none."""
     if code.k == 1:  # The most frequent multiple of the one row is a nearest codeword.
         return Planner(Stripes.chain)
     if viterbi.fits(code, t):
         return viterbi.prepare(code, t)
-    has_matrices = search.has_matrices(code)
-    if has_matrices and descent.is_quick(code, t, _QUICK_TABLE):
+    if search.has_matrices(code) and descent.is_quick(code, t, _QUICK_TABLE):
         return descent.prepare(code, t)
     codewords = first_order.codewords(code, t)
-    nodes = branch.nodes(code, t) if has_matrices else None
+    nodes = _nodes(code, t)
     if nodes is not None and nodes <= limits.BRANCH_NODES and (codewords is None or 32 * nodes < codewords):
         return branch.prepare(code, t)
-    if codewords is not None:
-        return first_order.prepare(code, t)
-    if has_matrices and table_fits(code, t):
+    return None if codewords is None else first_order.prepare(code, t)
+
+
+def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
+    if planner := without_large_table(code, t):
+        return planner
+    if search.has_matrices(code) and table_fits(code, t):
         return descent.prepare(code, t)
     if isinstance(code, Trellis):
         limits.require(
@@ -35,9 +39,14 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
             f"the number of states of {code.name} at t = {t}",
             "use search",
         )
+    nodes = _nodes(code, t)
     reach = "is out of reach" if nodes is None else f"may visit {limits.about(nodes)} nodes or more"
     raise LimitError(
         f"exact is out of reach for {code.name} at t = {t}: its table has {code.q}^{t * (code.n - code.k)} "
         f"entries (limit {limits.about(limits.TABLE_ENTRIES)}), and branch and bound {reach} "
         f"(limit {limits.about(limits.BRANCH_NODES)}); use search, with a higher effort if need be"
     )
+
+
+def _nodes(code: Code, t: int) -> int | None:
+    return branch.nodes(code, t) if search.has_matrices(code) else None

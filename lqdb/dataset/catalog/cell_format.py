@@ -105,7 +105,7 @@ class Needs:
     def narrowest(self, extremes: Extremes, exists: bool = False) -> CellFormat:
         """Return the narrowest format in which no sum can wrap. `exists` says whether the dataset exists already."""
         low, high = int(extremes.lows.min()), int(extremes.highs.max())
-        types = [_narrowest(*self._ends(self.levels[0], low, high, 0), spares_mark=self.counts_missing)]
+        types = [_narrowest(*self._ends(self.levels[0], low, high, 0), reserves_missing=self.counts_missing)]
         bits = 0
         if self.has_squares and types[0]:
             bits = min(8 * np.dtype(types[0]).itemsize, 63 - (self.levels[-1].span - 1).bit_length())
@@ -149,13 +149,13 @@ class Needs:
         return TooWideError(f"column {name}: {problem}", j, scale if is_scale else 0)
 
 
-def _narrowest(low: int, high: int, spares_mark: bool = False) -> str:
+def _narrowest(low: int, high: int, reserves_missing: bool = False) -> str:
     """Return the name of the narrowest type that holds this range, or an empty name if no type will do."""
-    return next((name for name in _TYPES if _holds(name, low, high, spares_mark)), "")
+    return next((name for name in _TYPES if _holds(name, low, high, reserves_missing)), "")
 
 
-def _holds(name: str, low: int, high: int, spares_mark: bool) -> bool:
+def _holds(name: str, low: int, high: int, reserves_missing: bool) -> bool:
     bits = 8 * int(name[1])
     if name[0] == "u":
-        return low >= 0 and high < 2**bits - spares_mark
-    return low >= spares_mark - 2 ** (bits - 1) and high < 2 ** (bits - 1)
+        return low >= 0 and high < 2**bits - reserves_missing
+    return low >= reserves_missing - 2 ** (bits - 1) and high < 2 ** (bits - 1)

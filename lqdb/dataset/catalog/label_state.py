@@ -7,7 +7,7 @@ from typing import Any
 _FIRST_KEY = 2**39
 _PIECE_BITS = 20
 
-#: These places among the blobs are lqdb's own. Each label has the next two that are free.
+#: These positions among the blobs are lqdb's own. Each label has the next two that are free.
 DELETED, NUMBERS, FIRST_LABEL = 0, 2, 4
 
 
@@ -15,7 +15,7 @@ DELETED, NUMBERS, FIRST_LABEL = 0, 2, 4
 class Blob:
     """A blob is an Arrow table, cut into the values of some consecutive keys."""
 
-    place: int
+    place: int  # This is its position among the blobs. The fields' names are part of the store's format.
     pieces: int
     rows: int
     digest: str  # This is of all its bytes, so a piece that is stale or misplaced shows too.
@@ -25,8 +25,8 @@ class Blob:
         return keys_at(self.place, self.pieces)
 
 
-def keys_at(place: int, pieces: int) -> range:
-    first = _FIRST_KEY + (place << _PIECE_BITS)
+def keys_at(position: int, pieces: int) -> range:
+    first = _FIRST_KEY + (position << _PIECE_BITS)
     return range(first, first + pieces)
 
 

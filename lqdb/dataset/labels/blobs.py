@@ -13,13 +13,13 @@ from lqdb.storage import Reader, Writer
 _PIECE_BYTES = 2**22
 
 
-def put(writer: Writer, place: int, table: pa.Table, replaced: Blob | None) -> Blob:
+def put(writer: Writer, position: int, table: pa.Table, replaced: Blob | None) -> Blob:
     content = _serialized(table, pa.ipc.IpcWriteOptions(compression="zstd"))
     pieces = [content[span] for span in spans(len(content), _PIECE_BYTES)]
     erase(writer, replaced)
-    for key, piece in zip(keys_at(place, len(pieces)), pieces, strict=True):
+    for key, piece in zip(keys_at(position, len(pieces)), pieces, strict=True):
         writer.put([key], [piece])
-    return Blob(place, len(pieces), len(table), xxh3_128_hexdigest(content))
+    return Blob(position, len(pieces), len(table), xxh3_128_hexdigest(content))
 
 
 def erase(writer: Writer, blob: Blob | None) -> None:

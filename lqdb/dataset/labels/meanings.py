@@ -31,7 +31,7 @@ def require_same_meaning(engine: Connection, labels: Labels, condition: Conditio
     texts: dict[str, list[str]] = {name.lower(): [] for name in names}
     texts |= {name.lower(): [text for text in typing.likely[0].values if text] for name, typing in unsure.items()}
     engine.execute(f"CREATE OR REPLACE VIEW labels AS FROM {table}")
-    # A group is no condition, so it is selected. It stays at its place in the statement, which the plan refers to.
+    # A group is no condition, so it is selected. It stays at its position in the statement, which the plan refers to.
     statement = f"{'SELECT':<{len(FILTER_PREFIX)}}{condition.text}\nFROM labels"
     plan = SqlPlan(engine, replace(condition, statement=statement), texts)
     if wrong := [name for name in ranked if plan.orders_by_value(name)]:

@@ -121,8 +121,8 @@ def _rewritten(draft: Draft, column: StoredColumn, label: Label) -> StoredColumn
     return _whole(draft, column.name, label, column.base.place)
 
 
-def _whole(draft: Draft, name: str, label: Label, place: int) -> StoredColumn:
-    base = blobs.put(draft.writer, place, pa.table({"value": label.values}), None)
+def _whole(draft: Draft, name: str, label: Label, position: int) -> StoredColumn:
+    base = blobs.put(draft.writer, position, pa.table({"value": label.values}), None)
     return StoredColumn(name, blobs.kind_of(label.values), label.written_as, base)
 
 

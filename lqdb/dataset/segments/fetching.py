@@ -25,12 +25,12 @@ _ROUND_REQUESTS = 2**10
 
 
 class _Range(NamedTuple):
-    """A range is one request. `places` has the positions, among the wanted keys, of the cells that it is for."""
+    """A range is one request. `positions` says which of the wanted keys it is for."""
 
     segment: Segment
     start: int
     stop: int
-    places: Array
+    positions: Array
     offsets: Array  # Where each of those cells, or its tag, begins in what the request brings.
 
 
@@ -81,17 +81,17 @@ class FetchedSegments(Segments):
             for ranges, bodies in self._rounds(pool, self._ranges(keys, cells, tags, np.full(len(keys), tag_size))):
                 for part, body in zip(ranges, bodies, strict=True):
                     found = _addresses(body, part.offsets, tag_size)
-                    arrived = part.places[found != 0]
+                    arrived = part.positions[found != 0]
                     words = copied(found[found != 0], tag_size).view(np.uint64)
                     apply_mask(keys[arrived], part.segment.salt, words)
                     hashes[arrived] = words.view(np.uint8)
                     has_tag[arrived] = True
             for ranges, bodies in self._rounds(pool, self._ranges(keys, cells, cells, sizes)):
-                places = np.concatenate([part.places for part in ranges])
+                positions = np.concatenate([part.positions for part in ranges])
                 parts = zip(ranges, bodies, strict=True)
-                found = np.concatenate([_addresses(body, part.offsets, sizes[part.places]) for part, body in parts])
-                found *= has_tag[places]
-                yield Located(places, found, hashes[places], bool(found.all()))
+                found = np.concatenate([_addresses(body, part.offsets, sizes[part.positions]) for part, body in parts])
+                found *= has_tag[positions]
+                yield Located(positions, found, hashes[positions], bool(found.all()))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -103,9 +103,9 @@ class FetchedSegments(Segments):
             own = own[cells[own] != 0]
             own = own[np.argsort(offsets[own], kind="stable")]
             for start, stop in pairwise(merged(offsets[own], sizes[own]).tolist()):
-                places = own[start:stop]
-                first, last = int(offsets[places[0]]), places[-1]
-                yield _Range(segment, first, int(offsets[last] + sizes[last]), places, offsets[places] - first)
+                positions = own[start:stop]
+                first, last = int(offsets[positions[0]]), positions[-1]
+                yield _Range(segment, first, int(offsets[last] + sizes[last]), positions, offsets[positions] - first)
 
     def _rounds(self, pool: ThreadPoolExecutor, ranges: Iterator[_Range]) -> Iterator[tuple[list[_Range], list[bytes]]]:
         """Yield the ranges and their bodies in rounds. Each round is on its way while the one before is used."""

@@ -25,7 +25,7 @@ from lqdb.storage.places.place import Place
 class Located(NamedTuple):
     """These are some of the cells that were asked for. They stay where they are until the next are given."""
 
-    span: Any  # This slice or array gives their places among the keys.
+    span: Any  # This slice or array gives their positions among the keys.
     addresses: Array  # 0 for a cell that is missing.
     hashes: Array  # What each should hash to.
     complete: bool  # Whether none is missing.

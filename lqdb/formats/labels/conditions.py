@@ -48,7 +48,7 @@ class Condition:
     uses_all: bool  # As with COLUMNS(*).
     written_casts: set[int]  # Where each cast to a type other than text is in the statement.
     tree: Node  # Of the statement.
-    parts: dict[tuple[int, int], Node]  # The outermost expression at each place in it.
+    parts: dict[tuple[int, int], Node]  # The outermost expression at each position in it.
 
     def use_of(self, column: str) -> Use:
         return self.uses.get(column.lower(), Use())

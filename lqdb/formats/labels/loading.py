@@ -35,7 +35,7 @@ from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 from lqdb.runtime.duckdb_engine import Connection, as_enum
 
-#: Given the table's name and its columns' names, the places of those that are used.
+#: Given the table's name and its columns' names, the positions of those that are used.
 Chooser = Callable[[str, list[str]], list[int]]
 #: A way to read a file: what opens it anew, and the options that it does so with.
 Way = tuple[Callable[[], Sheet], Reading]

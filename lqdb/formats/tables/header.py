@@ -126,7 +126,7 @@ class Sample:
         )
         if may_be_bits or not (counts(labels) or counts(labels, 1) or not any(map(is_value, labels))):
             problem = (
-                f"its first cell is empty. If column 1 labels the rows, say {option('index_column', True)}; "
+                f"its first entry is empty. If column 1 labels the rows, say {option('index_column', True)}; "
                 f"if it is data, say {option('index_column', False)}"
             )
             doubt = doubt or AmbiguousInputError(self.source, problem, ("index_column",), self.numbers[i])

@@ -108,7 +108,7 @@ class Body:
         count = len(trimmed(entries))
         first_number, first_entries = self.first or (number, entries)
         if count > sheet.width and not sheet.columns and len(first_entries) > sheet.width:
-            raise sheet.error("the cell is empty", first_number, sheet.width)
+            raise sheet.error("the entry is empty", first_number, sheet.width)
         is_short = len(entries) < sheet.width and (self.is_text or len(entries) <= max(self.positions))
         if count > sheet.width or is_short:
             other = "the header" if sheet.columns else f"row {first_number}"

@@ -214,7 +214,7 @@ class _Reader:
             like_rows += len(entries) >= min(2, self._width) and bool(chosen) and all(map(is_number, chosen))
         if like_rows > 1 and self._reading.quote is None:
             problem = (
-                f"a quoted cell holds what looks like a row. If the quotes are just text, say {option('quote', 'none')}"
-                f"; if it is one cell, say {option('quote', chr(34))}"
+                f"a quoted entry holds what looks like a row. If the quotes are text, say {option('quote', 'none')}"
+                f"; if it is one entry, say {option('quote', chr(34))}"
             )
             raise AmbiguousInputError(self._name, problem, ("quote",), number)

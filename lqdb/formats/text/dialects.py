@@ -59,8 +59,8 @@ def best_guess(
     guesses = [guess for guess in guesses if guess.top.width > 1 or not guess.dialect.delimiter] or guesses
     best = max(guesses, key=lambda guess: _merit(guess, reading))
     for other in guesses:
-        is_rival = _merit(other, reading) == _merit(best, reading) and other.good == len(other.body) > 0
-        if is_rival and _chosen_entries(other, reading) != _chosen_entries(best, reading):
+        fits_as_well = _merit(other, reading) == _merit(best, reading) and other.good == len(other.body) > 0
+        if fits_as_well and _chosen_entries(other, reading) != _chosen_entries(best, reading):
             first, second = (option("delimiter", guess.dialect.delimiter or "none") for guess in (best, other))
             raise AmbiguousInputError(name, f"two delimiters fit it; say {first} or {second}", ("delimiter",))
     _refuse_split_numbers(name, best, dict(lines))
@@ -186,7 +186,7 @@ def _refuse_split_numbers(name: str, guess: Guess, lines: dict[int, str]) -> Non
         if title is not None:
             columns += f" and {option('skip_rows', number - 1)}"
         problem = (
-            f"{texts[0]} may be one number or {top.width} cells. "
+            f"{texts[0]} may be one number or {top.width} entries. "
             f"For one column say {option('delimiter', 'none')}; for several, {columns}"
         )
         raise AmbiguousInputError(name, problem, ("delimiter", "skip_rows"), number)

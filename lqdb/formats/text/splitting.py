@@ -91,7 +91,7 @@ class Dialect:
             size = len(line)
             for further in more:
                 size += len(further) + _CHARACTERS_PER_LINE
-                limits.require(size, limits.LINE_CHARACTERS, "the length of a quoted cell", "close its quote")
+                limits.require(size, limits.LINE_CHARACTERS, "the length of a quoted entry", "close its quote")
                 taken.append(further)
                 yield further
 
@@ -130,14 +130,14 @@ class QuoteWatch:
         dialect = self._dialect
         if dialect.quote and dialect.quote in text:
             if not dialect.is_closed(text):
-                self._stop(number, "a quote opens a cell, and none closes it", "none")
+                self._stop(number, "a quote opens an entry, and none closes it", "none")
             if self._backslash and not dialect.is_regular(text) and text.replace('\\"', "").count('"') % 2:
-                self._stop(self._backslash, f'a cell with \\" in it may go on to row {number}', None)
+                self._stop(self._backslash, f'an entry with \\" in it may go on to row {number}', None)
             if '\\"' in text and text.replace('\\"', "").count('"') % 2 and not self._is_settled:
                 self._backslash = number
         if "'" in text and not self._is_settled and text.count("'") % 2:
             if self._apostrophe and any(entry.endswith("'") for entry in entries):
-                self._stop(self._apostrophe, f"a cell in single quotes may go on to row {number}", "'")
+                self._stop(self._apostrophe, f"an entry in single quotes may go on to row {number}", "'")
             if any(entry.startswith("'") for entry in entries):
                 self._apostrophe = number
 
@@ -146,7 +146,9 @@ class QuoteWatch:
             advice = f"Close it, or if quotes are just text here, say {option('quote', quote)}"
         else:
             advice = f"If every line is a row, say {option('quote', chr(34))}"
-            advice += f"; otherwise say {option('quote', quote)}" if quote else "; otherwise double the quotes in cells"
+            advice += (
+                f"; otherwise say {option('quote', quote)}" if quote else "; otherwise double the quotes in entries"
+            )
         raise AmbiguousInputError(self._source, f"{problem}. {advice}", ("quote",), number)
 
 

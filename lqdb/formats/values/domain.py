@@ -182,7 +182,7 @@ def _whole_number(entry: Any, column: int, reader: NumberReader) -> int:
     if number is None:
         text = text_of(entry)
         if is_missing(text):
-            raise ValueError(f"the value is missing ({text})" if text else "the cell is empty")
+            raise ValueError(f"the value is missing ({text})" if text else "the entry is empty")
         if text.lower() in BOOLEANS:
             return BOOLEANS[text.lower()]
         number = reader.number(column, text) if isinstance(entry, str) else None

@@ -42,7 +42,7 @@ class Asked(NamedTuple):
 
 
 class LoggedBatch(NamedTuple):
-    asked: int  # This is its place in `History.asked`.
+    asked: int  # This is its position in `History.asked`.
     filter_seconds: float
     other_seconds: float
 
@@ -97,7 +97,7 @@ class History:
 def history_of(data: Dataset, log: Path) -> History:
     """Return the history of the latest batches that the limits allow. It reads labels, and no cell."""
     rows = sql(log, _LATEST, [dataset_id(data.layout), limits.ADVISED_BATCHES])
-    outcomes: dict[str, int | str] = {}  # For each question: its place in `asked`, or why it has none.
+    outcomes: dict[str, int | str] = {}  # For each question: its position in `asked`, or why it has none.
     asked: list[Asked] = []
     batches: list[LoggedBatch] = []
     left_out = []

@@ -27,7 +27,7 @@ def place_labels(axes: Axes, labels: list[tuple[str, Point]], marks: list[Point]
     frame = axes.get_window_extent()
     taken = [Bbox([centre - 4 * scale, centre + 4 * scale]) for centre in axes.transData.transform(marks)]
     for line in axes.lines:
-        if line.get_linestyle() != "None":  # These are steps and rules, so a thin box holds each segment.
+        if line.get_linestyle() != "None":  # These are steps and rules, so a thin box holds each piece.
             corners = line.get_transform().transform(line.get_path().vertices)
             taken += [Bbox(np.sort(ends, axis=0)).padded(scale / 2) for ends in pairwise(corners)]
     for text, point in labels:

@@ -219,7 +219,7 @@ def read_settings(log: LogPath) -> list[Setting]:
                 s["reads_per_record_ci"] = None
             s["planner_label"] = s["planner"] + ("" if s["effort"] is None else f", effort {s['effort']}")
             s["method_label"] = f" ({s['method']})" if s["method"] else ""
-            s["setting"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
+            s["scenario"] = s["medium"] and f"{size_text(s['record_bytes'])}, {s['medium'].partition(',')[0]}"
     return settings
 
 

@@ -228,10 +228,10 @@ def settings_in_file(path: Path) -> dict[str, Any]:
     return given | {key: _each(given[key], key, located) for key in ("codes", "workloads") if key in given}
 
 
-def _require_known(given: dict[str, Any], place: str) -> None:
+def _require_known(given: dict[str, Any], where: str) -> None:
     keys = [field.name for field in fields(Settings)]
     if unknown := given.keys() - keys:
-        raise InputError(f"{place} has the unknown key {min(unknown)!r}; the keys are {', '.join(keys)}")
+        raise InputError(f"{where} has the unknown key {min(unknown)!r}; the keys are {', '.join(keys)}")
 
 
 def _each(values: Any, name: str, check: Callable[[Any], Any]) -> list[Any]:
