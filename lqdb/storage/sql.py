@@ -25,7 +25,7 @@ from lqdb.storage.interface import CellStore, Reader, Writer
 _KEY_BITS = 40
 _SMALLEST_DATABASE = 512
 _PUT_BYTES = 2**25  # PostgreSQL drops the connection at a message of 1 GiB.
-#: SQLite files up to this size are memory-mapped once they are read again and again. See docs/performance.md.
+#: SQLite files up to this size are memory-mapped once they are read again and again. See docs/storage.md.
 MAPPED_BYTES = 2**30
 
 # The keys travel as one parameter, and an outer join answers each of them in turn.
