@@ -126,7 +126,9 @@ def warming_up(kept: float) -> list[object]:
 
 def run() -> None:
     print_table(["record", "lqdb, ms", "uncoded, ms", "ratio", "the best uncoded way"], cold_rows())
-    print_table(["cached", "batch 1, times warm", *"2345", "the worst of 6 to 20"], map(warming_up, (0, 0.5, 0.9)))
+    print_table(
+        ["cached", "batch 1, times warm", *"2345", "the worst of 6 to 20"], map(warming_up, (0, 0.5, 0.9, 0.99))
+    )
     print_table(["encoding, s", "writing and syncing, s"], [encoding()])
     for gibibytes in (1, 10):
         memory = peak_private_megabytes("-c", BIG, str(gibibytes))

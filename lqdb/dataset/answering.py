@@ -64,6 +64,9 @@ class Answering:
 
     def read_segments(self) -> None:
         """Add up the stripes that lie wholly in segments, and check the sums. Each core plans and reads a share."""
+        segments = self.snapshot.segments
+        if isinstance(segments, MappedSegments):
+            segments.before_batch()
         with mapping.guarded():
             left = self._read_warm(self._without_rows)
             if len(left):
@@ -77,6 +80,9 @@ class Answering:
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
         self.batch.check_guarantee(tally.most_reads())
         self.add(sums, tally)
+        if isinstance(segments, MappedSegments):
+            _, reads_by_cell, _ = tally.arrays
+            segments.after_batch(reads_by_cell)
 
     def answers(self) -> Answers:
         return self._arithmetic.answers(self.batch, self.sums, self.snapshot.state)

@@ -1,5 +1,6 @@
 """The warm loop, direct reads, and segments opened in turn all give what the general path gives."""
 
+import itertools
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -184,12 +185,13 @@ def test_more_segments_than_may_be_mapped_are_opened_in_turn(db, records, monkey
 
 
 @pytest.mark.parametrize("fits", [True, False])
-def test_a_second_cold_batch_asks_for_the_cells_between_its_own(fits, db, records, monkeypatch, random):
-    gaps = []
-    monkeypatch.setattr(answering, "WARM_LOOP_BYTES", 2**40)
-    monkeypatch.setattr(mapping, "is_cold", lambda *_: True)
+def test_the_cache_is_filled_once_after_a_dense_cold_batch(fits, db, records, monkeypatch, random):
+    asked = []
+    monkeypatch.setattr(mapping, "is_cold", lambda *_: False)
+    monkeypatch.setattr(mapping, "waits_for_disk", itertools.count().__next__)
     monkeypatch.setattr(mapping, "fits_in_memory", lambda _: fits)
-    monkeypatch.setattr(mapping, "read_ahead", lambda _, size, gap=0: np.ndim(size) and gaps.append(gap))
-    queries = random.integers(0, 2, (1, len(records)))
-    assert db.query(queries).answers == xors(queries, records) and not any(gaps)
-    assert db.query(queries).answers == xors(queries, records) and any(gaps) == fits
+    monkeypatch.setattr(mapping, "read_ahead", lambda _, size: asked.append(size))
+    dense, sparse = random.integers(0, 2, (1, len(records))), np.eye(1, len(records), dtype=int)
+    whole = sum(file.stat().st_size for file in Path("cells").glob("*.seg"))
+    for queries, expected in [(sparse, 0), (dense, 0), (dense, whole), (dense, whole)]:
+        assert db.query(queries).answers == xors(queries, records) and sum(asked) == expected * fits

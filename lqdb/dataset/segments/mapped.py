@@ -11,14 +11,14 @@ from lqdb.dataset.segments.extents import FIRST_KEY, extent_of, find_cells, find
 from lqdb.dataset.segments.reading import Located, Segments
 from lqdb.storage.places import mapping
 from lqdb.storage.places.direct import Copies, DirectReader
-from lqdb.storage.places.place import MappedPlace
+from lqdb.storage.places.place import Cache, MappedPlace
 
 _PAGE = 4096
 _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
 _DIRECT_CELL_BYTES = 2**18  # For smaller cells, a request each would cost more than the page cache does.
 _DIRECT_BYTES = 2**24  # Less, such as a record that is looked up, goes through the cache.
 _MAPPED_IN_TURN = 2**6
-_CELLS_IN_A_GAP = 64
+_DENSE_SHARE = 1 / 32  # Random queries read more of the cells than this, under any code of up to 4 times the storage.
 _GAP_BETWEEN_TAGS = 2**16  # A disk reads so much in about the time of one more request.
 
 
@@ -29,7 +29,7 @@ class MappedSegments(Segments):
         super().__init__(scheme, place, segments)
         self._mapped_place = place
         self._is_first_cold_read = not place.was_read_directly
-        self._has_been_cold = place.was_cold
+        self._waits_before = 0
         self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
@@ -56,6 +56,27 @@ class MappedSegments(Segments):
                 find_hashes(self.extents, keys, addresses, tags, hashes.view(np.uint64))
             yield Located(span, found, hashes[span], True)
 
+    def before_batch(self) -> None:
+        """Fill the page cache, if the last batch was dense and had to wait for the disk.
+
+        Each dense plan has other cells, so otherwise dozens of batches would find some of theirs cold.
+        """
+        if self._mapped_place.cache is Cache.TO_FILL and self._fits_in_memory():
+            self._mapped_place.cache = Cache.FILLED
+            for file in filter(None, self._files):
+                mapping.read_ahead(np.array([file.address]), file.size)
+        self._waits_before = mapping.waits_for_disk()
+
+    def after_batch(self, reads_by_cell: Array) -> None:
+        """Note whether the batch was cold. A filling that has not helped is not repeated."""
+        place = self._mapped_place
+        if mapping.waits_for_disk() == self._waits_before:
+            place.cache = Cache.WARM
+        elif place.cache is Cache.WARM:
+            size = self._scheme.bytes_read(reads_by_cell, int(reads_by_cell.sum()))
+            if size >= _DENSE_SHARE * self._total_bytes():
+                place.cache = Cache.TO_FILL
+
     def _is_cold(self, addresses: Array) -> bool:
         """Tell whether the cells at these addresses have to come from the disk.
 
@@ -64,13 +85,10 @@ class MappedSegments(Segments):
         return self._direct is not None or mapping.is_cold(addresses, self._scheme.cell_bytes)
 
     def _from_disk(self, numbers: Array, addresses: Array, sizes: Array) -> Copies:
-        self._mapped_place.was_cold = True
         if self._direct is None and self._should_read_directly(len(addresses)):
             self._direct = DirectReader([file or mapping.Mapping(0, 0) for file in self._files])
         copies = self._direct.copies(numbers, addresses, sizes) if self._direct else None
         if copies is None:
-            if self._has_been_cold and self._fits_in_memory():
-                self._fill_the_cache(addresses, sizes)
             return self._through_the_cache(addresses, sizes)
         self._mapped_place.was_read_directly = True
         return copies
@@ -82,12 +100,10 @@ class MappedSegments(Segments):
         return self._is_first_cold_read or not self._fits_in_memory()
 
     def _fits_in_memory(self) -> bool:
-        return mapping.fits_in_memory(sum(file.size for file in self._files if file))
+        return mapping.fits_in_memory(self._total_bytes())
 
-    def _fill_the_cache(self, addresses: Array, sizes: Array) -> None:
-        """Also ask for the cells between those of a dense plan. The next plans have others, and would be cold too."""
-        order = np.argsort(addresses)
-        mapping.read_ahead(addresses[order], sizes[order], _CELLS_IN_A_GAP * self._scheme.cell_bytes)
+    def _total_bytes(self) -> int:
+        return sum(file.size for file in self._files if file)
 
     def _through_the_cache(self, addresses: Array, sizes: Array) -> Copies:
         step = max(1, _COLD_BYTES // max(self._scheme.cell_bytes, _PAGE))

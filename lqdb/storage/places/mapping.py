@@ -35,6 +35,8 @@ _BYTES_PER_TOUCH = 2**22
 _SLOW_TOUCH_NANOSECONDS = 20_000  # After a quicker one, the system need not be asked.
 
 if _POSIX:
+    import resource
+
     _libc = ctypes.CDLL(None, use_errno=True)
     _address = ctypes.c_void_p
     _size = ctypes.c_size_t
@@ -88,6 +90,11 @@ def most_mapped() -> int:
 def fits_in_memory(size: int) -> bool:
     """Tell whether the page cache can be expected to keep files of this size."""
     return not _POSIX or 2 * size <= os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
+
+
+def waits_for_disk() -> int:
+    """Return how often this process has waited for a page from a disk, where the system tells."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_majflt if _POSIX else 0
 
 
 @loop
