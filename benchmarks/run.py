@@ -1,4 +1,4 @@
-"""Runs the benchmarks, and prints the tables of docs/performance.md.
+"""Runs the benchmarks, and prints the figures that docs/performance.md draws on.
 
 Usage: python benchmarks/run.py [NAME ...]. Stores go in a temporary folder (TMPDIR), which needs 25 GB.
 """
