@@ -6,7 +6,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-OUTSIDE = re.compile(r"(?<=\]\()\.\./([^)#]+)")
+OUTSIDE = re.compile(r"(?<=\]\()\.\./(?!README\.md)([^)#]+)")
 
 
 def on_files(files, config):
@@ -20,7 +20,7 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, **_):
-    return OUTSIDE.sub(r"source/\1", markdown)
+    return OUTSIDE.sub(r"source/\1", markdown).replace("](../README.md", "](index.md")
 
 
 def linked(files):
