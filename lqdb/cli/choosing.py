@@ -228,4 +228,5 @@ def design(
         print()
         _print_predictions([found.prediction])
     print(f"\n{found.verdict}\nIt reads at most {found.mu} cells in a stripe of {code.n - code.k} records.")
-    print(f"It is saved in {printable(str(out))}." + (f"\n\n  {printable(command)}" if command else ""))
+    caveat = ", but use its spec, which keeps the family's own planners" if spec == code.name else ""
+    print(f"It is saved in {printable(str(out))}{caveat}." + (f"\n\n  {printable(command)}" if command else ""))

@@ -41,7 +41,9 @@ def query(
     where: Annotated[
         list[str] | None, Option(metavar="SQL", help="Sum the records whose labels meet this. Repeat for more.")
     ] = None,
-    group_by: Annotated[list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group.")] = None,
+    group_by: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Sum the records of each group. It may be repeated.")
+    ] = None,
     keys: options.KeysFile = None,
     exclude: Annotated[str | None, Option(metavar="FILE", help="None of these keys, given as for --keys.")] = None,
     stat: Annotated[str, Option(metavar="NAME", help="Of stored cohorts: sum, mean or variance.")] = "sum",
@@ -292,9 +294,11 @@ def _cells_text(plan: "StripePlan") -> str:
 def _print_counts(verb: str, counts: "Counts", about: dict[str, Any], gap: bool) -> None:
     if gap:
         print()
+    goes_by_bytes = counts.planner in ("auto", "quick") and counts.cells_read > counts.chain_reads
     print(
         f"{verb} {counted(counts.cells_read, 'cell')} in {counted(counts.stripes, 'stripe')} with {counts.planner}: "
-        f"{_against(counts.cells_read, counts.plain_reads)}. Algorithm 1 reads {counts.chain_reads:,}."
+        f"{_against(counts.cells_read, counts.plain_reads)}. Algorithm 1 reads {counts.chain_reads:,}"
+        + (", but sums are wider than records." if goes_by_bytes else ".")
     )
     if not _is_numeric(about):
         print(

@@ -6,7 +6,7 @@ from typing import Any
 from lqdb import limits
 from lqdb.codes.bounds import floor_reads, plain_reads
 from lqdb.codes.code import Code, FamilyCode
-from lqdb.codes.radius.covering_radius import radius_profile
+from lqdb.codes.radius.covering_radius import QUICK_BATCHES, radius_profile
 from lqdb.codes.radius.fewest_reads import table_fits
 from lqdb.codes.radius.intervals import is_in_reach
 from lqdb.codes.weights import hierarchy
@@ -64,7 +64,7 @@ def _batches_of(code: Code, t: int, entries: int) -> dict[str, Any]:
     if has_table and code.known_radius(t) is not None:
         has_table = table_fits(code, t, _QUICK_ENTRIES)
     profile = radius_profile(code, t) if has_table else None
-    sample = None if has_table else sampled(code, t)
+    sample = None if has_table or entries < QUICK_BATCHES else sampled(code, t)
     return {
         "mu": code.mu(t),
         "radius": bounds.lower if bounds.lower == bounds.upper else None,

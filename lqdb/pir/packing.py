@@ -80,7 +80,11 @@ class Directory:
         Raises:
             StoreError: A record fails its checksum, as when the servers or the directory are out of step.
         """
-        wanted, records = _each(keys), sharing.combine(answers)
+        wanted = _each(keys)
+        try:
+            records = sharing.combine(answers)
+        except sharing.UnlikeAnswersError as error:  # A change of one value can change the length of every record.
+            raise StoreError(f"the servers are out of step: {error}") from None
         if not isinstance(records, list) or len(records) != len(wanted):
             raise InputError(f"the answers must be one record of bytes for each key, and there are {len(wanted)} keys")
         values = []

@@ -19,6 +19,10 @@ from lqdb.errors import InputError
 from lqdb.input_types import IndicesLike
 
 
+class UnlikeAnswersError(InputError):
+    """The servers' answers differ in shape."""
+
+
 def queries(indices: IndicesLike, records: int, servers: int = 2, *, q: FieldLike = 2) -> list[Array]:
     """Make one batch for each server, with randomness from the operating system.
 
@@ -87,7 +91,7 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
         for answer, raw in zip(given, are_bytes, strict=True)
     ]
     if len({(array.shape, raw) for array, raw in zip(arrays, are_bytes, strict=True)}) > 1:
-        raise InputError("the answers differ in number or length, so the servers do not hold the same dataset")
+        raise UnlikeAnswersError("the answers differ in number or length, so the servers do not hold the same dataset")
     if field.p == 2:  # In all these fields, a sum is an XOR.
         total = reduce(
             np.bitwise_xor, (as_symbols(get_field(2**16), array, "answers", signed=False) for array in arrays)

@@ -236,3 +236,10 @@ def test_a_label_changes_its_type_only_in_every_row():
         db.set_labels(pd.DataFrame({"id": [1], "x": ["a"]}))
     db.set_labels(pd.DataFrame({"id": [2, 1], "x": ["a", "b"]}))
     assert db.aggregate("x = 'a'").answers.tolist() == [[10]]
+
+
+def test_several_labels_in_one_group_are_refused_by_name():
+    with lqdb.create(":memory:", STAFF, numeric=True, labels=["id", "team"], missing="skip") as db:
+        with pytest.raises(lqdb.InputError, match="'team,id' names 2 labels"):
+            db.aggregate(group_by="team,id")
+        assert db.aggregate(group_by="greatest(id,30)").counts == [3, 1]

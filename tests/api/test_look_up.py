@@ -77,3 +77,9 @@ def test_a_directory_that_is_out_of_date_is_an_error():
 def test_bad_input_is_named(call, cause):
     with pytest.raises(lqdb.InputError, match=cause):
         call()
+
+
+def test_servers_whose_records_differ_in_length_are_out_of_step():
+    (old, directory), (new, _) = pir.pack({"a": b"short"}), pir.pack({"a": b"a little longer"})
+    with pytest.raises(lqdb.StoreError, match="out of step"):
+        directory.combine(["a"], [old, new])

@@ -96,3 +96,9 @@ def test_recommend_chooses_one_only_where_reads_are_dear():
         return lqdb.recommend(2, 1, 2.1, record_bytes=size, medium=medium, records=8192).ranking[0].code
 
     assert best(2**18, "cold").startswith("trellis") and not best(4096, "warm").startswith("trellis")
+
+
+@pytest.mark.parametrize("spec", ["trellis:256,128,4", "trellis:192,64,4", "trellis:144,16,5"])
+def test_a_default_band_wastes_no_cell_on_a_copy(spec):
+    inner = lqdb.get_code(spec).parity_check.T[:-20]  # The band is cut short at its end.
+    assert len(np.unique(inner, axis=0)) == len(inner)

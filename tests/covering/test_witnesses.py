@@ -29,3 +29,8 @@ def test_a_sampled_mean_stands_where_the_best_is_unknown():
 
 def test_no_large_table_is_built_for_a_sample():
     assert sampled(lqdb.get_code("bch:127,99"), 1) is None
+
+
+def test_a_witness_carries_over_to_a_larger_t():
+    code = lqdb.get_code("trellis:64,44,5")
+    assert sampled(code, 4) is None and lqdb.radius_bounds(code, 4).lower >= sampled(code, 3).most

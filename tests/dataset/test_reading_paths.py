@@ -185,7 +185,7 @@ def test_more_segments_than_may_be_mapped_are_opened_in_turn(db, records, monkey
 
 
 @pytest.mark.parametrize("fits", [True, False])
-def test_the_cache_is_filled_once_after_a_dense_cold_batch(fits, db, records, monkeypatch, random):
+def test_the_cache_is_filled_ever_more_seldom_while_dense_batches_stay_cold(fits, db, records, monkeypatch, random):
     asked = []
     monkeypatch.setattr(mapping, "is_cold", lambda *_: False)
     monkeypatch.setattr(mapping, "waits_for_disk", itertools.count().__next__)
@@ -193,5 +193,5 @@ def test_the_cache_is_filled_once_after_a_dense_cold_batch(fits, db, records, mo
     monkeypatch.setattr(mapping, "read_ahead", lambda _, size: asked.append(size))
     dense, sparse = random.integers(0, 2, (1, len(records))), np.eye(1, len(records), dtype=int)
     whole = sum(file.stat().st_size for file in Path("cells").glob("*.seg"))
-    for queries, expected in [(sparse, 0), (dense, 0), (dense, whole), (dense, whole)]:
-        assert db.query(queries).answers == xors(queries, records) and sum(asked) == expected * fits
+    for queries, fillings in zip([sparse] + [dense] * 6, [0, 0, 1, 2, 2, 3, 3], strict=True):
+        assert db.query(queries).answers == xors(queries, records) and sum(asked) == fillings * whole * fits

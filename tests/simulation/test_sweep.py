@@ -34,7 +34,7 @@ def test_a_simulation_counts_what_a_real_store_reads(spec):
             queries = Workload.parse(workload).draw(code.field, 3, 101, 5, 0)
             for planner in planners:
                 db.query(queries, planner)
-        alone = sum(db.explain(query).cells_read for query in queries)
+        alone = sum(db.explain(query).cells_read for query in Workload.parse("pir").draw(code.field, 3, 101, 5, 0))
     assert len(simulated := counts("access.duckdb", "simulated")) == 4 * len(WORKLOADS)
     assert simulated == counts("access.duckdb", "NOT simulated")
     separate = "SELECT separate_reads FROM batches WHERE workload = 'pir' AND planner = 'auto'"

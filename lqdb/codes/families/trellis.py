@@ -14,7 +14,7 @@ from lqdb.codes.staircase import Staircase, staircase_in_order
 from lqdb.errors import InputError
 
 #: The best of 400 bands, by storage and height, for the most queries that 1,024 states hold. `benchmarks/trellis.py`
-#: finds them. Other sizes have the seed 0.
+#: finds them. Other sizes take the first seed that repeats the fewest columns within a row.
 SEEDS = {
     (1.25, 10): 332,
     (1.5, 10): 15,
@@ -27,6 +27,7 @@ SEEDS = {
     (3, 5): 358,
     (4, 5): 5,
 }
+_SEEDS_TRIED = 64
 
 
 class Trellis(MatrixCode):
@@ -36,7 +37,7 @@ class Trellis(MatrixCode):
 
     >>> from lqdb import get_code
     >>> get_code("trellis:6,3,3").band.tolist()
-    [7, 7, 3, 3, 1, 1]
+    [5, 7, 1, 3, 1, 1]
     """
 
     def __init__(self, field: Field, name: str, n: int, k: int, height: int, seed: int | None = None) -> None:
@@ -48,9 +49,9 @@ class Trellis(MatrixCode):
         limits.require(n, limits.STORED_LENGTH, f"the length of {name}")
         limits.require(2 ** min(height, 64), limits.TRELLIS_STATES, f"the number of states of {name}")
         self.height = height
-        self.seed = (
-            SEEDS.get((self.storage, height), 0) if seed is None else limits.whole_number(seed, "seed", 0, 2**63 - 1)
-        )
+        if seed is None:
+            seed = SEEDS.get((self.storage, height)) or max(range(_SEEDS_TRIED), key=self._distinct_columns)
+        self.seed = limits.whole_number(seed, "seed", 0, 2**63 - 1)
         self._staircase = None
 
     @cached_property
@@ -64,10 +65,18 @@ class Trellis(MatrixCode):
 
         H ends at its last row.
         """
-        period = self.n // math.gcd(self.n, self.k)
-        bits = (stream(self.seed, 0, period) >> np.uint64(64 - self.height)).astype(np.int64)
         heights = np.minimum(self.height, self.n - self.k - self.first_rows)
-        return np.resize(bits | 1 | 1 << self.height - 1, self.n) & (1 << heights) - 1
+        return np.resize(self._period(self.seed), self.n) & (1 << heights) - 1
+
+    def _period(self, seed: int) -> Array:
+        """Return the columns of the band, up to where they repeat."""
+        bits = stream(seed, 0, self.n // math.gcd(self.n, self.k)) >> np.uint64(64 - self.height)
+        return bits.astype(np.int64) | 1 | 1 << self.height - 1
+
+    def _distinct_columns(self, seed: int) -> int:
+        """Count the different columns in a period. One that equals another in its row is only a copy of a cell."""
+        columns = self._period(seed)
+        return len(np.unique(self.first_rows[: len(columns)] << self.height | columns))
 
     @cached_property
     def _rows(self) -> Array:  # type: ignore[override]

@@ -16,6 +16,7 @@ from lqdb.runtime import threads
 from lqdb.runtime.jit import inline, kernel, lowest_bit, popcount
 
 _WORK_PER_PART = 2**26
+_STEPS_PER_LIGHT_WORD = 4  # This is rough. Going through light words takes more than one step of a Gray code each.
 
 
 def word_work(field: Field, n: int) -> int:
@@ -72,7 +73,9 @@ def minimum_distance(
         return -(-(w + 1) * n // k) if is_cyclic else sum(max(0, w + 1 - shared) for _, shared in forms)
 
     def cost(w: int) -> int:
-        return int(math.comb(k, w) * (field.q - 1) ** (w - 1)) * word_work(field, n) * len(forms) * 4
+        return (
+            int(math.comb(k, w) * (field.q - 1) ** (w - 1)) * word_work(field, n) * len(forms) * _STEPS_PER_LIGHT_WORD
+        )
 
     for w in range(1, k + 1):
         last = next(level for level in range(w, k + 1) if proved(level) >= most)

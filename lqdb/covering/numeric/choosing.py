@@ -4,7 +4,6 @@ Every planner that searches makes one promise, as it does over a field: it reads
 than Algorithm 1. The default planners also read no more bytes than the plain table, and that promise comes first.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +23,13 @@ from lqdb.covering.numeric.weights import Weights, as_general
 from lqdb.covering.search import search
 from lqdb.errors import LimitError
 
+# A budget counts the codewords that may be tried in a stripe. Most searches end long before it is spent.
 _AUTO_BUDGET = 2**14
-_BUDGET_PER_STEP = 2**10
+_BUDGET_PER_STEP = 2**10  # An `effort` counts in these.
 _MOST_SIGNED = 2**10  # The signed form needs every query in every stripe, so more would take quadratic time.
 _NEARLY_ALL = 0.9  # A query on this share of the records is answered mostly by the stripes' own totals.
 _SHARE_FOR_SEARCH = 0.02  # A search saves about this share of the reads of the best plan of two sums.
-_NANOSECONDS_PER_TRY = 2
+_NANOSECONDS_PER_UNIT_OF_BUDGET = 2  # This is a guess: about half a try in `signed_planner.py`, as few are spent.
 
 
 def chosen_strategy(code: Code, weights: Weights, name: str, tuning: Tuning) -> Strategy:
@@ -65,7 +65,7 @@ def _planner(code: Code, name: str, t: int, tuning: Tuning) -> SignedPlanner:
         limits.require(tuples, limits.BRANCH_NODES, f"the search of exact on {code.name} at t = {t}", "use search")
         return SignedPlanner(code, "chain", 2 * tuples, tuning, is_exact=True)
     if name == "quick" and tuning.effort is None and not fits_a_table(code, t):
-        budget = int(_SHARE_FOR_SEARCH * code.n * tuning.read_nanoseconds / _NANOSECONDS_PER_TRY)
+        budget = int(_SHARE_FOR_SEARCH * code.n * tuning.read_nanoseconds / _NANOSECONDS_PER_UNIT_OF_BUDGET)
         budget = min(budget, _AUTO_BUDGET) if budget >= _BUDGET_PER_STEP else 0
         return SignedPlanner(code, "chain", budget, tuning, tries_two_sums=True)
     if name in ("auto", "quick", "search"):
@@ -95,8 +95,12 @@ def _candidates(local: Strategy, name: str) -> list[Strategy]:
     """List the queries as they are, and split into parts, in each form that may suit them."""
     candidates = _in_each_form(local)
     if parts := split(local.weights):
-        with suppress(LimitError):  # So many parts may be past the reach of this planner.
-            candidates += _in_each_form(_in_local_form(local.planner.code, parts, name, local.planner.tuning))
+        code, tuning = local.planner.code, local.planner.tuning
+        try:
+            in_parts = _in_local_form(code, parts, name, tuning)
+        except LimitError:  # So many parts are past the reach of `exact`, and a search still beats not splitting.
+            in_parts = _in_local_form(code, parts, "search", tuning)
+        candidates += _in_each_form(in_parts)
     return candidates
 
 

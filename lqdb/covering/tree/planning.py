@@ -19,7 +19,7 @@ from lqdb.runtime.jit import loop
 _QUERIES_PER_MOVE = 8
 _FEW_MOVES = 2
 _FEW_QUERIES = 64  # With more, a plan leaves out the queries that are zero on it.
-_NANOSECONDS_PER_CELL = 10
+_NANOSECONDS_PER_CELL = 10  # This is rough: it only sizes the calls, and a sample.
 
 
 class TreePlanner:

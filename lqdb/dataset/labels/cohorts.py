@@ -19,7 +19,7 @@ from lqdb.dataset.labels.reading import Labels
 from lqdb.errors import InputError
 from lqdb.formats.labels.selection import where_heading
 from lqdb.formats.tables.names import Names
-from lqdb.messages.wording import option
+from lqdb.messages.wording import Caller, caller, option
 from lqdb.runtime.duckdb_engine import identifier
 
 
@@ -104,6 +104,10 @@ def _groups(evaluator: Evaluator, labels: Labels, terms: Sequence[str], masks: l
         return _Groups(labels.living(), 1, {}, np.zeros(1, np.int64))
     known = Names(labels.names)
     columns = {term: labels.names[found[0]] for term in terms if len(found := known.matches(term)) == 1}
+    for term in terms:
+        if term not in columns and len(names := known.as_names(term)) > 1 and all(map(known.matches, names)):
+            advice = f"give {option('group_by')} once for each" if caller() is Caller.COMMAND_LINE else "list them"
+            raise InputError(f"the group {term!r} names {len(names)} labels; {advice}")
     headings = list(dict.fromkeys(columns.get(term, term) for term in terms))
     if len(columns) == len(set(terms)):
         parts = evaluator.partition_by(labels, headings)

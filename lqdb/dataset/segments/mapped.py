@@ -11,7 +11,7 @@ from lqdb.dataset.segments.extents import FIRST_KEY, extent_of, find_cells, find
 from lqdb.dataset.segments.reading import Located, Segments
 from lqdb.storage.places import mapping
 from lqdb.storage.places.direct import Copies, DirectReader
-from lqdb.storage.places.place import Cache, MappedPlace
+from lqdb.storage.places.place import MappedPlace
 
 _PAGE = 4096
 _COLD_BYTES = 2**24  # Asked of the disk at a time, and as much again ahead.
@@ -30,6 +30,7 @@ class MappedSegments(Segments):
         self._mapped_place = place
         self._is_first_cold_read = not place.was_read_directly
         self._waits_before = 0
+        self._has_filled = False
         self._direct: DirectReader | None = None
         self._files = [place.open(segment.name) for segment in segments]
         place.keep_open({segment.name for segment in segments})
@@ -59,23 +60,24 @@ class MappedSegments(Segments):
     def before_batch(self) -> None:
         """Fill the page cache, if the last batch was dense and had to wait for the disk.
 
-        Each dense plan has other cells, so otherwise dozens of batches would find some of theirs cold.
+        Each dense plan has other cells, so otherwise dozens of batches would find some of theirs cold. The cache may
+        be unable to keep the files, so it is filled only after 1, 2, 4, 8… such batches in a row.
         """
-        if self._mapped_place.cache is Cache.TO_FILL and self._fits_in_memory():
-            self._mapped_place.cache = Cache.FILLED
+        self._has_filled = self._mapped_place.cold_batches.bit_count() == 1 and self._fits_in_memory()
+        if self._has_filled:
             for file in filter(None, self._files):
                 mapping.read_ahead(np.array([file.address]), file.size)
         self._waits_before = mapping.waits_for_disk()
 
     def after_batch(self, reads_by_cell: Array) -> None:
-        """Note whether the batch was cold. A filling that has not helped is not repeated."""
-        place = self._mapped_place
+        """Count the batch if it was dense and cold."""
         if mapping.waits_for_disk() == self._waits_before:
-            place.cache = Cache.WARM
-        elif place.cache is Cache.WARM:
-            size = self._scheme.bytes_read(reads_by_cell, int(reads_by_cell.sum()))
-            if size >= _DENSE_SHARE * self._total_bytes():
-                place.cache = Cache.TO_FILL
+            self._mapped_place.cold_batches = 0
+        elif self._has_filled or self._is_dense(reads_by_cell):
+            self._mapped_place.cold_batches += 1
+
+    def _is_dense(self, reads_by_cell: Array) -> bool:
+        return self._scheme.bytes_read(reads_by_cell, int(reads_by_cell.sum())) >= _DENSE_SHARE * self._total_bytes()
 
     def _is_cold(self, addresses: Array) -> bool:
         """Tell whether the cells at these addresses have to come from the disk.

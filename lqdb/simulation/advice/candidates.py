@@ -103,7 +103,7 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
 def trellis_codes(q: int, t: int, max_storage: float) -> list[Code]:
     """Return the trellis code of about 1,024 states that fills the budget, in a list that is empty if there is none."""
     n = min(math.floor(max_storage * 8) * _TRELLIS_RECORDS // 8, 4 * _TRELLIS_RECORDS)
-    if q != 2 or t > 3 or n <= _TRELLIS_RECORDS:
+    if q != 2 or t > 2 or n <= _TRELLIS_RECORDS:
         return []
     return [get_code(f"trellis:{n},{n - _TRELLIS_RECORDS},{10 // t}")]
 

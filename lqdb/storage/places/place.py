@@ -4,7 +4,6 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from enum import Enum, auto
 from pathlib import Path
 from typing import Protocol
 
@@ -68,21 +67,14 @@ class Place(ABC):
         """Let go of every file but these, so that the space of removed ones is freed."""
 
 
-class Cache(Enum):
-    """This is what the latest batches have shown of a place's files in the page cache."""
-
-    WARM = auto()
-    TO_FILL = auto()
-    FILLED = auto()
-
-
 class MappedPlace(Place):
     """A mapped place has files that can be read as memory."""
 
     #: Whether a batch has read it past the page cache. Whoever asks again gains more from filling the cache.
     was_read_directly = False
     #: Whether a batch has found cells that were not in the page cache.
-    cache = Cache.WARM
+    #: So many dense batches in a row have had to wait for the disk.
+    cold_batches = 0
 
     @abstractmethod
     def open(self, name: str) -> Mapping | None:

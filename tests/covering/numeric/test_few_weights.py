@@ -66,3 +66,10 @@ def test_the_workload_of_levels_is_simulated_as_it_is_stored():
     [row] = lqdb.sweep("hamming:3", t=1, planners="auto", workloads="levels:4", numeric=True, batches=2).tradeoff
     assert row["saving"] > 0.33 and row["stripe_bound"] <= 7 and not lqdb.sql("access.duckdb", "FROM bound_violations")
     assert "needs numeric=True" in lqdb.sweep("hamming:3", workloads="levels").skipped[0]["reason"]
+
+
+def test_exact_still_splits_where_the_parts_are_past_its_reach(random):
+    queries = np.repeat(random.integers(0, 4, (4, 100)), 7, axis=1)
+    with lqdb.create(":memory:", np.ones((700, 1), int), numeric=True) as db:
+        result = db.query(queries, "exact")
+    assert result.cells_read <= 101 and result.answers[:, 0].tolist() == queries.sum(axis=1).tolist()
