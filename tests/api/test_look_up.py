@@ -80,6 +80,6 @@ def test_bad_input_is_named(call, cause):
 
 
 def test_servers_whose_records_differ_in_length_are_out_of_step():
-    (old, directory), (new, _) = pir.pack({"a": b"short"}), pir.pack({"a": b"a little longer"})
+    (old, directory), (new, _) = pack({"a": b"short"}), pack({"a": b"a little longer"})
     with pytest.raises(lqdb.StoreError, match="out of step"):
         directory.combine(["a"], [old, new])
