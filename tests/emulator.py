@@ -90,6 +90,7 @@ def running_emulator():
         emulator.files = s3fs.S3FileSystem(
             endpoint_url=os.environ["AWS_ENDPOINT_URL"], skip_instance_cache=True, use_listings_cache=False
         )
+        s3fs.S3FileSystem.clear_instance_cache()  # A cached client would have an earlier emulator's port.
         if not emulator.files.exists("bucket"):
             emulator.files.mkdir("bucket")
         yield emulator

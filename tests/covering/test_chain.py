@@ -57,6 +57,7 @@ def test_length_2_to_the_20_needs_no_matrix(random):
 
 
 def test_a_plan_above_mu_is_a_loud_error(monkeypatch):
+    monkeypatch.setattr(planners, "_prepared", planners._prepared.__wrapped__)  # Other tests' planners are cached.
     monkeypatch.setitem(planners.PLANNERS, "chain", lambda *_: Planner(Stripes.plain))
     with lqdb.create(":memory:", np.ones((11, 1), int), "golay:23", log=False) as db:
         with pytest.raises(lqdb.InternalError, match="μ_1 = 7"):
