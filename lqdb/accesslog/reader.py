@@ -12,7 +12,7 @@ from lqdb.accesslog.sandbox import Sandbox, sandbox_for
 from lqdb.accesslog.writer import AccessLog, LogPath
 from lqdb.errors import LogError
 from lqdb.formats.output.files import Rows, replacing
-from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine
+from lqdb.runtime.duckdb_engine import Connection, interruptibly, message_of, new_engine
 
 Result = TypeVar("Result")
 
@@ -113,7 +113,7 @@ def _read(log: LogPath, run: Callable[[Sandbox], Result]) -> Result:
     try:
         return file.retry(attempt, _PATIENCE)
     except (duckdb.Error, OverflowError) as error:  # Some of DuckDB's values have no Python form.
-        raise LogError(f"the query failed: {error}") from None
+        raise LogError(f"the query failed: {message_of(error)}") from None
 
 
 def _merged(log: AccessLog) -> bool:

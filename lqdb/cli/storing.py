@@ -73,9 +73,10 @@ def encode(
     Example: lqdb encode records.csv store.db --code golay:23
     """
     from lqdb.formats.output.files import refuse_same
+    from lqdb.storage.databases.engines import sqlite_file
 
     inputs = [Path(name) for name in (None if table or select else source, labels) if name]
-    refuse_same(Path(store), [log, *inputs])
+    refuse_same(sqlite_file(store) or Path(store), [log, *inputs])
     records = _records(source, record_bytes, table, select, reading)
     used_log = None if no_log else log
     with lqdb.create(

@@ -1,7 +1,9 @@
 """This module runs DuckDB in memory, as lqdb uses it."""
 
+import json
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -48,6 +50,14 @@ def as_enum(categories: Iterable[str]) -> str:
 def quoted(text: object) -> str:
     """Return the text as a SQL string literal, for the few clauses that take no parameter."""
     return "'" + str(text).replace("'", "''") + "'"
+
+
+def message_of(error: Exception) -> str:
+    """Return an error's message. DuckDB gives that of a failed write as JSON."""
+    text = str(error)
+    with suppress(ValueError, LookupError):
+        return str(json.loads(text[text.index('{"exception_type"') :])["exception_message"])
+    return text
 
 
 def interruptibly(engine: Connection, work: Callable[[], Result]) -> Result:

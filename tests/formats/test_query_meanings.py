@@ -44,6 +44,12 @@ def answers(file, *options):
         ("col_ind,row_ind,data\n1,0,2\n", "--sparse", [20]),
         ("x,y,z\n0,1,2\n", "--sparse", [20]),
         ("i,j,k\n0,1,2\n", "--sparse", [20]),
+        ("query,record,w\n0,1,2\n", "--sparse", [20]),
+        ("# record query weight\n1,0,2\n3,1,5\n", "--sparse", [20, 5000]),
+        ("# columns: record query weight (from 0)\n1\t0\t2\n3\t1\t5\n", "--sparse", [20, 5000]),
+        ("record query weight\n1,0,2\n3,1,5\n", "--sparse", [20, 5000]),
+        ("# query record time\n0,1,2\n", "--sparse --no-header", [20]),
+        ("# made by hand, twice\n1,2\n", "--lists", [110]),
         ("user,item,rating\n0,1,2\n", "--sparse", [20]),
         ("0\n[]\n3\n", "--lists", [1, 0, 1000]),
         ("0,1,2\n[3,4]\n[5]\n", "--lists", [111, 11000, 100000]),
@@ -75,6 +81,14 @@ def test_what_a_file_says_is_followed(text, options, sums):
     [
         ("stamped.csv", "--sparse", "'timestamp' may not be a coefficient; --columns"),
         ("user,movie,created_at\n0,1,2\n", "--sparse", "--columns"),
+        ("# query record timestamp\n0,1,1700000000\n", "--sparse", "'timestamp' may not be"),
+        ("query,record,t\n0,1,1700000000\n", "--sparse", "'t' may not be"),
+        ("n,query,record\n0,0,1\n", "--sparse", "'n' may not be"),
+        ("# name\trecords\n4\t1\n5\t3\n", "--lists", "--index-column"),
+        ("# record,weight\n1,2\n", "--lists", "--columns"),
+        ('4,"1,2"\n', "--lists", "--index-column"),
+        ('{"id":4,"records":[1,2]}\n', "--lists", "--columns"),
+        ("1,,2\n", "--lists", "is empty"),
         ("weight,a,b\n2,0,1\n", "--sparse", "--columns"),
         ("record,weight\n1,2\n", "--sparse", "column of queries"),
         ("named-lists.txt", "--lists", "--index-column"),
@@ -95,6 +109,21 @@ def test_what_a_file_says_is_followed(text, options, sums):
 )
 def test_a_file_in_doubt_is_refused(text, option, settled_by):
     assert settled_by in refusal("query", "s.db", file_of(text), *option.split())
+
+
+@pytest.mark.parametrize("names", [["query", "record", "weight"], ["a", "b", "c"]])
+@pytest.mark.parametrize("options", [[], ["--no-index-column"]])
+def test_a_named_pandas_index_is_a_column_of_sparse_rows(names, options):
+    rows = pandas.DataFrame([[0, 1, 2], [0, 2, 3], [1, 3, 5]], columns=names)
+    rows.set_index(names[0]).to_parquet("q.parquet")
+    assert answers("q.parquet", "--sparse", *options) == [320, 5000]
+
+
+@pytest.mark.parametrize("name", [None, "id"])
+def test_an_index_that_only_labels_sparse_rows_is_left_out(name):
+    pairs = pandas.DataFrame({"query": [0, 0, 1], "record": [1, 2, 3]}, pandas.Index([7, 5, 9], name=name))
+    pairs.to_parquet("q.parquet")
+    assert answers("q.parquet") == [110, 1000]
 
 
 def test_a_blank_line_among_lists_is_a_warning(caplog):

@@ -12,6 +12,18 @@ import pytest
 import lqdb
 
 LEVELS = ["low", "mid", "high"]
+BY_ORDER = [
+    "x >= 'mid'",
+    "'mid' < X",
+    "x BETWEEN 'mid' AND 'high'",
+    "greatest(x, 'mid') = 'high'",
+    "x <= ANY(['low'])",
+    "x >= ALL(SELECT 'mid')",
+    "COLUMNS('x') >= 'mid'",
+    "#1 >= 'mid'",
+    "(SELECT x) > 'mid'",
+    "list_filter([x], lambda a: a > 'mid') = []",
+]
 NANOSECONDS = pandas.Series(pandas.to_datetime([1, 2, 3], unit="ns"))
 
 
@@ -39,11 +51,37 @@ def test_ordered_categories_are_never_compared_as_text():
     enum = polars.DataFrame({"x": polars.Series(LEVELS[::-1], dtype=polars.Enum(LEVELS))})
     enum.write_parquet("enum.parquet")
     for table in [*in_every_container(pandas.Categorical(LEVELS[::-1], LEVELS, ordered=True)), enum, "enum.parquet"]:
-        for condition in ("x >= 'mid'", "'mid' < X", "x BETWEEN 'mid' AND 'high'", "greatest(x, 'mid') = 'high'"):
+        for condition in BY_ORDER:
             with pytest.raises(lqdb.InputError, match="with IN"):
                 lqdb.select(table, condition)
-        assert lqdb.select(table, ["x IN ('mid', 'high')", "x = 'low'"]).counts == [2, 1]
+        assert lqdb.select(table, ["x IN ('mid', 'high')", "x = 'low'", "length(x) > 3"]).counts == [2, 1, 1]
         assert [label["x"] for label in lqdb.select(table, group_by="x").labels] == LEVELS
+
+
+def test_stored_categories_keep_their_order_through_parquet_and_guard_a_deletion():
+    table = pandas.DataFrame({"x": pandas.Categorical(LEVELS, LEVELS, ordered=True), "value": [1, 10, 100]})
+    lqdb.create(":memory:", table, numeric=True, labels=["x"]).export("t.parquet")
+    db = lqdb.create(":memory:", lqdb.read_records("t.parquet"), numeric=True, labels=["x"])
+    for condition in BY_ORDER:
+        with pytest.raises(lqdb.InputError, match="with IN"):
+            db.delete(where=condition)
+    assert db.aggregate(group_by="x").answers.tolist() == [[1], [10], [100]]
+
+
+def test_ordered_categories_inside_a_struct_or_a_list_are_not_compared_as_text():
+    table = polars.DataFrame({"x": polars.Series(LEVELS, dtype=polars.Enum(LEVELS)), "y": [1, 2, 3]})
+    table = table.select(s=polars.struct("x", "y"), l=polars.concat_list("x"))
+    for condition in ("s.x >= 'mid'", "l[1] >= 'mid'"):
+        with pytest.raises(lqdb.InputError, match="with IN"):
+            lqdb.select(table, condition)
+    assert lqdb.select(table, ["s.y > 1", "l[1] = 'mid'"]).counts == [2, 1]
+
+
+def test_labels_that_sql_would_round_are_refused():
+    wide = pyarrow.table({"x": pyarrow.array([Decimal("0.07"), Decimal("12.5")], pyarrow.decimal256(76, 38))})
+    for table in (wide, wide.to_pandas(), NANOSECONDS[:1].astype(object).to_frame("x")):
+        with pytest.raises(lqdb.ReadError, match=r"\(x\)"):
+            lqdb.select(table, group_by="x")
 
 
 def test_categories_that_ascend_can_be_compared_and_others_not():

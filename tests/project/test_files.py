@@ -11,7 +11,8 @@ import lqdb
 from lqdb.algebra.randomness import stream
 from lqdb.runtime.jit import kernel
 
-from running import cli, refusal
+import forked
+from running import cli, finish, refusal
 
 
 @pytest.fixture(autouse=True)
@@ -57,3 +58,29 @@ def test_a_damaged_kernel_cache_is_compiled_again(suffix, size, tmp_path, monkey
     [file] = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, size)
     assert (run(), run()) == ((word, 0), (word, 1))
+
+
+def test_a_store_never_replaces_its_input_however_it_is_spelled():
+    Path("t.csv").write_text("x\n1\n")
+    for store in ("t.csv", "sqlite:///t.csv", "sqlite:///file:t.csv?uri=true"):
+        assert "named twice" in refusal("encode", "t.csv", store, "--numeric", "--force")
+    assert Path("t.csv").read_text() == "x\n1\n"
+
+
+def test_a_full_disk_is_reported_with_the_name_of_the_output():
+    script = """
+        import resource, sys, lqdb
+        from lqdb.cli import main
+        lqdb.create("long.db", [[i] for i in range(3000)], numeric=True, log=False).close()
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
+        sys.stderr = sys.stdout
+        for name in sys.argv[1:]:
+            try:
+                main(["export", "long.db", name])
+            except SystemExit:
+                pass
+    """
+    names = [f"out.{ending}" for ending in ("csv", "json", "npy", "xlsx", "parquet")]
+    lines = finish(forked.start(script, *names)).splitlines()
+    assert len(lines) == len(names) and all(name in line for name, line in zip(names, lines, strict=True))
+    assert not list(Path().glob("*out*"))

@@ -23,7 +23,7 @@ def require_same_meaning(engine: Connection, labels: Labels, condition: Conditio
     Casts of a file's values must be exact. Nothing may be compared as text that stands for something else.
     """
     names = [labels.names[j] for j in columns_of(condition, labels.names, "the dataset")]
-    ranked = [name for name in names if _is_ranked(labels.column(name)) and condition.use_of(name).is_ordered]
+    ranked = [name for name in names if _is_ranked(labels.column(name))]
     written_as = {name: labels.state.by_name[name].written_as for name in names}
     if not (ranked or any(written_as.values())):
         return

@@ -30,7 +30,6 @@ _LIST_TESTS = ("contains", "list_contains")
 class Use:
     """A use records what a condition does with one column."""
 
-    is_ordered: bool = False  # Its values are compared as more or less.
     quoted: set[str] = field(default_factory=set)  # The quoted texts that they are compared with.
     equated: set[str] = field(default_factory=set)  # Those of them that are compared for equality.
     sought: set[str] = field(default_factory=set)  # Those that it must equal, if it is never tested for NULL.
@@ -106,9 +105,7 @@ def _uses(nodes: list[Node]) -> dict[str, Use]:
         quoted = _quoted(subjects + others)
         for name in _passed_on(subjects):
             uses[name].quoted |= quoted
-            if _orders(node):
-                uses[name].is_ordered = True
-            else:
+            if not _orders(node):
                 uses[name].equated |= quoted
                 uses[name].equals_an_expression |= len(expressions) > 1
         if _makes_text(node):

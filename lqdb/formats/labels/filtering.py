@@ -142,13 +142,13 @@ class Filter:
         for j, (typing, version) in from_text.items():
             require_same_values(names[j], condition.use_of(names[j]), typing, version)
         rows = self._matching(condition, choice)
+        texts: dict[str, list[str]] = {name.lower(): [] for name in names.values()}
         for j in self._labels.ranked.intersection(names):
-            if condition.use_of(names[j]).is_ordered and SqlPlan(self._engine, condition, {}).orders_by_value(names[j]):
+            if SqlPlan(self._engine, condition, texts).orders_by_value(names[j]):
                 raise out_of_order(names[j])
         if not from_text:  # A typed table gives what DuckDB gives.
             return _Outcome(rows, None)
 
-        texts: dict[str, list[str]] = {name.lower(): [] for name in names.values()}
         for j, (_, version) in from_text.items():
             if version.is_text:
                 texts[names[j].lower()] = [text for text in version.values if text]

@@ -13,6 +13,7 @@ from lqdb.errors import AmbiguousInputError, InputError, ReadError
 from lqdb.formats.labels.loading import LoadedLabels, Loader, name_of_labels
 from lqdb.formats.labels.text_types import Typing
 from lqdb.formats.read_options import Reading
+from lqdb.formats.tables.frames import UNNAMED_INDEX
 from lqdb.formats.tables.names import Names, listed
 from lqdb.messages.progress import notes
 from lqdb.runtime.duckdb_engine import Connection, interruptibly, new_engine, use_utc
@@ -48,7 +49,7 @@ class Wanted:
 
     def positions(self, source: str, columns: Sequence[str]) -> list[int]:
         if self.names is None:
-            return [j for j, name in enumerate(columns) if not name.startswith("__index_level_")]
+            return [j for j, name in enumerate(columns) if not name.startswith(UNNAMED_INDEX)]
         names = Names(columns)
         return list(dict.fromkeys(names.positions(self.names, source) + names.found(list(self.optional))))
 

@@ -22,7 +22,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import is_out_of_order, library_of
 from lqdb.errors import InputError, ReadError
 from lqdb.formats.labels.text_types import TYPES, EntryError, TextColumn, Typing, Version
-from lqdb.formats.labels.typed_columns import MERGED, Meaning, meaning_in_frame, meaning_in_parquet
+from lqdb.formats.labels.typed_columns import TOO_FINE, Meaning, meaning_in_frame, meaning_in_parquet
 from lqdb.formats.opening import Opened, name_of, open_table
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import frame_sheet
@@ -122,6 +122,9 @@ class Loader:
             raise InputError(f"{sheet.name} have no columns")
         sheet.require_readable([positions[j] for j in wanted])
         meanings = dict(zip(used, copy([positions[j] for j in used]), strict=True))
+        for j in used:
+            if problem := meanings[j].problem:
+                raise sheet.error(problem, None, positions[j])
         declared = self._declared(sheet.name, columns)
         renamed = ", ".join(f"#{i}{_cast(meanings[j], declared.get(j))} AS c{j}" for i, j in enumerate(used, 1))
         self.engine.execute(f"CREATE TABLE entries AS SELECT {renamed} FROM source")
@@ -131,9 +134,9 @@ class Loader:
         for j in (j for j in wanted if meanings[j].distinct):
             [(distinct_here,)] = self.engine.execute(f"SELECT count(DISTINCT c{j}) FROM entries").fetchall()
             if distinct_here < meanings[j].distinct:
-                raise ReadError(sheet.name, MERGED, None, positions[j] + sheet.first_column, columns[j])
+                raise sheet.error(TOO_FINE, None, positions[j])
         ordered = frozenset(j for j in wanted if meanings[j].order and j not in declared)
-        ranked = frozenset(j for j in ordered if meanings[j].is_ranked)
+        ranked = frozenset(j for j in wanted if meanings[j].is_ranked and j not in declared)
         found = {j: _Distinct() for j in used if declared.get(j, "text") != "text"}
         for j, distinct in found.items():
             texts = self.engine.execute(f"SELECT c{j}::VARCHAR FROM entries ORDER BY rowid").fetchall()
@@ -163,7 +166,8 @@ class Loader:
         else:
             chosen = pa.table(table.select(positions).rename_columns(names))
         meanings = [meaning_in_frame(chosen, i) for i in range(len(positions))]
-        self.engine.register("source", self._with_nanoseconds(chosen) if library == "pandas" else chosen)
+        if not any(meaning.problem for meaning in meanings):
+            self.engine.register("source", self._with_nanoseconds(chosen) if library == "pandas" else chosen)
         return meanings
 
     def _with_nanoseconds(self, frame: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -58,13 +58,17 @@ class SqlPlan:
         return found
 
     def orders_by_value(self, name: str) -> bool:
-        """Tell whether a column is compared as more or less in any type but an ENUM, which has an order of its own."""
-        values = [value for node in self.nodes for value in _ordered_by(node)]
+        """Tell whether a column is compared as more or less in any type but an ENUM, which has an order of its own.
+
+        Categories of text count only for as long as they stay text. Those that the plan gives no name may be any
+        column's.
+        """
+        values = [value for node in self.nodes for value in _ordered_by(node) if _type_of(value) != "ENUM"]
+        as_text = _references(values, but=_gives_no_words)
+        as_others = filter(_gives_no_words, _references(values, but=lambda node: _type_of(node) == "BOOLEAN"))
         return any(
-            node.get("type") == "BOUND_REF" and node.get("alias", "").lower() == name.lower()
-            for value in values
-            if value.get("return_type", {}).get("id") != "ENUM"
-            for node in nodes_of(value)
+            _name_of(node) == name.lower() or (_type_of(node) == "ENUM" and _name_of(node) not in self._texts)
+            for node in (*as_text, *as_others)
         )
 
     def _columns_in(self, values: list[Node]) -> set[str]:
@@ -72,8 +76,7 @@ class SqlPlan:
 
         Text that the plan gives no name, as from a subquery, may be any column's.
         """
-        references = [node for node in nodes_of(values, but=_gives_no_text) if node.get("type") == "BOUND_REF"]
-        names = {reference.get("alias", "").lower() for reference in references}
+        names = set(map(_name_of, _references(values, but=_gives_no_text)))
         return names if all(name in self._texts for name in names) else set(self._texts)
 
     def texts_of(self, value: Node) -> list[str]:
@@ -109,6 +112,27 @@ def _ordered_by(node: Node) -> list[Node]:
     return [order["expression"] for order in orders] if isinstance(orders, list) else []
 
 
+def _references(values: list[Node], but: Callable[[Node], bool]) -> list[Node]:
+    """Return the references to columns in these values, except those under a node for which `but` holds."""
+    return [node for node in nodes_of(values, but) if node.get("type") == "BOUND_REF"]
+
+
+def _name_of(reference: Node) -> str:
+    return str(reference.get("alias", "")).lower()
+
+
+def _type_of(node: Node) -> str | None:
+    return node.get("return_type", {}).get("id")
+
+
 def _gives_no_text(node: Node) -> bool:
+    return _gives_none_of(node, "VARCHAR")
+
+
+def _gives_no_words(node: Node) -> bool:
+    return _gives_none_of(node, "VARCHAR", "ENUM")
+
+
+def _gives_none_of(node: Node, *types: str) -> bool:
     kind = node["value"]["type"] if node.get("type") == "VALUE_CONSTANT" else node.get("return_type")
-    return kind is not None and not any(part.get("id") == "VARCHAR" for part in nodes_of(kind))
+    return kind is not None and not any(part.get("id") in types for part in nodes_of(kind))

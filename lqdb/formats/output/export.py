@@ -1,6 +1,7 @@
 """This module writes records a piece at a time: bytes exactly, and symbols in the format that the file name implies."""
 
 import csv
+import errno
 import io
 import json
 import math
@@ -9,6 +10,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -118,7 +120,7 @@ def write_records(output: str | os.PathLike[str], export: Export) -> None:
     if not is_bytes:
         note_format(path, "CSV", list(_WRITERS))
     if export.labels is not None and path.suffix.lower() != ".parquet":
-        _note_blank_labels(export.labels)
+        _note_what_labels_lose(export.labels)
     if os.fspath(output) == "-":
         write(sys.stdout.buffer, export)
         sys.stdout.buffer.flush()
@@ -127,10 +129,12 @@ def write_records(output: str | os.PathLike[str], export: Export) -> None:
         write(file, export)
 
 
-def _note_blank_labels(labels: pa.Table) -> None:
+def _note_what_labels_lose(labels: pa.Table) -> None:
     for name, column in zip(labels.column_names, labels.columns, strict=True):
         if pa.types.is_large_string(column.type) and pc.any(pc.match_substring_regex(column, r"^$|^\s|\s$")).as_py():
             notes.warning("the label %s has empty texts or spaces around some, which only Parquet reads back", name)
+        if pa.types.is_dictionary(column.type):
+            notes.warning("the label %s has ordered categories, and only Parquet keeps their order", name)
 
 
 def require_room_for_labels(path: Path) -> None:
@@ -213,14 +217,21 @@ def _xlsx(file: BinaryIO, export: Export) -> None:
         entry.data_type = "s"  # Never a formula.
         return entry
 
-    if headings := export.headings():
-        sheet.append(list(map(as_text, headings)))
-    for labels, values in export.labelled_rows():
-        numbers = values
-        if not (export.raw or export.are_floats):
-            numbers = [None if value is None else _for_a_spreadsheet(str(value)) for value in values]
-        sheet.append([*map(as_text, labels), *numbers])
-    book.save(file)
+    packed = io.BytesIO()  # If its own file were to fill the disk, openpyxl would leave it open.
+    try:
+        if headings := export.headings():
+            sheet.append(list(map(as_text, headings)))
+        for labels, values in export.labelled_rows():
+            numbers = values
+            if not (export.raw or export.are_floats):
+                numbers = [None if value is None else _for_a_spreadsheet(str(value)) for value in values]
+            sheet.append([*map(as_text, labels), *numbers])
+        book.save(packed)
+    finally:
+        if not sheet.closed:
+            with suppress(OSError, StopIteration):
+                sheet.close()
+    file.write(packed.getbuffer())
 
 
 def _for_a_spreadsheet(number: str) -> Decimal | str:
@@ -229,9 +240,9 @@ def _for_a_spreadsheet(number: str) -> Decimal | str:
 
 
 def _parquet(file: BinaryIO, export: Export) -> None:
-    from duckdb import CSVLineTerminator
+    import duckdb
 
-    from lqdb.runtime.duckdb_engine import interruptibly, new_engine
+    from lqdb.runtime.duckdb_engine import interruptibly, message_of, new_engine
 
     names = export.headings() or [f"s{j}" for j in range(export.shape[1])]
     if len({name.lower() for name in names}) < len(names) or not all(names):
@@ -262,16 +273,30 @@ def _parquet(file: BinaryIO, export: Export) -> None:
             quotechar='"',
             escapechar='"',
             auto_detect=False,
-            lineterminator=CSVLineTerminator.LINE_FEED,
+            lineterminator=duckdb.CSVLineTerminator.LINE_FEED,
             columns=dict(zip(names[first_value:], kinds, strict=True)),
         )
+        try:
+            interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
+        except duckdb.Error as error:
+            raise OSError(errno.EIO, message_of(error)) from None
         if export.labels is not None:
-            rows.create_view("records")
-            connection.register("labels", export.labels.rename_columns(names[:first_value]))
-            rows = connection.sql("FROM labels POSITIONAL JOIN records")
-        interruptibly(connection, lambda: rows.write_parquet(str(parquet)))
+            return _beside_labels(parquet, export.labels.rename_columns(names[:first_value]), file)
         with parquet.open("rb") as written:
             shutil.copyfileobj(written, file)
+
+
+def _beside_labels(records: Path, labels: pa.Table, file: BinaryIO) -> None:
+    """Write the labels and the records of a Parquet file as one. Arrow keeps their types, and DuckDB would not."""
+    import pyarrow.parquet as pq
+
+    with pq.ParquetFile(records) as source:
+        schema = pa.schema([*labels.schema, *source.schema_arrow])
+        with pq.ParquetWriter(file, schema) as writer:
+            first = 0
+            for group in map(source.read_row_group, range(source.num_row_groups)):
+                writer.write_table(pa.table([*labels.slice(first, len(group)).columns, *group.columns], schema=schema))
+                first += len(group)
 
 
 def _parquet_type(name: str, largest: int, scale: int) -> str:

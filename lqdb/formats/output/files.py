@@ -102,6 +102,10 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.chmod(stat.S_IMODE(old.st_mode))
         os.replace(draft, path)
         sync_folder(path.parent)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(draft)):  # A full disk names no file.
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)
 

@@ -23,6 +23,7 @@ _NUMBERS = re.compile(r"\s*+(?:(?:0|[1-9][0-9]{0,17})(?![0-9])(?:[ \t]*+[,;|])?\
 _BRACKETS = re.compile(r'"?[\[({](.*)[\])}]"?,?|"(.*)"')
 _POINT_ZERO = re.compile(r"(?<=\d)\.0(?![\d.])")
 _SPARSE_HEADER = re.compile(r"#\W*(query\w*\W+record|record\w*\W+query)\w*(\W+\w+)?\W*", re.IGNORECASE)
+_COMMENTED_HEADER = re.compile(r"# *\w+( *[\t,;|] *\w+)+")  # As NumPy writes one.
 
 #: The number of a line, and its text.
 Line = tuple[int, str]
@@ -61,13 +62,23 @@ def numbers_in(file: Opened, text: str, row: int) -> list[int]:
         text = inside[1] or inside[2] or ""
     words = _SEPARATORS.split(text.strip())
     if not _NUMBERS.fullmatch(text):
-        odd = next((word for word in words if word and not _NUMBERS.fullmatch(word)), "")
-        is_first = odd == words[0] and len(words) > 1 and file.reading.index_column is None
-        advice = f"; if it names the row, say {option('index_column', True)}" if is_first else ""
-        raise ReadError(file.name, f"{odd[:40]!r} is not the number of a record{advice}", row)
+        raise ReadError(file.name, _why_no_list(file, words), row)
     if not inside and file.reading.index_column is not False:
         _require_one_separator(file, text, row)
     return [int(word) for word in words if word]
+
+
+def _why_no_list(file: Opened, words: list[str]) -> str:
+    odd = next((word for word in words if word and not _NUMBERS.fullmatch(word)), None)
+    if odd is None:
+        return "an entry between two records is empty"
+    problem = f"{odd[:40]!r} is not the number of a record"
+    if re.match(r'"[^"]*":', odd):
+        return f"{problem}; {option('columns')} names the field that has the list"
+    may_have_a_name = odd == words[0] or (len(words) > 1 and odd == words[1] and odd.startswith(('"', "[")))
+    if may_have_a_name and len(words) > 1 and file.reading.index_column is None:
+        return f"{problem}; if the first entry names the row, say {option('index_column', True)}"
+    return problem
 
 
 def require_only_records(file: Opened, names: list[str], row: int | None, is_quiet: bool) -> None:
@@ -105,8 +116,8 @@ def _data_lines(file: Opened, is_quiet: bool) -> Iterator[Line]:
     for line in islice(lines, file.reading.skip_rows or 0, None):
         text = line.lstrip().rstrip(" \r\n")
         if not text or (text.startswith("#") and file.reading.comments is not False):
-            if _SPARSE_HEADER.fullmatch(text):
-                require_only_records(file, re.findall(r"\w+", text), lines.number, is_quiet)
+            if _SPARSE_HEADER.fullmatch(text) or _COMMENTED_HEADER.fullmatch(text):
+                require_only_records(file, re.findall(r"\w+", text), lines.number, is_quiet=True)
             skipped += 1
             limits.require(skipped, limits.LINES_WITHOUT_DATA, f"the number of lines without data in {file.name}")
             blank = blank or (None if text else lines.number)

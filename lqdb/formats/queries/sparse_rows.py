@@ -15,6 +15,7 @@ from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, positions_by_role
 from lqdb.formats.read_options import Reading
+from lqdb.formats.tables.frames import UNNAMED_INDEX
 from lqdb.formats.tables.names import Names, listed, name_key
 from lqdb.formats.tables.sheet import Sheet
 from lqdb.formats.values.domain import Domain, blamer, whole_number_reader, whole_numbers
@@ -23,6 +24,7 @@ from lqdb.messages.wording import option
 
 _LIKE_QUERY = {"query", "row", "i", "q"}
 _LIKE_RECORD = {"record", "col", "column", "j", "index"}
+_WEIGHT_LETTERS = {"w", "v", "c", "x"}
 
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
@@ -37,7 +39,7 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
         return True
     if sheet.width - len(sheet.index) > 16 or not sheet.columns:
         return False
-    if Names(sheet.columns).has(ROLES) or _has_pairs(sheet):
+    if Names(sheet.columns).has(ROLES) or _has_pairs(sheet, reading):
         return True
     keys = {name_key(name).removesuffix("_id").removesuffix("s") for name in sheet.columns}
     if sheet.width in (2, 3) and keys & _LIKE_QUERY and keys & _LIKE_RECORD and not reading.columns:
@@ -49,9 +51,31 @@ def is_sparse(sheet: Sheet, reading: Reading) -> bool:
     return False
 
 
-def _has_pairs(sheet: Sheet) -> bool:
+def _has_pairs(sheet: Sheet, reading: Reading) -> bool:
     """Tell whether the only columns are query and record. Any other column might be a weight."""
-    return sheet.width - len(sheet.index) == 2 and Names(sheet.columns or []).has(ROLES[:2])
+    return sheet.width - len(_index_left_out(sheet, reading)) == 2 and Names(sheet.columns or []).has(ROLES[:2])
+
+
+def _index_left_out(sheet: Sheet, reading: Reading) -> list[int]:
+    """Return the columns that only label the rows. A pandas index with a name may be one of the three instead."""
+    if reading.index_column is not None or not sheet.columns:
+        return [] if reading.index_column is False else sheet.index
+    others = [name for j, name in enumerate(sheet.columns) if j not in sheet.index]
+    are_enough = len(others) > 2 or {"query", "record"} <= positions_by_role(others).keys()
+    with_a_role = positions_by_role(sheet.columns, surely=len(others) > 2).values()
+    has_a_name = [bool(name) and not name.startswith(UNNAMED_INDEX) for name in sheet.columns]
+    return [j for j in sheet.index if not has_a_name[j] or (are_enough and j not in with_a_role)]
+
+
+def _names_above(sheet: Sheet) -> list[str] | None:
+    """Return the columns' names if a comment or a title has them, set apart in another way than the data are."""
+    for line in reversed(sheet.preamble.splitlines()):
+        words = re.findall(r"\w+", line)
+        runs = [words[start : start + sheet.width] for start in range(len(words) - sheet.width + 1)]
+        headers = [run for run in runs if {"query", "record"} <= positions_by_role(run).keys()]
+        if headers:
+            return max(reversed(headers), key=lambda header: len(positions_by_role(header)))
+    return None
 
 
 def sparse_entries(sheet: Sheet, reading: Reading, domain: Domain, records: int | None) -> SparseArray | RecordLists:
@@ -92,13 +116,17 @@ def _positions(sheet: Sheet, reading: Reading) -> list[int]:
 
     Names decide, and position only where they cannot.
     """
+    if not sheet.columns and reading.header is not False:
+        sheet.columns = _names_above(sheet)
     if sheet.columns and Names(sheet.columns).has(ROLES) and not reading.columns:
         reading = replace(reading, columns=ROLES)
         if others := [name for name in Names(sheet.columns).besides(ROLES) if name]:
             notes.info("%s: the columns %s are left out", sheet.name, listed(others))
-    elif _has_pairs(sheet) and not reading.columns:
+    elif _has_pairs(sheet, reading) and not reading.columns:
         reading = replace(reading, columns=ROLES[:2])
-    positions = sheet.chosen(reading)
+    positions = replace(sheet, index=_index_left_out(sheet, reading)).chosen(reading)
+    if not reading.columns:  # pandas shows its index first, and stores it last.
+        positions.sort(key=lambda j: j not in sheet.index)
     if len(positions) not in (2, 3):
         problem = f"it has {len(positions)} columns; sparse queries are query, record and perhaps coefficient"
         raise ReadError(sheet.name, f"{problem}, which {option('columns')} chooses" if sheet.columns else problem)
@@ -124,14 +152,23 @@ def _require_telling_names(source: str, names: list[str], named: dict[str, int],
     """
     advice = _advice()
     for role, name in zip(ROLES, (names[j] for j in order), strict=False):
-        says_nothing = len(name) == 1 or not (named or is_time_or_name(name))
-        if role not in named and (is_time(name) or (role == "coefficient" and not says_nothing)):
+        if role not in named and (is_time(name) or (role == "coefficient" and not _may_weigh(name, names, named))):
             raise AmbiguousInputError(source, f"its column {name!r} may not be a {role}; {advice}", ("columns",))
-    if "query" not in named and "record" not in named:
-        if order != sorted(order):
-            raise AmbiguousInputError(source, f"its names do not say which column is the query; {advice}", ("columns",))
+    if "query" not in named and "record" not in named and order != sorted(order):
+        raise AmbiguousInputError(source, f"its names do not say which column is the query; {advice}", ("columns",))
+    if "query" not in named or "record" not in named:
         roles = ", ".join(ROLES[: len(names)])
-        notes.warning("%s: the columns %s are taken by position, as %s; %s", source, listed(names), roles, advice)
+        notes.warning(
+            "%s: the columns %s are taken as %s; %s", source, listed([names[j] for j in order]), roles, advice
+        )
+
+
+def _may_weigh(name: str, names: list[str], named: dict[str, int]) -> bool:
+    """Tell whether a column may be the coefficient, though its name is none that stands for one."""
+    if len(name) > 1:
+        return not (named or is_time_or_name(name))
+    are_all_letters = all(len(other) == 1 for other in names)
+    return name.lower() in _WEIGHT_LETTERS or (are_all_letters and name.lower() != "t")
 
 
 def _advice() -> str:

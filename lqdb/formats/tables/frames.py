@@ -18,6 +18,9 @@ from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet, objects
 #: Gives some rows of one column, as numbers or as objects.
 Column = Callable[[int, slice], Array]
 
+#: In Arrow and Parquet, pandas heads an index that has no name with this.
+UNNAMED_INDEX = "__index_level_"
+
 _FIRST_PIECE = 64  # Rows. It shows how large a row is.
 
 
@@ -90,7 +93,7 @@ def pandas_index(names: list[str], metadata: Mapping[bytes, bytes]) -> list[int]
     index = []
     with suppress(KeyError, ValueError, TypeError):
         index = list(json.loads(metadata[b"pandas"])["index_columns"])
-    return [j for j, name in enumerate(names) if name in index or name.startswith("__index_level_")]
+    return [j for j, name in enumerate(names) if name in index or name.startswith(UNNAMED_INDEX)]
 
 
 def _sheet(name: str, shape: tuple[int, int], names: list[str] | None, column: Column, first: int = 0) -> Sheet:

@@ -271,6 +271,11 @@ def binary_results(connection: sa.Connection) -> Iterator[None]:
         sa.event.remove(connection, "before_cursor_execute", ask)
 
 
+def sqlite_file(target: str) -> Path | None:
+    """Return the file that a path or a SQLite URL names, or None for any other target."""
+    return _file_of(_parse(target)) if (scheme_of(target) or "sqlite") == "sqlite" else None
+
+
 def _file_of(url: sa.URL) -> Path | None:
     name = url.database or ""
     if "uri" in url.query and name.startswith("file:"):
