@@ -1,5 +1,6 @@
 """This module reads files that name a dataset's rows: lists of keys, and tables of labels that are not stored."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from lqdb.formats.labels.label_table import label_table
 from lqdb.formats.labels.selection import Selection, SelectRequest, selection
 from lqdb.formats.opening import Opened, open_table
 from lqdb.formats.read_options import Reading
-from lqdb.formats.tables.names import name_key
+from lqdb.formats.tables.names import Names
 from lqdb.messages.progress import each_note_once, notes, without_notes
 
 
@@ -26,13 +27,17 @@ def keys_in_file(db: Database, source: str) -> pa.Array | list[str]:
             [line.strip() for line in file.whole_text().splitlines() if line.strip()] if file.kind == "text" else None
         )
         key = db.info().get("key")
-        if lines is not None and not (key and lines and name_key(key) in name_key(lines[0])):
+        if lines is not None and not (key and lines and _is_header_with(key, lines[0])):
             return lines
         with without_notes():
             column = _key_column(db, file, Reading())
         if column is None and lines is None:
             raise InputError(f"{file.name} has no column of the dataset's key")
         return lines or [] if column is None else column
+
+
+def _is_header_with(name: str, line: str) -> bool:
+    return Names([field.strip(' "') for field in re.split(r"[\t,;|]", line)]).has([name])
 
 
 @each_note_once()
@@ -52,9 +57,12 @@ def selection_from(db: Database, source: str, request: SelectRequest) -> Selecti
             slots = labels.slots(np.arange(labels.records)) if keys is None else labels.keys().positions_of(keys)
             return labels.numbers()[slots], labels.are_deleted(slots)
 
-    if keys is not None:
-        Keys(keys, db.info()["key"], file.name).require_distinct()
-        notes.info("%s: its rows are matched to the records by the key %s", file.name, db.info()["key"])
+    key = db.info().get("key")
+    if key and keys is not None:
+        Keys(keys, key, file.name).require_distinct()
+        notes.info("%s: its rows are matched to the records by the key %s", file.name, key)
+    elif key:
+        notes.warning("%s lacks the key %s, so its rows are matched to the records by position", file.name, key)
     numbers, is_deleted = db._data.restarting(matched)
     shape, query, row, ones = found.queries
     kept = ~is_deleted[row]

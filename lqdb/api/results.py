@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.integers.decimals import Decimals
+from lqdb.algebra.integers.integer_sums import narrowed
 from lqdb.covering.batch.plan import Plan
 from lqdb.dataset.schemes.arithmetic import Answers
 from lqdb.errors import InputError
-from lqdb.formats.output.export import default_columns, rows_of
+from lqdb.formats.output.export import default_columns, python_values, rows_of
 from lqdb.formats.output.files import Rows
 from lqdb.messages.wording import option
 
@@ -92,7 +93,7 @@ class QueryResult(Counts):
             names, columns = ["answer"], [pa.array(values, pa.binary())]
         else:
             names = list(self.columns or default_columns(values.shape[1], raw=False))
-            columns = [pa.array(column, from_pandas=True) for column in np.ascontiguousarray(values.T)]
+            columns = [pa.array(column, from_pandas=True) for column in self._by_column(values)]
         first = self._first_columns()
         return pa.table([*first.values(), *columns], Rows([*first, *names], []).distinct_columns())
 
@@ -102,7 +103,11 @@ class QueryResult(Counts):
         Args:
             stat: As for `to_arrow`.
         """
-        return self.to_arrow(stat).to_pandas()
+        table = self.to_arrow(stat)
+        for j, kind in enumerate(table.schema.types):
+            if kind == pa.time64("ns"):  # pandas has no such type.
+                table = table.set_column(j, table.column_names[j], pa.array(python_values(table.column(j))))
+        return table.to_pandas(integer_object_nulls=True)  # As floats, two large labels could become one.
 
     def statistic(self, stat: str) -> list[bytes] | Array:
         """Return the answers, means or variances, by name.
@@ -124,6 +129,9 @@ class QueryResult(Counts):
 
     def _first_columns(self) -> dict[str, pa.Array]:
         return {}
+
+    def _by_column(self, values: Array) -> list[Array]:
+        return list(np.ascontiguousarray(values.T))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -152,6 +160,15 @@ class NumericResult(QueryResult):
         """Return the answers as integers, and for each column the decimal places that they stand for."""
         scales = self.places.max(axis=0, initial=0)
         return Decimals(self.digits, self.places).at_scale(scales), scales.tolist()
+
+    def _by_column(self, values: Array) -> list[Array]:
+        """Return the columns. Whole sums stay integers where those hold them, even beside a column of decimals."""
+        columns = super()._by_column(values)
+        if values is self.answers and values.dtype.kind == "f":
+            for j in np.flatnonzero(~self.places.any(axis=0)):
+                whole = narrowed(self.digits[:, j])
+                columns[j] = columns[j] if whole.dtype == object else whole
+        return columns
 
 
 def result_fields(answers: Answers, row: dict[str, Any], columns: list[str] | None) -> dict[str, Any]:

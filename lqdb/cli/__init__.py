@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections import Counter
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -56,6 +57,17 @@ COMMANDS = (
 )
 
 
+#: The parser would keep only the last of several, though a user may well expect all to count.
+_GIVEN_ONCE = ("--keys", "--exclude", "--labels", "--label-columns", "--order-by")
+
+
+def _refuse_repeats(arguments: list[str]) -> None:
+    flags = Counter(argument.partition("=")[0] for argument in arguments)
+    for flag in _GIVEN_ONCE:
+        if flags[flag] > 1:
+            raise lqdb.InputError(f"{flag} is given {flags[flag]} times; give it once, with one file or one list")
+
+
 def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
@@ -91,8 +103,10 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Exit with 0, with 1 on an error, with 2 on wrong usage, or with 130 on Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has μ.
+    given = sys.argv[1:] if arguments is None else arguments
     with called_from(Caller.COMMAND_LINE):  # An error words its advice when it is turned into text.
         try:
+            _refuse_repeats(given)
             with show_notes(), progress.shown_by(progress_bar):
                 app(arguments, prog_name="lqdb")
         except lqdb.LqdbError as error:
@@ -101,7 +115,6 @@ def main(arguments: list[str] | None = None) -> None:
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except MemoryError:
             message = "out of memory; try a smaller input, batch or code"
-    given = sys.argv[1:] if arguments is None else arguments
     for argument in given:  # A URL may stand in any argument's place.
         for spelling in (argument, str(Path(argument))):
             message = message.replace(spelling, redacted(spelling))

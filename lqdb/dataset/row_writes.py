@@ -23,6 +23,7 @@ from lqdb.formats.labels.keys import ABSENT, Keys
 from lqdb.formats.labels.label_table import LabelTable
 from lqdb.formats.tables.names import Names, quoted
 from lqdb.formats.values.block import Block
+from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
 #: Takes a draft, the records for its next slots, and the prefix of new files.
@@ -93,6 +94,10 @@ def upsert(draft: Draft, staged: Staged, given: LabelTable, prefix: str) -> Writ
                 result = result.plus(_replace(draft, slots[known[span]], payloads[known[span]]))
             changed = {name: label.take(known) for name, label in table.items() if name != draft.labels.state.key}
             writing.set_labels(draft, slots[known], changed, draft.state.records)
+            if stale := [
+                name for name in draft.labels.names if name in (draft.layout.columns or ()) and name not in table
+            ]:
+                notes.warning("%s is a label too, and as a label it keeps its old values", quoted(stale))
         if len(fresh):
             order = _order(draft, table, fresh)
             _label_new_slots(draft, table, order, draft.state.records + np.searchsorted(fresh, order))

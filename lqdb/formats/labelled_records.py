@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from lqdb import limits
 from lqdb.algebra.containers import library_of
 from lqdb.errors import InputError
 from lqdb.formats.labels.keys import Keys
@@ -14,6 +16,7 @@ from lqdb.formats.labels.label_table import LabelTable, Wanted, label_table
 from lqdb.formats.own_labels import OwnLabels
 from lqdb.formats.read_options import Reading
 from lqdb.formats.record_sources import as_blocks
+from lqdb.formats.tables.annotated import with_names_as_key
 from lqdb.formats.tables.names import Names
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain
@@ -35,13 +38,18 @@ class Labelling:
     given: object = None  # This is a table, a file, or the names of some of the records' columns.
     key: str | None = None
     types: Mapping[str, str] = field(default_factory=dict)
-    stored: Mapping[str, str | None] = field(
-        default_factory=dict
-    )  # Each stored label has its type in a file, if known.
+    #: Each stored label has its type in a file, if known.
+    stored: Mapping[str, str | None] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[Any] | None:
+        """These are the names of the records' columns that are labels, if they are given so: also by a pandas Index."""
+        is_index = library_of(self.given) == "pandas" and not hasattr(self.given, "iloc")
+        return limits.one_or_many(self.given) if is_index or isinstance(self.given, list | tuple) else None
 
     @property
     def is_second_table(self) -> bool:
-        return self.given is not None and not isinstance(self.given, list | tuple)
+        return self.given is not None and self.names is None
 
     def wanted(self, names: Sequence[str] | None, optional: Sequence[str] = ()) -> Wanted:
         stored_types = {name: kind for name, kind in self.stored.items() if kind}
@@ -50,7 +58,7 @@ class Labelling:
     def second_table(self, rows: int | None) -> LabelTable:
         if isinstance(self.given, LabelFile):
             return label_table(self.given.path, self.wanted(None), self.given.reading, rows)
-        return label_table(self.given, self.wanted(None), Reading(), rows)
+        return label_table(with_names_as_key(self.given, self.key), self.wanted(None), Reading(), rows)
 
 
 class LabelledRecords:
@@ -95,12 +103,10 @@ def labelled_records(records: object, domain: Domain, labelling: Labelling) -> I
     if labelling.is_second_table:
         types = {name: kind for name, kind in labelling.types.items() if name in key}
         wanted = replace(labelling.wanted([], optional=key), types=types)
-    elif isinstance(labelling.given, list | tuple):
-        if not all(isinstance(name, str) for name in labelling.given):
+    elif (names := labelling.names) is not None:
+        if not all(isinstance(name, str) for name in names):
             raise InputError("the labels must be a table, or a list of the names of columns")
-        wanted = labelling.wanted(
-            [*key, *labelling.given] if key and key[0] not in labelling.given else labelling.given
-        )
+        wanted = labelling.wanted(names if labelling.key in names else [*key, *names])
     else:
         wanted = labelling.wanted(key or list(labelling.stored), optional=list(labelling.stored))
     own = OwnLabels(wanted)

@@ -24,7 +24,7 @@ class OwnLabels:
 
     @property
     def names(self) -> list[str]:
-        return [*(self.wanted.names or ()), *self.wanted.optional]
+        return list(dict.fromkeys([*(self.wanted.names or ()), *self.wanted.optional]))
 
     def set_aside(self, sheet: Sheet) -> list[int]:
         """Leave the labels out of the sheet's records, unless those are chosen by name, and return their positions."""
@@ -35,7 +35,6 @@ class OwnLabels:
         return sheet.labels
 
     def read(self, source: object, rows: int, reading: Reading | None = None) -> None:
-        if self.columns:
-            wanted = replace(self.wanted, names=self.columns, optional=())
-            types = {name: kind for name, kind in wanted.types.items() if self.is_required or name in self.columns}
-            self.table = label_table(source, replace(wanted, types=types), reading or Reading(), rows)
+        wanted = replace(self.wanted, names=self.columns, optional=())
+        types = {name: kind for name, kind in wanted.types.items() if self.is_required or name in self.columns}
+        self.table = label_table(source, replace(wanted, types=types), reading or Reading(), rows)

@@ -1,7 +1,7 @@
 """Records arrive as a stream of checked blocks, whatever held them, so memory does not grow with them."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -25,6 +25,7 @@ from lqdb.formats.tables.streams import Stream, is_stream
 from lqdb.formats.values.block import Block
 from lqdb.formats.values.domain import Domain, sheet_blocks
 from lqdb.messages import progress
+from lqdb.messages.progress import notes
 from lqdb.messages.wording import option
 
 
@@ -97,7 +98,7 @@ def blocks_and_labels(
     for block in sheet_blocks(sheet, reading, domain):
         rows += len(block.data)
         yield block
-    if own and rows:
+    if own and own.columns and rows:
         own.read(source(), rows, replace(reading, columns=None))
 
 
@@ -108,6 +109,8 @@ def annotated_blocks(table: Annotated, reading: Reading, domain: Domain, own: Ow
         chosen = [every[j] for j in own.wanted.positions("obs", every)] if own.is_required else every
         own.columns = list(dict.fromkeys([table.key, *chosen]))
         own.key = table.key
+        if others := [name for name in every if name not in own.columns]:
+            notes.info("the columns %s of obs are not among the labels, and are left out", listed(others))
         own.read(table.obs, len(table.obs))
     yield from sheet_blocks(table.sheet, reading, domain)
 
@@ -115,6 +118,11 @@ def annotated_blocks(table: Annotated, reading: Reading, domain: Domain, own: Ow
 def _blocks_in_memory(table: object, name: str, domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
     with ExitStack() as stack:
         yield from annotated_blocks(from_memory(table, name, stack), Reading(), domain, own)
+
+
+def _blocks_of_stream(table: object, name: str, domain: Domain, own: OwnLabels | None) -> Iterator[Block]:
+    with closing(Stream(table, name)) as stream:
+        yield from blocks_and_labels(stream.sheet, Reading(), domain, own, lambda: pa.Table.from_batches(stream.kept))
 
 
 def _blocks_of(
@@ -125,15 +133,16 @@ def _blocks_of(
     if is_annotated(records):
         return _blocks_in_memory(records, name, domain, own), len(records)
     if is_stream(records):
-        stream = Stream(records, name)
-        return blocks_and_labels(stream.sheet, Reading(), domain, own, lambda: pa.Table.from_batches(stream.kept)), None
+        return _blocks_of_stream(records, name, domain, own), None
     if own and library_of(records) == "pandas":
         records = with_named_index(records, own.names)
     sheet = frame_sheet(records, name)
     if sheet is not None:
         return blocks_and_labels(sheet, Reading(), domain, own, lambda: records), getattr(records, "shape", [None])[0]
     if own and own.is_required and not isinstance(records, str | PathLike):
-        raise InputError(f"{name} have no named columns, so {option('labels')} needs a table with {listed(own.names)}")
+        raise InputError(
+            f"{name} are no table with named columns, so {option('labels')} needs one with {listed(own.names)}"
+        )
     if isinstance(records, RecordSource):
         return records.blocks(domain), records.count
     if hasattr(records, "tocsr"):

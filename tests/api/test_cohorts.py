@@ -79,6 +79,9 @@ def test_a_selection_from_another_table_still_goes_by_number(db):
         (lambda db: db.set_labels(pd.DataFrame({"team": ["c"]})), "id"),
         (lambda db: db.aggregate(group_by="sum(id)"), "cannot filter"),
         (lambda db: db.aggregate(group_by="interval (id) day"), "interval"),
+        (lambda db: db.aggregate(group_by="id::bignum"), "one number"),
+        (lambda db: db.aggregate(group_by="team COLLATE nocase"), "collation"),
+        (lambda db: db.copy("c.db", order_by=[1]), "1 is not text"),
         (lambda db: db.read(keys=["0xA"]), "0xA"),
         (lambda db: db.read(keys=["\udcff"]), "keys"),
         (lambda db: db.set_labels(STAFF[["id", "pay"]]), "pay"),
@@ -183,6 +186,17 @@ def test_any_arrow_stream_is_a_table(make):
     assert (found.columns, found.answers.tolist()) == (("pay", "days"), [[50_000, 6], [100_000, 4]])
 
 
+def test_a_stream_needs_no_labels_of_its_own():
+    with duckdb.connect() as engine:
+        rows = engine.sql("SELECT range AS x FROM range(5000)")
+        with pytest.raises(lqdb.InputError, match="typo") as kept:
+            lqdb.create(":memory:", rows, numeric=True, labels=["x"], key="typo")
+        assert kept and lqdb.create(":memory:", rows, numeric=True).aggregate().answers.tolist() == [[sum(range(5000))]]
+        db = lqdb.create(":memory:", rows, numeric=True, labels=pa.table({"id": range(5000)}), key="id")
+        db.upsert(engine.sql("SELECT -1 AS x"), pa.table({"id": [3]}))
+    assert db.read(keys=[3, 4]).tolist() == [[-1], [4]]
+
+
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
 @pytest.mark.parametrize("is_file", [False, True])
 def test_an_anndata_has_its_labels_and_keys(form, is_file):
@@ -196,6 +210,8 @@ def test_an_anndata_has_its_labels_and_keys(form, is_file):
         {"kind": "B", "count": 1, "g": 0, "h": 2},
         {"kind": "T", "count": 1, "g": 4, "h": 0},
     ]
+    db.set_labels(obs.assign(size=[1, 2, 3])[["size"]][::-1])
+    assert db.aggregate("size = 3").answers.tolist() == [[4, 0]]
 
 
 def keyed(**labels):
@@ -219,7 +235,7 @@ def ordered(values, categories):
     return pd.Categorical(values, categories, ordered=True)
 
 
-def test_ordered_categories_can_grow_and_go_with_their_last_row():
+def test_ordered_categories_can_grow_and_outlast_their_rows():
     db = keyed(id=[1, 2], size=ordered(["low", "medium"], ["low", "medium"]))
     assert db.aggregate("size > 'low'").counts == [1]
     db.append([[5]], pd.DataFrame({"id": [3], "size": ordered(["high"], ["low", "medium", "high"])}))
@@ -227,7 +243,8 @@ def test_ordered_categories_can_grow_and_go_with_their_last_row():
     with pytest.raises(lqdb.InputError, match="with IN"):
         db.aggregate("size > 'low'")
     db.delete([2])
-    assert list(db.aggregate(group_by="size").to_pandas()["size"].cat.categories) == ["low", "high"]
+    db.append([[7]], pd.DataFrame({"id": [4], "size": ["medium"]}))
+    assert db.aggregate(group_by="size").answers.tolist() == [[1], [7], [5]]
 
 
 def test_a_label_changes_its_type_only_in_every_row():
@@ -243,3 +260,60 @@ def test_several_labels_in_one_group_are_refused_by_name():
         with pytest.raises(lqdb.InputError, match="'team,id' names 2 labels"):
             db.aggregate(group_by="team,id")
         assert db.aggregate(group_by="greatest(id,30)").counts == [3, 1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pa.array(["a", "b"], pa.string_view()),
+        pa.array([b"a", b"b"], pa.binary(1)),
+        pa.array([UUID(int=1), UUID(int=2)]),
+    ],
+    ids=lambda keys: str(keys.type),
+)
+def test_the_column_that_gave_the_keys_finds_them(keys):
+    db = lqdb.create(":memory:", pa.table({"id": keys, "x": [1, 10]}), numeric=True, key="id")
+    assert db.read(keys=keys[1:]).tolist() == [[10]]
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_keys_keep_their_nanoseconds_through_a_csv(zone):
+    db = keyed(id=pd.to_datetime(["2024-01-01 00:00:00.123456789", "2024-01-02 00:00:00.9876543"]).tz_localize(zone))
+    db.export("t.csv")
+    db.upsert(lqdb.read_records("t.csv"))
+    assert len(db) == 2
+
+
+def test_frames_keep_whole_sums_and_labels_exact():
+    table = pa.table(
+        {
+            "g": [2**53, 2**53 + 1, None],
+            "x": [2**49 + 1] * 3,
+            "y": [0.5] * 3,
+            "at": pa.array([1, 2, 3], pa.time64("ns")),
+        }
+    )
+    db = lqdb.create(":memory:", table, numeric=True, labels=["g", "at"])
+    assert db.aggregate(group_by="g").to_pandas()["g"].tolist() == [2**53, 2**53 + 1, None]
+    assert db.aggregate(group_by="at").to_pandas()["at"].nunique() == 3
+    assert pa.table(db.query([101, 0, 0])).to_pylist() == [{"x": 101 * (2**49 + 1), "y": 50.5}]
+
+
+def test_a_pandas_index_can_name_the_labels():
+    db = lqdb.create(":memory:", STAFF, **OPTIONS | {"labels": STAFF.columns[:2]})
+    assert db.info()["labels"] == ["id", "team"]
+
+
+@pytest.mark.parametrize("value", [987654.32, -987654.32])
+def test_the_largest_value_goes_with_its_row(value):
+    with lqdb.create("s.db", pd.DataFrame({"id": [1, 2], "x": [100, value]}), numeric=True, key="id") as db:
+        db.delete([2])
+        db.compact()
+    assert b"98765432" not in Path("s.db").read_bytes()
+
+
+def test_an_upsert_warns_of_a_label_that_is_also_a_column(caplog):
+    table = pd.DataFrame({"id": [1, 2], "x": [1, 2]})
+    db = lqdb.create(":memory:", table, numeric=True, labels=table, key="id")
+    db.upsert(table.assign(x=100), table[["id"]])
+    assert "'x' is a label too" in caplog.text

@@ -103,3 +103,22 @@ def test_stored_text_that_looks_like_dates_or_codes_is_not_compared_as_text():
 
 def test_a_note_is_given_once_though_records_and_labels_are_read_apart():
     assert cli("encode", "t.csv", "n.db", "--label-columns", "town", *ENCODE).err.count("taken as a header") == 1
+
+
+def test_a_second_file_of_keys_is_not_passed_over():
+    Path("a.txt").write_text("007\n")
+    Path("b.txt").write_text("7\n")
+    assert "--keys is given 2 times" in refusal("delete", "s.db", "--keys", "a.txt", "--keys=b.txt")
+    assert "--exclude" in refusal("query", "s.db", "--exclude", "a.txt", "--exclude", "b.txt")
+
+
+def test_a_key_that_contains_the_name_of_the_key_is_no_header():
+    Path("more.csv").write_text("id,town,x,y\nid two,Ayr,1,1\n")
+    cli("append", "s.db", "more.csv")
+    Path("keys.txt").write_text("id two\n7\n")
+    assert [row[:3] for row in by_town("--keys", "keys.txt")[1:]] == ["Ayr", "Ely"]
+
+
+def test_a_file_of_labels_without_the_key_is_matched_by_position_with_a_warning():
+    Path("other.csv").write_text("ident,size\n08,big\n007,small\n7,small\n")
+    assert "by position" in cli("query", "s.db", "other.csv", "--group-by", "size").err

@@ -40,6 +40,10 @@ class CellFormat:
         """A sum has this many values for each column."""
         return 1 + self.counts_missing + 2 * bool(self.square_bits)
 
+    @property
+    def range_of_records(self) -> tuple[int, int]:
+        return _range_of(self.types[0], self.counts_missing)
+
 
 def missing_mark(dtype: np.dtype[Any]) -> Any:
     """Return the mark that a record has instead of a value that is skipped."""
@@ -155,7 +159,13 @@ def _narrowest(low: int, high: int, reserves_missing: bool = False) -> str:
 
 
 def _holds(name: str, low: int, high: int, reserves_missing: bool) -> bool:
+    least, most = _range_of(name, reserves_missing)
+    return least <= low and high <= most
+
+
+def _range_of(name: str, reserves_missing: bool) -> tuple[int, int]:
+    """Return the least and the most value of a type, which may keep one of them as the `missing_mark`."""
     bits = 8 * int(name[1])
     if name[0] == "u":
-        return low >= 0 and high < 2**bits - reserves_missing
-    return low >= reserves_missing - 2 ** (bits - 1) and high < 2 ** (bits - 1)
+        return 0, 2**bits - 1 - reserves_missing
+    return reserves_missing - 2 ** (bits - 1), 2 ** (bits - 1) - 1

@@ -35,7 +35,9 @@ class Numbers:
     cell_format: CellFormat
     extremes: Extremes | None  # Format 3 keeps those of every value that it has had.
     totals: Array  # These are of the values of the whole table. To a batch, they are one more cell.
-    ends: tuple[int, int] = (0, 0)  # No value has been outside these, as an integer at its column's scale.
+    #: No value has been outside these, as an integer at its column's scale. They are whole numbers of bits, so that
+    #: they cannot give away a value that has been deleted.
+    ends: tuple[int, int] = (0, 0)
 
     def changed(self, removed: Array | None, new: Array) -> "Numbers":
         totals = added(self.totals, column_sums(new))
@@ -43,7 +45,9 @@ class Numbers:
 
     def including(self, new: Extremes) -> "Numbers":
         scaled = new.at_scales(np.array(self.cell_format.scales))
-        ends = min(self.ends[0], int(scaled.lows.min())), max(self.ends[1], int(scaled.highs.max()))
+        low, high = min(self.ends[0], int(scaled.lows.min())), max(self.ends[1], int(scaled.highs.max()))
+        least, most = self.cell_format.range_of_records
+        ends = max(least, low and -(1 << (-low - 1).bit_length())), min(most, (1 << high.bit_length()) - 1)
         return replace(self, extremes=self.extremes and self.extremes.joined(new), ends=ends)
 
     def bounds(self) -> Extremes:

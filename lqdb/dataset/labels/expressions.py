@@ -19,6 +19,7 @@ from lqdb.dataset.labels.reading import Labels
 from lqdb.errors import InputError
 from lqdb.formats.labels.conditions import Condition, nodes_of, parsed
 from lqdb.formats.labels.filtering import columns_of, problem_of
+from lqdb.formats.labels.label_table import can_be_label
 from lqdb.formats.labels.misreads import MisreadError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.runtime import forks
@@ -42,7 +43,7 @@ _MOST_EXPRESSIONS = 1024
 class Expression(NamedTuple):
     condition: Condition
     sees_other_rows: bool  # Two rows with the same labels may give it different values, as by a subquery or random().
-    has_window: bool
+    kinds: frozenset[str]  # The classes of its parts, as DuckDB's parser names them.
 
 
 class _Table(NamedTuple):
@@ -94,17 +95,18 @@ class Evaluator:
 
         def run(engine: Connection) -> tuple[Runs, list[pa.Array]]:
             expressions = [self._expression(engine, text) for text in texts]
-            if any(expression.has_window for expression in expressions):
+            if any("WINDOW" in expression.kinds for expression in expressions):
                 raise MisreadError("a group cannot be a window function")
+            if any("COLLATE" in expression.kinds for expression in expressions):
+                raise MisreadError("a group cannot have a collation; use lower() or strip_accents()")
             table = self._table_for(engine, labels, expressions, only)
             chosen = ", ".join(f"({text}\n)" for text in texts)
             statement = (
                 f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {chosen} FROM labels ORDER BY {_PART}"
             )
             found: pa.Table = engine.sql(statement).to_arrow_table()
-            is_plain = not any(pa.types.is_nested(kind) or pa.types.is_interval(kind) for kind in found.schema.types)
-            if found.shape != (table.partition.size, len(texts)) or not is_plain:
-                raise MisreadError("a group must be one value for each row, and no list or interval")
+            if found.shape != (table.partition.size, len(texts)) or not all(map(can_be_label, found.schema.types)):
+                raise MisreadError("a group must be one number, text or time for each row, and no list or interval")
             return table.partition.parts, [column.combine_chunks() for column in found.columns]
 
         return self._guarded(labels, run)
@@ -149,11 +151,11 @@ class Evaluator:
                 self._expressions.clear()
             condition = parsed(engine, text)
             nodes = list(nodes_of(condition.tree))
-            kinds = {node.get("class") for node in nodes}
+            kinds = frozenset(node["class"] for node in nodes if "class" in node)
             functions = {str(node["function_name"]).lower() for node in nodes if "function_name" in node}
             is_volatile = any(map(str.isidentifier, functions)) and not functions.isdisjoint(_volatile_functions())
             sees_other_rows = is_volatile or not kinds.isdisjoint({"SUBQUERY", "WINDOW"})
-            self._expressions[text] = Expression(condition, sees_other_rows, "WINDOW" in kinds)
+            self._expressions[text] = Expression(condition, sees_other_rows, kinds)
         return self._expressions[text]
 
     def _partition(self, labels: Labels, names: Sequence[str]) -> Partition:

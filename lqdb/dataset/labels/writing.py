@@ -49,22 +49,8 @@ def mark_deleted(draft: Draft, slots: Array) -> None:
 
 
 def clear(draft: Draft, slots: Array, names: list[str]) -> None:
-    """Make some labels null in these slots. An ordered category goes too, if only they had it."""
-    before = {name: draft.labels.column(name) for name in names if _has_categories(draft, name)}
+    """Make some labels null in these slots."""
     set_labels(draft, slots, {name: Label(pa.nulls(len(slots))) for name in names}, draft.state.records)
-    for name, old in before.items():
-        values = draft.labels.column(name)
-        gone = np.setdiff1d(old.take(slots).indices.drop_null(), values.indices.drop_null())
-        if len(gone):
-            kept = old.dictionary.take(np.setdiff1d(np.arange(len(old.dictionary)), gone))
-            like = pa.DictionaryArray.from_arrays(old.indices[:0], kept, ordered=True)
-            state = _state_of(draft)
-            column = _rewritten(draft, state.by_name[name], Label(as_type(values, like)))
-            _set(draft, replace(state, columns=tuple((state.by_name | {name: column}).values())))
-
-
-def _has_categories(draft: Draft, name: str) -> bool:
-    return bool(pa.types.is_dictionary(blobs.empty_of(_state_of(draft).by_name[name].kind).type))
 
 
 def fold(draft: Draft) -> None:

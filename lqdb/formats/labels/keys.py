@@ -44,7 +44,7 @@ class Keys:
 
     def positions_of(self, keys: object) -> Array:
         """Return the row of each of the user's keys. A key that is absent is an error."""
-        given = _as_array(keys)
+        given = plain(_as_array(keys))
         positions = self.find(given)
         if len(absent := np.flatnonzero(positions == ABSENT)):
             key = _shown(given[int(absent[0])].as_py())

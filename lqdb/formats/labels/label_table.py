@@ -6,12 +6,13 @@ from typing import Any
 
 import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.containers import library_of
 from lqdb.errors import AmbiguousInputError, InputError, ReadError
 from lqdb.formats.labels.loading import LoadedLabels, Loader, name_of_labels
-from lqdb.formats.labels.text_types import Typing
+from lqdb.formats.labels.text_types import Typing, past_microseconds
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import UNNAMED_INDEX
 from lqdb.formats.tables.names import Names, listed
@@ -101,8 +102,10 @@ def _label(engine: Connection, loaded: LoadedLabels, j: int, entries: pa.Array, 
         # The first decimal type has extra decimal places, and the second has just those of the file.
         version = int(typing.likely[0].sql_type.startswith("DECIMAL"))
         distinct = pa.table(engine.sql(f"SELECT unnest(getvariable('d{j}_v{version}'))")).column(0).combine_chunks()
+        if pa.types.is_timestamp(distinct.type) and typing.text_version:
+            distinct = _with_nanoseconds(distinct, typing.text_version.values)
         return Label(plain(distinct.take(entries)), _written_as(typing, is_declared))
-    if pa.types.is_nested(entries.type) or pa.types.is_interval(entries.type):
+    if not can_be_label(entries.type):
         problem = f"the label {name} is of the type {entries.type}; store it as numbers or as text, or leave it out"
         raise ReadError(loaded.name, problem)
     if j in loaded.ordered and pa.types.is_dictionary(entries.type):
@@ -112,10 +115,28 @@ def _label(engine: Connection, loaded: LoadedLabels, j: int, entries: pa.Array, 
     return Label(plain(entries))
 
 
+def can_be_label(kind: pa.DataType) -> bool:
+    """Tell whether Arrow can sort and match the values of a type."""
+    return not (pa.types.is_nested(kind) or pa.types.is_interval(kind) or isinstance(kind, pa.BaseExtensionType))
+
+
+def _with_nanoseconds(times: pa.Array, texts: list[str | None]) -> pa.Array:
+    """Give the times back the nanoseconds that their texts have, since DuckDB has cut them to microseconds."""
+    nanoseconds = [int(past_microseconds(text or "")[:3].ljust(3, "0")) for text in texts]
+    if not any(nanoseconds):
+        return times
+    return pc.add(times.cast(pa.timestamp("ns", times.type.tz)), pa.array(nanoseconds, pa.duration("ns")))
+
+
 def plain(values: pa.Array) -> pa.Array:
-    """Return the values with no dictionary, and with text in the type that has room for any amount."""
+    """Return the values as they would be stored: with no dictionary, and with one type for text and one for bytes."""
     values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-    return values.cast(pa.large_string()) if pa.types.is_string(values.type) else values
+    if getattr(values.type, "extension_name", None) == "arrow.uuid":
+        return pa.array([value and str(value) for value in values.to_pylist()], pa.large_string())
+    if pa.types.is_binary_view(values.type) or pa.types.is_fixed_size_binary(values.type):
+        return values.cast(pa.binary())
+    is_text = pa.types.is_string(values.type) or pa.types.is_string_view(values.type)
+    return values.cast(pa.large_string()) if is_text else values
 
 
 def _written_as(typing: Typing, is_declared: bool) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import spans
+from lqdb.algebra.containers import library_of
 from lqdb.errors import ReadError
 from lqdb.formats.tables.sheet import PIECE_ENTRIES, Piece, Sheet
 
@@ -25,6 +26,12 @@ class Annotated(NamedTuple):
 
 def is_annotated(table: object) -> bool:
     return type(table).__module__.partition(".")[0] == "anndata" and hasattr(table, "obs_names")
+
+
+def with_names_as_key(labels: Any, key: str | None) -> Any:
+    """Name the index of a part of `obs` as an AnnData's key is named. Return any other labels as they are."""
+    is_obs = key == _KEY and library_of(labels) == "pandas" and getattr(labels.index, "names", None) == [None]
+    return labels.rename_axis(key) if is_obs and labels.index.inferred_type == "string" else labels
 
 
 def from_memory(table: Any, name: str, stack: ExitStack) -> Annotated:

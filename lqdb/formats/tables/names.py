@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from lqdb.errors import ReadError
+from lqdb import limits
+from lqdb.errors import InputError, ReadError
 
 # A header's comment mark, and the apostrophe that keeps a spreadsheet from running an exported name.
 _DRESSING = re.compile(r"^#\s*(?=\S)|^'(?=[-=+@\s])")
@@ -84,7 +85,10 @@ class Names:
 
     def as_names(self, wanted: Sequence[str] | str) -> list[str]:
         if not isinstance(wanted, str):
-            return list(wanted)
+            names = limits.one_or_many(wanted)
+            if odd := [name for name in names if not isinstance(name, str)]:
+                raise InputError(f"a column is chosen by its name, and {odd[0]!r:.40} is not text")
+            return names
         parts = [inner.replace('""', '"') or bare for inner, bare in _LISTED_NAME.findall(wanted)]
         names = []
         start = 0

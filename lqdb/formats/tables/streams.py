@@ -36,6 +36,10 @@ class Stream:
         self.sheet = Sheet(self._name, len(schema), schema.names, self._pieces, index, first_column=0)
         self.kept: list[pa.RecordBatch] = []
 
+    def close(self) -> None:
+        """End the stream. Half read, it would keep a DuckDB connection from running anything else."""
+        self._reader.close()
+
     def _pieces(self, positions: list[int]) -> Iterator[Piece]:
         first = 0
         for batch in self._batches():
