@@ -1,7 +1,8 @@
 -- lqdb sql sweep.duckdb --file examples/analysis.sql
 
 -- The real queries that took longest in all, and where their time went. A sweep alone has none.
-SELECT dataset, tag, conditions, group_by, batches, seconds, filter_seconds, read_seconds, cells_read, plain_reads
+SELECT store, dataset, tag, conditions, group_by, batches, cells_read, plain_reads,
+    seconds, filter_seconds, plan_seconds, read_seconds, compile_seconds
 FROM queries LIMIT 10;
 
 -- The code that reads least within 2.1× storage.

@@ -19,15 +19,16 @@ SELECT * REPLACE (
 FROM batches;
 
 CREATE OR REPLACE VIEW queries AS
-SELECT arg_max(store, batch_id) AS store, dataset, tag, conditions, group_by, t, count(*) AS batches,
+SELECT arg_max(store, batch_id) AS store, dataset, tag, conditions, group_by, max(t) AS t, count(*) AS batches,
     sum(coalesce(filter_seconds, 0) + plan_seconds + read_seconds) AS seconds,
     sum(cells_read)::BIGINT AS cells_read, sum(plain_reads)::BIGINT AS plain_reads,
     sum(bytes_read)::BIGINT AS bytes_read, sum(plain_bytes)::BIGINT AS plain_bytes,
     sum(filter_seconds) AS filter_seconds, sum(plan_seconds) AS plan_seconds, sum(read_seconds) AS read_seconds,
     sum(compile_seconds) AS compile_seconds, avg(keys_included) AS keys_included, avg(keys_excluded) AS keys_excluded,
-    max(logged_at) AS last_asked, source
+    max(logged_at) AS last_asked, source, list(DISTINCT store) AS stores
 FROM batch_settings AS b WHERE NOT simulated
-GROUP BY source, dataset, tag, conditions, group_by, t, b.keys_included IS NULL, b.keys_excluded IS NULL
+GROUP BY source, dataset, tag, conditions, group_by, b.keys_included IS NULL, b.keys_excluded IS NULL,
+    CASE WHEN conditions IS NULL THEN b.t END  -- A query of cohorts stays the same when its groups come and go.
 ORDER BY seconds DESC;
 
 CREATE OR REPLACE VIEW stripe_reads AS

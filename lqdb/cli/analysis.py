@@ -173,7 +173,7 @@ def report(
 def advise(
     store: Store,
     max_storage: Annotated[
-        float | None, Option(metavar="X", help="The budget, in bytes for each byte of the records; 1.5 by default.")
+        float | None, Option(metavar="X", help="Bytes for each byte of the records; by default 1.5, or as now if more.")
     ] = None,
     dataset: Dataset = defaults.DATASET,
     log: Log = DEFAULT_LOG,

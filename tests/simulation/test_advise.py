@@ -73,15 +73,68 @@ def test_an_order_that_suits_only_the_batches_it_learnt_from_is_not_advised(rand
         assert lqdb.advise(db, max_storage=1.16).command is None
 
 
-@pytest.mark.parametrize("asked", [{"keys": range(8000)}, {"where": "id < 8000"}], ids=["keys", "condition"])
-def test_batches_that_cannot_be_replayed_may_keep_the_order(asked, random):
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda db: db.aggregate(keys=range(8000)),
+        lambda db: db.aggregate(exclude=range(8000, COUNT)),
+        lambda db: db.aggregate("id < 8000"),
+        lambda db: db.query(np.arange(COUNT) < 8000),
+    ],
+    ids=["keys", "exclude", "condition", "weights"],
+)
+def test_batches_that_cannot_be_replayed_may_keep_the_order(ask, random):
     with stored(random, order_by="id") as db:
         totals(db)
-        db.aggregate(**asked)
+        ask(db)
         assert "leave out 1 batch" in lqdb.advise(db).verdict and lqdb.advise(db).command
         for _ in range(4):
-            db.aggregate(**asked)
+            ask(db)
         assert "might lose more" in lqdb.advise(db).verdict
+
+
+def test_scattered_exclusions_are_replayed(random):
+    with stored(random) as db:
+        reads = sum(
+            db.aggregate(*query, exclude=random.choice(COUNT, 90, replace=False)).cells_read for query in QUERIES
+        )
+        advice = lqdb.advise(db)
+    assert advice.batches == len(QUERIES) and advice.reads_now == pytest.approx(reads, rel=0.05)
+
+
+def test_the_time_now_allows_for_batches_that_read_more_then(random):
+    with stored(random, order_by="a") as db:
+        for i in range(5):
+            db.aggregate(f"a = {i}", planner="plain")
+    with duckdb.connect("access.duckdb") as log:
+        log.execute("UPDATE batches SET filter_seconds = 0, plan_seconds = 0, read_seconds = 1")
+    assert cli("advise", "s.db", "--json").json["seconds_now"] < 0.5
+
+
+def test_the_command_runs_with_an_odd_store_and_another_log(random):
+    stored(random).close()
+    Path("s.db").rename("-s.db")
+    with lqdb.open("-s.db", "other.duckdb") as db:
+        totals(db)
+        cli(*shlex.split(lqdb.advise(db).command)[1:])
+    assert [Path(row["store"]).name for row in lqdb.sql("other.duckdb", "FROM writes")] == ["-s-sorted.db"]
+
+
+def test_a_query_stays_one_when_its_groups_change(random):
+    with stored(random) as db:
+        db.aggregate(group_by="a")
+        db.delete(where="a = 0")
+        db.aggregate(group_by="a")
+    assert lqdb.sql("access.duckdb", "SELECT t, batches FROM queries") == [{"t": 5, "batches": 2}]
+
+
+def test_the_cells_in_the_log_name_no_record(random):
+    with stored(random) as db:
+        for keys in ([5, 77, 1234], [9, 500, 3001]):
+            db.aggregate(keys=keys)
+    assert (
+        lqdb.sql("access.duckdb", "SELECT cell, reads FROM cell_reads WHERE reads > 0") == [{"cell": 0, "reads": 3}] * 2
+    )
 
 
 def test_the_budget_holds(random):

@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
 from lqdb import defaults
+from lqdb.accesslog.writer import log_path
 from lqdb.algebra.arrays import Array
 from lqdb.api.database import Database
 from lqdb.codes.code import Code
@@ -21,7 +23,7 @@ from lqdb.errors import InputError, LimitError
 from lqdb.messages.wording import action, counted, option
 from lqdb.runtime.duckdb_engine import identifier
 from lqdb.simulation.advice.candidates import TREES
-from lqdb.simulation.advice.costs import Costs, costs_of, logged_seconds, seconds_after
+from lqdb.simulation.advice.costs import Costs, costs_of, predicted_seconds
 from lqdb.simulation.advice.history import History, history_of
 from lqdb.simulation.advice.ordering import Order, best_order
 from lqdb.simulation.advice.question import LEAST_GAIN, check_budget
@@ -46,7 +48,7 @@ class Advice:
         reads: The same after the change.
         bytes_now: The size of those cells.
         bytes: The same after the change.
-        seconds_now: The time that the log has for them, without compiling.
+        seconds_now: The time that the log has for them, without compiling. It is scaled if they read more or less now.
         seconds: The time predicted after the change.
         storage_now: As `storage`, before the change.
     """
@@ -69,7 +71,8 @@ class Advice:
 def advise(db: Database, max_storage: float | None = None) -> Advice:
     """Replay a dataset's logged cohorts on its labels, and search for a better order and code. No cell is read.
 
-    It learns from two thirds of the batches, and advises a change only if the others gain from it.
+    It learns from two thirds of the batches, and advises a change only if the others gain from it. It then
+    refines that change on all of them.
 
     Args:
         db: The dataset, open with the log that has its batches.
@@ -97,18 +100,28 @@ def advise(db: Database, max_storage: float | None = None) -> Advice:
     budget = max(defaults.ADVISED_STORAGE, present.storage(history.state)) if max_storage is None else max_storage
     schemes = _schemes_within(history, budget)
     is_judged = np.random.default_rng(0).permutation(len(history.batches)) % _JUDGED_SHARE == 1
-    repeats = Counter(batch.asked for batch, held in zip(history.batches, is_judged, strict=True) if not held)
-    tree = next((scheme for scheme in schemes if isinstance(scheme.coding.code, Tree)), schemes[0])
-    order = best_order(history, tree, repeats)
-    scheme, after = _best_code(history, schemes, history.sorted_by(order), ~is_judged)
+    order, scheme, after = _best_change(history, schemes, ~is_judged)
     now = costs_of(history, present, history.arrangement)
     gain = now.bytes[is_judged].sum() / max(1, after.bytes[is_judged].sum())
     must_shrink = present.storage(history.state) > budget
     objection = None if must_shrink else _objection(history, gain, int(is_judged.sum()), now, after)
     if objection:
         return _advice(history, history.order, present, now, now, None, f"Nothing is worth changing: {objection}.")
+    order, scheme, after = _best_change(history, schemes, np.ones_like(is_judged), order)
     verdict = _verdict_for(order, scheme.coding.code, gain, int(is_judged.sum()), must_shrink)
+    if "***" in db.location:
+        verdict += " In the command, put the password in place of ***."
     return _advice(history, order, scheme, now, after, _command(db, order, scheme.coding.code), verdict)
+
+
+def _best_change(
+    history: History, schemes: list[Scheme], counts: Array, start: Order = ()
+) -> tuple[Order, Scheme, Costs]:
+    """Return the best order and scheme for the batches that `counts` marks, and the costs of all the batches."""
+    repeats = Counter(batch.asked for batch in compress(history.batches, counts))
+    tree = next((scheme for scheme in schemes if isinstance(scheme.coding.code, Tree)), schemes[0])
+    order = best_order(history, tree, repeats, start)
+    return order, *_best_code(history, schemes, history.sorted_by(order), counts)
 
 
 def _objection(history: History, gain: float, judged: int, now: Costs, after: Costs) -> str | None:
@@ -131,11 +144,10 @@ def _history(db: Database) -> History:
     if db._log is None:
         raise InputError(f"advice comes from the log, so open the database with one: {option('log')}")
     history = history_of(db._data, db._log.path)
-    if not history.batches and history.left_out:
-        raise InputError(f"no batch in the log can be replayed; of the latest, {history.left_out[0].reason}")
     if not history.batches:
         asking = action("query STORE --where …", "db.aggregate")
-        raise InputError(f"the log {db._log.path} has no cohorts of this dataset to replay; {asking} logs them")
+        why = f". Of the batches that it has, take the latest: {history.left_out[0].reason}" if history.left_out else ""
+        raise InputError(f"the log {db._log.path} has no cohorts of this dataset to replay; {asking} logs them{why}")
     return history
 
 
@@ -195,8 +207,8 @@ def _advice(
         reads=int(after.reads.sum()),
         bytes_now=int(now.bytes.sum()),
         bytes=int(after.bytes.sum()),
-        seconds_now=logged_seconds(history),
-        seconds=seconds_after(history, now, after),
+        seconds_now=predicted_seconds(history, now, now),
+        seconds=predicted_seconds(history, now, after),
         storage_now=history.layout.scheme.storage(history.state),
     )
 
@@ -206,16 +218,22 @@ def _verdict_for(order: Order, code: Code, gain: float, judged: int, must_shrink
     if must_shrink:
         return f"The dataset is over the budget as it is. {change}."
     held = counted(judged, "batch", "batches")
-    return f"{change}. That reads {gain:,.1f} times fewer bytes on the {held} kept to judge it."
+    return f"{change}. In a trial on {held} kept from the search, it read {gain:,.1f} times fewer bytes."
 
 
 def _command(db: Database, order: Order, code: Code) -> str:
     """Return the `lqdb copy` command that makes the change.
 
-    A file is copied to one beside it, and a dataset in any other store to another name there.
+    A file is copied to one beside it, and a dataset in any other store to another name there. No command can reach a
+    store in memory, so that gets a line of Python.
     """
+    if db.location == ":memory:":
+        return f"db.copy(':memory:', order_by={list(order)}, code={code.name!r})"
     path, segments = db._data.store.path, db.info()["segments"]
-    words = ["lqdb", "copy", db.location, str(path.with_stem(f"{path.stem}-sorted")) if path else db.location]
+    stores = [db.location, str(path.with_stem(f"{path.stem}-sorted")) if path else db.location]
+    words = ["lqdb", "copy", *(f"./{store}" if store.startswith("-") else store for store in stores)]
+    if db._log and db._log.path != log_path(defaults.LOG):
+        words += ["--log", str(db._log.path)]
     if db.dataset != defaults.DATASET:
         words += ["--dataset", db.dataset]
     if path is None:

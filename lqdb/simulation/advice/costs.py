@@ -16,7 +16,6 @@ from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.runtime import threads
 from lqdb.simulation.advice.history import Asked, History
 from lqdb.simulation.prediction import traffic
-from lqdb.simulation.prediction.forecast import default_planner
 
 # These are from the flights of `benchmarks/advice.py`. They only weigh the parts of the filtering against each other.
 _SECONDS_PER_CONDITION = 1e-3
@@ -28,7 +27,7 @@ _SLOWEST_MACHINE = 3  # Filtering that took longer than this many times the mode
 class Costs(NamedTuple):
     """Each of these costs has an entry for each logged batch.
 
-    The last two are a model's seconds, which `seconds_after` scales.
+    The last two are a model's seconds, which `predicted_seconds` scales.
     """
 
     reads: Array
@@ -43,8 +42,7 @@ def costs_of(history: History, scheme: Scheme, arrangement: Array) -> Costs:
     changes = {name: np.diff(ranks[arrangement]) != 0 for name, ranks in history.ranks.items()}
 
     def of_one(asked: Asked) -> Sequence[float]:
-        coefficients = history.coefficients(asked, arrangement, deleted)
-        batch = scheme.batch(coefficients, default_planner(medium), None, 0, medium.kind)
+        batch = asked.batch(scheme, history.state.medium, arrangement, deleted)
         tally = Tally(batch.stripe_cells, trace=True)
         for plan in batch.plans():
             tally.count(plan)
@@ -66,22 +64,20 @@ def costs_of(history: History, scheme: Scheme, arrangement: Array) -> Costs:
     return Costs(reads.astype(np.int64), size.astype(np.int64), *seconds)
 
 
-def logged_seconds(history: History) -> float:
-    return sum(batch.filter_seconds + batch.other_seconds for batch in history.batches)
-
-
-def seconds_after(history: History, now: Costs, after: Costs) -> float:
-    """Return the seconds that the batches would have taken in all, after the change.
+def predicted_seconds(history: History, now: Costs, costs: Costs) -> float:
+    """Return the seconds that the batches would take in all, at these costs.
 
     Apart from filtering, a batch's time is fitted as a fixed part and a multiple of the model's. Batches that all cost
     the same cannot tell those two apart, so the medium's own fixed part counts as one more batch that reads nothing.
+    A batch may have read more or less than it does `now`, if the table has changed or it chose another planner.
     """
     filtering = np.array([batch.filter_seconds for batch in history.batches])
     others = np.array([batch.other_seconds for batch in history.batches])
+    reading = now.reading * np.maximum([batch.cells_read for batch in history.batches], 1) / np.maximum(now.reads, 1)
     slowness = min(filtering.sum() / now.filtering.sum(), _SLOWEST_MACHINE)
-    filtering_after = filtering.sum() - slowness * (now.filtering.sum() - after.filtering.sum())
+    filtering_then = filtering.sum() - slowness * (now.filtering.sum() - costs.filtering.sum())
     times = np.append(np.maximum(others, 1e-6), Medium.named(history.state.medium).batch_seconds)
-    terms = np.column_stack([np.ones(len(times)), np.append(now.reading, 0)])
+    terms = np.column_stack([np.ones(len(times)), np.append(reading, 0)])
     (fixed, multiple), _ = nnls(terms / times[:, None], np.ones(len(times)))  # It minimises the relative errors.
-    share = (fixed + multiple * after.reading).sum() / (fixed + multiple * now.reading).sum()
-    return float(filtering_after + share * others.sum())
+    share = (fixed + multiple * costs.reading).sum() / (fixed + multiple * reading).sum()
+    return float(filtering_then + share * others.sum())

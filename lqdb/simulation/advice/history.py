@@ -13,23 +13,32 @@ from lqdb.accesslog.reader import sql
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.runs import Runs
 from lqdb.api.log_rows import dataset_id
+from lqdb.covering.batch.batch import Batch
 from lqdb.covering.batch.coefficients import Coefficients
 from lqdb.covering.batch.colouring import Colouring, Palette
+from lqdb.covering.batch.tally import cells_read
+from lqdb.covering.media import Medium
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.catalog.state import State
 from lqdb.dataset.dataset import Dataset
 from lqdb.dataset.labels.cohorts import Request, cohorts_of
 from lqdb.dataset.labels.partitions import ranks
 from lqdb.dataset.labels.reading import Labels
+from lqdb.dataset.schemes.scheme import Scheme
+from lqdb.dataset.snapshot import Snapshot
 from lqdb.errors import InputError, LimitError
 from lqdb.messages import progress
 from lqdb.messages.progress import notes
+from lqdb.simulation.prediction.forecast import default_planner
 
+# These are the latest cohorts, and as many batches by weights.
 _LATEST = """
 SELECT conditions, group_by, keys_included, keys_excluded, cells_read, plain_reads,
     filter_seconds, plan_seconds + read_seconds AS other_seconds
-FROM batches WHERE dataset_id = ? AND conditions IS NOT NULL ORDER BY batch_id DESC LIMIT ?
+FROM batches WHERE dataset_id = ?
+QUALIFY row_number() OVER (PARTITION BY conditions IS NULL ORDER BY batch_id DESC) <= ? ORDER BY batch_id DESC
 """
+_MOST_ERROR = 0.1  # Random keys stand in for those excluded only if they read within this share of what the log has.
 
 
 class Asked(NamedTuple):
@@ -40,11 +49,22 @@ class Asked(NamedTuple):
     columns: tuple[str, ...]  # These are the labels that it uses.
     conditions: int
 
+    def batch(self, scheme: Scheme, medium: str, arrangement: Array, deleted: Array) -> Batch:
+        """Return the batch that a store would plan, if it had the records in this arrangement.
+
+        `deleted` has the slots of the deleted records in that arrangement.
+        """
+        colouring = Colouring(Runs.of(self.colours[arrangement]), self.palette)
+        places = np.zeros(self.palette.t, np.int64)
+        coefficients = Coefficients(colouring, scheme.arithmetic.field, places, deleted=deleted)
+        return scheme.batch(coefficients, default_planner(Medium.named(medium)), None, 0, medium)
+
 
 class LoggedBatch(NamedTuple):
     asked: int  # This is its position in `History.asked`.
     filter_seconds: float
     other_seconds: float
+    cells_read: int
 
 
 class LeftOut(NamedTuple):
@@ -81,15 +101,6 @@ class History:
             return np.arange(self.state.records)
         return np.lexsort([self.ranks[name] for name in reversed(order)])
 
-    def coefficients(self, asked: Asked, arrangement: Array, deleted: Array) -> Coefficients:
-        """Return the coefficients of what was asked, with the records in this arrangement.
-
-        `deleted` has the slots of the deleted records in that arrangement.
-        """
-        colouring = Colouring(Runs.of(asked.colours[arrangement]), asked.palette)
-        field = self.layout.scheme.arithmetic.field
-        return Coefficients(colouring, field, np.zeros(asked.palette.t, np.int64), deleted=deleted)
-
     def deleted_in(self, arrangement: Array) -> Array:
         return np.flatnonzero(self.is_deleted[arrangement])
 
@@ -115,10 +126,13 @@ def history_of(data: Dataset, log: Path) -> History:
                     outcomes[question] = len(asked) - 1
                 except (InputError, LimitError) as error:
                     outcomes[question] = str(error)
-            if isinstance(outcome := outcomes[question], int):
-                batches.append(LoggedBatch(outcome, row["filter_seconds"], row["other_seconds"]))
+            outcome = outcomes[question]
+            if isinstance(outcome, int) and row["keys_excluded"] and not _reads_alike(snapshot, asked[outcome], row):
+                outcome = "it excludes keys, the log holds none, and random ones do not read what it read"
+            if isinstance(outcome, int):
+                batches.append(LoggedBatch(outcome, row["filter_seconds"], row["other_seconds"], row["cells_read"]))
             else:
-                left_out.append(LeftOut(outcome, row["plain_reads"] - row["cells_read"]))
+                left_out.append(LeftOut(outcome, max(0, row["plain_reads"] - row["cells_read"])))
             advance(1)
         used = dict.fromkeys([*labels.state.order_by, *(name for own in asked for name in own.columns)])
         by_label = {name: _narrow(ranks(labels.column(name))[0][slots]) for name in used}
@@ -132,6 +146,8 @@ def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> 
     The log has only the number of keys excluded, so as many are drawn at random.
     """
     where, group_by = row["conditions"], row["group_by"] or []
+    if where is None:
+        raise InputError("it gives weights, and the log holds none")
     if None in (*where, *group_by):
         raise InputError("its SQL uses the key, or was kept out of the log on request")
     if row["keys_included"] is not None:
@@ -143,6 +159,13 @@ def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> 
     runs, palette = cohorts_of(data.evaluator, labels, Request.checked(where, group_by, None, excluded)).colouring
     columns = dict.fromkeys(name for text in (*where, *group_by) for name in data.evaluator.columns_in(labels, text))
     return Asked(_narrow(runs.toarray())[slots], palette, tuple(columns), len(where))
+
+
+def _reads_alike(snapshot: Snapshot, asked: Asked, row: dict[str, Any]) -> bool:
+    """Tell whether the replay of a batch, on the store as it is, reads about what the log has for it."""
+    labels = snapshot.labels
+    batch = asked.batch(snapshot.layout.scheme, snapshot.state.medium, labels.numbers(), labels.deleted())
+    return bool(abs(cells_read(batch) - row["cells_read"]) <= _MOST_ERROR * row["cells_read"])
 
 
 def _narrow(values: Array) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lqdb import defaults
 from lqdb.algebra.arrays import Array
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.messages import progress
@@ -20,18 +19,18 @@ _FINALISTS = 4
 _NEGLIGIBLE = 1.01
 
 
-def best_order(history: History, scheme: Scheme, repeats: Counter[int]) -> Order:
+def best_order(history: History, scheme: Scheme, repeats: Counter[int], start: Order = ()) -> Order:
     """Return the best order of labels that the search finds. `repeats` says how often each of `history.asked` counts.
 
-    The order is built a label at a time, and then single labels are moved for as long as that helps. Those steps count
-    the reads in a sample of the stripes. The best few orders are then counted in full.
+    The order is built from `start` on, a label at a time, and then single labels are moved for as long as that helps.
+    Those steps count the reads in a sample of the stripes. The best few orders are then counted in full.
     """
     used = list(dict.fromkeys(name for position in repeats for name in history.asked[position].columns))
     now = history.order
     with progress.task("trying orders", None) as advance:
         sampled = ReadsByOrder(history, scheme, repeats, _sample(history.state.records, scheme.stripe_records), advance)
-        order: Order = ()
-        while len(order) < len(used):
+        order = start
+        while not set(used) <= set(order):
             order = min(((*order, name) for name in used if name not in order), key=sampled.of)
         order = min(order, (*now, *(name for name in order if name not in now)), key=sampled.of)
         while better := next((own for own in _moves(order) if sampled.improves(own, order)), None):
@@ -71,8 +70,7 @@ class ReadsByOrder:
         deleted = history.deleted_in(arrangement)
 
         def reads(position: int) -> int:
-            coefficients = history.coefficients(history.asked[position], arrangement, deleted)
-            batch = self._scheme.batch(coefficients, defaults.PLANNER, None, 0, history.state.medium)
+            batch = history.asked[position].batch(self._scheme, history.state.medium, arrangement, deleted)
             return self._repeats[position] * len(batch.plan(batch.stripes()).keys)
 
         return sum(threads.completed(reads, list(self._repeats)))

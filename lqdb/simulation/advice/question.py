@@ -128,4 +128,6 @@ class Question:
 
 def check_budget(max_storage: float) -> None:
     if not (isinstance(max_storage, Real) and 1 <= max_storage < math.inf):
-        raise InputError(f"the storage budget is cells stored per record, so at least 1, not {max_storage!r}")
+        raise InputError(
+            f"the storage budget is a multiple of the records' size, so a finite number from 1 up, not {max_storage!r}"
+        )

@@ -156,7 +156,8 @@ def _of_datasets(log: LogPath, settings: list[Setting]) -> Iterator[dict[str, An
     real = sorted((s for s in settings if not s["simulated"]), key=itemgetter("setting"))
     for source, rows in grouped(real, "source").items():
         queries = by_source[source]
-        title = f"{queries[0]['store']}, dataset {queries[0]['dataset']}"
+        stores = sorted({store for query in queries for store in query["stores"]})  # Its file may have been copied.
+        title = f"{' and '.join(stores)}, dataset {queries[0]['dataset']}"
         titles[title] += 1
         common = sorted(grouped(rows, "t").values(), key=lambda own: -sum(s["batches"] for s in own))
         shown = list(chain.from_iterable(common[:_MOST_BATCH_SIZES]))
