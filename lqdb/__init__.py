@@ -34,12 +34,12 @@ if TYPE_CHECKING:
     from lqdb.api.results import Counts, Explanation, NumericResult, QueryResult, StripePlan
     from lqdb.api.selecting import select
     from lqdb.codes.code import Code
-    from lqdb.codes.radius.covering_radius import RadiusProfile, covering_radius, radius_profile
     from lqdb.codes.radius.intervals import RadiusBounds
+    from lqdb.codes.radius.profiles import RadiusProfile, radius_profile
     from lqdb.codes.specs import get_code
     from lqdb.covering.cover import cover
     from lqdb.covering.media import Medium
-    from lqdb.covering.witnesses import radius_bounds
+    from lqdb.covering.witnesses import covering_radius, radius_bounds
     from lqdb.dataset.maintenance.compaction import Compaction
     from lqdb.dataset.maintenance.integrity import Problem, Verification
     from lqdb.dataset.ownership.cleaning import Removal
@@ -76,7 +76,7 @@ _HOMES = {
     "Problem": "dataset.maintenance.integrity",
     "QueryResult": "api.results",
     "RadiusBounds": "codes.radius.intervals",
-    "RadiusProfile": "codes.radius.covering_radius",
+    "RadiusProfile": "codes.radius.profiles",
     "Recommendation": "simulation.advice.recommend",
     "RecordLists": "algebra.record_lists",
     "RecordSource": "formats.record_sources",
@@ -89,7 +89,7 @@ _HOMES = {
     "advise": "simulation.advice.advise",
     "clean": "api.removing",
     "cover": "covering.cover",
-    "covering_radius": "codes.radius.covering_radius",
+    "covering_radius": "covering.witnesses",
     "create": "api.opening",
     "design": "simulation.advice.design",
     "drop": "api.removing",
@@ -98,7 +98,7 @@ _HOMES = {
     "open": "api.opening",
     "probe": "simulation.prediction.probe",
     "radius_bounds": "covering.witnesses",
-    "radius_profile": "codes.radius.covering_radius",
+    "radius_profile": "codes.radius.profiles",
     "read_queries": "formats.read_files",
     "read_records": "formats.read_files",
     "recommend": "simulation.advice.recommend",

@@ -94,10 +94,15 @@ def _print_one(summary: dict[str, Any], witness: bool) -> None:
 
 def _print_witnesses(summary: dict[str, Any]) -> None:
     for size, batch in summary["witness"].items():
-        if batch is None:
+        if batch is not None:
+            histogram = summary["fewest_reads_histogram"][size]
+            print(f"\nt = {size}: batches by fewest reads, from 0: {histogram}. A worst one:")
+        elif sample := summary["sampled_witness"][size]:
+            print(f"\nt = {size}: the worst of a sample of batches, which needs {sample['reads']} reads:")
+            batch = sample["batch"]
+        else:
             print(f"\nt = {size}: the table of all batches is too large for a witness.")
             continue
-        print(f"\nt = {size}: batches by fewest reads, from 0: {summary['fewest_reads_histogram'][size]}. A worst one:")
         print("\n".join("  " + " ".join(map(str, query)) for query in batch))
 
 

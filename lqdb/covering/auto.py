@@ -24,8 +24,8 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
         return planning.planner(code, t, Start.CHEAPER)
     if table_work(code, t):
         return descent.prepare(code, t)
-    if viterbi.fits(code, t, _NANOSECONDS_PER_RECORD):
-        return viterbi.prepare(code, t)
+    if planner := viterbi.within(code, t, _NANOSECONDS_PER_RECORD):
+        return planner
     if tuning.effort is not None:
         return search.prepare(code, t, tuning)
     r = code.n - code.k

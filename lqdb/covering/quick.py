@@ -61,8 +61,8 @@ def _quickest(code: Code, t: int, read_nanoseconds: float, seed: int) -> Planner
 
 def _candidates(code: Code, t: int, seed: int) -> Iterator[Planner]:
     yield planning.planner(code, t, Start.CHEAPER)
-    if viterbi.fits(code, t):
-        yield viterbi.prepare(code, t)
+    if planner := viterbi.within(code, t, math.inf):
+        yield planner
         return
     if planning.is_short(code, t):
         for steps in _TOUR_STEPS:

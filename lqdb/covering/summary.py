@@ -6,9 +6,9 @@ from typing import Any
 from lqdb import limits
 from lqdb.codes.bounds import floor_reads, plain_reads
 from lqdb.codes.code import Code, FamilyCode
-from lqdb.codes.radius.covering_radius import QUICK_BATCHES, radius_profile
 from lqdb.codes.radius.fewest_reads import table_fits
 from lqdb.codes.radius.intervals import is_in_reach
+from lqdb.codes.radius.profiles import QUICK_BATCHES, radius_profile
 from lqdb.codes.weights import hierarchy
 from lqdb.codes.weights.codewords import distribution_work
 from lqdb.covering.witnesses import radius_bounds, sampled
@@ -76,4 +76,5 @@ def _batches_of(code: Code, t: int, entries: int) -> dict[str, Any]:
         "floor": floor_reads(code.q, code.n, code.k, t),
         "fewest_reads_histogram": profile and profile.histogram,
         "witness": profile and profile.witness.tolist(),
+        "sampled_witness": sample and {"reads": sample.most, "batch": sample.witness.tolist()},
     }

@@ -6,15 +6,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from lqdb import limits
-from lqdb.algebra.arrays import spans
+from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.words import weights
 from lqdb.algebra.randomness import stream
-from lqdb.codes.code import Code
+from lqdb.codes.code import Code, FamilyCode
 from lqdb.codes.families.tree import Tree
-from lqdb.codes.radius.covering_radius import QUICK_BATCHES
-from lqdb.codes.radius.intervals import RadiusBounds, interval
+from lqdb.codes.radius.intervals import RadiusBounds, exact_radius, interval
+from lqdb.codes.radius.profiles import QUICK_BATCHES, out_of_reach
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.covering import planners
 from lqdb.covering.batch.lifting import lift
@@ -24,6 +25,7 @@ from lqdb.errors import InputError, LimitError
 from lqdb.messages import progress
 
 _NANOSECONDS = 2e9  # This is by the planner's own estimate, so the sample is the same on every machine.
+_BRANCHES_CUT = 10  # The estimate of branch and bound is its worst case, and about so many times too high.
 _FEWEST_BATCHES = 16
 _MOST_BATCHES = 2**10
 _MOST_SYMBOLS = 2**22
@@ -36,6 +38,7 @@ class SampledReads(NamedTuple):
     most: int
     mean: float
     margin: float  # This is half the mean's 95% interval.
+    witness: Array  # This batch, t × (n − k), reads the most.
 
 
 @lru_cache(maxsize=64)
@@ -47,7 +50,8 @@ def sampled(code: Code, t: int) -> SampledReads | None:
         if not isinstance(code, Tree) and exact.without_large_table(code, t) is None:
             return None
         planner = planners.prepare("exact", code, t, Tuning())
-        count = min(_MOST_BATCHES, int(_NANOSECONDS / (planner.work + 1)), _MOST_SYMBOLS // (t * code.n))
+        work = planner.work / _BRANCHES_CUT if planner.method == "branch" else planner.work
+        count = min(_MOST_BATCHES, int(_NANOSECONDS / (work + 1)), _MOST_SYMBOLS // (t * code.n))
         if count >= _FEWEST_BATCHES:
             symbols = (stream(0, 0, t * count * (code.n - code.k)) >> np.uint64(32)) % np.uint64(code.q)
             batches = symbols.astype(code.field.dtype).reshape(t, count, -1)
@@ -57,7 +61,8 @@ def sampled(code: Code, t: int) -> SampledReads | None:
                     touched, stripes = lift(code, batches[:, span].copy().reshape(t, -1))
                     reads[span][touched] = weights(planner.errors(stripes))
                     advance(span.stop - span.start)
-            return SampledReads(int(reads.max()), float(reads.mean()), 1.96 * float(reads.std(ddof=1)) / count**0.5)
+            margin = float(stdtrit(count - 1, 0.975) * reads.std(ddof=1)) / count**0.5
+            return SampledReads(int(reads.max()), float(reads.mean()), margin, batches[:, reads.argmax()].copy())
     return None
 
 
@@ -89,3 +94,33 @@ def radius_bounds(code: CodeLike, t: int, entries: int = QUICK_BATCHES) -> Radiu
     if sample is None or sample.most <= bounds.lower:
         return bounds
     return replace(bounds, lower=sample.most, lower_by="a sampled batch")
+
+
+def covering_radius(code: CodeLike, t: int) -> int:
+    """Return the true R_t, from a closed form, from bounds that meet, or by going through all batches.
+
+    Args:
+        code: A code or a spec.
+        t: The number of queries in a batch.
+
+    Returns:
+        The most cells that a best plan reads in a stripe.
+
+    Raises:
+        LimitError: There are too many batches, and the bounds do not meet.
+
+    Examples:
+        >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
+        (5, 4)
+    """
+    code = get_code(code)
+    t = limits.whole_number(t, "t")
+    if isinstance(code, FamilyCode) and (bounds := interval(code, t, 1)).lower == bounds.upper:
+        return bounds.lower
+    if (radius := exact_radius(code, t, limits.TABLE_ENTRIES)) is not None:
+        return radius
+    if (bounds := radius_bounds(code, t)).lower == bounds.upper:
+        return bounds.lower
+    if (radius := exact_radius(code, t, limits.RADIUS_BATCHES)) is not None:
+        return radius
+    raise out_of_reach(code, t)

@@ -1,7 +1,6 @@
 """This module reports long work and noteworthy decisions to whoever is watching. By default nobody is."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -13,7 +12,6 @@ Rule = Callable[[logging.LogRecord], bool]
 #: Receives remarks such as "row 1 is taken as a header". The command line prints them on stderr.
 notes = logging.getLogger("lqdb")
 
-_QUIET_SECONDS = 5
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 _rules: ContextVar[tuple[Rule, ...]] = ContextVar("rules", default=())
 notes.addFilter(lambda record: all(rule(record) for rule in _rules.get()))
@@ -35,19 +33,8 @@ def task(label: str, total: int | None) -> AbstractContextManager[Advance]:
     return display(label, total) if display else nullcontext(lambda _: None)
 
 
-def search(label: str, total: int) -> AbstractContextManager[Advance]:
-    """Announce a `task` whose length its caller could not foresee. If nobody is watching, warn of how far it is."""
-    started = said = time.monotonic()
-    done = 0
-
-    def advance(amount: int) -> None:
-        nonlocal said, done
-        done += amount
-        if time.monotonic() - said > _QUIET_SECONDS:
-            said = time.monotonic()
-            notes.warning("%s: %d%% after %d s", label, 100 * done // total, said - started)
-
-    return task(label, total) if _display.get() else nullcontext(advance)
+def is_watched() -> bool:
+    return _display.get() is not None
 
 
 def silence() -> None:

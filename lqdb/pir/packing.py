@@ -1,7 +1,8 @@
 """For private look-up by key, keys and values of any length are packed into records of one length.
 
 The entries are sorted by the hash of their key, and fill one record after another. A record is a checksum, the number
-of its entries, and for each its lengths, key and value. Numbers are in LEB128.
+of its entries, and for each its lengths, key and value. Numbers are in LEB128. One number has both lengths, unless the
+key is longer than nearly all others.
 """
 
 import json
@@ -29,6 +30,7 @@ _CHECKSUM_BYTES = 8
 _HEAD_BYTES = _CHECKSUM_BYTES + 4  # The count takes up to four more.
 _LEAST_RECORD_BYTES = 256
 _MOST_STORAGE = 1.4
+_USUAL_SHARE = 0.99
 _GROWTH = 1.25  # Each size of record that is tried is so many times the one before.
 
 
@@ -38,7 +40,7 @@ class Directory:
 
     Attributes:
         starts: For each record, the start of the least hash that belongs in it.
-        longest_key: In bytes.
+        usual_key: Nearly every key has at most so many bytes.
 
     Examples:
         >>> import lqdb
@@ -50,7 +52,7 @@ class Directory:
     """
 
     starts: tuple[str, ...] = field(repr=False)
-    longest_key: int
+    usual_key: int
 
     def queries(self, keys: Iterable[Key], servers: int = 2) -> list[Array]:
         """Make one batch for each server. Each key fetches one record, whether or not it is there.
@@ -101,7 +103,7 @@ class Directory:
     def to_json(self) -> str:
         """Return the directory as text, for `from_json`."""
         return json.dumps(
-            {"format": _FORMAT, "longest_key": self.longest_key, "starts": self.starts}, separators=(",", ":")
+            {"format": _FORMAT, "usual_key": self.usual_key, "starts": self.starts}, separators=(",", ":")
         )
 
     @staticmethod
@@ -116,13 +118,13 @@ class Directory:
         """
         try:
             content = json.loads(text)
-            starts, longest_key = content["starts"], content["longest_key"]
+            starts, usual_key = content["starts"], content["usual_key"]
             is_sound = content["format"] == _FORMAT and starts[0] == "" and starts == sorted(starts)
         except (ValueError, LookupError, TypeError, RecursionError):
             is_sound = False
         if not is_sound:
             raise InputError(f"this is not the JSON of a directory of format {_FORMAT}")
-        return Directory(tuple(starts), limits.whole_number(longest_key, "longest_key", 0))
+        return Directory(tuple(starts), limits.whole_number(usual_key, "usual_key", 0))
 
     def _record_for(self, key: bytes) -> int:
         return bisect_right(self.starts, _hash(key)) - 1
@@ -140,7 +142,9 @@ class Directory:
 
     def _entries(self, body: BytesIO) -> Iterator[tuple[bytes, bytes]]:
         for _ in range(_read_number(body)):
-            value_length, key_length = divmod(_read_number(body), self.longest_key + 1)
+            value_length, key_length = divmod(_read_number(body), self.usual_key + 2)
+            if key_length > self.usual_key:
+                key_length = _read_number(body)
             yield body.read(key_length), body.read(value_length)
 
 
@@ -168,16 +172,14 @@ def pack(items: Mapping[Key, bytes]) -> tuple[list[bytes], Directory]:
         (1, True)
     """
     values = _checked(items)
-    longest_key = max(map(len, values), default=0)
-    entries = sorted(
-        _Entry(_hash(key), _number(len(value) * (longest_key + 1) + len(key)) + key + value)
-        for key, value in values.items()
-    )
+    key_lengths = sorted(map(len, values)) or [0]
+    usual_key = key_lengths[int(_USUAL_SHARE * len(key_lengths))]
+    entries = sorted(_Entry(_hash(key), _lengths(key, value, usual_key) + key + value) for key, value in values.items())
     groups = _grouped(entries, sum(len(key) + len(value) for key, value in values.items()))
     starts = [""]
     for before, after in pairwise(groups):
         starts.append(after[0].hash[: list(map(eq, before[-1].hash, after[0].hash)).index(False) + 1])
-    directory = Directory(tuple(starts), longest_key)
+    directory = Directory(tuple(starts), usual_key)
     bodies = [_number(len(group)) + b"".join(entry.content for entry in group) for group in groups]
     length = max(map(len, bodies))
     padded = (body.ljust(length, b"\0") for body in bodies)
@@ -239,6 +241,11 @@ def _as_bytes(key: object) -> bytes:
 
 def _hash(key: bytes) -> str:
     return blake2b(key, digest_size=16).hexdigest()
+
+
+def _lengths(key: bytes, value: bytes, usual_key: int) -> bytes:
+    both = _number(len(value) * (usual_key + 2) + min(len(key), usual_key + 1))
+    return both if len(key) <= usual_key else both + _number(len(key))
 
 
 def _number(value: int) -> bytes:

@@ -85,6 +85,8 @@ def combine(answers: Iterable[Records | QueryResult], *, q: FieldLike = 2) -> Re
     given = [answer.answers if isinstance(answer, QueryResult) else answer for answer in each]
     if len(given) < 2:
         raise InputError("it takes the answers of all the servers, and there are at least two")
+    if any(answer is None for answer in given):
+        raise InputError("it takes the answers of all the servers, and one is None")
     are_bytes = [_is_bytes(answer) for answer in given]
     arrays = [
         _as_rows(answer) if raw else as_array(field, answer, "answers")
@@ -117,7 +119,11 @@ def _uniform(field: Field, count: int) -> Array:
 
 
 def _is_bytes(answer: object) -> bool:
-    return isinstance(answer, list | tuple) and len(answer) > 0 and all(isinstance(row, bytes) for row in answer)
+    return (
+        isinstance(answer, list | tuple)
+        and len(answer) > 0
+        and all(isinstance(row, bytes | bytearray) for row in answer)
+    )
 
 
 def _as_rows(answer: Sequence[bytes] | Array) -> Array:

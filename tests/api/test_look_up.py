@@ -37,6 +37,14 @@ def test_the_records_take_little_more_than_the_keys_and_values(sizes):
     assert sum(map(len, records)) <= 1.4 * payload and len(json.loads(directory.to_json())["starts"]) <= payload**0.5
 
 
+def test_one_long_key_does_not_lengthen_the_other_entries():
+    items = {i.to_bytes(3, "big"): b"v" for i in range(20_000)} | {b"k" * 200: b"long"}
+    records, directory = pack(items)
+    assert sum(map(len, records)) <= 1.4 * sum(map(len, [*items, *items.values()]))
+    db = server(records)
+    assert looked_up(directory, [b"k" * 200, b"k" * 4, bytes(3)], db, db) == [b"long", None, b"v"]
+
+
 def test_the_queries_have_one_form_whatever_is_asked():
     directory = pack({"short": b"", "long": bytes(900)} | {str(i): bytes(99) for i in range(99)})[1]
     shapes = {batch.shape for key in ("short", "long", "absent") for batch in directory.queries([key])}
@@ -58,7 +66,7 @@ def test_servers_out_of_step_give_an_error_and_never_wrong_bytes():
 
 def test_a_directory_that_is_out_of_date_is_an_error():
     records, directory = pack({f"key {i}": bytes(50) for i in range(200)})
-    moved = Directory(("", *(start + "8" for start in directory.starts[1:])), directory.longest_key)
+    moved = Directory(("", *(start + "8" for start in directory.starts[1:])), directory.usual_key)
     with pytest.raises(lqdb.StoreError, match="directory"):
         looked_up(moved, ["key 1"], *[server(records)] * 2)
 

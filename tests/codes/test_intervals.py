@@ -122,6 +122,6 @@ def test_a_long_search_says_how_far_it_is(random, monkeypatch, caplog):
     [quick, slow] = random_codes(random, 2, 24, 12, count=2)
     quick.mu(1)
     assert not caplog.text
-    monkeypatch.setattr("lqdb.messages.progress._QUIET_SECONDS", -1)
+    monkeypatch.setattr("lqdb.codes.long_search._QUIET_SECONDS", -1)
     slow.mu(1)
     assert "100% after" in caplog.text

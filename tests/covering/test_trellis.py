@@ -81,21 +81,33 @@ def test_a_store_plans_by_the_trellis_where_it_fits(random):
         assert db.verify().ok
 
 
+@pytest.mark.parametrize(("spec", "t"), [("trellis:512,256,10", 2), ("trellis:512,256,5", 3)])
+def test_too_many_queries_for_the_states_read_no_more_than_smaller_batches(spec, t, random):
+    records, queries = random.integers(0, 2, (1024, 9)), random.integers(0, 2, (t, 1024))
+    with lqdb.create("s.db", records, spec) as db:
+        result = db.query(queries)
+        assert np.array_equal(result.answers, queries @ records % 2)
+        assert result.cells_read < db.query(queries[:-1]).cells_read + db.query(queries[-1]).cells_read
+
+
 @pytest.mark.parametrize("spec", ["trellis:8,4,1", "trellis:8,4,3,q=3", "trellis:8,9,3", "trellis:64,32,40"])
 def test_impossible_ones_are_refused(spec):
     with pytest.raises(lqdb.LqdbError, match="trellis"):
         lqdb.get_code(spec)
 
 
-def test_design_gives_one_where_it_reads_least():
-    assert lqdb.design(2, 1, 2, effort=1).code.name.startswith("trellis")
+@pytest.mark.parametrize("budget", [1.1, 2])
+def test_design_gives_one_where_it_reads_least(budget):
+    code = lqdb.design(2, 1, budget, effort=1).code
+    assert code.name.startswith("trellis") and budget - 0.01 < code.storage <= budget
 
 
 def test_recommend_chooses_one_only_where_reads_are_dear():
     def best(size, medium):
         return lqdb.recommend(2, 1, 2.1, record_bytes=size, medium=medium, records=8192).ranking[0].code
 
-    assert best(2**18, "cold").startswith("trellis") and not best(4096, "warm").startswith("trellis")
+    assert best(2**18, "cold").startswith("trellis") and best(2**20, "cold").startswith("trellis")
+    assert not best(4096, "warm").startswith("trellis")
 
 
 @pytest.mark.parametrize("spec", ["trellis:256,128,4", "trellis:192,64,4", "trellis:144,16,5"])

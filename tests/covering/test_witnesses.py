@@ -34,3 +34,18 @@ def test_no_large_table_is_built_for_a_sample():
 def test_a_witness_carries_over_to_a_larger_t():
     code = lqdb.get_code("trellis:64,44,5")
     assert sampled(code, 4) is None and lqdb.radius_bounds(code, 4).lower >= sampled(code, 3).most
+
+
+def test_a_witness_that_meets_the_upper_bound_gives_the_radius():
+    assert lqdb.covering_radius("golay:12", 4) == 6
+
+
+def test_a_sampled_witness_needs_the_reads_that_it_claims():
+    witness = cli("code", "golay:23", "--t", 3, "--json").json["sampled_witness"]["3"]
+    db = lqdb.create(":memory:", [[0]] * 11, "golay:23", log=False)
+    assert db.query(witness["batch"], "exact").cells_read == witness["reads"] == 7
+    assert "needs 7 reads" in cli("code", "golay:23", "--t", 3, "--witness").out
+
+
+def test_branch_and_bound_is_sampled_though_its_worst_case_is_slow():
+    assert 6.82 < sampled(lqdb.get_code("rm:2,5"), 2).mean < 8

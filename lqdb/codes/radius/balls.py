@@ -15,8 +15,8 @@ import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.field import Field
+from lqdb.codes.long_search import long_search
 from lqdb.codes.radius.fewest_reads import lines, minus
-from lqdb.messages import progress
 from lqdb.runtime import threads
 from lqdb.runtime.jit import inline, kernel, loop, lowest_bit, popcount, wide
 
@@ -62,7 +62,7 @@ def _balls(field: Field, columns: bytes, r: int, t: int) -> Balls:
     sizes = [1]
     while sizes[-1] < size:
         ball[:] = larger
-        with progress.search(f"batches within {len(sizes)} reads", len(ball)) as advance:
+        with long_search(f"batches within {len(sizes)} reads", len(ball)) as advance:
             for done in _grow(moves, ball, larger, sizes[-1]):
                 advance(done)
         sizes.append(_members(larger))

@@ -15,7 +15,7 @@ from lqdb.algebra.arrays import Array, spans
 from lqdb.algebra.fields.arithmetic import multiply
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.codes.code import Code
-from lqdb.messages import progress
+from lqdb.codes.long_search import long_search
 from lqdb.runtime import forks, threads
 from lqdb.runtime.jit import inline, kernel
 
@@ -54,7 +54,7 @@ def _build(field: Field, mixing: bytes, r: int, t: int) -> Array:
     table = nonzero
     for _ in range(r - 1):
         table = np.add.outer(nonzero, table).reshape(-1)
-    with progress.search("table of fewest reads", len(columns)) as advance:
+    with long_search("table of fewest reads", len(columns)) as advance:
         for column in columns:
             _take_in(field, table, column, t)
             advance(1)

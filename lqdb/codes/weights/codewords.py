@@ -11,7 +11,7 @@ from lqdb.algebra.fields.arithmetic import add_multiple
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.fields.linear import null_space, row_reduce, scaled
 from lqdb.algebra.fields.words import copy, height, pack
-from lqdb.messages import progress
+from lqdb.codes.long_search import long_search
 from lqdb.runtime import threads
 from lqdb.runtime.jit import inline, kernel, lowest_bit, popcount
 
@@ -86,7 +86,7 @@ def minimum_distance(
             break
         starts = [(rows, first) for rows, _ in forms for first in range(k - w + 1)]
         search = partial(_lightest_from, field, w)
-        with progress.search(f"sums of {w} rows", len(starts)) as advance:
+        with long_search(f"sums of {w} rows", len(starts)) as advance:
             for weight in threads.completed(search, starts):
                 most = min(most, weight)
                 advance(1)
@@ -124,7 +124,7 @@ def _counted(field: Field, generator: Array) -> list[int]:
     inner = min(len(basis), max(1, int(math.log(_WORK_PER_PART / word_work(field, n), field.p))))
     parts = field.p ** (len(basis) - inner)
     counts = np.zeros(n + 1, np.int64)
-    with progress.search("weight distribution", parts) as advance:
+    with long_search("weight distribution", parts) as advance:
         for found in threads.completed(partial(_count, field.tables, basis, inner, n), range(parts)):
             counts += found
             advance(1)

@@ -12,8 +12,8 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.fields.linear import pivot, row_reduce
 from lqdb.algebra.randomness import below
+from lqdb.codes.long_search import long_search
 from lqdb.codes.staircase import Staircase, staircase_along
-from lqdb.messages import progress
 from lqdb.runtime.jit import kernel
 
 _SYMBOL_OPERATIONS = 2**28
@@ -24,7 +24,7 @@ def greedy_staircase(field: Field, generator: Array) -> Staircase:
     """Find a good staircase greedily. The same generator always gives the same staircase."""
     k, n = generator.shape
     order = []
-    with progress.search("greedy staircase", k + 1) as advance:
+    with long_search("greedy staircase", k + 1) as advance:
         for columns in greedy_supports(field, generator):
             order.append(columns)
             advance(1)

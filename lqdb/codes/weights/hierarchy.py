@@ -17,8 +17,8 @@ from lqdb.algebra.fields.field import Field, Tables
 from lqdb.algebra.fields.flats import NEVER, Walk, most_flats, next_flat, start_walk
 from lqdb.algebra.fields.linear import null_space
 from lqdb.algebra.fields.words import height, is_zero
+from lqdb.codes.long_search import long_search
 from lqdb.codes.staircase import Staircase, staircase_along
-from lqdb.messages import progress
 from lqdb.runtime import threads
 from lqdb.runtime.jit import kernel
 
@@ -127,7 +127,7 @@ def _in_parts(
     def work(part: int) -> Found:
         return search(start_walk(field, matrix, depth, rank, part, parts))
 
-    with progress.search(label, parts) as advance:
+    with long_search(label, parts) as advance:
         for found in threads.completed(work, range(parts)):
             advance(1)
             yield found

@@ -10,9 +10,9 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
 from lqdb.algebra.fields.linear import null_space
+from lqdb.codes.long_search import long_search
 from lqdb.codes.weights import codewords, hierarchy
 from lqdb.codes.weights.greedy import greedy_supports
-from lqdb.messages import progress
 
 QUICK_WORK = 2**28
 _RESTARTS = 200
@@ -93,7 +93,7 @@ class Intervals:
         """Lower the upper bounds by trying other greedy chains, which may have a smaller r-th subcode."""
         k, n = self._generator.shape
         restarts = min(_RESTARTS, _RESTART_WORK // (k * n * (k + 512 * r)))
-        with progress.search(f"small subcodes for d_{r}", restarts) as advance:
+        with long_search(f"small subcodes for d_{r}", restarts) as advance:
             for seed in range(1, restarts + 1):
                 if self.is_closed(r):
                     return

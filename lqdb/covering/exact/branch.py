@@ -75,7 +75,7 @@ def prepare(code: Code, t: int) -> Planner:
                 best[s][:, cells[pivots]] = pack(field, solved[None, :, len(cells) :].transpose(0, 2, 1))[0]
         return best
 
-    return Planner(errors, 1e5 + nodes(code, t), needs_every_row=True)
+    return Planner(errors, 1e5 + nodes(code, t), needs_every_row=True, method="branch")
 
 
 @kernel

@@ -37,7 +37,7 @@ def prepare(code: Code, t: int, tuning: Tuning) -> Planner:
             2 ** min(code.height * t, 999),
             limits.TRELLIS_STATES,
             f"the number of states of {code.name} at t = {t}",
-            "use search",
+            "auto plans the queries in smaller groups",
         )
     nodes = _nodes(code, t)
     reach = "is out of reach" if nodes is None else f"may visit {limits.about(nodes)} nodes or more"

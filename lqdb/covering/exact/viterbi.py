@@ -10,7 +10,7 @@ import numpy as np
 from lqdb import limits
 from lqdb.algebra.addresses import load_at, store_at
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.words import Words
+from lqdb.algebra.fields.words import Words, lighter
 from lqdb.codes.code import Code
 from lqdb.codes.families.trellis import Trellis
 from lqdb.covering.interface import Planner, Stripes
@@ -21,15 +21,43 @@ from lqdb.runtime.lanes import WIDTH, Lanes, every, least, swapped
 _OUT_OF_REACH = 200
 _REACHABLE = 130
 _ROWS_BETWEEN_LOWERINGS = 64
+_MOST_GROUPS = 5  # The plans of more would together have more cells than a stripe has records.
 _NANOSECONDS_PER_STATE = 0.06  # This is for one pass, and is fitted to `benchmarks/trellis.py`.
 _NANOSECONDS_PER_COLUMN = 20
 
 
-def fits(code: Code, t: int, nanoseconds_per_record: float = np.inf) -> bool:
-    """Tell whether this is a trellis code whose states are within the limit, and whose planning is within that time."""
-    if not isinstance(code, Trellis) or code.height * t >= limits.TRELLIS_STATES.bit_length():
-        return False
-    return _work(code, t) <= nanoseconds_per_record * (code.n - code.k)
+def fits(code: Code, t: int) -> bool:
+    """Tell whether this is a trellis code whose states for t queries are within the limit."""
+    return isinstance(code, Trellis) and code.height * t < limits.TRELLIS_STATES.bit_length()
+
+
+def within(code: Code, t: int, nanoseconds_per_record: float) -> Planner | None:
+    """Return the best planner by Viterbi's algorithm that takes no longer than this, or None if there is none.
+
+    It takes all t queries at once if it can, and otherwise in groups that are as large as can be.
+    """
+    if not isinstance(code, Trellis):
+        return None
+    budget = nanoseconds_per_record * (code.n - code.k)
+    for size in range(min(t, limits.TRELLIS_STATES.bit_length()), 0, -1):
+        groups = -(-t // size)
+        if fits(code, size) and groups <= _MOST_GROUPS and groups * _work(code, size) <= budget:
+            return prepare(code, t) if groups == 1 else _in_groups(code, t, size)
+    return None
+
+
+def _in_groups(code: Trellis, t: int, size: int) -> Planner:
+    """Plan so many queries at a time, and read the cells of all those plans, unless a simpler plan reads fewer."""
+    of_group = prepare(code, size)
+    shifts = range(0, t, size)
+
+    def errors(stripes: Stripes) -> Words:
+        found = np.zeros_like(stripes.words)
+        for shift in shifts:
+            found |= of_group.errors(Stripes(code, stripes.words >> shift & (1 << size) - 1)) << shift
+        return lighter(stripes.cheaper(), found)
+
+    return Planner(errors, work=len(shifts) * of_group.work, method=f"viterbi:{size}")
 
 
 def prepare(code: Code, t: int) -> Planner:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lqdb import limits
 from lqdb.codes.code import Code
 from lqdb.codes.families.tree import Tree
 from lqdb.codes.signed_sums import signed_sums
@@ -25,6 +26,8 @@ LONGEST = 512
 TREES = ("tree:16,3", "tree:8,4", "tree:4,5", "tree:2,10")  # They are planned in linear time, so they may be longer.
 _MOST_REPLAYED_BATCHES = 64
 _TRELLIS_RECORDS = 1024
+_FEWEST_TRELLIS_RECORDS = 64
+_MOST_TRELLIS_STORAGE = 8  # With more, Viterbi's algorithm would not fit the budget of `auto`.
 
 
 @dataclass(frozen=True)
@@ -100,12 +103,19 @@ def built_in_codes(q: int, max_storage: float, numeric: bool = False) -> Iterato
                 yield code
 
 
-def trellis_codes(q: int, t: int, max_storage: float) -> list[Code]:
-    """Return the trellis code of about 1,024 states that fills the budget, in a list that is empty if there is none."""
-    n = min(math.floor(max_storage * 8) * _TRELLIS_RECORDS // 8, 4 * _TRELLIS_RECORDS)
-    if q != 2 or t > 2 or n <= _TRELLIS_RECORDS:
+def trellis_codes(q: int, t: int, max_storage: float, record_bytes: int | None) -> list[Code]:
+    """Return the trellis codes of about 1,024 states that nearly fill the budget.
+
+    One fills it to the last cell. Another has whole eighths, and perhaps a band that was searched for.
+    """
+    if q != 2 or t > 2:
         return []
-    return [get_code(f"trellis:{n},{n - _TRELLIS_RECORDS},{10 // t}")]
+    storage = min(max_storage, _MOST_TRELLIS_STORAGE)
+    records = _TRELLIS_RECORDS
+    while records > _FEWEST_TRELLIS_RECORDS and records * storage * (record_bytes or 1) > limits.STRIPE_BYTES:
+        records //= 2
+    lengths = sorted({math.floor(storage * 8) * records // 8, math.floor(storage * records)})
+    return [get_code(f"trellis:{n},{n - records},{10 // t}") for n in lengths if n > records]
 
 
 def simulated(settings: Settings, scale: float, goal: str, widening: int) -> list[Candidate]:

@@ -110,7 +110,7 @@ def design(
     check_budget(max_storage)
     question = Question.checked(gf.q, t, workload, seed, False, record_bytes, medium, records, save)
     seen, unseen = _batches(gf, t, kind, seed, records)
-    built_in = [*built_in_codes(gf.q, max_storage), *trellis_codes(gf.q, t, max_storage)]
+    built_in = [*built_in_codes(gf.q, max_storage), *trellis_codes(gf.q, t, max_storage, question.record_bytes)]
     reads = {code: _reads(code, unseen) for code in _finalists(built_in, seen)}
     best_built_in = min(reads, key=reads.__getitem__, default=None)
     if found := climb(gf, seen, max_storage, kind.is_uniform, seed, effort):

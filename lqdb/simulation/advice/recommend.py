@@ -86,7 +86,7 @@ def recommend(
     assumed = question.medium, question.record_bytes, question.records
     codes = list(built_in_codes(q, max_storage, numeric))
     if question.medium and not numeric:  # Only a medium can say whether their planning pays.
-        codes += trellis_codes(q, t, max_storage)
+        codes += trellis_codes(q, t, max_storage, question.record_bytes)
     ranking = question.ranked(codes)
     if not ranking:
         verdict = f"No built-in code fits in {max_storage:g}× storage. Keep the plain table."

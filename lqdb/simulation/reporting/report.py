@@ -52,7 +52,8 @@ _PLOTS = {
     "cell-load": (
         plots.cell_load,
         "Cell load",
-        "How evenly each code's best planner spreads its reads over the positions in a stripe.",
+        "How evenly each code's best planner spreads its reads over the positions in a stripe. "
+        "A store under a tree logs each level at its first cell.",
     ),
 }
 _PLOTS_OF_QUERIES = {

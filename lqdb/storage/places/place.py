@@ -72,7 +72,6 @@ class MappedPlace(Place):
 
     #: Whether a batch has read it past the page cache. Whoever asks again gains more from filling the cache.
     was_read_directly = False
-    #: Whether a batch has found cells that were not in the page cache.
     #: So many dense batches in a row have had to wait for the disk.
     cold_batches = 0
 

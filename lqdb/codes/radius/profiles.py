@@ -1,4 +1,4 @@
-"""The generalized covering radius R_t is the most cells that the best plan for t queries can need."""
+"""A profile has the fewest reads of every batch of t queries. The most of them is the covering radius R_t."""
 
 from dataclasses import dataclass, field
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from lqdb import limits
 from lqdb.algebra.arrays import Array
-from lqdb.codes.code import FamilyCode
 from lqdb.codes.radius.fewest_reads import table_fits
-from lqdb.codes.radius.intervals import exact_radius, hardness, interval, is_in_reach
+from lqdb.codes.radius.intervals import hardness, is_in_reach
 from lqdb.codes.specs import CodeLike, get_code
 from lqdb.errors import LimitError
 from lqdb.messages.wording import action
@@ -39,36 +38,6 @@ class RadiusProfile:
         return sum(w * count for w, count in enumerate(self.histogram)) / sum(self.histogram)
 
 
-def covering_radius(code: CodeLike, t: int) -> int:
-    """Return the true R_t, from a closed form, from bounds that meet, or by going through all batches.
-
-    Args:
-        code: A code or a spec.
-        t: The number of queries in a batch.
-
-    Returns:
-        The most cells that a best plan reads in a stripe.
-
-    Raises:
-        LimitError: There are too many batches, and the bounds do not meet.
-
-    Examples:
-        >>> covering_radius("golay:23", 2), covering_radius("hamming:9", 4)
-        (5, 4)
-    """
-    code = get_code(code)
-    t = limits.whole_number(t, "t")
-    if isinstance(code, FamilyCode) and (bounds := interval(code, t, 1)).lower == bounds.upper:
-        return bounds.lower
-    if (radius := exact_radius(code, t, limits.TABLE_ENTRIES)) is not None:
-        return radius
-    if (bounds := interval(code, t, QUICK_BATCHES)).lower == bounds.upper:
-        return bounds.lower
-    if (radius := exact_radius(code, t, limits.RADIUS_BATCHES)) is not None:
-        return radius
-    raise _out_of_reach(code, t)
-
-
 def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
     """Find the fewest reads of every batch.
 
@@ -89,7 +58,7 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
     code = get_code(code)
     t = limits.whole_number(t, "t")
     if not is_in_reach(code, t, limits.RADIUS_BATCHES):
-        raise _out_of_reach(code, t)
+        raise out_of_reach(code, t)
     code.settle_quickly()  # The witness is a batch on the record cells, which follow the chain.
     found = hardness(code.field, code.parity_check, t)
     r = code.n - code.k
@@ -99,7 +68,7 @@ def radius_profile(code: CodeLike, t: int) -> RadiusProfile:
     return RadiusProfile(len(found.histogram) - 1, list(found.histogram), witness, words)
 
 
-def _out_of_reach(code: CodeLike, t: int) -> LimitError:
+def out_of_reach(code: CodeLike, t: int) -> LimitError:
     code = get_code(code)
     limit = limits.TABLE_ENTRIES if table_fits(code, t, limits.RADIUS_BATCHES) else limits.RADIUS_BATCHES
     return LimitError(
