@@ -11,12 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 import lqdb
+from lqdb.api.log_rows import Stopwatch, log_batch
 from lqdb.covering.batch.coefficients import coefficients_of
 from lqdb.covering.batch.plan import Plan
+from lqdb.dataset.answering import Answering
 from lqdb.dataset.segments.extents import find_cells, find_hashes
+from lqdb.dataset.segments.warm_loop import WarmLoop
 from lqdb.runtime import threads
 from lqdb.simulation.baselines import flat_file
 from lqdb.simulation.baselines.timing import in_turns, seconds_of
+from lqdb.storage.places import mapping
 
 import segments
 from measure import print_table, side_by_side, uniform
@@ -53,6 +57,33 @@ def reading_alone(db: lqdb.Database, queries: np.ndarray, with_tags: bool) -> Ca
     return lambda _: list(threads.completed(read, parts))
 
 
+def bare_steps(db: lqdb.Database, queries: np.ndarray) -> Callable[[object], object]:
+    """What no batch can skip, with nothing in between, on one stripe.
+
+    It reads the catalog, looks at the files, wakes the cores inside the guard, checks the sums, and logs a row.
+    """
+    data = db._data
+    with data.reading() as snapshot:
+        scheme = snapshot.layout.scheme
+        batch = scheme.batch(coefficients_of(queries, len(db), scheme.arithmetic.field), "quick", None, 0, "warm")
+    answering = Answering(snapshot, batch, trace=False)
+    answering.read_segments()
+    logged = log_batch(None, data, answering, Stopwatch(), {"store": db.location, "dataset": db.dataset})
+    parts = [answering._zero_sums() for _ in range(threads.thread_count())]
+    loop = WarmLoop(batch.compiled(), scheme, snapshot.segments, range(1), len(parts))
+    together = threads.together
+
+    def run(_: object) -> None:
+        for segment in data.state().segments:
+            snapshot.place.open(segment.name)
+        with mapping.guarded():
+            together(loop.run, parts)
+        scheme.arithmetic.agrees(parts[0].cells, parts[0].hashes)
+        db._log.add([("batches", logged)])
+
+    return run
+
+
 def row(name: str, db: lqdb.Database, uncoded: Callable[..., object], t: int) -> list[object]:
     queries = uniform(t, len(db))
     in_loop = []
@@ -67,15 +98,16 @@ def row(name: str, db: lqdb.Database, uncoded: Callable[..., object], t: int) ->
     ways = [
         lambda given: planning.append(db.query(given).plan_seconds),
         reading_alone(db, queries, with_tags=True),
+        bare_steps(db, queries),
         reading_alone(db, queries, with_tags=False),
         *(partial(uncoded, shares_per_core=count) for count in (1, 4)),
     ]
     with patch.object(threads, "together", timed_together):
-        whole, with_tags, cells, *rivals = in_turns(ways, [queries], TURNS)
+        whole, with_tags, bare, cells, *rivals = in_turns(ways, [queries], TURNS)
     loop = median(in_loop[TURNS // 2 :])
-    times = (min(rivals), whole, whole - loop, loop, median(planning[TURNS // 2 :]), with_tags, cells)
+    times = (min(rivals), whole, whole - loop, bare, loop, median(planning[TURNS // 2 :]), with_tags, cells)
     ratios = (f"{min(rivals) / seconds:.2f}×" for seconds in (whole, loop, with_tags, cells))
-    return [name, t, *(f"{1e3 * seconds:.1f}" for seconds in times), *ratios]
+    return [name, t, *(f"{1e3 * seconds:.2f}" for seconds in times), *ratios]
 
 
 def rows() -> Iterator[list[object]]:
@@ -122,6 +154,15 @@ def fixed_work() -> Iterator[list[object]]:
 
 def run() -> None:
     print_table(["fixed work", "ms", "of which the log", "the store's state", "ms with warm caches"], fixed_work())
-    times = ["uncoded, ms", "lqdb, ms", "on one thread", "in the loop", "planning", "cells and tags", "cells alone"]
+    times = [
+        "uncoded, ms",
+        "lqdb, ms",
+        "on one thread",
+        "its bare steps",
+        "in the loop",
+        "planning",
+        "cells and tags",
+        "cells alone",
+    ]
     ratios = ["ratio", "of the loop", "of cells and tags", "of cells alone"]
     print_table(["setting", "t", *times, *ratios], rows())

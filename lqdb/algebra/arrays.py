@@ -52,6 +52,11 @@ def in_batches(
         yield ordered.rows(span) if isinstance(ordered, SparseArray) else ordered[span]
 
 
+def for_a_kernel(array: Array) -> Array:
+    """Return the array, or a copy, in the one layout for which kernels are compiled. `np.require` takes far longer."""
+    return array if array.flags.carray else np.array(array, order="C")
+
+
 def spans(count: int, size: int) -> list[slice]:
     """Cut `range(count)` into slices of `size`.
 

@@ -87,8 +87,7 @@ def explain(data: Dataset, queries: object, settings: BatchOptions) -> Explanati
 def in_slots(snapshot: Snapshot, queries: object) -> Coefficients:
     """Put users' queries, which go by record number, in the order of the slots. A deleted record gets no weight."""
     given = coefficients_of(queries, snapshot.state.records, snapshot.layout.scheme.arithmetic.field)
-    labels = snapshot.labels
-    if labels.is_plain:
+    if snapshot.state.labels is None or (labels := snapshot.labels).is_plain:
         return given
     matrix = given.checked().matrix
     if isinstance(matrix, SparseArray):

@@ -5,12 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from xxhash import xxh3_64_hexdigest
 
 from lqdb.accesslog.writer import AccessLog
-from lqdb.algebra.arrays import Array
-from lqdb.codes.families.tree import Tree
 from lqdb.dataset.answering import Answering
 from lqdb.dataset.catalog.layout import Layout
 from lqdb.dataset.dataset import Dataset
@@ -73,19 +70,9 @@ def log_batch(
         "workload": "real",
         "dataset_id": dataset_id(data.layout),
     }
-    if isinstance(batch.code, Tree) and row["trace"] is None:
-        row["by_cell"] = _by_level(row["by_cell"], batch.code)
     row |= asked | watch.parts(batch.plan_seconds)
     _record(log, data, "batches", row)
     return row
-
-
-def _by_level(by_cell: Array, code: Tree) -> Array:
-    """Count the reads of each level at its first cell. A tree's stripe is so long that positions would name records."""
-    firsts = [level.first for level in code.levels]
-    counts = np.zeros(len(by_cell), np.int64)
-    counts[firsts] = np.add.reduceat(by_cell, firsts)
-    return counts
 
 
 def log_write(log: AccessLog | None, data: Dataset, operation: str, result: WriteResult, started: float) -> None:

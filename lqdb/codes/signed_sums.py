@@ -5,7 +5,7 @@ minus sign wherever the pair's first codeword has a one. Pair 0 is the stripe's 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class SignedSums:
     words: Array  #: The codewords as bit masks. Words 2j and 2j + 1 are pair j, and the first has a zero in column 0.
     signs: Array  #: (pairs, n) of ±1.
 
-    @property
+    @cached_property
     def stripe_cells(self) -> int:
         return sum(self.signs.shape)
 

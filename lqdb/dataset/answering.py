@@ -78,11 +78,11 @@ class Answering:
             for plan in self.batch.plans(np.union1d(self._with_rows, self._without_rows)):
                 self.snapshot.check(plan.keys[~self.snapshot.in_rows(plan.keys)])
             raise StoreError("an answer failed its check, though each of its cells passes now; try again")
-        self.batch.check_guarantee(tally.most_reads())
+        if self._from_loops:  # Other plans were checked as they were made.
+            self.batch.check_guarantee(tally.most_reads())
         self.add(sums, tally)
         if isinstance(segments, MappedSegments):
-            _, reads_by_cell, _ = tally.arrays
-            segments.after_batch(reads_by_cell)
+            segments.after_batch(tally)
 
     def answers(self) -> Answers:
         return self._arithmetic.answers(self.batch, self.sums, self.snapshot.state)

@@ -84,13 +84,6 @@ def _lowest_bit(_context: Any, _word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
-def _leading_zeros(_context: Any, _word: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.ctlz(args[0], context.get_constant(numba.boolean, False))
-
-    return numba.int64(numba.int64), emit
-
-
 def _high_product(_context: Any, _a: Any, _b: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         double = ir.IntType(128)
@@ -106,7 +99,5 @@ wide = cast(Callable[[Any], int], np.int64)
 popcount: Callable[[int], int] = intrinsic(_popcount)
 #: The position of the lowest set bit of a 64-bit word.
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
-#: The number of zero bits above the highest set bit of a 64-bit word.
-leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
 #: The upper 64 bits of the product of two unsigned words.
 high_product: Callable[[np.uint64, np.uint64], np.uint64] = intrinsic(_high_product)

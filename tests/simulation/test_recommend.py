@@ -87,10 +87,10 @@ def test_a_gain_just_short_of_the_margin_is_not_shown_as_the_margin(monkeypatch)
 
 def test_a_no_finds_a_code_that_wins_only_on_larger_records():
     small, large = (lqdb.recommend(2, 1, 1.1, record_bytes=size) for size in (16, 2**20))
-    assert small.best is None and small.ranking[0].code != large.best.code
-    assert small.verdict.endswith(
-        f"It would pay with records of 1 MiB: {large.best.speedup:.2f}× with {large.best.code}."
-    )
+    [named] = [
+        code for code in large.ranking if small.verdict.endswith(f"1 MiB: {code.speedup:.2f}× with {code.code}.")
+    ]
+    assert small.best is None and named.speedup >= 1.15 and named.code != small.ranking[0].code
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ ever added or scaled by GF(q), so no extension field has to be built.
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, for_a_kernel
 from lqdb.algebra.fields.arithmetic import add_multiple, divide, negative
 from lqdb.algebra.fields.field import Field, Tables
 from lqdb.runtime.jit import inline, kernel, lowest_bit
@@ -26,7 +26,7 @@ def pack(field: Field, symbols: Array) -> Words:
     if field.q != 2 or t == 1:
         return symbols.astype(np.int64, order="C")
     words = np.zeros((stripes, height(field, t), n), np.int64)
-    _pack_bits(np.require(symbols, np.uint8, ["C", "W"]), words)
+    _pack_bits(for_a_kernel(symbols.astype(np.uint8, copy=False)), words)
     return words
 
 

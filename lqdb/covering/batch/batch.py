@@ -89,6 +89,10 @@ class Batch(ABC):
         """Return the counts of the batch, given the sums of those of its stripes."""
         return counts
 
+    def as_logged(self, by_cell: Array) -> Array:
+        """Return the counts for the log, given the reads of each cell of a stripe."""
+        return by_cell
+
     def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
         """Return ordinary sums and the weights' decimal places, from the plans' sums and the table's totals."""
         raise NotImplementedError("sums over a field are finished as they are")

@@ -78,14 +78,17 @@ class PrivateQueries(np.ndarray[Any, Any]):
 
 def coefficients_of(queries: object, records: int, field: Field | None) -> Coefficients:
     """Check and convert the user's queries on a table of so many records. `field` is None for a numeric dataset."""
-    _require_own_field(queries, field)
-    if (sparse := _as_sparse(queries, records, field)) is not None:
-        _require_shape(sparse.shape, records)
-        return _from_sparse(sparse, field)
-    require_record_order(queries)
-    array = as_array(field, queries, "queries") if field else as_numbers(queries, "queries")
+    if type(queries) is np.ndarray and queries.dtype.kind in "iub":  # It has nothing to convert.
+        array = queries
+    else:
+        _require_own_field(queries, field)
+        if (sparse := _as_sparse(queries, records, field)) is not None:
+            _require_shape(sparse.shape, records)
+            return _from_sparse(sparse, field)
+        require_record_order(queries)
+        array = as_array(field, queries, "queries") if field else as_numbers(queries, "queries")
     _require_shape(array.shape, records)
-    array = np.atleast_2d(array)
+    array = array.reshape(-1, records)
     if field or _is_whole(array):
         return Coefficients(array, field, np.zeros(len(array), np.int64), is_checked=field is None)
     rows, places = zip(*(_made_whole(row, (number, 0)) for number, row in enumerate(array)), strict=True)

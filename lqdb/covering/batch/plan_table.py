@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, for_a_kernel
 from lqdb.covering.batch.plan import Plan
 from lqdb.runtime import lanes
 from lqdb.runtime.bound_kernels import BoundKernel
@@ -35,8 +35,13 @@ class PlanTable:
 
     def plan(self, coefficients: Array, stripes: Array) -> Plan:
         """Look up the plan for these stripes. `coefficients` are those on `stripes`, side by side."""
-        *counts, multiples = self.kernel(np.require(coefficients, requirements=["C", "W"]), stripes)
+        *counts, multiples = self.kernel(for_a_kernel(coefficients), stripes)
         return Plan(*counts, multiples.view(self.multiples.dtype))  # type: ignore[call-arg]
+
+    def costs(self, of_cells: Array) -> Array:
+        """Return the cost of the plan in each row, given the cost of each cell of a stripe."""
+        is_read = np.arange(self.most) < self.rows[:, READS, None]
+        return (of_cells[self.cells[self.rows[:, MOVES:]]] * is_read).sum(axis=1, dtype=np.int32)
 
     @cached_property
     def kernel(self) -> BoundKernel:
@@ -78,6 +83,20 @@ def _binary_plan(
     indices, touched, plain_reads = _binary_indices(bits, stripes, width, keeps_zeros)
     reads, chain_reads, keys, multiples = _look_up(indices, touched, *table)
     return touched, reads, chain_reads, plain_reads, keys, multiples
+
+
+@kernel
+def binary_cost(bits: Array, stripes: Array, width: int, costs: Array, last_width: int, last_costs: Array) -> int:
+    """Add up the `PlanTable.costs` of some stripes, without making their plans. The last has a table of its own."""
+    whole = len(stripes) - 1
+    total = 0
+    for index in _binary_indices(bits, stripes, width, True)[0][:whole]:
+        total += costs[np.uint64(index)]
+    index = 0
+    for query in range(len(bits)):
+        for i in range(min(last_width, bits.shape[1] - whole * width)):
+            index |= wide(bits[query, whole * width + i] != 0) << query * last_width + i
+    return total + last_costs[index]
 
 
 @allocating

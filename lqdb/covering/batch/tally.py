@@ -39,13 +39,11 @@ class Tally:
             self.trace += other.trace or []
 
     def most_reads(self) -> int:
-        return _last_used(self.arrays[0])
+        return _summed(self._all, self._stripe_cells)[2]
 
     def counts(self, batch: Batch) -> dict[str, Any]:
         """Return the counts that a result and the log share."""
-        stripes, cells_read = np.add.reduceat(self._all[:-2], [0, self._stripe_cells + 1]).tolist()
-        totals = self._all[-2:].tolist()
-        most = self.most_reads()
+        stripes, cells_read, most, chain_reads, plain_reads = _summed(self._all, self._stripe_cells)
         counts = {
             "planner": batch.planner,
             "t": batch.asked,
@@ -54,8 +52,8 @@ class Tally:
             "max_stripe_reads": most,
             "mu": batch.mu,
             "bound": batch.bound_for(most) * stripes,
-            "chain_reads": totals[_CHAIN_READS],
-            "plain_reads": totals[_PLAIN_READS],
+            "chain_reads": chain_reads,
+            "plain_reads": plain_reads,
         }
         return batch.completed(counts)
 
@@ -63,6 +61,7 @@ class Tally:
         """Return the columns of the log that do not depend on where the batch ran."""
         code = batch.code
         counts = self.counts(batch)
+        by_reads, by_cell, _ = self.arrays
         return counts | {
             "code": code.name,
             "code_digest": code.digest,
@@ -78,8 +77,8 @@ class Tally:
             "stripe_cells": batch.stripe_cells,
             "stripe_bound": batch.bound_for(counts["max_stripe_reads"]),
             "plan_seconds": batch.plan_seconds,
-            "by_reads": self.arrays[0][: counts["max_stripe_reads"] + 1] if counts["stripes"] else [],
-            "by_cell": self.arrays[1],
+            "by_reads": by_reads[: counts["max_stripe_reads"] + 1] if counts["stripes"] else [],
+            "by_cell": batch.as_logged(by_cell),
             "trace": None if self.trace is None else sorted(key for keys in self.trace for key in keys.tolist()),
         }
 
@@ -97,11 +96,14 @@ def cells_read(batch: Batch) -> int:
 
 
 @loop
-def _last_used(counts: Array) -> int:
-    last = len(counts) - 1
-    while last and not counts[last]:
-        last -= 1
-    return last
+def _summed(counts: Array, n: int) -> tuple[int, int, int, int, int]:
+    """Return a tally's stripes, its cells, the most cells in one stripe, and its two totals."""
+    stripes = cells = most = 0
+    for reads in range(n + 1):
+        stripes += counts[reads]
+        cells += reads * counts[reads]
+        most = max(most, reads if counts[reads] else 0)
+    return stripes, cells, most, counts[2 * n + 1 + _CHAIN_READS], counts[2 * n + 1 + _PLAIN_READS]
 
 
 @loop

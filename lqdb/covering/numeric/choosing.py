@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqdb import limits
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, for_a_kernel
 from lqdb.algebra.integers.small_multiples import SIGNED_PER_PASS, TWO_VALUED_PER_PASS
 from lqdb.codes.code import Code
 from lqdb.covering import planners
@@ -22,6 +22,7 @@ from lqdb.covering.numeric.strategy import Strategy
 from lqdb.covering.numeric.weights import Weights, as_general
 from lqdb.covering.search import search
 from lqdb.errors import LimitError
+from lqdb.runtime.jit import kernel
 
 # A budget counts the codewords that may be tried in a stripe. Most searches end long before it is spent.
 _AUTO_BUDGET = 2**14
@@ -126,11 +127,23 @@ def _may_be_signed(local: Strategy) -> bool:
 
 def _are_spread(strategy: Strategy) -> Array:
     """Mark the queries that use most stripes, but not nearly all records. The signed form suits those."""
-    n = strategy.planner.code.n
-    is_used = strategy.sample.coefficients != 0
-    stripes = len(strategy.sample.stripes)
-    stripes_used = np.logical_or.reduceat(is_used, np.arange(0, stripes * n, n), axis=1).sum(axis=1)
-    return np.asarray((2 * stripes_used > stripes) & (is_used.sum(axis=1) < _NEARLY_ALL * stripes * n))
+    sample = strategy.sample
+    return _mark_spread(for_a_kernel(sample.coefficients != 0), len(sample.stripes), strategy.planner.code.n)
+
+
+@kernel
+def _mark_spread(is_used: Array, stripes: int, n: int) -> Array:
+    are_spread = np.empty(len(is_used), np.bool_)
+    for query, row in enumerate(is_used):
+        stripes_used = records_used = 0
+        for first in range(0, len(row), n):
+            in_stripe = 0
+            for i in range(first, min(first + n, len(row))):
+                in_stripe += row[i]
+            stripes_used += in_stripe > 0
+            records_used += in_stripe
+        are_spread[query] = 2 * stripes_used > stripes and records_used < _NEARLY_ALL * stripes * n
+    return are_spread
 
 
 def _reads_few_enough(strategy: Strategy, local: Strategy) -> bool:

@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, for_a_kernel
 from lqdb.algebra.fields.words import pack, unpack
 from lqdb.codes.code import Code
 from lqdb.codes.signed_sums import signed_sums
 from lqdb.covering import planners
 from lqdb.covering.batch.plan import Plan, joined
-from lqdb.covering.batch.plan_table import MOVES, READS, PlanTable, tabulated
+from lqdb.covering.batch.plan_table import PlanTable, binary_cost, tabulated
 from lqdb.covering.batch.queries import Window
 from lqdb.covering.interface import CellCost, Stripes, Tuning
 from lqdb.covering.numeric import block_choices, signed_plans
@@ -37,6 +37,13 @@ class _Chosen(NamedTuple):
     masks: Array
     choices: Array
     chain_reads: Array
+
+
+class _Costs(NamedTuple):
+    """These are the reads of each plan in a table, and the most of them."""
+
+    by_row: Array
+    most: int
 
 
 @dataclass(frozen=True)
@@ -86,7 +93,7 @@ class SignedPlanner:
     def most_reads(self, forms: Array) -> int:
         """Bound the reads of any stripe, for a planner with a budget. The planner can always read all the records."""
         if self.has_table(forms):
-            return _most_in_table(self, forms.tobytes())
+            return _costs(self, forms.tobytes(), self.code.n).most
         most_sums = min(2 * len(forms), len(signed_sums(self.code).signs), self.code.n)
         return self.code.n + (self.sum_width - 1) * most_sums
 
@@ -121,15 +128,12 @@ class SignedPlanner:
         return None
 
     def reads(self, window: Window, forms: Array, records: int) -> int:
-        """Count what `plan` would read.
-
-        With a table, a count of cells may take a short last stripe as whole, which never gives less.
-        """
+        """Count what `plan` would read."""
         if self.has_table(forms):
-            if self.sum_width == 1:
-                return len(_table(self, forms.tobytes(), self.code.n).plan(window.coefficients, window.stripes).keys)
-            keys = self.plan(window, forms, records).keys
-            return len(keys) + (self.sum_width - 1) * int(np.count_nonzero(self._are_sums(keys)))
+            n = self.code.n
+            in_last = min(n, records - int(window.stripes[-1]) * n)
+            whole, last = (_costs(self, forms.tobytes(), present).by_row for present in (n, in_last))
+            return binary_cost(for_a_kernel(window.coefficients), window.stripes, n, whole, in_last, last)
         valid = signed_plans.valid_records(window.stripes, self.code.n, records)
         chosen = self._choose(window.coefficients, valid, forms)
         words = signed_sums(self.code).words
@@ -142,14 +146,11 @@ class SignedPlanner:
         if not self._uses_two_sums(forms):
             return replace(self, budget=0).reads(window, forms, records)
         valid = signed_plans.valid_records(window.stripes, self.code.n, records)
-        bits = np.require(window.coefficients, np.uint8, ["C", "W"])
+        bits = for_a_kernel(window.coefficients.astype(np.uint8, copy=False))
         masks = signed_plans.masks_of(bits, len(valid), self.code.n)
         choices = block_choices.by_two_sums(self.code, bits, len(valid), bool(forms[0] == LOCAL))
         costs = signed_plans.costs(masks, forms, valid, signed_sums(self.code).words, choices, 1)
         return int(costs.sum())
-
-    def _are_sums(self, keys: Array) -> Array:
-        return keys % signed_sums(self.code).stripe_cells >= self.code.n
 
     def _uses_two_sums(self, forms: Array) -> bool:
         """Tell whether the best plan of two sums is tried. That needs one form for all the queries."""
@@ -222,11 +223,10 @@ def _table(planner: SignedPlanner, forms: bytes, present: int) -> PlanTable:
 
 
 @lru_cache(maxsize=32)
-def _most_in_table(planner: SignedPlanner, forms: bytes) -> int:
-    table = _table(planner, forms, planner.code.n)
-    is_read = np.arange(table.most) < table.rows[:, READS, None]
-    widths = np.where(table.cells[table.rows[:, MOVES:]] < planner.code.n, 1, planner.sum_width)
-    return int((widths * is_read).sum(axis=1).max())
+def _costs(planner: SignedPlanner, forms: bytes, present: int) -> _Costs:
+    table = _table(planner, forms, present)
+    by_row = table.costs(np.where(np.arange(table.stripe_cells) < planner.code.n, 1, planner.sum_width))
+    return _Costs(by_row, int(by_row.max()))
 
 
 @lru_cache(maxsize=32)

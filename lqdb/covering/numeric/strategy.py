@@ -67,17 +67,22 @@ class Strategy:
         planner = SignedPlanner(self.planner.code, "chain", None, self.planner.tuning)
         return replace(self.in_signed_form(), planner=planner)
 
-    @cached_property
+    @property
     def sample(self) -> Window:
         """The sample has every stripe for `exact`, and a few for the other planners."""
         stripes = self.stripes()
-        size = len(stripes) if self.planner.is_exact else min(len(stripes), _SAMPLE_STRIPES)
-        return self.weights.queries.window(stripes[_sample(len(stripes), size)], tight=True)
+        if self.planner.is_exact or len(stripes) <= _SAMPLE_STRIPES:
+            return self.weights.queries.window(stripes, tight=True)
+        if len(stripes) not in self.weights.samples:  # Every form that has so many has the same stripes.
+            chosen = stripes[_sample(len(stripes), _SAMPLE_STRIPES)]
+            self.weights.samples[len(stripes)] = self.weights.queries.window(chosen, tight=True)
+        return self.weights.samples[len(stripes)]
 
     @cached_property
     def estimated_reads(self) -> float:
-        reads = self.planner.reads(self.sample, self.forms, self.weights.queries.records)
-        return reads * len(self.stripes()) / len(self.sample.stripes) + self.reads_total
+        sample = self.sample
+        reads = self.planner.reads(sample, self.forms, self.weights.queries.records)
+        return reads * len(self.stripes()) / len(sample.stripes) + self.reads_total
 
     @cached_property
     def counted_chain_reads(self) -> int:
@@ -90,8 +95,6 @@ class Strategy:
 
         def reads(share: slice) -> int:
             window = queries.window(stripes[share], tight=True)
-            if chain.planner.has_table(chain.forms):  # There, `reads` is not exact on a short last stripe.
-                return len(chain.planner.plan(window, chain.forms, queries.records).keys)
             return chain.planner.reads(window, chain.forms, queries.records)
 
         return 1 + sum(self.counted(reads, len(stripes), is_slow=False))

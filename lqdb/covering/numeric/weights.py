@@ -4,15 +4,23 @@ A query with at most two distinct weights is base + step·m for a 0/1 vector m, 
 *general*, and reads its records unless `splitting.py` can make several such queries of it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array, SparseArray
+from lqdb.algebra.arrays import Array, SparseArray, for_a_kernel
 from lqdb.algebra.integers.integer_sums import added, multiplied, narrowed
 from lqdb.covering.batch.coefficients import Coefficients
-from lqdb.covering.batch.queries import DenseQueries, Queries, SparseQueries, already_checked, distinct, in_stripes
+from lqdb.covering.batch.queries import (
+    DenseQueries,
+    Queries,
+    SparseQueries,
+    Window,
+    already_checked,
+    distinct,
+    in_stripes,
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class Weights:
     shapes: list[Shape]
     plain_reads: int
     starts: Array | None = None  #: If some queries are split into parts, the first part of each.
+    #: Strategies share their samples of the queries, by the number of stripes that they are drawn from.
+    samples: dict[int, Window] = field(default_factory=dict, init=False, compare=False)
 
 
 def taken_apart(given: Coefficients, width: int) -> Weights:
@@ -43,7 +53,7 @@ def taken_apart(given: Coefficients, width: int) -> Weights:
     found = [_one_query(row, places, False) for row, places in zip(array, given.places.tolist(), strict=True)]
     shapes = [shape for shape, _ in found]
     if array.itemsize == 1 and all(shape == _ZEROS_AND_ONES for shape in shapes):
-        coefficients = np.require(array.view(np.uint8), requirements=["C", "W"])
+        coefficients = for_a_kernel(array.view(np.uint8))
     else:
         coefficients = np.vstack([row for _, row in found])
     used = coefficients[0] if len(coefficients) == 1 else np.bitwise_or.reduce(coefficients)

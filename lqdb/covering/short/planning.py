@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lqdb.algebra.arrays import Array
+from lqdb.algebra.arrays import Array, for_a_kernel
 from lqdb.algebra.fields.words import Words, lighter, pack, unpack
 from lqdb.codes.code import Code, FamilyCode
 from lqdb.covering.batch.plan import Plan
@@ -72,7 +72,7 @@ def planner(code: Code, t: int, start: Start, steps: int = 0) -> Planner:
 
 def plan(code: Code, start: Start, steps: int, coefficients: Array, stripes: Array) -> Plan:
     """Return the plan for these stripes. `coefficients` are those on `stripes`, side by side."""
-    return Plan(*_bound_plan(code, start, steps)(np.require(coefficients, np.uint8, ["C", "W"]), stripes))
+    return Plan(*_bound_plan(code, start, steps)(for_a_kernel(coefficients.astype(np.uint8, copy=False)), stripes))
 
 
 @lru_cache(maxsize=32)

@@ -92,6 +92,10 @@ class TreeBatch(Batch):
     def plan(self, stripes: Array) -> Plan:
         return self._planner.plan(self.queries.colouring, stripes, self._field)
 
+    def as_logged(self, by_cell: Array) -> Array:
+        """Return the reads of each level. A stripe is so long that its positions would name the records asked for."""
+        return np.add.reduceat(by_cell, [level.first for level in self.code.levels])
+
     def finished(self, sums: Array, totals: Array) -> tuple[Array, Array]:
         return sums, self._places
 

@@ -79,10 +79,11 @@ class Evaluator:
         """Return 1 for each slot whose record meets the condition, and 0 for the others."""
 
         def run(engine: Connection) -> Runs:
-            table = self._table_for(engine, labels, [self._expression(engine, text)], None)
-            statement = (
-                f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {_PART} FROM labels WHERE ({text}\n)"
-            )
+            expression = self._expression(engine, text)
+            table = self._table_for(engine, labels, [expression], None)
+            statement = f"SELECT {_PART} FROM {table.name} AS labels WHERE ({text}\n)"
+            if expression.sees_other_rows:  # A subquery may name the table. That costs a sixth of a small query's time.
+                statement = f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) {statement}"
             [parts] = engine.execute(statement).fetchnumpy().values()
             meets = np.zeros(table.partition.size + 1, np.int32)
             meets[parts] = 1

@@ -34,6 +34,7 @@ class Scheme:
         self.level_bytes = [arithmetic.cell_bytes(level) for level in range(len(self.levels))]
         self.cell_bytes = self.level_bytes[0]  #: Of a record's own cell.
         self.stripe_bytes = self.bytes_for(self.stripe_records)
+        self._widths = tuple(-(-size // self.cell_bytes) for size in self.level_bytes)
         self._likes = sorted(set(map(arithmetic.first_like, range(len(self.levels)))))
 
     @cached_property
@@ -69,6 +70,8 @@ class Scheme:
 
         `by_cell` counts the reads of each cell of a stripe. Any more `cells` are the table's total, a sum.
         """
+        if len(self._likes) == 1:
+            return cells * self.cell_bytes
         by_level = np.add.reduceat(by_cell, [level.first for level in self.levels]).tolist()
         by_level[-1] += cells - sum(by_level)
         return sum(count * size for count, size in zip(by_level, self.level_bytes, strict=True))
@@ -126,8 +129,7 @@ class Scheme:
         return batch_for(self.coding.code, coefficients, planner, self.tuning(effort, seed, medium))
 
     def tuning(self, effort: int | None, seed: int, medium: str) -> Tuning:
-        widths = tuple(-(-size // self.cell_bytes) for size in self.level_bytes)
-        return Tuning(effort, seed, self.cell_bytes, medium, widths)
+        return Tuning(effort, seed, self.cell_bytes, medium, self._widths)
 
     def combine(self, sums: Array, multiples: Multiples, keys: Array, addresses: Array) -> Array:
         """Add multiples of cells to the sums as `Arithmetic.combine` does, but for cells of any level."""

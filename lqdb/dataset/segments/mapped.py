@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lqdb.algebra.arrays import Array, spans
+from lqdb.covering.batch.tally import Tally
 from lqdb.dataset.catalog.state import Segment
 from lqdb.dataset.schemes.scheme import Scheme
 from lqdb.dataset.segments.extents import FIRST_KEY, extent_of, find_cells, find_hashes
@@ -69,14 +70,15 @@ class MappedSegments(Segments):
                 mapping.read_ahead(np.array([file.address]), file.size)
         self._waits_before = mapping.waits_for_disk()
 
-    def after_batch(self, reads_by_cell: Array) -> None:
+    def after_batch(self, tally: Tally) -> None:
         """Count the batch if it was dense and cold."""
         if mapping.waits_for_disk() == self._waits_before:
             self._mapped_place.cold_batches = 0
-        elif self._has_filled or self._is_dense(reads_by_cell):
+        elif self._has_filled or self._is_dense(tally):
             self._mapped_place.cold_batches += 1
 
-    def _is_dense(self, reads_by_cell: Array) -> bool:
+    def _is_dense(self, tally: Tally) -> bool:
+        _, reads_by_cell, _ = tally.arrays
         return self._scheme.bytes_read(reads_by_cell, int(reads_by_cell.sum())) >= _DENSE_SHARE * self._total_bytes()
 
     def _is_cold(self, addresses: Array) -> bool:

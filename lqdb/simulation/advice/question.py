@@ -129,5 +129,5 @@ class Question:
 def check_budget(max_storage: float) -> None:
     if not (isinstance(max_storage, Real) and 1 <= max_storage < math.inf):
         raise InputError(
-            f"the storage budget is a multiple of the records' size, so a finite number from 1 up, not {max_storage!r}"
+            f"the storage budget is a multiple of the records' size, so finite and at least 1, not {max_storage!r}"
         )

@@ -121,7 +121,6 @@ def forecast(
     medium = scenario.medium
     size = scenario.record_bytes
     transfer = traffic.of_cells(medium, scheme, row["records"], keys)
-    row = row | {"bytes_read": scheme.bytes_read(row["by_cell"], row["cells_read"])}
     seconds = _coded_seconds(batch, row, transfer, queries, scenario, scale)
     coded = _way(transfer, seconds, medium, scale)
     uncoded = _uncoded_ways(queries, scenario, scale)
@@ -130,7 +129,6 @@ def forecast(
     columns = {
         "medium": medium.spec,
         "record_bytes": size,
-        "bytes_read": row["bytes_read"],
         "plain_bytes": row["plain_reads"] * size,
         "requests": coded.transfer.requests,
         "bytes_transferred": coded.transfer.size,

@@ -53,7 +53,7 @@ _PLOTS = {
         plots.cell_load,
         "Cell load",
         "How evenly each code's best planner spreads its reads over the positions in a stripe. "
-        "A store under a tree logs each level at its first cell.",
+        "Under a tree they are its levels, from the records up.",
     ),
 }
 _PLOTS_OF_QUERIES = {

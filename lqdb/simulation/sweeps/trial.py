@@ -100,6 +100,7 @@ def _measure(trial: Trial) -> dict[str, Any]:
     else:
         tally, keys = planned(batch, scenario, trial.trace)
         row = tally.row(batch)
+        row["bytes_read"] = scheme.bytes_read(tally.arrays[1], row["cells_read"])
         row |= forecast(batch, scheme, keys, row, queries, scenario, trial.scale)
     row |= {"simulated": True, "workload": trial.workload.name}
     if not trial.workload.is_uniform:
