@@ -19,7 +19,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))  # The benchmarks star
 
 NAMES = (
     "cohorts",
-    "rivals",
+    "alternatives",
     "tables",
     "advice",
     "reads",

@@ -1,5 +1,6 @@
 """This module defines what a database gives back for a batch."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -107,7 +108,12 @@ class QueryResult(Counts):
         for j, kind in enumerate(table.schema.types):
             if kind == pa.time64("ns"):  # pandas has no such type.
                 table = table.set_column(j, table.column_names[j], pa.array(python_values(table.column(j))))
-        return table.to_pandas(integer_object_nulls=True)  # As floats, two large labels could become one.
+        frame = table.to_pandas()
+        for j, column in enumerate(table.columns):
+            if pa.types.is_integer(column.type) and column.null_count:  # As floats, two large labels could become one.
+                values, is_null = column.fill_null(0).to_numpy(), column.is_null().to_numpy()
+                frame.isetitem(j, sys.modules["pandas"].arrays.IntegerArray(values, is_null, copy=True))
+        return frame
 
     def statistic(self, stat: str) -> list[bytes] | Array:
         """Return the answers, means or variances, by name.

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lqdb.formats.output.export import Export
 
 _LISTED_STRIPES = 50
+_LISTED_CHARACTERS = 160
 
 
 @options.with_reading_options
@@ -288,7 +289,8 @@ def _print_plans(explanation: "Explanation", about: dict[str, Any]) -> None:
 
 def _cells_text(plan: "StripePlan") -> str:
     by_cell = zip(plan.cells, *plan.multiples, strict=True)
-    return " ".join(f"{cell}:({','.join(map(str, multiples))})" for cell, *multiples in by_cell)
+    text = " ".join(f"{cell}:({','.join(map(str, multiples))})" for cell, *multiples in by_cell)
+    return text if len(text) <= _LISTED_CHARACTERS else f"{text[:_LISTED_CHARACTERS].rpartition(' ')[0]} … see --json"
 
 
 def _print_counts(verb: str, counts: "Counts", about: dict[str, Any], gap: bool) -> None:

@@ -70,7 +70,7 @@ def staged(layout: Layout, blocks: Iterable[Block]) -> Iterator[Staged]:
             if block.scales is None:
                 spool.add(block)
                 continue
-            own = Extremes.of(block.data, block.scales)
+            own = Extremes.of(block)
             extremes = own if extremes is None else extremes.joined(own)
             try:
                 layout.needs.narrowest(extremes)

@@ -1,6 +1,8 @@
 """This clock stands still while Numba compiles or loads a kernel, so that a first call's times can be told apart."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
@@ -36,6 +38,16 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
 _compiling = _Compiling()
 event.register("numba:compiler_lock", _compiling)
+
+
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Count the block as compiling, since it is other work that only a first call does."""
+    _compiling.on_start(None)
+    try:
+        yield
+    finally:
+        _compiling.on_end(None)
 
 
 def compiling_seconds() -> float:

@@ -276,9 +276,12 @@ def test_the_column_that_gave_the_keys_finds_them(keys):
     assert db.read(keys=keys[1:]).tolist() == [[10]]
 
 
-@pytest.mark.parametrize("zone", [None, "UTC"])
-def test_keys_keep_their_nanoseconds_through_a_csv(zone):
-    db = keyed(id=pd.to_datetime(["2024-01-01 00:00:00.123456789", "2024-01-02 00:00:00.9876543"]).tz_localize(zone))
+FINE_TIMES = pd.to_datetime(["2024-01-01 00:00:00.123456789", "2024-01-02 00:00:00.9876543"])
+
+
+@pytest.mark.parametrize("keys", [FINE_TIMES, FINE_TIMES.tz_localize("UTC"), np.float32([0.1, 0.2])])
+def test_keys_stay_the_same_through_a_csv(keys):
+    db = keyed(id=keys)
     db.export("t.csv")
     db.upsert(lqdb.read_records("t.csv"))
     assert len(db) == 2
@@ -294,7 +297,7 @@ def test_frames_keep_whole_sums_and_labels_exact():
         }
     )
     db = lqdb.create(":memory:", table, numeric=True, labels=["g", "at"])
-    assert db.aggregate(group_by="g").to_pandas()["g"].tolist() == [2**53, 2**53 + 1, None]
+    assert db.aggregate(group_by="g").to_pandas()["g"].tolist() == [2**53, 2**53 + 1, pd.NA]
     assert db.aggregate(group_by="at").to_pandas()["at"].nunique() == 3
     assert pa.table(db.query([101, 0, 0])).to_pylist() == [{"x": 101 * (2**49 + 1), "y": 50.5}]
 
@@ -317,3 +320,39 @@ def test_an_upsert_warns_of_a_label_that_is_also_a_column(caplog):
     db = lqdb.create(":memory:", table, numeric=True, labels=table, key="id")
     db.upsert(table.assign(x=100), table[["id"]])
     assert "'x' is a label too" in caplog.text
+
+
+@pytest.mark.parametrize("code", ["tree:8,4", "hamming:3"])
+@pytest.mark.parametrize("values", [np.arange(256, dtype="u1"), np.int16([-32768, 5, 32767] * 9)], ids=["u1", "i2"])
+def test_records_that_fill_their_type_keep_its_width_until_a_value_is_missing(values, code):
+    labels = pa.table({"id": range(len(values))})
+    db = lqdb.create(":memory:", values[:, None], code, numeric=True, labels=labels, key="id", missing="skip")
+    found = db.aggregate("id % 2 = 0")
+    assert found.bytes_read <= found.plain_bytes and found.means.tolist() == [[values[::2].mean()]]
+    assert db.aggregate().present.tolist() == [[len(values)]] and db.read(range(len(db)))[:, 0].tolist() == list(values)
+    db.upsert([[None]], labels[1:2])
+    assert db.aggregate().means.tolist() == [[np.delete(values, 1).mean()]] and db.verify().ok
+
+
+def test_labels_that_seldom_repeat_give_what_duckdb_gives(random):
+    count = 20_000
+    columns = {
+        "id": np.arange(count),
+        "x": random.random(count),
+        "k": random.integers(0, 9, count),
+        "v": np.arange(count) % 7,
+    }
+    table = pa.table(columns)
+    db = lqdb.create(":memory:", table, numeric=True, labels=["x", "k"], key="id", order_by="k", log=False)
+    asked = [
+        ("x < 0.3", "k"),
+        ("id < 40", "floor(x * 5)"),
+        ("#3 = 2 AND x > 0.5", "id % 3"),
+        ("k > 0", "6 // k + id % 2"),
+    ]
+    for _ in range(2):
+        for condition, group in asked:
+            expected = duckdb.sql(f'SELECT sum(v) FROM "table" WHERE {condition} GROUP BY {group} ORDER BY {group}')
+            assert db.aggregate(condition, group).answers.tolist() == list(map(list, expected.fetchall()))
+        db.delete([table["id"][5].as_py()])
+        table = pa.concat_tables([table[:5], table[6:]])

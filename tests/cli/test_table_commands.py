@@ -122,3 +122,14 @@ def test_a_key_that_contains_the_name_of_the_key_is_no_header():
 def test_a_file_of_labels_without_the_key_is_matched_by_position_with_a_warning():
     Path("other.csv").write_text("ident,size\n08,big\n007,small\n7,small\n")
     assert "by position" in cli("query", "s.db", "other.csv", "--group-by", "size").err
+
+
+def test_the_plan_of_a_long_stripe_is_cut_short():
+    Path("long.csv").write_text("g,x\n" + "".join(f"{i * 7 % 5},1\n" for i in range(500)))
+    cli("encode", "long.csv", "long.db", "--numeric", "--label-columns", "g")
+    plan = cli("query", "long.db", "--group-by", "g", "--explain").out
+    assert max(map(len, plan.splitlines())) < 240 and "see --json" in plan
+
+
+def test_text_among_the_records_points_to_labels():
+    assert "--key or --label-columns" in refusal("encode", "t.csv", "new.db", "--numeric")

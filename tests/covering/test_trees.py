@@ -109,3 +109,15 @@ def test_many_sparse_queries(q, shape, random):
     expected = queries @ records % q if q else queries @ records
     assert dense.answers.tolist() == sparse.answers.tolist() == expected.tolist()
     assert dense.cells_read == sparse.cells_read == sum(len(plan.cells) for plan in plans) <= dense.plain_reads
+
+
+@pytest.mark.parametrize("q", [2, 3, 4, 9, 101, 256, 65537, 2**16])
+@pytest.mark.parametrize("segments", [None, "cells"])
+def test_many_groups_are_summed_over_any_field(q, segments, random):
+    field = galois.GF(q)
+    records, groups = field.Random((300, 5), seed=q), np.repeat(random.permutation(150) % 20, 2)
+    queries = (groups == np.arange(20)[:, None]).astype(int)
+    with lqdb.create("s.db", np.asarray(records), f"tree:2,5,q={q}", log=False, segments=segments) as db:
+        assert db.query(queries).answers.tolist() == [records[groups == i].sum(axis=0).tolist() for i in range(20)]
+        first = db.explain(queries).plans[0]
+    assert np.array_equal(field(first.multiples) @ field(db.code.parity_check).T[first.cells], queries[:, :32])

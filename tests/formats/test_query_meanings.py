@@ -49,6 +49,12 @@ def answers(file, *options):
         ("# columns: record query weight (from 0)\n1\t0\t2\n3\t1\t5\n", "--sparse", [20, 5000]),
         ("record query weight\n1,0,2\n3,1,5\n", "--sparse", [20, 5000]),
         ("# query record time\n0,1,2\n", "--sparse --no-header", [20]),
+        ("# columns: query, doc\n0 1\n0 2\n", "--sparse", [110]),
+        ("# per-item query weights\n0,1,2\n", "--sparse", [20]),
+        ("# 2 queries, 4 records\n0,1,2\n", "--sparse", [20]),
+        ("# one record per row\n0,1,2\n", "--sparse", [20]),
+        ("row,col,a\n0,1,2\n", "--sparse", [20]),
+        ("# date | author\n0,1\n# record, weight\n2\n", "--lists", [11, 100]),
         ("# made by hand, twice\n1,2\n", "--lists", [110]),
         ("user,item,rating\n0,1,2\n", "--sparse", [20]),
         ("0\n[]\n3\n", "--lists", [1, 0, 1000]),
@@ -111,7 +117,7 @@ def test_a_file_in_doubt_is_refused(text, option, settled_by):
     assert settled_by in refusal("query", "s.db", file_of(text), *option.split())
 
 
-@pytest.mark.parametrize("names", [["query", "record", "weight"], ["a", "b", "c"]])
+@pytest.mark.parametrize("names", [["query", "record", "weight"], ["row", "col", "data"], ["user", "item", "n"]])
 @pytest.mark.parametrize("options", [[], ["--no-index-column"]])
 def test_a_named_pandas_index_is_a_column_of_sparse_rows(names, options):
     rows = pandas.DataFrame([[0, 1, 2], [0, 2, 3], [1, 3, 5]], columns=names)
@@ -119,11 +125,11 @@ def test_a_named_pandas_index_is_a_column_of_sparse_rows(names, options):
     assert answers("q.parquet", "--sparse", *options) == [320, 5000]
 
 
-@pytest.mark.parametrize("name", [None, "id"])
-def test_an_index_that_only_labels_sparse_rows_is_left_out(name):
-    pairs = pandas.DataFrame({"query": [0, 0, 1], "record": [1, 2, 3]}, pandas.Index([7, 5, 9], name=name))
-    pairs.to_parquet("q.parquet")
-    assert answers("q.parquet") == [110, 1000]
+@pytest.mark.parametrize("name", [None, "id", "row"])
+@pytest.mark.parametrize("columns", [["query", "record"], ["a", "b"], ["user", "item"]])
+def test_an_index_that_only_labels_sparse_rows_is_left_out(name, columns):
+    pandas.DataFrame([[0, 1], [0, 2], [1, 3]], pandas.Index([7, 5, 9], name=name), columns).to_parquet("q.parquet")
+    assert answers("q.parquet", "--sparse") == [110, 1000]
 
 
 def test_a_blank_line_among_lists_is_a_warning(caplog):

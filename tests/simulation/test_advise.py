@@ -76,10 +76,10 @@ def test_an_order_that_suits_only_the_batches_it_learnt_from_is_not_advised(rand
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda db: db.aggregate(keys=range(8000)),
-        lambda db: db.aggregate(exclude=range(8000, COUNT)),
-        lambda db: db.aggregate("id < 8000"),
-        lambda db: db.query(np.arange(COUNT) < 8000),
+        lambda db: db.aggregate(keys=range(4500)),
+        lambda db: db.aggregate(exclude=range(4500, COUNT)),
+        lambda db: db.aggregate("id < 4500"),
+        lambda db: db.query(np.arange(COUNT) < 4500),
     ],
     ids=["keys", "exclude", "condition", "weights"],
 )
@@ -88,18 +88,23 @@ def test_batches_that_cannot_be_replayed_may_keep_the_order(ask, random):
         totals(db)
         ask(db)
         assert "leave out 1 batch" in lqdb.advise(db).verdict and lqdb.advise(db).command
-        for _ in range(4):
+        for _ in range(8):
             ask(db)
         assert "might lose more" in lqdb.advise(db).verdict
 
 
-def test_scattered_exclusions_are_replayed(random):
+def test_exclusions_are_replayed_within_their_cohort(random):
     with stored(random) as db:
-        reads = sum(
-            db.aggregate(*query, exclude=random.choice(COUNT, 90, replace=False)).cells_read for query in QUERIES
-        )
+        members = db.aggregate("a = 1", "id").to_arrow()["id"].to_numpy()
+    lists = [random.choice(members, 100, replace=False) for _ in range(6)]
+    with lqdb.open("s.db", "own.duckdb") as db:
+        for keys in lists:
+            db.aggregate("a = 1", exclude=keys)
+        db.query(np.ones(COUNT))  # No order can make this dearer.
         advice = lqdb.advise(db)
-    assert advice.batches == len(QUERIES) and advice.reads_now == pytest.approx(reads, rel=0.05)
+        copy = db.copy(":memory:", order_by=advice.order_by, code=advice.code)
+        reads = sum(copy.aggregate("a = 1", exclude=keys).cells_read for keys in lists)
+    assert advice.command and advice.batches == len(lists) and advice.reads == pytest.approx(reads, rel=0.1)
 
 
 def test_the_time_now_allows_for_batches_that_read_more_then(random):

@@ -26,6 +26,7 @@ class Moves(NamedTuple):
     queries: Array
     t: int
     weights: Array | None = None  # These are beside `queries`. It is None if all are 1.
+    modulus: int = 0  # Over a field, this is its characteristic, and there are no weights.
 
     def of_rows(self, which: Any) -> "Moves":
         return self._replace(plus=self.plus[which], minus=self.minus[which])
@@ -38,7 +39,7 @@ class Moves(NamedTuple):
             multiples[self.queries[entries], rows] += (
                 sign if self.weights is None else sign * self.weights[entries].astype(object)
             )
-        return multiples
+        return multiples.astype(np.int64) % self.modulus if self.modulus else multiples
 
 
 def add_moves(low: Array, high: Array, moves: Moves, addresses: Array, dtype: np.dtype[Any]) -> None:

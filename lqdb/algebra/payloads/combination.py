@@ -10,8 +10,9 @@ import numpy as np
 
 from lqdb.algebra.addresses import start_of, view
 from lqdb.algebra.arrays import Array
-from lqdb.algebra.fields.arithmetic import add, multiply
+from lqdb.algebra.fields.arithmetic import add, multiply, negative
 from lqdb.algebra.fields.field import Field, Tables
+from lqdb.algebra.integers.moves import Moves
 from lqdb.algebra.payloads import buckets, vector_products
 from lqdb.runtime import lanes
 from lqdb.runtime.jit import inline, kernel, loop, wide
@@ -43,6 +44,40 @@ def combine(field: Field, sums: Array, multiples: Array, addresses: Array) -> No
         _combine_prime(sums.view(field.dtype), multiples, addresses, field.q, room)
     else:
         _combine_by_table(field.tables, sums.view(field.dtype), multiples, addresses)
+
+
+def add_moves(field: Field, sums: Array, moves: Moves, addresses: Array) -> None:
+    """Add the payloads as `combine` does, where the multiples are moves. A payload costs by its own queries alone."""
+    symbols = sums if field.p == 2 else sums.view(field.dtype)
+    _add_moves(field.tables, symbols, moves.plus, moves.minus, moves.starts, moves.queries, addresses)
+
+
+@kernel
+def _add_moves(
+    F: Tables, sums: Array, plus: Array, minus: Array, starts: Array, queries: Array, addresses: Array
+) -> None:
+    for i in range(len(addresses)):
+        payload = view(addresses[i], sums.shape[1], sums.dtype)
+        for is_minus, colour in enumerate((plus[i], minus[i])):
+            for entry in range(starts[colour], starts[colour + 1]):
+                _add_or_subtract(F, sums[queries[entry]], payload, is_minus == 1)
+
+
+@inline
+def _add_or_subtract(F: Tables, total: Array, payload: Array, subtracts: bool) -> None:
+    q = F.q
+    if F.p == 2:
+        for x in range(len(total)):
+            total[x] ^= payload[x]
+    elif F.p == q:
+        for x in range(len(total)):
+            symbol = min(wide(payload[x]), q - 1)
+            result = total[x] + (q - symbol if subtracts else symbol)
+            total[x] = result - q if result >= q else result
+    else:
+        for x in range(len(total)):
+            symbol = min(wide(payload[x]), q - 1)
+            total[x] = add(F, total[x], negative(F, symbol) if subtracts else symbol)
 
 
 @kernel

@@ -11,6 +11,10 @@ from lqdb.runtime.jit import kernel, wide
 _MOST_SYMBOLS = 2**23
 _WORK = 2**28
 _MOST_STEPS = 2**15
+# These only steer the climb. Whatever they are, the distance that it reports is exact.
+_NEARER = 3.0  # A codeword counts so many times as much as one that is a column farther away.
+_FARTHEST = 60  # Beyond so many more columns than the nearest has, all count alike.
+_TOLERANCE = 1.05  # A change may raise the sum so much, and the climb can then leave a local peak.
 
 
 def hard_batch_reads(code: Code, t: int) -> int:
@@ -47,7 +51,7 @@ def _climb(columns: Array, values: int, steps: int) -> int:
     best = 0
     nearest = distances.min()
     pressure = np.inf
-    closeness = 3.0 ** (1 - np.minimum(np.arange(n + 2), 60))
+    closeness = _NEARER ** (1 - np.minimum(np.arange(n + 2), _FARTHEST))
     for _ in range(steps):
         j = below(state, n)
         value = below(state, values)
@@ -56,10 +60,10 @@ def _climb(columns: Array, values: int, steps: int) -> int:
             total += closeness[
                 distances[c] + wide(columns[j, c] == batch[j]) - wide(columns[j, c] == value) - nearest + 1
             ]
-        if total <= 1.05 * pressure:
+        if total <= _TOLERANCE * pressure:
             for c in range(count):
                 distances[c] += wide(columns[j, c] == batch[j]) - wide(columns[j, c] == value)
             batch[j], earlier, nearest = value, nearest, distances.min()
-            pressure = total * 3.0 ** (nearest - earlier)
+            pressure = total * _NEARER ** (nearest - earlier)
         best = max(best, nearest)
     return best

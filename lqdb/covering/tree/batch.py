@@ -106,7 +106,7 @@ class TreeBatch(Batch):
     def stripes_per_share(self) -> int:
         palette = self.queries.colouring.palette
         cells = _CELLS_PER_SHARE
-        if self._field or not suits_moves(palette):  # Then a plan has a multiple for each of its queries and cells.
+        if not suits_moves(palette, self._field):  # Then a plan has a multiple for each of its queries and cells.
             per_cell = 1 + 2 * len(palette.queries) // palette.size
             cells = min(cells, max(_MULTIPLES_PER_SHARE // self.t, math.isqrt(_MULTIPLES_PER_SHARE // per_cell)))
         return int(cells / self._reads_per_stripe)

@@ -41,16 +41,21 @@ class TreePlanner:
         *counts, keys, plus, minus = plan_stripes(
             *colouring.runs, palette.size, stripes, self.code.fan, self._costs, int(self.method)
         )
-        if field is None and suits_moves(palette):
-            return Plan(*counts, keys, Moves(plus, minus, palette.starts, palette.queries, palette.t, palette.weights))  # type: ignore[call-arg]
+        if suits_moves(palette, field):
+            moves = Moves(
+                plus, minus, palette.starts, palette.queries, palette.t, palette.weights, field.p if field else 0
+            )
+            return Plan(*counts, keys, moves)  # type: ignore[call-arg]
         return Plan(*counts, keys, *_multiples(palette, plus, minus, field))  # type: ignore[call-arg]
 
 
-def suits_moves(palette: Palette) -> bool:
+def suits_moves(palette: Palette, field: Field | None) -> bool:
     """Tell whether a plan with this palette is cheaper as moves than as an array of multiples.
 
     Moves cost by the queries that a colour has, and an array by all of them, at far less for each.
     """
+    if field and (palette.weights is not None or palette.t <= _QUERIES_PER_MOVE):
+        return False
     per_colour = len(palette.queries) / palette.size
     return _QUERIES_PER_MOVE * per_colour <= palette.t or (palette.weights is None and per_colour <= _FEW_MOVES)
 

@@ -11,6 +11,7 @@ from lqdb.algebra.integers.decimals import as_decimal, powers_of_ten
 from lqdb.algebra.integers.integer_sums import largest, multiplied
 from lqdb.codes.levels import Level
 from lqdb.errors import InputError
+from lqdb.formats.values.block import Block
 from lqdb.formats.values.ordinary_numbers import too_large
 from lqdb.messages.wording import option
 
@@ -34,6 +35,11 @@ class CellFormat:
     scales: tuple[int, ...]
     counts_missing: bool = False
     square_bits: int = 0  # If squares are summed, each is cut in two at this bit.
+    fills_its_type: bool = False  # Nothing is missing so far, and the records use the `missing_mark` as a value.
+
+    @property
+    def marks_missing(self) -> bool:
+        return self.counts_missing and not self.fills_its_type
 
     @property
     def parts(self) -> int:
@@ -42,7 +48,7 @@ class CellFormat:
 
     @property
     def range_of_records(self) -> tuple[int, int]:
-        return _range_of(self.types[0], self.counts_missing)
+        return _range_of(self.types[0], self.marks_missing)
 
 
 def missing_mark(dtype: np.dtype[Any]) -> Any:
@@ -57,24 +63,27 @@ class Extremes:
     scales: Array
     lows: Array
     highs: Array
+    has_missing: bool = False
 
     @staticmethod
-    def of(values: Array, scales: Array) -> "Extremes":
-        return Extremes(
-            scales, values.min(axis=0, initial=0).astype(np.int64), values.max(axis=0, initial=0).astype(np.int64)
-        )
+    def of(block: Block) -> "Extremes":
+        assert block.scales is not None
+        lows, highs = block.data.min(axis=0, initial=0), block.data.max(axis=0, initial=0)
+        has_missing = block.missing is not None and bool(block.missing.any())
+        return Extremes(block.scales, lows.astype(np.int64), highs.astype(np.int64), has_missing)
 
     def at_scales(self, scales: Array) -> "Extremes":
         """Return the extremes at other scales, none of which may be coarser than its column's own."""
         if np.array_equal(scales, self.scales):
             return self
         factors = powers_of_ten(scales - self.scales)
-        return Extremes(scales, multiplied(self.lows, factors), multiplied(self.highs, factors))
+        return Extremes(scales, multiplied(self.lows, factors), multiplied(self.highs, factors), self.has_missing)
 
     def joined(self, other: "Extremes") -> "Extremes":
         scales = np.maximum(self.scales, other.scales)
         ours, theirs = self.at_scales(scales), other.at_scales(scales)
-        return Extremes(scales, np.minimum(ours.lows, theirs.lows), np.maximum(ours.highs, theirs.highs))
+        lows, highs = np.minimum(ours.lows, theirs.lows), np.maximum(ours.highs, theirs.highs)
+        return Extremes(scales, lows, highs, self.has_missing or other.has_missing)
 
     @cached_property
     def narrowest_type(self) -> np.dtype[Any]:
@@ -109,24 +118,27 @@ class Needs:
     def narrowest(self, extremes: Extremes, exists: bool = False) -> CellFormat:
         """Return the narrowest format in which no sum can wrap. `exists` says whether the dataset exists already."""
         low, high = int(extremes.lows.min()), int(extremes.highs.max())
-        types = [_narrowest(*self._ends(self.levels[0], low, high, 0), reserves_missing=self.counts_missing)]
+        types = [_narrowest(*self._ends(self.levels[0], low, high, 0), reserves_missing=extremes.has_missing)]
         bits = 0
         if self.has_squares and types[0]:
             bits = min(8 * np.dtype(types[0]).itemsize, 63 - (self.levels[-1].span - 1).bit_length())
         types += [_narrowest(*self._ends(level, low, high, bits)) for level in self.levels[1:]]
         if not all(types):
             raise self._too_wide(extremes, exists)
-        return CellFormat(tuple(types), tuple(extremes.scales.tolist()), self.counts_missing, bits)
+        fills_its_type = self.counts_missing and not _holds(types[0], low, high, reserves_missing=True)
+        return CellFormat(tuple(types), tuple(extremes.scales.tolist()), self.counts_missing, bits, fills_its_type)
 
     def fit(self, extremes: Extremes, cell_format: CellFormat) -> bool:
         """Tell whether cells of this format have room for such values, beside any others that they have room for."""
         scales = np.array(cell_format.scales)
-        if (extremes.scales > scales).any():
+        if (extremes.scales > scales).any() or (extremes.has_missing and not cell_format.marks_missing):
             return False
         scaled = extremes.at_scales(scales)
         low, high = int(scaled.lows.min()), int(scaled.highs.max())
         return all(
-            _holds(name, *self._ends(level, low, high, cell_format.square_bits), self.counts_missing and not number)
+            _holds(
+                name, *self._ends(level, low, high, cell_format.square_bits), cell_format.marks_missing and not number
+            )
             for number, (level, name) in enumerate(zip(self.levels, cell_format.types, strict=True))
         )
 
@@ -147,7 +159,7 @@ class Needs:
         value = as_decimal(ends[side, j], scale)
         is_scale = self.levels[-1].span * (most // 10**scale) < 2**63
         problem = too_large(f"{value:f}"[:40], scale if is_scale else 0, exists)
-        if len(self.levels) > 2:
+        if len(self.levels) > 2 and 8 * most < 2**63:
             problem += f". A shallower tree, such as {option('code', 'tree:8,1')}, has smaller sums"
         name = self.columns[j] if self.columns else f"{j} (counting from 0)"
         return TooWideError(f"column {name}: {problem}", j, scale if is_scale else 0)

@@ -53,7 +53,8 @@ class Numbers:
     def bounds(self) -> Extremes:
         """Return bounds on the values that are enough to choose the cell format for another code."""
         scales = np.array(self.cell_format.scales)
-        return self.extremes or Extremes(scales, np.full(len(scales), self.ends[0]), np.full(len(scales), self.ends[1]))
+        lows, highs = (np.full(len(scales), end) for end in self.ends)
+        return self.extremes or Extremes(scales, lows, highs, self.cell_format.marks_missing)
 
     def content(self) -> dict[str, Any]:
         if self.extremes is None:
@@ -68,9 +69,11 @@ class Numbers:
         totals = narrowed(np.array(content["totals"], object))
         scales = tuple(content["scales"])
         if "itemsize" in content:
-            extremes = Extremes(*(np.array(content[name], np.int64) for name in ("scales", "lows", "highs")))
+            lows, highs = (np.array(content[name], np.int64) for name in ("lows", "highs"))
+            extremes = Extremes(np.array(scales, np.int64), lows, highs)
             return Numbers(CellFormat((f"i{content['itemsize']}",), scales), extremes, totals)
-        cell_format = CellFormat(tuple(content["types"]), scales, content["counts_missing"], content["square_bits"])
+        options = content["counts_missing"], content["square_bits"], content.get("fills_its_type", False)
+        cell_format = CellFormat(tuple(content["types"]), scales, *options)
         return Numbers(cell_format, None, totals, tuple(content["ends"]))
 
 

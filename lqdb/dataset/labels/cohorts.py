@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from lqdb.errors import InputError
 from lqdb.formats.labels.selection import where_heading
 from lqdb.formats.tables.names import Names
 from lqdb.messages.wording import Caller, caller, option
+from lqdb.runtime.clock import starting_up
 from lqdb.runtime.duckdb_engine import identifier
 
 
@@ -64,6 +65,7 @@ class _Groups(NamedTuple):
 
 def cohorts_of(evaluator: Evaluator, labels: Labels, request: Request) -> Cohorts:
     limits.require(len(request.where), limits.QUERIES, "the number of conditions")
+    _start_arrow()
     allowed, named = _by_keys(labels, request)
     masks = [evaluator.matching(labels, text) for text in request.where]
     if allowed is not None:
@@ -78,13 +80,20 @@ def cohorts_of(evaluator: Evaluator, labels: Labels, request: Request) -> Cohort
         members.append(own if is_kept.all() else own.mapped(np.append(0, np.cumsum(is_kept) * is_kept)))
         present.append(np.flatnonzero(is_kept))
         counts.append(sizes[is_kept])
-        limits.require(sum(map(len, counts)), limits.QUERIES, "the number of groups")
+        limits.require(sum(map(len, counts)), limits.QUERIES, "the number of groups", "ask for some of them at a time")
     examples = groups.examples[np.concatenate(present)]
     values = {name: column.take(examples) for name, column in groups.values.items()}
     if request.where:
         conditions = pa.array(request.where, pa.string()).take(np.repeat(np.arange(len(masks)), list(map(len, counts))))
         values = {where_heading(values): conditions} | values
     return Cohorts(_colouring(members, list(map(len, counts))), np.concatenate(counts), values, named)
+
+
+@cache
+def _start_arrow() -> None:
+    """Have Arrow make its first array. It imports pandas for that, which would be logged as a slow filter."""
+    with starting_up():
+        pa.array(np.zeros(0))
 
 
 def _by_keys(labels: Labels, request: Request) -> tuple[Runs | None, tuple[int | None, int | None]]:
@@ -113,13 +122,9 @@ def _groups(evaluator: Evaluator, labels: Labels, terms: Sequence[str], masks: l
         parts = evaluator.partition_by(labels, headings)
         return _Groups(parts.parts, parts.size, {name: labels.column(name) for name in headings}, parts.examples)
     texts = [identifier(heading) if heading in labels.state.by_name else heading for heading in headings]
-    try:
-        rows, values = evaluator.computed(labels, texts)
-    except InputError:
-        if not masks:
-            raise
-        # As in SQL, an expression need not be defined for the rows that no condition selects.
-        rows, values = evaluator.computed(labels, texts, reduce(_either, masks).where(labels.living(), 0))
+    rows, values = evaluator.computed(
+        labels, texts, reduce(_either, masks).where(labels.living(), 0) if masks else None
+    )
     if not len(values[0]):
         return _Groups(rows, 0, dict(zip(headings, values, strict=True)), np.zeros(0, np.int64))
     ranked = [(Runs.of(positions), count) for positions, count in map(ranks, values)]

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
@@ -11,10 +11,10 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from lqdb.algebra.arrays import Array
 from lqdb.algebra.runs import Runs
+from lqdb.dataset.labels.engine_tables import PART, EngineTables, Table, cache_key, make_room
 from lqdb.dataset.labels.meanings import require_same_meaning
-from lqdb.dataset.labels.partitions import Partition, each_alone, partition, ranks
+from lqdb.dataset.labels.partitions import Partition, are_mostly_distinct, partition, ranks
 from lqdb.dataset.labels.reading import Labels
 from lqdb.errors import InputError
 from lqdb.formats.labels.conditions import Condition, nodes_of, parsed
@@ -23,11 +23,10 @@ from lqdb.formats.labels.label_table import can_be_label
 from lqdb.formats.labels.misreads import MisreadError
 from lqdb.formats.tables.names import Names, listed
 from lqdb.runtime import forks
+from lqdb.runtime.clock import starting_up
 from lqdb.runtime.duckdb_engine import (
     Connection,
-    as_enum,
     confine,
-    identifier,
     interruptibly,
     new_engine,
     use_utc,
@@ -35,23 +34,15 @@ from lqdb.runtime.duckdb_engine import (
 
 Result = TypeVar("Result")
 
-_PART = '"lqdb part"'
-_MOST_TABLES = 16
 _MOST_EXPRESSIONS = 1024
+_PARTS_PER_SELECTED_RECORD = 8  # With more, a table of just the selected records is quicker, though it is made anew.
+_FEWEST_PARTS = 2**14  # So few take less time than making any table does.
 
 
 class Expression(NamedTuple):
     condition: Condition
     sees_other_rows: bool  # Two rows with the same labels may give it different values, as by a subquery or random().
     kinds: frozenset[str]  # The classes of its parts, as DuckDB's parser names them.
-
-
-class _Table(NamedTuple):
-    """This table in the engine has a row for each part of a partition, with the part's number."""
-
-    name: str
-    partition: Partition
-    checked: set[str]  # These expressions are known to change no value by a cast.
 
 
 class Evaluator:
@@ -63,52 +54,49 @@ class Evaluator:
     def __init__(self) -> None:
         self._turn = forks.Lock()
         self._process = 0
-        self._engine: Connection | None = None
-        self._tables: OrderedDict[Hashable, _Table] = OrderedDict()
-        self._partitions: OrderedDict[Hashable, Partition] = OrderedDict()
+        self._tables: EngineTables | None = None
+        self._partitions: dict[Hashable, Partition] = {}
         self._expressions: dict[str, Expression] = {}
-        self._made = 0
 
     def close(self) -> None:
         with self._turn:
-            self._engine = None
-            self._tables.clear()
+            self._tables = None
             self._partitions.clear()
 
     def matching(self, labels: Labels, text: str) -> Runs:
         """Return 1 for each slot whose record meets the condition, and 0 for the others."""
 
-        def run(engine: Connection) -> Runs:
-            expression = self._expression(engine, text)
-            table = self._table_for(engine, labels, [expression], None)
-            statement = f"SELECT {_PART} FROM {table.name} AS labels WHERE ({text}\n)"
-            if expression.sees_other_rows:  # A subquery may name the table. That costs a sixth of a small query's time.
-                statement = f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) {statement}"
-            [parts] = engine.execute(statement).fetchnumpy().values()
+        def run(tables: EngineTables) -> Runs:
+            expression = self._expression(tables.engine, text)
+            table = self._table_for(tables, labels, [expression])
+            statement = _statement(tables.engine, labels, table, [expression], PART, f"WHERE ({text}\n)")
+            [parts] = tables.engine.execute(statement).fetchnumpy().values()
             meets = np.zeros(table.partition.size + 1, np.int32)
             meets[parts] = 1
             return table.partition.parts.mapped(meets)
 
         return self._guarded(labels, run)
 
-    def computed(self, labels: Labels, texts: Sequence[str], only: Runs | None = None) -> tuple[Runs, list[pa.Array]]:
-        """Return each slot's part, and the values of each expression in the parts. `only` leaves other slots out."""
+    def computed(self, labels: Labels, texts: Sequence[str], selected: Runs | None) -> tuple[Runs, list[pa.Array]]:
+        """Return each slot's part, and the values of each expression in the parts.
 
-        def run(engine: Connection) -> tuple[Runs, list[pa.Array]]:
-            expressions = [self._expression(engine, text) for text in texts]
+        Slots that are not `selected` may be in no part. As in SQL, an expression need not be defined for them.
+        """
+
+        def run(tables: EngineTables) -> tuple[Runs, list[pa.Array]]:
+            expressions = [self._expression(tables.engine, text) for text in texts]
             if any("WINDOW" in expression.kinds for expression in expressions):
                 raise MisreadError("a group cannot be a window function")
             if any("COLLATE" in expression.kinds for expression in expressions):
                 raise MisreadError("a group cannot have a collation; use lower() or strip_accents()")
-            table = self._table_for(engine, labels, expressions, only)
-            chosen = ", ".join(f"({text}\n)" for text in texts)
-            statement = (
-                f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {chosen} FROM labels ORDER BY {_PART}"
-            )
-            found: pa.Table = engine.sql(statement).to_arrow_table()
-            if found.shape != (table.partition.size, len(texts)) or not all(map(can_be_label, found.schema.types)):
-                raise MisreadError("a group must be one number, text or time for each row, and no list or interval")
-            return table.partition.parts, [column.combine_chunks() for column in found.columns]
+            table = self._table_for(tables, labels, expressions)
+            if selected is None or any(expression.sees_other_rows for expression in expressions):
+                return _values(tables.engine, labels, table, expressions)
+            if table.partition.size < _FEWEST_PARTS + _PARTS_PER_SELECTED_RECORD * selected.counts(2)[1]:
+                with suppress(duckdb.Error):
+                    return _values(tables.engine, labels, table, expressions)
+            with tables.of_some_records(labels, _used(labels, expressions), selected) as table:
+                return _values(tables.engine, labels, table, expressions)
 
         return self._guarded(labels, run)
 
@@ -127,17 +115,19 @@ class Evaluator:
         """Return the labels that an expression uses. A group may also be a label's name as it is."""
         if found := Names(labels.names).matches(text):
             return [labels.names[found[0]]]
-        expression = self._expressions.get(text) or self._guarded(labels, lambda engine: self._expression(engine, text))
+        expression = self._expressions.get(text) or self._guarded(
+            labels, lambda tables: self._expression(tables.engine, text)
+        )
         return _used(labels, [expression])
 
-    def _guarded(self, labels: Labels, run: Callable[[Connection], Result]) -> Result:
+    def _guarded(self, labels: Labels, run: Callable[[EngineTables], Result]) -> Result:
         with self._turn:
-            if self._engine is None or self._process != os.getpid():  # An engine does not survive a fork.
-                self._engine, self._process = _confined_engine(), os.getpid()
-                self._tables.clear()
-            engine = self._engine
+            if self._tables is None or self._process != os.getpid():  # An engine does not survive a fork.
+                with starting_up():
+                    self._tables, self._process = EngineTables(_confined_engine()), os.getpid()
+            tables = self._tables
             try:
-                return interruptibly(engine, lambda: run(engine))
+                return interruptibly(tables.engine, lambda: run(tables))
             except (duckdb.Error, MisreadError, UnicodeError, pa.ArrowException) as error:
                 problem = problem_of(error)
         if "GROUP BY" in problem:
@@ -160,49 +150,43 @@ class Evaluator:
         return self._expressions[text]
 
     def _partition(self, labels: Labels, names: Sequence[str]) -> Partition:
-        key = _identity(labels, names)
+        key = cache_key(labels, names)
         if key not in self._partitions:
+            make_room(self._partitions)
             self._partitions[key] = partition(labels.living(), _ranked(labels, names))
-            if len(self._partitions) > _MOST_TABLES:
-                self._partitions.popitem(last=False)
-        self._partitions.move_to_end(key)
         return self._partitions[key]
 
-    def _table_for(
-        self, engine: Connection, labels: Labels, expressions: list[Expression], only: Runs | None
-    ) -> _Table:
+    def _table_for(self, tables: EngineTables, labels: Labels, expressions: list[Expression]) -> Table:
+        """Return a table of the distinct rows of the columns in use, or of all their rows if those gain little."""
         names = _used(labels, expressions)
-        is_row_by_row = any(expression.sees_other_rows for expression in expressions)
-        key = (_identity(labels, names), is_row_by_row) if only is None else object()
-        if key not in self._tables:
-            if is_row_by_row:
-                parts = each_alone(labels.living() if only is None else only)
-            else:
-                parts = self._partition(labels, names) if only is None else partition(only, _ranked(labels, names))
-            self._tables[key] = self._new_table(engine, labels, names, parts)
-            if len(self._tables) > _MOST_TABLES:
-                engine.execute(f"DROP TABLE {self._tables.popitem(last=False)[1].name}")
-        self._tables.move_to_end(key)
-        table = self._tables[key]
-        for condition in (expression.condition for expression in expressions):
-            if condition.text not in table.checked:
-                require_same_meaning(engine, labels, condition, table.name)
-                table.checked.add(condition.text)
-        return table
+        if any(expression.sees_other_rows for expression in expressions) or _are_mostly_distinct(labels, names):
+            return tables.of_records(labels, names)
+        return tables.of_parts(labels, names, self._partition(labels, names))
 
-    def _new_table(self, engine: Connection, labels: Labels, names: list[str], parts: Partition) -> _Table:
-        self._made += 1
-        name = f"parts_{self._made}"
-        columns = [labels.column(own).take(parts.examples) for own in names]
-        numbers: Array = np.arange(1, parts.size + 1, dtype=np.int32)
-        engine.register("source", pa.table([numbers, *columns], [f"c{j}" for j in range(len(names) + 1)]))
-        chosen = [
-            f"c{j}{_as_enum(column)} AS {identifier(own)}"
-            for j, (own, column) in enumerate(zip(names, columns, strict=True), 1)
-        ]
-        engine.execute(f"CREATE TABLE {name} AS SELECT {', '.join([*chosen, f'c0 AS {_PART}'])} FROM source")
-        engine.unregister("source")
-        return _Table(name, parts, set())
+
+def _statement(
+    engine: Connection, labels: Labels, table: Table, expressions: list[Expression], columns: str, ending: str
+) -> str:
+    """Return a SELECT of some expressions on a table, once they are known to mean there what they say."""
+    for condition in (expression.condition for expression in expressions):
+        if condition.text not in table.checked:
+            require_same_meaning(engine, labels, condition, table.name)
+            table.checked.add(condition.text)
+    if any(expression.sees_other_rows for expression in expressions):  # A subquery may name the table.
+        return f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {columns} FROM labels {ending}"
+    return f"SELECT {columns} FROM {table.name} AS labels {ending}"
+
+
+def _values(
+    engine: Connection, labels: Labels, table: Table, expressions: list[Expression]
+) -> tuple[Runs, list[pa.Array]]:
+    columns = ", ".join(f"({expression.condition.text}\n)" for expression in expressions)
+    found: pa.Table = engine.sql(
+        _statement(engine, labels, table, expressions, columns, f"ORDER BY {PART}")
+    ).to_arrow_table()
+    if found.shape != (table.partition.size, len(expressions)) or not all(map(can_be_label, found.schema.types)):
+        raise MisreadError("a group must be one number, text or time for each row, and no list or interval")
+    return table.partition.parts, [column.combine_chunks() for column in found.columns]
 
 
 def _confined_engine() -> Connection:
@@ -229,9 +213,12 @@ def _used(labels: Labels, expressions: list[Expression]) -> list[str]:
     return [names[j] for j in sorted(positions)]
 
 
-def _identity(labels: Labels, names: Sequence[str]) -> Hashable:
-    """Return a cache key that changes whenever a partition by these columns would."""
-    return labels.records, labels.state.deleted, *((name, labels.state.by_name[name].blobs) for name in names)
+def _are_mostly_distinct(labels: Labels, names: Sequence[str]) -> bool:
+    def find() -> bool:
+        return are_mostly_distinct([labels.column(name) for name in names])
+
+    sources = tuple(blob for name in names for blob in labels.state.by_name[name].blobs)
+    return bool(names) and labels.records > _FEWEST_PARTS and labels.cache.get("mostly distinct", sources, find)
 
 
 def _ranked(labels: Labels, names: Sequence[str]) -> list[tuple[Runs, int]]:
@@ -240,7 +227,3 @@ def _ranked(labels: Labels, names: Sequence[str]) -> list[tuple[Runs, int]]:
         return Runs.of(positions), count
 
     return [labels.cache.get("ranks", labels.state.by_name[name].blobs, partial(of, name)) for name in names]
-
-
-def _as_enum(column: pa.Array) -> str:
-    return as_enum(column.dictionary.to_pylist()) if pa.types.is_dictionary(column.type) else ""

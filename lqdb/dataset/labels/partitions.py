@@ -1,5 +1,6 @@
 """This module partitions the slots by the values of some columns, so that SQL sees each distinct row only once."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.runs import Runs
 
+_SAMPLE_PER_ROOT = 8  # Then the line between few and many is about a hundred equal pairs.
 _FLAGS_PER_RUN = 8  # With more pairs that could occur than this, sorting those that do is quicker.
 
 
@@ -49,6 +51,18 @@ def partition(chosen: Runs, columns: list[tuple[Runs, int]]) -> Partition:
     examples = np.empty(size + 1, np.int64)
     examples[parts.values] = parts.bounds[:-1]
     return Partition(parts, examples[1:])
+
+
+def are_mostly_distinct(columns: list[pa.Array]) -> bool:
+    """Tell from a sample whether about a quarter of the rows or more differ, so that a partition would not pay.
+
+    Among s of N rows with N/4 equally common values, about 3s²/2N pairs are equal.
+    """
+    rows = len(columns[0])
+    size = min(rows, _SAMPLE_PER_ROOT * math.isqrt(rows))
+    sample = np.random.default_rng(0).choice(rows, size, replace=False)
+    ranked = [(Runs.of(positions), count) for positions, count in (ranks(column.take(sample)) for column in columns)]
+    return size - partition(Runs.constant(1, size), ranked).size < 1.5 * size**2 / rows
 
 
 def each_alone(chosen: Runs) -> Partition:

@@ -82,7 +82,7 @@ def verify(snapshot: Snapshot, repair: bool) -> Verification:
             if recounted:
                 block = scheme.arithmetic.block(records)
                 recounted = recounted.changed(None, scheme.arithmetic.values(records, 0))
-                recounted = recounted.including(Extremes.of(block.data, np.array(recounted.cell_format.scales)))
+                recounted = recounted.including(Extremes.of(block))
             advance(span.stop - span.start)
     lost = _lost_records(scheme, problems, count)
     are_records_known = not lost and all(problem.cell is not None for problem in problems)

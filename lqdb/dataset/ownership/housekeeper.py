@@ -27,7 +27,7 @@ from lqdb.storage.places.place import Place
 class FileChanges:
     """This class tracks the files of one write that may make or replace segments."""
 
-    tag: str = field(default_factory=lambda: f"{secrets.token_hex(4)}-")  # In the name of every file that it makes.
+    infix: str = field(default_factory=lambda: f"{secrets.token_hex(4)}-")  # In the name of every file that it makes.
     prefix: str = ""  # Of those names, once the write has begun.
     in_use: frozenset[str] = frozenset()  # Files that it must not remove, whoever owns them.
     removed: list[str] = field(default_factory=list)
@@ -62,7 +62,7 @@ class Housekeeper:
             claim, places = self._next_claim(writer, before, state, target)
             write_claim(writer, claim)
             if changes:
-                changes.prefix = f"{claim.prefix}{claim.writes - 1}-{changes.tag}"  # That count is committed.
+                changes.prefix = f"{claim.prefix}{claim.writes - 1}-{changes.infix}"  # That count is committed.
             yield writer
         for place in places:
             with suppress(StoreError):  # Without its mark, the next write will keep the files.

@@ -7,8 +7,9 @@ import numpy as np
 from lqdb.algebra.addresses import addresses_of
 from lqdb.algebra.arrays import Array
 from lqdb.algebra.fields.field import Field
+from lqdb.algebra.integers.moves import Moves
 from lqdb.algebra.payloads import buckets
-from lqdb.algebra.payloads.combination import combine, xor_chosen
+from lqdb.algebra.payloads.combination import add_moves, combine, xor_chosen
 from lqdb.algebra.payloads.hashing import LinearHash
 from lqdb.algebra.payloads.payload import SYMBOLS_PER_BYTE, accumulate, payload_bytes, to_payloads, to_symbols
 from lqdb.covering.batch.batch import Batch
@@ -73,14 +74,15 @@ class FieldArithmetic(Arithmetic):
         return hashes
 
     def combine(self, sums: Array, multiples: Multiples, addresses: Array, level: int) -> Array:
-        assert isinstance(multiples, np.ndarray)
-        combine(self.field, sums, multiples, addresses)
+        if isinstance(multiples, Moves):
+            add_moves(self.field, sums, multiples, addresses)
+        else:
+            combine(self.field, sums, multiples, addresses)
         return sums
 
     def combined_hashes(self, multiples: Multiples, hashes: Array) -> Array:
-        assert isinstance(multiples, np.ndarray)
-        combined = self.zero_hashes(len(multiples))
-        if self.field.q == 2:
+        combined = self.zero_hashes(multiples.t if isinstance(multiples, Moves) else len(multiples))
+        if self.field.q == 2 and not isinstance(multiples, Moves):
             xor_chosen(combined, np.ascontiguousarray(multiples), hashes.view(np.uint64).reshape(-1))
             return combined
         return self.combine(combined, multiples, addresses_of(hashes), 0)

@@ -26,6 +26,7 @@ from lqdb.formats.values.block import Block
 from lqdb.runtime.bound_kernels import BoundKernel
 from lqdb.runtime.jit import high_product, loop, wide
 
+_NO_VALUE = -(2**63)  # No record has it, since no sum would have room for it.
 _EXPANDED_ENTRIES = 2**19  # Records are expanded so many values at a time, which stay in the cache.
 
 
@@ -75,7 +76,7 @@ class IntegerArithmetic(Arithmetic):
 
     def block(self, payloads: Array) -> Block:
         values = payloads.view(self._types[0])
-        missing = values == missing_mark(values.dtype) if self._format.counts_missing else None
+        missing = values == missing_mark(values.dtype) if self._format.marks_missing else None
         if missing is None or not missing.any():
             return Block(values, scales=self.scales)
         return Block(np.where(missing, 0, values), scales=self.scales, missing=missing)
@@ -99,7 +100,7 @@ class IntegerArithmetic(Arithmetic):
         if level or not self._is_expanded:
             return stored
         values = np.empty((len(stored), self.sum_type[0]), self._types[1])
-        mark = int(missing_mark(stored.dtype))
+        mark = int(missing_mark(stored.dtype)) if self._format.marks_missing else _NO_VALUE
         _expand(np.ascontiguousarray(stored), self._format.counts_missing, mark, self._format.square_bits, values)
         return values
 

@@ -103,7 +103,7 @@ def _label(engine: Connection, loaded: LoadedLabels, j: int, entries: pa.Array, 
         version = int(typing.likely[0].sql_type.startswith("DECIMAL"))
         distinct = pa.table(engine.sql(f"SELECT unnest(getvariable('d{j}_v{version}'))")).column(0).combine_chunks()
         if pa.types.is_timestamp(distinct.type) and typing.text_version:
-            distinct = _with_nanoseconds(distinct, typing.text_version.values)
+            distinct = _to_the_nanosecond(distinct, typing.text_version.values, name)
         return Label(plain(distinct.take(entries)), _written_as(typing, is_declared))
     if not can_be_label(entries.type):
         problem = f"the label {name} is of the type {entries.type}; store it as numbers or as text, or leave it out"
@@ -120,12 +120,16 @@ def can_be_label(kind: pa.DataType) -> bool:
     return not (pa.types.is_nested(kind) or pa.types.is_interval(kind) or isinstance(kind, pa.BaseExtensionType))
 
 
-def _with_nanoseconds(times: pa.Array, texts: list[str | None]) -> pa.Array:
+def _to_the_nanosecond(times: pa.Array, texts: list[str | None], name: str) -> pa.Array:
     """Give the times back the nanoseconds that their texts have, since DuckDB has cut them to microseconds."""
     nanoseconds = [int(past_microseconds(text or "")[:3].ljust(3, "0")) for text in texts]
     if not any(nanoseconds):
         return times
-    return pc.add(times.cast(pa.timestamp("ns", times.type.tz)), pa.array(nanoseconds, pa.duration("ns")))
+    try:
+        return pc.add_checked(times.cast(pa.timestamp("ns", times.type.tz)), pa.array(nanoseconds, pa.duration("ns")))
+    except pa.ArrowInvalid:
+        notes.warning("the label %s is cut to microseconds, since nanoseconds reach only from 1677 to 2262", name)
+        return times
 
 
 def plain(values: pa.Array) -> pa.Array:

@@ -40,10 +40,10 @@ class Meaning:
 def meaning_in_frame(table: Any, position: int) -> Meaning:
     """Return the meaning of a column in a pandas or Arrow table."""
     if library_of(table) != "pandas":
-        return _of_arrow(table.schema.types[position], lambda: table.column(position))
+        return _in_memory(table.column(position))
     column = table.iloc[:, position]
     if hasattr(column.dtype, "pyarrow_dtype"):
-        return _of_arrow(column.dtype.pyarrow_dtype, lambda: pa.table({"": column}).column(0))
+        return _in_memory(pa.table({"": column}).column(0))
     categories = getattr(column.dtype, "categories", None)
     kind = column.dtype if categories is None else categories.dtype
     distinct = None
@@ -77,11 +77,15 @@ def meaning_in_parquet(path: Path, position: int) -> Meaning:
         return _of_arrow(field.type, lambda: file.read([field.name]).column(0))
 
 
+def _in_memory(column: pa.ChunkedArray) -> Meaning:
+    if pa.types.is_decimal256(column.type):
+        return Meaning(problem=f"its type is {column.type}, which SQL lacks; cast it to decimal128, or to text")
+    return _of_arrow(column.type, lambda: column)
+
+
 def _of_arrow(kind: pa.DataType, read: Callable[[], pa.ChunkedArray]) -> Meaning:
     is_dictionary = pa.types.is_dictionary(kind)
     of_values = kind.value_type if is_dictionary else kind
-    if pa.types.is_decimal256(of_values):
-        return Meaning(problem=f"its type is {of_values}, which SQL lacks; cast it to decimal128, or to text")
     if pa.types.is_nested(kind):
         return Meaning(has_order_inside=_has_order(kind))
     order = None

@@ -61,7 +61,10 @@ class Export:
 
     def labelled_rows(self) -> Iterator[tuple[Sequence[Any], list[Any]]]:
         """Yield each row's labels, if there are any, and its values."""
-        return zip(repeat(()) if self.labels is None else rows_of(self.labels), self.rows(), strict=False)
+        if self.labels is None:
+            return zip(repeat(()), self.rows(), strict=False)
+        labels = pa.table(list(map(_readable_again, self.labels.columns)), self.labels.column_names)
+        return zip(rows_of(labels), self.rows(), strict=False)
 
     def rows(self) -> Iterator[list[Any]]:
         """Yield each row's values: integers as they are, decimals as their exact text, and bytes as hex."""
@@ -71,6 +74,11 @@ class Export:
         if not self.has_decimals:
             return rows
         return (list(map(_text_unless_missing, row, self.scales or ())) for row in rows)
+
+
+def _readable_again(labels: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a float32 as its shortest decimal. With all the digits that Python gives it, it would be another key."""
+    return labels.cast(pa.string()).cast(pa.float64()) if pa.types.is_float32(labels.type) else labels
 
 
 def _text_unless_missing(digits: int | None, places: int) -> str | None:

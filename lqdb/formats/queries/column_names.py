@@ -18,6 +18,7 @@ _NAMES = [
 ]
 _TIME = re.compile(r".*(time|date|stamp).*|(.*[\W_])?(ts|at)")
 _NAME = re.compile(r"(.*[\W_])?(id|key|name|label|user|session)")
+_ONLY_NAMES = re.compile(r"[#%/ ]*+([\w ]++:)? *+(?P<names>[^\W\d]\w*+([\s,;|]++[^\W\d]\w*+)++) *+(\(.*\))?")
 
 
 def positions_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
@@ -30,6 +31,16 @@ def positions_by_role(names: list[str], surely: bool = False) -> dict[str, int]:
             if role not in positions and len(found) == 1:
                 positions[role] = found[0]
     return positions
+
+
+def names_in_comment(line: str) -> list[str]:
+    """Return the names in a comment or a title that is nothing but a list of names, and otherwise none.
+
+    >>> names_in_comment("# columns: record, query (from 0)"), names_in_comment("# 2 queries, 4 records")
+    (['record', 'query'], [])
+    """
+    found = _ONLY_NAMES.fullmatch(line.strip())
+    return re.findall(r"\w+", found["names"]) if found else []
 
 
 def is_time(name: str) -> bool:

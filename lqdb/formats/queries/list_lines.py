@@ -7,7 +7,7 @@ from itertools import chain, islice
 from lqdb import limits
 from lqdb.errors import AmbiguousInputError, ReadError
 from lqdb.formats.opening import Opened
-from lqdb.formats.queries.column_names import is_time_or_name, positions_by_role
+from lqdb.formats.queries.column_names import is_time_or_name, names_in_comment, positions_by_role
 from lqdb.formats.tables.names import listed
 from lqdb.formats.text.splitting import Lines
 from lqdb.formats.values.entries import counts
@@ -22,8 +22,6 @@ _FIRST_FIELD = re.compile(r'("[^"]*"|[^\s,;|]*) *[\t,;|]? *')
 _NUMBERS = re.compile(r"\s*+(?:(?:0|[1-9][0-9]{0,17})(?![0-9])(?:[ \t]*+[,;|])?\s*+)*+[\s,;|]*+")
 _BRACKETS = re.compile(r'"?[\[({](.*)[\])}]"?,?|"(.*)"')
 _POINT_ZERO = re.compile(r"(?<=\d)\.0(?![\d.])")
-_SPARSE_HEADER = re.compile(r"#\W*(query\w*\W+record|record\w*\W+query)\w*(\W+\w+)?\W*", re.IGNORECASE)
-_COMMENTED_HEADER = re.compile(r"# *\w+( *[\t,;|] *\w+)+")  # As NumPy writes one.
 
 #: The number of a line, and its text.
 Line = tuple[int, str]
@@ -113,11 +111,12 @@ def _data_lines(file: Opened, is_quiet: bool) -> Iterator[Line]:
     skipped = 0
     blank = None
     has_warned = is_quiet
+    has_data = False
     for line in islice(lines, file.reading.skip_rows or 0, None):
         text = line.lstrip().rstrip(" \r\n")
         if not text or (text.startswith("#") and file.reading.comments is not False):
-            if _SPARSE_HEADER.fullmatch(text) or _COMMENTED_HEADER.fullmatch(text):
-                require_only_records(file, re.findall(r"\w+", text), lines.number, is_quiet=True)
+            if not has_data and _is_commented_header(text):
+                require_only_records(file, names_in_comment(text), lines.number, is_quiet=True)
             skipped += 1
             limits.require(skipped, limits.LINES_WITHOUT_DATA, f"the number of lines without data in {file.name}")
             blank = blank or (None if text else lines.number)
@@ -126,9 +125,19 @@ def _data_lines(file: Opened, is_quiet: bool) -> Iterator[Line]:
             message = "%s: row %d is blank, so it is skipped and the answers below move up; write [] for an empty query"
             notes.warning(message, file.name, blank)
             has_warned = True
+        has_data = True
         yield lines.number, text
     if skipped and not has_warned:
         notes.info("%s: skipping %s without data; write [] for an empty query", file.name, counted(skipped, "line"))
+
+
+def _is_commented_header(comment: str) -> bool:
+    """Tell whether a comment names columns, as NumPy writes a header. Without marks, it might be a phrase."""
+    names = names_in_comment(comment)
+    roles = positions_by_role(names)
+    if _MARKS.search(comment):
+        return "record" in roles and len(names) == len(_MARKS.split(comment))
+    return len(names) <= 3 and sorted(positions_by_role(names[:2], surely=True)) == ["query", "record"]
 
 
 def _is_header(file: Opened, head: list[Line], is_quiet: bool) -> bool:

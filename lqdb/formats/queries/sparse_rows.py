@@ -13,7 +13,7 @@ from lqdb import limits
 from lqdb.algebra.arrays import Array, SparseArray
 from lqdb.algebra.record_lists import RecordLists
 from lqdb.errors import AmbiguousInputError, ReadError
-from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, positions_by_role
+from lqdb.formats.queries.column_names import ROLES, is_time, is_time_or_name, names_in_comment, positions_by_role
 from lqdb.formats.read_options import Reading
 from lqdb.formats.tables.frames import UNNAMED_INDEX
 from lqdb.formats.tables.names import Names, listed, name_key
@@ -24,7 +24,6 @@ from lqdb.messages.wording import option
 
 _LIKE_QUERY = {"query", "row", "i", "q"}
 _LIKE_RECORD = {"record", "col", "column", "j", "index"}
-_WEIGHT_LETTERS = {"w", "v", "c", "x"}
 
 
 def is_sparse(sheet: Sheet, reading: Reading) -> bool:
@@ -57,24 +56,30 @@ def _has_pairs(sheet: Sheet, reading: Reading) -> bool:
 
 
 def _index_left_out(sheet: Sheet, reading: Reading) -> list[int]:
-    """Return the columns that only label the rows. A pandas index with a name may be one of the three instead."""
+    """Return the columns that only label the rows.
+
+    A pandas index is no such column if its name gives it a role, or if the other names show that one is lacking.
+    """
     if reading.index_column is not None or not sheet.columns:
         return [] if reading.index_column is False else sheet.index
     others = [name for j, name in enumerate(sheet.columns) if j not in sheet.index]
-    are_enough = len(others) > 2 or {"query", "record"} <= positions_by_role(others).keys()
-    with_a_role = positions_by_role(sheet.columns, surely=len(others) > 2).values()
-    has_a_name = [bool(name) and not name.startswith(UNNAMED_INDEX) for name in sheet.columns]
-    return [j for j in sheet.index if not has_a_name[j] or (are_enough and j not in with_a_role)]
+    roles = positions_by_role(others)
+    lacks_query = "query" not in roles and (roles.get("record") == 0 or "coefficient" in roles)
+    is_lacking = len(others) < 2 or (len(others) == 2 and lacks_query)
+
+    def is_needed(name: str) -> bool:
+        is_weight = len(others) == 2 and "coefficient" in positions_by_role([name])
+        has_a_role = is_weight or bool(positions_by_role([name], surely=True))
+        return bool(name) and not name.startswith(UNNAMED_INDEX) and (has_a_role or is_lacking)
+
+    return [j for j in sheet.index if not is_needed(sheet.columns[j])]
 
 
 def _names_above(sheet: Sheet) -> list[str] | None:
     """Return the columns' names if a comment or a title has them, set apart in another way than the data are."""
-    for line in reversed(sheet.preamble.splitlines()):
-        words = re.findall(r"\w+", line)
-        runs = [words[start : start + sheet.width] for start in range(len(words) - sheet.width + 1)]
-        headers = [run for run in runs if {"query", "record"} <= positions_by_role(run).keys()]
-        if headers:
-            return max(reversed(headers), key=lambda header: len(positions_by_role(header)))
+    for names in map(names_in_comment, reversed(sheet.preamble.splitlines())):
+        if len(names) == sheet.width and {"query", "record"} <= positions_by_role(names).keys():
+            return names
     return None
 
 
@@ -167,8 +172,7 @@ def _may_weigh(name: str, names: list[str], named: dict[str, int]) -> bool:
     """Tell whether a column may be the coefficient, though its name is none that stands for one."""
     if len(name) > 1:
         return not (named or is_time_or_name(name))
-    are_all_letters = all(len(other) == 1 for other in names)
-    return name.lower() in _WEIGHT_LETTERS or (are_all_letters and name.lower() != "t")
+    return name == names[-1] and name.lower() != "t"
 
 
 def _advice() -> str:

@@ -123,7 +123,7 @@ def whole_numbers(parts: list[Array], blame: Blame, reader: NumberReader) -> Arr
     return converted[0] if len(converted) == 1 else np.hstack(converted, dtype=np.int64)
 
 
-def refusal_of_text(entry: object, column: int, wanted: str) -> str:
+def refusal_of_text(entry: object, column: int, wanted: str, may_be_a_label: bool = False) -> str:
     """Say why an entry that is no number at all is refused."""
     if isinstance(entry, Uncalculated):
         return f"the formula {entry.formula[:40]} has no stored result; open the workbook in a spreadsheet and save it"
@@ -133,6 +133,9 @@ def refusal_of_text(entry: object, column: int, wanted: str) -> str:
         hints.insert(0, f"{option('columns')} leaves a column out")
         if column == 0:
             hints[0] += f", {option('index_column', True)} takes the first for the rows' names"
+        if may_be_a_label:
+            labels = option("label_columns" if caller() is Caller.COMMAND_LINE else "labels")
+            hints[0] = f"{option('key')} or {labels} stores a column as a label, {hints[0]}"
     if caller() is Caller.SPEC and re.match(r"(0\*)?Z\(|[a-z]\^\d|[wz]\d*$", text):
         hints = ["if it is an element of a field, name the field with ,q=Q"]
     if hints and text.startswith("#"):

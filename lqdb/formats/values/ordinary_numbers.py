@@ -119,8 +119,12 @@ class OrdinaryNumbers(Domain):
             return BOOLEANS[text.lower()], 0
         number = self.reader.number(column, text) if isinstance(entry, str) else None
         if number is None:
-            raise ValueError(refusal_of_text(entry, column, "a number"))
+            raise ValueError(refusal_of_text(entry, column, "a number", self._may_get_labels))
         return exact(number)
+
+    @property
+    def _may_get_labels(self) -> bool:
+        return not self.exists
 
     def _missing_value(self, text: str) -> str:
         advice = f"{option('missing', 'zero')} counts it as 0, and {option('missing', 'skip')} leaves it out"
@@ -130,6 +134,8 @@ class OrdinaryNumbers(Domain):
 @dataclass(frozen=True)
 class QueryWeights(OrdinaryNumbers):
     """This domain reads the weights of queries as the numbers themselves: integers, or else `Decimal`s."""
+
+    _may_get_labels = False
 
     def for_sheet(self, sheet: Sheet, reading: Reading) -> Domain:
         return replace(self, reader=NumberReader(reading.decimal, doubts_points=sheet.delimiter == ";"))

@@ -129,9 +129,10 @@ def _objection(history: History, gain: float, judged: int, now: Costs, after: Co
         return "one batch is too few to judge by"
     if gain < LEAST_GAIN or after.reads.sum() >= now.reads.sum():
         held = counted(judged, "batch", "batches")
-        hint = "; more batches might show one" if judged < _ENOUGH_TO_JUDGE else ""
-        return f"no order or code found reads {LEAST_GAIN} times fewer bytes on the {held} kept to judge it{hint}"
-    if sum(batch.saved for batch in history.left_out) >= now.reads.sum() - after.reads.sum():
+        problem = f"no order or code found reads {LEAST_GAIN} times fewer bytes on the {held} kept to judge it"
+        hint = ". That is too few to be sure, so log more, and use each label that matters more than once"
+        return problem + (hint if judged < _ENOUGH_TO_JUDGE else "")
+    if sum(batch.most_to_lose for batch in history.left_out) >= now.reads.sum() - after.reads.sum():
         return "the batches that cannot be replayed might lose more than the others would gain"
     return None
 

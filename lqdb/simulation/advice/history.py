@@ -33,7 +33,7 @@ from lqdb.simulation.prediction.forecast import default_planner
 
 # These are the latest cohorts, and as many batches by weights.
 _LATEST = """
-SELECT conditions, group_by, keys_included, keys_excluded, cells_read, plain_reads,
+SELECT conditions, group_by, keys_included, keys_excluded, t, records, stripes, cells_read, plain_reads,
     filter_seconds, plan_seconds + read_seconds AS other_seconds
 FROM batches WHERE dataset_id = ?
 QUALIFY row_number() OVER (PARTITION BY conditions IS NULL ORDER BY batch_id DESC) <= ? ORDER BY batch_id DESC
@@ -71,7 +71,7 @@ class LeftOut(NamedTuple):
     """A batch is left out if it cannot be replayed."""
 
     reason: str
-    saved: int  # It read so many cells fewer than a plain table, and in another order it might save none.
+    most_to_lose: int  # In another order it might read so many more cells.
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ def history_of(data: Dataset, log: Path) -> History:
         labels = snapshot.labels
         slots = labels.slots(np.arange(labels.records))
         for row in rows:
-            question = json.dumps([row[name] for name in ("conditions", "group_by", "keys_included", "keys_excluded")])
+            sql_of = [row[name] for name in ("conditions", "group_by", "keys_included", "keys_excluded")]
+            question = json.dumps([*sql_of, row["keys_excluded"] and row["plain_reads"]])
             if question not in outcomes:
                 if sum(own.colours.nbytes for own in asked) > limits.ADVISED_BYTES:
                     notes.info("the table is large, so only the latest %d batches are replayed", len(batches))
@@ -132,7 +133,7 @@ def history_of(data: Dataset, log: Path) -> History:
             if isinstance(outcome, int):
                 batches.append(LoggedBatch(outcome, row["filter_seconds"], row["other_seconds"], row["cells_read"]))
             else:
-                left_out.append(LeftOut(outcome, max(0, row["plain_reads"] - row["cells_read"])))
+                left_out.append(LeftOut(outcome, _most_to_lose(row)))
             advance(1)
         used = dict.fromkeys([*labels.state.order_by, *(name for own in asked for name in own.columns)])
         by_label = {name: _narrow(ranks(labels.column(name))[0][slots]) for name in used}
@@ -143,7 +144,7 @@ def history_of(data: Dataset, log: Path) -> History:
 def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> Asked:
     """Find the cohorts of one row of the log in the stored labels.
 
-    The log has only the number of keys excluded, so as many are drawn at random.
+    The log has no keys, but it shows how many records of the cohorts were excluded. As many are drawn at random.
     """
     where, group_by = row["conditions"], row["group_by"] or []
     if where is None:
@@ -152,20 +153,36 @@ def _asked(data: Dataset, labels: Labels, slots: Array, row: dict[str, Any]) -> 
         raise InputError("its SQL uses the key, or was kept out of the log on request")
     if row["keys_included"] is not None:
         raise InputError("it names its keys, and the log holds none")
-    excluded = None
-    if row["keys_excluded"] and labels.state.key:
-        keys = labels.column(labels.state.key).drop_null()
-        excluded = keys.take(np.random.default_rng(0).permutation(len(keys))[: row["keys_excluded"]])
-    runs, palette = cohorts_of(data.evaluator, labels, Request.checked(where, group_by, None, excluded)).colouring
+    runs, palette = cohorts_of(data.evaluator, labels, Request.checked(where, group_by)).colouring
+    colours = _narrow(runs.toarray())[slots]
+    if row["keys_excluded"]:
+        members = np.flatnonzero(colours)
+        left = round(row["plain_reads"] * labels.records / row["records"])  # The table may have grown since.
+        excluded = np.clip(len(members) - left, 0, row["keys_excluded"])
+        colours[np.random.default_rng(0).choice(members, excluded, replace=False)] = 0
     columns = dict.fromkeys(name for text in (*where, *group_by) for name in data.evaluator.columns_in(labels, text))
-    return Asked(_narrow(runs.toarray())[slots], palette, tuple(columns), len(where))
+    return Asked(colours, palette, tuple(columns), len(where))
 
 
 def _reads_alike(snapshot: Snapshot, asked: Asked, row: dict[str, Any]) -> bool:
-    """Tell whether the replay of a batch, on the store as it is, reads about what the log has for it."""
+    """Tell whether random exclusions read about what the real ones did, or are too few to matter."""
+    if row["keys_excluded"] <= _MOST_ERROR * row["cells_read"]:
+        return True
     labels = snapshot.labels
     batch = asked.batch(snapshot.layout.scheme, snapshot.state.medium, labels.numbers(), labels.deleted())
-    return bool(abs(cells_read(batch) - row["cells_read"]) <= _MOST_ERROR * row["cells_read"])
+    logged = row["cells_read"] * labels.records / row["records"]
+    return bool(abs(cells_read(batch) - logged) <= _MOST_ERROR * logged)
+
+
+def _most_to_lose(row: dict[str, Any]) -> int:
+    """Return how many more cells a batch might read in the worst order.
+
+    One sum needs no more than its own records, or else the stripes' totals and the other records.
+    """
+    worst = row["plain_reads"]
+    if row["t"] == 1:
+        worst = min(worst, row["stripes"] + row["records"] - row["plain_reads"])
+    return int(max(0, worst - row["cells_read"]))
 
 
 def _narrow(values: Array) -> Array:
