@@ -1,5 +1,6 @@
-"""Kernels can ask the machine for the time, page faults, and a counter that threads share."""
+"""Kernels can ask the machine for the time, page faults, pages, and a counter that threads share."""
 
+import mmap
 import os
 import sys
 import time
@@ -52,6 +53,17 @@ def _touch(_context: Any, _address: Any) -> Any:
     return numba.void(numba.int64), emit
 
 
+def _will_need(_context: Any, _address: Any, _size: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        if _HAS_CALLS:
+            madvise = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_INT, [_WORD, _WORD, _INT]), "madvise"
+            )
+            builder.call(madvise, [*args, _INT(mmap.MADV_WILLNEED)])
+
+    return numba.void(numba.int64, numba.int64), emit
+
+
 def _fetch_and_add(_context: Any, counter: Any, _amount: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.atomic_rmw(
@@ -67,5 +79,7 @@ nanoseconds: Callable[[], int] = intrinsic(_nanoseconds)
 major_faults: Callable[[], int] = intrinsic(_major_faults)
 #: Read the byte at an address, in a way that the compiler cannot leave out.
 touch: Callable[[int], None] = intrinsic(_touch)
+#: Start to read so many bytes of a mapped file, from the page at an address.
+will_need: Callable[[int, int], None] = intrinsic(_will_need)
 #: Add to the one entry of an int64 array, atomically, and return what it was.
 fetch_and_add: Callable[[Any, int], int] = intrinsic(_fetch_and_add)

@@ -23,7 +23,7 @@ from lqdb.algebra.arrays import Array
 from lqdb.algebra.randomness import word_at
 from lqdb.runtime import forks
 from lqdb.runtime.jit import loop
-from lqdb.runtime.system_calls import major_faults, nanoseconds, touch
+from lqdb.runtime.system_calls import major_faults, nanoseconds, touch, will_need
 
 _POSIX = os.name == "posix"
 _GUARDS = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")  # The structures below are theirs.
@@ -124,13 +124,18 @@ def read_ahead(addresses: Array, size: int | Array, gap: int = 0) -> None:
 
     Neighbours up to `gap` bytes apart share a request.
     """
-    if not (_POSIX and len(addresses)):
-        return
-    starts, stops = addresses - addresses % mmap.PAGESIZE, addresses + size
-    gaps = np.flatnonzero((starts[1:] > stops[:-1] + gap) | (starts[1:] < starts[:-1]))
-    for start, stop in zip(starts[np.append(0, gaps + 1)].tolist(), stops[np.append(gaps, -1)].tolist(), strict=True):
-        for at in range(start, stop, _ADVICE_BYTES):
-            _libc.madvise(at, min(_ADVICE_BYTES, stop - at), mmap.MADV_WILLNEED)
+    _ask_for_pages(addresses - addresses % mmap.PAGESIZE, addresses + size, gap)
+
+
+@loop
+def _ask_for_pages(starts: Array, stops: Array, gap: int) -> None:
+    """Send the requests of `read_ahead`. In Python, threads would wait for the interpreter between any two."""
+    first = 0
+    for i in range(len(starts)):
+        if i + 1 == len(starts) or not starts[i] <= starts[i + 1] <= stops[i] + gap:
+            for at in range(starts[first], stops[i], _ADVICE_BYTES):
+                will_need(at, min(_ADVICE_BYTES, stops[i] - at))
+            first = i + 1
 
 
 class _SignalInfo(ctypes.Structure):
