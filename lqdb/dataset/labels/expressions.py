@@ -69,7 +69,7 @@ class Evaluator:
         def run(tables: EngineTables) -> Runs:
             expression = self._expression(tables.engine, text)
             table = self._table_for(tables, labels, [expression])
-            statement = _statement(tables.engine, labels, table, [expression], PART, f"WHERE ({text}\n)")
+            statement = _statement(tables.engine, labels, table, table, [expression], PART, f"WHERE ({text}\n)")
             [parts] = tables.engine.execute(statement).fetchnumpy().values()
             meets = np.zeros(table.partition.size + 1, np.int32)
             meets[parts] = 1
@@ -89,14 +89,14 @@ class Evaluator:
                 raise MisreadError("a group cannot be a window function")
             if any("COLLATE" in expression.kinds for expression in expressions):
                 raise MisreadError("a group cannot have a collation; use lower() or strip_accents()")
-            table = self._table_for(tables, labels, expressions)
-            if selected is None or any(expression.sees_other_rows for expression in expressions):
-                return _values(tables.engine, labels, table, expressions)
-            if table.partition.size < _FEWEST_PARTS + _PARTS_PER_SELECTED_RECORD * selected.counts(2)[1]:
+            whole = self._table_for(tables, labels, expressions)
+            if selected is None:
+                return _values(tables.engine, labels, whole, whole, expressions)
+            if whole.partition.size < _FEWEST_PARTS + _PARTS_PER_SELECTED_RECORD * selected.counts(2)[1]:
                 with suppress(duckdb.Error):
-                    return _values(tables.engine, labels, table, expressions)
-            with tables.of_some_records(labels, _used(labels, expressions), selected) as table:
-                return _values(tables.engine, labels, table, expressions)
+                    return _values(tables.engine, labels, whole, whole, expressions)
+            with tables.of_some_records(labels, _used(labels, expressions), selected) as some:
+                return _values(tables.engine, labels, some, whole, expressions)
 
         return self._guarded(labels, run)
 
@@ -165,24 +165,34 @@ class Evaluator:
 
 
 def _statement(
-    engine: Connection, labels: Labels, table: Table, expressions: list[Expression], columns: str, ending: str
+    engine: Connection,
+    labels: Labels,
+    table: Table,
+    whole: Table,
+    expressions: list[Expression],
+    columns: str,
+    ending: str,
 ) -> str:
-    """Return a SELECT of some expressions on a table, once they are known to mean there what they say."""
+    """Return a SELECT of some expressions on a table, once they are known to mean there what they say.
+
+    A subquery that names `labels` sees the `whole` table.
+    """
     for condition in (expression.condition for expression in expressions):
         if condition.text not in table.checked:
             require_same_meaning(engine, labels, condition, table.name)
             table.checked.add(condition.text)
-    if any(expression.sees_other_rows for expression in expressions):  # A subquery may name the table.
-        return f"WITH labels AS NOT MATERIALIZED (FROM {table.name}) SELECT {columns} FROM labels {ending}"
-    return f"SELECT {columns} FROM {table.name} AS labels {ending}"
+    statement = f"SELECT {columns} FROM {table.name} AS labels {ending}"
+    if any(expression.sees_other_rows for expression in expressions):
+        return f"WITH labels AS NOT MATERIALIZED (FROM {whole.name}) {statement}"
+    return statement
 
 
 def _values(
-    engine: Connection, labels: Labels, table: Table, expressions: list[Expression]
+    engine: Connection, labels: Labels, table: Table, whole: Table, expressions: list[Expression]
 ) -> tuple[Runs, list[pa.Array]]:
     columns = ", ".join(f"({expression.condition.text}\n)" for expression in expressions)
     found: pa.Table = engine.sql(
-        _statement(engine, labels, table, expressions, columns, f"ORDER BY {PART}")
+        _statement(engine, labels, table, whole, expressions, columns, f"ORDER BY {PART}")
     ).to_arrow_table()
     if found.shape != (table.partition.size, len(expressions)) or not all(map(can_be_label, found.schema.types)):
         raise MisreadError("a group must be one number, text or time for each row, and no list or interval")
